@@ -1,0 +1,1 @@
+"""Problem in, Allocation out. Arrays only: no SimPy, pandas or files."""

@@ -1,0 +1,106 @@
+"""Whether the CPU demand fits, a split that proves it, and the words for when it does not."""
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.errors import Infeasible
+
+from .kernels.checks import spread_load
+from .kernels.link import FULL, MAX_POWER
+from .problem import Problem, kernel_arguments
+
+
+def cpu_shortage(who: str, needed: float, available: float, split: Floats | None) -> Infeasible:
+    return Infeasible(
+        f"CPU is short by {max(needed - available, 0.0) / 1e9:.6g} GHz: {who} need more than "
+        f"{needed / 1e9:.6g} GHz to meet their deadlines, and there is {available / 1e9:.6g} GHz",
+        "cpu",
+        split,
+    )
+
+
+def power_overflow(problem: Problem, split: Floats | None = None) -> Infeasible:
+    efficiency = (problem.bits / problem.deadline).sum() / problem.bandwidth
+    if split is None:
+        load = problem.cpu_demand.sum() / max(problem.capacity.sum(), 1.0)
+    else:
+        load = ap_load(problem, split).max()
+    return Infeasible(
+        f"bandwidth is short: the power would pass {MAX_POWER:g} W. The tasks need {efficiency:.4g} "
+        f"bit/s/Hz even if computing took no time, and computing takes {load:.4%} of their time",
+        "power",
+        split,
+    )
+
+
+def ap_load(problem: Problem, split: Floats) -> Floats:
+    """Σ_i η_i·L_ij/D_i over C_j."""
+    demand = (problem.cycles_per_bit / problem.deadline) @ split
+    return demand / np.maximum(problem.capacity, 1e-30)
+
+
+def why_split_fails(problem: Problem, split: Floats) -> Infeasible:
+    load = ap_load(problem, split)
+    ap = int(load.argmax())
+    if load[ap] < FULL:
+        return power_overflow(problem, split)
+    capacity = problem.capacity[ap]
+    return cpu_shortage(f"the tasks sent to AP {ap}", load[ap] * capacity, capacity, split)
+
+
+def require_links(problem: Problem) -> None:
+    cut_off = ~problem.gain.any(axis=1)
+    if cut_off.any():
+        raise Infeasible(f"task {cut_off.argmax()} has no link to an AP with capacity", "link")
+
+
+def require_cpu(problem: Problem) -> None:
+    """Raise Infeasible unless some split fits the servers."""
+    gain, bits, cycles, deadline, _, capacity, _ = kernel_arguments(problem)
+    if spread_load(gain, bits, cycles, deadline, capacity, np.empty(len(capacity))) >= FULL:
+        roomy_split(problem)
+
+
+def roomy_split(problem: Problem) -> Floats:
+    """The capacity-proportional split, or another that fits where barred links rule that out."""
+    gain, bits, cycles, deadline, _, capacity, _ = kernel_arguments(problem)
+    room = np.empty(len(capacity))
+    allowed = gain > 0
+    if spread_load(gain, bits, cycles, deadline, capacity, room) < FULL:
+        weights = allowed * np.maximum(room, 1e-30)
+        return weights * (bits / weights.sum(1))[:, None]  # type: ignore[no-any-return]
+    require_links(problem)
+    pinned = allowed.sum(1) == 1
+    pinned_split = allowed * (pinned * bits)[:, None]
+    if ap_load(problem, pinned_split).max() >= FULL:
+        raise why_split_fails(problem, pinned_split)
+    reach = allowed[~pinned]
+    if (reach == reach[0]).all():  # the proportional split is then the best there is
+        needed = problem.cpu_demand[allowed[:, reach[0]].any(1)].sum()
+        raise cpu_shortage("the tasks", needed, capacity[reach[0]].sum(), None)
+    split = _least_loaded_split(problem)
+    if ap_load(problem, split).max() >= FULL:
+        raise why_split_fails(problem, split)
+    return split
+
+
+def _least_loaded_split(problem: Problem) -> Floats:
+    """Minimise the worst load: a linear programme in the shares of the allowed links."""
+    from scipy import optimize, sparse
+
+    tasks, aps = problem.gain.shape
+    task, ap = np.nonzero(problem.gain)
+    column = np.arange(len(task))
+    load = problem.cpu_demand[task] / np.maximum(problem.capacity[ap], 1e-30)
+    shares = optimize.linprog(
+        np.append(np.zeros(len(task)), 1.0),
+        A_ub=sparse.hstack(
+            [sparse.coo_array((load, (ap, column)), (aps, len(task))), -np.ones((aps, 1))]
+        ),
+        b_ub=np.zeros(aps),
+        A_eq=sparse.coo_array((np.ones(len(task)), (task, column)), (tasks, len(task) + 1)),
+        b_eq=np.ones(tasks),
+    ).x
+    split = np.zeros((tasks, aps))
+    split[task, ap] = 1.0 if shares is None else np.maximum(shares[:-1], 0.0)
+    return split * (problem.bits / split.sum(1))[:, None]  # type: ignore[no-any-return]

@@ -1,0 +1,180 @@
+"""The certified optimum: an interior-point path over a working set of links."""
+
+import math
+
+import numpy as np
+
+from simulator.arrays import Floats, Records
+from simulator.compiled import kernel
+
+from . import barrier
+from .barrier import ORIGIN, STEP, aim_shares, move_shares, newton_direction, smoothed_bound
+from .bcaa import SCRATCH_ROWS, bcaa, guess_prices
+from .bound import dual_bound, strongest_links, widen
+from .link import LINK, MAX_PRICE, copy_links, price_link, sweep_dust, write_plan
+
+MAX_STEPS = 500
+NEAR_TIE = 0.02  # links this close to a task's cheapest join the working set
+
+
+@kernel
+def _price_all(links: Records, prices: Floats) -> None:
+    for link in links:
+        price_link(link, prices[-1], prices[link.ap])
+
+
+@kernel
+def _smooth(links: Records, bits: Floats, tau: float, smoothing: Floats) -> float:
+    """Set each task's τ_i in proportion to its cheapest cost. Returns Σ L_i·min_j c_ij."""
+    smoothing.fill(math.inf)
+    for link in links:
+        smoothing[link.task] = min(smoothing[link.task], link.cost)
+    total = 0.0
+    for i in range(len(bits)):
+        total += bits[i] * smoothing[i]
+        smoothing[i] *= tau
+    return total
+
+
+@kernel
+def _advance(
+    links: Records,
+    bits: Floats,
+    smoothing: Floats,
+    reserve: float,
+    supply: Floats,
+    prices: Floats,
+    matrices: Floats,
+    scratch: Floats,
+    aims: Floats,
+    rounding: float,
+) -> tuple[float, float]:
+    """Take one Newton step with backtracking. Returns its predicted gain and its length."""
+    before = smoothed_bound(links, bits, smoothing, reserve, supply, prices)
+    gain = newton_direction(links, bits, smoothing, reserve, supply, prices, matrices, scratch)
+    aim_shares(links, smoothing, scratch[STEP], aims)
+    length = 1.0
+    for j in range(len(prices)):
+        scratch[ORIGIN, j] = prices[j]
+    for _ in range(40):
+        for j in range(len(prices)):
+            prices[j] = scratch[ORIGIN, j] * math.exp(length * scratch[STEP, j])
+        _price_all(links, prices)
+        after = smoothed_bound(links, bits, smoothing, reserve, supply, prices)
+        if after >= before + 1e-4 * length * gain - rounding:
+            break
+        length *= 0.4
+    move_shares(links, aims, length)
+    return gain, length
+
+
+@kernel
+def _start_prices(links: Records, bandwidth: float, capacity: Floats, prices: Floats) -> None:
+    """The prices of an evenly loaded network."""
+    demand = supply = 0.0
+    for link in links:
+        demand += link.bits * link.cycles / link.deadline
+    for rate in capacity:
+        supply += rate
+    guess_prices(links, bandwidth, np.full(len(capacity), demand / supply), prices)
+    for j in range(len(capacity)):
+        if not prices[j] > 0.0:
+            prices[j] = 1e-9 * prices[-1] * bandwidth / max(supply, 1.0)
+
+
+@kernel
+def solve_optimum(
+    gain: Floats,
+    bits: Floats,
+    cycles: Floats,
+    deadline: Floats,
+    bandwidth: float,
+    capacity: Floats,
+    noise_density: float,
+    tolerance: float,
+    plan: Floats,
+    certificate: Floats,
+) -> tuple[float, float, int]:
+    """Fill `plan`, and `certificate` with prices. Returns the energy, its bound and the steps.
+
+    The CPU demand must fit. The energy is infinite when the power overflows.
+    """
+    aps = len(capacity)
+    problem = (gain, bits, cycles, deadline, bandwidth, capacity, noise_density)
+    split_scratch = np.empty((SCRATCH_ROWS, aps))
+    links = strongest_links(gain, bits, cycles, deadline, noise_density)
+
+    # Often every task belongs on its strongest link, and BCAA's prices prove it.
+    best = copy_links(links, np.empty(len(links), LINK))
+    energy, bound = bcaa(best, bandwidth, capacity, certificate, split_scratch), -math.inf
+    if energy < math.inf:
+        bound = dual_bound(*problem, certificate)
+        if energy - bound <= 0.01 * tolerance * energy:
+            write_plan(best, plan)
+            return energy, bound, 0
+
+    prices, supply = np.empty(aps + 1), np.empty(aps + 1)
+    for j in range(aps + 1):
+        supply[j] = capacity[j] if j < aps else bandwidth
+    _start_prices(links, bandwidth, capacity, prices)
+    _price_all(links, prices)
+    matrices = np.empty((2, aps + 1, aps + 1))
+    scratch = np.empty((barrier.SCRATCH_ROWS, aps + 1))
+    smoothing, aims = np.empty(len(bits)), np.empty(0)
+    tau, steps, failures = 0.03, 0, 0
+    search, finishing = True, False
+    while steps < MAX_STEPS and failures < 12 and prices[aps] < MAX_PRICE:
+        if search:
+            links = widen(links, gain, capacity, noise_density, prices, max(NEAR_TIE, 5.0 * tau))
+            aims = np.empty(len(links))
+        spend = _smooth(links, bits, tau, smoothing)
+        working_bound = spend
+        for j in range(aps + 1):
+            working_bound -= prices[j] * supply[j]
+        reserve = tau * prices[aps] * bandwidth / aps
+        predicted, length = _advance(
+            links, bits, smoothing, reserve, supply, prices, matrices, scratch, aims, 1e-14 * spend
+        )
+        steps += 1
+        if not math.isfinite(predicted):
+            break
+        rise = 0.0
+        for j in range(aps + 1):
+            rise = max(rise, scratch[STEP, j])
+        centred = predicted <= max(tau, 1e-14) * spend and length > 0.3 and rise < 2.0
+        finishing = centred and tau * spend <= max(0.1 * tolerance * working_bound, 1e-13 * spend)
+        search = tau > 1e-3 or rise > 0.1
+        if finishing:
+            for least_share in (1e-4, 1e-7, 0.0):
+                trial, trial_prices = copy_links(links, np.empty(len(links), LINK)), prices.copy()
+                for link in trial:
+                    link.bits = link.share * bits[link.task]
+                trial = sweep_dust(trial, bits, least_share)
+                trial_energy = bcaa(trial, bandwidth, capacity, trial_prices, split_scratch)
+                if trial_energy < energy:
+                    best, energy = trial, trial_energy
+                # An AP left unused is free, unless it was only just not worth using.
+                for free_if_unused in (True, False):
+                    for j in range(aps + 1):
+                        if trial_prices[j] > 0.0 or not free_if_unused:
+                            trial_prices[j] = prices[j]
+                    trial_bound = dual_bound(*problem, trial_prices)
+                    if trial_bound > bound:
+                        bound = trial_bound
+                        for j in range(aps + 1):
+                            certificate[j] = trial_prices[j]
+                    if bound >= energy * (1.0 - tolerance):
+                        write_plan(best, plan)
+                        return energy, bound, steps
+                if failures < 3:  # a later step may still succeed without any dust
+                    break
+            failures += 1
+            known = len(links)
+            links = widen(links, gain, capacity, noise_density, prices, 0.0)
+            if len(links) > known:
+                tau, failures, search = 1e-2, 0, True
+        if centred:
+            tau = max(tau * (0.1 if tau > 1e-4 or length < 1.0 else 0.02), 1e-15)
+    if energy < math.inf:
+        write_plan(best, plan)
+    return energy, bound, steps

@@ -1,0 +1,87 @@
+"""One allocation problem."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """K tasks to place on M access points, in SI units. The arrays are read-only copies.
+
+    gain            (K, M) power gains. Zero means the link may not be used.
+    bits            (K,) or scalar: L
+    cycles_per_bit  (K,) or scalar: η. Zero means the task needs no CPU from this plan.
+    deadline        (K,) or scalar: D, in seconds from now
+    bandwidth       B in Hz, one pool for all links
+    capacity        (M,) or scalar: C in cycles/s. Tasks that need CPU get gain 0 where it is 0.
+    noise_density   N0 in W/Hz
+    """
+
+    gain: Floats
+    bits: Floats
+    cycles_per_bit: Floats
+    deadline: Floats
+    bandwidth: float
+    capacity: Floats
+    noise_density: float
+
+    def __post_init__(self) -> None:
+        shape = np.shape(self.gain)
+        if len(shape) != 2 or 0 in shape:
+            raise ValueError(f"gain must have shape (tasks, APs) with one or more of each: {shape}")
+        gain = _checked("gain", self.gain, shape, zero_allowed=True)
+        cycles = _checked("cycles_per_bit", self.cycles_per_bit, shape[:1], zero_allowed=True)
+        capacity = _checked("capacity", self.capacity, shape[1:], zero_allowed=True)
+        gain[np.ix_(cycles > 0, capacity == 0)] = 0.0
+        self._adopt(
+            gain,
+            _checked("bits", self.bits, shape[:1]),
+            cycles,
+            _checked("deadline", self.deadline, shape[:1]),
+            float(_checked("bandwidth", self.bandwidth, ())),
+            capacity,
+            float(_checked("noise_density", self.noise_density, ())),
+        )
+
+    def _adopt(self, *values: Any) -> None:
+        gain, bits, cycles, deadline, _, capacity, _ = values
+        for array in (gain, bits, cycles, deadline, capacity):
+            array.setflags(False)
+        self.__dict__.update(zip(_FIELDS, values, strict=True), _values=values)
+
+    @property
+    def cpu_demand(self) -> Floats:
+        """ηL/D: the CPU rate each task needs even if its upload took no time."""
+        return self.bits * self.cycles_per_bit / self.deadline
+
+
+_FIELDS = tuple(Problem.__dataclass_fields__)
+
+
+def trusted_problem(*values: Any) -> Problem:
+    """A Problem from its fields in order, known to be valid, contiguous and of full shape."""
+    problem = object.__new__(Problem)
+    problem._adopt(*values)
+    return problem
+
+
+def kernel_arguments(problem: Problem) -> tuple[Floats, Floats, Floats, Floats, float, Floats, float]:
+    """The fields in order, as the kernels take them."""
+    return problem.__dict__["_values"]  # type: ignore[no-any-return]
+
+
+def _checked(name: str, value: Any, shape: tuple[int, ...], zero_allowed: bool = False) -> Floats:
+    try:
+        array = np.array(np.broadcast_to(np.asarray(value, float), shape), order="C")
+    except (TypeError, ValueError):
+        expected = f"a number or an array of shape {shape}" if shape else "a number"
+        raise ValueError(f"{name} must be {expected}") from None
+    bad = ~np.isfinite(array) | (array < 0 if zero_allowed else array <= 0)
+    if bad.any():
+        least = "not negative" if zero_allowed else "positive"
+        raise ValueError(f"{name} must be finite and {least}, in SI units; got {array[bad][0]}")
+    return array

@@ -1,0 +1,151 @@
+"""Policies by name. Nothing here imports a solver, so scenarios are checked quickly."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any, TypeVar, overload
+
+from simulator.errors import PolicyError, describe, quote, suggest
+from simulator.numerals import split_number
+from simulator.units import ENERGY, FRACTION, whole_number
+
+PolicyFunction = TypeVar("PolicyFunction", bound=Callable[..., Any])
+ENTRY_POINTS = "mecsim.policies"
+STARTS = ("equal", "random", "best")
+
+
+def canonical(name: object) -> str:
+    """`Best_Channel` and `best channel` both name `best-channel`."""
+    return re.sub(r"[\s_–-]+", "-", str(name).strip().lower())
+
+
+def _start(value: object) -> str:
+    if canonical(value) not in STARTS:
+        raise ValueError(f"{quote(value)} is not a start. {suggest(str(value), STARTS)}")
+    return canonical(value)
+
+
+def _relative(value: object) -> float:
+    fraction = FRACTION.parse(value)
+    if not 0 <= fraction < 1:
+        raise ValueError("a relative tolerance must be at least 0 and below 1")
+    return fraction
+
+
+def _relative_or_energy(value: object) -> float | str:
+    if not isinstance(value, str) or split_number(value)[1] in ("", "%"):
+        return _relative(value)
+    if ENERGY.parse(value) < 0:
+        raise ValueError("a tolerance cannot be negative")
+    return ENERGY.show(ENERGY.parse(value))
+
+
+def _counter(least: int, most: int) -> Callable[[object], int]:
+    def read(value: object) -> int:
+        if not least <= whole_number(value) <= most:
+            raise ValueError(f"must be between {least} and {most:,}")
+        return whole_number(value)
+
+    return read
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    module: str
+    options: Mapping[str, Callable[[object], Any]]
+
+
+BUILT_IN = {
+    "iterative": BuiltIn(
+        "iterative",
+        {
+            "start": _start,
+            "tolerance": _relative_or_energy,
+            "max_rounds": _counter(0, 10**6),
+            "seed": _counter(0, 2**64),
+        },
+    ),
+    "optimal": BuiltIn("optimal", {"tolerance": _relative}),
+    "binary": BuiltIn("binary", {}),
+    "binary-optimal": BuiltIn("binary", {"max_nodes": _counter(1, 10**7)}),
+    "best-channel": BuiltIn("fixed_split", {}),
+    "fixed-spectrum": BuiltIn("fixed_split", {}),
+    "equal-share": BuiltIn("fixed_split", {}),
+    "pooled": BuiltIn("fixed_split", {}),
+}
+registered: dict[str, Callable[..., Any]] = {}
+
+
+@overload
+def register_policy(name: str) -> Callable[[PolicyFunction], PolicyFunction]: ...
+@overload
+def register_policy(name: str, function: PolicyFunction) -> PolicyFunction: ...
+def register_policy(name: str, function: Callable[..., Any] | None = None) -> Callable[..., Any]:
+    """Make `function(problem, **options)` available as a policy. Also works as a decorator."""
+    if not isinstance(name, str) or not canonical(name):
+        raise TypeError('give the policy a name: @register_policy("my-policy")')
+    if canonical(name) in BUILT_IN:
+        raise ValueError(f"{quote(name)} is a built-in policy. Choose another name")
+    if function is None:
+        return lambda decorated: register_policy(name, decorated)
+    if not callable(function):
+        raise TypeError(f"policy {quote(name)} must be a function from a Problem to a plan")
+    registered[canonical(name)] = function
+    return function
+
+
+def _advertised() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {canonical(point.name): point for point in entry_points(group=ENTRY_POINTS)}
+
+
+def known_name(name: object) -> str:
+    """The policy's canonical name. Runs no plug-in code."""
+    wanted = canonical(name)
+    if wanted in BUILT_IN or wanted in registered or wanted in _advertised():
+        return wanted
+    hint = suggest(wanted, [*BUILT_IN, *registered, *_advertised()])
+    raise ValueError(f"unknown policy {quote(name)}. {hint} Load your own with --plugin FILE")
+
+
+@cache
+def _built_in(name: str) -> Callable[..., Any]:
+    module = import_module(f".{BUILT_IN[name].module}", __package__)
+    return getattr(module, name.replace("-", "_"))  # type: ignore[no-any-return]
+
+
+def function_of(name: str) -> Callable[..., Any]:
+    """The function behind a canonical name."""
+    if name in BUILT_IN:
+        return _built_in(name)
+    if name not in registered:
+        try:
+            registered[name] = _advertised()[name].load()
+        except Exception as error:
+            raise PolicyError(f"policy {quote(name)} failed to load: {describe(error)}") from error
+    return registered[name]
+
+
+def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Check a built-in policy's options and their values, or a registered one's option names."""
+    if name in registered:
+        try:
+            inspect.signature(registered[name]).bind(None, **options)
+        except TypeError as error:
+            raise ValueError(f"the options do not fit policy {quote(name)}: {error}") from None
+    if name not in BUILT_IN:
+        return dict(options)
+    readers, values = BUILT_IN[name].options, {}
+    for key, value in options.items():
+        if key not in readers:
+            hint = suggest(key, readers) if readers else "It takes none."
+            raise ValueError(f"policy '{name}' has no option {quote(key)}. {hint}")
+        try:
+            values[key] = readers[key](value)
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+    return values

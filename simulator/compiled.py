@@ -1,0 +1,85 @@
+"""The `kernel` decorator: Numba compilation with a cache that cannot go stale.
+
+Numba checks only the file a function is written in, so a caller keeps old machine code when a
+callee elsewhere changes. Here the cache folder is named after every kernel source at once.
+"""
+
+import atexit
+import hashlib
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import config, event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _sources_digest() -> str:
+    digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source:
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+def _cache_folder() -> str:
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    homes = (
+        os.environ.get("MECSIM_CACHE_DIR"),
+        os.environ.get("NUMBA_CACHE_DIR"),
+        os.path.join(user_cache, "mecsim"),
+        os.path.join(os.path.dirname(__file__), "__pycache__"),
+    )
+    name = f"kernels-{_sources_digest()}"
+    for home in filter(None, homes):
+        folder = os.path.join(home, name)
+        try:
+            os.makedirs(folder, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    scratch = tempfile.mkdtemp(prefix="mecsim-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    return scratch
+
+
+class _Announcer(event.Listener):
+    """Explains the pause, the first time a kernel has to be compiled."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("simulator.") and not self.announced:
+            self.announced = True
+            logging.getLogger("mecsim").warning(
+                "Compiling the solver. This happens once and takes under a minute."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+_CACHE_FOLDER = _cache_folder()
+event.register("numba:compile", _Announcer())
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy."""
+    settings: Any = config
+    # Numba reads the folder when it wraps the function; other Numba users keep their own.
+    previous, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE_FOLDER
+    try:
+        compiler = numba.njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
+        return cast(Function, compiler(function))
+    finally:
+        settings.CACHE_DIR = previous

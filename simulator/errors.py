@@ -1,0 +1,52 @@
+"""The errors a user can meet, and helpers that word them."""
+
+import difflib
+import traceback
+from collections.abc import Iterable
+from typing import Any
+
+
+class ScenarioError(ValueError):
+    """Bad input. The message names the file, the key or line, and the cure."""
+
+
+class PolicyError(RuntimeError):
+    """A policy raised, or returned a plan that breaks a constraint."""
+
+
+class RunError(RuntimeError):
+    """A study could not be carried out or stored."""
+
+
+class Infeasible(Exception):  # noqa: N818
+    """No plan serves every task.
+
+    `resource` is "cpu", "power" (it would overflow) or "link" (a task reaches no AP). `split`,
+    if given, is the (K, M) split that failed; admission uses it to see where the overload is.
+    """
+
+    def __init__(self, message: str = "no plan fits", resource: str = "cpu", split: Any = None):
+        super().__init__(message)
+        self.resource = resource
+        self.split = split
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the closest choice, or all of them."""
+    options = list(choices)
+    close = difflib.get_close_matches(word.lower(), options, n=1, cutoff=0.6)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(options)}."
+
+
+def quote(value: object) -> str:
+    """Users' text for a message: quoted, printable and short."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def describe(error: BaseException, prefer_file: str = "") -> str:
+    """An exception on one line, with the place it came from."""
+    frames = traceback.extract_tb(error.__traceback__)
+    frames_to_name = [frame for frame in frames if frame.filename == prefer_file] or frames
+    place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in frames_to_name[-1:])
+    return f"{type(error).__name__}: {error}{place}"
