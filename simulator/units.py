@@ -152,9 +152,8 @@ DATA = Kind(
             | {prefix.title(): size for prefix, size in _BINARY.items()}
         ).items()
         for letter, bits in (("b", 1), ("B", 8))
-        if prefix + letter != "kb"  # all lower case says nothing about what the b means
     },
-    ambiguous={prefix.lower() + "b": _BIT_OR_BYTE.format(prefix) for prefix in "kMG"},
+    ambiguous={prefix.lower() + "b": _BIT_OR_BYTE.format(prefix) for prefix in "MG"},
 )
 POWER = Kind(
     "a power",
@@ -179,6 +178,7 @@ ENERGY = Kind(
     ("mJ", "J"),
     needs_unit=True,
 )
+POWER_RATIO = Kind("a power ratio", "6 dB", {}, decibels={"db": 0})
 LEVEL = Kind("a level in dB", "3 dB", _table(("db", "1")), ("dB",))
 SPEED = Kind(
     "a speed",

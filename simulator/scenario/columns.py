@@ -1,0 +1,104 @@
+"""The cells of a table as numbers in SI units."""
+
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from functools import lru_cache
+
+import numpy as np
+
+from simulator import units
+from simulator.arrays import Floats
+from simulator.errors import quote
+from simulator.numerals import could_be_thousands, decimal_mark
+
+from .plausibility import BARE_NUMBERS, doubt
+from .table import Table
+
+_PLAIN = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?")
+_COUNTED = (units.DATA, units.CYCLES_PER_BIT, units.CPU_RATE)
+
+
+class NumberReader:
+    """Reads columns under one decimal mark: the stated one, or the one the file's numbers prove."""
+
+    def __init__(self, table: Table, numeric: Iterable[str], decimal: str | None) -> None:
+        self.table = table
+        self.stated = {"point": ".", "comma": ",", None: None}[decimal]
+        self.proven: set[str | None] = set()
+        for name in numeric:
+            for text in set(table.columns[name].texts) if name in table.columns else ():
+                if "," in text or ("." in text and "." not in self.proven):
+                    self.proven.add(decimal_mark(text))
+        self.proven.discard(None)
+
+    def mark_for(self, text: str, kind: units.Kind) -> str | None:
+        if self.stated or not could_be_thousands(text):
+            return self.stated
+        if kind is units.DEGREES:  # no angle reaches a thousand
+            return "," if "," in text else "."
+        if "," in text:
+            if len(self.proven) == 1:
+                return next(iter(self.proven))
+        elif not self._point_may_group(kind):
+            return "."
+        raise ValueError(
+            f"{quote(text)} is ambiguous: the mark may group thousands or start decimals. "
+            "Add 'decimal: point' or 'decimal: comma' beside the file's name"
+        )
+
+    def _point_may_group(self, kind: units.Kind) -> bool:
+        continental = self.table.delimiter == ";" and not self.proven and kind in _COUNTED
+        return "," in self.proven or continental
+
+    def read(
+        self, name: str, kind: units.Kind, least: float, most: float, optional: bool = False
+    ) -> Floats:
+        """One column. With `optional`, an empty cell is NaN."""
+        cells = self.table.columns[name]
+        quick = not cells.unit and self.stated != "," and not self._point_may_group(kind)
+
+        @lru_cache(maxsize=4096)
+        def parse(text: str) -> float:
+            if not text and not optional:
+                raise ValueError("the cell is empty. Fill it in, or remove the row")
+            return kind.parse(text, cells.unit, self.mark_for(text, kind)) if text else np.nan
+
+        values = np.empty(len(cells.texts))
+        for row, text in enumerate(cells.texts):
+            try:
+                values[row] = float(text) if quick and _PLAIN.fullmatch(text) else parse(text)
+            except ValueError as error:
+                raise self.table.error(row, f"{cells.header}: {error}") from None
+        for row in np.flatnonzero((values < least) | (values > most))[:1]:
+            raise self.table.error(
+                row,
+                f"{cells.header}: {quote(cells.texts[row])} must be between "
+                f"{kind.show(least)} and {kind.show(most)}",
+            )
+        return values + 0.0  # no negative zeros
+
+
+def column_warnings(table: Table, read: dict[str, Floats], optional: Iterable[str]) -> list[str]:
+    """What was read, but perhaps not as its author meant."""
+    warnings = []
+    for name in optional:
+        if name not in read:
+            ignored = {title.lower(): title for title in table.ignored}
+            alike = get_close_matches(name, ignored, 1, 0.8) or [title for title in ignored if name in title]
+            if alike:
+                warnings.append(
+                    f"{table.path}: the column {quote(ignored[alike[0]])} is ignored. If it holds "
+                    f"the {name}, name it with 'columns: {{{name}: HEADER}}'"
+                )
+            continue
+        cells, empty = table.columns[name], np.isnan(read[name])
+        if empty.any():
+            text = f"{empty.sum()} empty {cells.header} cell(s) take the scenario's value"
+            warnings.append(str(table.error(int(empty.argmax()), text)))
+        if cells.unit in ("", "kb") and not empty.all():
+            row = int(np.argsort(read[name])[(~empty).sum() // 2])
+            if text := doubt(cells.texts[row] + cells.unit, BARE_NUMBERS[name], float(read[name][row])):
+                cure = f"'columns: {{{name}: {{name: {cells.header}, unit: UNIT}}}}'"
+                warnings.append(str(table.error(row, f"{cells.header}: {text}, with {cure}")))
+    return warnings

@@ -1,0 +1,37 @@
+"""The scenario's JSON Schema, for editors."""
+
+from typing import Any
+
+from simulator.allocation.registry import BUILT_IN, STARTS
+
+from .fields import NUMBER_OR_TEXT, OFF
+from .schema import Settings
+
+_TEXT = {"type": "string"}
+
+
+def scenario_schema() -> dict[str, Any]:
+    """The models' own schema, widened by the short forms that the loader accepts."""
+    schema = Settings.model_json_schema()
+    sections, top = schema["$defs"], schema["properties"]
+    policy = sections["PolicyChoice"]["properties"]
+    policy["name"] = {"anyOf": [{"enum": list(BUILT_IN)}, _TEXT], "description": policy["name"]["description"]}
+    for name, built_in in BUILT_IN.items():
+        for option in built_in.options:
+            kind = {"enum": list(STARTS)} if option == "start" else NUMBER_OR_TEXT
+            policy.setdefault(option, kind | {"description": f"An option of {name}."})
+    short_forms = {
+        "PolicyChoice": [policy["name"]],
+        "Column": [_TEXT, OFF],
+        "PathLoss": [sections["PathLoss"]["properties"]["model"]],
+        "Fading": [sections["Fading"]["properties"]["model"], OFF],
+        "Mobility": [sections["Mobility"]["properties"]["model"], OFF],
+    }
+    for name, forms in short_forms.items():
+        sections[name] = {"anyOf": [sections[name], *forms]}
+    for key in ("tasks", "outages", "policies"):
+        item = top[key].pop("items")
+        del top[key]["type"]
+        top[key]["anyOf"] = [item, {"type": "array", "items": item}, *([OFF] if key == "outages" else [])]
+    top["sweep"]["anyOf"] = [{"type": "object", "additionalProperties": {"type": "array"}}, OFF]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "mecsim scenario"}

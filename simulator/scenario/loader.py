@@ -1,0 +1,211 @@
+"""`load_scenario`: from a file to valid sweep points."""
+
+import itertools
+import json
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from simulator.errors import ScenarioError, quote, suggest
+
+from . import limits
+from .distribution import Distribution
+from .document import Document, KeyPath, dump_yaml, key_name, parse_yaml
+from .dotted import value_at, with_value
+from .fields import KeyProblem, is_list, is_off
+from .plausibility import bare_number_doubts, idle_keys
+from .point import Point, PointBuilder
+from .schema import Settings
+from .text import read_text
+
+_PACKAGE = Path(__file__).parent.parent
+_FIXED = ("name", "sweep", "record", "policies")
+_PLAIN_WORDS = {
+    "missing": "this key is needed. Add it",
+    "list_type": "expected a list, such as [a, b]",
+    "dict_type": "expected 'key: value' pairs",
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked study: one point, or one per combination of the swept values."""
+
+    name: str
+    points: tuple[Point, ...]
+    resolved: dict[str, Any]  # every key with its value; loads again as the same scenario
+    input_digests: dict[str, str]
+    warnings: tuple[str, ...]
+
+    def as_yaml(self) -> str:
+        return dump_yaml(self.resolved)
+
+
+def load_scenario(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario from a file, a bundled name or a dict. `overrides` maps dotted keys to values.
+
+    Raises ScenarioError on bad input, and warns about input that is legal but doubtful.
+    """
+    scenario = read_scenario(source, overrides or {})
+    for text in scenario.warnings:
+        warnings.warn(text, stacklevel=2)
+    return scenario
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    """They lie inside the installed package, and beside it in a checkout."""
+    installed = _PACKAGE / "bundled"
+    folder = installed if installed.is_dir() else _PACKAGE.parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
+    path, bundled = Path(source), bundled_scenarios()
+    if os.path.isfile(path):
+        return path
+    if len(path.parts) == 1 and key_name(path.name) in bundled:
+        return bundled[key_name(path.name)]
+    if os.path.exists(path):
+        raise ScenarioError(f"{path}: this is not a file. Give a scenario file")
+    hint = suggest(path.stem, bundled)
+    raise ScenarioError(f"{path}: no such file or bundled scenario. {hint}")
+
+
+def read_scenario(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
+) -> Scenario:
+    """`load_scenario`, leaving the warnings to the caller."""
+    if isinstance(source, Mapping):
+        builder, document, stem = PointBuilder(Path()), Document("scenario", _plain(source)), "scenario"
+    else:
+        path = _locate(source)
+        text = read_text(path, limits.SCENARIO_BYTES)
+        builder, document, stem = PointBuilder(path.parent), parse_yaml(text.content, str(path)), path.stem
+        if text.guessed_encoding and not str(document.data).isascii():
+            builder.warn(document, (), f"not UTF-8, so it was read as {text.guessed_encoding}")
+    if not isinstance(document.data, dict | None):
+        raise document.error((), "expected 'key: value' lines, with a space after each colon")
+    for key, value in overrides.items():
+        document = _changed(document, key, _plain(value), "as overridden")
+    document, sweep = _take_sweep(document, set(map(key_name, overrides)))
+
+    def build(values: tuple[Any, ...]) -> tuple[Settings, Point]:
+        varied = document
+        for key, value in zip(sweep, values, strict=True):
+            varied = _changed(varied, key, value, document.places.get(("sweep", key_name(key)), "sweep"))
+        settings = _validate(varied)
+        for place, doubt in (*bare_number_doubts(varied.data), *idle_keys(settings)):
+            builder.warn(varied, place, doubt)
+        swept = {
+            key: _cell(value_at(settings, key.split(".")), value)
+            for key, value in zip(sweep, values, strict=True)
+        }
+        return settings, builder.build(settings, varied, swept)
+
+    combinations = list(itertools.product(*sweep.values()))
+    last = build(combinations[-1])  # usually the largest, so a limit is met at once
+    _check_replications(document, len(combinations) * last[0].replications)
+    built = [*map(build, combinations[:-1]), last]
+    points = tuple(point for _, point in built)
+    _check_points(document, points)
+    # What was filled in can differ between points, so a sweep shows it as it was left.
+    shown = built[0][0] if sweep else points[0].settings
+    name = shown.name or stem
+    resolved = {"name": name} | shown.model_dump() | {"sweep": json.loads(json.dumps(sweep))}
+    if len(resolved["tasks"]) == 1:
+        resolved["tasks"] = resolved["tasks"][0]
+    return Scenario(name, points, resolved, builder.digests, tuple(builder.warnings))
+
+
+def _plain(value: Any) -> Any:
+    """Python values as YAML would give them."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _changed(document: Document, key: str, value: Any, place: str) -> Document:
+    parts = key.split(".")
+    path: KeyPath = tuple(int(part) if part.isdecimal() else key_name(part) for part in parts)
+    kept = {known: text for known, text in document.places.items() if known[: len(path)] != path}
+    changed = Document(document.name, None, kept | {path: place})
+    try:
+        if not all(parts) or len(parts) > limits.YAML_DEPTH:
+            raise ValueError("write the key with dots between its parts, such as tasks.deadline")
+        changed.data = with_value(document.data, parts, value)
+    except ValueError as error:
+        raise changed.error(path, str(error)) from None
+    return changed
+
+
+def _take_sweep(document: Document, overridden: set[str]) -> tuple[Document, dict[str, list[Any]]]:
+    """Split the sweep off. A key that was overridden is no longer swept."""
+    data = dict(document.data or {})
+    written = next((data.pop(key) for key in list(data) if key_name(key) == "sweep"), None)
+    written = {} if is_off(written) else written
+    if not isinstance(written, dict):
+        raise document.error(("sweep",), "expected keys with lists, such as {users.count: [8, 16]}")
+    for key, values in written.items():
+        if not is_list(values) or not values:
+            raise document.error(("sweep", key), "expected a dotted key with a list of values, such as users.count: [8, 16]")
+        if key_name(key) in _FIXED:
+            raise document.error(("sweep", key), "this is the same for the whole study. Set it outside the sweep")
+    sweep = {key.strip(): values for key, values in written.items() if key_name(key) not in overridden}
+    size = math.prod(map(len, sweep.values()))
+    if size > limits.SWEEP_POINTS:
+        raise document.error(("sweep",), limits.too_many("points", size, limits.SWEEP_POINTS, "Split it"))
+    return Document(document.name, data, document.places), sweep
+
+
+def _validate(document: Document) -> Settings:
+    try:
+        return Settings.model_validate(document.data)
+    except ValidationError as failure:
+        first = failure.errors()[0]
+    path, cause = list(first["loc"]), first.get("ctx", {}).get("error")
+    if isinstance(cause, KeyProblem):
+        path.append(cause.key)
+    written = {key_name(key): value for key, value in document.data.items()}
+    if path[1:2] == [0] and not is_list(written.get(str(path[0]))):
+        del path[1]  # a lone entry was not written as a list
+    raise document.error(tuple(path), str(cause or _PLAIN_WORDS.get(first["type"], first["msg"])))
+
+
+def _cell(value: Any, written: Any) -> float | int | str:
+    """A swept value for its column: a number in SI units, or else short text."""
+    if isinstance(value, Distribution) and value.form == "constant":
+        return value.values[0]
+    if isinstance(value, str | int | float) and not isinstance(value, bool):
+        return value
+    if is_off(written) and not isinstance(value, BaseModel):
+        return "none"
+    return written if isinstance(written, str) else json.dumps(written, ensure_ascii=False).replace('"', "")
+
+
+def _check_replications(document: Document, total: int) -> None:
+    if total > limits.REPLICATIONS:
+        text = limits.too_many("replications in all", total, limits.REPLICATIONS, "Split the study")
+        raise document.error(("replications",), text)
+
+
+def _check_points(document: Document, points: tuple[Point, ...]) -> None:
+    _check_replications(document, sum(point.settings.replications for point in points))
+    seen = set()
+    for point in points:
+        values = tuple(point.swept.values())
+        if values in seen:
+            raise document.error(("sweep",), f"the point {quote(point.swept)} comes twice. Keep one")
+        seen.add(values)
+    if len({tuple(policy.label for policy in point.settings.policies) for point in points}) > 1:
+        raise document.error(("sweep",), "it changes a policy's label. List the policies under 'policies'")

@@ -1,0 +1,73 @@
+"""Warnings for input that is legal, but probably not what was meant."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from simulator import units
+from simulator.numerals import tidy
+
+from .distribution import FORMS
+from .document import KeyPath, key_name
+from .fields import Section, is_list
+
+Plausible = tuple[units.Kind, float, float]
+BARE_NUMBERS: dict[str, Plausible] = {
+    "bandwidth": (units.FREQUENCY, 1e4, 1e12),
+    "capacity": (units.CPU_RATE, 1e6, 1e16),
+    "size": (units.DATA, 2001, 1e12),
+    "cycles_per_bit": (units.CYCLES_PER_BIT, 0.01, 1e6),
+    "deadline": (units.TIME, 0, 19.99),
+    "deadline_margin": (units.TIME, 0, 4.99),
+    "epoch": (units.TIME, 0, 19.99),
+    "period": (units.TIME, 0, 99.9),
+    "coherence": (units.TIME, 0, 4.99),
+    "width": (units.LENGTH, 10, 1e6),
+    "height": (units.LENGTH, 10, 1e6),
+    "slope": (units.LEVEL, 10, 100),
+    "speed": (units.SPEED, 0, 49.9),
+    "cycles_error": (units.FRACTION, 0, 0.99),
+}
+
+
+def doubt(written: object, plausible: Plausible, value: float | None = None) -> str | None:
+    """Says how a bare number was read, if that reading is implausible."""
+    kind, least, most = plausible
+    if str(written).endswith("kb"):
+        return f"{written} was read as kilobits. Write kbit to say so, or kB for kilobytes"
+    if not tidy(str(written))[-1:].isdigit():
+        return None
+    value = kind.parse(written) if value is None else value
+    if least <= value <= most:
+        return None
+    reading = kind.show(value) if kind.shown else f"{value:g}, {kind.noun}"
+    return f"{written} was read as {reading}. If you meant otherwise, give the unit"
+
+
+def bare_number_doubts(raw: Any, path: KeyPath = (), name: str = "") -> Iterator[tuple[KeyPath, str]]:
+    """Walks valid raw data. `name` is the key that the values below here belong to."""
+    if isinstance(raw, dict):
+        for key, value in raw.items():
+            inner = key_name(key)
+            if inner not in ("policies", "columns", "positions", "sweep"):
+                yield from bare_number_doubts(value, (*path, key), name if inner in FORMS else inner)
+    elif is_list(raw):
+        for index, value in enumerate(raw):
+            yield from bare_number_doubts(value, (*path, index), name)
+    elif name in BARE_NUMBERS and (text := doubt(raw, BARE_NUMBERS[name])):
+        yield path, text
+    elif name == "k_factor" and tidy(str(raw))[-1:].isdigit() and units.POWER_RATIO.parse(raw):
+        yield path, f"{raw} was read as a plain ratio. If you meant decibels, write {raw} dB"
+
+
+def idle_keys(section: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
+    """Keys that were written, but have no effect."""
+    if isinstance(section, Section):
+        for key in section.idle_keys():
+            if key in section.model_fields_set:
+                yield (*path, key), "this has no effect with the keys beside it"
+        for key, value in section:
+            if key != "positions":
+                yield from idle_keys(value, (*path, key))
+    elif isinstance(section, list):
+        for index, value in enumerate(section):
+            yield from idle_keys(value, (*path, index) if len(section) > 1 else path)

@@ -1,0 +1,287 @@
+"""Every scenario key, with its default, its range and what it means."""
+
+import re
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from simulator import units
+from simulator.allocation.registry import BUILT_IN, known_name, read_options
+
+from . import limits
+from .distribution import Distribution
+from .document import Quoted, key_name
+from .fields import PAIR, SWITCH, TEXT, KeyProblem, Section, is_list, is_off, one_of, quantity, whole
+
+TIME_SPAN = quantity(units.TIME, 1e-6, limits.DURATION)
+MOMENT = quantity(units.TIME, 0, limits.DURATION)
+DISTANCE = quantity(units.LENGTH, 1e-3, 1e7)
+CAPACITY = quantity(units.CPU_RATE, 1e-3, 1e20)
+SIZE = quantity(units.DATA, 1e-3, 1e15)
+CYCLES = quantity(units.CYCLES_PER_BIT, 1e-6, 1e12)
+CELLULAR = ("3gpp-umi", "3gpp-uma")
+
+Text = Annotated[str, TEXT]
+Pair = Annotated[tuple[float, float], PAIR]
+Switchable = BeforeValidator(lambda value: None if is_off(value) else value)
+Listable = BeforeValidator(lambda value: [] if is_off(value) else value if is_list(value) else [value])
+
+
+def key(default: Any, description: str) -> Any:
+    return Field(default, description=description)
+
+
+class Area(Section):
+    width: Annotated[float, DISTANCE] = key("200 m", "East to west.")
+    height: Annotated[float, DISTANCE] = key("200 m", "South to north.")
+    origin: Pair = key([0, 0], "The south-west corner.")
+
+
+class Column(Section):
+    shorthand: ClassVar = "name"
+    name: Text = Field(description="The column's header in the file.")
+    unit: Text | None = key(None, "The unit of its bare numbers; for users, index or name.")
+
+
+class FileKeys(Section):
+    file: Text | None = key(None, "A CSV file, relative to the scenario.")
+    columns: dict[str, Annotated[Column | None, Switchable]] | None = key(
+        None, "Where each quantity is in the file: a header, {name, unit}, or none."
+    )
+    encoding: Text | None = key(None, "The file's text encoding. Detected by default.")
+    decimal: Annotated[str | None, one_of("point", "comma").or_off()] = key(
+        None, "The file's decimal mark. Detected by default."
+    )
+
+
+class Placed(FileKeys):
+    count: Annotated[int | None, whole(1, limits.USERS).or_off()] = key(None, "How many.")
+    positions: list[Pair] | None = key(None, "Given [x, y] in metres, instead of count and layout.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.positions is not None and self.file:
+            raise KeyProblem("file", "give either positions or a file, not both")
+        if self.positions == []:
+            raise KeyProblem("positions", "give at least one [x, y]")
+        return self
+
+    def idle_keys(self) -> list[str]:
+        given = self.positions or self.file
+        return ["layout", "hotspot"] if given else super().idle_keys()
+
+
+class AccessPoints(Placed):
+    layout: Annotated[str, one_of("grid", "hex", "uniform")] = key("grid", "How to place them.")
+    capacity: Annotated[float | tuple[float, ...], CAPACITY.one_or_list()] = key(
+        "25 GHz", "CPU cycles per second: one value, or one per AP."
+    )
+
+
+class Hotspot(Section):
+    center: Pair | None = key(None, "Default: the position of AP 0.")
+    radius: Annotated[float | None, DISTANCE.or_off()] = key(
+        None, "Standard deviation on each axis. Default: a tenth of the area's shorter side."
+    )
+    share: Annotated[float, quantity(units.FRACTION, 0, 1)] = key(
+        0.8, "The chance that a user is in the hotspot. The rest are uniform."
+    )
+
+
+class Mobility(Section):
+    shorthand: ClassVar = "model"
+    model: Annotated[str, one_of("random-waypoint")] = key("random-waypoint", "No pauses.")
+    speed: Annotated[float, quantity(units.SPEED, 0, 1e4)] = key("1.4 m/s", "Of every user.")
+    step: Annotated[float, DISTANCE] = key("1 m", "The channel is renewed after this distance.")
+
+
+class Users(Placed):
+    applies_when: ClassVar = {"hotspot": ("layout", ("hotspot",))}
+    layout: Annotated[str, one_of("uniform", "hotspot")] = key("uniform", "How to place them.")
+    hotspot: Hotspot = key({}, "The crowd of the hotspot layout.")
+    max_power: Annotated[float | None, quantity(units.POWER, 1e-30, 1e9).or_off()] = key(
+        "none", "Cap on a user's power over all its links, such as 23 dBm."
+    )
+    mobility: Annotated[Mobility | None, Switchable] = key("none", "How users move.")
+
+
+class PathLoss(Section):
+    shorthand: ClassVar = "model"
+    applies_when: ClassVar = {
+        **dict.fromkeys(("intercept", "slope", "min_distance"), ("model", ("log-distance",))),
+        **dict.fromkeys(("frequency", "los", "shadowing"), ("model", CELLULAR)),
+    }
+    model: Annotated[str, one_of("log-distance", *CELLULAR)] = key("log-distance", "The formula.")
+    intercept: Annotated[float, quantity(units.LEVEL, 0, 200)] = key("30.6 dB", "Loss at 1 m.")
+    slope: Annotated[float, quantity(units.LEVEL, 0, 100)] = key("36.7 dB", "Loss per decade.")
+    min_distance: Annotated[float, DISTANCE] = key("1 m", "Nearer users count as this far.")
+    frequency: Annotated[float, quantity(units.FREQUENCY, 0.5e9, 100e9)] = key("3.5 GHz", "Carrier.")
+    los: Annotated[str, one_of("random", "always", "never")] = key("random", "Line of sight.")
+    shadowing: Annotated[bool, SWITCH] = key(True, "Whether the model's own shadowing is drawn.")
+
+
+class Fading(Section):
+    shorthand: ClassVar = "model"
+    applies_when: ClassVar = {"k_factor": ("model", ("rician",))}
+    model: Annotated[str, one_of("rayleigh", "rician")] = key("rayleigh", "Unit mean power.")
+    coherence: Annotated[float, TIME_SPAN] = key("50 ms", "The length of a block.")
+    k_factor: Annotated[float, quantity(units.POWER_RATIO, 0, 1e10)] = key(
+        "6 dB", "Direct over scattered power: in dB with the unit, a plain ratio without."
+    )
+
+
+class Radio(Section):
+    bandwidth: Annotated[float, quantity(units.FREQUENCY, 1e-3, 1e15)] = key(
+        "10 MHz", "One pool for all links."
+    )
+    noise_density: Annotated[float, quantity(units.NOISE_DENSITY, 1e-30, 1e-6)] = key(
+        "-174 dBm/Hz", "At the receiver."
+    )
+    path_loss: PathLoss = key({}, "Loss with distance.")
+    shadowing: Annotated[float, quantity(units.LEVEL, 0, 30).or_off(0.0)] = key(
+        "0 dB", "Standard deviation. The 3GPP models bring their own."
+    )
+    decorrelation: Annotated[float, DISTANCE] = key(
+        "50 m", "A moving user's log-distance shadowing decorrelates to 1/e over this distance."
+    )
+    fading: Annotated[Fading | None, Switchable] = key("none", "Block fading.")
+    csi: Annotated[str, one_of("current", "mean")] = key(
+        "current", "The allocator sees the gain at the epoch, or the gain without fading."
+    )
+    fade_margin: Annotated[float, quantity(units.LEVEL, 0, 100).or_off(0.0)] = key(
+        "0 dB", "Plan as if the gain were this much lower."
+    )
+    power_control: Annotated[str, one_of("planned", "adaptive")] = key(
+        "planned", "Hold the ordered power, or follow the true gain."
+    )
+
+    @model_validator(mode="after")
+    def _one_shadowing(self) -> Self:
+        if self.shadowing and self.path_loss.model in CELLULAR:
+            raise KeyProblem("shadowing", "the 3GPP models bring their own shadowing. Remove this")
+        return self
+
+
+class TaskClass(FileKeys):
+    applies_when: ClassVar = {
+        "period": ("arrivals", ("periodic",)),
+        "rate": ("arrivals", ("poisson",)),
+        "file": ("arrivals", ("trace",)),
+    }
+    name: Text | None = key(None, "Needed when there are several classes.")
+    arrivals: Annotated[str, one_of("periodic", "poisson", "trace")] = key(
+        "periodic", "When each user generates a task."
+    )
+    period: Annotated[float | None, TIME_SPAN.or_off()] = key(None, "Default: the epoch.")
+    rate: Annotated[float | None, quantity(units.RATE, 1e-12, 1e9).or_off()] = key(
+        None, "Tasks per second per user."
+    )
+    time_format: Text | None = key(None, "A trace's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
+    size: Annotated[Distribution, SIZE.or_random()] = key("1.5 Mbit", "Data to upload.")
+    cycles_per_bit: Annotated[Distribution, CYCLES.or_random()] = key(1000, "As declared.")
+    deadline: Annotated[Distribution, TIME_SPAN.or_random()] = key("0.5 s", "From arrival.")
+    cycles_error: Annotated[float, quantity(units.FRACTION, 0, 3).or_off(0.0)] = key(
+        0, "Standard deviation of true over declared cycles, which is log-normal with mean 1."
+    )
+    deadline_margin: Annotated[float, MOMENT.or_off(0.0)] = key("0 s", "Plan to finish this early.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.arrivals == "poisson" and self.rate is None:
+            raise KeyProblem("arrivals", "Poisson arrivals need a rate per user, such as 'rate: 2 /s'")
+        if self.arrivals == "trace" and self.file is None:
+            raise KeyProblem("arrivals", "a trace needs its file, such as 'file: trace.csv'")
+        if self.arrivals != "trace" and self.deadline_margin >= self.deadline.quantile(0.999999):
+            raise KeyProblem("deadline_margin", "this must be shorter than the deadline")
+        return self
+
+
+class Outage(Section):
+    ap: Annotated[int, whole(0, limits.ACCESS_POINTS)] = Field(description="Numbered from 0.")
+    start: Annotated[float, MOMENT] = key("0 s", "When it goes down.")
+    end: Annotated[float | None, MOMENT.or_off()] = key("none", "When it is back.")
+
+    @model_validator(mode="after")
+    def _forward(self) -> Self:
+        if self.end is not None and self.end <= self.start:
+            raise KeyProblem("end", "an outage must end after it starts")
+        return self
+
+
+class PolicyChoice(Section):
+    model_config = ConfigDict(extra="allow")
+    shorthand: ClassVar = "name"
+    name: Text = Field(description="A built-in or registered policy. Other keys are its options.")
+    label: Text | None = key(None, "Its name in the results. Default: the policy's name.")
+
+    @model_validator(mode="after")
+    def _read_options(self) -> Self:
+        name, written = known_name(self.name), self.options
+        if name in BUILT_IN:
+            options = {key_name(option): value for option, value in written.items()}
+        else:
+            options = {option: _typed(value) for option, value in written.items()}
+        options = read_options(name, options)
+        written.clear()
+        written.update(options)
+        self.__dict__.update(name=name, label=self.label or name)
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        assert self.model_extra is not None
+        return self.model_extra
+
+
+def _typed(value: Any) -> Any:
+    """A plug-in's option has no schema, so its type is taken from how it is written."""
+    if is_list(value):
+        return [_typed(item) for item in value]
+    if isinstance(value, dict):
+        return {name: _typed(item) for name, item in value.items()}
+    if not isinstance(value, str) or isinstance(value, Quoted):
+        return str(value) if isinstance(value, str) else value
+    if re.fullmatch(r"[+-]?[0-9]{1,30}", value):
+        return int(value)
+    if re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?", value):
+        return float(value)
+    switches = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+    return {**switches, "none": None}.get(value.lower(), value)
+
+
+class Settings(Section):
+    """A mecsim scenario. Every key is optional; the defaults are the paper's cell."""
+
+    name: Text | None = key(None, "Default: the file's stem.")
+    seed: Annotated[int, whole(0, 2**63 - 1)] = key(1, "Fixes every random draw.")
+    replications: Annotated[int, whole(1, limits.REPLICATIONS)] = key(
+        1, "Independent drops of users, arrivals and channels."
+    )
+    duration: Annotated[float, TIME_SPAN] = key("10 s", "Tasks arrive until then.")
+    epoch: Annotated[float, TIME_SPAN] = key("0.5 s", "The time between allocations.")
+    area: Area = key({}, "Where users and APs are placed. Default: it grows to fit given positions.")
+    access_points: AccessPoints = key({}, "Four by default, each with a server.")
+    users: Users = key({}, "Eight by default.")
+    radio: Radio = key({}, "The uplink.")
+    tasks: Annotated[list[TaskClass], Listable] = key({}, "One class, or a list of named classes.")
+    outages: Annotated[list[Outage], Listable] = key([], "Times when an AP is down.")
+    policies: Annotated[list[PolicyChoice], Listable] = key(["iterative"], "Run on the same drops.")
+    sweep: Annotated[dict[str, Any] | None, Switchable] = key(
+        {}, "Dotted keys, each with a list of values. Every combination is run."
+    )
+    record: Annotated[str, one_of("tasks", "summary")] = key(
+        "tasks", "With summary, no per-task tables are kept."
+    )
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        lists = (
+            ("tasks", "name", [each.name for each in self.tasks], limits.CLASSES),
+            ("policies", "label", [each.label for each in self.policies], limits.POLICIES),
+        )
+        for section, what, names, limit in lists:
+            if not 1 <= len(names) <= limit:
+                raise KeyProblem(section, f"list at least one, and at most the limit of {limit}")
+            if len(set(names)) < len(names) or (len(names) > 1 and None in names):
+                raise KeyProblem(section, f"give each entry its own {what}")
+        return self

@@ -1,0 +1,78 @@
+"""Reading a user's file as text, whatever saved it."""
+
+import codecs
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from simulator.errors import ScenarioError, quote
+
+from .limits import too_many
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
+
+
+@dataclass(frozen=True)
+class Text:
+    content: str  # with \n line ends
+    digest: str  # of the file's bytes
+    guessed_encoding: str | None
+
+
+def read_text(path: Path, limit: int, encoding: str | None = None) -> Text:
+    try:
+        if not path.is_file():
+            problem = "this is not a file" if path.exists() else "no such file"
+            raise ScenarioError(f"{path}: {problem}. Check the path")
+        if path.stat().st_size > limit:
+            raise ScenarioError(f"{path}: " + too_many("bytes", path.stat().st_size, limit, "Trim it"))
+        raw = path.read_bytes()
+    except OSError as error:
+        raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise ScenarioError(f"{path}: this is a workbook or an archive. Save it as plain text (CSV)")
+    certain = encoding or _marked_encoding(raw)
+    guess = None if certain else _guess_code_page(raw)
+    try:
+        content = raw.decode(certain or guess or "", "strict" if certain else "replace")
+    except (LookupError, UnicodeError):
+        raise ScenarioError(f"{path}: cannot be read as {quote(certain)}. Save it as UTF-8") from None
+    content = content.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in content:
+        raise ScenarioError(f"{path}: this is not a text file. Save it as UTF-8 text")
+    return Text(content, hashlib.sha256(raw).hexdigest(), guess)
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:1000]
+    if head.count(0) > len(head) // 4:  # UTF-16 without its mark: every other byte is zero
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+    except UnicodeError:
+        return None
+    return "utf-8"
+
+
+def _guess_code_page(raw: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:500])
+    fitting = [
+        encoding
+        for match in from_bytes(sample, cp_isolation=_CODE_PAGES)
+        for encoding in match.could_be_from_charset
+    ]
+    # A few stray accents fit many pages, and then the commonest page is the best bet.
+    sparse = sum(byte > 127 for byte in sample) < len(sample) / 8
+    return "cp1252" if sparse or "cp1252" in fitting or not fitting else fitting[0]

@@ -1,0 +1,114 @@
+"""Task traces."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from simulator import units
+from simulator.arrays import Floats, Ints
+from simulator.errors import quote
+from simulator.numerals import tidy
+
+from . import limits
+from .columns import NumberReader, column_warnings
+from .document import key_name
+from .schema import TaskClass
+from .table import Table, Wanted, read_table
+from .timestamps import holds_timestamps, read_seconds, read_timestamps
+
+_WANTED = {
+    "time": Wanted(units.TIME, ("time", "timestamp", "arrival", "arrivaltime", "datetime"), ("t",)),
+    "user": Wanted(None, ("user", "userid", "username", "uid", "ue", "ueid"), ("device", "deviceid")),
+    "size": Wanted(units.DATA, ("size", "tasksize", "datasize"), ("bits",)),
+    "cycles_per_bit": Wanted(units.CYCLES_PER_BIT, ("cyclesperbit", "cycles/bit", "cpb")),
+    "deadline": Wanted(units.TIME, ("deadline",)),
+}
+_RANGES = {"size": (1e-3, 1e15), "cycles_per_bit": (1e-6, 1e12), "deadline": (1e-6, limits.DURATION)}
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Rows in time order. A NaN attribute comes from the task class."""
+
+    times: Floats
+    users: Ints
+    attributes: Floats  # (n, 3): size, cycles per bit, deadline
+
+
+@dataclass(frozen=True)
+class TraceFile:
+    table: Table
+    times: Floats
+    attributes: Floats
+    warnings: list[str]
+
+    def for_users(self, count: int, names: list[str] | None) -> Trace:
+        """Sorted on every column, so that the order of the rows in the file changes nothing."""
+        ties = self.attributes.T[::-1]
+        if "user" in self.table.columns:
+            users = _user_numbers(self.table, self.times, count, names)
+        else:
+            users = np.lexsort((*ties, self.times)).argsort() % count
+        order = np.lexsort((*ties, users, self.times))
+        return Trace(self.times[order], users[order], self.attributes[order])
+
+
+def read_trace(path: Path, keys: TaskClass) -> TraceFile:
+    dealt = any(key_name(name) == "user" and not column for name, column in (keys.columns or {}).items())
+    table = read_table(path, keys, _WANTED, [("time",) if dealt else ("time", "user")], limits.TASKS)
+    stamped = holds_timestamps(table, keys.time_format)
+    numbers = NumberReader(table, [*_RANGES] if stamped else ["time", *_RANGES], keys.decimal)
+    times = read_timestamps(table, keys.time_format) if stamped else read_seconds(table, numbers)
+    read = {
+        name: numbers.read(name, _WANTED[name].kind or units.TIME, *span, optional=True)
+        for name, span in _RANGES.items()
+        if name in table.columns
+    }
+    absent = np.full(len(times), np.nan)
+    attributes = np.column_stack([read.get(name, absent) for name in _RANGES])
+    return TraceFile(table, times, attributes, column_warnings(table, read, _RANGES))
+
+
+def _as_number(label: str) -> int | None:
+    try:
+        return units.whole_number(label)
+    except ValueError:
+        return None
+
+
+def _user_numbers(table: Table, times: Floats, count: int, names: list[str] | None) -> Ints:
+    cells = table.columns["user"]
+    labels = [tidy(text) for text in cells.texts]
+    if "" in labels:
+        raise table.error(labels.index(""), "the user is empty. Fill it in, or remove the row")
+    numbers = {label: _as_number(label) for label in set(labels)}
+    listed = {tidy(name): number for number, name in enumerate(names or [])}
+    choose = f"Say which with 'columns: {{user: {{name: {cells.header}, unit: index}}}}' or 'unit: name'"
+    reading = cells.unit.lower()
+    if reading not in ("", "index", "name"):
+        raise table.error(0, f"users are given by index or by name, not {quote(cells.unit)}. {choose}")
+    if not reading:
+        numeric = [any(map(str.isdigit, label)) and not any(map(str.isalpha, label)) for label in labels]
+        all_listed = listed.keys() >= numbers.keys()
+        if all_listed and all(number in range(count) for number in numbers.values()):
+            for row in [row for row, label in enumerate(labels) if listed[label] != numbers[label]][:1]:
+                both = "a row number, counted from 0, or a name in the users' file"
+                raise table.error(row, f"user {quote(labels[row])} may be {both}. {choose}")
+        reading = "name" if all_listed or not any(numeric) else "index"
+
+    if reading == "index":
+        known = {label: number for label, number in numbers.items() if number in range(count)}
+        cure = f"The users are numbered 0 to {count - 1}. If these are names, not numbers: {choose}"
+    elif names:
+        known, cure = dict(listed), "The users' file does not list that name"
+        if len(listed) < len(names):
+            raise table.error(0, "this trace names its users, but the users' file repeats a name")
+    else:
+        first_seen = dict.fromkeys(label for _, label in sorted(zip(times.tolist(), labels, strict=True)))
+        known = dict(zip(first_seen, range(count), strict=False))
+        cure = f"The trace names {len(first_seen)} users and the scenario has {count}. Raise users.count"
+    for row, label in enumerate(labels):
+        if label not in known:
+            raise table.error(row, f"user {quote(label)} does not exist. {cure}")
+    return np.array([known[label] for label in labels], np.int64)
