@@ -72,7 +72,7 @@ def binary_optimal(problem: Problem, max_nodes: int | None = None) -> Allocation
 
     After `max_nodes` relaxations it returns its best so far, with `converged` false.
     """
-    budget = max_nodes or min(max(160_000 // problem.gain.size, 20), 5000)
+    budget = max_nodes or min(max(4_000_000 // problem.gain.size**2, 50), 5000)
     search = _Search(problem)
     bound = search.run(budget)
     if search.best is None:

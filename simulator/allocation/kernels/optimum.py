@@ -11,7 +11,7 @@ from . import barrier
 from .barrier import ORIGIN, STEP, aim_shares, move_shares, newton_direction, smoothed_bound
 from .bcaa import SCRATCH_ROWS, bcaa, guess_prices
 from .bound import dual_bound, strongest_links, widen
-from .link import LINK, MAX_PRICE, copy_links, price_link, sweep_dust, write_plan
+from .link import LINK, MAX_POWER, MAX_PRICE, copy_links, price_link, sweep_dust, write_plan
 
 MAX_STEPS = 500
 NEAR_TIE = 0.02  # links this close to a task's cheapest join the working set
@@ -122,7 +122,9 @@ def solve_optimum(
     scratch = np.empty((barrier.SCRATCH_ROWS, aps + 1))
     smoothing, aims = np.empty(len(bits)), np.empty(0)
     tau, steps, failures = 0.03, 0, 0
-    search, finishing = True, False
+    search, hopeless = True, 0.0
+    for time in deadline:
+        hopeless += MAX_POWER * aps * time  # any plan that spends this much has overflowed
     while steps < MAX_STEPS and failures < 12 and prices[aps] < MAX_PRICE:
         if search:
             links = widen(links, gain, capacity, noise_density, prices, max(NEAR_TIE, 5.0 * tau))
@@ -131,6 +133,8 @@ def solve_optimum(
         working_bound = spend
         for j in range(aps + 1):
             working_bound -= prices[j] * supply[j]
+        if working_bound > hopeless and dual_bound(*problem, prices) > hopeless:
+            break
         reserve = tau * prices[aps] * bandwidth / aps
         predicted, length = _advance(
             links, bits, smoothing, reserve, supply, prices, matrices, scratch, aims, 1e-14 * spend

@@ -1,0 +1,1 @@
+"""SimPy processes: users, uplinks, servers and the controller, and the ledger they fill."""

@@ -1,0 +1,107 @@
+"""How much of each server a plan may use, given the work that is already promised to it.
+
+A Problem has one capacity per server and no notion of time. So the first attempt counts every
+server as free, the plan is laid on the timeline, and only a server where it clashes is tightened.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from simulator.arrays import Floats
+
+from .network import Network
+from .server import Server, Window, expected_window, peak_load
+from .solver import Order
+from .work import Fragment
+
+HOPEFUL_ROUNDS = 2  # after these, a clashing server offers only what is free from now on
+
+
+def time_left(fragment: Fragment, now: float) -> float:
+    """Until the time it is planned to finish."""
+    return fragment.due - fragment.margin - now
+
+
+def is_late(fragment: Fragment, now: float) -> bool:
+    """Still uploading when it should have landed, so its old order is no way to finish."""
+    return fragment.landing <= now
+
+
+class Bookings:
+    """`uploads` are planned again, unless frozen: then they keep their CPU rate and landing time."""
+
+    def __init__(self, network: Network, uploads: Sequence[Fragment], now: float) -> None:
+        self.network, self.now = network, now
+        self.frozen: set[Fragment] = set()
+        self.fixed: dict[Server, list[Window]] = defaultdict(list)
+        self.movable: dict[Server, list[Fragment]] = defaultdict(list)
+        self.offered: dict[Server, float] = {}
+        self.settled: set[Server] = set()
+        self.rounds = 0
+        for server in dict.fromkeys(network.servers):
+            for fragment in server.booked:
+                if fragment not in network.uplink.sending:
+                    self.fixed[server].append(expected_window(fragment, now))
+        for fragment in uploads:
+            server = network.servers[fragment.ap]
+            # With microseconds left to upload, a new CPU rate would be all rounding.
+            if 0.0 < fragment.landing - now < 1e-5 * time_left(fragment, now):
+                self._freeze(server, [fragment])
+            else:
+                self.movable[server].append(fragment)
+        for server in list(self.movable):
+            if self._claimed(server) > server.limit:
+                self._freeze(server, self.movable.pop(server))
+
+    def capacity(self) -> Floats:
+        """What each AP offers to the next attempt."""
+        shares = [self.offered.get(server, server.capacity) / server.capacity for server in self.network.servers]
+        capacity: Floats = self.network.capacity * np.array(shares)
+        return capacity
+
+    def tighten(self, orders: Sequence[Order], rows: Sequence[Fragment], deadlines: Floats) -> bool:
+        """Offer less of each server on which the orders clash. False if there is none.
+
+        `rows` are the uploads at the top of the problem.
+        """
+        planned: dict[Server, list[tuple[Window, bool]]] = defaultdict(list)
+        for row, ap, _, _, cpu, _, upload, _ in orders:
+            server = self.network.servers[ap]
+            if server in self.fixed and not (row < len(rows) and rows[row] in self.frozen):
+                window = self.now + upload, self.now + deadlines.item(row), cpu
+                planned[server].append((window, row >= len(rows)))
+        clashed = False
+        for server, entries in planned.items():
+            windows = [window for window, _ in entries]
+            start, end = min(windows)[0], max(window[1] for window in windows)
+            if server not in self.settled and peak_load(self.fixed[server] + windows, start, end) > server.limit:
+                clashed = True
+                first_new = min((window[0] for window, new in entries if new), default=math.inf)
+                self._offer_less(server, start, first_new, end)
+        self.rounds += 1
+        return clashed
+
+    def _offer_less(self, server: Server, start: float, first_new: float, end: float) -> None:
+        if self.rounds >= HOPEFUL_ROUNDS:
+            self.settled.add(server)
+            start, first_new, end = self.now, self.now, math.inf
+        offered = self.offered.get(server, server.capacity)
+        free = min(offered, server.capacity - peak_load(self.fixed[server], start, end))
+        if self._claimed(server) > free + server.limit - server.capacity or free < 1e-6 * server.capacity:
+            self._freeze(server, self.movable.pop(server, []))
+            free = min(offered, server.capacity - peak_load(self.fixed[server], min(first_new, end), end))
+        self.offered[server] = free if free >= 1e-6 * server.capacity else 0.0
+
+    def _claimed(self, server: Server) -> float:
+        """The capacity under which the movable uploads' old orders remain a valid plan."""
+        return sum(
+            each.cycles / time_left(each, self.now) if is_late(each, self.now) else each.cpu
+            for each in self.movable.get(server, ())
+        )
+
+    def _freeze(self, server: Server, fragments: list[Fragment]) -> None:
+        self.frozen.update(fragments)
+        self.fixed[server] += [expected_window(each, self.now) for each in fragments if not is_late(each, self.now)]

@@ -1,0 +1,84 @@
+"""The engine's access to a policy."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simulator.allocation.dispatch import run_policy
+from simulator.allocation.optimal import optimal
+from simulator.allocation.plan import Allocation
+from simulator.allocation.problem import Problem, kernel_arguments
+from simulator.allocation.registry import BUILT_IN
+from simulator.arrays import Floats
+from simulator.compiled import kernel
+from simulator.errors import Infeasible
+from simulator.scenario.schema import PolicyChoice
+from simulator.world.draws import uniform
+
+# row, AP, bits, bandwidth, CPU rate, power, upload time, assumed gain
+Order = tuple[int, int, float, float, float, float, float, float]
+_SELF_CERTIFYING = ("optimal", "binary", "pooled")
+
+
+class Solver:
+    """Runs one policy. A built-in one is not asked the same question twice in a row."""
+
+    def __init__(self, choice: PolicyChoice, function: Callable[..., Any], key: int) -> None:
+        self.name, self.options, self.key = choice.name, dict(choice.options), key
+        self.function = function
+        self.draws_seed = "seed" in inspect.signature(self.function).parameters and "seed" not in self.options
+        self._last: tuple[object, Allocation, list[Order]] | None = None
+        self._last_bound: tuple[object, float] = None, 0.0
+
+    def start_epoch(self, number: int) -> None:
+        if self.draws_seed:
+            self.options["seed"] = int(uniform(self.key, number, 0, 0) * 2**32)
+
+    def solve(self, problem: Problem) -> tuple[Allocation, list[Order]]:
+        question = _fingerprint(problem)
+        if self._last is None or self._last[0] != question or self.name not in BUILT_IN:
+            plan = run_policy(problem, self.function, self.options, self.name)
+            gain, _, cycles, deadline, *_ = kernel_arguments(problem)
+            table = _orders(gain, cycles, deadline, plan.bits, plan.bandwidth, plan.cpu, plan.power)
+            self._last = question, plan, [(int(row), int(ap), *rest) for row, ap, *rest in table.tolist()]
+        return self._last[1], self._last[2]
+
+    def certified_bound(self, problem: Problem, plan: Allocation | None) -> float:
+        """What the optimum of `problem` must spend. `plan` is this policy's answer to it, if known."""
+        if self.name in _SELF_CERTIFYING and plan is not None:
+            return plan.lower_bound
+        question = _fingerprint(problem)
+        if self._last_bound[0] != question:
+            try:
+                bound = (self.function if self.name == "pooled" else optimal)(problem).lower_bound
+            except Infeasible:  # at the very edge of overflow
+                bound = 0.0
+            self._last_bound = question, bound
+        return self._last_bound[1]
+
+
+def _fingerprint(problem: Problem) -> tuple[bytes, ...]:
+    gain, bits, cycles, deadline, _, capacity, _ = kernel_arguments(problem)
+    return gain.tobytes(), bits.tobytes(), cycles.tobytes(), deadline.tobytes(), capacity.tobytes()
+
+
+@kernel
+def _orders(
+    gain: Floats, cycles: Floats, deadline: Floats, bits: Floats, band: Floats, cpu: Floats, power: Floats
+) -> Floats:
+    count = 0
+    for load in bits.flat:
+        count += load > 0.0
+    table = np.empty((count, 8))
+    count = 0
+    for i in range(bits.shape[0]):
+        for j in range(bits.shape[1]):
+            if bits[i, j] > 0.0:
+                upload = deadline[i] - (bits[i, j] * cycles[i] / cpu[i, j] if cycles[i] > 0.0 else 0.0)
+                order = float(i), float(j), bits[i, j], band[i, j], cpu[i, j], power[i, j], upload, gain[i, j]
+                for column in range(8):
+                    table[count, column] = order[column]
+                count += 1
+    return table

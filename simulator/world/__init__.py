@@ -1,0 +1,1 @@
+"""Placement, channels, mobility and traffic: every random draw, blind to the policy."""

@@ -1,0 +1,35 @@
+"""Random-waypoint movement."""
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.scenario.schema import Area
+
+from .draws import uniform
+from .placement import in_area
+
+
+class Waypoints:
+    """Users walk straight to uniformly drawn points of the area, one after another."""
+
+    def __init__(self, start: Floats, area: Area, key: int) -> None:
+        self.area, self.key = area, key
+        self.origin, self.target = start.copy(), start.copy()
+        self.legs = [0] * len(start)
+        self.leg_start, self.leg_end = np.zeros(len(start)), np.zeros(len(start))
+
+    def after(self, distance: float) -> Floats:
+        """Positions once everyone has walked `distance`, which must not go down between calls."""
+        for user in np.flatnonzero(self.leg_end <= distance).tolist():
+            while self.leg_end[user] <= distance:
+                self._next_leg(user)
+        progress = (distance - self.leg_start) / (self.leg_end - self.leg_start)
+        return self.origin + progress[:, None] * (self.target - self.origin)
+
+    def _next_leg(self, user: int) -> None:
+        fractions = np.array([uniform(self.key, user, self.legs[user], axis) for axis in (0, 1)])
+        self.legs[user] += 1
+        self.origin[user] = self.target[user]
+        self.target[user] = in_area(self.area, fractions)
+        self.leg_start[user] = self.leg_end[user]
+        self.leg_end[user] += np.hypot(*(self.target[user] - self.origin[user]))

@@ -1,0 +1,56 @@
+"""Where APs and users start."""
+
+import math
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.scenario.distribution import normal_between
+from simulator.scenario.point import Point
+from simulator.scenario.schema import Area
+
+from .draws import Purpose, stream, uniform_table
+
+
+def place(point: Point, replication: int) -> tuple[Floats, Floats]:
+    """AP and user positions in metres, as (M, 2) and (users, 2)."""
+    settings = point.settings
+    area, aps, users = settings.area, point.ap_positions, point.user_positions
+    if aps is None:
+        count, layout = len(point.capacity), settings.access_points.layout
+        if layout == "uniform":
+            fractions = uniform_table(stream(settings.seed, replication, Purpose.AP_PLACEMENT), count, 2)
+        else:
+            fractions = _lattice(count, area.width / area.height, layout == "hex")
+        aps = in_area(area, fractions)
+    if users is None:
+        draws = uniform_table(stream(settings.seed, replication, Purpose.USER_PLACEMENT), point.user_count, 3)
+        users = in_area(area, draws[:, :2])
+        if settings.users.layout == "hotspot":
+            hotspot = settings.users.hotspot
+            radius = hotspot.radius or min(area.width, area.height) / 10
+            centre = hotspot.center or tuple(aps[0])
+            for user in np.flatnonzero(draws[:, 2] < hotspot.share):
+                for axis, size in enumerate((area.width, area.height)):
+                    low = area.origin[axis]
+                    users[user, axis] = normal_between(centre[axis], radius, low, low + size, draws[user, axis])
+    return aps, users
+
+
+def in_area(area: Area, fractions: Floats) -> Floats:
+    return np.array(area.origin) + fractions * np.array([area.width, area.height])
+
+
+def _lattice(count: int, aspect: float, staggered: bool) -> Floats:
+    """Cell centres in the unit square, row by row from the south-west; a short row is centred."""
+    row_pitch = math.sqrt(3) / 2 if staggered else 1.0
+    rows = min(max(round(math.sqrt(count / (aspect * row_pitch))), 1), count)
+    columns = math.ceil(count / rows)
+    rows = math.ceil(count / columns)
+    row, column = np.divmod(np.arange(count), columns)
+    missing = np.where(row == rows - 1, rows * columns - count, 0)
+    if staggered and rows > 1:
+        x = (column + missing // 2 + 0.5 + 0.5 * (row % 2)) / (columns + 0.5)
+    else:
+        x = (column + missing / 2 + 0.5) / columns
+    return np.column_stack([x, (row + 0.5) / rows])
