@@ -38,7 +38,9 @@ def decimal_mark(text: str) -> str | None:
 
 def could_be_thousands(text: str) -> bool:
     match = _NUMBER.match(tidy(text))
-    return bool(match and not match["exponent"] and _THOUSAND_OR_FRACTION.fullmatch(match["digits"]))
+    return bool(
+        match and not match["exponent"] and _THOUSAND_OR_FRACTION.fullmatch(match["digits"])
+    )
 
 
 def split_number(text: str, decimal: str | None = None) -> tuple[Decimal, str]:

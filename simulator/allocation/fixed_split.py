@@ -15,7 +15,9 @@ from .plan import Allocation, blank_plan, bound_at, build_plan, link_array
 from .problem import Problem, kernel_arguments, trusted_problem
 
 
-def complete(problem: Problem, choice: Any, *, bandwidth: Any = None, cpu: Any = None) -> Allocation:
+def complete(
+    problem: Problem, choice: Any, *, bandwidth: Any = None, cpu: Any = None
+) -> Allocation:
     """Turn a choice of APs into a plan, with the optimal bandwidth, CPU and power for it.
 
     `choice` is an association, (K,) AP numbers, or a split, (K, M) with each row in bits or in
@@ -30,7 +32,11 @@ def complete(problem: Problem, choice: Any, *, bandwidth: Any = None, cpu: Any =
     if bandwidth is None:
         energy = solve_split(problem, split, layers, prices)
     else:
-        layers[:3] = split, link_array(problem, "bandwidth", bandwidth), link_array(problem, "cpu", cpu)
+        layers[:3] = (
+            split,
+            link_array(problem, "bandwidth", bandwidth),
+            link_array(problem, "cpu", cpu),
+        )
         energy = _fill_power(problem, layers)
     if energy == math.inf:
         raise why_split_fails(problem, split)
@@ -104,7 +110,10 @@ def equal_share(problem: Problem) -> Allocation:
     short = problem.cpu_demand * computing.any(1) > FULL * cpu.sum(1)
     if short.any():
         task = short.argmax()
-        needed, available = problem.cpu_demand[task] * sharers[aps[task]], problem.capacity[aps[task]]
+        needed, available = (
+            problem.cpu_demand[task] * sharers[aps[task]],
+            problem.capacity[aps[task]],
+        )
         who = f"at equal shares, the tasks sent to AP {aps[task]}"
         raise cpu_shortage(who, needed, available, whole_task_split(problem, aps))
     return complete(problem, aps, bandwidth=used * (problem.bandwidth / len(aps)), cpu=cpu)

@@ -33,7 +33,9 @@ def iterative(
 
     def run_from(split: Floats) -> Allocation | None:
         layers, prices = blank_plan(problem)
-        rounds, stopped = iterate(split, *kernel_arguments(problem), *limits, history, layers, prices)
+        rounds, stopped = iterate(
+            split, *kernel_arguments(problem), *limits, history, layers, prices
+        )
         if history[0, 0] == math.inf:
             return None
         after, before = history[: rounds + 1].T.copy()

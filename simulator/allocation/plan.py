@@ -103,7 +103,9 @@ def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
             f"it returned {type(plan).__name__}, not a plan. "
             "Return complete(problem, your_split_or_association)"
         )
-    layers: dict[str, Any] = {name: link_array(problem, name, getattr(plan, name)) for name in _LAYERS}
+    layers: dict[str, Any] = {
+        name: link_array(problem, name, getattr(plan, name)) for name in _LAYERS
+    }
     plan = replace(plan, **layers)
     energy = checked_energy(problem, plan)
     prices = np.append(plan.cpu_price, plan.bandwidth_price).astype(float)
@@ -121,5 +123,7 @@ def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
 def link_array(problem: Problem, name: str, value: Any) -> Floats:
     array = np.array(value, float, order="C")
     if array.shape != problem.gain.shape:
-        raise PolicyError(f"{name} has shape {array.shape}, not (tasks, APs) = {problem.gain.shape}")
+        raise PolicyError(
+            f"{name} has shape {array.shape}, not (tasks, APs) = {problem.gain.shape}"
+        )
     return array

@@ -69,7 +69,9 @@ def trusted_problem(*values: Any) -> Problem:
     return problem
 
 
-def kernel_arguments(problem: Problem) -> tuple[Floats, Floats, Floats, Floats, float, Floats, float]:
+def kernel_arguments(
+    problem: Problem,
+) -> tuple[Floats, Floats, Floats, Floats, float, Floats, float]:
     """The fields in order, as the kernels take them."""
     return problem.__dict__["_values"]  # type: ignore[no-any-return]
 

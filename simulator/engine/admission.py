@@ -39,7 +39,9 @@ def admit(planner: Planner, candidates: int) -> tuple[Draft | None, dict[int, Ca
     return draft, refused
 
 
-def _fill(planner: Planner, queue: list[int], guess: int, refused: dict[int, Cause]) -> Draft | None:
+def _fill(
+    planner: Planner, queue: list[int], guess: int, refused: dict[int, Cause]
+) -> Draft | None:
     """Admit the longest run from the front of the queue that fits, skip the next, and go on."""
     if not queue:
         return None

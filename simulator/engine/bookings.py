@@ -58,7 +58,10 @@ class Bookings:
 
     def capacity(self) -> Floats:
         """What each AP offers to the next attempt."""
-        shares = [self.offered.get(server, server.capacity) / server.capacity for server in self.network.servers]
+        shares = [
+            self.offered.get(server, server.capacity) / server.capacity
+            for server in self.network.servers
+        ]
         capacity: Floats = self.network.capacity * np.array(shares)
         return capacity
 
@@ -77,7 +80,10 @@ class Bookings:
         for server, entries in planned.items():
             windows = [window for window, _ in entries]
             start, end = min(windows)[0], max(window[1] for window in windows)
-            if server not in self.settled and peak_load(self.fixed[server] + windows, start, end) > server.limit:
+            if (
+                server not in self.settled
+                and peak_load(self.fixed[server] + windows, start, end) > server.limit
+            ):
                 clashed = True
                 first_new = min((window[0] for window, new in entries if new), default=math.inf)
                 self._offer_less(server, start, first_new, end)
@@ -90,9 +96,14 @@ class Bookings:
             start, first_new, end = self.now, self.now, math.inf
         offered = self.offered.get(server, server.capacity)
         free = min(offered, server.capacity - peak_load(self.fixed[server], start, end))
-        if self._claimed(server) > free + server.limit - server.capacity or free < 1e-6 * server.capacity:
+        if (
+            self._claimed(server) > free + server.limit - server.capacity
+            or free < 1e-6 * server.capacity
+        ):
             self._freeze(server, self.movable.pop(server, []))
-            free = min(offered, server.capacity - peak_load(self.fixed[server], min(first_new, end), end))
+            free = min(
+                offered, server.capacity - peak_load(self.fixed[server], min(first_new, end), end)
+            )
         self.offered[server] = free if free >= 1e-6 * server.capacity else 0.0
 
     def _claimed(self, server: Server) -> float:
@@ -104,4 +115,6 @@ class Bookings:
 
     def _freeze(self, server: Server, fragments: list[Fragment]) -> None:
         self.frozen.update(fragments)
-        self.fixed[server] += [expected_window(each, self.now) for each in fragments if not is_late(each, self.now)]
+        self.fixed[server] += [
+            expected_window(each, self.now) for each in fragments if not is_late(each, self.now)
+        ]

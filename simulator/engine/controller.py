@@ -40,7 +40,9 @@ class Controller:
             try:
                 self._allocate(clock.now)
             except PolicyError as error:
-                raise PolicyError(f"at epoch {number} (t = {clock.now:g} s), {error}") from error.__cause__
+                raise PolicyError(
+                    f"at epoch {number} (t = {clock.now:g} s), {error}"
+                ) from error.__cause__
             self.on_epoch(clock.now)
 
     def _allocate(self, now: float) -> None:
@@ -103,7 +105,9 @@ class Controller:
                 fragment.margin = 0.0
         hopeless = self._beyond_the_cap(sending, now) if self.cap else set()
         demand: dict[Server, float] = defaultdict(float)
-        for fragment in sorted(sending, key=lambda each: (is_late(each, now), -time_left(each, now))):
+        for fragment in sorted(
+            sending, key=lambda each: (is_late(each, now), -time_left(each, now))
+        ):
             server = network.servers[fragment.ap]
             needed = fragment.cycles / max(time_left(fragment, now), 1e-300)
             if is_late(fragment, now) and demand[server] + needed >= server.capacity * FULL:
@@ -120,7 +124,9 @@ class Controller:
         network, radio, hopeless = self.network, self.network.settings.radio, set()
         gains = known_gains(network, np.array([fragment.task.user for fragment in sending]))
         for row, fragment in enumerate(sending):
-            rate = shannon_rate(radio.bandwidth, self.cap or 0.0, gains.item(row, fragment.ap), radio.noise_density)
+            rate = shannon_rate(
+                radio.bandwidth, self.cap or 0.0, gains.item(row, fragment.ap), radio.noise_density
+            )
             upload = fragment.due - now - fragment.cycles / network.servers[fragment.ap].capacity
             if rate * (upload + 1e-9) < fragment.bits_left(now):
                 hopeless.add(fragment)
@@ -128,7 +134,9 @@ class Controller:
                     fragment.slowed_by = Cause.CHANNEL
         return hopeless
 
-    def _issue(self, draft: Draft, uploads: Sequence[Fragment], candidates: Sequence[Task], now: float) -> None:
+    def _issue(
+        self, draft: Draft, uploads: Sequence[Fragment], candidates: Sequence[Task], now: float
+    ) -> None:
         network, first = self.network, len(draft.uploads)
         kept_cpu = {fragment: fragment.cpu for fragment in draft.frozen}
         for fragment in uploads:
@@ -141,7 +149,9 @@ class Controller:
             else:
                 task = candidates[draft.admitted[row - first]]
                 fragment = network.launch(task, ap, bits, now)
-                fragment.margin = fragment.due - now - draft.problem.deadline.item(row) if task.margin else 0.0
+                fragment.margin = (
+                    fragment.due - now - draft.problem.deadline.item(row) if task.margin else 0.0
+                )
                 task.unsent = 0.0
             fragment.bandwidth, fragment.power, fragment.cpu = bandwidth, power, cpu
             fragment.ordered_at, fragment.upload_time, fragment.landing = now, upload, now + upload
@@ -171,7 +181,10 @@ class Controller:
             admitted,
             waiting - admitted,
             energy,
-            min(self.solver.certified_bound(draft.problem, None if draft.reweighted else plan), energy),
+            min(
+                self.solver.certified_bound(draft.problem, None if draft.reweighted else plan),
+                energy,
+            ),
             1.0 - max(plan.lower_bound, 0.0) / plan.energy,
             plan.iterations,
             plan.converged,

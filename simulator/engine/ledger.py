@@ -66,14 +66,18 @@ class Ledger:
         for table, values in self._values.items():
             names = COLUMNS[table].split()
             block = np.fromiter(values, float, len(values)).reshape(-1, len(names)).T.copy()
-            chunk[table] = {name: self._typed(name, row) for name, row in zip(names, block, strict=True)}
+            chunk[table] = {
+                name: self._typed(name, row) for name, row in zip(names, block, strict=True)
+            }
             values.clear()
         self.sink(chunk)
 
     def _typed(self, name: str, column: Any) -> Any:
         if name in self._words:
             return np.array(self._words[name], object)[column.astype(np.int64)]
-        return column.astype(np.int64 if name in _WHOLE else bool if name == "converged" else float, copy=False)
+        return column.astype(
+            np.int64 if name in _WHOLE else bool if name == "converged" else float, copy=False
+        )
 
     def _write(self, task: Task) -> None:
         number, fragments, values = task.number, task.fragments, self._values
@@ -106,7 +110,11 @@ class Ledger:
             wait = max(fragments[0].upload_start - task.arrival, 0.0)
             upload = last.upload_end - last.upload_start
             compute = last.compute_end - last.compute_start
-            queue = last.compute_start - last.upload_end + (last.upload_start - fragments[0].upload_start)
+            queue = (
+                last.compute_start
+                - last.upload_end
+                + (last.upload_start - fragments[0].upload_start)
+            )
             latency = math.nan if task.cause else last_end - task.arrival
         values["tasks"] += (
             number, task.user, task.kind, task.arrival, task.deadline, task.bits, task.cycles_per_bit,

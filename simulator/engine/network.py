@@ -21,7 +21,9 @@ Process = Generator[simpy.Event, Any, None]
 
 
 class Network:
-    def __init__(self, clock: Clock, point: Point, channel: Channel, ledger: Ledger, pooled: bool) -> None:
+    def __init__(
+        self, clock: Clock, point: Point, channel: Channel, ledger: Ledger, pooled: bool
+    ) -> None:
         self.clock, self.channel, self.ledger, self.pooled = clock, channel, ledger, pooled
         self.settings, self.capacity = point.settings, point.capacity
         self.uplink = Uplink(clock, channel, point.settings.radio)
@@ -38,7 +40,19 @@ class Network:
         margin, ledger = self.settings.tasks[kind].deadline_margin, self.ledger
         for time, bits, cycles, deadline, true_cycles in arrivals:
             yield self.clock.until(time)
-            task = Task(ledger.generated, user, kind, time, bits, cycles, deadline, true_cycles, margin, bits, [])
+            task = Task(
+                ledger.generated,
+                user,
+                kind,
+                time,
+                bits,
+                cycles,
+                deadline,
+                true_cycles,
+                margin,
+                bits,
+                [],
+            )
             ledger.open(task)
             self._queue(task)
 

@@ -66,7 +66,9 @@ class Planner:
         self.network, self.solver, self.now, self.uploads = network, solver, now, uploads
         self.cap = network.settings.users.max_power
         left = [each.bits_left(now) for each in uploads]
-        self.users = np.array([each.task.user for each in uploads] + [task.user for task in candidates])
+        self.users = np.array(
+            [each.task.user for each in uploads] + [task.user for task in candidates]
+        )
         self.bits = np.array(left + [task.unsent for task in candidates])
         self.cycles = np.array(
             [each.cycles / bits for each, bits in zip(uploads, left, strict=True)]
@@ -92,7 +94,9 @@ class Planner:
 
     def attempt(self, chosen: Sequence[int]) -> Draft | Refusal:
         """Plan the uploads together with the chosen candidates."""
-        bookings = Bookings(self.network, self.uploads, self.now) if self.network.under_way else None
+        bookings = (
+            Bookings(self.network, self.uploads, self.now) if self.network.under_way else None
+        )
         if self.cap is None:
             return self._fit_servers(chosen, bookings, {})
         # Counting a user's energy more heavily moves bandwidth and CPU its way, and its power falls.
@@ -103,7 +107,9 @@ class Planner:
             if isinstance(draft, Refusal):
                 return best or draft
             row_users = self.users[self._rows(draft.uploads, chosen)]
-            row_power = np.bincount([order[0] for order in draft.orders], [order[5] for order in draft.orders])
+            row_power = np.bincount(
+                [order[0] for order in draft.orders], [order[5] for order in draft.orders]
+            )
             ratio = np.bincount(row_users, row_power) / self.cap
             over = np.flatnonzero(ratio > 1.0).tolist()
             newcomers = set(row_users[len(draft.uploads) :].tolist())
@@ -111,7 +117,9 @@ class Planner:
             if not blocking:
                 best, self.weights = draft, dict(weights)
             elif best is None:
-                best = Refusal(Cause.POWER_CAP, _running_totals(row_users, row_power, len(chosen)) / self.cap)
+                best = Refusal(
+                    Cause.POWER_CAP, _running_totals(row_users, row_power, len(chosen)) / self.cap
+                )
             helped = [user for user in over if user in blocking or ratio[user] < 4.0]
             worst = max((ratio[user] for user in helped), default=1.0)
             if not helped or worst > 1e3 or worst - 1.0 > 0.85 * (worst_before - 1.0):
@@ -135,14 +143,18 @@ class Planner:
 
     def _rows(self, uploads: Sequence[Fragment], chosen: Sequence[int]) -> list[int]:
         kept, first = set(uploads), len(self.uploads)
-        return [row for row, each in enumerate(self.uploads) if each in kept] + [first + n for n in chosen]
+        return [row for row, each in enumerate(self.uploads) if each in kept] + [
+            first + n for n in chosen
+        ]
 
     def _fit_servers(
         self, chosen: Sequence[int], bookings: Bookings | None, weights: dict[int, float]
     ) -> Draft | Refusal:
         while True:
             frozen = bookings.frozen if bookings else set()
-            uploads = [each for each in self.uploads if not (each in frozen and is_late(each, self.now))]
+            uploads = [
+                each for each in self.uploads if not (each in frozen and is_late(each, self.now))
+            ]
             if not uploads and not chosen:
                 return Refusal(Cause.CPU, np.zeros(0))
             problem, seen, scale = self._problem(uploads, chosen, bookings, weights)
@@ -163,13 +175,25 @@ class Planner:
                 return Draft(uploads, set(frozen), chosen, problem, plan, orders, scale is not None)
 
     def _problem(
-        self, uploads: Sequence[Fragment], chosen: Sequence[int], bookings: Bookings | None, weights: dict[int, float]
+        self,
+        uploads: Sequence[Fragment],
+        chosen: Sequence[int],
+        bookings: Bookings | None,
+        weights: dict[int, float],
     ) -> tuple[Problem, Problem, list[float] | None]:
         """The true problem, the one that the policy is shown, and each row's weight."""
-        users, gain, bits, cycles, deadline = self.users, self.gain, self.bits, self.cycles, self.deadline
+        users, gain, bits, cycles, deadline = (
+            self.users,
+            self.gain,
+            self.bits,
+            self.cycles,
+            self.deadline,
+        )
         if bookings or self.network.down or len(chosen) < len(bits):
             rows = self._rows(uploads, chosen)
-            users, gain, bits, cycles, deadline = (array[rows] for array in (users, gain, bits, cycles, deadline))
+            users, gain, bits, cycles, deadline = (
+                array[rows] for array in (users, gain, bits, cycles, deadline)
+            )
         capacity = bookings.capacity() if bookings else self.network.capacity.copy()
         if self.network.down and not self.network.pooled:
             capacity[self.network.down] = 0.0

@@ -21,7 +21,7 @@ from .solver import Solver
 @dataclass(frozen=True)
 class RunFacts:
     generated: int  # counted as they arrive, so that the audit can miss a lost task
-    rounds: dict[str, list[float]]  # of Algorithm 1 in the first allocation
+    rounds: dict[str, list[Any]]  # of Algorithm 1 in the first allocation
 
 
 def run_drop(
@@ -55,6 +55,7 @@ def run_drop(
     if draft and not draft.reweighted and len(draft.plan.history):
         bound = solver.certified_bound(draft.problem, None)
         rounds = {
+            "round": list(range(len(draft.plan.history))),
             "energy_j": draft.plan.history.tolist(),
             "bcaa_gain_j": draft.plan.bcaa_gain.tolist(),
             "optimum_j": [bound] * len(draft.plan.history),

@@ -81,5 +81,12 @@ class Server:
             return False
         if now + grace(now) >= fragment.landing:
             return True
-        others = (expected_window(other, now) for other in self.booked if other is not fragment and other.cpu)
-        return peak_load(others, now, min(fragment.landing, now + fragment.cycles / fragment.cpu)) <= spare
+        others = (
+            expected_window(other, now)
+            for other in self.booked
+            if other is not fragment and other.cpu
+        )
+        return (
+            peak_load(others, now, min(fragment.landing, now + fragment.cycles / fragment.cpu))
+            <= spare
+        )

@@ -28,7 +28,9 @@ class Solver:
     def __init__(self, choice: PolicyChoice, function: Callable[..., Any], key: int) -> None:
         self.name, self.options, self.key = choice.name, dict(choice.options), key
         self.function = function
-        self.draws_seed = "seed" in inspect.signature(self.function).parameters and "seed" not in self.options
+        self.draws_seed = (
+            "seed" in inspect.signature(self.function).parameters and "seed" not in self.options
+        )
         self._last: tuple[object, Allocation, list[Order]] | None = None
         self._last_bound: tuple[object, float] = None, 0.0
 
@@ -42,7 +44,11 @@ class Solver:
             plan = run_policy(problem, self.function, self.options, self.name)
             gain, _, cycles, deadline, *_ = kernel_arguments(problem)
             table = _orders(gain, cycles, deadline, plan.bits, plan.bandwidth, plan.cpu, plan.power)
-            self._last = question, plan, [(int(row), int(ap), *rest) for row, ap, *rest in table.tolist()]
+            self._last = (
+                question,
+                plan,
+                [(int(row), int(ap), *rest) for row, ap, *rest in table.tolist()],
+            )
         return self._last[1], self._last[2]
 
     def certified_bound(self, problem: Problem, plan: Allocation | None) -> float:
@@ -66,7 +72,13 @@ def _fingerprint(problem: Problem) -> tuple[bytes, ...]:
 
 @kernel
 def _orders(
-    gain: Floats, cycles: Floats, deadline: Floats, bits: Floats, band: Floats, cpu: Floats, power: Floats
+    gain: Floats,
+    cycles: Floats,
+    deadline: Floats,
+    bits: Floats,
+    band: Floats,
+    cpu: Floats,
+    power: Floats,
 ) -> Floats:
     count = 0
     for load in bits.flat:
@@ -76,8 +88,19 @@ def _orders(
     for i in range(bits.shape[0]):
         for j in range(bits.shape[1]):
             if bits[i, j] > 0.0:
-                upload = deadline[i] - (bits[i, j] * cycles[i] / cpu[i, j] if cycles[i] > 0.0 else 0.0)
-                order = float(i), float(j), bits[i, j], band[i, j], cpu[i, j], power[i, j], upload, gain[i, j]
+                upload = deadline[i] - (
+                    bits[i, j] * cycles[i] / cpu[i, j] if cycles[i] > 0.0 else 0.0
+                )
+                order = (
+                    float(i),
+                    float(j),
+                    bits[i, j],
+                    band[i, j],
+                    cpu[i, j],
+                    power[i, j],
+                    upload,
+                    gain[i, j],
+                )
                 for column in range(8):
                     table[count, column] = order[column]
                 count += 1

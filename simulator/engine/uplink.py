@@ -19,7 +19,9 @@ STRONGEST_SIGNAL = 1e100  # watts, for adaptive control without a cap
 
 
 def shannon_rate(bandwidth: float, power: float, gain: float, noise_density: float) -> float:
-    return bandwidth * math.log1p(power * gain / (bandwidth * noise_density)) / LN2 if power else 0.0
+    return (
+        bandwidth * math.log1p(power * gain / (bandwidth * noise_density)) / LN2 if power else 0.0
+    )
 
 
 class Uplink:
@@ -79,7 +81,12 @@ class Uplink:
 
 
 def _account(
-    fragment: Fragment, now: float, needed: float | None, bandwidth: float, power: float, gain: float
+    fragment: Fragment,
+    now: float,
+    needed: float | None,
+    bandwidth: float,
+    power: float,
+    gain: float,
 ) -> None:
     """Close a stretch. `needed` is its exact length if it ended the upload."""
     duration = now - fragment.since if needed is None else needed

@@ -85,7 +85,9 @@ def column_warnings(table: Table, read: dict[str, Floats], optional: Iterable[st
     for name in optional:
         if name not in read:
             ignored = {title.lower(): title for title in table.ignored}
-            alike = get_close_matches(name, ignored, 1, 0.8) or [title for title in ignored if name in title]
+            alike = get_close_matches(name, ignored, 1, 0.8) or [
+                title for title in ignored if name in title
+            ]
             if alike:
                 warnings.append(
                     f"{table.path}: the column {quote(ignored[alike[0]])} is ignored. If it holds "
@@ -98,7 +100,9 @@ def column_warnings(table: Table, read: dict[str, Floats], optional: Iterable[st
             warnings.append(str(table.error(int(empty.argmax()), text)))
         if cells.unit in ("", "kb") and not empty.all():
             row = int(np.argsort(read[name])[(~empty).sum() // 2])
-            if text := doubt(cells.texts[row] + cells.unit, BARE_NUMBERS[name], float(read[name][row])):
+            if text := doubt(
+                cells.texts[row] + cells.unit, BARE_NUMBERS[name], float(read[name][row])
+            ):
                 cure = f"'columns: {{{name}: {{name: {cells.header}, unit: UNIT}}}}'"
                 warnings.append(str(table.error(row, f"{cells.header}: {text}, with {cure}")))
     return warnings

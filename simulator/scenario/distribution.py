@@ -39,7 +39,9 @@ class Distribution:
         if self.form == "constant":
             return
         if self.form not in FORMS:
-            raise ValueError(f"unknown distribution {quote(self.form)}. {suggest(self.form, FORMS)}")
+            raise ValueError(
+                f"unknown distribution {quote(self.form)}. {suggest(self.form, FORMS)}"
+            )
         wanted = {"exponential": 1, "choice": len(self.values) or 1}.get(self.form, 2)
         backwards = self.form == "uniform" and list(self.values) != sorted(self.values)
         if len(self.values) != wanted or backwards:

@@ -133,7 +133,11 @@ class _Reader:
         else:
             value = self._mapping(path)
         if event.anchor:
-            self.anchors[event.anchor] = value, self.values - values_before, self.deepest - len(path)
+            self.anchors[event.anchor] = (
+                value,
+                self.values - values_before,
+                self.deepest - len(path),
+            )
         self.deepest = max(self.deepest, deepest_before)
         return value
 

@@ -11,7 +11,9 @@ _SOURCES = {"file": ("count", "layout", "positions"), "positions": ("count", "la
 _LISTS = {"tasks": {}, "policies": "iterative", "outages": {}}
 
 
-def _selected(items: list[Any], names: list[set[str]], parts: list[str]) -> tuple[list[int], list[str]]:
+def _selected(
+    items: list[Any], names: list[set[str]], parts: list[str]
+) -> tuple[list[int], list[str]]:
     """Which entries of a list the key means: by number, by name, or else all of them."""
     if parts[0].isdecimal():
         if int(parts[0]) >= len(items):
@@ -43,13 +45,24 @@ def with_value(raw: Any, parts: list[str], value: Any, name: str = "") -> Any:
     if is_list(raw):
         chosen, rest = _selected(raw, [_names(item) for item in raw], parts)
         entry = "policy" if name == "policies" else ""
-        return [with_value(item, rest, value, entry) if n in chosen else item for n, item in enumerate(raw)]
-    if isinstance(raw, str) and not is_off(raw) and name in ("policy", "fading", "mobility", "path_loss"):
+        return [
+            with_value(item, rest, value, entry) if n in chosen else item
+            for n, item in enumerate(raw)
+        ]
+    if (
+        isinstance(raw, str)
+        and not is_off(raw)
+        and name in ("policy", "fading", "mobility", "path_loss")
+    ):
         raw = {"name" if name == "policy" else "model": raw}
     items = dict(raw) if isinstance(raw, dict) else {}
     wanted = key_name(parts[0])
     if name in ("users", "access_points"):  # new positions replace the old way of placing
-        items = {key: item for key, item in items.items() if key_name(key) not in _SOURCES.get(wanted, ())}
+        items = {
+            key: item
+            for key, item in items.items()
+            if key_name(key) not in _SOURCES.get(wanted, ())
+        }
     if name == "sweep":  # its keys hold dots themselves
         parts, wanted = [".".join(parts)], key_name(".".join(parts))
     key = next((key for key in items if key_name(key) == wanted), parts[0])
@@ -63,5 +76,7 @@ def value_at(settings: Any, parts: list[str]) -> Any:
     if is_list(settings):
         chosen, rest = _selected(settings, [_names(item) for item in settings], parts)
         return value_at(settings[chosen[0]], rest)
-    values = {key_name(key): value for key, value in settings} if isinstance(settings, Section) else {}
+    values = (
+        {key_name(key): value for key, value in settings} if isinstance(settings, Section) else {}
+    )
     return value_at(values.get(key_name(parts[0])), parts[1:])

@@ -65,13 +65,17 @@ class Reader:
         def read(value: Any) -> Distribution:
             if is_list(value) or (isinstance(value, dict) and len(value) != 1):
                 raise ValueError("give one value, or one distribution such as {uniform: [a, b]}")
-            form, values = next(iter(value.items())) if isinstance(value, dict) else ("constant", value)
+            form, values = (
+                next(iter(value.items())) if isinstance(value, dict) else ("constant", value)
+            )
             values = values if is_list(values) else [values]
             return Distribution(canonical(form).replace("-", ""), tuple(map(self.read, values)))
 
         forms = {name: self.one_or_list().schema | {"description": FORMS[name]} for name in FORMS}
         random = {"type": "object", "properties": forms, "additionalProperties": False}
-        return Reader(read, lambda value: value.as_written(self.show), {"anyOf": [self.schema, random]})
+        return Reader(
+            read, lambda value: value.as_written(self.show), {"anyOf": [self.schema, random]}
+        )
 
 
 def is_list(value: object) -> bool:
@@ -88,11 +92,19 @@ def quantity(kind: Kind, least: float, most: float) -> Reader:
         if number <= 0 < least:
             raise ValueError(f"{quote(value)} must be above zero, such as {kind.example}")
         if not least <= number <= most:
-            raise ValueError(f"{quote(value)} must be between {kind.show(least)} and {kind.show(most)}")
+            raise ValueError(
+                f"{quote(value)} must be between {kind.show(least)} and {kind.show(most)}"
+            )
         return number
 
     def show(value: float) -> Any:
-        return kind.show(value) if kind.shown or kind.decibels else int(value) if value.is_integer() else value
+        return (
+            kind.show(value)
+            if kind.shown or kind.decibels
+            else int(value)
+            if value.is_integer()
+            else value
+        )
 
     return Reader(read, show, {"type": "string"} if kind.needs_unit else NUMBER_OR_TEXT)
 
@@ -140,7 +152,9 @@ def _read_pair(value: Any) -> tuple[float, float]:
 _COORDINATE = quantity(LENGTH, -1e8, 1e8)
 TEXT = Reader(read_text, _unchanged, NUMBER_OR_TEXT)
 SWITCH = Reader(_read_switch, _unchanged, {"type": "boolean"})
-PAIR = Reader(_read_pair, list, {"type": "array", "items": NUMBER_OR_TEXT, "minItems": 2, "maxItems": 2})
+PAIR = Reader(
+    _read_pair, list, {"type": "array", "items": NUMBER_OR_TEXT, "minItems": 2, "maxItems": 2}
+)
 
 
 class Section(BaseModel):

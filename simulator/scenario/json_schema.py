@@ -15,7 +15,10 @@ def scenario_schema() -> dict[str, Any]:
     schema = Settings.model_json_schema()
     sections, top = schema["$defs"], schema["properties"]
     policy = sections["PolicyChoice"]["properties"]
-    policy["name"] = {"anyOf": [{"enum": list(BUILT_IN)}, _TEXT], "description": policy["name"]["description"]}
+    policy["name"] = {
+        "anyOf": [{"enum": list(BUILT_IN)}, _TEXT],
+        "description": policy["name"]["description"],
+    }
     for name, built_in in BUILT_IN.items():
         for option in built_in.options:
             kind = {"enum": list(STARTS)} if option == "start" else NUMBER_OR_TEXT
@@ -32,6 +35,14 @@ def scenario_schema() -> dict[str, Any]:
     for key in ("tasks", "outages", "policies"):
         item = top[key].pop("items")
         del top[key]["type"]
-        top[key]["anyOf"] = [item, {"type": "array", "items": item}, *([OFF] if key == "outages" else [])]
+        top[key]["anyOf"] = [
+            item,
+            {"type": "array", "items": item},
+            *([OFF] if key == "outages" else []),
+        ]
     top["sweep"]["anyOf"] = [{"type": "object", "additionalProperties": {"type": "array"}}, OFF]
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "mecsim scenario"}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "title": "mecsim scenario",
+    }

@@ -84,11 +84,19 @@ def read_scenario(
 ) -> Scenario:
     """`load_scenario`, leaving the warnings to the caller."""
     if isinstance(source, Mapping):
-        builder, document, stem = PointBuilder(Path()), Document("scenario", _plain(source)), "scenario"
+        builder, document, stem = (
+            PointBuilder(Path()),
+            Document("scenario", _plain(source)),
+            "scenario",
+        )
     else:
         path = _locate(source)
         text = read_text(path, limits.SCENARIO_BYTES)
-        builder, document, stem = PointBuilder(path.parent), parse_yaml(text.content, str(path)), path.stem
+        builder, document, stem = (
+            PointBuilder(path.parent),
+            parse_yaml(text.content, str(path)),
+            path.stem,
+        )
         if text.guessed_encoding and not str(document.data).isascii():
             builder.warn(document, (), f"not UTF-8, so it was read as {text.guessed_encoding}")
     if not isinstance(document.data, dict | None):
@@ -100,7 +108,9 @@ def read_scenario(
     def build(values: tuple[Any, ...]) -> tuple[Settings, Point]:
         varied = document
         for key, value in zip(sweep, values, strict=True):
-            varied = _changed(varied, key, value, document.places.get(("sweep", key_name(key)), "sweep"))
+            varied = _changed(
+                varied, key, value, document.places.get(("sweep", key_name(key)), "sweep")
+            )
         settings = _validate(varied)
         for place, doubt in (*bare_number_doubts(varied.data), *idle_keys(settings)):
             builder.warn(varied, place, doubt)
@@ -158,13 +168,22 @@ def _take_sweep(document: Document, overridden: set[str]) -> tuple[Document, dic
         raise document.error(("sweep",), "expected keys with lists, such as {users.count: [8, 16]}")
     for key, values in written.items():
         if not is_list(values) or not values:
-            raise document.error(("sweep", key), "expected a dotted key with a list of values, such as users.count: [8, 16]")
+            raise document.error(
+                ("sweep", key),
+                "expected a dotted key with a list of values, such as users.count: [8, 16]",
+            )
         if key_name(key) in _FIXED:
-            raise document.error(("sweep", key), "this is the same for the whole study. Set it outside the sweep")
-    sweep = {key.strip(): values for key, values in written.items() if key_name(key) not in overridden}
+            raise document.error(
+                ("sweep", key), "this is the same for the whole study. Set it outside the sweep"
+            )
+    sweep = {
+        key.strip(): values for key, values in written.items() if key_name(key) not in overridden
+    }
     size = math.prod(map(len, sweep.values()))
     if size > limits.SWEEP_POINTS:
-        raise document.error(("sweep",), limits.too_many("points", size, limits.SWEEP_POINTS, "Split it"))
+        raise document.error(
+            ("sweep",), limits.too_many("points", size, limits.SWEEP_POINTS, "Split it")
+        )
     return Document(document.name, data, document.places), sweep
 
 
@@ -190,7 +209,11 @@ def _cell(value: Any, written: Any) -> float | int | str:
         return value
     if is_off(written) and not isinstance(value, BaseModel):
         return "none"
-    return written if isinstance(written, str) else json.dumps(written, ensure_ascii=False).replace('"', "")
+    return (
+        written
+        if isinstance(written, str)
+        else json.dumps(written, ensure_ascii=False).replace('"', "")
+    )
 
 
 def _check_replications(document: Document, total: int) -> None:
@@ -205,7 +228,11 @@ def _check_points(document: Document, points: tuple[Point, ...]) -> None:
     for point in points:
         values = tuple(point.swept.values())
         if values in seen:
-            raise document.error(("sweep",), f"the point {quote(point.swept)} comes twice. Keep one")
+            raise document.error(
+                ("sweep",), f"the point {quote(point.swept)} comes twice. Keep one"
+            )
         seen.add(values)
     if len({tuple(policy.label for policy in point.settings.policies) for point in points}) > 1:
-        raise document.error(("sweep",), "it changes a policy's label. List the policies under 'policies'")
+        raise document.error(
+            ("sweep",), "it changes a policy's label. List the policies under 'policies'"
+        )

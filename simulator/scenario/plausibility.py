@@ -43,13 +43,17 @@ def doubt(written: object, plausible: Plausible, value: float | None = None) -> 
     return f"{written} was read as {reading}. If you meant otherwise, give the unit"
 
 
-def bare_number_doubts(raw: Any, path: KeyPath = (), name: str = "") -> Iterator[tuple[KeyPath, str]]:
+def bare_number_doubts(
+    raw: Any, path: KeyPath = (), name: str = ""
+) -> Iterator[tuple[KeyPath, str]]:
     """Walks valid raw data. `name` is the key that the values below here belong to."""
     if isinstance(raw, dict):
         for key, value in raw.items():
             inner = key_name(key)
             if inner not in ("policies", "columns", "positions", "sweep"):
-                yield from bare_number_doubts(value, (*path, key), name if inner in FORMS else inner)
+                yield from bare_number_doubts(
+                    value, (*path, key), name if inner in FORMS else inner
+                )
     elif is_list(raw):
         for index, value in enumerate(raw):
             yield from bare_number_doubts(value, (*path, index), name)

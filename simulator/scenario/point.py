@@ -70,14 +70,18 @@ class PointBuilder:
         sections: dict[str, Placed] = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
         files = {name: self._read(keys, read_sites) for name, keys in sections.items() if keys.file}
         positions = self._positions(sections, files)
-        counts = {name: _count(name, sections[name], positions.get(name), document) for name in sections}
+        counts = {
+            name: _count(name, sections[name], positions.get(name), document) for name in sections
+        }
         names = files["users"].names if "users" in files else None
         traces = {
             index: self._trace(task_class, counts["users"], names)
             for index, task_class in enumerate(settings.tasks)
             if task_class.arrivals == "trace"
         }
-        filled = {name: sections[name].model_copy(update={"count": counts[name]}) for name in counts}
+        filled = {
+            name: sections[name].model_copy(update={"count": counts[name]}) for name in counts
+        }
         settings = settings.model_copy(
             update={
                 **filled,
@@ -100,7 +104,9 @@ class PointBuilder:
         return self._once((id(file), users, id(names)), lambda: file.for_users(users, names))  # type: ignore[no-any-return]
 
     def _positions(self, sections: dict[str, Placed], files: dict[str, Sites]) -> dict[str, Floats]:
-        given = {name: np.array(keys.positions) for name, keys in sections.items() if keys.positions}
+        given = {
+            name: np.array(keys.positions) for name, keys in sections.items() if keys.positions
+        }
         loaded = list(files.values())
         if geographic := [sites for sites in loaded if sites.geographic]:
             if given or len(geographic) < len(loaded):
@@ -116,13 +122,29 @@ class PointBuilder:
             origin, size = np.array(area.origin), np.array([area.width, area.height])
             fits = (low >= origin).all() and (high <= origin + size + 1e-6).all()
             if not area.model_fields_set and not fits:
-                origin, size = low - np.maximum(size - high + low, 0) / 2, np.maximum(high - low, size)
-                box = {"origin": tuple(origin.tolist()), "width": size.item(0), "height": size.item(1)}
+                origin, size = (
+                    low - np.maximum(size - high + low, 0) / 2,
+                    np.maximum(high - low, size),
+                )
+                box = {
+                    "origin": tuple(origin.tolist()),
+                    "width": size.item(0),
+                    "height": size.item(1),
+                }
                 area = area.model_copy(update=box)
             elif not fits:
-                self.warn(document, ("area",), "some given positions lie outside it. Remove it to fit them")
-        if settings.radio.path_loss.model in CELLULAR and math.hypot(area.width, area.height) > 5000:
-            self.warn(document, ("radio", "path_loss"), "it holds to 5 km; longer links are extrapolated")
+                self.warn(
+                    document,
+                    ("area",),
+                    "some given positions lie outside it. Remove it to fit them",
+                )
+        if (
+            settings.radio.path_loss.model in CELLULAR
+            and math.hypot(area.width, area.height) > 5000
+        ):
+            self.warn(
+                document, ("radio", "path_loss"), "it holds to 5 km; longer links are extrapolated"
+            )
         return area
 
     def _duration(self, settings: Settings, traces: list[Trace], document: Document) -> float:
@@ -138,12 +160,18 @@ class PointBuilder:
         aps, path = settings.access_points, ("access_points", "capacity")
         count = aps.count or 0
         if isinstance(aps.capacity, tuple) and len(aps.capacity) != count:
-            raise document.error(path, f"{len(aps.capacity)} values for {count} APs. Give one, or {count}")
+            raise document.error(
+                path, f"{len(aps.capacity)} values for {count} APs. Give one, or {count}"
+            )
         capacity = np.array(np.broadcast_to(aps.capacity, count))
         if sites is None or sites.capacity is None:
             return capacity
         if "capacity" in aps.model_fields_set and not np.isnan(sites.capacity).any():
-            self.warn(document, path, "the file's column is used. To use this, write 'columns: {capacity: none}'")
+            self.warn(
+                document,
+                path,
+                "the file's column is used. To use this, write 'columns: {capacity: none}'",
+            )
         return np.where(np.isnan(sites.capacity), capacity, sites.capacity)
 
     def _check_outages(self, settings: Settings, aps: int, document: Document) -> None:
@@ -160,13 +188,19 @@ def _count(name: str, keys: Placed, positions: Floats | None, document: Document
     if positions is None:
         return keys.count or DEFAULT_COUNTS[name]
     if keys.count not in (None, len(positions)):
-        raise document.error((name, "count"), f"{len(positions)} positions are given. Remove the count")
+        raise document.error(
+            (name, "count"), f"{len(positions)} positions are given. Remove the count"
+        )
     return len(positions)
 
 
 def _check_size(settings: Settings, traces: dict[int, Trace], document: Document) -> float:
     """Refuse what is past a limit. Returns the expected number of tasks in a replication."""
-    users, aps, duration = settings.users.count or 0, settings.access_points.count or 0, settings.duration
+    users, aps, duration = (
+        settings.users.count or 0,
+        settings.access_points.count or 0,
+        settings.duration,
+    )
     tasks = at_once = longest = 0.0
     for index, each in enumerate(settings.tasks):
         deadline = each.deadline.quantile(0.999)
@@ -177,7 +211,9 @@ def _check_size(settings: Settings, traces: dict[int, Trace], document: Document
             crowd = (times.searchsorted(times + deadline) - np.arange(len(times))).max()
         else:
             rate = (each.rate or 0) if each.arrivals == "poisson" else 1 / (each.period or 1)
-            count = users * (rate * duration if each.arrivals == "poisson" else math.ceil(rate * duration))
+            count = users * (
+                rate * duration if each.arrivals == "poisson" else math.ceil(rate * duration)
+            )
             crowd = min(count, users * rate * max(deadline, settings.epoch))
         tasks, at_once, longest = tasks + count, at_once + crowd, max(longest, deadline)
     span, fading, moving = duration + longest, settings.radio.fading, settings.users.mobility
@@ -188,9 +224,27 @@ def _check_size(settings: Settings, traces: dict[int, Trace], document: Document
         ("access_points.count", "APs", aps, limits.ACCESS_POINTS, "Study a part of the network"),
         ("users.count", "users × APs", users * aps, limits.LINKS, "Study a part of the network"),
         ("duration", "seconds", duration, limits.DURATION, "Check the unit of the times"),
-        ("duration", "tasks in a replication", tasks, limits.TASKS, "Shorten it and add replications"),
-        ("epoch", "epochs", span / settings.epoch, limits.EPOCHS, "Lengthen it, or shorten the run"),
-        ("tasks", "tasks under way × APs", at_once * aps, limits.LINKS, "Lower the rate or the deadline"),
+        (
+            "duration",
+            "tasks in a replication",
+            tasks,
+            limits.TASKS,
+            "Shorten it and add replications",
+        ),
+        (
+            "epoch",
+            "epochs",
+            span / settings.epoch,
+            limits.EPOCHS,
+            "Lengthen it, or shorten the run",
+        ),
+        (
+            "tasks",
+            "tasks under way × APs",
+            at_once * aps,
+            limits.LINKS,
+            "Lower the rate or the deadline",
+        ),
         ("radio.fading", "fading blocks", blocks, changes, "Lengthen the coherence"),
         ("users.mobility", "mobility steps", steps, changes, "Lengthen the step"),
     ):

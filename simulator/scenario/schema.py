@@ -11,7 +11,18 @@ from simulator.allocation.registry import BUILT_IN, known_name, read_options
 from . import limits
 from .distribution import Distribution
 from .document import Quoted, key_name
-from .fields import PAIR, SWITCH, TEXT, KeyProblem, Section, is_list, is_off, one_of, quantity, whole
+from .fields import (
+    PAIR,
+    SWITCH,
+    TEXT,
+    KeyProblem,
+    Section,
+    is_list,
+    is_off,
+    one_of,
+    quantity,
+    whole,
+)
 
 TIME_SPAN = quantity(units.TIME, 1e-6, limits.DURATION)
 MOMENT = quantity(units.TIME, 0, limits.DURATION)
@@ -24,7 +35,9 @@ CELLULAR = ("3gpp-umi", "3gpp-uma")
 Text = Annotated[str, TEXT]
 Pair = Annotated[tuple[float, float], PAIR]
 Switchable = BeforeValidator(lambda value: None if is_off(value) else value)
-Listable = BeforeValidator(lambda value: [] if is_off(value) else value if is_list(value) else [value])
+Listable = BeforeValidator(
+    lambda value: [] if is_off(value) else value if is_list(value) else [value]
+)
 
 
 def key(default: Any, description: str) -> Any:
@@ -115,7 +128,9 @@ class PathLoss(Section):
     intercept: Annotated[float, quantity(units.LEVEL, 0, 200)] = key("30.6 dB", "Loss at 1 m.")
     slope: Annotated[float, quantity(units.LEVEL, 0, 100)] = key("36.7 dB", "Loss per decade.")
     min_distance: Annotated[float, DISTANCE] = key("1 m", "Nearer users count as this far.")
-    frequency: Annotated[float, quantity(units.FREQUENCY, 0.5e9, 100e9)] = key("3.5 GHz", "Carrier.")
+    frequency: Annotated[float, quantity(units.FREQUENCY, 0.5e9, 100e9)] = key(
+        "3.5 GHz", "Carrier."
+    )
     los: Annotated[str, one_of("random", "always", "never")] = key("random", "Line of sight.")
     shadowing: Annotated[bool, SWITCH] = key(True, "Whether the model's own shadowing is drawn.")
 
@@ -188,7 +203,9 @@ class TaskClass(FileKeys):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.arrivals == "poisson" and self.rate is None:
-            raise KeyProblem("arrivals", "Poisson arrivals need a rate per user, such as 'rate: 2 /s'")
+            raise KeyProblem(
+                "arrivals", "Poisson arrivals need a rate per user, such as 'rate: 2 /s'"
+            )
         if self.arrivals == "trace" and self.file is None:
             raise KeyProblem("arrivals", "a trace needs its file, such as 'file: trace.csv'")
         if self.arrivals != "trace" and self.deadline_margin >= self.deadline.quantile(0.999999):
@@ -245,7 +262,9 @@ def _typed(value: Any) -> Any:
         return int(value)
     if re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?", value):
         return float(value)
-    switches = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+    switches = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(
+        ("false", "no", "off"), False
+    )
     return {**switches, "none": None}.get(value.lower(), value)
 
 
@@ -259,7 +278,9 @@ class Settings(Section):
     )
     duration: Annotated[float, TIME_SPAN] = key("10 s", "Tasks arrive until then.")
     epoch: Annotated[float, TIME_SPAN] = key("0.5 s", "The time between allocations.")
-    area: Area = key({}, "Where users and APs are placed. Default: it grows to fit given positions.")
+    area: Area = key(
+        {}, "Where users and APs are placed. Default: it grows to fit given positions."
+    )
     access_points: AccessPoints = key({}, "Four by default, each with a server.")
     users: Users = key({}, "Eight by default.")
     radio: Radio = key({}, "The uplink.")

@@ -50,7 +50,9 @@ def read_sites(path: Path, keys: Placed) -> Sites:
     pair = max(present, key=lambda names: len(mapped & set(names)))
     geographic, warnings = pair != ("x", "y"), []
     if len(present) > 1 and not mapped & set(pair):
-        warnings.append(f"{path}: x and y are used; for latitude and longitude, write 'columns: {{x: none}}'")
+        warnings.append(
+            f"{path}: x and y are used; for latitude and longitude, write 'columns: {{x: none}}'"
+        )
     if geographic:
         _resolve_hemispheres(table)
     numbers = NumberReader(table, [*pair, "capacity"], keys.decimal)
@@ -107,11 +109,16 @@ def project(files: Sequence[Sites]) -> list[Sites]:
         _refuse_strays(sites, distance, up, files[0])
         planes.append(flat * (distance / np.maximum(sine, 1e-300))[:, None])
     corner = np.vstack(planes).min(0)
-    return [replace(sites, coordinates=plane - corner) for sites, plane in zip(files, planes, strict=True)]
+    return [
+        replace(sites, coordinates=plane - corner)
+        for sites, plane in zip(files, planes, strict=True)
+    ]
 
 
 def _refuse_strays(sites: Sites, distance: Floats, centre: Floats, first: Sites) -> None:
-    swapped = EARTH_RADIUS * np.linalg.norm(_unit_vectors(sites.coordinates[:, ::-1]) - centre, axis=1)
+    swapped = EARTH_RADIUS * np.linalg.norm(
+        _unit_vectors(sites.coordinates[:, ::-1]) - centre, axis=1
+    )
     looks_swapped = (distance > 20e3) & (swapped < distance / 10)
     for row in np.flatnonzero((distance > WIDEST) | looks_swapped)[:1]:
         others = "the other rows" if sites is first else f"the sites in {first.table.path.name}"

@@ -51,7 +51,11 @@ class Table:
 
 
 def read_table(
-    path: Path, keys: FileKeys, wanted: Mapping[str, Wanted], required: Sequence[tuple[str, ...]], most_rows: int
+    path: Path,
+    keys: FileKeys,
+    wanted: Mapping[str, Wanted],
+    required: Sequence[tuple[str, ...]],
+    most_rows: int,
 ) -> Table:
     """Read the wanted columns. The header is the first row that has one of the `required` sets."""
     mapping = {key_name(name): column for name, column in (keys.columns or {}).items()}
@@ -68,13 +72,17 @@ def read_table(
                 f"{path}, line {start + 1}: {both} could both be '{name}'. "
                 f"Remove one, or choose with 'columns: {{{name}: HEADER}}'"
             )
-    columns = {name: Cells(header[places[0][0]], places[0][1], []) for name, places in found.items()}
+    columns = {
+        name: Cells(header[places[0][0]], places[0][1], []) for name, places in found.items()
+    }
     targets = [(found[name][0][0], cells.texts) for name, cells in columns.items()]
     lines = []
     for line, row in _rows(path, text.content, start, delimiter, header):
         lines.append(line)
         if len(lines) > most_rows:
-            raise ScenarioError(f"{path}, line {line}: past the limit of {most_rows:,} rows. Trim it")
+            raise ScenarioError(
+                f"{path}, line {line}: past the limit of {most_rows:,} rows. Trim it"
+            )
         for index, texts in targets:
             texts.append(row[index].strip() if index < len(row) else "")
     if not lines:
@@ -94,7 +102,9 @@ def _unit_in(header: str, names: Sequence[str], kind: Kind | None) -> str | None
         return ""
     if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", header.strip()):
         return bracketed[2].strip() if _plain(bracketed[1]) in names else None
-    suffixed = re.fullmatch(r"(.+?)(?:[ _]in[ _]|[ _/.-]+|(?<=[a-z])(?=[A-Z]))([^ _/.-]+)", header.strip())
+    suffixed = re.fullmatch(
+        r"(.+?)(?:[ _]in[ _]|[ _/.-]+|(?<=[a-z])(?=[A-Z]))([^ _/.-]+)", header.strip()
+    )
     if suffixed and kind and _plain(suffixed[1]) in names and kind.knows(suffixed[2]):
         return suffixed[2]
     return None
@@ -109,7 +119,9 @@ def _match(
     for name, want in wanted.items():
         if name not in mapping:
             for names in (want.headers[:1], want.headers[1:], want.last_resort):
-                units = [(index, _unit_in(title, names, want.kind)) for index, title in enumerate(header)]
+                units = [
+                    (index, _unit_in(title, names, want.kind)) for index, title in enumerate(header)
+                ]
                 found[name] = found.get(name) or [
                     (index, unit)
                     for index, unit in units
@@ -144,7 +156,12 @@ def _find_header(
     for delimiters in (DELIMITERS[:-1], DELIMITERS[-1]):
         for number, line in enumerate(head):
             for delimiter in delimiters:
-                row = next(csv.reader([line[:20_000].strip(" \n")], delimiter=delimiter, skipinitialspace=True), [])
+                row = next(
+                    csv.reader(
+                        [line[:20_000].strip(" \n")], delimiter=delimiter, skipinitialspace=True
+                    ),
+                    [],
+                )
                 header = [title.strip() for title in row]
                 if sum(title[:1].isdigit() for title in header) > len(header) / 2:
                     continue
@@ -182,9 +199,13 @@ def _rows(
             here, line = line, start + 2 + reader.line_num
             if not "".join(row).strip() or (row[0].startswith("#") and _is_comment(row, width)):
                 continue
-            swallowed = [part for cell in row for part in cell.split("\n")[1:]] if line > here + 1 else []
+            swallowed = (
+                [part for cell in row for part in cell.split("\n")[1:]] if line > here + 1 else []
+            )
             if any(part.count(delimiter) >= width - 1 for part in swallowed):
-                raise ScenarioError(f'{path}, line {here}: a " opens here and swallows rows. Close it')
+                raise ScenarioError(
+                    f'{path}, line {here}: a " opens here and swallows rows. Close it'
+                )
             usual = usual or len(row)
             if len(row) > width and ("".join(row[width:]).strip() or len(row) != usual):
                 raise ScenarioError(

@@ -32,18 +32,24 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> Text:
             problem = "this is not a file" if path.exists() else "no such file"
             raise ScenarioError(f"{path}: {problem}. Check the path")
         if path.stat().st_size > limit:
-            raise ScenarioError(f"{path}: " + too_many("bytes", path.stat().st_size, limit, "Trim it"))
+            raise ScenarioError(
+                f"{path}: " + too_many("bytes", path.stat().st_size, limit, "Trim it")
+            )
         raw = path.read_bytes()
     except OSError as error:
         raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise ScenarioError(f"{path}: this is a workbook or an archive. Save it as plain text (CSV)")
+        raise ScenarioError(
+            f"{path}: this is a workbook or an archive. Save it as plain text (CSV)"
+        )
     certain = encoding or _marked_encoding(raw)
     guess = None if certain else _guess_code_page(raw)
     try:
         content = raw.decode(certain or guess or "", "strict" if certain else "replace")
     except (LookupError, UnicodeError):
-        raise ScenarioError(f"{path}: cannot be read as {quote(certain)}. Save it as UTF-8") from None
+        raise ScenarioError(
+            f"{path}: cannot be read as {quote(certain)}. Save it as UTF-8"
+        ) from None
     content = content.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in content:
         raise ScenarioError(f"{path}: this is not a text file. Save it as UTF-8 text")

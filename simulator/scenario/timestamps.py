@@ -45,7 +45,9 @@ def read_seconds(table: Table, numbers: NumberReader) -> Floats:
             f"as in 'columns: {{time: {{name: {cells.header}, unit: ms}}}}'",
         )
     parts = [split_number(text, numbers.mark_for(text, units.TIME)) for text in cells.texts]
-    scales = {unit: Decimal(repr(units.TIME.convert(Decimal(1), unit or cells.unit))) for _, unit in parts}
+    scales = {
+        unit: Decimal(repr(units.TIME.convert(Decimal(1), unit or cells.unit))) for _, unit in parts
+    }
     return _from_earliest([number * scales[unit] for number, unit in parts])
 
 
@@ -62,7 +64,9 @@ def read_timestamps(table: Table, time_format: str | None) -> Floats:
         raise failure
     for row in np.flatnonzero(readings[0] != readings[-1])[:1]:
         text = quote(table.columns["time"].texts[row])
-        raise table.error(row, f"{text} is ambiguous: day or month may come first. {_NAME_THE_FORMAT}")
+        raise table.error(
+            row, f"{text} is ambiguous: day or month may come first. {_NAME_THE_FORMAT}"
+        )
     return readings[0]
 
 
@@ -72,11 +76,15 @@ def _read_all(table: Table, read: Callable[[str], Reading]) -> Floats:
         try:
             moment, form = read(text)
         except (ValueError, OverflowError, re.error) as error:
-            raise table.error(row, f"{quote(text)} is not a time: {error}. {_NAME_THE_FORMAT}") from None
+            raise table.error(
+                row, f"{quote(text)} is not a time: {error}. {_NAME_THE_FORMAT}"
+            ) from None
         moments.append(moment)
         forms.add(form)
         if len(forms) > 1:
-            raise table.error(row, "some times have a date or a zone and some do not. Write all alike")
+            raise table.error(
+                row, "some times have a date or a zone and some do not. Write all alike"
+            )
     if forms == {(False, False)} and max(moments) < 3600:  # a stopwatch, not a time of day
         return np.array(moments, float)
     if forms == {(False, False)} and max(moments) - min(moments) > 20 * 3600:
@@ -107,7 +115,9 @@ def _stamp(text: str, day_first: bool) -> Reading:
         if len(match["a"]) < 4:
             if len(match["c"]) < 4:
                 raise ValueError("it has no four-digit year")
-            year, month, day = (day, month, year) if day_first or match["mark"] == "." else (day, year, month)
+            year, month, day = (
+                (day, month, year) if day_first or match["mark"] == "." else (day, year, month)
+            )
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "PM")

@@ -19,12 +19,18 @@ from .timestamps import holds_timestamps, read_seconds, read_timestamps
 
 _WANTED = {
     "time": Wanted(units.TIME, ("time", "timestamp", "arrival", "arrivaltime", "datetime"), ("t",)),
-    "user": Wanted(None, ("user", "userid", "username", "uid", "ue", "ueid"), ("device", "deviceid")),
+    "user": Wanted(
+        None, ("user", "userid", "username", "uid", "ue", "ueid"), ("device", "deviceid")
+    ),
     "size": Wanted(units.DATA, ("size", "tasksize", "datasize"), ("bits",)),
     "cycles_per_bit": Wanted(units.CYCLES_PER_BIT, ("cyclesperbit", "cycles/bit", "cpb")),
     "deadline": Wanted(units.TIME, ("deadline",)),
 }
-_RANGES = {"size": (1e-3, 1e15), "cycles_per_bit": (1e-6, 1e12), "deadline": (1e-6, limits.DURATION)}
+_RANGES = {
+    "size": (1e-3, 1e15),
+    "cycles_per_bit": (1e-6, 1e12),
+    "deadline": (1e-6, limits.DURATION),
+}
 
 
 @dataclass(frozen=True)
@@ -55,8 +61,12 @@ class TraceFile:
 
 
 def read_trace(path: Path, keys: TaskClass) -> TraceFile:
-    dealt = any(key_name(name) == "user" and not column for name, column in (keys.columns or {}).items())
-    table = read_table(path, keys, _WANTED, [("time",) if dealt else ("time", "user")], limits.TASKS)
+    dealt = any(
+        key_name(name) == "user" and not column for name, column in (keys.columns or {}).items()
+    )
+    table = read_table(
+        path, keys, _WANTED, [("time",) if dealt else ("time", "user")], limits.TASKS
+    )
     stamped = holds_timestamps(table, keys.time_format)
     numbers = NumberReader(table, [*_RANGES] if stamped else ["time", *_RANGES], keys.decimal)
     times = read_timestamps(table, keys.time_format) if stamped else read_seconds(table, numbers)
@@ -84,15 +94,23 @@ def _user_numbers(table: Table, times: Floats, count: int, names: list[str] | No
         raise table.error(labels.index(""), "the user is empty. Fill it in, or remove the row")
     numbers = {label: _as_number(label) for label in set(labels)}
     listed = {tidy(name): number for number, name in enumerate(names or [])}
-    choose = f"Say which with 'columns: {{user: {{name: {cells.header}, unit: index}}}}' or 'unit: name'"
+    choose = (
+        f"Say which with 'columns: {{user: {{name: {cells.header}, unit: index}}}}' or 'unit: name'"
+    )
     reading = cells.unit.lower()
     if reading not in ("", "index", "name"):
-        raise table.error(0, f"users are given by index or by name, not {quote(cells.unit)}. {choose}")
+        raise table.error(
+            0, f"users are given by index or by name, not {quote(cells.unit)}. {choose}"
+        )
     if not reading:
-        numeric = [any(map(str.isdigit, label)) and not any(map(str.isalpha, label)) for label in labels]
+        numeric = [
+            any(map(str.isdigit, label)) and not any(map(str.isalpha, label)) for label in labels
+        ]
         all_listed = listed.keys() >= numbers.keys()
         if all_listed and all(number in range(count) for number in numbers.values()):
-            for row in [row for row, label in enumerate(labels) if listed[label] != numbers[label]][:1]:
+            for row in [row for row, label in enumerate(labels) if listed[label] != numbers[label]][
+                :1
+            ]:
                 both = "a row number, counted from 0, or a name in the users' file"
                 raise table.error(row, f"user {quote(labels[row])} may be {both}. {choose}")
         reading = "name" if all_listed or not any(numeric) else "index"
@@ -105,7 +123,9 @@ def _user_numbers(table: Table, times: Floats, count: int, names: list[str] | No
         if len(listed) < len(names):
             raise table.error(0, "this trace names its users, but the users' file repeats a name")
     else:
-        first_seen = dict.fromkeys(label for _, label in sorted(zip(times.tolist(), labels, strict=True)))
+        first_seen = dict.fromkeys(
+            label for _, label in sorted(zip(times.tolist(), labels, strict=True))
+        )
         known = dict(zip(first_seen, range(count), strict=False))
         cure = f"The trace names {len(first_seen)} users and the scenario has {count}. Raise users.count"
     for row, label in enumerate(labels):

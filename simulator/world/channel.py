@@ -24,7 +24,9 @@ class _Drift:
 
     def walk(self, step: int, decorrelations: Any) -> None:
         kept = np.exp(-decorrelations)
-        self.values = kept * self.values + np.sqrt(1 - kept**2) * normal_table(self.key, *self.shape, step)
+        self.values = kept * self.values + np.sqrt(1 - kept**2) * normal_table(
+            self.key, *self.shape, step
+        )
 
 
 class Channel:
@@ -83,7 +85,11 @@ class Channel:
         if self.sight:
             self.sight.walk(self.step, stride / SIGHT_DECORRELATION)
         if self.shadow:
-            reach = np.where(self.in_sight, *self.urban.decorrelation) if self.urban else self.radio.decorrelation
+            reach = (
+                np.where(self.in_sight, *self.urban.decorrelation)
+                if self.urban
+                else self.radio.decorrelation
+            )
             self.shadow.walk(self.step, stride / reach)
         self._refresh_mean()
 

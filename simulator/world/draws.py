@@ -64,7 +64,9 @@ def normal_table(key: int, rows: int, columns: int, step: int) -> Floats:
     for row in range(rows):
         for column in range(columns):
             radius = math.sqrt(-2.0 * math.log(uniform(key, row, column, 2 * step)))
-            table[row, column] = radius * math.cos(math.tau * uniform(key, row, column, 2 * step + 1))
+            table[row, column] = radius * math.cos(
+                math.tau * uniform(key, row, column, 2 * step + 1)
+            )
     return table
 
 

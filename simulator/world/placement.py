@@ -19,12 +19,16 @@ def place(point: Point, replication: int) -> tuple[Floats, Floats]:
     if aps is None:
         count, layout = len(point.capacity), settings.access_points.layout
         if layout == "uniform":
-            fractions = uniform_table(stream(settings.seed, replication, Purpose.AP_PLACEMENT), count, 2)
+            fractions = uniform_table(
+                stream(settings.seed, replication, Purpose.AP_PLACEMENT), count, 2
+            )
         else:
             fractions = _lattice(count, area.width / area.height, layout == "hex")
         aps = in_area(area, fractions)
     if users is None:
-        draws = uniform_table(stream(settings.seed, replication, Purpose.USER_PLACEMENT), point.user_count, 3)
+        draws = uniform_table(
+            stream(settings.seed, replication, Purpose.USER_PLACEMENT), point.user_count, 3
+        )
         users = in_area(area, draws[:, :2])
         if settings.users.layout == "hotspot":
             hotspot = settings.users.hotspot
@@ -33,7 +37,9 @@ def place(point: Point, replication: int) -> tuple[Floats, Floats]:
             for user in np.flatnonzero(draws[:, 2] < hotspot.share):
                 for axis, size in enumerate((area.width, area.height)):
                     low = area.origin[axis]
-                    users[user, axis] = normal_between(centre[axis], radius, low, low + size, draws[user, axis])
+                    users[user, axis] = normal_between(
+                        centre[axis], radius, low, low + size, draws[user, axis]
+                    )
     return aps, users
 
 

@@ -30,7 +30,9 @@ class Traffic:
         self.trace = point.traces.get(class_index)
         if self.trace:
             self.by_user = np.argsort(self.trace.users, kind="stable")
-            self.first_row = self.trace.users[self.by_user].searchsorted(np.arange(point.user_count + 1))
+            self.first_row = self.trace.users[self.by_user].searchsorted(
+                np.arange(point.user_count + 1)
+            )
 
     def of_user(self, user: int) -> Iterator[Arrival]:
         bits, cycles, deadline = (attribute.values[0] for attribute in self.attributes)
@@ -47,7 +49,11 @@ class Traffic:
                     else given[slot]
                     for slot, attribute in enumerate(self.attributes)
                 )
-            factor = lognormal_factor(error, uniform(self.task_key, user, number, lane + 3)) if error else 1.0
+            factor = (
+                lognormal_factor(error, uniform(self.task_key, user, number, lane + 3))
+                if error
+                else 1.0
+            )
             yield time, bits, cycles, deadline, cycles * factor
 
     def _rows(self, user: int) -> Iterator[tuple[float, tuple[float, ...]]]:

@@ -161,9 +161,7 @@ def newton_direction(
 
 
 @kernel
-def aim_shares(
-    links: Records, smoothing: Floats, step: Floats, aims: Floats
-) -> None:
+def aim_shares(links: Records, smoothing: Floats, step: Floats, aims: Floats) -> None:
     """Put into `aims` the shares that the linearised optimality conditions give after `step`."""
     first = 0
     while first < len(links):

@@ -1,0 +1,21 @@
+"""Result tables in; audit, statistics, figures and report out. Imports nothing from `simulator`.
+
+The names in `__all__` are the whole public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .recheck import audit
+    from .report import write_report
+    from .results import ResultError, Results, load
+
+__all__ = ["ResultError", "Results", "audit", "load", "write_report"]
+_HOMES = {"audit": "recheck", "write_report": "report"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES.get(name, 'results')}", __name__), name)

@@ -1,0 +1,120 @@
+"""Gathers the records of replications into the tables that describe a study."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations, groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .auditor import Audit
+from .summary import by_precedence, compare, summarise
+from .tally import SLACK_BINS, STATUSES, time_edges
+
+Record = Mapping[str, Any]  # one replication: see simulator.study.replication
+
+
+def row_keys(meta: Mapping[str, Any], point: int, policy: str) -> dict[str, Any]:
+    """The leading columns of every table."""
+    return {"point": point, **meta["points"][point]["swept"], "policy": policy}
+
+
+def collect(
+    meta: Mapping[str, Any], records: Iterable[Record]
+) -> tuple[dict[str, pd.DataFrame], Audit]:
+    """`records` come in order of point, then replication. Detail tables are named `details/...`."""
+    rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    audit = Audit()
+    for point, group in groupby(records, lambda record: record["point"]):
+        totals = {policy["label"]: _Totals() for policy in meta["policies"]}
+        for record in group:
+            rows["details/first_positions"] += _rows_of(record.get("positions", {}))
+            for label, run in record["runs"].items():
+                totals[label].add(record["replication"], run)
+                audit.merge(
+                    run["audit"], f"point {point}, {label}, replication {record['replication']}"
+                )
+        columns = {label: total.columns() for label, total in totals.items()}
+        for label, total in totals.items():
+            keys = row_keys(meta, point, label)
+            rows["runs"] += [keys | row for row in total.rows]
+            rows["summary"].append(keys | summarise(columns[label]))
+            for name, table in total.details(meta["points"][point]):
+                rows[f"details/{name}"] += [keys | row for row in _rows_of(table)]
+        for baseline, label in combinations(by_precedence(meta["policies"]), 2):
+            comparison = compare(columns[label], columns[baseline])
+            rows["comparisons"].append(
+                row_keys(meta, point, label) | {"baseline": baseline} | comparison
+            )
+    return {name: pd.DataFrame(table) for name, table in rows.items() if table}, audit
+
+
+def _rows_of(table: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True)]
+
+
+class _Totals:
+    """One policy at one point, over its replications."""
+
+    def __init__(self) -> None:
+        self.rows: list[dict[str, Any]] = []
+        self.sums: dict[str, Any] = {}
+        self.causes: Counter[str] = Counter()
+        self.samples: dict[str, Any] = {}
+
+    def add(self, replication: int, run: Mapping[str, Any]) -> None:
+        self.rows.append({"replication": replication, **run["row"]})
+        self.causes.update(run["causes"])
+        self.samples |= run["samples"]
+        for name, values in run["vectors"].items():
+            self.sums[name] = self.sums.get(name, 0) + np.array(values)
+
+    def columns(self) -> dict[str, Any]:
+        return {name: np.array([row[name] for row in self.rows]) for name in self.rows[0]}
+
+    def details(self, limits: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+        sums, edges, drops = self.sums, time_edges(limits), len(self.rows)
+        capacity, spans = np.array(limits["capacity_hz"]), drops * np.diff(edges)
+        yield from self.samples.items()
+        causes = sorted(self.causes)
+        yield (
+            "causes",
+            {
+                "status": [key.split()[0] for key in causes],
+                "cause": [key.split()[1] for key in causes],
+                "tasks": [self.causes[key] for key in causes],
+            },
+        )
+        yield (
+            "classes",
+            {
+                "task_class": limits["classes"],
+                "tasks": sum(sums[status] for status in STATUSES),
+                **{name: sums[name] for name in (*STATUSES, "energy_j")},
+            },
+        )
+        filled = np.flatnonzero(sums["slack"])
+        yield (
+            "slack",
+            {
+                "slack_from": filled / SLACK_BINS,
+                "slack_to": (filled + 1) / SLACK_BINS,
+                "tasks": sums["slack"][filled],
+            },
+        )
+        yield (
+            "servers",
+            {"ap": range(len(capacity)), "cpu_use": sums["ap_cycles"] / (capacity * spans.sum())},
+        )
+        yield (
+            "over_time",
+            {
+                "start_s": edges[:-1],
+                "end_s": edges[1:],
+                "tasks": sums["arrived"],
+                "on_time": sums["arrived_on_time"],
+                "band_use": np.maximum(sums["hertz_seconds"], 0) / (limits["bandwidth_hz"] * spans),
+                "cpu_use": np.maximum(sums["cycles"], 0) / (capacity.sum() * spans),
+            },
+        )

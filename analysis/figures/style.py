@@ -1,0 +1,97 @@
+"""One look for every figure: a journal column wide, and legible in grey."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from analysis.results import Results
+from analysis.wording import point_name
+
+COLUMN_WIDTH = 3.5
+RC: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+# The Okabe-Ito colours. Marker and dashes differ too, so colour is never the only cue.
+COLOURS = ("#0072B2", "#000000", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+_MARKERS = "os^Dv<>PXh*"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+@dataclass(frozen=True)
+class Plate:
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+def styles(results: Results) -> dict[str, dict[str, Any]]:
+    """By policy label."""
+    return {
+        policy["label"]: {
+            "color": COLOURS[n % 8],
+            "marker": _MARKERS[n % 11],
+            "linestyle": _DASHES[n % 5],
+        }
+        for n, policy in enumerate(results.meta["policies"])
+    }
+
+
+def panels(count: int = 1, height: float = 2.2, sharex: bool = False) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(COLUMN_WIDTH, height * count), layout="constrained")
+    return figure, list(figure.subplots(count, squeeze=False, sharex=sharex)[:, 0])
+
+
+def literal(text: object, longest: int = 44) -> str:
+    """Users' text, kept out of Matplotlib's maths mode."""
+    text = str(text)
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def legend(figure: Figure, entries: dict[str, Any]) -> None:
+    """Below the axes, with the figure grown to hold it. A dict stands for a line in that style."""
+    handles = [
+        Line2D([], [], **entry) if isinstance(entry, dict) else entry for entry in entries.values()
+    ]
+    columns = min(len(entries), 3, max(1, 54 // (max(map(len, entries)) + 7)))
+    made = figure.legend(
+        handles,
+        ["x"] * len(handles),
+        loc="outside lower center",
+        ncols=columns,
+        columnspacing=1.0,
+        handlelength=2.6,
+    )
+    for text, label in zip(made.get_texts(), entries, strict=True):
+        text.set_text(literal(label))  # set afterwards, since a leading _ would hide the entry
+    figure.set_figheight(figure.get_figheight() + 0.1 + 0.14 * -(-len(entries) // columns))
+
+
+def logarithmic(axes: Any) -> None:
+    """A log y axis, where the data span enough for one to help."""
+    low, high = axes.dataLim.minposy, axes.dataLim.y1
+    if high > 20 * low:
+        axes.set_yscale("log")
+        axes.minorticks_off()
+
+
+def at_point(results: Results, point: int = 0) -> str:
+    name = point_name(results.meta["points"][point]["swept"])
+    return f" At {name}." if name else ""

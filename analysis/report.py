@@ -1,0 +1,69 @@
+"""`write_report`: one self-contained page, and its figures as PDF and PNG."""
+
+import base64
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+import yaml
+
+from . import tables
+from .auditor import CHECKS, Audit
+from .figures import plates
+from .figures.style import RC, Plate
+from .files import replacing
+from .findings import cautions, findings, stored_audit
+from .recheck import audit
+from .results import Results, load_summary
+
+
+def write_report(folder: str | os.PathLike[str]) -> Audit:
+    """Make a result folder's report.html and figures/ again. Its tables are audited afresh."""
+    results = load_summary(folder)
+    outcome = (
+        audit(folder) if results.meta["scenario"]["record"] == "tasks" else stored_audit(results)
+    )
+    render(results, outcome, Path(folder))
+    return outcome
+
+
+def render(results: Results, outcome: Audit, folder: Path) -> None:
+    (folder / "figures").mkdir(exist_ok=True)
+    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page still has the label
+        figures = [_save(plate, folder / "figures") for plate in plates(results)]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("analysis"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = environment.get_template("report.html").render(
+        meta=results.meta,
+        findings=findings(results),
+        cautions=[*cautions(results), *results.meta["warnings"]],
+        policies=tables.policy_table(results),
+        comparisons=tables.comparison_table(results),
+        baseline=tables.baseline_of(results),
+        causes=tables.cause_table(results),
+        classes=tables.class_table(results),
+        figures=figures,
+        checks=CHECKS,
+        audit=outcome,
+        scenario=yaml.safe_dump(results.meta["scenario"], sort_keys=False, allow_unicode=True),
+    )
+    with replacing(folder / "report.html") as file:
+        file.write(page.encode(errors="replace"))
+
+
+def _save(plate: Plate, folder: Path) -> dict[str, Any]:
+    image = io.BytesIO()
+    plate.figure.savefig(image, format="png", dpi=300)
+    plate.figure.set_layout_engine("none")  # laying out is half the work, and is now done
+    with replacing(folder / f"{plate.name}.png") as file:
+        file.write(image.getvalue())
+    with replacing(folder / f"{plate.name}.pdf") as file:
+        plate.figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return {"name": plate.name, "title": plate.title, "caption": plate.caption, "png": encoded}

@@ -1,0 +1,114 @@
+"""`Results`, and reading them from a folder."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .files import FORMAT_VERSION, STREAMED_TABLES, TEXT_COLUMNS
+
+
+class ResultError(ValueError):
+    """A result folder cannot be read."""
+
+
+@dataclass
+class Results:
+    """A study's tables, as docs/results.md describes them. One that was not recorded is empty."""
+
+    meta: dict[str, Any] = field(repr=False)  # run.json
+    summary: pd.DataFrame
+    runs: pd.DataFrame = field(repr=False)
+    comparisons: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    tasks: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    links: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    transmissions: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    epochs: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    positions: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    details: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+
+
+def results_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Results:
+    details = {
+        name.removeprefix("details/"): table for name, table in tables.items() if "/" in name
+    }
+    return Results(
+        meta, **{name: table for name, table in tables.items() if "/" not in name}, details=details
+    )
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Read a finished result folder, whole."""
+    return read_folder(Path(folder), skip=())
+
+
+def load_summary(folder: str | os.PathLike[str]) -> Results:
+    """Everything but the tables that grow with the length of a run."""
+    return read_folder(Path(folder), skip=STREAMED_TABLES)
+
+
+def read_folder(folder: Path, skip: tuple[str, ...]) -> Results:
+    meta = _read_meta(folder)
+    names = [name for name in meta["tables"] if name not in skip]
+    return results_from(
+        meta,
+        {name: pd.concat(read_chunks(folder, name, meta), ignore_index=True) for name in names},
+    )
+
+
+def _read_meta(folder: Path) -> dict[str, Any]:
+    try:
+        meta: dict[str, Any] = json.loads((folder / "run.json").read_bytes())
+        version, finished = int(meta["format_version"]), meta["status"] == "finished"
+    except (OSError, ValueError, KeyError, TypeError):
+        raise ResultError(
+            f"{folder}: no readable run.json. Give the folder that a run wrote"
+        ) from None
+    if version > FORMAT_VERSION:
+        raise ResultError(
+            f"{folder}: written in format {version}, by a newer mecsim. Upgrade to open it"
+        )
+    if not finished:
+        raise ResultError(f"{folder}: this run is not finished. Repeat its command to resume it")
+    return meta
+
+
+def read_chunks(
+    folder: Path, name: str, meta: Mapping[str, Any], rows: int = 200_000
+) -> Iterator[pd.DataFrame]:
+    path = folder / f"{name}.csv"
+    text = {
+        *TEXT_COLUMNS,
+        *(key for key, value in meta["points"][0]["swept"].items() if isinstance(value, str)),
+    }
+    try:
+        header = pd.read_csv(path, nrows=0).columns
+        if missing := [column for column in meta["tables"][name] if column not in header]:
+            raise ValueError(f"the column {missing[0]} is missing")
+        with pd.read_csv(
+            path,
+            dtype=dict.fromkeys(text, str),
+            keep_default_na=False,  # a label may well be "NA"
+            na_values={column: [""] for column in header if column not in text},
+            float_precision="round_trip",
+            chunksize=rows,
+        ) as chunks:
+            for chunk in chunks:
+                for column in chunk.columns:
+                    if column in text:
+                        chunk[column] = chunk[column].str.removeprefix("'")
+                    elif (
+                        column in meta["tables"][name]
+                        and len(chunk)
+                        and chunk[column].dtype.kind not in "iufb"
+                    ):
+                        raise ValueError(f"the column {column} holds text")
+                yield chunk
+    except (OSError, ValueError) as error:
+        raise ResultError(
+            f"{path}: cannot be read: {error}. Restore it, or run into a new folder"
+        ) from None

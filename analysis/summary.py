@@ -1,0 +1,101 @@
+"""From one row per replication to the summary and the paired comparisons."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .auditor import Columns
+from .intervals import mean_interval, median_interval, ratio_interval, share_interval
+from .tally import STATUSES, ratio
+
+
+def _with_interval(name: str, value: float, interval: tuple[float, float]) -> dict[str, float]:
+    stem, unit = (name[:-2], "_j") if name.endswith("_j") else (name, "")
+    return {name: value, f"{stem}_low{unit}": interval[0], f"{stem}_high{unit}": interval[1]}
+
+
+def _median(values: Any) -> float:
+    return float(np.median(values)) if len(values) else math.nan
+
+
+def _complete(runs: Columns) -> Any:
+    return (runs["on_time"] == runs["tasks"]) & (runs["tasks"] > 0)
+
+
+def summarise(runs: Columns) -> dict[str, Any]:
+    """One policy at one point."""
+    total = {name: column.sum().item() for name, column in runs.items()}
+    on_time, split = runs["on_time"], runs["split_tasks"]
+    # A drop with a task unserved ranks above every served one, so shedding work cannot look frugal.
+    ranked = np.where(_complete(runs), runs["energy_per_task_j"], np.inf)[runs["tasks"] > 0]
+    full_service = [
+        value if value < math.inf else math.nan
+        for value in (_median(ranked), *median_interval(ranked))
+    ]
+    shares = np.nan_to_num(runs["largest_share"]) * split
+    low, high = ratio_interval(shares, split)
+    return {
+        "replications": len(on_time),
+        **{name: total[name] for name in ("tasks", *STATUSES)},
+        **_with_interval(
+            "compliance",
+            ratio(total["on_time"], total["tasks"]),
+            share_interval(on_time, runs["tasks"]),
+        ),
+        **{name: total[name] for name in ("energy_j", "planned_energy_j", "wasted_energy_j")},
+        **_with_interval(
+            "energy_per_task_j",
+            ratio(total["energy_j"], total["on_time"]),
+            ratio_interval(runs["energy_j"], on_time),
+        ),
+        "median_energy_per_task_j": _median(runs["energy_per_task_j"][on_time > 0]),
+        "complete_drops": int(_complete(runs).sum()),
+        **_with_interval(
+            "full_service_median_j", full_service[0], (full_service[1], full_service[2])
+        ),
+        "split_tasks": total["split_tasks"],
+        **_with_interval(
+            "split_share",
+            ratio(total["split_tasks"], total["on_time"]),
+            share_interval(split, on_time),
+        ),
+        **_with_interval(
+            "largest_share", ratio(float(shares.sum()), total["split_tasks"]), (low, min(high, 1.0))
+        ),
+        **{
+            name: total[name]
+            for name in ("allocations", "unconverged", "allocated_j", "lower_bound_j")
+        },
+        "peak_user_power_w": float(runs["peak_user_power_w"].max()),
+    }
+
+
+def compare(runs: Columns, baseline: Columns) -> dict[str, Any]:
+    """Two policies on the same drops. Energy counts only where both served every task."""
+    both = _complete(runs) & _complete(baseline)
+    mine, theirs = runs["energy_j"][both], baseline["energy_j"][both]
+    gain = (runs["compliance"] - baseline["compliance"])[runs["tasks"] > 0]
+    return {
+        "drops": len(both),
+        "common_drops": int(both.sum()),
+        **_with_interval("median_ratio", _median(mine / theirs), median_interval(mine / theirs)),
+        **_with_interval(
+            "mean_ratio",
+            ratio(float((mine / theirs).sum()), len(mine)),
+            ratio_interval(mine / theirs, np.ones(len(mine))),
+        ),
+        "total_ratio": ratio(float(mine.sum()), float(theirs.sum())),
+        **_with_interval(
+            "compliance_difference", ratio(float(gain.sum()), len(gain)), mean_interval(gain)
+        ),
+    }
+
+
+def by_precedence(policies: list[Mapping[str, Any]]) -> list[str]:
+    """Labels, with the natural baselines first."""
+    rank = {"optimal": 0, "iterative": 1, "binary-optimal": 2, "binary": 3}
+    return [
+        policy["label"] for policy in sorted(policies, key=lambda each: rank.get(each["name"], 4))
+    ]

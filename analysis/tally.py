@@ -1,0 +1,139 @@
+"""Running totals of one run. They are all that the summary and the report need of its tables."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .auditor import Columns
+
+SPLIT_BELOW = 0.999
+SLACK_BINS = 50
+TIME_BINS = 50
+SNAPSHOT_TASKS = 3000
+STATUSES = ("on_time", "missed", "rejected")
+
+
+def time_edges(limits: Mapping[str, Any]) -> Any:
+    """Whole epochs to a bin, so that periodic arrivals do not beat against the bins."""
+    duration, epoch = limits["duration_s"], limits["epoch_s"]
+    width = epoch * math.ceil(duration / epoch / TIME_BINS - 1e-9)
+    return np.minimum(
+        width * np.arange(max(math.ceil(duration / width - 1e-9), 1) + 1), max(duration, width)
+    )
+
+
+def _integrals(edges: Any, start: Any, end: Any, level: Any) -> Any:
+    """∫ level dt over each bin, for intervals of constant level."""
+    times, steps = np.concatenate([start, end]), np.concatenate([level, -level])
+    bins = edges.searchsorted(times, "right") - 1
+    inside = bins < len(edges) - 1
+    bins, times, steps = bins[inside], times[inside], steps[inside]
+    entering = np.bincount(bins, steps, len(edges) - 1)
+    partial = np.bincount(bins, steps * (edges[bins + 1] - times), len(edges) - 1)
+    return partial + (entering.cumsum() - entering) * np.diff(edges)
+
+
+class Tally:
+    def __init__(self, limits: Mapping[str, Any], snapshot: bool) -> None:
+        self.limits, self.edges = limits, time_edges(limits)
+        self.sums: dict[str, Any] = {}
+        self.causes: Counter[str] = Counter()
+        self.wants_snapshot = snapshot
+        self.snapshot: dict[str, dict[str, list[Any]]] = {}
+
+    def _add(self, **amounts: Any) -> None:
+        for name, amount in amounts.items():
+            self.sums[name] = self.sums.get(name, 0) + amount
+
+    def add(self, tasks: Columns, links: Columns, sent: Columns, epochs: Columns) -> None:
+        on_time, edges = tasks["status"] == "on_time", self.edges
+        self.causes.update(tasks["status"][~on_time] + " " + tasks["cause"][~on_time])
+        members = np.array([tasks["task_class"] == name for name in self.limits["classes"]])
+        masks = on_time, tasks["status"] == "missed", tasks["status"] == "rejected"
+        self._add(
+            **{
+                status: (members & mask).sum(1)
+                for status, mask in zip(STATUSES, masks, strict=True)
+            }
+        )
+
+        split = tasks["largest_share"][on_time & (tasks["largest_share"] < SPLIT_BELOW)]
+        slack = 1.0 - tasks["latency_s"][on_time] / tasks["deadline_s"][on_time]
+        arrived = np.minimum(
+            edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
+        )
+        ran = ~np.isnan(links["compute_start_s"])
+        start, end, rate = (
+            links[name][ran] for name in ("compute_start_s", "compute_end_s", "cpu_hz")
+        )
+        self._add(
+            energy_j=(members * tasks["energy_j"]).sum(1),
+            planned_energy_j=tasks["planned_energy_j"].sum(),
+            wasted_energy_j=links["energy_j"][
+                (links["outcome"] != "done") | ~on_time[tasks["task"].searchsorted(links["task"])]
+            ].sum(),
+            split_tasks=len(split),
+            split_shares=split.sum(),
+            allocations=np.count_nonzero(epochs["tasks"]),
+            unconverged=np.count_nonzero(~epochs["converged"]),
+            allocated_j=epochs["planned_energy_j"].sum(),
+            lower_bound_j=epochs["lower_bound_j"].sum(),
+            slack=np.bincount(
+                np.clip(slack * SLACK_BINS, 0, SLACK_BINS - 1).astype(int), None, SLACK_BINS
+            ),
+            arrived=np.bincount(arrived, None, len(edges) - 1),
+            arrived_on_time=np.bincount(arrived[on_time], None, len(edges) - 1),
+            hertz_seconds=_integrals(edges, sent["start_s"], sent["end_s"], sent["bandwidth_hz"]),
+            cycles=_integrals(edges, start, end, rate),
+            ap_cycles=np.bincount(
+                links["ap"][ran],
+                rate * (np.minimum(end, edges[-1]) - np.minimum(start, edges[-1])),
+                len(self.limits["capacity_hz"]),
+            ),
+        )
+        if self.wants_snapshot and len(on_time):
+            self.wants_snapshot = False
+            self._take_snapshot(tasks, links)
+
+    def _take_snapshot(self, tasks: Columns, links: Columns) -> None:
+        """The tasks of about one deadline from the start, for the map and the timeline."""
+        horizon = tasks["arrival_s"][0] + max(self.limits["epoch_s"], tasks["deadline_s"][0]) - 1e-9
+        count = int(np.clip(tasks["arrival_s"].searchsorted(horizon), 1, SNAPSHOT_TASKS))
+        shown = links["task"] < count
+        self.snapshot = {
+            "first_tasks": {name: column[:count].tolist() for name, column in tasks.items()},
+            "first_links": {name: column[shown].tolist() for name, column in links.items()},
+        }
+
+    def run_row(self, generated: int) -> dict[str, Any]:
+        """The measured columns of runs.csv."""
+        total = {name: np.sum(amount).item() for name, amount in self.sums.items()}
+        copied = (
+            "planned_energy_j",
+            "wasted_energy_j",
+            "split_tasks",
+            "allocations",
+            "unconverged",
+            "allocated_j",
+            "lower_bound_j",
+        )
+        return {
+            "tasks": generated,
+            **{status: total[status] for status in STATUSES},
+            "compliance": ratio(total["on_time"], generated),
+            "energy_j": total["energy_j"],
+            "energy_per_task_j": ratio(total["energy_j"], total["on_time"]),
+            **{name: total[name] for name in copied},
+            "largest_share": ratio(total["split_shares"], total["split_tasks"]),
+        }
+
+    def vectors(self) -> dict[str, list[float]]:
+        """The totals by class, slack, time and AP, which add up over replications."""
+        return {name: amount.tolist() for name, amount in self.sums.items() if np.ndim(amount)}
+
+
+def ratio(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan

@@ -1,0 +1,106 @@
+"""Numbers and keys as a reader wants to see them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+CAUSES = {
+    "cpu": "the servers were overloaded",
+    "power_cap": "the power cap was too low",
+    "power_overflow": "the power would overflow",
+    "expired": "too little time was left at the first epoch",
+    "outage": "an AP was down",
+    "channel": "the channel was worse than planned",
+    "underpowered": "the policy ordered too little power",
+    "cycles": "they needed more cycles than declared",
+    "server_busy": "their server was still busy",
+}
+_UNITS = {
+    key: unit
+    for unit, keys in {
+        "s": "deadline deadline_margin epoch period duration coherence start end",
+        "Hz": "bandwidth capacity frequency",
+        "bit": "size",
+        "m": "width height radius step decorrelation min_distance",
+        "dB": "fade_margin shadowing intercept slope",
+        "W": "max_power",
+        "W/Hz": "noise_density",
+        "m/s": "speed",
+        "/s": "rate",
+    }.items()
+    for key in keys.split()
+}
+_PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
+MISSING = "–"
+
+
+def unit_of(key: str) -> str:
+    return _UNITS.get(key.rsplit(".", 1)[-1], "")
+
+
+def scale_for(value: float, unit: str) -> tuple[float, str]:
+    """The SI multiple in which `value` reads best, and its symbol."""
+    power = 3 * math.floor(math.log10(value) / 3 + 1e-4) if value > 0 else 0
+    if power not in _PREFIXES or unit not in ("J", "W", "Hz", "bit"):
+        return 1.0, unit
+    return 10.0**power, _PREFIXES[power] + unit
+
+
+def digits(value: float) -> str:
+    """Three significant figures."""
+    if math.isnan(value):
+        return MISSING
+    return (
+        f"{value:,.0f}"
+        if 99.95 <= value < 1e5
+        else f"{value:#.3g}".replace("e+0", "e").replace("e+", "e")
+        if value
+        else "0"
+    )
+
+
+def energy(joules: float, low: float = math.nan, high: float = math.nan) -> str:
+    if math.isnan(joules):
+        return MISSING
+    scale, unit = scale_for(joules, "J")
+    span = "" if math.isnan(low) else f" ({digits(low / scale)}–{digits(high / scale)})"
+    return f"{digits(joules / scale)} {unit}{span}"
+
+
+def percent(share: float, low: float = math.nan, high: float = math.nan) -> str:
+    """Only all is 100%, and only none is 0%."""
+    if math.isnan(share):
+        return MISSING
+    span = "" if math.isnan(low) else f" ({percent(low)[:-1]}–{percent(high)[:-1]})"
+    places = (
+        0 if share in (0, 1) else max(1, math.ceil(-math.log10(min(share, abs(1 - share)) * 100)))
+    )
+    return f"{100 * share:.{min(places, 8)}f}%{span}"
+
+
+def factor(ratio: float, places: int = 5) -> str:
+    return f"{ratio:.{places}f}" if 0.9 < ratio < 1.1 else digits(ratio)
+
+
+def excess(ratio: float) -> str:
+    """A ratio as so much more or less."""
+    if abs(ratio - 1) < 5e-6:
+        return "0% more"
+    if ratio >= 3:
+        return f"{digits(ratio)} times as much"
+    amount = abs(ratio - 1) * 100
+    return f"{amount:.{max(0, 1 - math.floor(math.log10(amount)))}f}% {'more' if ratio > 1 else 'less'}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def point_name(swept: Mapping[str, Any]) -> str:
+    def shown(key: str, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        scale, unit = scale_for(value, unit_of(key))
+        return f"{value / scale:.10g} {unit}".strip()
+
+    return ", ".join(f"{key} = {shown(key, value)}" for key, value in swept.items())

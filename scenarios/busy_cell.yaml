@@ -1,0 +1,24 @@
+# yaml-language-server: $schema=../docs/scenario.schema.json
+# The paper's cell under Poisson traffic. Tasks overlap, work in flight is planned again each
+# epoch, and bursts are turned away. The allocator's knowledge is exact, so none misses.
+name: busy-cell
+replications: 20
+duration: 10 s
+epoch: 50 ms
+
+users:
+  max_power: 23 dBm
+
+tasks:
+  - name: video
+    arrivals: poisson
+    rate: 3 /s          # per user
+    size: {uniform: [1 Mbit, 2 Mbit]}
+    deadline: 0.5 s
+  - name: control
+    arrivals: poisson
+    rate: 3 /s
+    size: 100 kbit
+    deadline: {uniform: [80 ms, 150 ms]}
+
+policies: [optimal, binary, best-channel]

@@ -1,0 +1,285 @@
+"""The command line. Heavy libraries load only once there is something to run."""
+
+import argparse
+import contextlib
+import io
+import json
+import logging
+import os
+import re
+import shlex
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import __version__
+from .errors import PolicyError, RunError, ScenarioError, describe, quote
+
+if TYPE_CHECKING:
+    from .study.study import Study
+
+FINISHED, LATE, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+MOST_JOBS = 1024
+
+
+def _jobs(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,4}", text) or not 1 <= int(text) <= MOST_JOBS:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 to {MOST_JOBS}")
+    return int(text)
+
+
+def _unit(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch("([0-9]{1,9}):([0-9]{1,9})", text)):
+        raise argparse.ArgumentTypeError("give POINT:REPLICATION, such as 0:17")
+    return int(match[1]), int(match[2])
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        description="Simulate multi-cell mobile edge computing: deadlines, energy and certified optima.",
+        epilog="Exit status: 0 finished; 1 --strict and some task was not on time; 2 bad input; "
+        "3 a failed run or audit.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add(
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO",
+        help="a YAML file, or a bundled name such as small_cell",
+    )
+    add("--out", type=Path, metavar="DIR", help="the result folder (default: results/<name>)")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a key, as in tasks.deadline=300ms",
+    )
+    add(
+        "--policy",
+        action="append",
+        metavar="NAME",
+        help="run this policy instead of the scenario's; repeatable",
+    )
+    add("--seed", metavar="N", help="change the seed")
+    add(
+        "--jobs",
+        type=_jobs,
+        metavar="N",
+        help="worker processes (default: every core, when it pays)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add(
+        "--plugin",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="load policies from a Python file",
+    )
+    add("--check", action="store_true", help="validate the scenario, print it resolved, and stop")
+    add("--strict", action="store_true", help="exit with 1 if some task was not on time")
+    add("--no-report", action="store_true", help="write the tables, but no report or figures")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+    add(
+        "--only",
+        type=_unit,
+        metavar="POINT:REPLICATION",
+        help="run one replication, with tracebacks, saving nothing",
+    )
+    add(
+        "--report", type=Path, metavar="DIR", help="audit a result folder and make its report again"
+    )
+    add("--schema", action="store_true", help="print the scenario's JSON Schema")
+    add("--version", action="version", version=f"mecsim {__version__}")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments = parser.parse_args(argv)
+    if [arguments.scenario is not None, arguments.report is not None, arguments.schema].count(
+        True
+    ) != 1:
+        parser.error("give one scenario, such as small_cell; or else --report DIR, or --schema")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="replace"
+        )  # a console that cannot print µ still gets its summary
+    logging.getLogger("mecsim").setLevel(logging.ERROR if arguments.quiet else logging.NOTSET)
+    try:
+        return _dispatch(arguments)
+    except ScenarioError as error:
+        return _fail(error, BAD_INPUT)
+    except (RunError, PolicyError) as error:
+        return _fail(error, FAILED)
+    except KeyboardInterrupt:
+        print(
+            "\nInterrupted. Finished replications are kept: the same command resumes.",
+            file=sys.stderr,
+        )
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except ModuleNotFoundError:
+        raise  # run.py says how to install
+    except Exception as error:
+        return _fail(f"mecsim itself failed; please report this. {describe(error)}", FAILED)
+
+
+def _fail(error: object, status: int) -> int:
+    print(
+        f"Error: {str(error).rstrip('.')}" + "." * (not str(error).endswith("?")), file=sys.stderr
+    )
+    return status
+
+
+def _dispatch(arguments: argparse.Namespace) -> int:
+    if arguments.schema:
+        from .scenario.json_schema import scenario_schema
+
+        print(json.dumps(scenario_schema(), indent=1))
+        return FINISHED
+    if arguments.report:
+        return _report_again(arguments.report, arguments.quiet)
+
+    from .scenario.loader import read_scenario
+    from .study.plugins import load_plugin
+
+    plugins = [load_plugin(path) for path in arguments.plugin]
+    scenario = read_scenario(arguments.scenario, _overrides(arguments))
+    for warning in scenario.warnings:
+        print(f"Warning: {warning}.", file=sys.stderr)
+    if arguments.check:
+        print("" if arguments.quiet else scenario.as_yaml(), end="")
+        return FINISHED
+
+    from .study.study import Study
+
+    study = Study.of(scenario, plugins)
+    return _run_one(study, arguments.only) if arguments.only else _run(study, arguments)
+
+
+def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
+    from .scenario.document import parse_yaml
+
+    overrides: dict[str, Any] = {"policies": arguments.policy} if arguments.policy else {}
+    for setting in arguments.set:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise ScenarioError(
+                f"--set {quote(setting)}: write KEY=VALUE, as in tasks.deadline=300ms"
+            )
+        overrides[key.strip()] = parse_yaml(value, f"--set {key}").data
+    return overrides | ({} if arguments.seed is None else {"seed": arguments.seed})
+
+
+def _run(study: "Study", arguments: argparse.Namespace) -> int:
+    from .study.runner import Listener, ReplicationsFailed, run_study
+    from .terminal import Terminal
+
+    terminal = Terminal(arguments.quiet)
+
+    def conclude(folder: Path) -> int:
+        from analysis.findings import stored_audit
+        from analysis.results import ResultError, load_summary
+
+        try:
+            results = load_summary(folder)
+        except ResultError as error:
+            raise RunError(str(error)) from None
+        audit = stored_audit(results)
+        terminal.summary(results)
+        if not arguments.no_report and not (folder / "report.html").exists():
+            from analysis.report import render
+
+            render(results, audit, folder)
+        if not audit.passed:
+            raise RunError(f"{audit} Do not rely on the tables in {folder}")
+        terminal.say(
+            f"{audit} Results are in {folder}"
+            + ("" if arguments.no_report else f"; open {folder / 'report.html'}")
+        )
+        return (
+            LATE
+            if arguments.strict and (results.summary["on_time"] < results.summary["tasks"]).any()
+            else FINISHED
+        )
+
+    try:
+        with contextlib.ExitStack() as stack:
+            stack.callback(terminal.close_bar)
+            listener = Listener(terminal.say, terminal.progress)
+            return run_study(
+                study, arguments.out, arguments.jobs, arguments.scheduler, listener, conclude
+            )
+    except ReplicationsFailed as error:
+        for (point, replication), why in error.failures[:3]:
+            print(f"Replication {replication} of point {point}: {why}", file=sys.stderr)
+            print(
+                f"  Reproduce it with: {_command(arguments)} --only {point}:{replication}",
+                file=sys.stderr,
+            )
+        raise
+
+
+def _command(arguments: argparse.Namespace) -> str:
+    """This command, with only the flags that shape the results."""
+    words = ["python", sys.argv[0]] if sys.argv[0].endswith("run.py") else ["mecsim"]
+    words.append(arguments.scenario)
+    seeds = [] if arguments.seed is None else [arguments.seed]
+    flags = {
+        "--set": arguments.set,
+        "--policy": arguments.policy or [],
+        "--plugin": arguments.plugin,
+        "--seed": seeds,
+    }
+    return shlex.join(
+        words
+        + [
+            str(word)
+            for flag, values in flags.items()
+            for value in values
+            for word in (flag, value)
+        ]
+    )
+
+
+def _run_one(study: "Study", unit: tuple[int, int]) -> int:
+    from .study.replication import run_replication
+
+    if unit not in study.units():
+        raise ScenarioError(
+            f"--only {unit[0]}:{unit[1]}: there is no such replication. Both count from 0"
+        )
+    try:
+        record = run_replication(study, unit, lambda *_: None, lambda _: None)
+    except Exception:
+        traceback.print_exc()
+        return FAILED
+    for label, run in record["runs"].items():
+        row, audit = run["row"], run["audit"] or "passed"
+        print(
+            f"{label}: {row['on_time']} of {row['tasks']} on time, {row['energy_j']:.9g} J, audit {audit}"
+        )
+    return FAILED if any(run["audit"] for run in record["runs"].values()) else FINISHED
+
+
+def _report_again(folder: Path, quiet: bool) -> int:
+    import analysis
+
+    try:
+        audit = analysis.write_report(folder)
+    except analysis.ResultError as error:
+        raise ScenarioError(str(error)) from None
+    except OSError as error:
+        raise RunError(f"{folder}: cannot write the report: {error.strerror}") from None
+    if not audit.passed:
+        raise RunError(str(audit))
+    if not quiet:
+        print(f"{audit} Open {folder / 'report.html'}")
+    return FINISHED

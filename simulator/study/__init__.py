@@ -1,0 +1,1 @@
+"""Replications, sweeps, executors and the result folder."""

@@ -1,0 +1,130 @@
+"""Running replications on a Dask cluster whose workers share no files with the client."""
+
+import contextlib
+import io
+import logging
+import pickle
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from analysis.files import replacing
+from simulator.errors import RunError, ScenarioError
+
+from .folder import part_path
+from .local import Outcome, Progress, failure_of
+from .parts import write_part
+from .study import Study, Unit, program_version
+
+CONNECT_SECONDS = 5
+
+
+def _remote_call() -> Callable[..., tuple[str, Any]]:
+    """Nested, so that it is pickled whole and can answer from a worker with no or another mecsim."""
+
+    def call(expected: str, packed: bytes = b"", unit: Any = None) -> tuple[str, Any]:
+        try:
+            from simulator.study import cluster, study
+
+            version = study.program_version()
+        except (ImportError, AttributeError):
+            return "no mecsim", None
+        return version, cluster.work(packed, unit) if packed and version == expected else None
+
+    return call
+
+
+@lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Study:
+    return pickle.loads(packed)  # type: ignore[no-any-return]
+
+
+def work(packed: bytes, unit: Unit) -> tuple[bytes, str | None]:
+    """On a worker: one replication's part, or what went wrong."""
+    part = io.BytesIO()
+    failure = failure_of(lambda: write_part(_unpack(packed), unit, part, None, lambda _: None))
+    return part.getvalue(), failure
+
+
+def _require_same_version(version: str, worker: str) -> None:
+    if version != program_version():
+        raise RunError(
+            f"{worker} has {version}, but this is mecsim version {program_version()}. "
+            "Install the same version on every worker, and restart them"
+        )
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client whose workers, so far, all run this version."""
+    try:
+        import distributed
+    except ImportError:
+        raise ScenarioError(
+            "--scheduler needs Dask. In the checkout, run: pip install '.[cluster]'"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError):
+        raise RunError(
+            f"no Dask scheduler answers at {address}. Check that it is running, and that the "
+            "address has the form tcp://HOST:PORT"
+        ) from None
+    with client:
+        for worker, (version, _) in client.run(_remote_call(), program_version()).items():
+            _require_same_version(version, f"the worker at {worker}")
+        yield client
+
+
+def run_on_cluster(
+    study: Study,
+    folder: Path,
+    units: list[Unit],
+    progress: Progress,
+    client: Any,
+    say: Callable[[str], None],
+) -> Generator[Outcome, None, None]:
+    import distributed
+
+    # A task, not scattered data: the scheduler can make it again when a worker is lost.
+    packed = client.submit(bytes, pickle.dumps(study), pure=False)
+    call, queue, threads = _remote_call(), iter(units), -1
+    running: dict[Any, Unit] = {}
+    while True:
+        try:
+            before, threads = threads, sum(client.nthreads().values())
+            if threads == 0 != before:
+                say("The scheduler has no workers. Waiting for one; Ctrl-C stops.")
+            for unit in islice(queue, max(8 * threads + 8 - len(running), 0)):
+                running[client.submit(call, program_version(), packed, unit, pure=False)] = unit
+            if not running:
+                return
+            with contextlib.suppress(TimeoutError):
+                distributed.wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED")
+            answers = [
+                (running.pop(future), _answer(future)) for future in list(running) if future.done()
+            ]
+        except RunError:
+            raise
+        except Exception as error:
+            raise RunError(f"the Dask scheduler was lost ({type(error).__name__})") from None
+        for unit, (part, failure) in answers:
+            if failure is None:
+                with replacing(part_path(folder, unit)) as file:
+                    file.write(part)
+            yield unit, failure
+        progress(0.0)
+
+
+def _answer(future: Any) -> tuple[bytes, str | None]:
+    if future.status == "error":
+        return b"", f"on the cluster: {future.exception()}"
+    version, answer = future.result()
+    _require_same_version(version, "a worker that joined")
+    return answer  # type: ignore[no-any-return]

@@ -1,0 +1,158 @@
+"""Users' policies: loading plug-in files, and carrying policies to other processes."""
+
+import hashlib
+import inspect
+import sys
+import tempfile
+import threading
+import types
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from importlib.util import decode_source
+from pathlib import Path
+from typing import Any
+
+from simulator.allocation.registry import BUILT_IN, function_of, registered
+from simulator.errors import PolicyError, ScenarioError, describe, quote
+
+Functions = dict[str, Callable[..., Any]]
+_LOADING = threading.RLock()
+
+
+@dataclass
+class Plugin:
+    """A plug-in file as source text, with the modules beside it that it imports."""
+
+    path: str
+    source: str
+    helpers: dict[str, bytes] = field(default_factory=dict)  # by path from the plug-in's folder
+    functions: Functions = field(default_factory=dict)
+
+    def run(self, folder: Path) -> None:
+        name = "mecsim_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:12]
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = self.path
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+        with _LOADING:
+            before = dict(registered)
+            exec(compile(self.source, self.path, "exec"), module.__dict__)
+            self.functions = {
+                key: value for key, value in registered.items() if before.get(key) is not value
+            }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"functions": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        with _LOADING, tempfile.TemporaryDirectory() as folder:
+            for name, source in self.helpers.items():
+                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(folder, name).write_bytes(source)
+                # A long-lived worker may hold an earlier edit.
+                sys.modules.pop(
+                    name.removesuffix(".py").removesuffix("/__init__").replace("/", "."), None
+                )
+            sys.path.insert(0, folder)
+            try:
+                self.run(Path(folder))
+            finally:
+                sys.path.remove(folder)
+
+
+def load_plugin(path: Path) -> Plugin:
+    try:
+        plugin = Plugin(str(path), decode_source(path.read_bytes()))
+        plugin.run(path.resolve().parent)
+    except (Exception, SystemExit) as error:
+        if not path.is_file():
+            raise ScenarioError(f"{path}: no such plug-in file. Check the path") from None
+        raise ScenarioError(
+            f"{path}: the plug-in failed to load: {describe(error, str(path))}"
+        ) from None
+    if not plugin.functions:
+        raise ScenarioError(
+            f'{path}: it registers no policy. Put @register_policy("name") above yours'
+        )
+    plugin.helpers = _imported_from(path.resolve().parent)
+    return plugin
+
+
+def _imported_from(folder: Path) -> dict[str, bytes]:
+    helpers = {}
+    for name, module in sorted(sys.modules.copy().items()):
+        file, stem = getattr(module, "__dict__", {}).get("__file__"), name.replace(".", "/")
+        if file and name.split(".")[0] not in ("simulator", "analysis"):
+            for relative in (f"{stem}.py", f"{stem}/__init__.py"):
+                if Path(file) == folder / relative:
+                    helpers[relative] = Path(file).read_bytes()
+    return helpers
+
+
+class Policies:
+    """The functions behind a study's policy names. Pickling it takes their code along."""
+
+    def __init__(self, names: Iterable[str], plugins: Iterable[Plugin] = ()) -> None:
+        self.plugins = list(plugins)
+        from_files = {name for plugin in self.plugins for name in plugin.functions}
+        self.others = {
+            name: function_of(name)
+            for name in names
+            if name not in BUILT_IN and name not in from_files
+        }
+
+    def function(self, name: str) -> Callable[..., Any]:
+        for functions in (self.others, *(plugin.functions for plugin in reversed(self.plugins))):
+            if name in functions:
+                return functions[name]
+        return function_of(name)
+
+    def digest(self) -> str:
+        """Changes when the code of any of the users' policies does."""
+        digest = hashlib.sha256()
+        for plugin in self.plugins:
+            digest.update(b"\0".join([plugin.source.encode(), *plugin.helpers.values()]))
+        for function in self.others.values():
+            digest.update(_source_of(function))
+        return digest.hexdigest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        import cloudpickle
+
+        packages = {
+            package for function in self.others.values() if (package := _package_of(function))
+        }
+        try:
+            for package in packages:
+                cloudpickle.register_pickle_by_value(package)
+            return {"plugins": self.plugins, "others": cloudpickle.dumps(self.others)}
+        except Exception as error:
+            names = quote(", ".join(self.others))
+            raise PolicyError(
+                f"policy {names} cannot be sent to workers: {error}. Use --plugin FILE"
+            ) from None
+        finally:
+            for package in packages:
+                cloudpickle.unregister_pickle_by_value(package)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        import cloudpickle
+
+        self.plugins, self.others = state["plugins"], cloudpickle.loads(state["others"])
+
+
+def _package_of(function: Any) -> types.ModuleType | None:
+    name = (getattr(inspect.unwrap(function), "__module__", None) or "").split(".")[0]
+    return None if name in ("simulator", "functools") else sys.modules.get(name)
+
+
+def _source_of(function: Any) -> bytes:
+    """Its package's source where that is on disk, or else the function itself."""
+    file = Path(getattr(_package_of(function), "__file__", None) or "")
+    if file.is_file() and not getattr(function, "__closure__", None):
+        files = sorted(file.parent.rglob("*.py")) if file.name == "__init__.py" else [file]
+        return b"\0".join(path.read_bytes() for path in files)
+    import cloudpickle
+
+    return cloudpickle.dumps(function)  # type: ignore[no-any-return]

@@ -1,0 +1,111 @@
+"""Carries a study into its folder, doing only what is missing."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from simulator.errors import RunError
+from simulator.scenario.loader import read_scenario
+
+from .folder import Folder, claim
+from .local import Outcome, default_jobs, run_in_pool, run_serially
+from .replication import run_replication
+from .study import Study
+
+RESUME = "Finished replications are kept: the same command resumes."
+
+
+@dataclasses.dataclass(frozen=True)
+class Listener:
+    say: Callable[[str], None]
+    progress: Callable[[float, int], None]  # replications done, of so many
+
+
+class ReplicationsFailed(RunError):  # noqa: N818
+    def __init__(self, failures: list[Outcome], total: int) -> None:
+        super().__init__(
+            f"{len(failures):,} of {total:,} replications failed, so no tables were made. {RESUME}"
+        )
+        self.failures = sorted(failures)
+
+
+def run_study(
+    study: Study,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    listener: Listener,
+    conclude: Callable[[Path], int],
+) -> int:
+    """Run into the folder, then call `conclude` while still holding it."""
+    with contextlib.ExitStack() as stack:
+        client = None
+        if scheduler:
+            from .cluster import connect
+
+            client = stack.enter_context(connect(scheduler))
+        try:
+            folder = stack.enter_context(claim(study, out))
+            _run_missing(folder, jobs, client, listener)
+            if not folder.finished:
+                folder.assemble()
+            return conclude(folder.path)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise RunError(
+                f"cannot write the results: {error.strerror or error}. Make room on the disk. {RESUME}"
+            ) from None
+
+
+def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listener) -> None:
+    study, units = folder.study, folder.missing()
+    total = len(study.units())
+    done = total - len(units)
+    if folder.resumed:
+        listener.say(
+            f"Resuming {folder.path}: {done:,} of {total:,} replications are already done."
+        )
+    if not units:
+        return
+
+    def progress(under_way: float) -> None:
+        listener.progress(min(done + under_way, total), total)
+
+    if client:
+        from .cluster import run_on_cluster
+
+        outcomes = run_on_cluster(study, folder.path, units, progress, client, listener.say)
+    else:
+        warm_up(study)
+        jobs = min(jobs or default_jobs(study, units), len(units))
+        if jobs > 1:
+            outcomes = run_in_pool(study, folder.path, units, progress, jobs)
+        else:
+            outcomes = run_serially(study, folder.path, units, progress)
+    failures = []
+    try:
+        with contextlib.closing(outcomes):
+            progress(0.0)
+            for unit, failure in outcomes:
+                done += 1
+                failures += [(unit, failure)] if failure else []
+    except RunError as error:
+        raise RunError(f"{error}. {RESUME}") from None
+    progress(0.0)
+    if failures:
+        raise ReplicationsFailed(list(failures), total)
+
+
+def warm_up(study: Study) -> None:
+    """Compile or load the kernels here, once, instead of in every worker."""
+    names = {policy.name for policy in study.scenario.points[0].settings.policies}
+    scenario = {
+        "duration": 0.5,
+        "radio": {"fading": "rayleigh", "shadowing": 1},
+        "users": {"layout": "hotspot"},
+        "policies": ["best-channel", "binary-optimal", *names & {"iterative"}],
+    }
+    run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

@@ -1,0 +1,124 @@
+"""A study: a scenario with its policies, and the description that goes into run.json."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import analysis
+import simulator
+from analysis.files import FORMAT_VERSION
+from simulator.allocation.registry import BUILT_IN
+from simulator.scenario.loader import Scenario
+from simulator.scenario.point import Point
+
+from .plugins import Plugin, Policies
+
+Unit = tuple[int, int]  # point, replication
+_PACKAGES = ("numpy", "scipy", "numba", "simpy", "pandas")
+
+
+@cache
+def program_version() -> str:
+    """The version and a digest of the source, since an edited checkout keeps its version."""
+    digest = hashlib.sha256()
+    for package in (simulator, analysis):
+        root = Path(package.__path__[0])
+        for path in sorted(root.rglob("*.py"), key=Path.as_posix):
+            if "bundled" not in path.relative_to(root).parts:
+                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{simulator.__version__}+{digest.hexdigest()[:12]}"
+
+
+@dataclass
+class Study:
+    scenario: Scenario
+    policies: Policies
+
+    @classmethod
+    def of(cls, scenario: Scenario, plugins: Iterable[Plugin] = ()) -> "Study":
+        names = {
+            policy.name: None for point in scenario.points for policy in point.settings.policies
+        }
+        return cls(scenario, Policies(names, plugins))
+
+    def units(self) -> list[Unit]:
+        points = enumerate(self.scenario.points)
+        return [
+            (index, number)
+            for index, point in points
+            for number in range(point.settings.replications)
+        ]
+
+    def fingerprint(self) -> str:
+        """Equal for two studies only if their tables will be."""
+        parts = (
+            self.scenario.resolved,
+            self.scenario.input_digests,
+            self.policies.digest(),
+            program_version(),
+        )
+        filled_in = [
+            (limits["duration_s"], limits["area_m"], limits["users"]) for limits in self.limits
+        ]
+        return hashlib.sha256(json.dumps([parts, filled_in], default=repr).encode()).hexdigest()
+
+    @cached_property
+    def limits(self) -> list[dict[str, Any]]:
+        """For each point, what the audit and the report must know beside the tables."""
+        points = self.scenario.points
+        # A column has one type: if any of a key's values is text, all are.
+        kinds = {key: {type(point.swept[key]) for point in points} for key in points[0].swept}
+        casts = {
+            key: str if str in seen else float if float in seen else int
+            for key, seen in kinds.items()
+        }
+        return [
+            {
+                "swept": {key: cast(point.swept[key]) for key, cast in casts.items()},
+                **_limits(point),
+            }
+            for point in points
+        ]
+
+    def meta(self) -> dict[str, Any]:
+        scenario = self.scenario
+        return {
+            "format_version": FORMAT_VERSION,
+            "status": "running",
+            "name": scenario.name,
+            "versions": {
+                "mecsim": program_version(),
+                "python": platform.python_version(),
+                **{name: import_module(name).__version__ for name in _PACKAGES},
+            },
+            "scenario": scenario.resolved,
+            "input_sha256": scenario.input_digests,
+            "warnings": list(scenario.warnings),
+            "policies": [
+                {"label": policy.label, "name": policy.name, "built_in": policy.name in BUILT_IN}
+                for policy in scenario.points[0].settings.policies
+            ],
+            "points": self.limits,
+        }
+
+
+def _limits(point: Point) -> dict[str, Any]:
+    settings = point.settings
+    return {
+        "duration_s": settings.duration,
+        "epoch_s": settings.epoch,
+        "area_m": [*settings.area.origin, settings.area.width, settings.area.height],
+        "users": point.user_count,
+        "bandwidth_hz": settings.radio.bandwidth,
+        "noise_density_w_hz": settings.radio.noise_density,
+        "max_power_w": settings.users.max_power,
+        "capacity_hz": point.capacity.tolist(),
+        "outages": [[outage.ap, outage.start, outage.end] for outage in settings.outages],
+        "classes": [each.name or "default" for each in settings.tasks],
+    }

@@ -1,0 +1,104 @@
+"""What a run prints: notices, the progress bar and the summary."""
+
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from analysis.results import Results
+    from analysis.tables import TextTable
+
+LOG_SECONDS = 5.0  # between progress lines, where there is no terminal to draw a bar on
+MOST_POINTS = 12
+
+
+class Terminal:
+    def __init__(self, quiet: bool) -> None:
+        plain = {"markup": False, "highlight": False, "emoji": False}
+        self.quiet = quiet
+        self.out = Console(width=None if sys.stdout.isatty() else 110, quiet=quiet, **plain)  # type: ignore[arg-type]
+        self.err = Console(stderr=True, **plain)  # type: ignore[arg-type]
+        self._bar: progress.Progress | None = None
+        self._shown = time.monotonic()
+
+    def say(self, text: str, style: str = "") -> None:
+        self.out.print(Text(text, style), soft_wrap=not self.out.is_terminal)
+
+    def progress(self, done: float, total: int) -> None:
+        interval = 0.1 if self.err.is_terminal else LOG_SECONDS
+        if self.quiet or (time.monotonic() - self._shown < interval and done < total):
+            return
+        self._shown = time.monotonic()
+        if not self.err.is_terminal:
+            if done < total:
+                self.err.print(f"Simulating: {done / total:.0%}")
+            return
+        if self._bar is None:
+            columns = (
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TimeRemainingColumn(),
+            )
+            # Refreshed by hand: a background thread would make forking workers unsafe.
+            self._bar = progress.Progress(
+                "Simulating",
+                *columns,
+                console=self.err,
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._bar.add_task("", total=total)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=done, refresh=True)
+
+    def close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+    def summary(self, results: "Results") -> None:
+        from analysis import findings, tables, wording
+
+        self.close_bar()
+        drops = wording.counted(int(results.summary["replications"].max()), "drop")
+        points = len(results.meta["points"])
+        self.say(
+            f"{results.meta['name']}: {drops}"
+            + (f" at each of {points} points" if points > 1 else ""),
+            "bold",
+        )
+        self._table(tables.policy_table(results))
+        if classes := tables.class_table(results):
+            self._table(classes)
+        self.say("")
+        for sentence in findings.findings(results):
+            self.say(sentence)
+        for sentence in findings.cautions(results):
+            self.say(f"Warning: {sentence}", "yellow")
+
+    def _table(self, content: "TextTable") -> None:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+        for number, title in enumerate(content.header):
+            table.add_column(
+                Text(title),
+                justify="left" if number < content.text_columns else "right",
+                overflow="fold",
+            )
+        for name, rows in content.sections[:MOST_POINTS]:
+            if name:
+                table.add_row(Text(name, "bold"))
+            for row in rows:
+                table.add_row(*map(Text, row))
+        self.say("")
+        self.out.print(table)
+        if len(content.sections) > MOST_POINTS:
+            self.say(f"The first {MOST_POINTS} points are shown; summary.csv has all.", "dim")
+        for note in content.notes:
+            self.say(note, "dim")
