@@ -59,7 +59,9 @@ def policy_table(results: Results) -> TextTable:
         pair: Any = pairs.get((row.point, row.policy))
         against = "1"
         if pair:
-            against = f"{wording.factor(pair.mean_ratio, 3)} | {wording.factor(pair.median_ratio, 3)}"
+            against = (
+                f"{wording.factor(pair.mean_ratio, 3)} | {wording.factor(pair.median_ratio, 3)}"
+            )
             against += f" [{pair.common_drops}]" * (pair.common_drops < pair.drops)
         mean = wording.energy(
             row.energy_per_task_j, row.energy_per_task_low_j, row.energy_per_task_high_j
@@ -81,7 +83,7 @@ def policy_table(results: Results) -> TextTable:
     ]
     if pairs:
         notes.append(
-            f"÷ {baseline}: mean | median energy ratio, on the drops where both served every task ([n] of them, if not all)."
+            f"÷ {baseline}: mean | median over the [n] drops where both served every task."
         )
     if (summary["on_time"] < summary["tasks"]).any():
         notes.append("* Did not serve every task, so its energy per task is not for the same work.")

@@ -3,7 +3,8 @@
 # See figures/median_energy.pdf in the result folder.
 name: paper-energy
 replications: 200
-duration: 0.5 s         # one allocation per drop
+duration: 1 s
+epoch: 1 s              # one allocation per drop
 record: summary
 
 policies: [iterative, optimal, binary, binary-optimal, best-channel, fixed-spectrum, equal-share, pooled]

@@ -3,7 +3,8 @@
 # See figures/largest_share.pdf in the result folder.
 name: paper-shares
 replications: 300
-duration: 0.5 s         # one allocation per drop
+duration: 1 s
+epoch: 1 s              # one allocation per drop
 record: summary
 
 policies:

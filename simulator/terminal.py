@@ -1,12 +1,11 @@
 """What a run prints: notices, the progress bar and the summary."""
 
-import sys
 import time
 from typing import TYPE_CHECKING
 
-from rich import box, progress
+from rich import progress
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ class Terminal:
     def __init__(self, quiet: bool) -> None:
         plain = {"markup": False, "highlight": False, "emoji": False}
         self.quiet = quiet
-        self.out = Console(width=None if sys.stdout.isatty() else 110, quiet=quiet, **plain)  # type: ignore[arg-type]
+        self.out = Console(quiet=quiet, **plain)  # type: ignore[arg-type]
         self.err = Console(stderr=True, **plain)  # type: ignore[arg-type]
         self._bar: progress.Progress | None = None
         self._shown = time.monotonic()
@@ -84,20 +83,25 @@ class Terminal:
             self.say(f"Warning: {sentence}", "yellow")
 
     def _table(self, content: "TextTable") -> None:
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
-        for number, title in enumerate(content.header):
-            table.add_column(
-                Text(title),
-                justify="left" if number < content.text_columns else "right",
-                overflow="fold",
+        sections = content.sections[:MOST_POINTS]
+        rows = [content.header, *(row for _, rows in sections for row in rows)]
+        widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+        def line(row: list[str]) -> str:
+            gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
+            return "  ".join(
+                text + gap if number < content.text_columns else gap + text
+                for number, (text, gap) in enumerate(zip(row, gaps, strict=True))
             )
-        for name, rows in content.sections[:MOST_POINTS]:
-            if name:
-                table.add_row(Text(name, "bold"))
-            for row in rows:
-                table.add_row(*map(Text, row))
+
+        # Laid out here because a sweep point's name spans the columns, which Rich cannot do.
         self.say("")
-        self.out.print(table)
+        self.say(line(content.header), "bold underline")
+        for name, section in sections:
+            if name:
+                self.say(name, "bold")
+            for row in section:
+                self.say(line(row))
         if len(content.sections) > MOST_POINTS:
             self.say(f"The first {MOST_POINTS} points are shown; summary.csv has all.", "dim")
         for note in content.notes:

@@ -124,6 +124,18 @@ def timeline(results: Results) -> Plate | None:
         "markeredgewidth": 1.5,
     }
     axes.plot(links["arrival_s"] + links["deadline_s"], rows, **entries["Deadline"])
+    failed = (links["outcome"] != "done").to_numpy()
+    if failed.any():
+        entries["Not finished"] = {
+            "linestyle": "",
+            "marker": "X",
+            "color": "black",
+            "markeredgecolor": "white",
+            "markersize": 7,
+            "markeredgewidth": 0.5,
+        }
+        ends = np.fmax(links["upload_end_s"], links["compute_end_s"])
+        axes.plot(ends[failed], rows[failed], **entries["Not finished"])
     shares = links["bits"] / links["bits_of_task"]
     names = [
         f"{user} → {ap}" + (f" ({100 * share:.3g}%)" if share < SPLIT_BELOW else "")

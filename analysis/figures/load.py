@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.results import Results
 
-from .style import Plate, at_point, legend, literal, logarithmic, panels, styles
+from .style import Plate, at_point, label_energy, legend, literal, logarithmic, panels, styles
 
 
 def _first_point(results: Results, name: str) -> dict[str, pd.DataFrame]:
@@ -42,7 +42,8 @@ def energy_by_drop(results: Results) -> Plate | None:
             **_sparse_markers(number),
         )
     logarithmic(axes)
-    axes.set(xlabel="Drops, cheapest first (%)", ylabel="Energy per task on time (J)")
+    axes.set_xlabel("Drops, cheapest first (%)")
+    label_energy(axes, "Energy per task on time")
     legend(figure, looks)
     caption = "Each policy's drops, sorted by energy. A steep right end means that a few drops set the mean."
     return Plate("energy_by_drop", "The spread of energy", caption, figure)
@@ -60,7 +61,11 @@ def slack(results: Results) -> Plate | None:
             "tasks"
         ].to_numpy()
         axes.plot(
-            100 * edges, 100 * at_least / tasks, **looks[policy], markevery=(2 * (number % 5), 10)
+            100 * edges,
+            100 * at_least / tasks,
+            **looks[policy],
+            drawstyle="steps-pre",
+            markevery=(2 * (number % 5), 10),
         )
     axes.set(xlabel="Slack (% of the deadline)", ylabel="Tasks with at least\nthis slack (%)")
     legend(figure, {policy: looks[policy] for policy in bins})

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from analysis.results import Results
-from analysis.wording import point_name
+from analysis.wording import point_name, scale_for
 
 COLUMN_WIDTH = 3.5
 RC: Any = {
@@ -90,6 +90,16 @@ def logarithmic(axes: Any) -> None:
     if high > 20 * low:
         axes.set_yscale("log")
         axes.minorticks_off()
+
+
+def label_energy(axes: Any, label: str) -> None:
+    """Name the y axis. A linear one counts in µJ or the like, a logarithmic one in joules."""
+    scale, unit = (
+        scale_for(axes.get_ylim()[1], "J") if axes.get_yscale() == "linear" else (1.0, "J")
+    )
+    if scale != 1.0:
+        axes.yaxis.set_major_formatter(lambda joules, _: f"{joules / scale:g}")
+    axes.set_ylabel(f"{label} ({unit})")
 
 
 def at_point(results: Results, point: int = 0) -> str:

@@ -12,9 +12,10 @@ from analysis.results import Results
 from analysis.tables import baseline_of
 from analysis.wording import point_name, scale_for, unit_of
 
-from .style import Plate, legend, literal, logarithmic, panels, styles
+from .style import Plate, label_energy, legend, literal, logarithmic, panels, styles
 
 MOST_PANELS = 6
+_OFF_SCALE = " Some values lie above the top of the axis; the tables have them."
 HEADROOM = 1e4  # an energy axis ends this far above the cheapest policy's highest point
 
 
@@ -89,11 +90,10 @@ def _against_key(
             axes.yaxis.set_major_formatter(PercentFormatter(1.0, symbol=""))
         elif _fit_heavy_tail(axes, rows, column):
             cut = cut.removesuffix(_OFF_SCALE) + _OFF_SCALE
+        if unit:
+            label_energy(axes, label)
     legend(figure, drawn)
     return Plate(name, title, f"{caption} Bars are 95% intervals.{cut}", figure)
-
-
-_OFF_SCALE = " Some values lie above the top of the axis; the tables have them."
 
 
 def _fit_heavy_tail(axes: Any, rows: pd.DataFrame, column: str) -> bool:
@@ -142,7 +142,7 @@ def full_service_energy(results: Results) -> Plate | None:
         "full_service_median_j",
         "median_energy",
         "Median energy",
-        "Energy per task (J)",
+        "Energy per task",
         caption,
     )
 
@@ -158,7 +158,7 @@ def mean_energy(results: Results) -> Plate | None:
         "energy_per_task_j",
         "mean_energy",
         "Mean energy",
-        "Energy per task on time (J)",
+        "Energy per task on time",
         caption,
     )
 
@@ -253,9 +253,10 @@ def trade_off(results: Results) -> Plate | None:
                         ha="right",
                         size=6.5,
                     )
-        axes.set(xlabel="On time (%)", ylabel="Energy per task on time (J)", xmargin=0.12)
+        axes.set(xlabel="On time (%)", xmargin=0.12)
         axes.xaxis.set_major_formatter(PercentFormatter(1.0, symbol=""))
         _fit_heavy_tail(axes, rows, "energy_per_task_j")
+        label_energy(axes, "Energy per task on time")
     legend(figure, styles(results))
     caption = f"Each marker is one value of {key}. Bars are 95% intervals.{cut}"
     return Plate("trade_off", "What the margin buys", caption, figure)

@@ -17,7 +17,7 @@ from .kernels.link import FULL
 from .kernels.optimum import solve_optimum
 from .optimal import optimal
 from .plan import Allocation, blank_plan
-from .problem import Problem, kernel_arguments
+from .problem import Problem, kernel_arguments, without_full_servers
 
 EXACT = 5e-7  # branches that cannot gain this fraction are closed
 NODE_TOLERANCE = 1e-7
@@ -73,6 +73,7 @@ def binary_optimal(problem: Problem, max_nodes: int | None = None) -> Allocation
     After `max_nodes` relaxations it returns its best so far, with `converged` false.
     """
     budget = max_nodes or min(max(4_000_000 // problem.gain.size**2, 50), 5000)
+    problem = without_full_servers(problem)
     search = _Search(problem)
     bound = search.run(budget)
     if search.best is None:

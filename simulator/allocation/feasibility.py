@@ -44,8 +44,8 @@ def why_split_fails(problem: Problem, split: Floats) -> Infeasible:
     ap = int(load.argmax())
     if load[ap] < FULL:
         return power_overflow(problem, split)
-    capacity = problem.capacity[ap]
-    return cpu_shortage(f"the tasks sent to AP {ap}", load[ap] * capacity, capacity, split)
+    needed = (problem.cycles_per_bit / problem.deadline) @ split[:, ap]
+    return cpu_shortage(f"the tasks sent to AP {ap}", needed, problem.capacity[ap], split)
 
 
 def require_links(problem: Problem) -> None:

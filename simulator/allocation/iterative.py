@@ -11,7 +11,7 @@ from .feasibility import ap_load, power_overflow, require_cpu, roomy_split
 from .kernels.daa import iterate
 from .kernels.link import FULL
 from .plan import Allocation, blank_plan, bound_at, build_plan
-from .problem import Problem, kernel_arguments
+from .problem import Problem, kernel_arguments, without_full_servers
 
 BEST_SHARE = 0.9
 
@@ -27,6 +27,7 @@ def iterative(
 
     A number is a fraction of the energy; text such as "0.01 mJ" is the paper's absolute rule.
     """
+    problem = without_full_servers(problem)
     require_cpu(problem)
     limits = (0.0, ENERGY.parse(tolerance)) if isinstance(tolerance, str) else (tolerance, 0.0)
     history = np.empty((max_rounds + 1, 2))

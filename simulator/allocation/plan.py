@@ -11,7 +11,7 @@ from simulator.errors import PolicyError
 
 from .kernels import checks
 from .kernels.bound import dual_bound
-from .problem import Problem, kernel_arguments
+from .problem import Problem, kernel_arguments, without_full_servers
 
 _EMPTY = np.zeros(0)
 _LAYERS = ("bits", "bandwidth", "cpu", "power")
@@ -63,7 +63,7 @@ def bound_at(problem: Problem, prices: Floats) -> float:
     """The dual bound g. It can be negative where the prices are far from the optimum's."""
     if prices[-1] == 0.0:  # free spectrum: every bit costs Shannon's limit
         return float(problem.bits @ (problem.noise_density * math.log(2) / problem.gain.max(1)))
-    return dual_bound(*kernel_arguments(problem), prices)
+    return dual_bound(*kernel_arguments(without_full_servers(problem)), prices)
 
 
 def build_plan(

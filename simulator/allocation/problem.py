@@ -17,7 +17,7 @@ class Problem:
     cycles_per_bit  (K,) or scalar: η. Zero means the task needs no CPU from this plan.
     deadline        (K,) or scalar: D, in seconds from now
     bandwidth       B in Hz, one pool for all links
-    capacity        (M,) or scalar: C in cycles/s. Tasks that need CPU get gain 0 where it is 0.
+    capacity        (M,) or scalar: C in cycles/s. Zero means the server has no room.
     noise_density   N0 in W/Hz
     """
 
@@ -36,7 +36,6 @@ class Problem:
         gain = _checked("gain", self.gain, shape, zero_allowed=True)
         cycles = _checked("cycles_per_bit", self.cycles_per_bit, shape[:1], zero_allowed=True)
         capacity = _checked("capacity", self.capacity, shape[1:], zero_allowed=True)
-        gain[np.ix_(cycles > 0, capacity == 0)] = 0.0
         self._adopt(
             gain,
             _checked("bits", self.bits, shape[:1]),
@@ -67,6 +66,15 @@ def trusted_problem(*values: Any) -> Problem:
     problem = object.__new__(Problem)
     problem._adopt(*values)
     return problem
+
+
+def without_full_servers(problem: Problem) -> Problem:
+    """The same problem, with links barred where a task would find no CPU at all."""
+    gain, *rest = kernel_arguments(problem)
+    if 0.0 not in problem.capacity.tolist():
+        return problem
+    barred = (problem.cycles_per_bit > 0)[:, None] & (problem.capacity == 0)
+    return trusted_problem(gain * ~barred, *rest)
 
 
 def kernel_arguments(

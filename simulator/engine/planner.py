@@ -159,8 +159,8 @@ class Planner:
                 return Refusal(Cause.CPU, np.zeros(0))
             problem, seen, scale = self._problem(uploads, chosen, bookings, weights)
             try:
-                if bookings and not seen.gain.any(1).all():
-                    raise Infeasible("no server has room", "link")
+                if bookings and chosen and not seen.capacity.any():
+                    raise Infeasible("no server has room")
                 plan, orders = self.solver.solve(seen)
             except Infeasible as failure:
                 too_strong = Cause.POWER_CAP if self.cap else Cause.POWER_OVERFLOW
@@ -201,8 +201,6 @@ class Planner:
             for row, each in enumerate(uploads):
                 if each in bookings.frozen:
                     cycles[row], deadline[row] = 0.0, each.landing - self.now
-            if not capacity.all():
-                gain[np.ix_(cycles > 0, capacity == 0)] = 0.0
         radio = self.network.settings.radio
         rest = bits, cycles, deadline, radio.bandwidth, capacity, radio.noise_density
         problem = trusted_problem(gain, *rest)

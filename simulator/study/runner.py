@@ -106,6 +106,7 @@ def warm_up(study: Study) -> None:
         "duration": 0.5,
         "radio": {"fading": "rayleigh", "shadowing": 1},
         "users": {"layout": "hotspot"},
+        "tasks": {"size": {"uniform": [1e6, 2e6]}},
         "policies": ["best-channel", "binary-optimal", *names & {"iterative"}],
     }
     run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

@@ -1,0 +1,36 @@
+"""Measure every target, and print the table of docs/performance.md."""
+
+import argparse
+import sys
+
+from . import commands, engine, solver
+
+GROUPS = {
+    "ipopt": solver.against_ipopt,
+    "scale": solver.at_scale,
+    "engine": engine.against_simpy,
+    "long": commands.long_runs,
+    "jobs": commands.two_jobs,
+    "start": commands.start_up,
+    "bundled": commands.bundled,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
+    chosen = parser.parse_args().only
+    commands.run("small_cell", "replications=1", flags=("--no-report",))  # compiles, if need be
+    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    missed = False
+    for group in chosen:
+        for row in GROUPS[group]():
+            print(
+                f"| {row.work} | {row.measured} | {row.target} | {'yes' if row.met else 'NO'} |",
+                flush=True,
+            )
+            missed |= not row.met
+    return int(missed)
+
+
+sys.exit(main())

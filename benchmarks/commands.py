@@ -1,0 +1,66 @@
+"""Whole commands, from process start to exit."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from unittest import mock
+
+from .measure import Row, python
+
+
+def run(scenario: str, *settings: str, flags: tuple[str, ...] = ()) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        changes = [word for setting in settings for word in ("--set", setting)]
+        return python("run.py", scenario, "--out", folder, "--quiet", *changes, *flags)
+
+
+def long_runs() -> Iterator[Row]:
+    one_drop = "replications=1", "policies=optimal", "radio.fading={coherence: 0.5 s}"
+    costs = {
+        tasks: run("small_cell", *one_drop, f"duration={tasks / 16}")
+        for tasks in (10**4, 10**5, 10**6)
+    }
+    for tasks in (10**5, 10**6):
+        (time, memory), (short_time, short_memory) = costs[tasks], costs[tasks // 10]
+        yield Row(
+            f"{tasks:,} tasks to a folder, against a tenth",
+            f"{time / short_time:.1f} times the time ({time:.0f} s), {memory / short_memory:.2f} times the memory ({memory:.0f} MB)",
+            "11 times, 1.3 times",
+            time <= 11 * short_time and memory <= 1.3 * short_memory,
+        )
+
+
+def two_jobs() -> Iterator[Row]:
+    one, two = (run("paper_shares", "replications=600", flags=("--jobs", jobs))[0] for jobs in "12")
+    yield Row(
+        "`--jobs 2` on a long sweep",
+        f"{one / two:.2f} times ({two:.0f} s against {one:.0f} s)",
+        "1.7 times",
+        one >= 1.7 * two,
+    )
+
+
+def start_up() -> Iterator[Row]:
+    for flag in ("--help", "--check"):
+        time = min(python("run.py", "small_cell", flag)[0] for _ in range(3))
+        yield Row(f"`{flag}`", f"{time:.2f} s", "1 s", time < 1)
+    warm = run("small_cell", "replications=1", flags=("--no-report",))[0]
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        mock.patch.dict(os.environ, MECSIM_CACHE_DIR=cache),
+    ):
+        time = run("small_cell", "replications=1", flags=("--no-report",))[0] - warm
+    yield Row("The one-off compilation", f"{time:.0f} s", "60 s", time < 60)
+
+
+def bundled() -> Iterator[Row]:
+    limits = {
+        "small_cell": 10,
+        "paper_convergence": 60,
+        "paper_energy": 60,
+        "paper_shares": 60,
+        "city": 60,
+    }
+    for scenario, limit in limits.items():
+        time = run(scenario)[0]
+        yield Row(f"`{scenario}`, with its report", f"{time:.1f} s", f"{limit} s", time <= limit)

@@ -1,0 +1,49 @@
+"""`simulate` beside a SimPy loop that does nothing."""
+
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import simpy
+
+from simulator import load_scenario, simulate
+
+from .measure import Row, seconds
+
+USERS, EPOCHS = 8, 5000
+
+
+def bare_loop() -> None:
+    """A process and two timeouts per task."""
+    env = simpy.Environment()
+
+    def task() -> Generator[simpy.Event, Any, None]:
+        yield env.timeout(0.44)
+        yield env.timeout(0.06)
+
+    def source() -> Generator[simpy.Event, Any, None]:
+        for _ in range(EPOCHS):
+            for _ in range(USERS):
+                env.process(task())
+            yield env.timeout(0.5)
+
+    env.process(source())
+    env.run()
+
+
+def against_simpy() -> Iterator[Row]:
+    fading = {"model": "rayleigh", "coherence": "0.5 s"}
+    # Ten drops, since how long a solve takes depends on where the users stand.
+    scenario = load_scenario(
+        {
+            "replications": 10,
+            "duration": EPOCHS / 20,
+            "radio": {"fading": fading},
+            "policies": ["optimal"],
+        }
+    )
+    if len(simulate(scenario).tasks) != USERS * EPOCHS:
+        raise SystemExit("the two loops do not run the same number of tasks")
+    rounds = [(seconds(lambda: simulate(scenario)), seconds(bare_loop)) for _ in range(5)]
+    ours, bare = (min(times) / (USERS * EPOCHS) * 1e6 for times in zip(*rounds, strict=True))
+    measured = f"{ours / bare:.1f} times ({ours:.1f} µs against {bare:.2f} µs a task)"
+    yield Row("`simulate`, against a bare SimPy loop", measured, "10 times", ours <= 10 * bare)
