@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
@@ -22,6 +22,7 @@ from .study import Study, Unit
 
 Outcome = tuple[Unit, str | None]  # with what went wrong, if anything
 Progress = Callable[[float], None]  # hears how much of the replications under way is done
+CAN_FORK = sys.platform == "linux"
 WORTH_A_POOL = 2.0  # seconds of work
 
 
@@ -66,7 +67,7 @@ def run_in_pool(
     study: Study, folder: Path, units: list[Unit], progress: Progress, jobs: int
 ) -> Generator[Outcome, None, None]:
     # Forked workers start with the kernels loaded, but forking is safe only without threads.
-    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    can_fork = CAN_FORK and threading.active_count() == 1
     context = multiprocessing.get_context("fork" if can_fork else "spawn")
     fractions, seats = context.RawArray("d", jobs), context.Value("i", 0)
     strangers, queue = set(multiprocessing.active_children()), iter(units)

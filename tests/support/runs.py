@@ -1,0 +1,51 @@
+"""Running scenarios and commands from tests."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from simulator import load_scenario, simulate
+
+ROOT = Path(__file__).parent.parent.parent
+COMMAND = [sys.executable, str(ROOT / "run.py")]
+ONE_USER = {"access_points": {"positions": [[0, 0]]}, "users": {"positions": [[50, 0]]}}
+ONE_USER_ENERGY = 9.2142187e-6
+
+
+def run(scenario, **overrides):
+    """`radio__csi="mean"` sets radio.csi."""
+    return simulate(
+        load_scenario(scenario, {key.replace("__", "."): value for key, value in overrides.items()})
+    )
+
+
+def write(name, text):
+    Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return str(name)
+
+
+def traced(*rows, header="time,user"):
+    """Task keys for a trace with these rows."""
+    return {"arrivals": "trace", "file": write("trace.csv", "\n".join([header, *rows]))}
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def table_bytes(folder):
+    tables = {
+        str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*.csv")
+    }
+    assert "summary.csv" in tables
+    return tables
+
+
+def wait_for(condition, seconds=180):
+    give_up = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < give_up, "waited too long"
+        time.sleep(0.02)

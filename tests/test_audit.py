@@ -1,0 +1,130 @@
+"""Each check must be able to fail."""
+
+import copy
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import analysis
+from simulator.cli import main
+from simulator.engine import ledger
+
+from .support.runs import run, write
+
+SCENARIO = {
+    "duration": 2,
+    "replications": 2,
+    "users": {"max_power": "23 dBm"},
+    "policies": ["optimal", "pooled"],
+}
+
+
+@pytest.fixture(scope="module")
+def honest():
+    return run(SCENARIO)
+
+
+def failures_after(honest, doctor):
+    results = copy.deepcopy(honest)
+    doctor(results)
+    return set(analysis.audit(results).failures)
+
+
+def test_honest_tables_pass_in_any_row_order(honest):
+    assert not failures_after(
+        honest, lambda results: setattr(results, "links", results.links[::-1])
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "factor", "check"),
+    [
+        ("tasks", "bits", 1.001, "bits"),
+        ("tasks", "energy_j", 0.999, "energy"),
+        ("tasks", "planned_energy_j", 0.9, "energy"),
+        ("tasks", "deadline_s", 1 - 1e-8, "deadline"),
+        ("tasks", "upload_s", 0.99, "deadline"),
+        ("tasks", "latency_s", 0.99, "deadline"),
+        ("tasks", "latency_s", float("nan"), "deadline"),
+        ("tasks", "true_cycles_per_bit", 1.01, "cycles"),
+        ("links", "bits", 0.999, "bits"),
+        ("links", "energy_j", 0.5, "energy"),
+        ("links", "cpu_hz", 1.5, "cpu"),
+        ("links", "compute_end_s", 1.01, "deadline"),
+        ("links", "peak_power_w", 0.5, "power"),
+        ("transmissions", "bandwidth_hz", 1.5, "band"),
+        ("transmissions", "gain", 0.99, "rate"),
+        ("transmissions", "power_w", 1e9, "power"),
+        ("runs", "energy_j", 0.9, "energy"),
+        ("summary", "energy_per_task_j", 0.9, "energy"),
+        ("summary", "compliance", 0.9, "once"),
+    ],
+)
+def test_a_doctored_number_fails(honest, table, column, factor, check):
+    def doctor(results):
+        getattr(results, table).loc[1, column] *= factor
+
+    assert check in failures_after(honest, doctor)
+
+
+@pytest.mark.parametrize("table", ["tasks", "links", "transmissions"])
+@pytest.mark.parametrize("row", [0, 5, -1])
+def test_a_missing_or_repeated_row_fails(honest, table, row):
+    rows = getattr(honest, table)
+    for doctored in (rows.drop(rows.index[row]), pd.concat([rows, rows.iloc[[row]]])):
+        assert failures_after(honest, lambda results, rows=doctored: setattr(results, table, rows))
+
+
+@pytest.mark.parametrize("status", ["missed", "rejected", "fine"])
+def test_a_doctored_status_fails(honest, status):
+    def doctor(results):
+        results.tasks.loc[3, ["status", "cause"]] = status, "cpu"
+
+    assert {"once", "deadline"} <= failures_after(honest, doctor)
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "check"),
+    [
+        ("max_power_w", 1e-6, "power"),
+        ("outages", [[1, 0.2, 0.3]], "outage"),
+        ("bandwidth_hz", 9.99e6, "band"),
+    ],
+)
+def test_a_tighter_limit_fails(honest, limit, value, check):
+    assert failures_after(
+        honest, lambda results: results.meta["points"][0].update({limit: value})
+    ) == {check}
+
+
+def test_an_overlap_across_chunks_is_seen(monkeypatch):
+    monkeypatch.setattr(ledger, "CHUNK_VALUES", 1)
+    monkeypatch.setattr("analysis.recheck._ROWS", 1)
+    results = run({"duration": 1})
+    assert analysis.audit(results).passed
+    results.meta["points"][0]["bandwidth_hz"] *= 0.99  # no one task comes near it
+    assert set(analysis.audit(results).failures) == {"band"}
+
+
+def test_a_doctored_folder_fails_with_status_3(capsys, monkeypatch):
+    monkeypatch.setattr("analysis.recheck._ROWS", 7)
+    assert (
+        main([write("s.yaml", "duration: 2\nreplications: 2"), "--no-report", "--out", "out"]) == 0
+    )
+    assert analysis.audit("out").passed
+    table = pd.read_csv("out/links.csv", float_precision="round_trip")
+    table.loc[40, "energy_j"] /= 2
+    table.to_csv("out/links.csv", index=False)
+    assert main(["--report", "out"]) == 3
+    assert "replication 1" in capsys.readouterr().err and "FAILED" in Path(
+        "out/report.html"
+    ).read_text("utf-8")
+
+
+def test_an_engine_fault_fails_the_run(monkeypatch, capsys):
+    monkeypatch.setattr("simulator.engine.uplink.LN2", 0.6)
+    assert main([write("s.yaml", "duration: 1"), "--no-report"]) == 3
+    assert "Shannon" in capsys.readouterr().err
+    with pytest.raises(RuntimeError, match="audit FAILED"):
+        run({"duration": 1})

@@ -1,0 +1,46 @@
+"""The docs' examples run. A block that starts with a comment naming a file is saved as it."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from simulator import load_scenario
+from simulator.cli import main
+
+from .support.runs import ROOT, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(<!-- not run.*?-->\n)?```(\w+)\n(.*?)^```", re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
+def test_examples(page):
+    shutil.copytree(ROOT / "scenarios", "scenarios")
+    names = {}
+    for skipped, language, text in BLOCK.findall(page.read_text("utf-8")):
+        if skipped:
+            continue
+        if file := re.match(r"# (\S+\.(csv|yaml|py))\n", text):
+            write(file[1], text[file.end() :])
+        elif language == "yaml":
+            assert load_scenario(write("example.yaml", text)).points
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for arguments in re.findall(
+                r"^(?:python run\.py|mecsim) (.*)", text.replace("\\\n", ""), re.M
+            ):
+                assert main(shlex.split(arguments, comments=True)) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not Path(page.parent, target).exists()] == []

@@ -1,0 +1,129 @@
+import csv
+import html
+import json
+import re
+from pathlib import Path
+
+import matplotlib.text
+import numpy as np
+import pytest
+
+import analysis
+from analysis import findings, wording
+from analysis.figures import plates
+from simulator.cli import main
+
+from .support.runs import run, write
+
+LABELS = ["<b>x</b>", "$a_b", "=1+1", "$\\bad{$", "[red]_y", "_z", "NA", 'q,"r', "'s", "東京"]
+
+
+def test_labels_stay_plain_text_everywhere(capsys):
+    policies = [{"name": "optimal", "label": label} for label in LABELS]
+    scenario = {
+        "name": "<i>n</i>",
+        "duration": 0.5,
+        "tasks": {"name": "@c"},
+        "policies": policies,
+        "sweep": {"users.count": [2, 3]},
+    }
+    assert main([write("s.yaml", json.dumps(scenario)), "--out", "out"]) == 0
+    said, page, results = (
+        capsys.readouterr().out,
+        Path("out/report.html").read_text("utf-8"),
+        analysis.load("out"),
+    )
+    assert "<b>" not in page and "<i>" not in page
+    assert all(label in said and label in html.unescape(page) for label in LABELS)
+    assert results.summary.policy.tolist() == LABELS * 2 and set(results.tasks.task_class) == {"@c"}
+    for path in Path("out").rglob("*.csv"):
+        cells = {cell for row in csv.reader(path.read_text("utf-8").splitlines()) for cell in row}
+        assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+    legend = next(plates(results)).figure.legends[0]
+    drawn = [
+        text._preprocess_math(text.get_text()) for text in legend.findobj(matplotlib.text.Text)
+    ]
+    assert set(drawn) >= {(label, False) for label in LABELS}
+
+
+def test_the_report_stands_alone_and_can_be_made_again():
+    assert main(["outage", "--set", "replications=2", "--out", "out", "--quiet"]) == 0
+    page = Path("out/report.html").read_bytes()
+    assert not re.search(rb'(src|href)="(?!data:)|<script', page)
+    assert b"an AP was down" in page and page.index(b"Findings") < page.index(b"<table")
+    figures = {path.name for path in Path("out/figures").iterdir()}
+    assert figures == {
+        f"{name}.{kind}"
+        for name in ("map", "timeline", "over_time", "slack", "resource_use")
+        for kind in ("pdf", "png")
+    }
+    Path("out/report.html").unlink()
+    assert main(["--report", "out"]) == 0 and Path("out/report.html").read_bytes() == page
+
+
+@pytest.mark.parametrize(
+    ("scenario", "figure"),
+    [
+        ("paper_convergence", "convergence"),
+        ("paper_energy", "median_energy"),
+        ("paper_shares", "largest_share"),
+        ("fading_cell", "trade_off"),
+    ],
+)
+def test_each_bundled_study_draws_its_figure(scenario, figure):
+    results = run(scenario, replications=3, duration=0.5)
+    plate = next(plate for plate in plates(results) if plate.name == figure)
+    assert plate.figure.get_figwidth() == 3.5
+    drawn = np.concatenate([line.get_ydata() for line in plate.figure.axes[0].lines])
+    column = {
+        "median_energy": "full_service_median_j",
+        "largest_share": "largest_share",
+        "trade_off": "energy_per_task_j",
+    }.get(figure)
+    if column:
+        assert set(results.summary[column].dropna()) <= set(drawn)
+    else:
+        assert drawn.min() == pytest.approx(
+            1e6 * results.runs.query("policy == 'optimal'").energy_j.iloc[0]
+        )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ["tasks={arrivals: poisson, rate: 1e-9}", "sweep={radio.fade_margin: [0, 3]}"],
+        ["tasks.deadline=1ms", "replications=6"],
+        [
+            "users.count=1",
+            "access_points.count=1",
+            "sweep={radio.fading: [none, rayleigh], tasks.size: [1 kbit, 50 Mbit]}",
+        ],
+    ],
+    ids=["no tasks", "none served", "text axis"],
+)
+def test_odd_studies_still_get_a_report(changes, recwarn):
+    flags = [
+        word for change in ("replications=2", "duration=1", *changes) for word in ("--set", change)
+    ]
+    assert main(["small_cell", *flags, "--out", "out", "--quiet"]) == 0
+    text = re.sub(r'"data:[^"]*"', "", Path("out/report.html").read_text("utf-8"))
+    assert not re.search(r"\b(nan|inf)\b", text) and not [
+        str(warning.message) for warning in recwarn
+    ]
+
+
+def test_findings_are_computed_from_the_data():
+    results = run("small_cell", replications=9, duration=0.5, tasks__deadline=0.3)
+    energy = results.runs.pivot(index="replication", columns="policy", values="energy_j")
+    median = 100 * ((energy["binary"] / energy["optimal"]).median() - 1)
+    assert f"binary spent a median {median:.2g}% more" in " ".join(findings.findings(results))
+
+
+def test_rounding_never_makes_a_miss_look_perfect():
+    assert [wording.percent(share) for share in (1, 0.99999, 0.5, 1e-5, 0)] == [
+        "100%",
+        "99.999%",
+        "50.0%",
+        "0.001%",
+        "0%",
+    ]
