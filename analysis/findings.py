@@ -39,12 +39,12 @@ def _label_of(results: Results, *names: str) -> str | None:
 
 
 def _deadlines(results: Results) -> Iterator[str]:
-    groups = dict(list(results.summary.groupby("policy", sort=False)))
+    groups = {str(label): rows for label, rows in results.summary.groupby("policy", sort=False)}
     tasks = int(next(iter(groups.values()))["tasks"].sum())
     if not tasks:
         yield "No task arrived. Raise the rate or the duration."
         return
-    perfect = [str(label) for label, rows in groups.items() if rows["on_time"].sum() == tasks]
+    perfect = [label for label, rows in groups.items() if rows["on_time"].sum() == tasks]
     if perfect:
         everyone = len(perfect) == len(groups) > 1
         who = (
@@ -61,7 +61,10 @@ def _deadlines(results: Results) -> Iterator[str]:
             why = "; ".join(
                 f"{n:,} {status} because {CAUSES[cause]} ({cause})" for (status, cause), n in ranked
             )
-            text = f"{label} had {percent(rows['on_time'].sum() / tasks)} of {counted(tasks, 'task')} on time: {why}."
+            text = (
+                f"{label} had {percent(rows['on_time'].sum() / tasks)} of "
+                f"{counted(tasks, 'task')} on time: {why}."
+            )
             if len(rows) > 1:
                 worst: Any = rows.sort_values("compliance", kind="stable").iloc[0]
                 text += (
@@ -99,7 +102,8 @@ def _versus(results: Results, label: str, baseline: str, subject: str) -> str:
     if len(fair) == 1:
         return f"{subject}: at {_at(results, most.point)}, {label} spent {_cost(most)}."
     return (
-        f"{subject}: the gap is widest at {_at(results, most.point)}, where {label} spent {_cost(most)}. "
+        f"{subject}: the gap is widest at {_at(results, most.point)}, where {label} spent "
+        f"{_cost(most)}. "
         f"It is narrowest at {_at(results, least.point)}: {_cost(least)}."
     )
 
@@ -126,7 +130,8 @@ def _margin(results: Results) -> Iterator[str]:
             yield (
                 f"From {_at(results, low.point)} to {_at(results, high.point)}, {label} goes from "
                 f"{percent(low.compliance)} to {percent(high.compliance)} on time, and from "
-                f"{energy(low.energy_per_task_j)} to {energy(high.energy_per_task_j)} per task on time."
+                f"{energy(low.energy_per_task_j)} to {energy(high.energy_per_task_j)} per "
+                "task on time."
             )
 
 
@@ -138,8 +143,9 @@ def _own_policies(results: Results) -> Iterator[str]:
         if optimal and rows["tasks"].any():
             yield _versus(results, label, optimal, f"{label} against {optimal}")
         if not math.isnan(distance):
-            yield f"In all, {label} planned {excess(distance)} than the optimal plans for the same allocations.".replace(
-                "as much than", "as much as"
+            yield (
+                f"Against the optimal plans for the same allocations, {label} planned "
+                f"{excess(distance)} in all."
             )
 
 
@@ -160,7 +166,8 @@ def cautions(results: Results) -> list[str]:
             for label, watts in loud.items()
         )
         notes.append(
-            f"A user's power passed 23 dBm, a handset's limit: up to {peaks}. Set users.max_power to cap it."
+            f"A user's power passed 23 dBm, a handset's limit: up to {peaks}. Set "
+            "users.max_power to cap it."
         )
     limits = {
         "iterative": "reached its cap on rounds (max_rounds)",
@@ -172,6 +179,7 @@ def cautions(results: Results) -> list[str]:
         if stuck := rows["unconverged"].sum():
             what = limits.get(policy["name"], "did not converge")
             notes.append(
-                f"{policy['label']} {what} in {stuck:,} of {counted(rows['allocations'].sum(), 'allocation')}; see epochs.csv."
+                f"{policy['label']} {what} in {stuck:,} of "
+                f"{counted(rows['allocations'].sum(), 'allocation')}; see epochs.csv."
             )
     return notes

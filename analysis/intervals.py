@@ -65,7 +65,7 @@ def share_interval(hits: Any, counts: Any) -> tuple[float, float]:
     Tasks of one drop fail together. Where the drops show no spread, as at 100%, nothing says
     how strongly, so each drop counts as one trial.
     """
-    drops = np.count_nonzero(counts)
+    drops = int(np.count_nonzero(counts))
     if drops < 2:
         return NONE
     share, error = _ratio_and_error(hits, counts)

@@ -4,6 +4,8 @@ import base64
 import io
 import os
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ import yaml
 
 from . import tables
 from .auditor import CHECKS, Audit
-from .figures import plates
+from .figures import MAKERS
 from .figures.style import RC, Plate
 from .files import replacing
 from .findings import cautions, findings, stored_audit
@@ -31,11 +33,12 @@ def write_report(folder: str | os.PathLike[str]) -> Audit:
     return outcome
 
 
-def render(results: Results, outcome: Audit, folder: Path) -> None:
+def render(
+    results: Results, outcome: Audit, folder: Path, mapper: Callable[..., Any] = map
+) -> None:
+    """`mapper` may draw the figures in other processes."""
     (folder / "figures").mkdir(exist_ok=True)
-    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page still has the label
-        figures = [_save(plate, folder / "figures") for plate in plates(results)]
+    figures = list(filter(None, mapper(partial(_draw, results, folder / "figures"), MAKERS)))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("analysis"), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -57,10 +60,19 @@ def render(results: Results, outcome: Audit, folder: Path) -> None:
         file.write(page.encode(errors="replace"))
 
 
+def _draw(
+    results: Results, folder: Path, maker: Callable[[Results], Plate | None]
+) -> dict[str, Any] | None:
+    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page still has the label
+        plate = maker(results)
+        return _save(plate, folder) if plate else None
+
+
 def _save(plate: Plate, folder: Path) -> dict[str, Any]:
     image = io.BytesIO()
     plate.figure.savefig(image, format="png", dpi=300)
-    plate.figure.set_layout_engine("none")  # laying out is half the work, and is now done
+    plate.figure.set_layout_engine(None)  # laying out is half the work, and is now done
     with replacing(folder / f"{plate.name}.png") as file:
         file.write(image.getvalue())
     with replacing(folder / f"{plate.name}.pdf") as file:

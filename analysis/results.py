@@ -11,6 +11,10 @@ import pandas as pd
 
 from .files import FORMAT_VERSION, STREAMED_TABLES, TEXT_COLUMNS
 
+# From pandas 3.1 floats are read exactly by default, and the option is deprecated.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
 
 class ResultError(ValueError):
     """A result folder cannot be read."""
@@ -94,8 +98,8 @@ def read_chunks(
             dtype=dict.fromkeys(text, str),
             keep_default_na=False,  # a label may well be "NA"
             na_values={column: [""] for column in header if column not in text},
-            float_precision="round_trip",
             chunksize=rows,
+            **_EXACT_FLOATS,
         ) as chunks:
             for chunk in chunks:
                 for column in chunk.columns:

@@ -73,7 +73,9 @@ def percent(share: float, low: float = math.nan, high: float = math.nan) -> str:
         return MISSING
     span = "" if math.isnan(low) else f" ({percent(low)[:-1]}–{percent(high)[:-1]})"
     places = (
-        0 if share in (0, 1) else max(1, math.ceil(-math.log10(min(share, abs(1 - share)) * 100)))
+        0
+        if share in (0, 1)
+        else max(1, math.ceil(-math.log10(min(share, abs(1 - share)) * 100) - 1e-6))
     )
     return f"{100 * share:.{min(places, 8)}f}%{span}"
 
@@ -89,7 +91,10 @@ def excess(ratio: float) -> str:
     if ratio >= 3:
         return f"{digits(ratio)} times as much"
     amount = abs(ratio - 1) * 100
-    return f"{amount:.{max(0, 1 - math.floor(math.log10(amount)))}f}% {'more' if ratio > 1 else 'less'}"
+    return (
+        f"{amount:.{max(0, 1 - math.floor(math.log10(amount)))}f}% "
+        f"{'more' if ratio > 1 else 'less'}"
+    )
 
 
 def counted(number: int, noun: str) -> str:

@@ -21,4 +21,4 @@ def cell(seed: int, tasks: int = 8, aps: int = 4, deadline: float = 0.5) -> Prob
         "capacity": 12.5e9 * tasks / aps,
         "noise_density": 10**-20.4,
     }
-    return Problem(**given)  # type: ignore[arg-type]
+    return Problem(**given)

@@ -24,7 +24,8 @@ def long_runs() -> Iterator[Row]:
         (time, memory), (short_time, short_memory) = costs[tasks], costs[tasks // 10]
         yield Row(
             f"{tasks:,} tasks to a folder, against a tenth",
-            f"{time / short_time:.1f} times the time ({time:.0f} s), {memory / short_memory:.2f} times the memory ({memory:.0f} MB)",
+            f"{time / short_time:.1f} times the time ({time:.0f} s), "
+            f"{memory / short_memory:.2f} times the memory ({memory:.0f} MB)",
             "11 times, 1.3 times",
             time <= 11 * short_time and memory <= 1.3 * short_memory,
         )

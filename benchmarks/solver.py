@@ -52,7 +52,10 @@ def solve_large(tasks: int, drops: int = 3) -> float:
 
 def at_scale() -> Iterator[Row]:
     small, large, huge = solve_large(1_000), solve_large(10_000), solve_large(100_000)
-    script = "from benchmarks.cells import cell; from simulator import allocate; allocate(cell(0, 10_000, 100), 'optimal')"
+    script = (
+        "from benchmarks.cells import cell; from simulator import allocate; allocate(cell(0, "
+        "10_000, 100), 'optimal')"
+    )
     _, memory = python("-c", script)
     yield Row(
         "`optimal`, 10,000 × 100",

@@ -11,6 +11,7 @@ import shlex
 import sys
 import traceback
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +39,9 @@ def _unit(text: str) -> tuple[int, int]:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        description="Simulate multi-cell mobile edge computing: deadlines, energy and certified optima.",
+        description=(
+            "Simulate multi-cell mobile edge computing: deadlines, energy and certified optima."
+        ),
         epilog="Exit status: 0 finished; 1 --strict and some task was not on time; 2 bad input; "
         "3 a failed run or audit.",
         allow_abbrev=False,
@@ -179,6 +182,7 @@ def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run(study: "Study", arguments: argparse.Namespace) -> int:
+    from .study.processes import cores, quick_map
     from .study.runner import Listener, ReplicationsFailed, run_study
     from .terminal import Terminal
 
@@ -197,7 +201,7 @@ def _run(study: "Study", arguments: argparse.Namespace) -> int:
         if not arguments.no_report and not (folder / "report.html").exists():
             from analysis.report import render
 
-            render(results, audit, folder)
+            render(results, audit, folder, partial(quick_map, arguments.jobs or cores()))
         if not audit.passed:
             raise RunError(f"{audit} Do not rely on the tables in {folder}")
         terminal.say(
@@ -264,7 +268,8 @@ def _run_one(study: "Study", unit: tuple[int, int]) -> int:
     for label, run in record["runs"].items():
         row, audit = run["row"], run["audit"] or "passed"
         print(
-            f"{label}: {row['on_time']} of {row['tasks']} on time, {row['energy_j']:.9g} J, audit {audit}"
+            f"{label}: {row['on_time']} of {row['tasks']} on time, {row['energy_j']:.9g} "
+            f"J, audit {audit}"
         )
     return FAILED if any(run["audit"] for run in record["runs"].values()) else FINISHED
 

@@ -52,7 +52,7 @@ def _cache_folder() -> str:
     return scratch
 
 
-class _Announcer(event.Listener):
+class _Announcer(event.Listener):  # type: ignore[misc]
     """Explains the pause, the first time a kernel has to be compiled."""
 
     announced = False

@@ -113,8 +113,8 @@ def test_a_doctored_folder_fails_with_status_3(capsys, monkeypatch):
         main([write("s.yaml", "duration: 2\nreplications: 2"), "--no-report", "--out", "out"]) == 0
     )
     assert analysis.audit("out").passed
-    table = pd.read_csv("out/links.csv", float_precision="round_trip")
-    table.loc[40, "energy_j"] /= 2
+    table = pd.read_csv("out/links.csv", dtype=str, keep_default_na=False)
+    table.loc[40, "energy_j"] = "1e-9"
     table.to_csv("out/links.csv", index=False)
     assert main(["--report", "out"]) == 3
     assert "replication 1" in capsys.readouterr().err and "FAILED" in Path(

@@ -107,7 +107,10 @@ def test_record_summary_keeps_no_task_tables_but_the_same_summary():
 
 
 def test_help_and_check_leave_the_heavy_libraries_alone():
-    script = "import sys; from simulator.cli import main; main(['city', '--check', '--quiet']); print(*sys.modules)"
+    script = (
+        "import sys; from simulator.cli import main; main(['city', '--check', '--quiet']); "
+        "print(*sys.modules)"
+    )
     loaded = subprocess.run(
         [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True
     ).stdout.split()
@@ -133,7 +136,10 @@ def test_the_wheel_holds_the_scenarios_and_the_template(tmp_path):
     )
     with zipfile.ZipFile(next(tmp_path.glob("mecsim-*.whl"))) as wheel:
         wheel.extractall("site")
-    script = "import simulator.cli as c; assert 'site' in c.__file__; raise SystemExit(c.main(['small_cell', '--check']))"
+    script = (
+        "import simulator.cli as c; assert 'site' in c.__file__; raise "
+        "SystemExit(c.main(['small_cell', '--check']))"
+    )
     subprocess.run([sys.executable, "-c", script], cwd="site", check=True, capture_output=True)
     assert Path("site/analysis/templates/report.html").is_file()
 

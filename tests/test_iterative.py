@@ -30,7 +30,7 @@ def test_the_papers_bisections_give_the_same_iterates(start):
         assert plan.history[number] == pytest.approx(paper.energy(), rel=1e-6)
         if number == 1:
             np.testing.assert_allclose(
-                allocate(problem, start=start, max_rounds=1).bits, paper.bits, rtol=1e-5
+                allocate(problem, start=start, max_rounds=1).bits, paper.bits, rtol=1e-5, atol=2e-9
             )
 
 

@@ -103,7 +103,8 @@ def test_an_entry_point_is_found_but_not_run_by_loading(tmp_path, monkeypatch):
     write("lab-1.dist-info/entry_points.txt", "[mecsim.policies]\nlab = lab_policies:near")
     write(
         "lab_policies.py",
-        "from simulator import allocate\nopen('ran', 'w').close()\nnear = lambda p: allocate(p, 'binary')",
+        "from simulator import allocate\nopen('ran', 'w').close()\nnear = lambda p: "
+        "allocate(p, 'binary')",
     )
     monkeypatch.syspath_prepend(tmp_path)
     load_scenario({"policies": ["lab"]})
@@ -114,7 +115,7 @@ def test_an_entry_point_is_found_but_not_run_by_loading(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("platform", ["linux", "darwin"])
 def test_policies_run_under_jobs_forked_or_spawned(platform, monkeypatch):
-    monkeypatch.setattr("simulator.study.local.CAN_FORK", platform == "linux")
+    monkeypatch.setattr("simulator.study.processes.CAN_FORK", platform == "linux")
     power = 2
     register_policy("closure", lambda problem: complete(problem, (problem.gain**power).argmax(1)))
     flags = [
@@ -146,7 +147,7 @@ def test_editing_a_plug_in_or_its_helper_is_a_change():
         "out",
     ]
     first = command(*flags)
-    assert first.returncode == 0 and "than the optimal plans" in first.stdout
+    assert first.returncode == 0 and "Against the optimal plans" in first.stdout
     write("my_helper.py", "AXIS = +1")
     assert command(*flags).returncode == 2
     write("my_helper.py", "AXIS = 1")

@@ -10,10 +10,15 @@ import pytest
 
 import analysis
 from analysis import findings, wording
-from analysis.figures import plates
+from analysis.figures import MAKERS
 from simulator.cli import main
 
 from .support.runs import run, write
+
+
+def plates(results):
+    return filter(None, (maker(results) for maker in MAKERS))
+
 
 LABELS = ["<b>x</b>", "$a_b", "=1+1", "$\\bad{$", "[red]_y", "_z", "NA", 'q,"r', "'s", "東京"]
 
@@ -116,7 +121,7 @@ def test_findings_are_computed_from_the_data():
     results = run("small_cell", replications=9, duration=0.5, tasks__deadline=0.3)
     energy = results.runs.pivot(index="replication", columns="policy", values="energy_j")
     median = 100 * ((energy["binary"] / energy["optimal"]).median() - 1)
-    assert f"binary spent a median {median:.2g}% more" in " ".join(findings.findings(results))
+    assert f"binary spent a median {median:#.2g}% more" in " ".join(findings.findings(results))
 
 
 def test_rounding_never_makes_a_miss_look_perfect():

@@ -1,31 +1,20 @@
 """The report's figures. Each maker returns a Plate, or None where it does not apply."""
 
-from collections.abc import Iterator
-
-from analysis.results import Results
-
 from . import drop, load, sweep
-from .style import Plate
 
-
-def plates(results: Results) -> Iterator[Plate]:
-    made = (
-        maker(results)
-        for maker in (
-            sweep.full_service_energy,
-            sweep.mean_energy,
-            sweep.energy_ratio,
-            sweep.compliance,
-            sweep.trade_off,
-            sweep.split_share,
-            sweep.largest_share,
-            load.energy_by_drop,
-            drop.convergence,
-            drop.network_map,
-            drop.timeline,
-            load.over_time,
-            load.slack,
-            load.resource_use,
-        )
-    )
-    return (plate for plate in made if plate)
+MAKERS = (
+    sweep.full_service_energy,
+    sweep.mean_energy,
+    sweep.energy_ratio,
+    sweep.compliance,
+    sweep.trade_off,
+    sweep.split_share,
+    sweep.largest_share,
+    load.energy_by_drop,
+    drop.convergence,
+    drop.network_map,
+    drop.timeline,
+    load.over_time,
+    load.slack,
+    load.resource_use,
+)

@@ -184,12 +184,15 @@ def convergence(results: Results) -> Plate | None:
         axes.set(xlabel="Round", ylabel=f"Energy ({unit})", xlim=(0, None))
         axes.set_title(literal(point_name(results.meta["points"][point]["swept"]), 56))
     legend(figure, entries | {"Stop at 0.01 mJ": stop, "Certified optimum": optimum})
-    caption = "Algorithm 1 on the first allocation of the first drop. A ring marks where the paper's rule would stop."
+    caption = (
+        "Algorithm 1 on the first allocation of the first drop. A ring marks where the "
+        "paper's rule would stop."
+    )
     return Plate("convergence", "Energy against round", caption, figure)
 
 
 def _continues(longer: Any, shorter: Any) -> bool:
-    """Whether one curve is the other, stopped later. The last entry is after clean-up, so it differs."""
+    """Whether one curve is the other, stopped later. Clean-up alters a curve's last entry."""
     return len(longer) > len(shorter) > 1 and np.array_equal(
         longer[: len(shorter) - 1], shorter[:-1]
     )

@@ -45,7 +45,10 @@ def energy_by_drop(results: Results) -> Plate | None:
     axes.set_xlabel("Drops, cheapest first (%)")
     label_energy(axes, "Energy per task on time")
     legend(figure, looks)
-    caption = "Each policy's drops, sorted by energy. A steep right end means that a few drops set the mean."
+    caption = (
+        "Each policy's drops, sorted by energy. A steep right end means that a few drops set "
+        "the mean."
+    )
     return Plate("energy_by_drop", "The spread of energy", caption, figure)
 
 
@@ -69,7 +72,10 @@ def slack(results: Results) -> Plate | None:
         )
     axes.set(xlabel="Slack (% of the deadline)", ylabel="Tasks with at least\nthis slack (%)")
     legend(figure, {policy: looks[policy] for policy in bins})
-    caption = "Time to spare at the finish, in steps of 2%. By Theorem 1 there is none unless a margin or a lucky channel leaves it."
+    caption = (
+        "Time to spare at the finish, in steps of 2%. By Theorem 1 there is none unless a "
+        "margin or a lucky channel leaves it."
+    )
     return Plate("slack", "Slack", caption + at_point(results), figure)
 
 

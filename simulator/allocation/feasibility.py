@@ -26,8 +26,9 @@ def power_overflow(problem: Problem, split: Floats | None = None) -> Infeasible:
     else:
         load = ap_load(problem, split).max()
     return Infeasible(
-        f"bandwidth is short: the power would pass {MAX_POWER:g} W. The tasks need {efficiency:.4g} "
-        f"bit/s/Hz even if computing took no time, and computing takes {load:.4%} of their time",
+        f"bandwidth is short: the power would pass {MAX_POWER:g} W. The tasks need "
+        f"{efficiency:.4g} bit/s/Hz even if computing took no time, and computing takes "
+        f"{load:.4%} of their time",
         "power",
         split,
     )
@@ -45,7 +46,9 @@ def why_split_fails(problem: Problem, split: Floats) -> Infeasible:
     if load[ap] < FULL:
         return power_overflow(problem, split)
     needed = (problem.cycles_per_bit / problem.deadline) @ split[:, ap]
-    return cpu_shortage(f"the tasks sent to AP {ap}", needed, problem.capacity[ap], split)
+    return cpu_shortage(
+        f"the tasks sent to AP {ap}", float(needed), problem.capacity.item(ap), split
+    )
 
 
 def require_links(problem: Problem) -> None:
@@ -68,7 +71,7 @@ def roomy_split(problem: Problem) -> Floats:
     allowed = gain > 0
     if spread_load(gain, bits, cycles, deadline, capacity, room) < FULL:
         weights = allowed * np.maximum(room, 1e-30)
-        return weights * (bits / weights.sum(1))[:, None]  # type: ignore[no-any-return]
+        return weights * (bits / weights.sum(1))[:, None]
     require_links(problem)
     pinned = allowed.sum(1) == 1
     pinned_split = allowed * (pinned * bits)[:, None]
@@ -103,4 +106,4 @@ def _least_loaded_split(problem: Problem) -> Floats:
     ).x
     split = np.zeros((tasks, aps))
     split[task, ap] = 1.0 if shares is None else np.maximum(shares[:-1], 0.0)
-    return split * (problem.bits / split.sum(1))[:, None]  # type: ignore[no-any-return]
+    return split * (problem.bits / split.sum(1))[:, None]

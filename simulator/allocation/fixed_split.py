@@ -128,7 +128,7 @@ def fixed_spectrum(problem: Problem) -> Allocation:
     for ap in np.unique(aps):
         rows = np.flatnonzero(aps == ap)
         band = problem.bandwidth / len(problem.capacity)
-        cell_layers, _, cell_energy = _one_server(problem, rows, band, problem.capacity[ap])
+        cell_layers, _, cell_energy = _one_server(problem, rows, band, problem.capacity.item(ap))
         if cell_energy == math.inf:
             raise why_split_fails(problem, whole_task_split(problem, aps))
         layers[:, rows, ap] = cell_layers

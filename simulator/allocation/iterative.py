@@ -77,4 +77,4 @@ def start_split(problem: Problem, start: str, seed: int) -> Floats:
     target = (1.0 + roomy_load) / 2.0
     over = load > target
     blend = ((load - target)[over] / (load - roomy_load)[over]).max()
-    return (1.0 - blend) * split + blend * roomy  # type: ignore[no-any-return]
+    return (1.0 - blend) * split + blend * roomy

@@ -19,8 +19,8 @@ _FAULTS = {
     checks.NOT_A_NUMBER: "task {i} at AP {j} has a negative, infinite or NaN entry",
     checks.BARRED_LINK: "task {i} sends bits to AP {j}, a link it may not use (its gain is 0)",
     checks.STARVED: "task {i} sends bits to AP {j} without bandwidth, CPU or power",
-    checks.NO_TIME: "task {i} computes for {amount:.6g} s at AP {j}, which leaves no time to upload "
-    "within its deadline of {deadline:.6g} s",
+    checks.NO_TIME: "task {i} computes for {amount:.6g} s at AP {j}, which leaves no time "
+    "to upload within its deadline of {deadline:.6g} s",
     checks.BITS: "task {i} sends {amount:.10g} bits, but has {bits:.10g}",
     checks.BAND: "it hands out {amount:.10g} Hz of bandwidth, but there is {bandwidth:.10g} Hz",
     checks.CPU: "it exceeds the CPU capacity of AP {j} by {amount:.6g} cycles/s",
@@ -32,7 +32,7 @@ class Allocation:
     """Orders for every link, as (K, M) arrays in bits, Hz, cycles/s and W.
 
     energy           Σ P·t in joules
-    lower_bound      no plan spends less: g at the prices below (docs/policies.md has the exceptions)
+    lower_bound      no plan spends less: g at the prices below (exceptions: docs/policies.md)
     bandwidth_price  β in J/Hz
     cpu_price        (M,) μ in J per cycle/s
     history          `iterative`: the energy at the start and after each round

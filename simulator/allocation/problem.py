@@ -81,7 +81,7 @@ def kernel_arguments(
     problem: Problem,
 ) -> tuple[Floats, Floats, Floats, Floats, float, Floats, float]:
     """The fields in order, as the kernels take them."""
-    return problem.__dict__["_values"]  # type: ignore[no-any-return]
+    return problem.__dict__["_values"]
 
 
 def _checked(name: str, value: Any, shape: tuple[int, ...], zero_allowed: bool = False) -> Floats:

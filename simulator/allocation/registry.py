@@ -115,7 +115,7 @@ def known_name(name: object) -> str:
 @cache
 def _built_in(name: str) -> Callable[..., Any]:
     module = import_module(f".{BUILT_IN[name].module}", __package__)
-    return getattr(module, name.replace("-", "_"))  # type: ignore[no-any-return]
+    return getattr(module, name.replace("-", "_"))
 
 
 def function_of(name: str) -> Callable[..., Any]:
@@ -134,7 +134,9 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Check a built-in policy's options and their values, or a registered one's option names."""
     if name in registered:
         try:
-            inspect.signature(registered[name]).bind(None, **options)
+            signature = inspect.signature(registered[name])
+            seeded = {"seed": 0} if "seed" in signature.parameters else {}  # a run supplies it
+            signature.bind(None, **{**seeded, **options})
         except TypeError as error:
             raise ValueError(f"the options do not fit policy {quote(name)}: {error}") from None
     if name not in BUILT_IN:

@@ -31,7 +31,7 @@ def is_late(fragment: Fragment, now: float) -> bool:
 
 
 class Bookings:
-    """`uploads` are planned again, unless frozen: then they keep their CPU rate and landing time."""
+    """`uploads` are planned again, but frozen ones keep their CPU rate and landing time."""
 
     def __init__(self, network: Network, uploads: Sequence[Fragment], now: float) -> None:
         self.network, self.now = network, now

@@ -51,7 +51,8 @@ class Controller:
         uploads = self._worth_planning(now) if network.uplink.sending else []
         waiting, network.waiting = network.waiting, []
         candidates, times = self._candidates(waiting, now)
-        draft, refused = None, {}
+        draft = None
+        refused: dict[int, Cause] = {}
         if uploads or candidates:
             planner = Planner(network, self.solver, now, uploads, candidates, times)
             draft, refused = admit(planner, len(candidates))
@@ -173,8 +174,8 @@ class Controller:
         plan, admitted = draft.plan, len(draft.admitted)
         energy = bandwidth = 0.0
         for order in draft.orders:
-            bandwidth += order[3]
-            energy += order[5] * order[6]
+            bandwidth += order.bandwidth
+            energy += order.power * order.upload_time
         ledger.note_epoch(
             now,
             admitted + len({fragment.task for fragment in draft.uploads}),

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from enum import IntEnum
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ Chunk = dict[str, Columns]  # by table
 
 CHUNK_VALUES = 100_000
 COLUMNS = {
-    "tasks": "task user task_class arrival_s deadline_s bits cycles_per_bit true_cycles_per_bit wait_s "
-    "upload_s queue_s compute_s latency_s energy_j planned_energy_j aps largest_share status cause",
+    "tasks": "task user task_class arrival_s deadline_s bits cycles_per_bit "
+    "true_cycles_per_bit wait_s upload_s queue_s compute_s latency_s energy_j planned_energy_j "
+    "aps largest_share status cause",
     "links": "task link ap bits upload_start_s upload_end_s compute_start_s compute_end_s cpu_hz "
     "peak_power_w energy_j outcome",
     "transmissions": "task link start_s end_s bandwidth_hz power_w gain bits energy_j",
@@ -35,7 +37,7 @@ class Ledger:
         self.sink = sink
         self.generated = 0
         self._open: deque[Task] = deque()
-        self._link_count = 0
+        self._link_numbers = count()
         self._values: dict[str, list[float]] = {table: [] for table in COLUMNS}
         self._words = {
             "task_class": class_names,
@@ -86,15 +88,16 @@ class Ledger:
         shares: dict[int, float] = {}
         last, last_end = None, -1.0
         for fragment in fragments:
-            link = self._link_count = self._link_count + 1
+            link = next(self._link_numbers)
             links += (
-                number, link - 1, fragment.ap, fragment.bits, fragment.upload_start, fragment.upload_end,
-                fragment.compute_start, fragment.compute_end, fragment.cpu, fragment.peak_power,
-                fragment.energy, fragment.outcome,
+                number, link, fragment.ap, fragment.bits,
+                fragment.upload_start, fragment.upload_end,
+                fragment.compute_start, fragment.compute_end,
+                fragment.cpu, fragment.peak_power, fragment.energy, fragment.outcome,
             )  # fmt: skip
             stretches = fragment.transmissions
             for first in range(0, len(stretches), 7):
-                transmissions += number, link - 1, *stretches[first : first + 7]
+                transmissions += number, link, *stretches[first : first + 7]
             energy += fragment.energy
             planned += fragment.planned_energy
             if fragment.outcome is not Outcome.LOST:
@@ -116,9 +119,10 @@ class Ledger:
                 + (last.upload_start - fragments[0].upload_start)
             )
             latency = math.nan if task.cause else last_end - task.arrival
+        largest_share = min(max(shares.values()) / task.bits, 1.0) if shares else math.nan
         values["tasks"] += (
-            number, task.user, task.kind, task.arrival, task.deadline, task.bits, task.cycles_per_bit,
-            task.true_cycles_per_bit, wait, upload, queue, compute, latency, energy, planned, len(shares),
-            min(max(shares.values()) / task.bits, 1.0) if shares else math.nan, status, task.cause,
+            number, task.user, task.kind, task.arrival, task.deadline, task.bits,
+            task.cycles_per_bit, task.true_cycles_per_bit, wait, upload, queue, compute, latency,
+            energy, planned, len(shares), largest_share, status, task.cause,
         )  # fmt: skip
         fragments.clear()  # breaks the cycle with the task, so both are freed at once

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, trusted_problem
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, Records
 from simulator.errors import Infeasible
 
 from .bookings import Bookings, is_late, time_left
@@ -99,7 +99,7 @@ class Planner:
         )
         if self.cap is None:
             return self._fit_servers(chosen, bookings, {})
-        # Counting a user's energy more heavily moves bandwidth and CPU its way, and its power falls.
+        # Weighting a user's energy up moves bandwidth and CPU its way, and its power falls.
         weights, worst_before = dict(self.weights), np.inf
         best: Draft | Refusal | None = None
         for _ in range(REWEIGHTINGS):
@@ -108,7 +108,7 @@ class Planner:
                 return best or draft
             row_users = self.users[self._rows(draft.uploads, chosen)]
             row_power = np.bincount(
-                [order[0] for order in draft.orders], [order[5] for order in draft.orders]
+                [order.row for order in draft.orders], [order.power for order in draft.orders]
             )
             ratio = np.bincount(row_users, row_power) / self.cap
             over = np.flatnonzero(ratio > 1.0).tolist()
@@ -168,8 +168,11 @@ class Planner:
                 return Refusal(cause, _cpu_strain(failure, problem, len(chosen)), decisive=True)
             if scale is not None:
                 orders = [
-                    (row, ap, bits, band, cpu, power / scale[row], upload, gain * scale[row])
-                    for row, ap, bits, band, cpu, power, upload, gain in orders
+                    order._replace(
+                        power=order.power / scale[order.row],
+                        assumed_gain=order.assumed_gain * scale[order.row],
+                    )
+                    for order in orders
                 ]
             if bookings is None or not bookings.tighten(orders, uploads, problem.deadline):
                 return Draft(uploads, set(frozen), chosen, problem, plan, orders, scale is not None)
@@ -223,7 +226,7 @@ def _cpu_strain(failure: Infeasible, problem: Problem, candidates: int) -> Float
     return strain
 
 
-def _running_totals(users: Ints, power: Floats, candidates: int) -> Floats:
+def _running_totals(users: Ints, power: Records, candidates: int) -> Floats:
     """For each candidate, its user's power with the uploads and that user's cheaper candidates."""
     first = len(users) - candidates
     totals = np.bincount(users[:first], power[:first], users.max() + 1).astype(float)

@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.allocation.dispatch import run_policy
+from simulator.allocation.kernels.link import count_used, upload_time
 from simulator.allocation.optimal import optimal
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, kernel_arguments
@@ -17,9 +18,20 @@ from simulator.errors import Infeasible
 from simulator.scenario.schema import PolicyChoice
 from simulator.world.draws import uniform
 
-# row, AP, bits, bandwidth, CPU rate, power, upload time, assumed gain
-Order = tuple[int, int, float, float, float, float, float, float]
 _SELF_CERTIFYING = ("optimal", "binary", "pooled")
+
+
+class Order(NamedTuple):
+    """One used link of a plan."""
+
+    row: int
+    ap: int
+    bits: float
+    bandwidth: float
+    cpu: float
+    power: float
+    upload_time: float
+    assumed_gain: float
 
 
 class Solver:
@@ -44,15 +56,12 @@ class Solver:
             plan = run_policy(problem, self.function, self.options, self.name)
             gain, _, cycles, deadline, *_ = kernel_arguments(problem)
             table = _orders(gain, cycles, deadline, plan.bits, plan.bandwidth, plan.cpu, plan.power)
-            self._last = (
-                question,
-                plan,
-                [(int(row), int(ap), *rest) for row, ap, *rest in table.tolist()],
-            )
+            orders = [Order(int(row), int(ap), *rest) for row, ap, *rest in table.tolist()]
+            self._last = question, plan, orders
         return self._last[1], self._last[2]
 
     def certified_bound(self, problem: Problem, plan: Allocation | None) -> float:
-        """What the optimum of `problem` must spend. `plan` is this policy's answer to it, if known."""
+        """What the optimum of `problem` must spend. `plan` is this policy's answer, if known."""
         if self.name in _SELF_CERTIFYING and plan is not None:
             return plan.lower_bound
         question = _fingerprint(problem)
@@ -80,28 +89,15 @@ def _orders(
     cpu: Floats,
     power: Floats,
 ) -> Floats:
-    count = 0
-    for load in bits.flat:
-        count += load > 0.0
-    table = np.empty((count, 8))
+    """A row for each used link, with the fields of Order."""
+    table = np.empty((count_used(bits), 8))
     count = 0
     for i in range(bits.shape[0]):
         for j in range(bits.shape[1]):
             if bits[i, j] > 0.0:
-                upload = deadline[i] - (
-                    bits[i, j] * cycles[i] / cpu[i, j] if cycles[i] > 0.0 else 0.0
-                )
-                order = (
-                    float(i),
-                    float(j),
-                    bits[i, j],
-                    band[i, j],
-                    cpu[i, j],
-                    power[i, j],
-                    upload,
-                    gain[i, j],
-                )
-                for column in range(8):
-                    table[count, column] = order[column]
+                order = table[count]
+                order[0], order[1], order[2], order[3] = i, j, bits[i, j], band[i, j]
+                order[4], order[5], order[7] = cpu[i, j], power[i, j], gain[i, j]
+                order[6] = upload_time(deadline[i], bits[i, j] * cycles[i], cpu[i, j])
                 count += 1
     return table

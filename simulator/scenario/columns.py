@@ -100,9 +100,9 @@ def column_warnings(table: Table, read: dict[str, Floats], optional: Iterable[st
             warnings.append(str(table.error(int(empty.argmax()), text)))
         if cells.unit in ("", "kb") and not empty.all():
             row = int(np.argsort(read[name])[(~empty).sum() // 2])
-            if text := doubt(
+            if doubted := doubt(
                 cells.texts[row] + cells.unit, BARE_NUMBERS[name], float(read[name][row])
             ):
                 cure = f"'columns: {{{name}: {{name: {cells.header}, unit: UNIT}}}}'"
-                warnings.append(str(table.error(row, f"{cells.header}: {text}, with {cure}")))
+                warnings.append(str(table.error(row, f"{cells.header}: {doubted}, with {cure}")))
     return warnings

@@ -61,6 +61,8 @@ def parse_yaml(text: str, name: str) -> Document:
             if indented_by_tab
             else "Check the indentation, brackets and quotes, and put a space after each colon"
         )
+        if "nesting" in str(error.problem):
+            cure = f"The levels of nesting have a limit of {limits.YAML_DEPTH}"
         raise ScenarioError(f"{name}, line {line + 1}: not YAML: {error.problem}. {cure}") from None
     except (yaml.YAMLError, UnicodeError):
         line = next((n for n, row in enumerate(text.split("\n"), 1) if not row.isprintable()), 1)
@@ -79,6 +81,10 @@ _Dumper.add_representer(list, _Dumper.represent_list)
 
 def dump_yaml(data: Any) -> str:
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
 
 
 class _Reader:
@@ -102,7 +108,7 @@ class _Reader:
         return found
 
     def _error(self, event: Any, text: str) -> ScenarioError:
-        return ScenarioError(f"{self.document.name}, line {event.start_mark.line + 1}: {text}")
+        return ScenarioError(f"{self.document.name}, line {_line(event)}: {text}")
 
     def _count(self, event: Any, values: int, depth: int) -> None:
         self.values += values
@@ -144,7 +150,7 @@ class _Reader:
     def _sequence(self, path: KeyPath) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            self.document.places[*path, len(items)] = f"line {event.start_mark.line + 1}"
+            self.document.places[*path, len(items)] = f"line {_line(event)}"
             items.append(self._value(event, (*path, len(items))))
         return items
 
@@ -158,8 +164,7 @@ class _Reader:
             if name in lines:
                 twice = f"{quote(event.value)} is repeated; it is also on line {lines[name]}"
                 raise self._error(event, f"{twice}. Keep one")
-            mark: Any = event.start_mark
-            lines[name] = mark.line + 1
+            lines[name] = _line(event)
             self.document.places[*path, name] = f"line {lines[name]}"
             items[event.value] = self._value(next(self.events), (*path, name))
         merged = items.pop("<<", [])

@@ -185,9 +185,9 @@ class Section(BaseModel):
             else:
                 raise KeyProblem(str(key), f"unknown key. {cls._hint(name)}")
         for key, (selector, values) in cls.applies_when.items():
-            if key in known and selector not in known:
-                if cls.model_fields[selector].default not in values:
-                    raise KeyProblem(key, f"this needs '{selector}: {values[0]}' beside it")
+            implied = cls.model_fields[selector].default
+            if key in known and selector not in known and implied not in values:
+                raise KeyProblem(key, f"this needs '{selector}: {values[0]}' beside it")
         return known
 
     @classmethod

@@ -50,7 +50,7 @@ class Scenario:
 def load_scenario(
     source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario from a file, a bundled name or a dict. `overrides` maps dotted keys to values.
+    """Read a scenario from a file, a bundled name or a dict. `overrides` has dotted keys.
 
     Raises ScenarioError on bad input, and warns about input that is legal but doubtful.
     """

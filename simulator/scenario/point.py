@@ -50,7 +50,7 @@ class PointBuilder:
     def _once(self, key: Any, load: Callable[[], Loaded]) -> Loaded:
         if key not in self._loaded:
             self._loaded[key] = load()
-        return self._loaded[key]  # type: ignore[no-any-return]
+        return self._loaded[key]
 
     def _read(self, keys: FileKeys, reader: Callable[[Path, Any], Any]) -> Any:
         name = keys.file or ""
@@ -101,7 +101,7 @@ class PointBuilder:
 
     def _trace(self, keys: TaskClass, users: int, names: list[str] | None) -> Trace:
         file = self._read(keys, read_trace)
-        return self._once((id(file), users, id(names)), lambda: file.for_users(users, names))  # type: ignore[no-any-return]
+        return self._once((id(file), users, id(names)), lambda: file.for_users(users, names))
 
     def _positions(self, sections: dict[str, Placed], files: dict[str, Sites]) -> dict[str, Floats]:
         given = {

@@ -77,7 +77,7 @@ def read_sites(path: Path, keys: Placed) -> Sites:
 
 def _resolve_hemispheres(table: Table) -> None:
     """Rewrite `37.8 S` as `-37.8`."""
-    for name, (plus, minus) in {"latitude": "NS", "longitude": "EW"}.items():
+    for name, (plus, minus) in {"latitude": ("N", "S"), "longitude": ("E", "W")}.items():
         texts = table.columns[name].texts
         for row, text in enumerate(texts):
             if match := re.fullmatch(rf"([0-9.,]+) ?°? ?([{plus}{minus}])", text.upper()):

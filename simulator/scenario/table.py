@@ -183,7 +183,8 @@ def _find_header(
     elif name == "user":
         cure += ". To deal the tasks out to the users in turn, write 'columns: {user: none}'"
     raise ScenarioError(
-        f"{path}, line {number + 1}: no column for '{name}' in {quote(head[number].strip())}. {cure}"
+        f"{path}, line {number + 1}: no column for '{name}' in "
+        f"{quote(head[number].strip())}. {cure}"
     )
 
 

@@ -127,7 +127,10 @@ def _user_numbers(table: Table, times: Floats, count: int, names: list[str] | No
             label for _, label in sorted(zip(times.tolist(), labels, strict=True))
         )
         known = dict(zip(first_seen, range(count), strict=False))
-        cure = f"The trace names {len(first_seen)} users and the scenario has {count}. Raise users.count"
+        cure = (
+            f"The trace names {len(first_seen)} users and the scenario has {count}. Raise "
+            "users.count"
+        )
     for row, label in enumerate(labels):
         if label not in known:
             raise table.error(row, f"user {quote(label)} does not exist. {cure}")

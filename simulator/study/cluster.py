@@ -23,7 +23,7 @@ CONNECT_SECONDS = 5
 
 
 def _remote_call() -> Callable[..., tuple[str, Any]]:
-    """Nested, so that it is pickled whole and can answer from a worker with no or another mecsim."""
+    """Nested, so that it is pickled whole and can answer from a worker with another mecsim."""
 
     def call(expected: str, packed: bytes = b"", unit: Any = None) -> tuple[str, Any]:
         try:
@@ -39,7 +39,7 @@ def _remote_call() -> Callable[..., tuple[str, Any]]:
 
 @lru_cache(maxsize=2)
 def _unpack(packed: bytes) -> Study:
-    return pickle.loads(packed)  # type: ignore[no-any-return]
+    return pickle.loads(packed)
 
 
 def work(packed: bytes, unit: Unit) -> tuple[bytes, str | None]:
@@ -70,7 +70,7 @@ def connect(address: str) -> Iterator[Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
-            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = distributed.Client(address, timeout=CONNECT_SECONDS)
     except (OSError, ValueError, RuntimeError):
         raise RunError(
             f"no Dask scheduler answers at {address}. Check that it is running, and that the "
@@ -127,4 +127,4 @@ def _answer(future: Any) -> tuple[bytes, str | None]:
         return b"", f"on the cluster: {future.exception()}"
     version, answer = future.result()
     _require_same_version(version, "a worker that joined")
-    return answer  # type: ignore[no-any-return]
+    return answer

@@ -153,7 +153,7 @@ class Folder:
 
             tables, audit = collect(meta, records())
             for name, table in tables.items():
-                target_of(name, list(table)).write(
+                target_of(name, list(table.columns)).write(
                     csv_rows({}, {str(key): table[key].to_numpy() for key in table})
                 )
             for file in files.values():

@@ -43,7 +43,7 @@ def _cells(column: Any) -> list[str]:
     distinct, places = np.unique(column, return_inverse=True)  # printing a float is the slow part
     texts = np.array(list(map(repr, distinct.tolist())), object)
     texts[distinct != distinct] = ""
-    return texts[places].tolist()  # type: ignore[no-any-return]
+    return texts[places].tolist()
 
 
 def write_part(
@@ -85,7 +85,7 @@ def is_whole(path: Path) -> bool:
 
 
 def read_part(path: Path, target_of: Callable[[str, list[str]], IO[bytes]]) -> dict[str, Any]:
-    """Append each table's rows to the file that `target_of(table, header)` gives. Returns the record."""
+    """Append each table's rows to the file `target_of(table, header)`. Returns the record."""
     with zipfile.ZipFile(path) as archive:
         record: dict[str, Any] = json.loads(archive.read("record"))
         for table, header in record["headers"].items():

@@ -155,4 +155,4 @@ def _source_of(function: Any) -> bytes:
         return b"\0".join(path.read_bytes() for path in files)
     import cloudpickle
 
-    return cloudpickle.dumps(function)  # type: ignore[no-any-return]
+    return cloudpickle.dumps(function)

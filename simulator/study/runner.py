@@ -56,7 +56,8 @@ def run_study(
             raise
         except OSError as error:
             raise RunError(
-                f"cannot write the results: {error.strerror or error}. Make room on the disk. {RESUME}"
+                f"cannot write the results: {error.strerror or error}. Make room on the "
+                f"disk. {RESUME}"
             ) from None
 
 

@@ -79,7 +79,7 @@ class PaperAlgorithm:
             slope = self.deadline * LN2 / (self.band * upload) - self.eta / cpu
             return self.noise * self.band * (slope * growth + self.eta / cpu)
 
-        def bits_at(level):
+        def bits_at(level):  # 1e-9 bits stands for none
             most = cpu * self.deadline / self.eta
             return bisect(lambda bits: marginal(bits) > level, np.full(cpu.shape, 1e-9), most)
 

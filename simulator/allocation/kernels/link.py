@@ -124,14 +124,19 @@ def open_link(link: Any, task: int, ap: int, noise: float, cycles: float, deadli
 
 
 @kernel
+def count_used(split: Floats) -> int:
+    count = 0
+    for bits in split.flat:
+        count += 1 if bits > 0.0 else 0
+    return count
+
+
+@kernel
 def links_of_split(
     split: Floats, gain: Floats, cycles: Floats, deadline: Floats, noise_density: float
 ) -> Records:
     """The links that carry bits, in task order."""
-    count = 0
-    for bits in split.flat:
-        count += bits > 0.0
-    links = np.empty(count, LINK)
+    links = np.empty(count_used(split), LINK)
     count = 0
     for i in range(split.shape[0]):
         for j in range(split.shape[1]):
