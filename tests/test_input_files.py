@@ -90,6 +90,7 @@ def test_timestamps_in_any_order(times):
 
 
 def test_a_stated_time_format():
+    assert trace("time (days),user\n45352.25,0\n45352.75,1").times.tolist() == [0, 43200]
     assert trace(
         "time,user\n01/02/2024,0\n02/02/2024,1", time_format="%d/%m/%Y"
     ).times.tolist() == [0, 86400]
@@ -211,6 +212,8 @@ def test_two_files_must_share_a_plane(users, message):
         ("time,user\n1:30,0", "hours and minutes, or minutes and seconds"),
         ("time,user\n23:59:59,0\n00:00:01,0", "midnight"),
         ("time,user\n2024-01-01 00:00:00Z,0\n2024-01-01 00:00:01,0", "line 3.*zone"),
+        ("time,user\n45352.4166666667,0", "a spreadsheet's date"),
+        ("time,user\n0,José\n1,Zoë\n2,Jos".encode() + b"\xe9", "line 4.*damaged"),
         ("time,user\n1709290000100,0", "Give the unit"),
     ],
 )

@@ -40,7 +40,7 @@ def load(text):
 
 def test_the_defaults_are_the_papers_cell():
     bundled = load_scenario("small_cell").resolved
-    assert {key for key, value in load("").resolved.items() if bundled[key] != value} == {
+    assert {key for key, value in load("{}").resolved.items() if bundled[key] != value} == {
         "name",
         "replications",
         "policies",
@@ -140,6 +140,7 @@ def test_bad_input_is_explained(text, message):
         ("radio: {bandwidth: 10}", "line 1: radio.bandwidth: 10 was read as 10 Hz"),
         ("tasks: {deadline: 500}", "500 was read as 500 s"),
         ("tasks: {size: {uniform: [1, 2e6]}}", "1 was read as 1 bit"),
+        ("", "the file is empty"),
         ("tasks: {size: 150 kb}", "read as kilobits"),
         ("sweep: {access_points.capacity: [25, 25 GHz]}", "25 was read as 25 Hz"),
         ("radio: {fading: {model: rician, k_factor: 3}}", "plain ratio"),

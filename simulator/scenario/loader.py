@@ -98,7 +98,9 @@ def read_scenario(
             path.stem,
         )
         if text.guessed_encoding and not str(document.data).isascii():
-            builder.warn(document, (), f"not UTF-8, so it was read as {text.guessed_encoding}")
+            builder.warn(document, (), f"not valid UTF-8; it was read as {text.guessed_encoding}")
+        if document.data is None:
+            builder.warn(document, (), "the file is empty, so every key has its default")
     if not isinstance(document.data, dict | None):
         raise document.error((), "expected 'key: value' lines, with a space after each colon")
     for key, value in overrides.items():

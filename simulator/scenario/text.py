@@ -73,6 +73,10 @@ def _marked_encoding(raw: bytes) -> str | None:
 def _guess_code_page(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    as_utf8 = raw.decode("utf-8", "replace")
+    broken = as_utf8.count("\ufffd")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 2 * broken:
+        return "utf-8"  # but for a few stray bytes, which matter only in a cell that is used
     sample = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:500])
     fitting = [
         encoding

@@ -22,6 +22,7 @@ _STAMP = re.compile(
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
+SHEET_DATES = 36526, 54789  # the years 2000 to 2049, as spreadsheets count days
 _ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
 _NAME_THE_FORMAT = "Say how to read it, as in time_format: '%d/%m/%Y %H:%M:%S'"
 Reading = tuple[Decimal, tuple[bool, ...]]  # seconds, and the form that all rows must share
@@ -34,16 +35,18 @@ def holds_timestamps(table: Table, time_format: str | None) -> bool:
 
 def read_seconds(table: Table, numbers: NumberReader) -> Floats:
     times = numbers.read("time", units.TIME, 0, 1e20)
+    cells = table.columns["time"]
+    name_the_unit = f"Give the unit, as in 'columns: {{time: {{name: {cells.header}, unit: "
+    bare = not cells.unit and cells.texts[0][-1].isdigit()
+    if bare and SHEET_DATES[0] <= times.min() and times.max() <= SHEET_DATES[1]:
+        either = f"{quote(cells.texts[0])} is ambiguous: seconds, or a spreadsheet's date in days"
+        raise table.error(0, f"{either}. {name_the_unit}s}}}}', or 'unit: day'")
     if times.min() < limits.DURATION:
         return times
     # Unix time. Subtracting as decimals keeps the digits that a float this large would lose.
-    cells = table.columns["time"]
-    if not cells.unit and times.min() > 1e11:
-        raise table.error(
-            0,
-            f"{quote(cells.texts[0])} looks like Unix time in a unit below seconds. Give the unit, "
-            f"as in 'columns: {{time: {{name: {cells.header}, unit: ms}}}}'",
-        )
+    if bare and times.min() > 1e11:
+        fine = f"{quote(cells.texts[0])} looks like Unix time in a unit below seconds"
+        raise table.error(0, f"{fine}. {name_the_unit}ms}}}}'")
     parts = [split_number(text, numbers.mark_for(text, units.TIME)) for text in cells.texts]
     scales = {
         unit: Decimal(repr(units.TIME.convert(Decimal(1), unit or cells.unit))) for _, unit in parts

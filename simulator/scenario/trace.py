@@ -92,6 +92,12 @@ def _user_numbers(table: Table, times: Floats, count: int, names: list[str] | No
     labels = [tidy(text) for text in cells.texts]
     if "" in labels:
         raise table.error(labels.index(""), "the user is empty. Fill it in, or remove the row")
+    for row in [
+        row for row, label in enumerate(labels) if "\ufffd" in label or not label.isprintable()
+    ][:1]:
+        raise table.error(
+            row, f"user {quote(labels[row])} holds a damaged character. Type it again"
+        )
     numbers = {label: _as_number(label) for label in set(labels)}
     listed = {tidy(name): number for number, name in enumerate(names or [])}
     choose = (
