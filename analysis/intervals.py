@@ -29,7 +29,9 @@ def _ratio_and_error(totals: Any, counts: Any) -> tuple[Any, Any]:
     estimate = totals.sum(-1) / counts.sum(-1)
     residuals = totals - np.expand_dims(estimate, -1) * counts
     size = totals.shape[-1]
-    return estimate, np.sqrt((residuals**2).sum(-1) * size / (size - 1)) / counts.sum(-1)
+    return estimate, np.sqrt(
+        np.einsum("...n,...n", residuals, residuals) * size / (size - 1)
+    ) / counts.sum(-1)
 
 
 @lru_cache(maxsize=1)
@@ -53,7 +55,7 @@ def ratio_interval(totals: Any, counts: Any) -> tuple[float, float]:
     ):
         picks = _resamples(len(totals))
         with np.errstate(all="ignore"):
-            estimates, errors = _ratio_and_error(totals[picks], counts[picks])
+            estimates, errors = _ratio_and_error(totals.take(picks), counts.take(picks))
             pivots = (estimates - estimate) / errors
         above, below = np.quantile(pivots[np.isfinite(pivots)], [TAIL, 1 - TAIL]) * [-1, 1]
     return max(float(estimate - below * error), 0.0), float(estimate + above * error)

@@ -35,7 +35,7 @@ MISSING = "–"
 
 
 def unit_of(key: str) -> str:
-    return _UNITS.get(key.rsplit(".", 1)[-1], "")
+    return _UNITS.get(key.rsplit(".", 1)[-1].lower().replace("-", "_"), "")
 
 
 def scale_for(value: float, unit: str) -> tuple[float, str]:
@@ -101,11 +101,16 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def point_name(swept: Mapping[str, Any]) -> str:
-    def shown(key: str, value: Any) -> str:
-        if isinstance(value, str):
-            return value
-        scale, unit = scale_for(value, unit_of(key))
-        return f"{value / scale:.10g} {unit}".strip()
+def swept_value(key: str, value: Any) -> str:
+    try:
+        number = float(value)  # a column that also holds words has its numbers as text
+    except ValueError:
+        return str(value)
+    if not unit_of(key):
+        return str(value).removesuffix(".0")
+    scale, unit = scale_for(number, unit_of(key))
+    return f"{number / scale:.6g} {unit}"
 
-    return ", ".join(f"{key} = {shown(key, value)}" for key, value in swept.items())
+
+def point_name(swept: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {swept_value(key, value)}" for key, value in swept.items())

@@ -32,7 +32,9 @@ def long_runs() -> Iterator[Row]:
 
 
 def two_jobs() -> Iterator[Row]:
-    one, two = (run("paper_shares", "replications=600", flags=("--jobs", jobs))[0] for jobs in "12")
+    one, two = (
+        run("paper_shares", "replications=1200", flags=("--jobs", jobs))[0] for jobs in "12"
+    )
     yield Row(
         "`--jobs 2` on a long sweep",
         f"{one / two:.2f} times ({two:.0f} s against {one:.0f} s)",

@@ -5,18 +5,22 @@ callee elsewhere changes. Here the cache folder is named after every kernel sour
 """
 
 import atexit
+import contextlib
 import hashlib
 import logging
 import os
 import shutil
 import tempfile
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import filelock
 import numba
 import numpy as np
 from numba.core import config, event
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -73,6 +77,20 @@ _CACHE_FOLDER = _cache_folder()
 event.register("numba:compile", _Announcer())
 
 
+@cache
+def _cache_lock(process: int) -> filelock.BaseFileLock:
+    """One for each process, since a forked child must not share its parent's."""
+    return filelock.FileLock(os.path.join(_CACHE_FOLDER, "lock"), timeout=120)
+
+
+def _compile_in_turn(compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+    """Workers that start cold together wait for the first, then load what it compiled."""
+    with global_compiler_lock, contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
+            stack.enter_context(_cache_lock(os.getpid()))
+        return compile_or_load(signature)
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy."""
     settings: Any = config
@@ -80,6 +98,8 @@ def kernel(function: Function) -> Function:
     previous, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE_FOLDER
     try:
         compiler = numba.njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
-        return cast(Function, compiler(function))
+        dispatcher = compiler(function)
     finally:
         settings.CACHE_DIR = previous
+    dispatcher.compile = partial(_compile_in_turn, dispatcher.compile)
+    return cast(Function, dispatcher)

@@ -34,7 +34,7 @@ class Terminal:
             return
         self._shown = time.monotonic()
         if not self.err.is_terminal:
-            if done < total:
+            if 0 < done < total:
                 self.err.print(f"Simulating: {done / total:.0%}")
             return
         if self._bar is None:

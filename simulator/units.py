@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
+from numbers import Integral, Real
 
 from .errors import quote
 from .numerals import split_number, tidy
@@ -40,7 +41,7 @@ class Kind:
 
     def parse(self, value: object, unit: str = "", decimal: str | None = None) -> float:
         """Read a number, or text such as '10 MHz'. `unit` applies to a bare number."""
-        if isinstance(value, bool) or not isinstance(value, str | int | float):
+        if isinstance(value, bool) or not isinstance(value, str | Real):
             raise ValueError(f"expected {self.noun}, such as {self.example}")
         try:
             text, mark = (value, decimal) if isinstance(value, str) else (str(value), ".")
@@ -208,8 +209,8 @@ DEGREES = Kind("an angle in degrees", "-37.815", _table(("° deg degree degrees"
 
 
 def whole_number(value: object, decimal: str | None = None) -> int:
-    if isinstance(value, int) and not isinstance(value, bool):
-        return value
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
     if isinstance(value, str | float):
         number, rest = split_number(str(value), decimal)
         if not rest and number == number.to_integral_value() and abs(number) < 10**30:

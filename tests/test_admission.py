@@ -59,6 +59,9 @@ def test_bandwidth_moves_to_a_capped_user_before_anyone_is_turned_away():
     assert (
         capped.epochs.lower_bound_j[0] == free.epochs.lower_bound_j[0] < capped.summary.energy_j[0]
     )
+    assert capped.epochs.gap[0] == pytest.approx(
+        1 - free.summary.energy_j[0] / capped.summary.energy_j[0], abs=1e-6
+    )
 
 
 def test_a_power_that_would_overflow_is_a_cause():

@@ -169,6 +169,14 @@ def test_a_sweep_runs_every_combination_with_columns_in_si():
     assert (results.tasks.deadline_s == results.tasks["tasks.deadline"]).all()
 
 
+def test_a_swept_column_does_not_displace_a_result():
+    summary = run({"duration": 1, "sweep": {"tasks": [{"period": 1}, {"period": 0.5}]}}).summary
+    assert summary[["tasks.classes", "tasks"]].to_numpy().tolist() == [
+        ["{period: 1}", 8],
+        ["{period: 0.5}", 16],
+    ]
+
+
 def test_dotted_keys_reach_classes_and_policies():
     changes = {
         "tasks.video.size": "1 Mb",

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analysis.results import Results
 from analysis.tables import baseline_of
-from analysis.wording import point_name, scale_for, unit_of
+from analysis.wording import point_name, scale_for, swept_value, unit_of
 
 from .style import Plate, label_energy, legend, literal, logarithmic, panels, styles
 
@@ -116,7 +116,9 @@ def _x_axis(axes: Any, rows: pd.DataFrame, key: str) -> Any:
     if values.dtype.kind not in "if":
         codes, names = pd.factorize(values)
         axes.set_xticks(
-            range(len(names)), [literal(name, 20) for name in names], rotation=20 * (len(names) > 3)
+            range(len(names)),
+            [literal(swept_value(key, name), 20) for name in names],
+            rotation=20 * (len(names) > 3),
         )
         axes.set_xlabel(literal(key))
         return codes

@@ -52,6 +52,10 @@ class Problem:
             array.setflags(False)
         self.__dict__.update(zip(_FIELDS, values, strict=True), _values=values)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Copies must be read-only too, or the kernels would be compiled a second time for them.
+        return Problem, kernel_arguments(self)
+
     @property
     def cpu_demand(self) -> Floats:
         """ηL/D: the CPU rate each task needs even if its upload took no time."""

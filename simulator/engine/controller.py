@@ -176,17 +176,17 @@ class Controller:
         for order in draft.orders:
             bandwidth += order.bandwidth
             energy += order.power * order.upload_time
+        bound = self.solver.certified_bound(draft.problem, None if draft.reweighted else plan)
+        # A reweighted plan's own bound is for another problem, and proves nothing about this one.
+        proven = bound / energy if draft.reweighted else max(plan.lower_bound, 0.0) / plan.energy
         ledger.note_epoch(
             now,
             admitted + len({fragment.task for fragment in draft.uploads}),
             admitted,
             waiting - admitted,
             energy,
-            min(
-                self.solver.certified_bound(draft.problem, None if draft.reweighted else plan),
-                energy,
-            ),
-            1.0 - max(plan.lower_bound, 0.0) / plan.energy,
+            min(bound, energy),
+            max(1.0 - proven, 0.0),
             plan.iterations,
             plan.converged,
             bandwidth,

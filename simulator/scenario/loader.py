@@ -117,7 +117,7 @@ def read_scenario(
         for place, doubt in (*bare_number_doubts(varied.data), *idle_keys(settings)):
             builder.warn(varied, place, doubt)
         swept = {
-            key: _cell(value_at(settings, key.split(".")), value)
+            _column(key): _cell(value_at(settings, key.split(".")), value)
             for key, value in zip(sweep, values, strict=True)
         }
         return settings, builder.build(settings, varied, swept)
@@ -201,6 +201,11 @@ def _validate(document: Document) -> Settings:
     if path[1:2] == [0] and not is_list(written.get(str(path[0]))):
         del path[1]  # a lone entry was not written as a list
     raise document.error(tuple(path), str(cause or _PLAIN_WORDS.get(first["type"], first["msg"])))
+
+
+def _column(key: str) -> str:
+    """`tasks` is already a column of the summary."""
+    return "tasks.classes" if key_name(key) == "tasks" else key
 
 
 def _cell(value: Any, written: Any) -> float | int | str:
