@@ -7,7 +7,7 @@ from typing import Any
 from .auditor import Audit
 from .results import Results
 from .tally import ratio
-from .wording import CAUSES, counted, digits, energy, excess, percent, point_name
+from .wording import CAUSES, counted, digits, energy, excess, factor, percent, point_name
 
 HANDSET_WATTS = 10 ** (23 / 10 - 3)
 
@@ -81,9 +81,16 @@ def _pairs(results: Results, label: str, baseline: str) -> Any:
 def _cost(pair: Any) -> str:
     if pair.drops == 1:
         return excess(pair.median_ratio)
+    interval = ""
+    if not math.isnan(pair.mean_ratio_low):
+        low, high = factor(pair.mean_ratio_low, 3), factor(pair.mean_ratio_high, 3)
+        interval = f" (95% interval: {low} to {high} times)"
+    drops = f"{pair.common_drops} of {pair.drops} drops where both served every task"
+    if pair.common_drops == pair.drops:
+        drops = f"same {pair.drops} drops"
     return (
-        f"a median {excess(pair.median_ratio)} and a mean {excess(pair.mean_ratio)}, on the "
-        f"{pair.common_drops} of {pair.drops} drops where both served every task"
+        f"a median {excess(pair.median_ratio)} and a mean {excess(pair.mean_ratio)}{interval}, "
+        f"on the {drops}"
     )
 
 

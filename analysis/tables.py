@@ -62,6 +62,7 @@ def policy_table(results: Results) -> TextTable:
             against = (
                 f"{wording.factor(pair.mean_ratio, 3)} | {wording.factor(pair.median_ratio, 3)}"
             )
+            against = against if pair.common_drops else wording.MISSING
             against += f" [{pair.common_drops}]" * (pair.common_drops < pair.drops)
         mean = wording.energy(
             row.energy_per_task_j, row.energy_per_task_low_j, row.energy_per_task_high_j

@@ -12,7 +12,7 @@ users:
 tasks:
   - name: video
     arrivals: poisson
-    rate: 3 /s          # per user
+    rate: 2 /s          # per user
     size: {uniform: [1 Mbit, 2 Mbit]}
     deadline: 0.5 s
   - name: control

@@ -92,6 +92,14 @@ def test_compliance_falls_gradually_with_load(policy, cap):
     assert (busy[loads >= 1] > 0.55).all()
 
 
+def test_work_in_flight_does_not_starve_a_mostly_idle_server():
+    users = {"positions": [[20, 0], [0, 30], [40, 0], [0, 50]], "max_power": "23 dBm"}
+    tasks = {"arrivals": "poisson", "rate": 1.25}  # 30% of the one server
+    assert (
+        run(BUSY | ONE_USER, users=users, tasks=tasks, duration=200).summary.compliance[0] >= 0.985
+    )
+
+
 def test_best_channel_waits_for_its_own_ap_under_load():
     results = run(
         BUSY, duration=3, tasks={"arrivals": "poisson", "rate": 15}, policies=["best-channel"]

@@ -19,35 +19,23 @@ def _first_point(results: Results, name: str) -> dict[str, pd.DataFrame]:
     }
 
 
-def _sparse_markers(number: int) -> dict[str, tuple[float, float]]:
-    """Staggered, so that lines lying on one another can still be told apart."""
-    return {"markevery": (0.05 * (number % 5), 0.25)}
-
-
 def energy_by_drop(results: Results) -> Plate | None:
     runs, looks = _first_point(results, "runs"), styles(results)
-    if (
-        len(results.meta["points"]) > 1
-        or results.summary["replications"].max() < 5
-        or not results.summary["on_time"].any()
-    ):
+    if len(results.meta["points"]) > 1 or results.summary["complete_drops"].max() < 10:
         return None
     figure, (axes,) = panels()
     for number, (policy, rows) in enumerate(runs.items()):
-        energy = np.sort(rows["energy_per_task_j"].dropna())
-        axes.plot(
-            100 * (np.arange(len(energy)) + 0.5) / max(len(energy), 1),
-            energy,
-            **looks[policy],
-            **_sparse_markers(number),
-        )
+        energy = np.sort(rows.loc[rows["compliance"] == 1, "energy_per_task_j"])
+        rank = 100 * (np.arange(len(energy)) + 0.5) / len(rows)
+        # Staggered markers tell apart lines that lie on one another.
+        axes.plot(rank, energy, **looks[policy], markevery=(0.05 * (number % 5), 0.25))
     logarithmic(axes)
-    axes.set_xlabel("Drops, cheapest first (%)")
-    label_energy(axes, "Energy per task on time")
+    axes.set(xlabel="Drops, cheapest first (%)", xlim=(0, 100))
+    label_energy(axes, "Energy per task")
     legend(figure, looks)
     caption = (
-        "Each policy's drops, sorted by energy. A steep right end means that a few drops set "
-        "the mean."
+        "A steep right end means that a few drops set the mean. Drops with an unserved task "
+        "rank last and are not drawn, so a line that ends early did not serve them all."
     )
     return Plate("energy_by_drop", "The spread of energy", caption, figure)
 

@@ -17,7 +17,7 @@ from .server import Server, Window, expected_window, peak_load
 from .solver import Order
 from .work import Fragment
 
-HOPEFUL_ROUNDS = 2  # after these, a clashing server offers only what is free from now on
+HOPEFUL_ROUNDS = 5  # after these, a clashing server offers only what is free from now on
 
 
 def time_left(fragment: Fragment, now: float) -> float:
@@ -52,9 +52,10 @@ class Bookings:
                 self._freeze(server, [fragment])
             else:
                 self.movable[server].append(fragment)
-        for server in list(self.movable):
-            if self._claimed(server) > server.limit:
-                self._freeze(server, self.movable.pop(server))
+        for server, movable in self.movable.items():
+            movable.sort(key=lambda each: each.due)
+            while self._claimed(server) > server.limit:
+                self._freeze(server, [movable.pop(0)])
 
     def capacity(self) -> Floats:
         """What each AP offers to the next attempt."""
@@ -70,41 +71,56 @@ class Bookings:
 
         `rows` are the uploads at the top of the problem.
         """
-        planned: dict[Server, list[tuple[Window, bool]]] = defaultdict(list)
-        for row, ap, _, _, cpu, _, upload, _ in orders:
-            server = self.network.servers[ap]
-            if server in self.fixed and not (row < len(rows) and rows[row] in self.frozen):
-                window = self.now + upload, self.now + deadlines.item(row), cpu
-                planned[server].append((window, row >= len(rows)))
+        planned: dict[Server, list[tuple[Window, Fragment | None]]] = defaultdict(list)
+        for order in orders:
+            server = self.network.servers[order.ap]
+            upload = rows[order.row] if order.row < len(rows) else None
+            if server in self.fixed and upload not in self.frozen:
+                window = (
+                    self.now + order.upload_time,
+                    self.now + deadlines.item(order.row),
+                    order.cpu,
+                )
+                planned[server].append((window, upload))
         clashed = False
         for server, entries in planned.items():
             windows = [window for window, _ in entries]
             start, end = min(windows)[0], max(window[1] for window in windows)
-            if (
-                server not in self.settled
-                and peak_load(self.fixed[server] + windows, start, end) > server.limit
-            ):
+            load = peak_load(self.fixed[server] + windows, start, end)
+            if load > server.limit and server not in self.settled:
                 clashed = True
-                first_new = min((window[0] for window, new in entries if new), default=math.inf)
-                self._offer_less(server, start, first_new, end)
+                self._give_way(server, entries, start, end)
         self.rounds += 1
         return clashed
 
-    def _offer_less(self, server: Server, start: float, first_new: float, end: float) -> None:
+    def _give_way(
+        self,
+        server: Server,
+        entries: list[tuple[Window, Fragment | None]],
+        start: float,
+        end: float,
+    ) -> None:
+        """Reserve what is promised if the uploads fit beside it; else freeze those in its way."""
+        movable, fixed = self.movable[server], self.fixed[server]
         if self.rounds >= HOPEFUL_ROUNDS:
             self.settled.add(server)
-            start, first_new, end = self.now, self.now, math.inf
-        offered = self.offered.get(server, server.capacity)
-        free = min(offered, server.capacity - peak_load(self.fixed[server], start, end))
-        if (
-            self._claimed(server) > free + server.limit - server.capacity
-            or free < 1e-6 * server.capacity
-        ):
-            self._freeze(server, self.movable.pop(server, []))
-            free = min(
-                offered, server.capacity - peak_load(self.fixed[server], min(first_new, end), end)
-            )
-        self.offered[server] = free if free >= 1e-6 * server.capacity else 0.0
+            start, end = self.now, math.inf
+        free = self._free(server, start, end)
+        if not free or self._claimed(server) > free + server.limit - server.capacity:
+            busy_until = max(window[1] for window in fixed)
+            early = [each for window, each in entries if each and window[0] < busy_until]
+            if server in self.settled or not early:
+                early = movable
+            self.movable[server] = [each for each in movable if each not in early]
+            self._freeze(server, early)
+            if server not in self.settled and early:
+                return  # the rest may now fit behind them, with the whole server
+            free = self._free(server, start, end)
+        self.offered[server] = free
+
+    def _free(self, server: Server, start: float, end: float) -> float:
+        free = server.capacity - peak_load(self.fixed[server], start, end)
+        return min(free, self.offered.get(server, free)) if free > 1e-6 * server.capacity else 0.0
 
     def _claimed(self, server: Server) -> float:
         """The capacity under which the movable uploads' old orders remain a valid plan."""

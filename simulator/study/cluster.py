@@ -66,7 +66,8 @@ def connect(address: str) -> Iterator[Any]:
         raise ScenarioError(
             "--scheduler needs Dask. In the checkout, run: pip install '.[cluster]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # their tracebacks would bury our one line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
