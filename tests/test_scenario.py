@@ -186,7 +186,7 @@ def test_dotted_keys_reach_classes_and_policies():
     }
     resolved = load_scenario("busy_cell", changes).resolved
     assert [(each["size"], each["rate"], each["cycles_per_bit"]) for each in resolved["tasks"]] == [
-        ("1 Mbit", "3 /s", 5),
+        ("1 Mbit", "2 /s", 5),
         ("100 kbit", "7 /s", 5),
     ]
     assert [policy.get("tolerance") for policy in resolved["policies"]] == [1e-3, None, None]

@@ -165,7 +165,9 @@ class Planner:
             except Infeasible as failure:
                 too_strong = Cause.POWER_CAP if self.cap else Cause.POWER_OVERFLOW
                 cause = too_strong if failure.resource == "power" else Cause.CPU
-                return Refusal(cause, _cpu_strain(failure, problem, len(chosen)), decisive=True)
+                # A server that offered less to this crowd may have more for fewer tasks.
+                decisive = bookings is None or not bookings.offered
+                return Refusal(cause, _cpu_strain(failure, problem, len(chosen)), decisive)
             if scale is not None:
                 orders = [
                     order._replace(
