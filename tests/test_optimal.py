@@ -40,6 +40,15 @@ def test_the_certificate_holds_over_wide_ranges():
             )
 
 
+def test_a_load_a_hair_below_full_still_gets_a_plan_and_an_honest_gap():
+    for seed in range(0, 1500, 5):
+        problem = wide_problem(seed + seed % 3)
+        load = problem.cpu_demand.sum() / problem.capacity.sum()
+        capacity, bandwidth = problem.capacity * load / (1 - 1e-7), problem.bandwidth * 1e9
+        plan = allocate(replace(problem, capacity=capacity, bandwidth=bandwidth), "optimal")
+        assert plan.converged == (plan.lower_bound >= plan.energy * (1 - 1e-7))
+
+
 def test_the_bound_covers_links_that_the_solver_never_opened():
     problem = cell(0, tasks=120, aps=36)
     plan = allocate(problem, "optimal")
