@@ -86,10 +86,11 @@ class Terminal:
         sections = content.sections[:MOST_POINTS]
         rows = [content.header, *(row for _, rows in sections for row in rows)]
         widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+        between = "  " if sum(widths) + 2 * (len(widths) - 1) <= self.out.width else " "
 
         def line(row: list[str]) -> str:
             gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
-            return "  ".join(
+            return between.join(
                 text + gap if number < content.text_columns else gap + text
                 for number, (text, gap) in enumerate(zip(row, gaps, strict=True))
             )

@@ -222,6 +222,12 @@ def test_a_bad_trace_names_its_line(text, message):
         trace(text)
 
 
+def test_reading_stops_at_the_limit_on_users_times_aps():
+    users = {"file": write("users.csv", "x,y\n" + "1,2\n" * 20_000)}
+    with pytest.raises(ScenarioError, match="line 10002: past the limit of 10,000 rows"):
+        load_scenario({"users": users, "access_points": {"count": 2000}})
+
+
 def test_user_numbers_that_could_be_names_are_not_guessed():
     users = {"file": write("users.csv", "id,x,y\n1,0,0\n2,5,5\n3,9,9")}
     with pytest.raises(ScenarioError, match="a row number.*or a name"):

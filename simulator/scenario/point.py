@@ -52,13 +52,15 @@ class PointBuilder:
             self._loaded[key] = load()
         return self._loaded[key]
 
-    def _read(self, keys: FileKeys, reader: Callable[[Path, Any], Any]) -> Any:
+    def _read(self, keys: FileKeys, reader: Callable[..., Any], *limit: int) -> Any:
         name = keys.file or ""
         path = self.folder / name
         if "\\" in name and not path.exists():
             path = self.folder / name.replace("\\", "/")
         how = [type(keys), name, str(keys.columns), keys.encoding, keys.decimal]
-        loaded = self._once((*how, getattr(keys, "time_format", None)), lambda: reader(path, keys))
+        loaded = self._once(
+            (*how, getattr(keys, "time_format", None)), lambda: reader(path, keys, *limit)
+        )
         self.digests[name] = loaded.table.digest
         self.warnings |= dict.fromkeys(loaded.warnings)
         return loaded
@@ -68,7 +70,7 @@ class PointBuilder:
 
     def build(self, settings: Settings, document: Document, swept: dict[str, Any]) -> Point:
         sections: dict[str, Placed] = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
-        files = {name: self._read(keys, read_sites) for name, keys in sections.items() if keys.file}
+        files = self._site_files(settings)
         positions = self._positions(sections, files)
         counts = {
             name: _count(name, sections[name], positions.get(name), document) for name in sections
@@ -98,6 +100,17 @@ class PointBuilder:
         self._check_outages(settings, len(capacity), document)
         aps, users = positions.get("access_points"), positions.get("users")
         return Point(settings, aps, users, capacity, traces, expected, swept)
+
+    def _site_files(self, settings: Settings) -> dict[str, Sites]:
+        """APs first, since their number bounds how much of the users' file is worth reading."""
+        files, aps, users = {}, settings.access_points, settings.users
+        count = len(aps.positions or ()) or aps.count or 1
+        if aps.file:
+            files["access_points"] = self._read(aps, read_sites, limits.ACCESS_POINTS)
+            count = len(files["access_points"].coordinates)
+        if users.file:
+            files["users"] = self._read(users, read_sites, min(limits.USERS, limits.LINKS // count))
+        return files
 
     def _trace(self, keys: TaskClass, users: int, names: list[str] | None) -> Trace:
         file = self._read(keys, read_trace)

@@ -11,7 +11,6 @@ from simulator import units
 from simulator.arrays import Floats
 from simulator.errors import ScenarioError
 
-from . import limits
 from .columns import NumberReader, column_warnings
 from .document import key_name
 from .schema import AccessPoints, Placed
@@ -40,11 +39,12 @@ class Sites:
     warnings: list[str]
 
 
-def read_sites(path: Path, keys: Placed) -> Sites:
+def read_sites(path: Path, keys: Placed, most_rows: int) -> Sites:
     serves = isinstance(keys, AccessPoints)
     pairs = [("x", "y"), ("latitude", "longitude")]
-    most = limits.ACCESS_POINTS if serves else limits.USERS
-    table = read_table(path, keys, _COORDINATES | (_CAPACITY if serves else _NAME), pairs, most)
+    table = read_table(
+        path, keys, _COORDINATES | (_CAPACITY if serves else _NAME), pairs, most_rows
+    )
     present = [pair for pair in pairs if set(pair) <= table.columns.keys()]
     mapped = {key_name(name) for name, column in (keys.columns or {}).items() if column}
     pair = max(present, key=lambda names: len(mapped & set(names)))
