@@ -16,8 +16,8 @@ def run(scenario: str, *settings: str, flags: tuple[str, ...] = ()) -> tuple[flo
 
 def long_runs() -> Iterator[Row]:
     one_drop = "replications=1", "policies=optimal", "radio.fading={coherence: 0.5 s}"
-    costs = {
-        tasks: run("small_cell", *one_drop, f"duration={tasks / 16}")
+    costs = {  # in one process, whose peak memory is then the whole run's
+        tasks: run("small_cell", *one_drop, f"duration={tasks / 16}", flags=("--jobs", "1"))
         for tasks in (10**4, 10**5, 10**6)
     }
     for tasks in (10**5, 10**6):
@@ -32,14 +32,16 @@ def long_runs() -> Iterator[Row]:
 
 
 def two_jobs() -> Iterator[Row]:
-    one, two = (
-        run("paper_shares", "replications=1200", flags=("--jobs", jobs))[0] for jobs in "12"
-    )
+    def sweep(jobs: int) -> float:
+        return run("paper_shares", "replications=1200", flags=("--jobs", str(jobs)))[0]
+
+    # Each pair runs back to back, since a shared machine's speed drifts from minute to minute.
+    low, middle, high = sorted(sweep(1) / sweep(2) for _ in range(3))
     yield Row(
         "`--jobs 2` on a long sweep",
-        f"{one / two:.2f} times ({two:.0f} s against {one:.0f} s)",
+        f"{middle:.2f} times (three pairs, {low:.2f} to {high:.2f})",
         "1.7 times",
-        one >= 1.7 * two,
+        middle >= 1.7,
     )
 
 

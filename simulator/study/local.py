@@ -1,6 +1,6 @@
 """Running replications on this machine: in this process, or in a pool of them."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
 from itertools import islice
@@ -18,6 +18,7 @@ from .study import Study, Unit
 Outcome = tuple[Unit, str | None]  # with what went wrong, if anything
 Progress = Callable[[float], None]  # hears how much of the replications under way is done
 WORTH_A_POOL = 2.0  # seconds of work
+LARGEST_BATCH = 32
 
 
 def failure_of(work: Callable[[], None]) -> str | None:
@@ -59,30 +60,52 @@ def run_serially(
 def run_in_pool(
     study: Study, folder: Path, units: list[Unit], progress: Progress, jobs: int
 ) -> Generator[Outcome, None, None]:
-    context, queue = start_method(), iter(units)
-    fractions, seats = context.RawArray("d", jobs), context.Value("i", 0)
-    running: dict[Future[str | None], Unit] = {}
-    with worker_pool(jobs, context, partial(_take_seat, study, folder, fractions, seats)) as pool:
+    context, queue = start_method(), batches(units, jobs)
+    work_done, seats = context.RawArray("d", jobs), context.Value("i", 0)
+    running: set[Future[list[Outcome]]] = set()
+    reported = 0
+    with worker_pool(jobs, context, partial(_take_seat, study, folder, work_done, seats)) as pool:
         while True:
-            for unit in islice(queue, 4 * jobs - len(running)):
-                running[pool.submit(_work, unit)] = unit
+            running |= {
+                pool.submit(_work, batch) for batch in islice(queue, 2 * jobs - len(running))
+            }
             if not running:
                 return
-            for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
-            progress(sum(fractions))
+            finished, running = wait(running, 0.2, FIRST_COMPLETED)
+            for future in finished:
+                yield from future.result()
+                reported += len(future.result())
+            progress(sum(work_done) - reported)
+
+
+def batches(units: list[Unit], jobs: int) -> Iterator[list[Unit]]:
+    """Handing out short replications singly costs the parent a tenth of a core.
+
+    The batches shrink toward the end, so that the workers finish together.
+    """
+    start = 0
+    while start < len(units):
+        size = min(max((len(units) - start) // (16 * jobs), 1), LARGEST_BATCH)
+        yield units[start : start + size]
+        start += size
 
 
 _worker: dict[str, Any] = {}
 
 
-def _take_seat(study: Study, folder: Path, fractions: Any, seats: Any) -> None:
+def _take_seat(study: Study, folder: Path, work_done: Any, seats: Any) -> None:
     with seats.get_lock():
         seat, seats.value = seats.value, seats.value + 1
-    _worker.update(study=study, folder=folder, progress=partial(fractions.__setitem__, seat))
+    _worker.update(study=study, folder=folder, tell=partial(work_done.__setitem__, seat), done=0)
 
 
-def _work(unit: Unit) -> str | None:
-    failure = _store(_worker["study"], _worker["folder"], unit, _worker["progress"])
-    _worker["progress"](0.0)
-    return failure
+def _work(batch: list[Unit]) -> list[Outcome]:
+    def progress(fraction: float) -> None:
+        _worker["tell"](_worker["done"] + fraction)
+
+    outcomes = []
+    for unit in batch:
+        outcomes.append((unit, _store(_worker["study"], _worker["folder"], unit, progress)))
+        _worker["done"] += 1
+        progress(0.0)
+    return outcomes
