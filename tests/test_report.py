@@ -110,11 +110,30 @@ def test_odd_studies_still_get_a_report(changes, recwarn):
     flags = [
         word for change in ("replications=2", "duration=1", *changes) for word in ("--set", change)
     ]
+    flags += ["--jobs", "1"]  # a worker's warnings would go unseen
     assert main(["small_cell", *flags, "--out", "out", "--quiet"]) == 0
     text = re.sub(r'"data:[^"]*"', "", Path("out/report.html").read_text("utf-8"))
     assert not re.search(r"\b(nan|inf)\b", text) and not [
         str(warning.message) for warning in recwarn
     ]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "span"), [(["1 kbit", "50 Mbit"], (0.001, 50)), (["2 Mbit", "50 Mbit"], (2, 50))]
+)
+def test_the_axis_spans_swept_values_that_have_no_result(sizes, span):
+    results = run("small_cell", replications=2, duration=0.5, sweep={"tasks.size": sizes})
+    assert results.summary.query("point == 1").on_time.sum() == 0
+    plate = next(plate for plate in plates(results) if plate.name == "mean_energy")
+    low, high = plate.figure.axes[0].get_xlim()
+    assert low < span[0] and span[1] < high
+
+
+def test_no_axis_magnifies_rounding():
+    results = run("small_cell", replications=1, duration=0.5, access_points={"count": 1})
+    plate = next(plate for plate in plates(results) if plate.name == "convergence")
+    low, high = plate.figure.axes[0].get_ylim()
+    assert high > 1.05 * low > 0
 
 
 def test_findings_are_computed_from_the_data():

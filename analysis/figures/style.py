@@ -41,6 +41,13 @@ class Plate:
     caption: str
     figure: Figure
 
+    def __post_init__(self) -> None:
+        # An axis zoomed in to the solver's tolerance would draw equal values far apart.
+        for axes in self.figure.axes:
+            low, high = axes.get_ylim()
+            if 0 < high - low < 1e-5 * high:
+                axes.set_ylim(0.95 * low, 1.05 * high)
+
 
 def styles(results: Results) -> dict[str, dict[str, Any]]:
     """By policy label."""

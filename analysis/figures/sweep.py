@@ -68,6 +68,8 @@ def _against_key(
     }
     for axes, rows in groups:
         x = _x_axis(axes, rows, key)
+        # The axis spans the whole sweep, also where no policy has a value to draw.
+        axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
         for policy, style in drawn.items():
             line = rows.assign(x=x)[rows["policy"] == policy].sort_values("x")
             axes.vlines(
