@@ -10,6 +10,7 @@ from .tally import ratio
 from .wording import CAUSES, counted, digits, energy, excess, factor, percent, point_name
 
 HANDSET_WATTS = 10 ** (23 / 10 - 3)
+FEW_DROPS = 5
 
 
 def stored_audit(results: Results) -> Audit:
@@ -88,6 +89,8 @@ def _cost(pair: Any) -> str:
     drops = f"{pair.common_drops} of {pair.drops} drops where both served every task"
     if pair.common_drops == pair.drops:
         drops = f"same {pair.drops} drops"
+    elif pair.common_drops < FEW_DROPS:
+        drops += ", which is too few to rely on"
     return (
         f"a median {excess(pair.median_ratio)} and a mean {excess(pair.mean_ratio)}{interval}, "
         f"on the {drops}"
