@@ -13,6 +13,8 @@ from typing import Any
 
 from simulator.errors import RunError
 
+from .heap import frozen_heap
+
 CAN_FORK = sys.platform == "linux"
 
 
@@ -48,10 +50,11 @@ def worker_pool(
 def quick_map(jobs: int, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """For work of a few seconds, which is worth forked workers but not spawned ones."""
     context = start_method()
-    if jobs == 1 or context.get_start_method() != "fork":
-        return list(map(function, items))
-    with worker_pool(min(jobs, 4), context) as pool:
-        return list(pool.map(function, items))
+    with frozen_heap():
+        if jobs == 1 or context.get_start_method() != "fork":
+            return list(map(function, items))
+        with worker_pool(min(jobs, 4), context) as pool:
+            return list(pool.map(function, items))
 
 
 def _start_worker(prepare: Callable[[], Any] | None) -> None:

@@ -10,6 +10,7 @@ from simulator.errors import RunError
 from simulator.scenario.loader import read_scenario
 
 from .folder import Folder, claim
+from .heap import frozen_heap
 from .local import Outcome, default_jobs, run_in_pool, run_serially
 from .replication import run_replication
 from .study import Study
@@ -88,7 +89,7 @@ def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listen
             outcomes = run_serially(study, folder.path, units, progress)
     failures = []
     try:
-        with contextlib.closing(outcomes):
+        with frozen_heap(), contextlib.closing(outcomes):
             progress(0.0)
             for unit, failure in outcomes:
                 done += 1
