@@ -5,15 +5,18 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 TAIL = 0.025
 NONE = math.nan, math.nan
 RESAMPLES = 1999
 BOOTSTRAP_SIZES = range(10, 2001)
+MOST_GROUPS = 2000
+# An event seen once may be 5.57 times as common (Poisson, 97.5%): 4.57 standard errors more.
+ONE_OUTLIER = 4.57
 
 
-def _student(count: int) -> float:
+def _student(count: float) -> float:
     return float(special.stdtrit(count - 1, 1 - TAIL))
 
 
@@ -36,7 +39,15 @@ def _ratio_and_error(totals: Any, counts: Any) -> tuple[Any, Any]:
 
 @lru_cache(maxsize=1)
 def _resamples(size: int) -> Any:
-    return np.random.default_rng(0).integers(size, size=(RESAMPLES, size))
+    # RandomState's draws never change, so a later NumPy can audit a saved interval.
+    return np.random.RandomState(0).randint(size, size=(RESAMPLES, size), dtype=np.int64)
+
+
+@lru_cache(maxsize=2)
+def _dirichlet_weights(size: int) -> Any:
+    count = int(np.clip(2_000_000 // size, RESAMPLES, 10 * RESAMPLES))
+    draws = np.random.RandomState(0).standard_exponential((count, size))
+    return draws / draws.sum(1, keepdims=True)
 
 
 def ratio_interval(totals: Any, counts: Any) -> tuple[float, float]:
@@ -56,29 +67,68 @@ def ratio_interval(totals: Any, counts: Any) -> tuple[float, float]:
         picks = _resamples(len(totals))
         with np.errstate(all="ignore"):
             estimates, errors = _ratio_and_error(totals.take(picks), counts.take(picks))
-            pivots = (estimates - estimate) / errors
+            # A resample that misses the only outlier has no spread, and would divide by nothing.
+            pivots = (estimates - estimate) / np.maximum(errors, error / ONE_OUTLIER)
         above, below = np.quantile(pivots[np.isfinite(pivots)], [TAIL, 1 - TAIL]) * [-1, 1]
     return max(float(estimate - below * error), 0.0), float(estimate + above * error)
 
 
-def share_interval(hits: Any, counts: Any) -> tuple[float, float]:
-    """For Σ hits / Σ counts: Clopper-Pearson on the effective sample size (Korn and Graubard).
+def paired_interval(totals: Any, baseline: Any) -> tuple[float, float]:
+    """For Σ totals / Σ baseline, where one drop may dominate both sums.
 
-    Tasks of one drop fail together. Where the drops show no spread, as at 100%, nothing says
-    how strongly, so each drop counts as one trial.
+    The jackknife on the ratio's logarithm asks what each drop's absence would change, and gives
+    the same answer whichever policy is on top. Drops that weigh little add few degrees of freedom.
     """
-    drops = int(np.count_nonzero(counts))
-    if drops < 2:
+    kept = (totals > 0) & (baseline > 0)
+    size = int(kept.sum())
+    if size < 2:
         return NONE
-    share, error = _ratio_and_error(hits, counts)
-    trials = float(drops)
-    if error > 1e-12:
-        trials = min(share * (1 - share) / error**2, counts.sum()) * (1.96 / _student(drops)) ** 2
-    low = special.betaincinv(trials * share, trials * (1 - share) + 1, TAIL) if share > 0 else 0.0
-    high = (
-        special.betaincinv(trials * share + 1, trials * (1 - share), 1 - TAIL) if share < 1 else 1.0
+    totals, baseline = totals[kept], baseline[kept]
+    without = np.log(_sums_without_each(totals)) - np.log(_sums_without_each(baseline))
+    weights = (totals / totals.sum() + baseline / baseline.sum()) / 2
+    effective_drops = max(1 / (weights @ weights), 2.0)
+    reach = min(_student(effective_drops) * without.std() * math.sqrt(size - 1), 300.0)
+    estimate = float(totals.sum() / baseline.sum())
+    return estimate * math.exp(-reach), estimate * math.exp(reach)
+
+
+def _sums_without_each(values: Any) -> Any:
+    """Adds what lies before and after each, since subtracting a huge value would leave nothing."""
+    before = np.append(0.0, values[:-1].cumsum())
+    after = np.append(values[:0:-1].cumsum()[::-1], 0.0)
+    return before + after
+
+
+def share_interval(hits: Any, counts: Any) -> tuple[float, float]:
+    """For Σ hits / Σ counts: Gaffke's bounds, which assume nothing about how drops differ.
+
+    Each limit weighs the drops at random, together with one unseen drop in which nothing (or
+    everything) is a hit. So a failure can only lower the limits.
+    """
+    hits, counts = hits[counts > 0], counts[counts > 0]
+    if len(counts) < 2:
+        return NONE
+    if len(counts) > MOST_GROUPS:  # groups of drops are independent too
+        group = np.arange(len(counts)) % MOST_GROUPS
+        hits, counts = np.bincount(group, hits), np.bincount(group, counts)
+    weights = _dirichlet_weights(len(counts))
+    scaled_hits, scaled_misses = (weights @ (part / counts.max()) for part in (hits, counts - hits))
+    return (
+        _gaffke_lower(scaled_hits, scaled_misses, len(counts)),
+        1.0 - _gaffke_lower(scaled_misses, scaled_hits, len(counts)),
     )
-    return float(low), float(high)
+
+
+def _gaffke_lower(hits: Any, misses: Any, drops: int) -> float:
+    """The share's lower quantile. The unseen drop's Beta(1, drops) weight is integrated exactly."""
+    if not hits.any():
+        return 0.0
+
+    def chance_below(share: float) -> float:
+        odds_needed = np.maximum(hits / share - hits - misses, 0.0)
+        return float(np.exp(-drops * np.log1p(odds_needed)).mean())
+
+    return float(optimize.brentq(lambda share: chance_below(share) - TAIL, 1e-30, 1.0))
 
 
 def median_interval(values: Any) -> tuple[float, float]:

@@ -38,7 +38,7 @@ def test_compliance_intervals_cover(clustered):
             40, 100
         )
 
-    assert 0.92 <= coverage(draw, intervals.share_interval, 0.8) <= 0.98
+    assert coverage(draw, intervals.share_interval, 0.8) >= 0.95
 
 
 def test_median_intervals_cover_a_wild_tail():
@@ -104,3 +104,56 @@ def test_the_detail_tables_agree_with_the_rows():
     ).sum()
     for name in ("over_time", "servers"):
         assert details[name].cpu_use.mean() == pytest.approx(cycles / (2 * 2 * 100e9))
+
+
+@pytest.mark.parametrize("drops", [10, 30, 100])
+def test_compliance_intervals_cover_with_rare_bad_drops(drops):
+    def draw(rng):
+        counts = rng.poisson(160, drops)
+        return rng.binomial(counts, np.where(rng.random(drops) < 0.03, 0.4, 0.999)), counts
+
+    assert coverage(draw, intervals.share_interval, 0.03 * 0.4 + 0.97 * 0.999) >= 0.95
+
+
+def test_compliance_intervals_cover_on_real_output():
+    runs = run("outage", replications=150, duration=2.5, policies=["best-channel"]).runs
+    hits, counts = runs.on_time.to_numpy(), runs.tasks.to_numpy()
+
+    def draw(rng):
+        picks = rng.integers(len(hits), size=10)
+        return hits[picks], counts[picks]
+
+    assert coverage(draw, intervals.share_interval, hits.sum() / counts.sum()) >= 0.95
+
+
+def test_a_failure_never_raises_a_limit():
+    rng = np.random.default_rng(1)
+    for drops in (2, 10, 50):
+        counts = rng.integers(1, 9, drops)
+        hits, before = counts.copy(), (1, 1)
+        while hits.any():
+            limits = intervals.share_interval(hits, counts)
+            assert limits[0] <= before[0] and limits[1] <= before[1]
+            assert limits[0] <= hits.sum() / counts.sum() <= limits[1]
+            before = limits
+            hits[rng.choice(np.flatnonzero(hits))] -= 1
+
+
+def test_all_or_nothing_drops_give_the_clopper_pearson_limits():
+    limits = intervals.share_interval(np.repeat([50, 0], [16, 4]), np.full(20, 50))
+    assert limits == pytest.approx((0.5634, 0.9427), abs=0.006)
+
+
+def test_near_ties_do_not_break_the_bootstrap():
+    ratios = 1 + 1e-12 * np.arange(10.0)
+    ratios[3] = 1.1
+    low, high = intervals.ratio_interval(ratios, np.ones(10))
+    assert 0.98 < low < 1.01 < high < 1.1
+
+
+def test_paired_intervals_cover_when_a_few_drops_dominate():
+    def draw(rng):
+        baseline = rng.lognormal(0, 1.5, 30)
+        return baseline * rng.lognormal(0, 0.3, 30), baseline
+
+    assert coverage(draw, intervals.paired_interval, np.exp(0.3**2 / 2)) >= 0.93
