@@ -10,7 +10,7 @@ import numpy as np
 from simulator import units
 from simulator.arrays import Floats
 from simulator.errors import quote
-from simulator.numerals import could_be_thousands, decimal_mark
+from simulator.numerals import could_be_thousands, decimal_mark, tidy
 
 from .plausibility import BARE_NUMBERS, doubt
 from .table import Table
@@ -81,7 +81,7 @@ class NumberReader:
 
 def column_warnings(table: Table, read: dict[str, Floats], optional: Iterable[str]) -> list[str]:
     """What was read, but perhaps not as its author meant."""
-    warnings = []
+    warnings = list(table.warnings)
     for name in optional:
         if name not in read:
             ignored = {title.lower(): title for title in table.ignored}
@@ -106,3 +106,17 @@ def column_warnings(table: Table, read: dict[str, Floats], optional: Iterable[st
                 cure = f"'columns: {{{name}: {{name: {cells.header}, unit: UNIT}}}}'"
                 warnings.append(str(table.error(row, f"{cells.header}: {doubted}, with {cure}")))
     return warnings
+
+
+def lookalike_names(table: Table, names: list[str]) -> list[str]:
+    """A warning for names that differ only in letter case or spacing."""
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        first = spellings.setdefault(re.sub(r"[\s_-]", "", tidy(name)).casefold(), name)
+        if tidy(first) != tidy(name):
+            text = (
+                f"{quote(first)} and {quote(name)} are read as two users. If they are one, spell "
+                f"them alike"
+            )
+            return [str(table.error(names.index(name), text))]
+    return []

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
+from statistics import NormalDist, fmean
 from typing import Any
 
 from simulator.errors import quote, suggest
@@ -62,6 +62,11 @@ class Distribution:
             case "choice":
                 return sorted(self.values)[int(probability * len(self.values))]
         return first
+
+    def mean(self) -> float:
+        return fmean(
+            self.quantile((n + 0.5) / 64) for n in range(64 if self.form != "constant" else 1)
+        )
 
     def as_written(self, show: Any) -> Any:
         shown = [show(value) for value in self.values]

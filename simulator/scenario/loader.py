@@ -19,6 +19,7 @@ from .distribution import Distribution
 from .document import Document, KeyPath, dump_yaml, key_name, parse_yaml
 from .dotted import value_at, with_value
 from .fields import KeyProblem, is_list, is_off
+from .forecast import forecasts
 from .plausibility import bare_number_doubts, idle_keys
 from .point import Point, PointBuilder
 from .schema import Settings
@@ -42,6 +43,7 @@ class Scenario:
     resolved: dict[str, Any]  # every key with its value; loads again as the same scenario
     input_digests: dict[str, str]
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # a line for each file: which columns were read as what
 
     def as_yaml(self) -> str:
         return dump_yaml(self.resolved)
@@ -128,13 +130,17 @@ def read_scenario(
     built = [*map(build, combinations[:-1]), last]
     points = tuple(point for _, point in built)
     _check_points(document, points)
+    for place, forecast in forecasts(points):
+        builder.warn(document, place, forecast)
     # What was filled in can differ between points, so a sweep shows it as it was left.
     shown = built[0][0] if sweep else points[0].settings
     name = shown.name or stem
     resolved = {"name": name} | shown.model_dump() | {"sweep": json.loads(json.dumps(sweep))}
     if len(resolved["tasks"]) == 1:
         resolved["tasks"] = resolved["tasks"][0]
-    return Scenario(name, points, resolved, builder.digests, tuple(builder.warnings))
+    return Scenario(
+        name, points, resolved, builder.digests, tuple(builder.warnings), tuple(builder.notes)
+    )
 
 
 def _plain(value: Any) -> Any:

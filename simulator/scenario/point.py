@@ -45,6 +45,7 @@ class PointBuilder:
         self.folder = folder
         self.digests: dict[str, str] = {}
         self.warnings: dict[str, None] = {}
+        self.notes: dict[str, None] = {}  # how each file was read
         self._loaded: dict[Any, Any] = {}
 
     def _once(self, key: Any, load: Callable[[], Loaded]) -> Loaded:
@@ -63,6 +64,7 @@ class PointBuilder:
         )
         self.digests[name] = loaded.table.digest
         self.warnings |= dict.fromkeys(loaded.warnings)
+        self.notes[loaded.table.reading()] = None
         return loaded
 
     def warn(self, document: Document, path: KeyPath, text: str) -> None:
@@ -75,9 +77,8 @@ class PointBuilder:
         counts = {
             name: _count(name, sections[name], positions.get(name), document) for name in sections
         }
-        names = files["users"].names if "users" in files else None
         traces = {
-            index: self._trace(task_class, counts["users"], names)
+            index: self._trace(task_class, counts["users"], files.get("users"))
             for index, task_class in enumerate(settings.tasks)
             if task_class.arrivals == "trace"
         }
@@ -112,9 +113,13 @@ class PointBuilder:
             files["users"] = self._read(users, read_sites, min(limits.USERS, limits.LINKS // count))
         return files
 
-    def _trace(self, keys: TaskClass, users: int, names: list[str] | None) -> Trace:
+    def _trace(self, keys: TaskClass, users: int, listing: Sites | None) -> Trace:
         file = self._read(keys, read_trace)
-        return self._once((id(file), users, id(names)), lambda: file.for_users(users, names))
+        trace, warnings = self._once(
+            (id(file), users, id(listing)), lambda: file.for_users(users, listing)
+        )
+        self.warnings |= dict.fromkeys(warnings)
+        return trace
 
     def _positions(self, sections: dict[str, Placed], files: dict[str, Sites]) -> dict[str, Floats]:
         given = {

@@ -9,24 +9,19 @@ import numpy as np
 
 from simulator import units
 from simulator.arrays import Floats
-from simulator.errors import ScenarioError
+from simulator.errors import ScenarioError, quote
 
-from .columns import NumberReader, column_warnings
+from . import headers
+from .columns import NumberReader, column_warnings, lookalike_names
 from .document import key_name
 from .schema import AccessPoints, Placed
-from .table import Table, Wanted, read_table
+from .table import Table, has_column, read_table
 
 EARTH_RADIUS = 6_371_008.8
 WIDEST = 300e3  # from the centre; the projection stretches distances by under 0.04% within it
 
-_COORDINATES = {
-    "x": Wanted(units.LENGTH, ("x", "posx", "xpos", "easting")),
-    "y": Wanted(units.LENGTH, ("y", "posy", "ypos", "northing")),
-    "latitude": Wanted(units.DEGREES, ("latitude", "lat")),
-    "longitude": Wanted(units.DEGREES, ("longitude", "lon", "lng", "long")),
-}
-_CAPACITY = {"capacity": Wanted(units.CPU_RATE, ("capacity", "cpucapacity"))}
-_NAME = {"name": Wanted(None, ("user", "userid", "username"), ("name", "id"))}
+_OF_APS = headers.COORDINATES | {"capacity": headers.CAPACITY}
+_OF_USERS = headers.COORDINATES | {"name": headers.NAME, "other_name": headers.OTHER_NAME}
 
 
 @dataclass(frozen=True)
@@ -35,16 +30,14 @@ class Sites:
     coordinates: Floats  # (n, 2): x and y, or latitude and longitude
     geographic: bool
     capacity: Floats | None
-    names: list[str] | None
+    names: list[list[str]]  # each column that names the users
     warnings: list[str]
 
 
 def read_sites(path: Path, keys: Placed, most_rows: int) -> Sites:
     serves = isinstance(keys, AccessPoints)
     pairs = [("x", "y"), ("latitude", "longitude")]
-    table = read_table(
-        path, keys, _COORDINATES | (_CAPACITY if serves else _NAME), pairs, most_rows
-    )
+    table = read_table(path, keys, _OF_APS if serves else _OF_USERS, pairs, most_rows)
     present = [pair for pair in pairs if set(pair) <= table.columns.keys()]
     mapped = {key_name(name) for name, column in (keys.columns or {}).items() if column}
     pair = max(present, key=lambda names: len(mapped & set(names)))
@@ -53,6 +46,9 @@ def read_sites(path: Path, keys: Placed, most_rows: int) -> Sites:
         warnings.append(
             f"{path}: x and y are used; for latitude and longitude, write 'columns: {{x: none}}'"
         )
+    table = table.without(*headers.COORDINATES.keys() - pair)
+    if any(key_name(name) == "name" for name in keys.columns or {}):
+        table = table.without("other_name")
     if geographic:
         _resolve_hemispheres(table)
     numbers = NumberReader(table, [*pair, "capacity"], keys.decimal)
@@ -71,8 +67,37 @@ def read_sites(path: Path, keys: Placed, most_rows: int) -> Sites:
     if "capacity" in table.columns:
         read["capacity"] = numbers.read("capacity", units.CPU_RATE, 1e-3, 1e20, optional=True)
     warnings += column_warnings(table, read, ["capacity"] if serves else [])
-    names = table.columns["name"].texts if "name" in table.columns else None
+    names = [table.columns[name].texts for name in ("name", "other_name") if name in table.columns]
+    warnings += _check_names(table, coordinates)
     return Sites(table, coordinates, geographic, read.get("capacity"), names, warnings)
+
+
+def _check_names(table: Table, coordinates: Floats) -> list[str]:
+    """One row is one user, so a name that comes again elsewhere is a log of movement."""
+    cells = table.columns.get("name") or table.columns.get("other_name")
+    if cells is None:
+        return []
+    first_rows: dict[str, int] = {}
+    repeats = [
+        row
+        for row, name in enumerate(cells.texts)
+        if name and first_rows.setdefault(name, row) != row
+    ]
+    if not repeats:
+        return lookalike_names(table, cells.texts)
+    repeated = list(dict.fromkeys(cells.texts[row] for row in repeats))
+    text = f"{cells.header} repeats {', '.join(map(quote, repeated[:5]))}"
+    moved = any(
+        (coordinates[row] != coordinates[first_rows[cells.texts[row]]]).any() for row in repeats
+    )
+    if moved and ("name" in table.columns or has_column(table.header, headers.TIME)):
+        raise table.error(
+            repeats[0],
+            f"{text}, so this looks like a log of movement. Give it as 'mobility: {{file: "
+            f"{table.path.name}}}' under 'users'. If each row is a user of its own, write "
+            "'columns: {name: none}'",
+        )
+    return [str(table.error(repeats[0], f"{text}. Each row is still a user of its own"))]
 
 
 def _resolve_hemispheres(table: Table) -> None:

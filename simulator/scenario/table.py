@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -12,22 +12,14 @@ from simulator.errors import ScenarioError, quote, suggest
 from simulator.numerals import tidy
 from simulator.units import Kind
 
-from . import limits
+from . import limits, totals
 from .document import key_name
+from .headers import Wanted
 from .schema import Column, FileKeys
 from .text import read_text
 
 DELIMITERS = ",;\t| "
 HEADER_SEARCH_LINES = 100
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """A quantity to look for, with the headers it commonly goes by. Earlier ones win."""
-
-    kind: Kind | None
-    headers: tuple[str, ...]
-    last_resort: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -44,7 +36,28 @@ class Table:
     delimiter: str
     lines: list[int]
     columns: dict[str, Cells]
-    ignored: list[str]
+    header: list[str]
+    warnings: list[str]
+
+    @property
+    def ignored(self) -> list[str]:
+        read = {cells.header for cells in self.columns.values()}
+        return [title for title in self.header if title and title not in read]
+
+    def without(self, *names: str) -> "Table":
+        kept = {name: cells for name, cells in self.columns.items() if name not in names}
+        return replace(self, columns=kept)
+
+    def reading(self) -> str:
+        """Which columns were read as what, and which were not."""
+        read = ", ".join(
+            quote(cells.header)
+            + f" as {name.removeprefix('other_')}" * (cells.header != name.removeprefix("other_"))
+            + f" in {cells.unit}" * bool(cells.unit)
+            for name, cells in self.columns.items()
+        )
+        unread = ", ".join(map(quote, self.ignored)) or "none"
+        return f"{self.path}: {len(self.lines):,} row(s). Read: {read}. Unread: {unread}"
 
     def error(self, row: int, text: str) -> ScenarioError:
         return ScenarioError(f"{self.path}, line {self.lines[row]}: {text}")
@@ -66,7 +79,9 @@ def read_table(
     start, delimiter, header = _find_header(path, text.content, wanted, mapping, required, mapped)
     found = _match(header, wanted, mapping)
     for name, places in found.items():
-        if len(places) > 1 and name != "name":  # an unused list of names must not stop a run
+        if len(places) > 1 and not name.endswith(
+            "name"
+        ):  # an unused list of names must not stop a run
             both = " and ".join(quote(header[index]) for index, _ in places[:2])
             raise ScenarioError(
                 f"{path}, line {start + 1}: {both} could both be '{name}'. "
@@ -76,8 +91,11 @@ def read_table(
         name: Cells(header[places[0][0]], places[0][1], []) for name, places in found.items()
     }
     targets = [(found[name][0][0], cells.texts) for name, cells in columns.items()]
-    lines = []
+    lines: list[int] = []
+    labelled = []
     for line, row in _rows(path, text.content, start, delimiter, header):
+        if totals.is_labelled(row):
+            labelled.append(len(lines))
         lines.append(line)
         if len(lines) > most_rows:
             raise ScenarioError(
@@ -87,9 +105,29 @@ def read_table(
             texts.append(row[index].strip() if index < len(row) else "")
     if not lines:
         raise ScenarioError(f"{path}: there is a header but no rows. Add at least one")
-    used = {index for index, _ in targets}
-    ignored = [name for index, name in enumerate(header) if index not in used]
-    return Table(path, text.digest, delimiter, lines, columns, ignored)
+    table = Table(path, text.digest, delimiter, lines, columns, header, [])
+    _leave_out_totals(table, labelled)
+    return table
+
+
+def _leave_out_totals(table: Table, labelled: list[int]) -> None:
+    """A site may really be called Total, so only a row that also adds up is left out."""
+    columns, last = [cells.texts for cells in table.columns.values()], len(table.lines) - 1
+    found = totals.total_rows(columns, labelled)
+    for row in found:
+        table.warnings.append(str(table.error(row, "this row totals those above, and is left out")))
+    unlabelled_sum = (
+        last > 2
+        and len(columns) > 1
+        and all(totals.sums_up(column, last, range(last), or_mean=False) for column in columns[:2])
+    )
+    if last not in found and (last in labelled or unlabelled_sum):
+        doubt = "this row looks like a total, but was read as data. If it is one, remove it"
+        table.warnings.append(str(table.error(last, doubt)))
+    for row in reversed(found):
+        del table.lines[row]
+        for cells in columns:
+            del cells[row]
 
 
 def _plain(header: str) -> str:
@@ -108,6 +146,10 @@ def _unit_in(header: str, names: Sequence[str], kind: Kind | None) -> str | None
     if suffixed and kind and _plain(suffixed[1]) in names and kind.knows(suffixed[2]):
         return suffixed[2]
     return None
+
+
+def has_column(header: Sequence[str], want: Wanted) -> bool:
+    return bool(_match(header, {"": want}, {}))
 
 
 def _match(

@@ -22,15 +22,90 @@ _STAMP = re.compile(
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
+_COMPACT = re.compile(
+    r"^(199\d|20\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+    r"(?:[T _-]?([01]\d|2[0-3])(?:([0-5]\d)(?:([0-5]\d)(?:[.,]?(\d{1,6}))?)?)?Z?)?$",
+    re.ASCII,
+)
 SHEET_DATES = 36526, 54789  # the years 2000 to 2049, as spreadsheets count days
 _ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
 _NAME_THE_FORMAT = "Say how to read it, as in time_format: '%d/%m/%Y %H:%M:%S'"
 Reading = tuple[Decimal, tuple[bool, ...]]  # seconds, and the form that all rows must share
 
 
-def holds_timestamps(table: Table, time_format: str | None) -> bool:
+def read_times(
+    table: Table, time_format: str | None, decimal: str | None, numeric: list[str]
+) -> tuple[Table, Floats, NumberReader]:
+    """The table as it was read, its times, and a reader for its other `numeric` columns."""
+    table = _join_dates(table, time_format)
+    if not time_format:
+        _expand_compact(table)
     first = tidy(table.columns["time"].texts[0]).upper()
-    return bool(time_format or ":" in first or (first and _STAMP.fullmatch(first)))
+    stamped = time_format or ":" in first or (first and _STAMP.fullmatch(first))
+    numbers = NumberReader(table, numeric if stamped else ["time", *numeric], decimal)
+    times = read_timestamps(table, time_format) if stamped else read_seconds(table, numbers)
+    return table, times, numbers
+
+
+def _join_dates(table: Table, time_format: str | None) -> Table:
+    """Put a separate column of dates before the times of day."""
+    times, dates = table.columns["time"], table.columns.get("date")
+    if dates is None or dates.header == times.header:
+        return table.without("date")
+    clock = _STAMP.fullmatch(tidy(times.texts[0]).upper())
+    own_date = clock and clock["a"]
+    day = _COMPACT.sub(r"\1-\2-\3", dates.texts[0])
+    if time_format:
+        joins = bool(re.search("%[dj]", time_format)) and not _fits(times.texts[0], time_format)
+    else:
+        joins = bool(clock and clock["hour"] and not own_date and _STAMP.fullmatch(day) and day)
+    if joins:
+        days = (
+            dates.texts
+            if time_format
+            else [_COMPACT.sub(r"\1-\2-\3", each) for each in dates.texts]
+        )
+        times.texts[:] = map(" ".join, zip(days, times.texts, strict=True))
+        return table
+    if len(set(dates.texts)) > 1 and not own_date:
+        table.warnings.append(
+            f"{table.path}: {quote(dates.header)} changes from row to row, but only "
+            f"{quote(times.header)} is read. If the times start again each day, write them as "
+            "2024-03-04 09:00:00"
+        )
+    return table.without("date")
+
+
+def _fits(text: str, time_format: str) -> bool:
+    try:
+        _formatted(text, time_format)
+    except (ValueError, re.error):
+        return False
+    return True
+
+
+def _expand_compact(table: Table) -> None:
+    """Rewrite 20240304095958 as 2024-03-04 09:59:58, if every row has that form."""
+    cells = table.columns["time"]
+    if not all(map(_COMPACT.fullmatch, cells.texts)):
+        return
+    first = cells.texts[0]
+    if len(first) <= 10 and not cells.unit:
+        raise table.error(
+            0,
+            f"{quote(first)} is ambiguous: seconds, or a date without separators. Write "
+            f"time_format: "
+            f"'{'%Y%m%d%H'[: len(first) - 2]}', or 'columns: "
+            f"{{time: {{name: {cells.header}, unit: s}}}}'",
+        )
+    if cells.unit:
+        if len(first) > 10:
+            doubt = f"{quote(first)} looks like a date and time, but was read in {cells.unit}"
+            table.warnings.append(str(table.error(0, f"{doubt}. If it is one, remove the unit")))
+        return
+    for row, text in enumerate(cells.texts):
+        parts = _COMPACT.fullmatch(text).groups("00")  # type: ignore[union-attr]
+        cells.texts[row] = "{}-{}-{} {}:{}:{}.{}".format(*parts) + "Z" * text.endswith("Z")
 
 
 def read_seconds(table: Table, numbers: NumberReader) -> Floats:

@@ -10,21 +10,21 @@ from simulator.arrays import Floats, Ints
 from simulator.errors import quote
 from simulator.numerals import tidy
 
-from . import limits
-from .columns import NumberReader, column_warnings
+from . import headers, limits
+from .columns import column_warnings, lookalike_names
 from .document import key_name
 from .schema import TaskClass
-from .table import Table, Wanted, read_table
-from .timestamps import holds_timestamps, read_seconds, read_timestamps
+from .sites import Sites
+from .table import Table, read_table
+from .timestamps import read_times
 
 _WANTED = {
-    "time": Wanted(units.TIME, ("time", "timestamp", "arrival", "arrivaltime", "datetime"), ("t",)),
-    "user": Wanted(
-        None, ("user", "userid", "username", "uid", "ue", "ueid"), ("device", "deviceid")
-    ),
-    "size": Wanted(units.DATA, ("size", "tasksize", "datasize"), ("bits",)),
-    "cycles_per_bit": Wanted(units.CYCLES_PER_BIT, ("cyclesperbit", "cycles/bit", "cpb")),
-    "deadline": Wanted(units.TIME, ("deadline",)),
+    "time": headers.TIME,
+    "date": headers.DATE,
+    "user": headers.USER,
+    "size": headers.SIZE,
+    "cycles_per_bit": headers.CYCLES_PER_BIT,
+    "deadline": headers.DEADLINE,
 }
 _RANGES = {
     "size": (1e-3, 1e15),
@@ -49,15 +49,33 @@ class TraceFile:
     attributes: Floats
     warnings: list[str]
 
-    def for_users(self, count: int, names: list[str] | None) -> Trace:
-        """Sorted on every column, so that the order of the rows in the file changes nothing."""
+    def for_users(self, count: int, listing: Sites | None) -> tuple[Trace, list[str]]:
+        """The trace and its warnings. `listing` is the users' file.
+
+        Sorted on every column, so that the order of the rows in the file changes nothing.
+        """
+        warnings = []
         ties = self.attributes.T[::-1]
         if "user" in self.table.columns:
+            labels = set(map(tidy, set(self.table.columns["user"].texts)))
+            names = max(
+                listing.names if listing else [],
+                key=lambda column: len(labels & set(map(tidy, column))),
+                default=None,
+            )
             users = _user_numbers(self.table, self.times, count, names)
+            if listing and not names and None in map(_as_number, labels):
+                warnings.append(
+                    f"{self.table.path} names its users, but {listing.table.path} has no column of "
+                    "names, so they take its rows in order of their first task. To match them, "
+                    "write 'columns: {name: HEADER}' under 'users'"
+                )
+            elif not names:
+                warnings += lookalike_names(self.table, self.table.columns["user"].texts)
         else:
             users = np.lexsort((*ties, self.times)).argsort() % count
         order = np.lexsort((*ties, users, self.times))
-        return Trace(self.times[order], users[order], self.attributes[order])
+        return Trace(self.times[order], users[order], self.attributes[order]), warnings
 
 
 def read_trace(path: Path, keys: TaskClass) -> TraceFile:
@@ -67,9 +85,7 @@ def read_trace(path: Path, keys: TaskClass) -> TraceFile:
     table = read_table(
         path, keys, _WANTED, [("time",) if dealt else ("time", "user")], limits.TASKS
     )
-    stamped = holds_timestamps(table, keys.time_format)
-    numbers = NumberReader(table, [*_RANGES] if stamped else ["time", *_RANGES], keys.decimal)
-    times = read_timestamps(table, keys.time_format) if stamped else read_seconds(table, numbers)
+    table, times, numbers = read_times(table, keys.time_format, keys.decimal, [*_RANGES])
     read = {
         name: numbers.read(name, _WANTED[name].kind or units.TIME, *span, optional=True)
         for name, span in _RANGES.items()

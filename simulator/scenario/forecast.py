@@ -1,0 +1,110 @@
+"""Warnings, before anything runs, of results that would mean nothing."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.units import TIME
+
+from .document import KeyPath
+from .point import Point
+
+LONG_WAIT = 0.5  # of a deadline
+MOST_EFFICIENCY = 18.0  # bit/s/Hz, which takes a signal 54 dB above the noise
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """What one task class asks of the network."""
+
+    bit_rate: float
+    cycle_rate: float
+    deadline: float  # a typical one
+    wait: float  # the longest for a first epoch, as a share of the deadline
+
+
+def forecasts(points: Sequence[Point]) -> Iterator[tuple[KeyPath, str]]:
+    """Each warning once, for the sweep point where it is worst."""
+    offers = [
+        [_offer(point, index) for index in range(len(point.settings.tasks))] for point in points
+    ]
+    checks: dict[KeyPath, Callable[[Point, list[_Offer]], tuple[float, str]]] = {
+        ("epoch",): _long_epoch,
+        ("access_points", "capacity"): _servers,
+        ("radio", "bandwidth"): _band,
+    }
+    for key, check in checks.items():
+        found = [each for each in map(check, points, offers) if each[0] >= 1]
+        if found:
+            where = f"at {len(found)} of {len(points)} sweep points, at worst, " * (len(points) > 1)
+            yield key, where + max(found)[1]
+
+
+def _offer(point: Point, index: int) -> _Offer:
+    settings = point.settings
+    kind, epoch, duration = settings.tasks[index], settings.epoch, settings.duration
+    bits, cycles, deadline = kind.size.mean(), kind.cycles_per_bit.mean(), kind.deadline.mean()
+    if trace := point.traces.get(index):
+        used = trace.times < duration
+        if not used.any():
+            return _Offer(0.0, 0.0, deadline, 0.0)
+        sizes, intensities, deadlines = (
+            np.nan_to_num(column[used], nan=usual)
+            for column, usual in zip(trace.attributes.T, (bits, cycles, deadline), strict=True)
+        )
+        times = trace.times[used]
+        span = (times + deadlines).max() - times[0]
+        waits = (np.ceil(times / epoch - 1e-6) * epoch - times) / deadlines
+        worst = waits.argmax()
+        return _Offer(
+            sizes.sum() / span, sizes @ intensities / span, deadlines[worst], waits[worst]
+        )
+    if kind.arrivals == "poisson":
+        rate, wait = (kind.rate or 0.0) * duration / (duration + deadline), epoch
+    else:
+        period = kind.period or epoch
+        count = math.ceil(duration / period - 1e-9)
+        rate = max(1 / deadline, count / ((count - 1) * period + deadline))
+        wait = max(
+            math.ceil(n * period / epoch - 1e-6) * epoch - n * period for n in range(min(count, 50))
+        )
+    rate *= point.user_count
+    return _Offer(rate * bits, rate * bits * cycles, deadline, wait / deadline)
+
+
+def _long_epoch(point: Point, offers: list[_Offer]) -> tuple[float, str]:
+    worst = max(offers, key=lambda offer: offer.wait)
+    decade = 10.0 ** math.floor(math.log10(worst.deadline / 10) + 1e-9)
+    epoch = max(step * decade for step in (1, 2, 5) if step * decade <= worst.deadline / 9.999)
+    return worst.wait / LONG_WAIT, (
+        f"tasks arrive between epochs and wait for the next, losing up to {min(worst.wait, 1):.0%} "
+        "of their deadline. They then fail, or need enormous power. Set "
+        f"'epoch: {TIME.show(float(f'{epoch:.1g}'))}'"
+    )
+
+
+def _load(point: Point, offers: list[_Offer]) -> float:
+    return float(sum(offer.cycle_rate for offer in offers) / point.capacity.sum())
+
+
+def _servers(point: Point, offers: list[_Offer]) -> tuple[float, str]:
+    load = _load(point, offers)
+    return load, (
+        f"the tasks need {load:.0%} of all the servers' cycles, so the servers cannot finish them "
+        f"all. "
+        "Unless you are studying overload, raise this or lower the traffic"
+    )
+
+
+def _band(point: Point, offers: list[_Offer]) -> tuple[float, str]:
+    efficiency = sum(offer.bit_rate for offer in offers) / point.settings.radio.bandwidth
+    load = _load(point, offers)
+    if load < 1 and all(each.arrivals == "periodic" for each in point.settings.tasks):
+        efficiency /= 1 - load  # tasks that arrive together leave the band idle as they compute
+    return efficiency / MOST_EFFICIENCY, (
+        f"in the time left for uploads, the tasks need about {efficiency:,.0f} bit/s/Hz. Real "
+        f"radios "
+        "reach about 10, so tasks will fail or need enormous power. Raise this or lower the traffic"
+    )

@@ -1,0 +1,36 @@
+"""The headers that each quantity goes by. One list serves every kind of file."""
+
+from dataclasses import dataclass
+
+from simulator import units
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A quantity to look for, with its headers in lower case and without separators.
+
+    The first header wins over the rest, and those over the last resorts.
+    """
+
+    kind: units.Kind | None
+    headers: tuple[str, ...]
+    last_resort: tuple[str, ...] = ()
+
+
+USER = Wanted(None, ("user", "userid", "username", "uid", "ue", "ueid"), ("device", "deviceid"))
+NAME = Wanted(None, (*USER.headers, *USER.last_resort))  # in the users' own file
+OTHER_NAME = Wanted(None, ("name", "id"))  # in a trace, these would be the task's
+TIME = Wanted(
+    units.TIME, ("time", "timestamp", "arrival", "arrivaltime", "datetime"), ("t", "date")
+)
+DATE = Wanted(None, ("date", "arrivaldate"), ("day",))
+COORDINATES = {
+    "x": Wanted(units.LENGTH, ("x", "posx", "xpos", "easting")),
+    "y": Wanted(units.LENGTH, ("y", "posy", "ypos", "northing")),
+    "latitude": Wanted(units.DEGREES, ("latitude", "lat")),
+    "longitude": Wanted(units.DEGREES, ("longitude", "lon", "lng", "long")),
+}
+CAPACITY = Wanted(units.CPU_RATE, ("capacity", "cpucapacity"))
+SIZE = Wanted(units.DATA, ("size", "tasksize", "datasize"), ("bits",))
+CYCLES_PER_BIT = Wanted(units.CYCLES_PER_BIT, ("cyclesperbit", "cycles/bit", "cpb"))
+DEADLINE = Wanted(units.TIME, ("deadline",), ("ddl", "taskdeadline", "maxdelay", "maxlatency"))

@@ -1,0 +1,44 @@
+"""Rows that a spreadsheet added under the data: totals and averages."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from simulator.numerals import split_number
+
+_WORDS = "totals? totale totaal sum summe gesamt average avg mean 合计 总计 合計 итого"
+LABEL = re.compile(rf"\s*(grand |sub-? ?)?({_WORDS.replace(' ', '|')})\W*", re.I)
+
+
+def is_labelled(row: Sequence[str]) -> bool:
+    return any(map(LABEL.fullmatch, row))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(split_number(text)[0])
+    except ValueError:
+        return math.nan
+
+
+def sums_up(column: Sequence[str], row: int, above: Sequence[int], or_mean: bool = True) -> bool:
+    """Whether the cell in `row` is the sum, or the mean, of two or more cells `above`."""
+    stated = _number(column[row])
+    if len(above) < 2 or not abs(stated) > 0:
+        return False
+    values = [_number(column[each]) for each in above if column[each]]
+    totals = [sum(values)]
+    if or_mean and len(set(values)) > 1:  # equal cells are their own mean
+        totals.append(sum(values) / len(values))
+    return any(math.isclose(stated, total, rel_tol=1e-3) for total in totals)
+
+
+def total_rows(columns: Sequence[Sequence[str]], labelled: Sequence[int]) -> list[int]:
+    """The labelled rows that add up those above: all of them, or those since the last total."""
+    found: list[int] = []
+    for row in labelled[-100:]:
+        everything = [each for each in range(row) if each not in found]
+        since = range(found[-1] + 1 if found else 0, row)
+        if any(sums_up(column, row, above) for column in columns for above in (since, everything)):
+            found.append(row)
+    return found
