@@ -1,5 +1,6 @@
 """One allocation problem."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,13 @@ class Problem:
             capacity,
             float(_checked("noise_density", self.noise_density, ())),
         )
+        # Gains above 1 are fine in normalised units, where the noise is far above the thermal.
+        if gain.max() > 1 and self.noise_density < 1e-12:
+            warnings.warn(
+                f"a gain of {gain.max():g} means that more power arrives than was sent. If this "
+                "is a path loss in dB, pass gain=10 ** (-loss / 10)",
+                stacklevel=3,
+            )
 
     def _adopt(self, *values: Any) -> None:
         gain, bits, cycles, deadline, _, capacity, _ = values
@@ -54,7 +62,7 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Copies must be read-only too, or the kernels would be compiled a second time for them.
-        return Problem, kernel_arguments(self)
+        return trusted_problem, kernel_arguments(self)
 
     @property
     def cpu_demand(self) -> Floats:
@@ -62,6 +70,10 @@ class Problem:
         return self.bits * self.cycles_per_bit / self.deadline
 
 
+_FROM_DECIBELS = {
+    "gain": ". If it is in dB, pass 10 ** (gain / 10)",
+    "noise_density": ". If it is in dBm/Hz, pass 10 ** (noise_density / 10 - 3)",
+}
 _FIELDS = tuple(Problem.__dataclass_fields__)
 
 
@@ -97,5 +109,8 @@ def _checked(name: str, value: Any, shape: tuple[int, ...], zero_allowed: bool =
     bad = ~np.isfinite(array) | (array < 0 if zero_allowed else array <= 0)
     if bad.any():
         least = "not negative" if zero_allowed else "positive"
-        raise ValueError(f"{name} must be finite and {least}, in SI units; got {array[bad][0]}")
+        cure = _FROM_DECIBELS.get(name, "") * bool(array[bad][0] < 0)
+        raise ValueError(
+            f"{name} must be finite and {least}, in SI units; got {array[bad][0]}{cure}"
+        )
     return array
