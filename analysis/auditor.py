@@ -1,59 +1,16 @@
 """The audit of one run, from its tables alone, a chunk of tasks at a time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .geometry import gain_at
+from .overlaps import Peak, grace
+from .verdict import Audit
+
 Columns = Mapping[str, Any]
-CHECKS = {
-    "once": "Each task ended exactly once, and each failure has a cause",
-    "bits": "Bits are conserved from task to fragment to transmission",
-    "deadline": "wait + T + Q ≤ D agrees with each status",
-    "rate": "Each transmission carried what Shannon's rate allows",
-    "cycles": "Each server ran the true cycles at the allotted rate",
-    "band": "The band was never exceeded",
-    "cpu": "No server ever exceeded its capacity",
-    "power": "No user ever exceeded its power cap",
-    "outage": "No AP worked during its outage",
-    "energy": "Energy is power × time, and adds up",
-}
 ROUNDING = 1e-8
-
-
-@dataclass
-class Audit:
-    """For each failed check, how many faults it found, and the first."""
-
-    failures: dict[str, tuple[int, str]] = field(default_factory=dict)
-
-    @property
-    def passed(self) -> bool:
-        return not self.failures
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def __str__(self) -> str:
-        lines = [
-            f"{CHECKS[name]}: {n:,} fault(s), first at {at}"
-            for name, (n, at) in self.failures.items()
-        ]
-        return "The audit passed." if self.passed else "The audit FAILED. " + ". ".join(lines) + "."
-
-    def add(self, check: str, count: int, where: str) -> None:
-        before, first = self.failures.get(check, (0, where))
-        self.failures[check] = before + count, first
-
-    def merge(self, failures: Mapping[str, Any], run: str) -> None:
-        for check, (count, where) in failures.items():
-            self.add(check, count, f"{run}, {where}")
-
-
-def grace(time: Any) -> Any:
-    """1 ns, or what the clock resolves in a very long run."""
-    return np.maximum(1e-9, 5e-15 * time)
 
 
 def _close(first: Any, second: Any, allowance: Any = 0.0) -> Any:
@@ -64,39 +21,16 @@ def _clock_error(time: Any) -> Any:
     return 5e-12 + 5e-15 * time
 
 
-class _Peak:
-    """The highest sum of overlapping levels within a group, over a stream of intervals."""
-
-    def __init__(self) -> None:
-        self.carried = np.empty((4, 0))
-        self.level, self.group, self.time = 0.0, 0, 0.0
-
-    def add(self, group: Any, start: Any, end: Any, level: Any, settled: float) -> None:
-        """No later interval starts before `settled`."""
-        intervals = np.hstack([self.carried, [group, start, end - grace(end), level]])
-        group, start, end, level = intervals = intervals[:, intervals[1] < intervals[2]]
-        self.carried = intervals[:, end > settled]
-        if len(level):
-            times, groups = np.concatenate([end, start]), np.concatenate([group, group])
-            order = np.lexsort((times, groups))
-            running = np.concatenate([-level, level])[order].cumsum()
-            at = running.argmax()
-            if not running[at] <= self.level:
-                self.level, self.group, self.time = (
-                    float(running[at]),
-                    int(groups[order[at]]),
-                    times[order[at]],
-                )
-
-
 class Auditor:
     """Feed it chunks in task order. `limits` is the point's entry in run.json."""
 
-    def __init__(self, limits: Mapping[str, Any], pooled: bool) -> None:
+    def __init__(self, limits: Mapping[str, Any], pooled: bool, positions: Columns) -> None:
         self.limits, self.pooled = limits, pooled
+        places = positions["x_m"] + 1j * positions["y_m"]
+        self.aps, self.users = (places[positions["kind"] == kind] for kind in ("ap", "user"))
         self.capacity = np.array(limits["capacity_hz"])
         self.audit = Audit()
-        self.band, self.cpu, self.power = _Peak(), _Peak(), _Peak()
+        self.band, self.cpu, self.power = Peak(), Peak(), Peak()
         self.totals = dict.fromkeys(
             ("tasks", "on_time", "missed", "rejected", "energy_j", "planned_energy_j"), 0.0
         )
@@ -107,7 +41,8 @@ class Auditor:
         self.audit.add(check, int((~holds).sum()), f"task {tasks[holds.argmin()]}")
         return False
 
-    def add(self, tasks: Columns, links: Columns, sent: Columns) -> None:
+    def add(self, tasks: Columns, links: Columns, sent: Columns) -> bool:
+        """False if the rows cannot be matched up, which is itself a fault."""
         numbers, first = tasks["task"], int(self.totals["tasks"])
         status = {name: tasks["status"] == name for name in ("on_time", "missed", "rejected")}
         self.totals["tasks"] += len(numbers)
@@ -131,13 +66,33 @@ class Auditor:
                 "cpu", (links["ap"] >= 0) & (links["ap"] < len(self.capacity)), links["task"]
             )
             and self._require("bits", (carrier >= 0) & (carrier < len(owner)), sent["task"])
-            and len(numbers)
         ):
-            return  # the rows cannot be matched up
+            return False
+        if not len(numbers):
+            return True
         with np.errstate(all="ignore"):
             self._check_tasks(tasks, status, links, owner)
             self._check_links(tasks, links, owner, sent, carrier)
             self._check_instants(tasks, links, owner, sent, carrier)
+            self._check_gains(tasks["user"][owner][carrier], links["ap"][carrier], sent)
+        return True
+
+    def add_epochs(self, epochs: Columns) -> None:
+        bound, band = epochs["lower_bound_j"], epochs["bandwidth_hz"]
+        for check, holds in (
+            ("bound", ~(bound > epochs["planned_energy_j"] * (1 + ROUNDING))),
+            ("bound", ~((epochs["gap"] < 0) | (epochs["gap"] > 1))),
+            ("band", band <= self.limits["bandwidth_hz"] * (1 + ROUNDING)),
+        ):
+            if not holds.all():
+                first = epochs["time_s"][holds.argmin()]
+                self.audit.add(check, int((~holds).sum()), f"the epoch at {first:g} s")
+
+    def _check_gains(self, user: Any, ap: Any, sent: Columns) -> None:
+        placed = (user >= 0) & (user < len(self.users)) & (ap < len(self.aps))
+        if self._require("gain", placed, sent["task"]) and self.limits["path_loss"]:
+            expected = gain_at(np.abs(self.users[user] - self.aps[ap]), self.limits["path_loss"])
+            self._require("gain", _close(sent["gain"], expected), sent["task"])
 
     def _check_tasks(self, tasks: Columns, status: Columns, links: Columns, owner: Any) -> None:
         numbers, on_time = tasks["task"], status["on_time"]

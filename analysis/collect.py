@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .auditor import Audit
 from .summary import by_precedence, compare, summarise
 from .tally import SLACK_BINS, STATUSES, time_edges
+from .verdict import Audit
 
-Record = Mapping[str, Any]  # one replication: see simulator.study.replication
+Record = Mapping[str, Any]  # one replication: its runs, its pairs, and the first positions
 
 
 def row_keys(meta: Mapping[str, Any], point: int, policy: str) -> dict[str, Any]:
@@ -30,24 +30,55 @@ def collect(
         totals = {policy["label"]: _Totals() for policy in meta["policies"]}
         for record in group:
             rows["details/first_positions"] += _rows_of(record.get("positions", {}))
+            rows["details/pairs"] += [
+                row_keys(meta, point, pair["policy"])
+                | {"replication": record["replication"]}
+                | pair
+                for pair in record["pairs"]
+            ]
             for label, run in record["runs"].items():
                 totals[label].add(record["replication"], run)
                 audit.merge(
                     run["audit"], f"point {point}, {label}, replication {record['replication']}"
                 )
-        columns = {label: total.columns() for label, total in totals.items()}
         for label, total in totals.items():
             keys = row_keys(meta, point, label)
             rows["runs"] += [keys | row for row in total.rows]
-            rows["summary"].append(keys | summarise(columns[label]))
             for name, table in total.details(meta["points"][point]):
                 rows[f"details/{name}"] += [keys | row for row in _rows_of(table)]
+    tables = {name: pd.DataFrame(table) for name, table in rows.items() if table}
+    return tables | statistics(meta, tables["runs"], tables.get("details/pairs")), audit
+
+
+def statistics(
+    meta: Mapping[str, Any], runs: pd.DataFrame, pairs: pd.DataFrame | None
+) -> dict[str, pd.DataFrame]:
+    """summary.csv and comparisons.csv, from the rows of each replication."""
+    keys = row_keys(meta, 0, "")
+    by_run = _grouped(runs, ["point", "policy"], keys)
+    by_pair = {} if pairs is None else _grouped(pairs, ["point", "policy", "baseline"], keys)
+    unpaired = dict.fromkeys(("paired_tasks", "energy_j", "baseline_energy_j"), np.zeros(0))
+    rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    for point in range(len(meta["points"])):
+        for label in (policy["label"] for policy in meta["policies"]):
+            rows["summary"].append(row_keys(meta, point, label) | summarise(by_run[point, label]))
         for baseline, label in combinations(by_precedence(meta["policies"]), 2):
-            comparison = compare(columns[label], columns[baseline])
+            paired = by_pair.get((point, label, baseline), unpaired)
+            comparison = compare(by_run[point, label], by_run[point, baseline], paired)
             rows["comparisons"].append(
                 row_keys(meta, point, label) | {"baseline": baseline} | comparison
             )
-    return {name: pd.DataFrame(table) for name, table in rows.items() if table}, audit
+    return {name: pd.DataFrame(table) for name, table in rows.items()}
+
+
+def _grouped(table: pd.DataFrame, by: list[str], keys: Iterable[str]) -> dict[Any, dict[str, Any]]:
+    """The measured columns of each group, in order of replication."""
+    table = table.sort_values("replication", kind="stable")
+    columns = {str(name): table[name].to_numpy() for name in table if name not in (*keys, *by)}
+    return {
+        key: {name: column[rows] for name, column in columns.items()}
+        for key, rows in table.groupby(by).indices.items()
+    }
 
 
 def _rows_of(table: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -70,9 +101,6 @@ class _Totals:
         for name, values in run["vectors"].items():
             self.sums[name] = self.sums.get(name, 0) + np.array(values)
 
-    def columns(self) -> dict[str, Any]:
-        return {name: np.array([row[name] for row in self.rows]) for name in self.rows[0]}
-
     def details(self, limits: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
         sums, edges, drops = self.sums, time_edges(limits), len(self.rows)
         capacity, spans = np.array(limits["capacity_hz"]), drops * np.diff(edges)
@@ -94,6 +122,8 @@ class _Totals:
                 **{name: sums[name] for name in (*STATUSES, "energy_j")},
             },
         )
+        waits = {"tasks": "waited", "failed": "waited_failed", "energy_j": "waited_energy_j"}
+        yield "long_waits", {name: [sums[source].sum()] for name, source in waits.items()}
         filled = np.flatnonzero(sums["slack"])
         yield (
             "slack",

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STREAMED_TABLES = ("tasks", "links", "transmissions", "epochs", "positions")
 TEXT_COLUMNS = ("policy", "baseline", "task_class", "status", "cause", "outcome", "kind")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")

@@ -1,123 +1,130 @@
-"""`audit`: check saved or in-memory results again, from their tables."""
+"""`audit`: work out every published table again from the rows beneath it, and compare."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .auditor import ROUNDING, Audit, Auditor
-from .results import ResultError, Results, load_summary, read_chunks
+from . import migrations, replay
+from .collect import collect, statistics
+from .results import Results, load_summary, read_chunks, results_from, tables_of
+from .tally import STATUSES
+from .verdict import Audit, stored_audit
 
-_PER_TASK = ("tasks", "links", "transmissions")
-_RUN = ["point", "replication", "policy"]
-_ADDED_UP = ["tasks", "on_time", "missed", "rejected", "energy_j", "planned_energy_j"]
-_ROWS = 10_000
+Source = Results | str | os.PathLike[str]
+_KEYS = ("point", "policy", "baseline", "replication", "task", "link")
+_SNAPSHOTS = ("details/first_tasks", "details/first_links")
+_NO_ROWS = (
+    "The summary and comparisons were checked against runs.csv. No per-task tables were kept, so "
+    "the rest relies on the audit made as the study ran."
+)
 
 
-def audit(source: Results | str | os.PathLike[str]) -> Audit:
+def audit(source: Source) -> Audit:
     """Audit Results, or a result folder of any size. The answer has `passed` and `failures`."""
+    return recheck(source)[0]
+
+
+def recheck(source: Source) -> tuple[Audit, Results]:
+    """The audit, and the results to report: those of an older format gain today's statistics."""
     results = source if isinstance(source, Results) else load_summary(source)
-    meta = results.meta
-    if meta["scenario"]["record"] != "tasks":
-        raise ResultError(
-            "this study kept no per-task tables; the audit made as it ran is in run.json"
-        )
-    labels = [policy["label"] for policy in meta["policies"]]
-    tasks, links, sent = (
-        _Cursor(
-            [getattr(source, name)]
-            if isinstance(source, Results)
-            else read_chunks(Path(source), name, meta, _ROWS),
-            labels,
-        )
-        for name in _PER_TASK
-    )
-    pooled = {policy["label"] for policy in meta["policies"] if policy["name"] == "pooled"}
-    outcome = Audit()
-    for key, run in sorted(
-        zip(_run_keys(results.runs, labels), results.runs.to_dict("records"), strict=True),
-        key=lambda pair: pair[0],
+    meta, stated = results.meta, tables_of(results)
+    if not _has_every_run(results):
+        return Audit({"statistics": (1, "the replications in runs.csv")}), results
+
+    def chunks(name: str) -> Iterable[pd.DataFrame]:
+        if isinstance(source, Results):
+            return [migrations.upgrade_rows(meta, name, getattr(source, name))]
+        saved = read_chunks(Path(source), name, meta, replay.ROWS)
+        return (migrations.upgrade_rows(meta, name, chunk) for chunk in saved)
+
+    with np.errstate(all="ignore"):  # doctored rows may hold anything
+        if meta["scenario"]["record"] == "tasks":
+            outcome = Audit()
+            derived, of_rows = collect(meta, replay.replay(meta, results.runs, chunks, outcome))
+            outcome.merge(of_rows.failures)
+        else:
+            outcome = stored_audit(meta, _NO_ROWS)
+            _check_runs(results.runs, outcome)
+            runs = migrations.upgrade_rows(meta, "runs", results.runs)
+            derived = {"runs": runs} | statistics(meta, runs, results.details.get("pairs"))
+        _compare_tables(meta, stated, derived, outcome)
+    if not migrations.is_old(meta):
+        return outcome, results
+    outcome.rests_on = f"{outcome.rests_on} {migrations.NOT_CHECKED}".strip()
+    return outcome, results_from(meta, stated | derived)
+
+
+def _has_every_run(results: Results) -> bool:
+    expected = [
+        (point, policy["label"], replication)
+        for point, limits in enumerate(results.meta["points"])
+        for policy in results.meta["policies"]
+        for replication in range(limits["replications"])
+    ]
+    present = results.runs[["point", "policy", "replication"]].itertuples(index=False, name=None)
+    return len(results.runs) == len(expected) and set(present) == set(expected)
+
+
+def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
+    """What a row of runs.csv must satisfy by itself."""
+    served = runs["on_time"].where(runs["on_time"] > 0)
+    for check, holds in (
+        ("once", runs[list(STATUSES)].sum(axis=1) == runs["tasks"]),
+        ("once", _same(runs["compliance"], runs["on_time"] / runs["tasks"])),
+        ("energy", _same(runs["energy_per_task_j"], runs["energy_j"] / served)),
+        ("bound", ~(runs["lower_bound_j"] > runs["allocated_j"] * (1 + 1e-8))),
     ):
-        auditor = Auditor(meta["points"][run["point"]], run["policy"] in pooled)
-        for last in (*range(_ROWS, run["tasks"], _ROWS), np.inf):
-            auditor.add(tasks.take(key, last), links.take(key, last), sent.take(key, last))
-        where = f"point {run['point']}, {run['policy']}, replication {run['replication']}"
-        outcome.merge(auditor.finish(run).failures, where)  # type: ignore[arg-type]
-    for name, cursor in zip(_PER_TASK, (tasks, links, sent), strict=True):
-        if stray := len(cursor.take(np.inf, np.inf)["task"]):
-            outcome.add("once", stray, f"rows of {name} that belong to no run")
-    _check_totals(results, outcome)
-    return outcome
+        if faults := int((~holds).sum()):
+            outcome.add(check, faults, f"row {np.argmin(holds) + 1} of runs.csv")
 
 
-def _run_keys(table: pd.DataFrame, labels: list[str]) -> Any:
-    """One number per row that sorts as the runs are written. An unknown policy sorts last."""
-    point, replication, policy = (table[name] for name in _RUN)
-    return (
-        (
-            point * 2.0**30
-            + replication * 2.0**8
-            + policy.map({label: n for n, label in enumerate(labels)})
-        )
-        .fillna(2.0**60)
-        .to_numpy(float)
-    )
+def _compare_tables(
+    meta: dict[str, Any],
+    stated: dict[str, pd.DataFrame],
+    derived: dict[str, pd.DataFrame],
+    outcome: Audit,
+) -> None:
+    for name, expected in derived.items():
+        table = stated.get(name)
+        if table is None and migrations.is_old(meta):
+            continue
+        if table is not None and name in _SNAPSHOTS:  # how many rows they hold is no result
+            table, expected = _shared_rows(table, expected), _shared_rows(expected, table)
+        if table is None or len(table) != len(expected):
+            outcome.add("statistics", 1, f"the rows of {name}.csv")
+            continue
+        table, expected = _in_order(table), _in_order(expected)
+        for column in table.columns.intersection(expected.columns):
+            if migrations.had_another_method(meta, column):
+                continue
+            if faults := int((~_same(table[column], expected[column])).sum()):
+                outcome.add(_check_for(column), faults, f"{column} in {name}.csv")
 
 
-class _Cursor:
-    """Reads a table in order of run and task, holding little more than what is asked for."""
-
-    def __init__(self, chunks: Iterable[pd.DataFrame], labels: list[str]) -> None:
-        self.chunks: Iterator[dict[str, Any]] = (self._sorted(chunk, labels) for chunk in chunks)
-        self.held = next(self.chunks)
-
-    @staticmethod
-    def _sorted(chunk: pd.DataFrame, labels: list[str]) -> dict[str, Any]:
-        columns = {"run": _run_keys(chunk, labels)} | {
-            str(name): chunk[name].to_numpy() for name in chunk
-        }
-        if chunk.empty:  # a table with no rows has no types
-            return {name: np.zeros(0, int) for name in columns}
-        order = np.lexsort([columns[name] for name in ("link", "task", "run") if name in columns])
-        return {name: column[order] for name, column in columns.items()}
-
-    def take(self, run: float, before_task: float) -> dict[str, Any]:
-        while True:
-            low, high = (
-                self.held["run"].searchsorted(run),
-                self.held["run"].searchsorted(run, "right"),
-            )
-            end = low + self.held["task"][low:high].searchsorted(before_task)
-            more = next(self.chunks, None) if end == len(self.held["run"]) else None
-            if more is None:
-                break
-            self.held = {
-                name: np.concatenate([column, more[name]]) for name, column in self.held.items()
-            }
-        taken = {name: column[:end] for name, column in self.held.items()}
-        self.held = {name: column[end:] for name, column in self.held.items()}
-        return taken
+def _keys_of(table: pd.DataFrame) -> list[str]:
+    return [key for key in _KEYS if key in table]
 
 
-def _check_totals(results: Results, outcome: Audit) -> None:
-    keys = ["point", "policy"]
-    stated, added = results.summary.set_index(keys)[_ADDED_UP].align(
-        results.runs.groupby(keys)[_ADDED_UP].sum()
-    )
-    for column in _ADDED_UP:
-        if not np.allclose(stated[column], added[column], rtol=ROUNDING, atol=0):
-            outcome.add("energy" if column.endswith("_j") else "once", 1, f"the summary's {column}")
-    for name, table in (("summary", results.summary), ("runs", results.runs)):
-        for check, column, derived in (
-            ("once", "compliance", table["on_time"] / table["tasks"]),
-            (
-                "energy",
-                "energy_per_task_j",
-                table["energy_j"] / table["on_time"].where(table["on_time"] > 0),
-            ),
-        ):
-            if not np.allclose(table[column], derived, rtol=ROUNDING, atol=0, equal_nan=True):
-                outcome.add(check, 1, f"{column} in {name}")
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values(_keys_of(table), kind="stable") if _keys_of(table) else table
+
+
+def _shared_rows(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    return table.merge(other[["policy", "task"]].drop_duplicates())
+
+
+def _same(stated: "pd.Series[Any]", expected: "pd.Series[Any]") -> Any:
+    if stated.dtype.kind not in "iuf" or expected.dtype.kind not in "iuf":
+        return stated.to_numpy(object) == expected.to_numpy(object)
+    rounding = 1e-9 if str(stated.name).endswith("_use") else 0.0  # sums of steps up and down
+    return np.isclose(stated, expected, rtol=1e-7, atol=rounding, equal_nan=True)
+
+
+def _check_for(column: str) -> str:
+    if column in ("tasks", "compliance", *STATUSES):
+        return "once"
+    return "energy" if column.endswith(("energy_j", "energy_per_task_j")) else "statistics"

@@ -14,21 +14,18 @@ import matplotlib.style
 import yaml
 
 from . import tables
-from .auditor import CHECKS, Audit
 from .figures import MAKERS
 from .figures.style import RC, Plate
 from .files import replacing
-from .findings import cautions, findings, stored_audit
-from .recheck import audit
-from .results import Results, load_summary
+from .findings import alarms, cautions, findings
+from .recheck import recheck
+from .results import Results
+from .verdict import CHECKS, Audit
 
 
 def write_report(folder: str | os.PathLike[str]) -> Audit:
     """Make a result folder's report.html and figures/ again. Its tables are audited afresh."""
-    results = load_summary(folder)
-    outcome = (
-        audit(folder) if results.meta["scenario"]["record"] == "tasks" else stored_audit(results)
-    )
+    outcome, results = recheck(folder)
     render(results, outcome, Path(folder))
     return outcome
 
@@ -44,6 +41,7 @@ def render(
     )
     page = environment.get_template("report.html").render(
         meta=results.meta,
+        alarms=alarms(results),
         findings=findings(results),
         cautions=[*cautions(results), *results.meta["warnings"]],
         policies=tables.policy_table(results),

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from .files import FORMAT_VERSION, STREAMED_TABLES, TEXT_COLUMNS
+from .migrations import upgrade_meta
 
 # From pandas 3.1 floats are read exactly by default, and the option is deprecated.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -45,6 +46,16 @@ def results_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Re
     )
 
 
+def tables_of(results: Results) -> dict[str, pd.DataFrame]:
+    """The tables that were recorded, by their names in a folder."""
+    tables = {
+        name: getattr(results, name)
+        for name in ("summary", "runs", "comparisons", *STREAMED_TABLES)
+    }
+    tables |= {f"details/{name}": table for name, table in results.details.items()}
+    return {name: table for name, table in tables.items() if len(table.columns)}
+
+
 def load(folder: str | os.PathLike[str]) -> Results:
     """Read a finished result folder, whole."""
     return read_folder(Path(folder), skip=())
@@ -78,7 +89,10 @@ def _read_meta(folder: Path) -> dict[str, Any]:
         )
     if not finished:
         raise ResultError(f"{folder}: this run is not finished. Repeat its command to resume it")
-    return meta
+    try:
+        return upgrade_meta(meta)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ResultError(f"{folder}: run.json is damaged at {error}. Restore it") from None
 
 
 def read_chunks(

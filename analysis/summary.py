@@ -7,8 +7,16 @@ from typing import Any
 import numpy as np
 
 from .auditor import Columns
-from .intervals import mean_interval, median_interval, ratio_interval, share_interval
+from .intervals import (
+    mean_interval,
+    median_interval,
+    paired_interval,
+    ratio_interval,
+    share_interval,
+)
 from .tally import STATUSES, ratio
+
+APPENDED_TOTALS = ("over_handset_tasks",)
 
 
 def _with_interval(name: str, value: float, interval: tuple[float, float]) -> dict[str, float]:
@@ -69,11 +77,15 @@ def summarise(runs: Columns) -> dict[str, Any]:
             for name in ("allocations", "unconverged", "allocated_j", "lower_bound_j")
         },
         "peak_user_power_w": float(runs["peak_user_power_w"].max()),
+        **{name: total[name] for name in APPENDED_TOTALS if name in total},
     }
 
 
-def compare(runs: Columns, baseline: Columns) -> dict[str, Any]:
-    """Two policies on the same drops. Energy counts only where both served every task."""
+def compare(runs: Columns, baseline: Columns, pairs: Columns) -> dict[str, Any]:
+    """Two policies on the same drops. Energy counts only for work that both did.
+
+    That is first the drops where both served every task, then the tasks that both had on time.
+    """
     both = _complete(runs) & _complete(baseline)
     mine, theirs = runs["energy_j"][both], baseline["energy_j"][both]
     gain = (runs["compliance"] - baseline["compliance"])[runs["tasks"] > 0]
@@ -89,6 +101,12 @@ def compare(runs: Columns, baseline: Columns) -> dict[str, Any]:
         "total_ratio": ratio(float(mine.sum()), float(theirs.sum())),
         **_with_interval(
             "compliance_difference", ratio(float(gain.sum()), len(gain)), mean_interval(gain)
+        ),
+        "paired_tasks": int(pairs["paired_tasks"].sum()),
+        **_with_interval(
+            "paired_ratio",
+            ratio(float(pairs["energy_j"].sum()), float(pairs["baseline_energy_j"].sum())),
+            paired_interval(pairs["energy_j"], pairs["baseline_energy_j"]),
         ),
     }
 

@@ -9,9 +9,10 @@ import pandas as pd
 from . import wording
 from .results import Results
 from .summary import by_precedence
-from .tally import ratio
+from .tally import HANDSET_WATTS, ratio
 
 MOST_POINTS = 200
+BEYOND_MARK = "!"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,21 @@ class TextTable:
 
 def baseline_of(results: Results) -> str:
     return by_precedence(results.meta["policies"])[0]
+
+
+def beyond_a_handset(results: Results) -> "pd.Series[bool]":
+    """The rows of the summary in which, for want of a cap, some user passed 23 dBm."""
+    uncapped = [limits["max_power_w"] is None for limits in results.meta["points"]]
+    summary = results.summary
+    return summary["point"].map(uncapped.__getitem__) & (
+        summary["peak_user_power_w"] > HANDSET_WATTS
+    )
+
+
+def _marked_label(results: Results) -> Callable[[Any], str]:
+    beyond = results.summary[beyond_a_handset(results)]
+    marked = set(zip(beyond["point"], beyond["policy"], strict=True))
+    return lambda row: row.policy + f" {BEYOND_MARK}" * ((row.point, row.policy) in marked)
 
 
 def _table(
@@ -48,92 +64,81 @@ def _table(
 
 
 def policy_table(results: Results) -> TextTable:
-    baseline, summary = baseline_of(results), results.summary
-    pairs = {
-        (row.point, row.policy): row
+    baseline, summary, label = baseline_of(results), results.summary, _marked_label(results)
+    paired: dict[Any, Any] = {
+        (row.point, row.policy): row.paired_ratio
         for row in results.comparisons.itertuples()
         if row.baseline == baseline
     }
-
-    def cells(row: Any) -> list[str]:
-        pair: Any = pairs.get((row.point, row.policy))
-        against = "1"
-        if pair:
-            against = (
-                f"{wording.factor(pair.mean_ratio, 3)} | {wording.factor(pair.median_ratio, 3)}"
-            )
-            against = against if pair.common_drops else wording.MISSING
-            against += f" [{pair.common_drops}]" * (pair.common_drops < pair.drops)
-        mean = wording.energy(
+    columns: dict[str, Callable[[Any], str]] = {
+        "Policy": lambda row: label(row) + " *" * (row.on_time < row.tasks),
+        "On time": lambda row: wording.percent(
+            row.compliance, row.compliance_low, row.compliance_high
+        ),
+        "Energy per task": lambda row: wording.energy(
             row.energy_per_task_j, row.energy_per_task_low_j, row.energy_per_task_high_j
-        )
-        return [
-            row.policy + (" *" if row.on_time < row.tasks else ""),
-            wording.percent(row.compliance, row.compliance_low, row.compliance_high),
-            mean,
-            wording.energy(row.median_energy_per_task_j),
-            *([against] if pairs else []),
-            wording.percent(row.split_share),
-        ]
-
-    several = summary["replications"].max() > 1
+        ),
+        "Median": lambda row: wording.energy(row.median_energy_per_task_j),
+    }
     notes = [
-        "In ( ): 95% intervals over the drops."
-        if several
-        else "One drop gives no interval: raise replications."
+        "A drop is one random placement of the users, with its tasks.",
+        "In ( ): the 95% interval. Median: the energy per task in the middle drop."
+        if summary["replications"].max() > 1
+        else "One drop gives no interval: raise replications.",
     ]
-    if pairs:
-        notes.append(
-            f"÷ {baseline}: mean | median over the [n] drops where both served every task."
+    if paired:
+        columns[f"÷ {baseline}"] = lambda row: wording.factor(
+            paired.get((row.point, row.policy), 1.0)
         )
+        notes.append(
+            f"÷ {baseline}: the ratio of their energies, on the tasks that both had on time."
+        )
+    columns["Split"] = lambda row: wording.percent(row.split_share)
+    notes.append("Split: the share of the tasks on time that used several APs.")
     if (summary["on_time"] < summary["tasks"]).any():
         notes.append("* Did not serve every task, so its energy per task is not for the same work.")
-    header = [
-        "Policy",
-        "On time",
-        "Energy per task",
-        "Median",
-        *([f"÷ {baseline}"] if pairs else []),
-        "Split",
-    ]
-    return _table(results, summary, header, cells, notes)
+    if beyond_a_handset(results).any():
+        notes.append(f"{BEYOND_MARK} Needed more power than a handset has.")
+    return _table(
+        results, summary, list(columns), lambda row: [cell(row) for cell in columns.values()], notes
+    )
 
 
 def comparison_table(results: Results) -> TextTable | None:
-    def span(row: Any, name: str, show: Callable[[float], str]) -> str:
-        value, low, high = (getattr(row, name + end) for end in ("", "_low", "_high"))
-        return show(value) + ("" if pd.isna(low) else f" ({show(low)} to {show(high)})")
+    def span(row: Any, name: str) -> list[float]:
+        return [getattr(row, name + end) for end in ("", "_low", "_high")]
 
     def cells(row: Any) -> list[str]:
+        gain, low, high = (f"{100 * share:+.2f}" for share in span(row, "compliance_difference"))
+        differs = row.compliance_difference_low < row.compliance_difference_high
         return [
-            row.policy,
+            label(row),
+            f"{row.paired_tasks:,}",
+            wording.factor(*span(row, "paired_ratio")),
+            wording.MISSING
+            if pd.isna(row.compliance_difference)
+            else gain + f" ({low} to {high})" * differs,
             f"{row.common_drops} of {row.drops}",
-            span(row, "median_ratio", wording.factor),
-            span(row, "mean_ratio", wording.factor),
-            span(
-                row,
-                "compliance_difference",
-                lambda share: f"{100 * share:+.2f}" if abs(share) > 0 else "0",
-            ),
+            wording.factor(*span(row, "median_ratio")),
         ]
 
     if results.comparisons.empty:
         return None
-    frame = results.comparisons[results.comparisons["baseline"] == baseline_of(results)]
+    baseline, label = baseline_of(results), _marked_label(results)
+    frame = results.comparisons[results.comparisons["baseline"] == baseline]
     header = [
         "Policy",
-        "Drops where both served all",
-        "Median energy ratio",
-        "Mean energy ratio",
-        "On time, points",
+        "Tasks on time under both",
+        "Energy ratio on those tasks",
+        "Change in share on time (points)",
+        "Drops with no failure",
+        "Median energy ratio in those drops",
     ]
-    return _table(
-        results,
-        frame,
-        header,
-        cells,
-        ["In ( ): 95% intervals. comparisons.csv has every pair of policies."],
-    )
+    notes = [
+        f"A ratio above 1 means more energy than {baseline}. In ( ): the 95% interval.",
+        "comparisons.csv has every pair of policies.",
+    ]
+    return _table(results, frame, header, cells, notes)
 
 
 def cause_table(results: Results) -> TextTable | None:
@@ -153,13 +158,15 @@ def cause_table(results: Results) -> TextTable | None:
 
 
 def class_table(results: Results) -> TextTable | None:
+    label = _marked_label(results)
+
     def cells(row: Any) -> list[str]:
         measures = (
             wording.percent(ratio(row.on_time, row.tasks)),
             wording.energy(ratio(row.energy_j, row.on_time)),
         )
         return [
-            row.policy,
+            label(row),
             row.task_class,
             *(f"{n:,}" for n in (row.tasks, row.missed, row.rejected)),
             *measures,

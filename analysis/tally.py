@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from .auditor import Columns
+from .overlaps import grace, running_sums
 
 SPLIT_BELOW = 0.999
+HANDSET_WATTS = 10 ** (23 / 10 - 3)
+LONG_WAIT = 0.5  # of the deadline, spent waiting for the first epoch
 SLACK_BINS = 50
 TIME_BINS = 50
 SNAPSHOT_TASKS = 3000
@@ -34,6 +37,24 @@ def _integrals(edges: Any, start: Any, end: Any, level: Any) -> Any:
     entering = np.bincount(bins, steps, len(edges) - 1)
     partial = np.bincount(bins, steps * (edges[bins + 1] - times), len(edges) - 1)
     return partial + (entering.cumsum() - entering) * np.diff(edges)
+
+
+def _over_handset(sent: Columns) -> int:
+    """How many tasks' links together ever passed a handset's power."""
+    if (
+        np.bincount(sent["task"] - sent["task"][:1].sum(), sent["power_w"], 1).max()
+        <= HANDSET_WATTS
+    ):
+        return 0
+    end = sent["end_s"] - grace(sent["end_s"])
+    level = np.minimum(sent["power_w"] / HANDSET_WATTS, 2.0) * (sent["start_s"] < end)
+    task, _, sums = running_sums(sent["task"], sent["start_s"], end, level)
+    return len(np.unique(task[sums > 1 + 1e-8]))
+
+
+def wait_for_epoch(arrival: Any, epoch: float) -> Any:
+    """From arrival to the first allocation that can see the task."""
+    return np.maximum(np.ceil(arrival / epoch - 1e-6) * epoch - arrival, 0.0)
 
 
 class Tally:
@@ -69,7 +90,13 @@ class Tally:
         start, end, rate = (
             links[name][ran] for name in ("compute_start_s", "compute_end_s", "cpu_hz")
         )
+        first_wait = wait_for_epoch(tasks["arrival_s"], self.limits["epoch_s"])
+        waited = first_wait > LONG_WAIT * tasks["deadline_s"]
         self._add(
+            over_handset_tasks=_over_handset(sent),
+            waited=(members & waited).sum(1),
+            waited_failed=(members & waited & ~on_time).sum(1),
+            waited_energy_j=((members & waited) * tasks["energy_j"]).sum(1),
             energy_j=(members * tasks["energy_j"]).sum(1),
             planned_energy_j=tasks["planned_energy_j"].sum(),
             wasted_energy_j=links["energy_j"][
@@ -82,7 +109,9 @@ class Tally:
             allocated_j=epochs["planned_energy_j"].sum(),
             lower_bound_j=epochs["lower_bound_j"].sum(),
             slack=np.bincount(
-                np.clip(slack * SLACK_BINS, 0, SLACK_BINS - 1).astype(int), None, SLACK_BINS
+                np.clip(np.nan_to_num(slack) * SLACK_BINS, 0, SLACK_BINS - 1).astype(int),
+                None,
+                SLACK_BINS,
             ),
             arrived=np.bincount(arrived, None, len(edges) - 1),
             arrived_on_time=np.bincount(arrived[on_time], None, len(edges) - 1),
@@ -129,6 +158,10 @@ class Tally:
             **{name: total[name] for name in copied},
             "largest_share": ratio(total["split_shares"], total["split_tasks"]),
         }
+
+    def appended_columns(self) -> dict[str, Any]:
+        """Those that follow the peak power in runs.csv."""
+        return {"over_handset_tasks": self.sums["over_handset_tasks"]}
 
     def vectors(self) -> dict[str, list[float]]:
         """The totals by class, slack, time and AP, which add up over replications."""

@@ -71,6 +71,8 @@ def percent(share: float, low: float = math.nan, high: float = math.nan) -> str:
     """Only all is 100%, and only none is 0%."""
     if math.isnan(share):
         return MISSING
+    if 0 < 1 - share < 1e-10:
+        return "almost 100%"
     span = "" if math.isnan(low) else f" ({percent(low)[:-1]}–{percent(high)[:-1]})"
     places = (
         0
@@ -80,8 +82,24 @@ def percent(share: float, low: float = math.nan, high: float = math.nan) -> str:
     return f"{100 * share:.{min(places, 8)}f}%{span}"
 
 
-def factor(ratio: float, places: int = 5) -> str:
-    return f"{ratio:.{places}f}" if 0.9 < ratio < 1.1 else digits(ratio)
+def points(share: float) -> str:
+    """A difference between two shares."""
+    return f"{100 * share:.{max(1, -math.floor(math.log10(100 * share)))}f} percentage points"
+
+
+def factors(*ratios: float) -> list[str]:
+    """Ratios that are read together, to one precision: enough to show how far they are from 1."""
+    known = [ratio for ratio in ratios if not math.isnan(ratio)]
+    if not all(0.01 <= ratio < 100 for ratio in known):
+        return [digits(ratio) for ratio in ratios]
+    furthest = max((abs(ratio - 1) for ratio in known), default=0.0)
+    places = min(max(1 - math.floor(math.log10(furthest)), 2), 5) if furthest > 5e-6 else 2
+    return [MISSING if math.isnan(ratio) else f"{ratio:.{places}f}" for ratio in ratios]
+
+
+def factor(ratio: float, low: float = math.nan, high: float = math.nan) -> str:
+    shown = factors(ratio, low, high)
+    return shown[0] + ("" if math.isnan(low) else f" ({shown[1]}–{shown[2]})")
 
 
 def excess(ratio: float) -> str:

@@ -73,6 +73,8 @@ class Terminal:
             + (f" at each of {points} points" if points > 1 else ""),
             "bold",
         )
+        for sentence in findings.alarms(results):
+            self.say(f"Warning: {sentence}", "bold red")
         self._table(tables.policy_table(results))
         if classes := tables.class_table(results):
             self._table(classes)

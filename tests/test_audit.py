@@ -95,20 +95,20 @@ def test_a_doctored_status_fails(honest, status):
 def test_a_tighter_limit_fails(honest, limit, value, check):
     assert failures_after(
         honest, lambda results: results.meta["points"][0].update({limit: value})
-    ) == {check}
+    ) - {"statistics"} == {check}  # the band's use is stated as a share of the limit
 
 
 def test_an_overlap_across_chunks_is_seen(monkeypatch):
     monkeypatch.setattr(ledger, "CHUNK_VALUES", 1)
-    monkeypatch.setattr("analysis.recheck._ROWS", 1)
+    monkeypatch.setattr("analysis.replay.ROWS", 1)
     results = run({"duration": 1})
     assert analysis.audit(results).passed
     results.meta["points"][0]["bandwidth_hz"] *= 0.99  # no one task comes near it
-    assert set(analysis.audit(results).failures) == {"band"}
+    assert set(analysis.audit(results).failures) == {"band", "statistics"}
 
 
 def test_a_doctored_folder_fails_with_status_3(capsys, monkeypatch):
-    monkeypatch.setattr("analysis.recheck._ROWS", 7)
+    monkeypatch.setattr("analysis.replay.ROWS", 7)
     assert (
         main([write("s.yaml", "duration: 2\nreplications: 2"), "--no-report", "--out", "out"]) == 0
     )
@@ -128,3 +128,82 @@ def test_an_engine_fault_fails_the_run(monkeypatch, capsys):
     assert "Shannon" in capsys.readouterr().err
     with pytest.raises(RuntimeError, match="audit FAILED"):
         run({"duration": 1})
+
+
+@pytest.mark.parametrize("record", ["tasks", "summary"])
+def test_every_published_statistic_is_checked(record):
+    policies = ["optimal", "best-channel"]
+    honest = run(
+        SCENARIO,
+        replications=12,
+        duration=0.5,
+        tasks__deadline=0.4,
+        policies=policies,
+        record=record,
+    )
+    assert analysis.audit(honest).passed
+    assert (str(analysis.audit(honest)) == "The audit passed.") == (record == "tasks")
+    for table in ("summary", "comparisons"):
+        for column in getattr(honest, table).select_dtypes("number").columns[1:]:
+
+            def doctor(results, table=table, column=column):
+                rows = getattr(results, table)
+                rows[column] = rows[column].fillna(1) * 0.5 + (rows[column] == 0)
+
+            assert failures_after(honest, doctor), (table, column)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "check"),
+    [
+        ("epochs", "lower_bound_j", "bound"),
+        ("runs", "lower_bound_j", "statistics"),
+        ("runs", "peak_user_power_w", "statistics"),
+        ("positions", "x_m", "gain"),
+    ],
+)
+def test_a_scaled_column_fails(honest, table, column, check):
+    def doctor(results):
+        getattr(results, table)[column] *= 10
+
+    assert check in failures_after(honest, doctor)
+
+
+@pytest.mark.parametrize("name", ["classes", "servers", "over_time", "pairs", "first_tasks"])
+def test_a_doctored_detail_table_fails(honest, name):
+    def doctor(results):
+        table = results.details[name]
+        table[table.select_dtypes(float).columns[-1]] *= 0.5
+
+    assert failures_after(honest, doctor)
+
+
+def test_a_replication_removed_from_every_table_fails(honest):
+    def doctor(results):
+        half = run(SCENARIO, replications=1)
+        vars(results).update(vars(half) | {"meta": results.meta})
+
+    assert failures_after(honest, doctor) == {"statistics"}
+
+
+@pytest.mark.parametrize("los", ["always", "never"])
+@pytest.mark.parametrize("model", ["3gpp-umi", "3gpp-uma"])
+def test_fixed_3gpp_gains_are_checked(model, los):
+    path_loss = {"model": model, "los": los, "shadowing": False}
+    results = run({"duration": 0.5, "area": {"width": 3000}, "radio": {"path_loss": path_loss}})
+    assert analysis.audit(results).passed
+    results.positions["x_m"] *= 1.01
+    assert "gain" in analysis.audit(results).failures
+
+
+def test_the_same_command_audits_a_finished_folder_again(capsys):
+    flags = [
+        write("s.yaml", "duration: 1\npolicies: [optimal, binary]"),
+        "--no-report",
+        "--out",
+        "out",
+    ]
+    assert main(flags) == 0
+    table = pd.read_csv("out/comparisons.csv")
+    table.assign(paired_ratio=0.5).to_csv("out/comparisons.csv", index=False)
+    assert main(flags) == 3 and "paired_ratio in comparisons.csv" in capsys.readouterr().err

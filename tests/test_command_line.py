@@ -26,10 +26,10 @@ def test_a_run_prints_its_findings_and_saves_what_simulate_returns(capsys):
     said = capsys.readouterr().out
     assert (
         "rejected because" in said
-        and "Binary association against parallel" in said
+        and "Binary or parallel" in said
         and str(Path("results/cell")) in said
     )
-    assert "passed 23 dBm" in said
+    assert "More than its 23 dBm" in said
     saved, fresh = analysis.load("results/cell"), run("cell.yaml")
     for name in (
         "summary",

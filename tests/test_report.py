@@ -143,13 +143,6 @@ def test_findings_are_computed_from_the_data():
     assert f"binary spent a median {median:#.2g}% more" in " ".join(findings.findings(results))
 
 
-@pytest.mark.parametrize(("common", "warned"), [(1, True), (4, True), (5, False), (9, False)])
-def test_a_comparison_on_a_few_surviving_drops_says_so(common, warned):
-    results = run("small_cell", replications=9, duration=0.5)
-    results.comparisons["common_drops"] = common
-    assert ("too few to rely on" in " ".join(findings.findings(results))) == warned
-
-
 def test_rounding_never_makes_a_miss_look_perfect():
     assert [wording.percent(share) for share in (1, 0.99999, 0.5, 1e-5, 0)] == [
         "100%",

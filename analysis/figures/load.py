@@ -6,7 +6,17 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.results import Results
 
-from .style import Plate, at_point, label_energy, legend, literal, logarithmic, panels, styles
+from .style import (
+    Plate,
+    at_point,
+    label_energy,
+    legend,
+    literal,
+    logarithmic,
+    marked,
+    panels,
+    styles,
+)
 
 
 def _first_point(results: Results, name: str) -> dict[str, pd.DataFrame]:
@@ -32,7 +42,7 @@ def energy_by_drop(results: Results) -> Plate | None:
     logarithmic(axes)
     axes.set(xlabel="Drops, cheapest first (%)", xlim=(0, 100))
     label_energy(axes, "Energy per task")
-    legend(figure, looks)
+    legend(figure, marked(results, looks, 0))
     caption = (
         "A steep right end means that a few drops set the mean. Drops with an unserved task "
         "rank last and are not drawn, so a line that ends early did not serve them all."
@@ -97,7 +107,7 @@ def over_time(results: Results) -> Plate | None:
             axes.axvspan(start, end or first["end_s"].iloc[-1], color="0.88", zorder=0)
     arriving.set_ylim(0, 1.15 * arriving.dataLim.y1 or 1)
     use.set(xlabel="Time (s)", ylim=(0, None))
-    legend(figure, looks)
+    legend(figure, marked(results, looks, 0))
     caption = (
         "Means over the drops. Tasks count at their arrival."
         + " Shading marks an outage." * bool(outages)
@@ -138,7 +148,7 @@ def resource_use(results: Results) -> Plate | None:
     band.barh(range(len(shares)), shares, 0.6, color=[looks[policy]["color"] for policy in series])
     band.set_yticks(range(len(shares)), [literal(policy, 16) for policy in series])
     band.set(xlabel="Band in use (%)", xlim=(0, 100), ylim=(len(shares) - 0.3, -0.7))
-    legend(figure, looks)
+    legend(figure, marked(results, looks, 0))
     caption = "Time averages while tasks arrive, over all drops."
     if any(policy["name"] == "pooled" for policy in results.meta["policies"]):
         caption += " Pooled work is counted at the AP that received it."

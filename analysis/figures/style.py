@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from analysis.results import Results
+from analysis.tables import BEYOND_MARK, beyond_a_handset
 from analysis.wording import point_name, scale_for
 
 COLUMN_WIDTH = 3.5
@@ -32,6 +33,11 @@ RC: Any = {
 COLOURS = ("#0072B2", "#000000", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _MARKERS = "os^Dv<>PXh*"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+BEYOND: tuple[str, dict[str, Any]] = (
+    f"{BEYOND_MARK} Beyond a handset",
+    {"linestyle": "", "marker": "x", "markersize": 8, "markeredgewidth": 0.8, "color": "#B3261E"},
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,14 @@ def styles(results: Results) -> dict[str, dict[str, Any]]:
         }
         for n, policy in enumerate(results.meta["policies"])
     }
+
+
+def marked(results: Results, entries: dict[str, Any], point: int | None = None) -> dict[str, Any]:
+    """Legend entries, with a mark on each policy that needed more power than a handset has."""
+    beyond = results.summary[beyond_a_handset(results)]
+    loud = set(beyond["policy"] if point is None else beyond["policy"][beyond["point"] == point])
+    key = {BEYOND[0]: {"linestyle": ""}} if loud & entries.keys() else {}
+    return {name + f" {BEYOND_MARK}" * (name in loud): look for name, look in entries.items()} | key
 
 
 def panels(count: int = 1, height: float = 2.2, sharex: bool = False) -> tuple[Figure, list[Any]]:

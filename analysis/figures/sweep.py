@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analysis.results import Results
-from analysis.tables import baseline_of
+from analysis.tables import baseline_of, beyond_a_handset
 from analysis.wording import point_name, scale_for, swept_value, unit_of
 
-from .style import Plate, label_energy, legend, literal, logarithmic, panels, styles
+from .style import BEYOND, Plate, label_energy, legend, literal, logarithmic, marked, panels, styles
 
 MOST_PANELS = 6
 _OFF_SCALE = " Some values lie above the top of the axis; the tables have them."
@@ -66,6 +66,7 @@ def _against_key(
         for policy, style in styles(results).items()
         if table[column][table["policy"] == policy].notna().any()
     }
+    entries, beyond = dict(drawn), results.summary[beyond_a_handset(results)]
     for axes, rows in groups:
         x = _x_axis(axes, rows, key)
         # The axis spans the whole sweep, also where no policy has a value to draw.
@@ -80,6 +81,10 @@ def _against_key(
                 linewidth=0.6,
             )
             axes.plot(line["x"], line[column], **style)
+            loud = line[line["point"].isin(beyond["point"][beyond["policy"] == policy])]
+            if loud[column].notna().any():
+                axes.plot(loud["x"], loud[column], **BEYOND[1])
+                entries[BEYOND[0]] = BEYOND[1]
             if column == "energy_per_task_j":
                 short = line[line["on_time"] < line["tasks"]]
                 axes.plot(
@@ -94,7 +99,7 @@ def _against_key(
             cut = cut.removesuffix(_OFF_SCALE) + _OFF_SCALE
         if unit:
             label_energy(axes, label)
-    legend(figure, drawn)
+    legend(figure, entries)
     return Plate(name, title, f"{caption} Bars are 95% intervals.{cut}", figure)
 
 
@@ -171,12 +176,17 @@ def energy_ratio(results: Results) -> Plate | None:
     baseline, table = baseline_of(results), results.comparisons
     if table.empty:
         return None
-    caption = "The median ratio on the drops where both policies served every task."
+    by_task = (table["common_drops"] < table["drops"]).mean() > 0.5 and table["paired_tasks"].any()
+    caption = (
+        "The ratio on the tasks that both policies had on time."
+        if by_task
+        else "The median ratio on the drops where both policies served every task."
+    )
     table = table[table["baseline"] == baseline]
     return _against_key(
         results,
         table,
-        "median_ratio",
+        "paired_ratio" if by_task else "median_ratio",
         "energy_ratio",
         f"Energy over {baseline}",
         f"Energy ÷ {baseline}",
@@ -261,6 +271,6 @@ def trade_off(results: Results) -> Plate | None:
         axes.xaxis.set_major_formatter(PercentFormatter(1.0, symbol=""))
         _fit_heavy_tail(axes, rows, "energy_per_task_j")
         label_energy(axes, "Energy per task on time")
-    legend(figure, styles(results))
+    legend(figure, marked(results, styles(results)))
     caption = f"Each marker is one value of {key}. Bars are 95% intervals.{cut}"
     return Plate("trade_off", "What the margin buys", caption, figure)

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.auditor import Auditor
-from analysis.tally import Tally
+from analysis.account import RunAccount, pair_up
 from simulator.arrays import Floats
 from simulator.engine.ledger import Chunk, Columns
 from simulator.engine.run import run_drop
@@ -36,20 +35,26 @@ def run_replication(
             {"point": index, **study.limits[index]["swept"], "replication": replication},
             places,
         )
-    runs, policies, duration = {}, point.settings.policies, point.settings.duration
+    runs, energies = {}, {}
+    policies, duration = point.settings.policies, point.settings.duration
     for number, policy in enumerate(policies):
 
         def on_epoch(now: float, before: int = number) -> None:
             progress((before + min(now / duration, 1.0)) / len(policies))
 
+        account = RunAccount(study.limits[index], policy.name == "pooled", places, unit == (0, 0))
+        energies[str(policy.label)] = account.energies
         try:
-            runs[policy.label] = _run_policy(study, unit, positions, policy, write, on_epoch)
+            runs[policy.label] = _run_policy(
+                study, unit, positions, policy, account, write, on_epoch
+            )
         except PolicyError as error:
             raise PolicyError(f"policy {quote(policy.label)} failed {error}") from error.__cause__
     record = {
         "point": index,
         "replication": replication,
         "runs": runs,
+        "pairs": pair_up(study.policy_list, energies),
         "wall_s": time.perf_counter() - started,
     }
     if unit == (0, 0):
@@ -62,34 +67,25 @@ def _run_policy(
     unit: Unit,
     positions: tuple[Floats, Floats],
     policy: PolicyChoice,
+    account: RunAccount,
     write: Writer,
     on_epoch: Callable[[float], None],
 ) -> dict[str, Any]:
     index, replication = unit
     point, limits = study.scenario.points[index], study.limits[index]
     keys = {"point": index, **limits["swept"], "policy": policy.label, "replication": replication}
-    auditor, tally = (
-        Auditor(limits, policy.name == "pooled"),
-        Tally(limits, snapshot=unit == (0, 0)),
-    )
 
     def sink(chunk: Chunk) -> None:
-        auditor.add(chunk["tasks"], chunk["links"], chunk["transmissions"])
-        tally.add(chunk["tasks"], chunk["links"], chunk["transmissions"], chunk["epochs"])
+        account.add(chunk)
         for table in chunk if point.settings.record == "tasks" else ["epochs"]:
             write(table, keys, chunk[table])
 
     function = study.policies.function(policy.name)
     facts = run_drop(point, replication, positions, policy, function, sink, on_epoch)
-    row = tally.run_row(facts.generated) | {"peak_user_power_w": auditor.power.level}
-    rounds = {"rounds": facts.rounds} if replication == 0 and facts.rounds else {}
-    return {
-        "row": row,
-        "audit": auditor.finish(row).failures,
-        "causes": tally.causes,
-        "vectors": tally.vectors(),
-        "samples": tally.snapshot | rounds,
-    }
+    record = account.record(facts.generated)
+    if replication == 0 and facts.rounds:
+        record["samples"]["rounds"] = facts.rounds
+    return record
 
 
 def _position_table(aps: Floats, users: Floats) -> Columns:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import import_module
@@ -16,6 +16,7 @@ from analysis.files import FORMAT_VERSION
 from simulator.allocation.registry import BUILT_IN
 from simulator.scenario.loader import Scenario
 from simulator.scenario.point import Point
+from simulator.scenario.schema import CELLULAR, Settings
 
 from .plugins import Plugin, Policies
 
@@ -86,6 +87,13 @@ class Study:
             for point in points
         ]
 
+    @cached_property
+    def policy_list(self) -> list[Mapping[str, Any]]:
+        return [
+            {"label": policy.label, "name": policy.name, "built_in": policy.name in BUILT_IN}
+            for policy in self.scenario.points[0].settings.policies
+        ]
+
     def meta(self) -> dict[str, Any]:
         scenario = self.scenario
         return {
@@ -100,10 +108,8 @@ class Study:
             "scenario": scenario.resolved,
             "input_sha256": scenario.input_digests,
             "warnings": list(scenario.warnings),
-            "policies": [
-                {"label": policy.label, "name": policy.name, "built_in": policy.name in BUILT_IN}
-                for policy in scenario.points[0].settings.policies
-            ],
+            "notes": list(scenario.notes),
+            "policies": self.policy_list,
             "points": self.limits,
         }
 
@@ -121,4 +127,15 @@ def _limits(point: Point) -> dict[str, Any]:
         "capacity_hz": point.capacity.tolist(),
         "outages": [[outage.ap, outage.start, outage.end] for outage in settings.outages],
         "classes": [each.name or "default" for each in settings.tasks],
+        "replications": settings.replications,
+        "path_loss": _fixed_path_loss(settings),
     }
+
+
+def _fixed_path_loss(settings: Settings) -> dict[str, Any] | None:
+    """The model, if the gains follow from the positions alone."""
+    radio, model = settings.radio, settings.radio.path_loss
+    drawn = model.model in CELLULAR and (model.shadowing or model.los == "random")
+    if drawn or radio.shadowing or radio.fading or settings.users.mobility:
+        return None
+    return {key: value for key, value in model if key not in model.idle_keys()}

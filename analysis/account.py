@@ -1,0 +1,88 @@
+"""One replication's record, made from its rows: as it runs, and again when it is audited."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .auditor import Auditor, Columns
+from .summary import by_precedence
+from .tally import Tally
+
+BLOCK_BYTES = 2**18
+
+
+class TaskEnergies:
+    """Each task's energy in task order, NaN where it was not on time. Long runs go to disk."""
+
+    def __init__(self) -> None:
+        self.file = tempfile.SpooledTemporaryFile(4 * BLOCK_BYTES)  # noqa: SIM115
+
+    def add(self, tasks: Columns) -> None:
+        energy = np.where(tasks["status"] == "on_time", tasks["energy_j"], np.nan)
+        self.file.write(energy.astype("<f8").tobytes())
+
+    def blocks(self) -> Iterator[Any]:
+        self.file.seek(0)
+        while block := self.file.read(BLOCK_BYTES):
+            yield np.frombuffer(block, "<f8")
+
+    def __del__(self) -> None:
+        self.file.close()
+
+
+class RunAccount:
+    """One policy on one drop. Feed it chunks of the four tables, in task order."""
+
+    def __init__(
+        self, limits: Mapping[str, Any], pooled: bool, positions: Columns, snapshot: bool
+    ) -> None:
+        self.auditor, self.tally = Auditor(limits, pooled, positions), Tally(limits, snapshot)
+        self.energies = TaskEnergies()
+
+    def add(self, chunk: Mapping[str, Columns]) -> None:
+        rows = chunk["tasks"], chunk["links"], chunk["transmissions"]
+        matched = self.auditor.add(*rows)
+        self.auditor.add_epochs(chunk["epochs"])
+        if not matched:  # the audit has failed, and such rows cannot be added up
+            rows = tuple({name: column[:0] for name, column in table.items()} for table in rows)  # type: ignore[assignment]
+        self.tally.add(*rows, chunk["epochs"])
+        self.energies.add(chunk["tasks"])
+
+    def record(self, generated: int) -> dict[str, Any]:
+        """`generated` is the count of arrivals, kept apart from the rows."""
+        row = self.tally.run_row(generated) | {"peak_user_power_w": self.auditor.power.level}
+        row |= self.tally.appended_columns()
+        return {
+            "row": row,
+            "audit": self.auditor.finish(row).failures,
+            "causes": self.tally.causes,
+            "vectors": self.tally.vectors(),
+            "samples": dict(self.tally.snapshot),
+        }
+
+
+def pair_up(
+    policies: list[Mapping[str, Any]], energies: Mapping[str, TaskEnergies]
+) -> list[dict[str, Any]]:
+    """For each pair of policies, the tasks that both had on time, and what each spent on them."""
+    pairs = list(combinations(by_precedence(policies), 2))
+    sums = np.zeros((len(pairs), 3))
+    for blocks in zip(*(each.blocks() for each in energies.values()), strict=False):
+        size = min(map(len, blocks))
+        spent = {label: block[:size] for label, block in zip(energies, blocks, strict=True)}
+        for row, (baseline, label) in zip(sums, pairs, strict=True):
+            both = ~np.isnan(spent[label] + spent[baseline])
+            row += np.count_nonzero(both), spent[label][both].sum(), spent[baseline][both].sum()
+    return [
+        {
+            "policy": label,
+            "baseline": baseline,
+            "paired_tasks": int(tasks),
+            "energy_j": mine,
+            "baseline_energy_j": theirs,
+        }
+        for (baseline, label), (tasks, mine, theirs) in zip(pairs, sums.tolist(), strict=True)
+    ]

@@ -1,0 +1,48 @@
+"""What a reader should know before quoting the numbers."""
+
+import math
+
+from analysis.results import Results
+from analysis.tables import BEYOND_MARK, beyond_a_handset
+from analysis.wording import counted, percent
+
+_GAVE_UP = {
+    "iterative": "reached its cap on rounds (max_rounds)",
+    "binary-optimal": "ran out of nodes (max_nodes)",
+    "optimal": "could not close its gap",
+}
+
+
+def alarms(results: Results) -> list[str]:
+    """Results that no real radio could give. These come before everything else."""
+    summary = results.summary
+    parts = []
+    for label, rows in summary[beyond_a_handset(results)].groupby("policy", sort=False):
+        peak = f"up to {10 * math.log10(rows['peak_user_power_w'].max()) + 30:,.0f} dBm"
+        loud = rows["over_handset_tasks"].sum() if "over_handset_tasks" in rows else 0
+        share = percent(loud / summary.loc[summary["policy"] == label, "tasks"].sum())
+        parts.append(
+            f"{share} of the tasks under {label} ({peak})"
+            if loud
+            else f"a user under {label} ({peak})"
+        )
+    if not parts:
+        return []
+    return [
+        f"Results marked {BEYOND_MARK} are beyond a real handset. More than its 23 dBm was needed "
+        f"by "
+        f"{'; '.join(parts)}. Set users.max_power to 23 dBm to see what a handset could do."
+    ]
+
+
+def cautions(results: Results) -> list[str]:
+    summary, notes = results.summary, []
+    for policy in results.meta["policies"]:
+        rows = summary[summary["policy"] == policy["label"]]
+        if stuck := rows["unconverged"].sum():
+            notes.append(
+                f"{policy['label']} {_GAVE_UP.get(policy['name'], 'did not converge')} in "
+                f"{stuck:,} of "
+                f"{counted(rows['allocations'].sum(), 'allocation')}; see epochs.csv."
+            )
+    return notes

@@ -1,0 +1,140 @@
+"""One policy against another: binary against parallel, and the users' own against the optimum."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from analysis.results import Results
+from analysis.tally import ratio
+from analysis.wording import counted, excess, factors, points
+
+from .names import at, label_of
+
+SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
+_WHY_OPTIMAL_LOSES = (
+    "optimal is optimal for one epoch of the paper's model and blind to later arrivals, so another "
+    "policy can do better over a whole run."
+)
+_WHY_ITERATIVE_LOSES = (
+    "iterative stops short of the optimum, and plans one epoch at a time, so a whole-task policy "
+    "can do better."
+)
+
+
+def binary_or_parallel(results: Results) -> Iterator[str]:
+    binary = label_of(results, "binary-optimal", "binary")
+    parallel = label_of(results, "optimal", "iterative")
+    if binary and parallel:
+        yield "Binary or parallel, in the paper's allocation? " + versus(results, binary, parallel)
+
+
+def own_policies(results: Results) -> Iterator[str]:
+    optimal = label_of(results, "optimal")
+    for label in (policy["label"] for policy in results.meta["policies"] if not policy["built_in"]):
+        rows = results.summary[results.summary["policy"] == label]
+        distance = ratio(rows["allocated_j"].sum(), rows["lower_bound_j"].sum())
+        if optimal:
+            yield versus(results, label, optimal)
+        if not math.isnan(distance):
+            yield (
+                f"Against the optimal plans for the same allocations, {label} planned "
+                f"{excess(distance)} in all."
+            )
+
+
+def versus(results: Results, label: str, baseline: str) -> str:
+    pairs = _pairs(results, label, baseline)
+    fair = pairs[pairs["ratio"].notna()]
+    if fair.empty:
+        gain = pairs["compliance_difference"].mean()
+        return (
+            f"{label} and {baseline} cannot be compared on energy, for want of work that both did "
+            f"on time. {label} {_compliance_clause(gain)}."
+        )
+    text = _one_point(fair.iloc[0]) if len(pairs) == 1 else _over_sweep(results, fair)
+    wins = (fair["ratio"] < 1 - SAME) | (fair["compliance_difference"] > 0)
+    if wins.any() and baseline == label_of(results, "optimal"):
+        return f"{text} {_WHY_OPTIMAL_LOSES}"
+    if wins.any() and baseline == label_of(results, "iterative"):
+        return f"{text} {_WHY_ITERATIVE_LOSES}"
+    return text
+
+
+def _pairs(results: Results, label: str, baseline: str) -> Any:
+    """Their comparisons, with the `ratio` to lead with, and its `low` and `high`.
+
+    It is the mean over drops where nothing failed, and is paired by task where something did.
+    """
+    table = results.comparisons
+    pairs = table[(table["policy"] == label) & (table["baseline"] == baseline)]
+    failures = (results.summary["on_time"] < results.summary["tasks"]) & results.summary[
+        "policy"
+    ].isin([label, baseline])
+    by_task = pairs["point"].isin(results.summary["point"][failures])
+    leading = {
+        name: pairs[f"paired_ratio{end}"].where(by_task, pairs[f"mean_ratio{end}"])
+        for name, end in (("ratio", ""), ("low", "_low"), ("high", "_high"))
+    }
+    return pairs.assign(by_task=by_task, **leading)
+
+
+def _compliance_clause(difference: float) -> str:
+    if not abs(difference) > 0:
+        return "had the same share on time"
+    return f"had {points(abs(difference))} {'more' if difference > 0 else 'fewer'} on time"
+
+
+def _measure(pair: Any) -> str:
+    interval = ""
+    if not math.isnan(pair.low):
+        interval = " (95% interval: {} to {} times)".format(*factors(pair.low, pair.high))
+    if pair.by_task:
+        return (
+            f"{pair.policy} spent {excess(pair.ratio)} than {pair.baseline}{interval} on the "
+            f"{counted(pair.paired_tasks, 'task')} that both had on time, and "
+            f"{_compliance_clause(pair.compliance_difference)}"
+        ).replace("as much than", "as much as")
+    if pair.common_drops == 1:
+        return f"in one drop, {pair.policy} spent {excess(pair.ratio)}, against {pair.baseline}"
+    return (
+        f"{pair.policy} spent a median {excess(pair.median_ratio)} and a mean "
+        f"{excess(pair.ratio)}{interval}, against {pair.baseline} on the same "
+        f"{pair.common_drops} drops"
+    )
+
+
+def _verdict(pair: Any) -> str:
+    if abs(pair.ratio - 1) < SAME:
+        return ""
+    if math.isnan(pair.low):
+        return " One drop cannot tell them apart."
+    if pair.low <= 1 <= pair.high:
+        return " The study cannot tell them apart on energy."
+    if (pair.ratio - 1) * pair.compliance_difference > 0:
+        return " That is a trade-off: turning hard tasks away makes the rest cheaper."
+    return ""
+
+
+def _one_point(pair: Any) -> str:
+    return f"{_measure(pair)}.{_verdict(pair)}"
+
+
+def _over_sweep(results: Results, fair: Any) -> str:
+    """Counts the points on each side, then gives the gaps furthest from and nearest to none."""
+    ranked = fair.iloc[np.argsort(np.abs(np.log(fair["ratio"].to_numpy())), kind="stable")]
+    narrowest, widest = ranked.iloc[0], ranked.iloc[-1]
+    if len(fair) == 1:
+        return f"At {at(results, widest.point)}, {_one_point(widest)}"
+    more, less = int((fair["low"] > 1 + SAME).sum()), int((fair["high"] < 1 - SAME).sum())
+    counts = {
+        f"{widest.policy} spent more at {more}": more,
+        f"{widest.policy} spent less at {less}": less,
+        f"the study cannot tell them apart at {len(fair) - more - less}": len(fair) - more - less,
+    }
+    return (
+        f"Of {len(fair)} sweep points, {'; '.join(text for text, n in counts.items() if n)}. "
+        f"The gap is widest at {at(results, widest.point)}: {_one_point(widest)} "
+        f"It is narrowest at {at(results, narrowest.point)}: {_one_point(narrowest)}"
+    )

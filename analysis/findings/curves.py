@@ -1,0 +1,41 @@
+"""How compliance and energy move along a sweep of one number."""
+
+from collections.abc import Iterator
+
+from analysis.results import Results
+from analysis.tables import baseline_of
+from analysis.wording import energy, percent
+
+from .names import at
+
+NOTABLE = 1.01  # a turning point counts if it passes both ends by this factor
+
+
+def along_the_sweep(results: Results) -> Iterator[str]:
+    """For every policy when a margin is swept, and otherwise for the baseline."""
+    swept, summary = list(results.meta["points"][0]["swept"]), results.summary
+    if len(swept) != 1 or summary[swept[0]].dtype.kind not in "if":
+        return
+    if not swept[0].endswith("margin"):
+        summary = summary[summary["policy"] == baseline_of(results)]
+    for label, rows in summary[summary["on_time"] > 0].groupby("policy", sort=False):
+        if len(rows) < 2:
+            continue
+        first, last = (rows.sort_values(swept[0]).iloc[end] for end in (0, -1))
+        least, most = (rows.sort_values("energy_per_task_j").iloc[end] for end in (0, -1))
+        ends = first.energy_per_task_j, last.energy_per_task_j
+        text = (
+            f"From {at(results, first.point)} to {at(results, last.point)}, {label} goes from "
+            f"{percent(first.compliance)} to {percent(last.compliance)} on time, and from "
+            f"{energy(ends[0])} to {energy(ends[1])} per task on time."
+        )
+        for word, row, turns in (
+            ("least", least, least.energy_per_task_j * NOTABLE < min(ends)),
+            ("greatest", most, most.energy_per_task_j > NOTABLE * max(ends)),
+        ):
+            if turns:
+                text += (
+                    f" That energy is {word} in between, at {at(results, row.point)}: "
+                    f"{energy(row.energy_per_task_j)}, with {percent(row.compliance)} on time."
+                )
+        yield text

@@ -1,0 +1,82 @@
+"""Were the deadlines met, and if not, why not?"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from analysis.results import Results
+from analysis.wording import CAUSES, counted, percent
+
+from .names import at, listing
+
+
+def _by_policy(results: Results) -> dict[str, Any]:
+    return {str(label): rows for label, rows in results.summary.groupby("policy", sort=False)}
+
+
+def answer(results: Results) -> str:
+    groups = _by_policy(results)
+    tasks = int(next(iter(groups.values()))["tasks"].sum())
+    shares = {label: rows["on_time"].sum() / tasks for label, rows in groups.items()}
+    if min(shares.values()) == 1:
+        who = "each policy" if len(shares) > 1 else next(iter(shares))
+        return f"Every deadline was met under {who}: {tasks:,} of {counted(tasks, 'task')} on time."
+    parts = [
+        f"{percent(share)} under {listing([label for label in shares if shares[label] == share])}"
+        for share in sorted(set(shares.values()), reverse=True)
+    ]
+    over = " over the whole sweep" * (len(results.meta["points"]) > 1)
+    return (
+        f"Not every deadline was met: of {counted(tasks, 'task')}{over}, the share on time was "
+        f"{'; '.join(parts)}."
+    )
+
+
+def causes(results: Results) -> Iterator[str]:
+    for label, rows in _by_policy(results).items():
+        if (rows["on_time"] < rows["tasks"]).any() and "causes" in results.details:
+            table = results.details["causes"]
+            counts = table[table["policy"] == label].groupby(["status", "cause"])["tasks"].sum()
+            ranked: Any = counts.sort_values(ascending=False, kind="stable").items()
+            why = "; ".join(
+                f"{n:,} {status} because {CAUSES[cause]} ({cause})" for (status, cause), n in ranked
+            )
+            text = f"Under {label}: {why}."
+            if len(rows) > 1:
+                worst = rows.sort_values("compliance", kind="stable").iloc[0]
+                text += (
+                    f" Its lowest share on time was {percent(worst.compliance)}, at "
+                    f"{at(results, worst.point)}."
+                )
+            yield text
+
+
+def waiting(results: Results) -> Iterator[str]:
+    """Says so where the wait for the first epoch explains most failures, or most energy."""
+    if "long_waits" not in results.details:
+        return
+    rows = results.summary.merge(
+        results.details["long_waits"], on=["point", "policy"], suffixes=("", "_waited")
+    )
+    rows["failures"] = rows["tasks"] - rows["on_time"]
+    usual = rows["tasks_waited"] / rows["tasks"]
+    of_failures, of_energy = (
+        rows["failed"] / rows["failures"],
+        rows["energy_j_waited"] / rows["energy_j"],
+    )
+    # To be the cause, they must hold well over their fair share.
+    telling = (1 + usual) / 2
+    rows = rows.assign(failing=of_failures >= telling, costly=of_energy >= telling, share=of_energy)
+    blamed = rows[rows["failing"] | rows["costly"]].sort_values(
+        "failed", ascending=False, kind="stable"
+    )
+    for row in blamed.head(1).itertuples():
+        facts = [f"{row.failed:,} of the {row.failures:,} that failed"] * bool(row.failing)
+        facts += [f"{percent(row.share)} of the energy"] * bool(row.costly)  # type: ignore[arg-type]
+        where = at(results, row.point)  # type: ignore[arg-type]
+        yield (
+            f"Waiting for the allocator was a main cause. Under "
+            f"{row.policy}{where and ' at '}{where}, "
+            f"{row.tasks_waited:,} of {row.tasks:,} tasks lost over half of their deadline before "
+            f"their first epoch. They account for {listing(facts)}. Set epoch to a tenth of the "
+            f"deadline."
+        )

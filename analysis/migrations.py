@@ -1,0 +1,54 @@
+"""Folders of earlier formats. They load as they were saved, and are audited as today's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .files import FORMAT_VERSION
+
+NOT_CHECKED = (
+    "The intervals saved in this format-1 folder come from earlier methods, and were not checked. "
+    "A report made now has today's."
+)
+_REVISED_INTERVALS = ("compliance", "split_share", "energy_per_task", "largest_share", "mean_ratio")
+
+
+def is_old(meta: Mapping[str, Any]) -> bool:
+    return bool(meta["format_version"] < FORMAT_VERSION)
+
+
+def had_another_method(meta: Mapping[str, Any], column: str) -> bool:
+    stem, _, end = column.removesuffix("_j").rpartition("_")
+    return is_old(meta) and end in ("low", "high") and stem in _REVISED_INTERVALS
+
+
+def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
+    """Add what run.json has gained since."""
+    if is_old(meta):
+        meta.setdefault("notes", [])
+        for limits in meta["points"]:
+            swept = {key.lower(): value for key, value in limits["swept"].items()}
+            limits.setdefault(
+                "replications", int(swept.get("replications", meta["scenario"]["replications"]))
+            )
+            limits.setdefault("path_loss", _fixed_path_loss(meta["scenario"], swept))
+    return meta
+
+
+def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> Any:
+    """The log-distance model, if the saved scenario shows that nothing else shaped the gains."""
+    radio, model = scenario["radio"], scenario["radio"]["path_loss"]
+    plain = (radio["fading"], scenario["users"]["mobility"], radio["shadowing"], model["model"])
+    varied = any(key.split(".")[0] in ("radio", "users") and "count" not in key for key in swept)
+    if varied or plain != ("none", "none", "0 dB", "log-distance"):
+        return None
+    return {"model": "log-distance"} | {
+        key: float(model[key].split()[0]) * (1e3 if model[key].endswith("km") else 1)
+        for key in ("intercept", "slope", "min_distance")
+    }
+
+
+def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Give a table the columns that it has gained since."""
+    return rows

@@ -1,0 +1,106 @@
+"""Makes each replication's record again, from saved or in-memory rows."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .account import RunAccount, pair_up
+from .collect import Record
+from .files import STREAMED_TABLES, TEXT_COLUMNS
+from .verdict import Audit
+
+ROWS = 10_000
+Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name
+
+
+def run_key(point: Any, replication: Any, policy: Any = 0) -> Any:
+    """One number that sorts as the runs are written."""
+    return point * 2.0**30 + replication * 2.0**8 + policy
+
+
+def replay(
+    meta: Mapping[str, Any], runs: pd.DataFrame, chunks: Chunks, outcome: Audit
+) -> Iterator[Record]:
+    """`runs` has every run, and gives only the count of tasks. Stray rows go to `outcome`."""
+    labels = [policy["label"] for policy in meta["policies"]]
+    cursors = {name: _Cursor(chunks(name), labels) for name in STREAMED_TABLES}
+    generated = dict(zip(_run_keys(runs, labels), runs["tasks"].tolist(), strict=True))
+    for point, limits in enumerate(meta["points"]):
+        for replication in range(limits["replications"]):
+            yield _record(meta, point, replication, cursors, generated)
+    for name, cursor in cursors.items():
+        if stray := len(cursor.take(np.inf)["run"]):
+            outcome.add("once", stray, f"rows of {name} that belong to no run")
+
+
+def _record(
+    meta: Mapping[str, Any],
+    point: int,
+    replication: int,
+    cursors: Mapping[str, "_Cursor"],
+    generated: Mapping[float, int],
+) -> Record:
+    first = (point, replication) == (0, 0)
+    positions = cursors["positions"].take(run_key(point, replication))
+    runs, energies = {}, {}
+    for number, policy in enumerate(meta["policies"]):
+        key = run_key(point, replication, number)
+        account = RunAccount(meta["points"][point], policy["name"] == "pooled", positions, first)
+        for last in (*range(ROWS, generated[key], ROWS), np.inf):
+            chunk = {
+                name: cursors[name].take(key, last) for name in ("tasks", "links", "transmissions")
+            }
+            account.add(chunk | {"epochs": cursors["epochs"].take(key)})
+        runs[policy["label"]] = account.record(generated[key])
+        energies[policy["label"]] = account.energies
+    return {
+        "point": point,
+        "replication": replication,
+        "runs": runs,
+        "pairs": pair_up(meta["policies"], energies),
+        "positions": {name: positions[name] for name in ("kind", "number", "x_m", "y_m") if first},
+    }
+
+
+def _run_keys(table: pd.DataFrame, labels: list[str]) -> Any:
+    """An unknown policy sorts last."""
+    numbers = {label: number for number, label in enumerate(labels)}
+    policy = table["policy"].map(numbers) if "policy" in table else 0
+    return run_key(table["point"], table["replication"], policy).fillna(2.0**60).to_numpy(float)
+
+
+class _Cursor:
+    """Reads a table in order of run and task, holding little more than what is asked for."""
+
+    def __init__(self, chunks: Iterable[pd.DataFrame], labels: list[str]) -> None:
+        self.chunks: Iterator[dict[str, Any]] = (self._sorted(chunk, labels) for chunk in chunks)
+        self.held = next(self.chunks)
+
+    @staticmethod
+    def _sorted(chunk: pd.DataFrame, labels: list[str]) -> dict[str, Any]:
+        columns = {"run": _run_keys(chunk, labels)} | {
+            str(name): chunk[name].to_numpy() for name in chunk
+        }
+        if chunk.empty:  # a table with no rows has no types
+            types = {"converged": bool, **dict.fromkeys(TEXT_COLUMNS, object)}
+            return {name: np.zeros(0, types.get(name, int)) for name in columns}
+        by = [name for name in ("number", "kind", "link", "task", "run") if name in columns]
+        order = np.lexsort([columns[name] for name in by])
+        return {name: column[order] for name, column in columns.items()}
+
+    def take(self, run: float, before_task: float = np.inf) -> dict[str, Any]:
+        while True:
+            low, end = (self.held["run"].searchsorted(run, side) for side in ("left", "right"))
+            if before_task < np.inf:
+                end = low + self.held["task"][low:end].searchsorted(before_task)
+            more = next(self.chunks, None) if end == len(self.held["run"]) else None
+            if more is None:
+                break
+            self.held = {
+                name: np.concatenate([column, more[name]]) for name, column in self.held.items()
+            }
+        taken = {name: column[:end] for name, column in self.held.items()}
+        self.held = {name: column[end:] for name, column in self.held.items()}
+        return taken

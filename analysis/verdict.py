@@ -1,0 +1,62 @@
+"""What an audit checks, and what it found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+CHECKS = {
+    "once": "Each task ended exactly once, and each failure has a cause",
+    "bits": "Bits are conserved from task to fragment to transmission",
+    "deadline": "wait + T + Q ≤ D agrees with each status",
+    "rate": "Each transmission carried what Shannon's rate allows",
+    "gain": "Gains follow from the positions, where nothing random enters",
+    "cycles": "Each server ran the true cycles at the allotted rate",
+    "band": "The band was never exceeded",
+    "cpu": "No server ever exceeded its capacity",
+    "power": "No user ever exceeded its power cap",
+    "outage": "No AP worked during its outage",
+    "energy": "Energy is power × time, and adds up",
+    "bound": "No energy is below its lower bound",
+    "statistics": "Every replication is there, and each published number follows from its rows",
+}
+
+
+@dataclass
+class Audit:
+    """For each failed check, how many faults it found, and the first.
+
+    `rests_on` says what was not checked just now, and is empty if everything was.
+    """
+
+    failures: dict[str, tuple[int, str]] = field(default_factory=dict)
+    rests_on: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        if self.passed:
+            return f"No fault was found. {self.rests_on}" if self.rests_on else "The audit passed."
+        lines = [
+            f"{CHECKS[name]}: {n:,} fault(s), first at {at}"
+            for name, (n, at) in self.failures.items()
+        ]
+        return "The audit FAILED. " + ". ".join(lines) + "."
+
+    def add(self, check: str, count: int, where: str) -> None:
+        before, first = self.failures.get(check, (0, where))
+        self.failures[check] = before + count, first
+
+    def merge(self, failures: Mapping[str, Any], run: str = "") -> None:
+        for check, (count, where) in failures.items():
+            self.add(check, count, f"{run}, {where}" if run else where)
+
+
+def stored_audit(meta: Mapping[str, Any], rests_on: str = "") -> Audit:
+    """The audit that was made as the study ran."""
+    failures = {check: tuple(fault) for check, fault in meta["audit"]["failures"].items()}
+    return Audit(failures, rests_on)
