@@ -19,7 +19,9 @@ from . import __version__
 from .errors import PolicyError, RunError, ScenarioError, describe, quote
 
 if TYPE_CHECKING:
+    from .study.folder import Folder
     from .study.study import Study
+    from .terminal import Terminal
 
 FINISHED, LATE, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 MOST_JOBS = 1024
@@ -83,6 +85,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="load policies from a Python file",
     )
+    add("--fresh", action="store_true", help="run everything again; earlier results are kept")
     add("--check", action="store_true", help="validate the scenario, print it resolved, and stop")
     add("--strict", action="store_true", help="exit with 1 if some task was not on time")
     add("--no-report", action="store_true", help="write the tables, but no report or figures")
@@ -121,7 +124,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(error, FAILED)
     except KeyboardInterrupt:
         print(
-            "\nInterrupted. Finished replications are kept: the same command resumes.",
+            "\nInterrupted. Finished replications are kept: the same command, without --fresh, "
+            "resumes.",
             file=sys.stderr,
         )
         return INTERRUPTED
@@ -131,7 +135,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError:
         raise  # run.py says how to install
     except Exception as error:
-        return _fail(f"mecsim itself failed; please report this. {describe(error)}", FAILED)
+        traceback.print_exc()
+        return _fail(
+            f"mecsim itself failed; please report this, with the lines above. {describe(error)}",
+            FAILED,
+        )
 
 
 def _fail(error: object, status: int) -> int:
@@ -158,7 +166,8 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     for warning in scenario.warnings:
         print(f"Warning: {warning}.", file=sys.stderr)
     if arguments.check:
-        print("" if arguments.quiet else scenario.as_yaml(), end="")
+        notes = "".join(f"# {note}.\n" for note in scenario.notes)
+        print("" if arguments.quiet else notes + scenario.as_yaml(), end="")
         return FINISHED
 
     from .study.study import Study
@@ -182,44 +191,23 @@ def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run(study: "Study", arguments: argparse.Namespace) -> int:
-    from .study.processes import cores, quick_map
     from .study.runner import Listener, ReplicationsFailed, run_study
     from .terminal import Terminal
 
     terminal = Terminal(arguments.quiet)
-
-    def conclude(folder: Path) -> int:
-        from analysis.findings import stored_audit
-        from analysis.results import ResultError, load_summary
-
-        try:
-            results = load_summary(folder)
-        except ResultError as error:
-            raise RunError(str(error)) from None
-        audit = stored_audit(results)
-        terminal.summary(results)
-        if not arguments.no_report and not (folder / "report.html").exists():
-            from analysis.report import render
-
-            render(results, audit, folder, partial(quick_map, arguments.jobs or cores()))
-        if not audit.passed:
-            raise RunError(f"{audit} Do not rely on the tables in {folder}")
-        terminal.say(
-            f"{audit} Results are in {folder}"
-            + ("" if arguments.no_report else f"; open {folder / 'report.html'}")
-        )
-        return (
-            LATE
-            if arguments.strict and (results.summary["on_time"] < results.summary["tasks"]).any()
-            else FINISHED
-        )
-
+    for note in study.scenario.notes:
+        terminal.say(f"{note}.", "dim")
     try:
         with contextlib.ExitStack() as stack:
             stack.callback(terminal.close_bar)
-            listener = Listener(terminal.say, terminal.progress)
             return run_study(
-                study, arguments.out, arguments.jobs, arguments.scheduler, listener, conclude
+                study,
+                arguments.out,
+                arguments.jobs,
+                arguments.scheduler,
+                Listener(terminal.say, terminal.progress),
+                partial(_conclude, terminal, arguments),
+                arguments.fresh,
             )
     except ReplicationsFailed as error:
         for (point, replication), why in error.failures[:3]:
@@ -229,6 +217,36 @@ def _run(study: "Study", arguments: argparse.Namespace) -> int:
                 file=sys.stderr,
             )
         raise
+
+
+def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Folder") -> int:
+    """Print the summary, and make the report. Work stored by an earlier command is audited anew."""
+    from analysis.recheck import recheck
+    from analysis.results import ResultError, load_summary
+    from analysis.verdict import stored_audit
+
+    from .study.processes import cores, quick_map
+
+    path = folder.path
+    try:
+        if folder.reused:
+            audit, results = recheck(path)
+        else:
+            results = load_summary(path)
+            audit = stored_audit(results.meta)
+    except ResultError as error:
+        raise RunError(str(error)) from None
+    terminal.summary(results)
+    if not arguments.no_report and not (audit.passed and (path / "report.html").exists()):
+        from analysis.report import render
+
+        render(results, audit, path, partial(quick_map, arguments.jobs or cores()))
+    if not audit.passed:
+        raise RunError(f"{audit} Do not rely on the tables in {path}")
+    report = "" if arguments.no_report else f"; open {path / 'report.html'}"
+    terminal.say(f"{audit} Results are in {path}{report}")
+    late = (results.summary["on_time"] < results.summary["tasks"]).any()
+    return LATE if arguments.strict and late else FINISHED
 
 
 def _command(arguments: argparse.Namespace) -> str:

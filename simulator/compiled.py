@@ -22,6 +22,13 @@ import numpy as np
 from numba.core import config, event
 from numba.core.compiler_lock import global_compiler_lock
 
+from .errors import RunError
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise RunError(
+        "NUMBA_DISABLE_JIT is set, but mecsim's solvers run only when compiled. Unset it"
+    )
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -15,7 +15,7 @@ from analysis.files import replacing
 from simulator.errors import RunError, ScenarioError
 
 from .folder import part_path
-from .local import Outcome, Progress, failure_of
+from .local import Outcome, Progress, failure_of, unpack
 from .parts import write_part
 from .study import Study, Unit, program_version
 
@@ -37,9 +37,7 @@ def _remote_call() -> Callable[..., tuple[str, Any]]:
     return call
 
 
-@lru_cache(maxsize=2)
-def _unpack(packed: bytes) -> Study:
-    return pickle.loads(packed)
+_unpack = lru_cache(maxsize=2)(unpack)
 
 
 def work(packed: bytes, unit: Unit) -> tuple[bytes, str | None]:
@@ -77,10 +75,47 @@ def connect(address: str) -> Iterator[Any]:
             f"no Dask scheduler answers at {address}. Check that it is running, and that the "
             "address has the form tcp://HOST:PORT"
         ) from None
+    except Exception as error:
+        raise RunError(
+            f"the scheduler at {address} answered, but not as this Dask "
+            f"expects ({type(error).__name__}: {error}). Install the same version everywhere"
+        ) from None
     with client:
-        for worker, (version, _) in client.run(_remote_call(), program_version()).items():
+        try:
+            versions = client.run(_remote_call(), program_version())
+        except Exception as error:
+            raise _failure(client, error) from None
+        for worker, (version, _) in versions.items():
             _require_same_version(version, f"the worker at {worker}")
         yield client
+
+
+def _failure(client: Any, error: Exception) -> RunError:
+    """A scheduler that still answers was not lost, and then the versions are the likely cause."""
+    try:
+        versions = client.get_versions()
+    except Exception:
+        return RunError(f"the Dask scheduler was lost ({type(error).__name__})")
+    return RunError(
+        version_mismatch(versions) or f"the Dask cluster failed: {type(error).__name__}: {error}"
+    )
+
+
+def version_mismatch(versions: dict[str, Any]) -> str | None:
+    """`versions` is what `Client.get_versions` gives."""
+    own = versions["client"]["packages"]
+    others = {"the scheduler": versions["scheduler"]} | {
+        f"the worker at {address}": each for address, each in versions["workers"].items()
+    }
+    for who, theirs in others.items():
+        for name, digits in (("python", 2), ("dask", 3), ("distributed", 3), ("cloudpickle", 1)):
+            here, there = (str(each.get(name)) for each in (own, theirs["packages"]))
+            if here.split(".")[:digits] != there.split(".")[:digits]:
+                return (
+                    f"{who} has {name} {there}, but this machine has {here}. Install the same "
+                    "version everywhere, and restart the cluster"
+                )
+    return None
 
 
 def run_on_cluster(
@@ -114,7 +149,7 @@ def run_on_cluster(
         except RunError:
             raise
         except Exception as error:
-            raise RunError(f"the Dask scheduler was lost ({type(error).__name__})") from None
+            raise _failure(client, error) from None
         for unit, (part, failure) in answers:
             if failure is None:
                 with replacing(part_path(folder, unit)) as file:
@@ -125,7 +160,10 @@ def run_on_cluster(
 
 def _answer(future: Any) -> tuple[bytes, str | None]:
     if future.status == "error":
-        return b"", f"on the cluster: {future.exception()}"
+        mismatch = version_mismatch(future.client.get_versions())
+        return b"", f"on the cluster: {future.exception()}" + (
+            f". Note that {mismatch}" if mismatch else ""
+        )
     version, answer = future.result()
     _require_same_version(version, "a worker that joined")
     return answer

@@ -4,12 +4,9 @@ Numba, pandas and Matplotlib hold several hundred thousand that never die. Walki
 tenth of a short run, and makes a forked worker copy every page that they lie on.
 """
 
-import atexit
 import contextlib
 import gc
 from collections.abc import Iterator
-
-atexit.register(gc.freeze)  # the collections at shutdown would walk them too
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """Running replications on this machine: in this process, or in a pool of them."""
 
+import pickle
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.files import replacing
-from simulator.errors import PolicyError, describe
+from simulator.errors import PolicyError, RunError, describe
 
 from .folder import part_path
 from .parts import write_part
@@ -28,7 +29,7 @@ def failure_of(work: Callable[[], None]) -> str | None:
     except OSError:
         raise
     except Exception as error:
-        return str(error) if isinstance(error, PolicyError) else describe(error)
+        return str(error) if isinstance(error, PolicyError | RunError) else describe(error)
     return None
 
 
@@ -61,10 +62,12 @@ def run_in_pool(
     study: Study, folder: Path, units: list[Unit], progress: Progress, jobs: int
 ) -> Generator[Outcome, None, None]:
     context, queue = start_method(), batches(units, jobs)
-    work_done, seats = context.RawArray("d", jobs), context.Value("i", 0)
+    work_done, started = context.RawArray("d", jobs), context.Value("i", 0)
     running: set[Future[list[Outcome]]] = set()
     reported = 0
-    with worker_pool(jobs, context, partial(_take_seat, study, folder, work_done, seats)) as pool:
+    # Packed here and opened with the first batch, so that a failure to open it can be reported.
+    sent = study if context.get_start_method() == "fork" else pickle.dumps(study)
+    with worker_pool(jobs, context, partial(_start, sent, folder, work_done, started)) as pool:
         while True:
             running |= {
                 pool.submit(_work, batch) for batch in islice(queue, 2 * jobs - len(running))
@@ -93,13 +96,23 @@ def batches(units: list[Unit], jobs: int) -> Iterator[list[Unit]]:
 _worker: dict[str, Any] = {}
 
 
-def _take_seat(study: Study, folder: Path, work_done: Any, seats: Any) -> None:
-    with seats.get_lock():
-        seat, seats.value = seats.value, seats.value + 1
-    _worker.update(study=study, folder=folder, tell=partial(work_done.__setitem__, seat), done=0)
+def _start(study: Study | bytes, folder: Path, work_done: Any, started: Any) -> None:
+    with started.get_lock():
+        number, started.value = started.value, started.value + 1
+    _worker.update(study=study, folder=folder, tell=partial(work_done.__setitem__, number), done=0)
+
+
+def unpack(packed: bytes) -> Study:
+    try:
+        return pickle.loads(packed)
+    except (Exception, SystemExit) as error:
+        raise RunError(f"a worker could not load the policies: {describe(error)}") from None
 
 
 def _work(batch: list[Unit]) -> list[Outcome]:
+    if isinstance(_worker["study"], bytes):
+        _worker["study"] = unpack(_worker["study"])
+
     def progress(fraction: float) -> None:
         _worker["tell"](_worker["done"] + fraction)
 

@@ -84,6 +84,11 @@ def is_whole(path: Path) -> bool:
         return False
 
 
+def read_record(path: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("record"))
+
+
 def read_part(path: Path, target_of: Callable[[str, list[str]], IO[bytes]]) -> dict[str, Any]:
     """Append each table's rows to the file `target_of(table, header)`. Returns the record."""
     with zipfile.ZipFile(path) as archive:

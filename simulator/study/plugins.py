@@ -1,7 +1,10 @@
 """Users' policies: loading plug-in files, and carrying policies to other processes."""
 
+import atexit
 import hashlib
 import inspect
+import io
+import re
 import sys
 import tempfile
 import threading
@@ -25,6 +28,7 @@ class Plugin:
 
     path: str
     source: str
+    folder: Path
     helpers: dict[str, bytes] = field(default_factory=dict)  # by path from the plug-in's folder
     functions: Functions = field(default_factory=dict)
 
@@ -32,6 +36,7 @@ class Plugin:
         name = "mecsim_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:12]
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = self.path
+        atexit.register(_close_down, module)
         if str(folder) not in sys.path:
             sys.path.append(str(folder))
         with _LOADING:
@@ -46,25 +51,46 @@ class Plugin:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        with _LOADING, tempfile.TemporaryDirectory() as folder:
+        with _LOADING, tempfile.TemporaryDirectory() as scratch:
+            # Where the real folder is at hand, its modules can read the files beside them.
+            folder = self.folder if self._is_at_hand() else Path(scratch)
             for name, source in self.helpers.items():
-                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
-                Path(folder, name).write_bytes(source)
+                Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(scratch, name).write_bytes(source)
                 # A long-lived worker may hold an earlier edit.
                 sys.modules.pop(
                     name.removesuffix(".py").removesuffix("/__init__").replace("/", "."), None
                 )
-            sys.path.insert(0, folder)
+            sys.path.insert(0, str(folder))
             try:
-                self.run(Path(folder))
+                self.run(folder)
             finally:
-                sys.path.remove(folder)
+                sys.path.remove(str(folder))
+
+    def _is_at_hand(self) -> bool:
+        try:
+            return all(
+                (self.folder / name).read_bytes() == source for name, source in self.helpers.items()
+            )
+        except OSError:
+            return False
+
+
+def _close_down(module: types.ModuleType) -> None:
+    """Flush the files that a plug-in left open.
+
+    Its globals outlive the module, in a cycle with its functions. Python would then finalise
+    them in no set order, and a file's buffer can close before its text is written.
+    """
+    for value in list(vars(module).values()):
+        if isinstance(value, io.IOBase) and not value.closed:
+            value.flush()
 
 
 def load_plugin(path: Path) -> Plugin:
     try:
-        plugin = Plugin(str(path), decode_source(path.read_bytes()))
-        plugin.run(path.resolve().parent)
+        plugin = Plugin(str(path), decode_source(path.read_bytes()), path.resolve().parent)
+        plugin.run(plugin.folder)
     except (Exception, SystemExit) as error:
         if not path.is_file():
             raise ScenarioError(f"{path}: no such plug-in file. Check the path") from None
@@ -75,7 +101,7 @@ def load_plugin(path: Path) -> Plugin:
         raise ScenarioError(
             f'{path}: it registers no policy. Put @register_policy("name") above yours'
         )
-    plugin.helpers = _imported_from(path.resolve().parent)
+    plugin.helpers = _imported_from(plugin.folder)
     return plugin
 
 
@@ -115,6 +141,7 @@ class Policies:
             digest.update(b"\0".join([plugin.source.encode(), *plugin.helpers.values()]))
         for function in self.others.values():
             digest.update(_source_of(function))
+            digest.update(_plain_defaults(function).encode())
         return digest.hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -140,6 +167,11 @@ class Policies:
         import cloudpickle
 
         self.plugins, self.others = state["plugins"], cloudpickle.loads(state["others"])
+
+
+def _plain_defaults(function: Any) -> str:
+    """Its default arguments, less any address in memory. They can differ for the same source."""
+    return re.sub(r" at 0x\w+", "", str(inspect.signature(function)))
 
 
 def _package_of(function: Any) -> types.ModuleType | None:

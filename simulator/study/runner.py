@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import errno
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 from simulator.errors import RunError
 from simulator.scenario.loader import read_scenario
 
-from .folder import Folder, claim
+from .claim import claim
+from .folder import Folder
 from .heap import frozen_heap
 from .local import Outcome, default_jobs, run_in_pool, run_serially
 from .replication import run_replication
 from .study import Study
 
-RESUME = "Finished replications are kept: the same command resumes."
+RESUME = "Finished replications are kept: the same command, without --fresh, resumes."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +40,8 @@ def run_study(
     jobs: int | None,
     scheduler: str | None,
     listener: Listener,
-    conclude: Callable[[Path], int],
+    conclude: Callable[[Folder], int],
+    fresh: bool = False,
 ) -> int:
     """Run into the folder, then call `conclude` while still holding it."""
     with contextlib.ExitStack() as stack:
@@ -48,24 +51,31 @@ def run_study(
 
             client = stack.enter_context(connect(scheduler))
         try:
-            folder = stack.enter_context(claim(study, out))
+            folder = stack.enter_context(claim(study, out, fresh, listener.say))
             _run_missing(folder, jobs, client, listener)
             if not folder.finished:
                 folder.assemble()
-            return conclude(folder.path)
+            return conclude(folder)
         except BrokenPipeError:
             raise
         except OSError as error:
-            raise RunError(
-                f"cannot write the results: {error.strerror or error}. Make room on the "
-                f"disk. {RESUME}"
-            ) from None
+            raise RunError(f"{_explain(error)}. {RESUME}") from None
+
+
+def _explain(error: OSError) -> str:
+    file = error.filename2 or error.filename
+    text = f"cannot write {file or 'the results'}: {error.strerror or error}"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"{text}. Make room on the disk"
+    if isinstance(error, PermissionError):
+        return f"{text}. Close any program that has it open, and check the folder's permissions"
+    return text if file else f"the system refused: {error.strerror or error}"
 
 
 def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listener) -> None:
     study, units = folder.study, folder.missing()
     total = len(study.units())
-    done = total - len(units)
+    done = folder.reused = total - len(units)
     if folder.resumed:
         listener.say(
             f"Resuming {folder.path}: {done:,} of {total:,} replications are already done."

@@ -1,0 +1,122 @@
+"""Choosing a study's result folder, and holding it against other runs."""
+
+import contextlib
+import errno
+import os
+import re
+from collections.abc import Callable, Iterator
+from itertools import count
+from pathlib import Path
+
+import filelock
+
+from simulator.errors import ScenarioError
+
+from .folder import Folder, stored_meta
+from .reproduce import why_stale
+from .study import Study
+
+LOCK = ".lock"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+@contextlib.contextmanager
+def claim(
+    study: Study, out: Path | None, fresh: bool, say: Callable[[str], None]
+) -> Iterator[Folder]:
+    """The folder that holds this study's reusable work, or else an empty one."""
+    fingerprint = study.fingerprint()
+
+    def usable(path: Path) -> bool:
+        return _is_vacant(path) or (
+            not fresh and stored_meta(path).get("fingerprint") == fingerprint
+        )
+
+    if out and fresh and stored_meta(out):
+        say(f"The earlier results are now in {_move_aside(out, say)}.")
+    for path in [out] if out else _default_paths(study.scenario.name, fingerprint):
+        if not usable(path):
+            continue
+        with _held(path, say) as held:
+            if not usable(path):  # asked again, now that nobody else can change the answer
+                continue
+            if not held:
+                raise _in_use(path)
+            if stale := why_stale(study, path):
+                if out:
+                    raise ScenarioError(f"{out}: {stale}. {_CURE}")
+                say(f"{path} is left as it is: {stale}.")
+                continue
+            yield Folder(path, study, fingerprint)
+            return
+    if out and stored_meta(out):
+        raise ScenarioError(
+            f"{out}: already holds results of another scenario, input file, plug-in or version. "
+            f"{_CURE}"
+        )
+    raise ScenarioError(f"{out}: already holds other files. Choose another --out, or leave it out")
+
+
+_CURE = "Choose another --out, or add --fresh, which moves the earlier results aside"
+
+
+def _in_use(path: Path) -> ScenarioError:
+    return ScenarioError(
+        f"{path}: another run is using this folder. Wait for it, or choose another --out"
+    )
+
+
+@contextlib.contextmanager
+def _held(path: Path, say: Callable[[str], None]) -> Iterator[bool]:
+    """False if another run holds the folder."""
+    lock, held = filelock.FileLock(path / LOCK), True
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=2)  # the workers of a killed run let go within a moment
+    except filelock.Timeout:
+        held = False
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise ScenarioError(
+                f"{path}: cannot be written: {error.strerror}. Choose another --out"
+            ) from None
+        say(f"Warning: the file system of {path} has no locks. Start no second run in that folder.")
+    try:
+        yield held
+    finally:
+        lock.release()
+
+
+def _move_aside(path: Path, say: Callable[[str], None]) -> Path:
+    path = path.resolve()
+    if Path.cwd().is_relative_to(path):
+        raise ScenarioError(f"{path}: --fresh cannot move the working folder. Choose another --out")
+    with _held(path, say) as held:
+        if not held:
+            raise _in_use(path)
+    names = (path.with_name(f"{path.name}-earlier-{number}") for number in count(1))
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
+
+
+def _is_vacant(path: Path) -> bool:
+    """Absent, or holding only what a run leaves when it dies before its first write."""
+    if not path.is_dir():
+        return not os.path.lexists(path)
+    return all(
+        re.fullmatch(rf"{LOCK}|\.run\.json\.\w+\.tmp", entry.name) for entry in path.iterdir()
+    )
+
+
+def _default_paths(name: str, fingerprint: str) -> Iterator[Path]:
+    """The folders that hold this study, latest first; then results/<name>, results/<name>-2, ..."""
+    stem = re.sub(r"[^\w.+-]+", "-", name).strip(".-")[:60] or "scenario"
+    own = [
+        path
+        for path in Path("results").glob(f"{stem}*")
+        if re.fullmatch(r"(-\d+)?", path.name[len(stem) :])
+        and stored_meta(path).get("fingerprint") == fingerprint
+    ]
+    yield from sorted(own, key=lambda path: (len(path.name), path.name), reverse=True)
+    for number in count(1):
+        if (path := Path("results", stem if number == 1 else f"{stem}-{number}")) not in own:
+            yield path
