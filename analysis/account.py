@@ -34,7 +34,7 @@ class TaskEnergies:
 
 
 class RunAccount:
-    """One policy on one drop. Feed it chunks of the four tables, in task order."""
+    """One policy on one drop. Feed it chunks of the tables, in task order."""
 
     def __init__(
         self, limits: Mapping[str, Any], pooled: bool, positions: Columns, snapshot: bool
@@ -43,7 +43,7 @@ class RunAccount:
         self.energies = TaskEnergies()
 
     def add(self, chunk: Mapping[str, Columns]) -> None:
-        rows = chunk["tasks"], chunk["links"], chunk["transmissions"]
+        rows = chunk["tasks"], chunk["links"], chunk["transmissions"], chunk["computations"]
         matched = self.auditor.add(*rows)
         self.auditor.add_epochs(chunk["epochs"])
         if not matched:  # the audit has failed, and such rows cannot be added up

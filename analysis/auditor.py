@@ -11,6 +11,7 @@ from .verdict import Audit
 
 Columns = Mapping[str, Any]
 ROUNDING = 1e-8
+_STATUSES = ("on_time", "missed", "rejected")
 
 
 def _close(first: Any, second: Any, allowance: Any = 0.0) -> Any:
@@ -19,6 +20,31 @@ def _close(first: Any, second: Any, allowance: Any = 0.0) -> Any:
 
 def _clock_error(time: Any) -> Any:
     return 5e-12 + 5e-15 * time
+
+
+class _Stretches:
+    """Rows of transmissions or computations, matched with their links."""
+
+    def __init__(self, rows: Columns, links: Columns) -> None:
+        self.rows, self.count = rows, len(links["link"])
+        self.link = rows["link"] - (links["link"][0] if self.count else 0)  # row in `links`
+        self.task, self.start, self.end = rows["task"], rows["start_s"], rows["end_s"]
+        self.duration = self.end - self.start
+
+    def total(self, values: Any) -> Any:
+        return np.bincount(self.link, values, self.count)
+
+    def highest(self, values: Any, least: float = 0.0) -> Any:
+        highest = np.full(self.count, least)
+        np.maximum.at(highest, self.link, values)
+        return highest
+
+    def lie_within(self, links: Columns, start: str, end: str) -> Any:
+        """Inside their link's span, and one after another."""
+        holds = (self.start >= links[start][self.link]) & (self.end <= links[end][self.link])
+        holds &= (self.duration >= 0) & (self.task == links["task"][self.link])
+        holds[1:] &= (self.link[1:] != self.link[:-1]) | (self.start[1:] >= self.end[:-1])
+        return holds
 
 
 class Auditor:
@@ -31,9 +57,7 @@ class Auditor:
         self.capacity = np.array(limits["capacity_hz"])
         self.audit = Audit()
         self.band, self.cpu, self.power = Peak(), Peak(), Peak()
-        self.totals = dict.fromkeys(
-            ("tasks", "on_time", "missed", "rejected", "energy_j", "planned_energy_j"), 0.0
-        )
+        self.tasks_seen = 0
 
     def _require(self, check: str, holds: Any, tasks: Any) -> bool:
         if holds.all():
@@ -41,41 +65,40 @@ class Auditor:
         self.audit.add(check, int((~holds).sum()), f"task {tasks[holds.argmin()]}")
         return False
 
-    def add(self, tasks: Columns, links: Columns, sent: Columns) -> bool:
+    def add(
+        self, tasks: Columns, links: Columns, transmissions: Columns, computations: Columns
+    ) -> bool:
         """False if the rows cannot be matched up, which is itself a fault."""
-        numbers, first = tasks["task"], int(self.totals["tasks"])
-        status = {name: tasks["status"] == name for name in ("on_time", "missed", "rejected")}
-        self.totals["tasks"] += len(numbers)
-        for name, values in (
-            *status.items(),
-            *((name, tasks[name]) for name in ("energy_j", "planned_energy_j")),
-        ):
-            self.totals[name] += values.sum()
-        explained = np.where(
-            tasks["cause"] == "", status["on_time"], status["missed"] | status["rejected"]
-        )
-        self._require("once", explained, numbers)
-
-        owner = links["task"] - first
-        carrier = sent["link"] - (links["link"][0] if len(owner) else 0)
-        if not (
+        numbers, first = tasks["task"], self.tasks_seen
+        self.tasks_seen += len(numbers)
+        owner = links["task"] - first  # row in `tasks`
+        sent, ran = _Stretches(transmissions, links), _Stretches(computations, links)
+        matched = (
             self._require("once", numbers == first + np.arange(len(numbers)), numbers)
+            and self._require(
+                "once", (tasks["user"] >= 0) & (tasks["user"] < len(self.users)), numbers
+            )
             and self._require("bits", (owner >= 0) & (owner < len(numbers)), links["task"])
             and self._require("bits", np.diff(links["link"]) == 1, links["task"])
             and self._require(
-                "cpu", (links["ap"] >= 0) & (links["ap"] < len(self.capacity)), links["task"]
+                "cpu", (links["ap"] >= 0) & (links["ap"] < len(self.aps)), links["task"]
             )
-            and self._require("bits", (carrier >= 0) & (carrier < len(owner)), sent["task"])
-        ):
-            return False
-        if not len(numbers):
-            return True
-        with np.errstate(all="ignore"):
-            self._check_tasks(tasks, status, links, owner)
-            self._check_links(tasks, links, owner, sent, carrier)
-            self._check_instants(tasks, links, owner, sent, carrier)
-            self._check_gains(tasks["user"][owner][carrier], links["ap"][carrier], sent)
-        return True
+            and self._require("bits", (sent.link >= 0) & (sent.link < len(owner)), sent.task)
+            and self._require("cycles", (ran.link >= 0) & (ran.link < len(owner)), ran.task)
+        )
+        if matched and len(numbers):
+            of_task = {
+                name: tasks[name][owner]
+                for name in ("user", "arrival_s", "deadline_s", "true_cycles_per_bit")
+            }
+            links = {**links, **of_task}
+            with np.errstate(all="ignore"):
+                self._check_tasks(tasks, links, owner)
+                self._check_uploads(links, sent)
+                self._check_computations(links, ran)
+                self._check_instants(links, sent, ran, tasks["arrival_s"][-1] - 1e-6)
+                self._check_outages(links)
+        return matched
 
     def add_epochs(self, epochs: Columns) -> None:
         bound, band = epochs["lower_bound_j"], epochs["bandwidth_hz"]
@@ -88,24 +111,22 @@ class Auditor:
                 first = epochs["time_s"][holds.argmin()]
                 self.audit.add(check, int((~holds).sum()), f"the epoch at {first:g} s")
 
-    def _check_gains(self, user: Any, ap: Any, sent: Columns) -> None:
-        placed = (user >= 0) & (user < len(self.users)) & (ap < len(self.aps))
-        if self._require("gain", placed, sent["task"]) and self.limits["path_loss"]:
-            expected = gain_at(np.abs(self.users[user] - self.aps[ap]), self.limits["path_loss"])
-            self._require("gain", _close(sent["gain"], expected), sent["task"])
-
-    def _check_tasks(self, tasks: Columns, status: Columns, links: Columns, owner: Any) -> None:
-        numbers, on_time = tasks["task"], status["on_time"]
+    def _check_tasks(self, tasks: Columns, links: Columns, owner: Any) -> None:
+        numbers = tasks["task"]
+        on_time, missed, rejected = (tasks["status"] == name for name in _STATUSES)
+        self._require("once", np.where(tasks["cause"] == "", on_time, missed | rejected), numbers)
+        self._require("once", np.diff(tasks["arrival_s"]) > -1e-6, numbers)
 
         def total(values: Any) -> Any:
             return np.bincount(owner, values, len(numbers))
 
         done, lost = links["outcome"] == "done", links["outcome"] == "lost"
         kept = total(links["bits"] * ~lost)
-        whole = _close(kept, tasks["bits"]) | (
-            (total(lost) > 0) & (kept < tasks["bits"]) & ~on_time
-        )
-        self._require("bits", np.where(status["rejected"], total(None) == 0, whole), numbers)
+        # Format 1 did not record the unsent bits: there, only a rejection or a loss left any.
+        unrecorded = np.maximum(tasks["bits"] - kept, 0) * (rejected | (missed & (total(lost) > 0)))
+        unsent = np.where(np.isnan(tasks["unsent_bits"]), unrecorded, tasks["unsent_bits"])
+        self._require("bits", _close(kept + unsent, tasks["bits"]) & (unsent >= 0), numbers)
+        self._require("bits", rejected == (total(None) == 0), numbers)
         self._require("energy", _close(total(links["energy_j"]), tasks["energy_j"]), numbers)
 
         ended = np.full(len(numbers), -np.inf)
@@ -122,77 +143,71 @@ class Auditor:
             "deadline", in_time & np.where(on_time, finished & adds_up, ~finished), numbers
         )
 
-    def _check_links(
-        self, tasks: Columns, links: Columns, owner: Any, sent: Columns, carrier: Any
-    ) -> None:
-        numbers, arrival = links["task"], tasks["arrival_s"][owner]
-        due = arrival + tasks["deadline_s"][owner]
-        error, done = _clock_error(due), links["outcome"] == "done"
-        started = ~np.isnan(links["compute_start_s"])
-        ordered = (links["upload_start_s"] >= arrival - error) & (
-            links["upload_end_s"] >= links["upload_start_s"]
+    def _check_uploads(self, links: Columns, sent: _Stretches) -> None:
+        numbers, rows = links["task"], sent.rows
+        error = _clock_error(links["arrival_s"] + links["deadline_s"])
+        start, end = links["upload_start_s"], links["upload_end_s"]
+        self._require("deadline", (start >= links["arrival_s"] - error) & (end >= start), numbers)
+        self._require(
+            "deadline", sent.lie_within(links, "upload_start_s", "upload_end_s"), sent.task
         )
-        ordered &= np.where(started, links["compute_start_s"] >= links["upload_end_s"], ~done)
-        self._require("deadline", ordered, numbers)
+        carried, computed = sent.total(rows["bits"]), ~np.isnan(links["compute_start_s"])
+        whole = _close(carried, links["bits"]) | (~computed & (carried < links["bits"]))
+        self._require("bits", whole, numbers)
+        self._require("energy", _close(sent.total(rows["energy_j"]), links["energy_j"]), numbers)
+        self._require(
+            "power", _close(sent.highest(rows["power_w"]), links["peak_power_w"]), numbers
+        )
 
-        cycles = links["bits"] * tasks["true_cycles_per_bit"][owner]
-        ran = links["cpu_hz"] * (links["compute_end_s"] - links["compute_start_s"])
+        power, bandwidth, error = rows["power_w"], rows["bandwidth_hz"], error[sent.link]
+        snr = power * rows["gain"] / (bandwidth * self.limits["noise_density_w_hz"])
+        rate = bandwidth * np.log1p(snr) / np.log(2)
+        self._require("rate", _close(rate * sent.duration, rows["bits"], rate * error), sent.task)
+        self._require(
+            "energy", _close(power * sent.duration, rows["energy_j"], power * error), sent.task
+        )
+        if self.limits["path_loss"]:
+            distance = np.abs(self.users[links["user"]] - self.aps[links["ap"]])
+            expected = gain_at(distance, self.limits["path_loss"])[sent.link]
+            self._require("gain", _close(rows["gain"], expected), sent.task)
+
+    def _check_computations(self, links: Columns, ran: _Stretches) -> None:
+        numbers, rate = links["task"], ran.rows["cpu_hz"]
+        start, end = links["compute_start_s"], links["compute_end_s"]
+        done, started = links["outcome"] == "done", ~np.isnan(start)
+        spanned = (-ran.highest(-ran.start, -np.inf) == start) & (ran.highest(ran.end) == end)
+        in_order = np.where(started, (start >= links["upload_end_s"]) & spanned, ~done)
+        self._require("deadline", in_order, numbers)
+        self._require(
+            "deadline", ran.lie_within(links, "compute_start_s", "compute_end_s"), ran.task
+        )
+        self._require("cpu", _close(rate, links["cpu_hz"][ran.link]), ran.task)
+
+        error = rate * _clock_error(ran.end)
+        self._require("cycles", _close(rate * ran.duration, ran.rows["cycles"], error), ran.task)
+        needed, cycles = links["bits"] * links["true_cycles_per_bit"], ran.total(ran.rows["cycles"])
         self._require(
             "cycles",
-            np.where(done, _close(ran, cycles, links["cpu_hz"] * error), ~(ran >= cycles)),
+            np.where(done, _close(cycles, needed, ran.total(error)), cycles < needed),
             numbers,
         )
 
-        carried = np.bincount(carrier, sent["bits"], len(owner))
-        self._require(
-            "bits", _close(carried, links["bits"]) | (~started & (carried < links["bits"])), numbers
-        )
-        spent = np.bincount(carrier, sent["energy_j"], len(owner))
-        self._require("energy", _close(spent, links["energy_j"]), numbers)
-        peak = np.zeros(len(owner))
-        np.maximum.at(peak, carrier, sent["power_w"])
-        self._require("power", _close(peak, links["peak_power_w"]), numbers)
-
-        duration, error = sent["end_s"] - sent["start_s"], error[carrier]
-        within = (sent["start_s"] >= links["upload_start_s"][carrier]) & (
-            sent["end_s"] <= links["upload_end_s"][carrier]
-        )
-        self._require("deadline", within & (sent["task"] == numbers[carrier]), sent["task"])
-        snr = (
-            sent["power_w"]
-            * sent["gain"]
-            / (sent["bandwidth_hz"] * self.limits["noise_density_w_hz"])
-        )
-        rate = sent["bandwidth_hz"] * np.log1p(snr) / np.log(2)
-        self._require("rate", _close(rate * duration, sent["bits"], rate * error), sent["task"])
-        self._require(
-            "energy",
-            _close(sent["power_w"] * duration, sent["energy_j"], sent["power_w"] * error),
-            sent["task"],
-        )
-
     def _check_instants(
-        self, tasks: Columns, links: Columns, owner: Any, sent: Columns, carrier: Any
+        self, links: Columns, sent: _Stretches, ran: _Stretches, settled: float
     ) -> None:
-        settled = tasks["arrival_s"][-1] - 1e-6
-        self._require("once", np.diff(tasks["arrival_s"]) > -1e-6, tasks["task"])
-        on_air = sent["start_s"], sent["end_s"]
-        self.band.add(
-            np.zeros(len(carrier)),
-            *on_air,
-            sent["bandwidth_hz"] / self.limits["bandwidth_hz"],
-            settled,
+        share = sent.rows["bandwidth_hz"] / self.limits["bandwidth_hz"]
+        self.band.add(np.zeros(len(share)), sent.start, sent.end, share, settled)
+        self.power.add(
+            links["user"][sent.link], sent.start, sent.end, sent.rows["power_w"], settled
         )
-        self.power.add(tasks["user"][owner][carrier], *on_air, sent["power_w"], settled)
-        server = links["ap"] * (not self.pooled)
-        share = links["cpu_hz"] / (self.capacity.sum() if self.pooled else self.capacity[server])
-        self.cpu.add(server, links["compute_start_s"], links["compute_end_s"], share, settled)
+        server = links["ap"][ran.link] * (not self.pooled)
+        share = ran.rows["cpu_hz"] / (self.capacity.sum() if self.pooled else self.capacity[server])
+        self.cpu.add(server, ran.start, ran.end, share, settled)
 
-        busy_until = (
-            links["upload_end_s"]
-            if self.pooled
-            else np.fmax(links["upload_end_s"], links["compute_end_s"])
-        )
+    def _check_outages(self, links: Columns) -> None:
+        busy_until = links["upload_end_s"]
+        if not self.pooled:
+            busy_until = np.fmax(busy_until, links["compute_end_s"])
         for ap, start, end in self.limits["outages"]:
             overlap = np.minimum(busy_until, end or np.inf) - np.maximum(
                 links["upload_start_s"], start
@@ -200,12 +215,9 @@ class Auditor:
             self._require("outage", (links["ap"] != ap) | (overlap <= grace(start)), links["task"])
 
     def finish(self, run: Mapping[str, Any]) -> Audit:
-        """`run` is the row of runs.csv that these tables should add up to."""
-        for name, total in self.totals.items():
-            if not _close(total, run[name]):
-                self.audit.add(
-                    "energy" if name.endswith("_j") else "once", 1, f"the total of {name}"
-                )
+        """`run` is this run's row of runs.csv, whose tasks were counted as they arrived."""
+        if self.tasks_seen != run["tasks"]:
+            self.audit.add("once", 1, "the total of tasks")
         cap = self.limits["max_power_w"] or np.inf
         for check, peak, limit, who in (
             ("band", self.band, 1.0, ""),

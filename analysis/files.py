@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 FORMAT_VERSION = 2
-STREAMED_TABLES = ("tasks", "links", "transmissions", "epochs", "positions")
+STREAMED_TABLES = ("tasks", "links", "transmissions", "computations", "epochs", "positions")
 TEXT_COLUMNS = ("policy", "baseline", "task_class", "status", "cause", "outcome", "kind")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 

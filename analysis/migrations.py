@@ -1,5 +1,6 @@
 """Folders of earlier formats. They load as they were saved, and are audited as today's."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -49,6 +50,19 @@ def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> A
     }
 
 
+def source_of(meta: Mapping[str, Any], name: str) -> str:
+    """The saved table that `upgrade_rows` makes this one from."""
+    return "links" if is_old(meta) and name == "computations" else name
+
+
 def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """Give a table the columns that it has gained since."""
+    """Give a table the columns that it has gained since. NaN stands for what was not recorded."""
+    if not is_old(meta):
+        return rows
+    if name == "tasks":
+        return rows.assign(unsent_bits=math.nan)
+    if name == "computations":  # no computation was ever paused
+        ran = rows.rename(columns={"compute_start_s": "start_s", "compute_end_s": "end_s"})
+        ran = ran[ran["start_s"].notna()]
+        return ran.assign(cycles=ran["cpu_hz"] * (ran["end_s"] - ran["start_s"]))
     return rows

@@ -36,9 +36,12 @@ def recheck(source: Source) -> tuple[Audit, Results]:
         return Audit({"statistics": (1, "the replications in runs.csv")}), results
 
     def chunks(name: str) -> Iterable[pd.DataFrame]:
-        if isinstance(source, Results):
-            return [migrations.upgrade_rows(meta, name, getattr(source, name))]
-        saved = read_chunks(Path(source), name, meta, replay.ROWS)
+        saved_as = migrations.source_of(meta, name)
+        saved = (
+            [getattr(source, saved_as)]
+            if isinstance(source, Results)
+            else read_chunks(Path(source), saved_as, meta, replay.ROWS)
+        )
         return (migrations.upgrade_rows(meta, name, chunk) for chunk in saved)
 
     with np.errstate(all="ignore"):  # doctored rows may hold anything

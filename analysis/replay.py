@@ -12,6 +12,7 @@ from .files import STREAMED_TABLES, TEXT_COLUMNS
 from .verdict import Audit
 
 ROWS = 10_000
+_PER_TASK = ("tasks", "links", "transmissions", "computations")
 Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name
 
 
@@ -49,9 +50,7 @@ def _record(
         key = run_key(point, replication, number)
         account = RunAccount(meta["points"][point], policy["name"] == "pooled", positions, first)
         for last in (*range(ROWS, generated[key], ROWS), np.inf):
-            chunk = {
-                name: cursors[name].take(key, last) for name in ("tasks", "links", "transmissions")
-            }
+            chunk = {name: cursors[name].take(key, last) for name in _PER_TASK}
             account.add(chunk | {"epochs": cursors["epochs"].take(key)})
         runs[policy["label"]] = account.record(generated[key])
         energies[policy["label"]] = account.energies
@@ -86,7 +85,9 @@ class _Cursor:
         if chunk.empty:  # a table with no rows has no types
             types = {"converged": bool, **dict.fromkeys(TEXT_COLUMNS, object)}
             return {name: np.zeros(0, types.get(name, int)) for name in columns}
-        by = [name for name in ("number", "kind", "link", "task", "run") if name in columns]
+        by = [
+            name for name in ("number", "kind", "start_s", "link", "task", "run") if name in columns
+        ]
         order = np.lexsort([columns[name] for name in by])
         return {name: column[order] for name, column in columns.items()}
 

@@ -69,7 +69,9 @@ class Tally:
         for name, amount in amounts.items():
             self.sums[name] = self.sums.get(name, 0) + amount
 
-    def add(self, tasks: Columns, links: Columns, sent: Columns, epochs: Columns) -> None:
+    def add(
+        self, tasks: Columns, links: Columns, sent: Columns, ran: Columns, epochs: Columns
+    ) -> None:
         on_time, edges = tasks["status"] == "on_time", self.edges
         self.causes.update(tasks["status"][~on_time] + " " + tasks["cause"][~on_time])
         members = np.array([tasks["task_class"] == name for name in self.limits["classes"]])
@@ -86,10 +88,8 @@ class Tally:
         arrived = np.minimum(
             edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
         )
-        ran = ~np.isnan(links["compute_start_s"])
-        start, end, rate = (
-            links[name][ran] for name in ("compute_start_s", "compute_end_s", "cpu_hz")
-        )
+        ap = links["ap"][links["link"].searchsorted(ran["link"])]
+        start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"]
         first_wait = wait_for_epoch(tasks["arrival_s"], self.limits["epoch_s"])
         waited = first_wait > LONG_WAIT * tasks["deadline_s"]
         self._add(
@@ -118,7 +118,7 @@ class Tally:
             hertz_seconds=_integrals(edges, sent["start_s"], sent["end_s"], sent["bandwidth_hz"]),
             cycles=_integrals(edges, start, end, rate),
             ap_cycles=np.bincount(
-                links["ap"][ran],
+                ap,
                 rate * (np.minimum(end, edges[-1]) - np.minimum(start, edges[-1])),
                 len(self.limits["capacity_hz"]),
             ),

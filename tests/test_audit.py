@@ -56,6 +56,9 @@ def test_honest_tables_pass_in_any_row_order(honest):
         ("transmissions", "bandwidth_hz", 1.5, "band"),
         ("transmissions", "gain", 0.99, "rate"),
         ("transmissions", "power_w", 1e9, "power"),
+        ("computations", "cycles", 0.99, "cycles"),
+        ("computations", "cpu_hz", 1.5, "cpu"),
+        ("computations", "start_s", 0.99, "deadline"),
         ("runs", "energy_j", 0.9, "energy"),
         ("summary", "energy_per_task_j", 0.9, "energy"),
         ("summary", "compliance", 0.9, "once"),
@@ -68,7 +71,7 @@ def test_a_doctored_number_fails(honest, table, column, factor, check):
     assert check in failures_after(honest, doctor)
 
 
-@pytest.mark.parametrize("table", ["tasks", "links", "transmissions"])
+@pytest.mark.parametrize("table", ["tasks", "links", "transmissions", "computations"])
 @pytest.mark.parametrize("row", [0, 5, -1])
 def test_a_missing_or_repeated_row_fails(honest, table, row):
     rows = getattr(honest, table)

@@ -1,6 +1,7 @@
 """The simulated network against answers worked by hand."""
 
 import ast
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -198,5 +199,9 @@ def test_the_judges_do_not_import_what_they_judge():
         return " ".join(map(ast.unparse, nodes))
 
     assert not [path for path in (ROOT / "analysis").rglob("*.py") if "simulator" in imports(path)]
-    for name in ("uplink", "server", "network"):
-        assert "allocation" not in imports(ROOT / "simulator" / "engine" / f"{name}.py")
+    for path in (ROOT / "simulator" / "engine").glob("*.py"):
+        assert "allocation" not in imports(path) and "control" not in imports(path)
+    for path in (ROOT / "simulator" / "control").rglob("*.py"):
+        reached = set(re.findall(r"simulator\.(?:engine|world)\.(\w+)", imports(path)))
+        assert reached <= {"interface", "rows", "windows", "draws"}
+        assert not re.search(r"true_cycles|\.(rate|sent_power)\b", path.read_text("utf-8"))

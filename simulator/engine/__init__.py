@@ -1,1 +1,1 @@
-"""SimPy processes: users, uplinks, servers and the controller, and the ledger they fill."""
+"""The physics, in SimPy: users, uplinks, servers and their ledger. It decides nothing."""

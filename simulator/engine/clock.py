@@ -18,13 +18,22 @@ class Clock(simpy.Environment):
         super().__init__(0.0)
         self.epoch = epoch
 
+    def snapped(self, time: float) -> float:
+        """A time within rounding of an epoch is that epoch."""
+        offset, rounding = time % self.epoch, blur(time)
+        if rounding < offset < self.epoch - rounding:
+            return time
+        return round(time / self.epoch) * self.epoch
+
     def until(self, time: float, priority: Any = WORK) -> simpy.Event:
-        """An event at `time`. A time within rounding of an epoch is that epoch."""
-        offset = time % self.epoch
-        if not blur(time) < offset < self.epoch - blur(time):
-            time = round(time / self.epoch) * self.epoch
         event = simpy.Event(self)
-        event._ok, event._value = True, None
-        # Timeout takes a delay, and now + (time − now) need not equal time.
-        heappush(self._queue, (max(time, self._now), priority, next(self._eid), event))
+        self.trigger_at(event, self.snapped(time), priority)
         return event
+
+    def trigger_at(self, event: simpy.Event, time: float, priority: Any = WORK) -> None:
+        """The one place that uses SimPy's private parts.
+
+        Its public calls take a delay, and now + (time − now) need not equal time.
+        """
+        event._ok, event._value = True, None
+        heappush(self._queue, (max(time, self._now), priority, next(self._eid), event))

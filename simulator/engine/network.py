@@ -12,49 +12,44 @@ from simulator.world.channel import Channel
 from simulator.world.traffic import Arrival
 
 from .clock import OUTAGE, Clock
+from .interface import Cause, Order, Refusal, Servers
 from .ledger import Ledger
-from .server import Server
-from .uplink import NEW_ORDER, Uplink
-from .work import Cause, Fragment, Outcome, Task
+from .server import DeadlineServer, SharedServer
+from .uplink import Uplink
+from .work import Fragment, Outcome, Task
 
 Process = Generator[simpy.Event, Any, None]
+ALL_SENT = 3e-9  # a task with no more than this share unsent has only rounding left
 
 
 class Network:
     def __init__(
-        self, clock: Clock, point: Point, channel: Channel, ledger: Ledger, pooled: bool
+        self, clock: Clock, point: Point, channel: Channel, ledger: Ledger, servers: Servers
     ) -> None:
-        self.clock, self.channel, self.ledger, self.pooled = clock, channel, ledger, pooled
-        self.settings, self.capacity = point.settings, point.capacity
+        self.clock, self.ledger, self.settings = clock, ledger, point.settings
         self.uplink = Uplink(clock, channel, point.settings.radio)
-        if pooled:
-            self.servers = [Server(clock, float(point.capacity.sum()))] * len(point.capacity)
+        self.pooled = servers is Servers.POOLED
+        self.servers: list[Any]
+        if self.pooled:
+            self.servers = [SharedServer(clock, float(point.capacity.sum()))] * len(point.capacity)
+        elif servers is Servers.SHARED:
+            self.servers = [SharedServer(clock, capacity) for capacity in point.capacity.tolist()]
         else:
-            self.servers = [Server(clock, capacity) for capacity in point.capacity.tolist()]
+            self.servers = [DeadlineServer(clock) for _ in point.capacity]
         self.down: list[int] = []  # an AP appears once for each outage it is in
-        self.under_way = 0  # fragments
-        self.waiting: list[Task] = []
-        self.doorbell: simpy.Event | None = None  # set while the controller sleeps
+        self.waiting: dict[Task, None] = {}  # an ordered set
+        self.landed: dict[Fragment, None] = {}
 
     def user(self, user: int, kind: int, arrivals: Iterator[Arrival]) -> Process:
         margin, ledger = self.settings.tasks[kind].deadline_margin, self.ledger
         for time, bits, cycles, deadline, true_cycles in arrivals:
             yield self.clock.until(time)
+            number = ledger.generated
             task = Task(
-                ledger.generated,
-                user,
-                kind,
-                time,
-                bits,
-                cycles,
-                deadline,
-                true_cycles,
-                margin,
-                bits,
-                [],
+                number, user, kind, time, bits, cycles, deadline, true_cycles, margin, bits, []
             )
             ledger.open(task)
-            self._queue(task)
+            self.waiting[task] = None
 
     def outage(self, outage: Outage) -> Process:
         yield self.clock.until(outage.start, OUTAGE)
@@ -67,58 +62,90 @@ class Network:
             yield self.clock.until(outage.end, OUTAGE)
             self.down.remove(outage.ap)
 
-    def launch(self, task: Task, ap: int, bits: float, now: float) -> Fragment:
-        """A new fragment. It starts to move once the controller has finished this epoch."""
-        fragment = Fragment(task, ap, bits, task.arrival + task.deadline, now, bits, now, [])
+    def obey(self, order: Order, now: float) -> None:
+        fragment: Any = order.fragment
+        if fragment is None:
+            _adopt(self._launch(order, now), order, now)
+        elif fragment in self.landed:
+            server = self.servers[fragment.ap]
+            server.pause()
+            fragment.cpu, fragment.margin = order.cpu, order.margin
+            server.reschedule()
+        else:
+            self._close_order(fragment, now)
+            _adopt(fragment, order, now)
+            self.uplink.begin_stretch(fragment, now)
+
+    def silence(self, fragment: Fragment, blame: Cause, now: float) -> None:
+        fragment.slowed_by = blame or fragment.slowed_by
+        if fragment.power:
+            self._close_order(fragment, now)
+            fragment.bandwidth = fragment.power = fragment.cpu = fragment.upload_time = 0.0
+            fragment.landing = fragment.start = now
+            self.uplink.begin_stretch(fragment, now)
+
+    def refuse(self, refusal: Refusal) -> None:
+        task: Any = refusal.task
+        # A task that waits needs ever more power, so its first refusal is the one that explains.
+        if task.refusal is Cause.EXPIRED:
+            task.refusal = refusal.cause
+        if refusal.final:
+            del self.waiting[task]
+            task.abandoned, task.unsent = task.abandoned + task.unsent, 0.0
+            lost = any(fragment.outcome is Outcome.LOST for fragment in task.fragments)
+            task.cause = task.cause or (Cause.OUTAGE if lost else task.refusal)
+            if not task.under_way:
+                self.ledger.close(task)
+
+    def _close_order(self, fragment: Fragment, now: float) -> None:
+        fragment.planned_energy += fragment.planned_until(now)
+        self.uplink.end_stretch(fragment, now, False)
+
+    def _launch(self, order: Order, now: float) -> Fragment:
+        """A new fragment. It starts to move once the whole decision has been taken in."""
+        task: Any = order.task
+        ap, bits = order.ap, order.bits
+        cycles, due = bits * task.cycles_per_bit, task.arrival + task.deadline
+        fragment = Fragment(task, ap, bits, cycles, due, now + order.delay, bits, now, [], [])
         task.fragments.append(fragment)
         task.under_way += 1
-        self.under_way += 1
+        task.unsent -= bits
+        if task.unsent <= ALL_SENT * task.bits:
+            task.unsent = 0.0
+            self.waiting.pop(task, None)
         self.uplink.sending[fragment] = self.servers[ap].booked[fragment] = None
         fragment.process = simpy.Process(self.clock, self._carry(fragment))
         return fragment
 
-    def withdraw_order(self, fragment: Fragment, now: float) -> None:
-        """Silence an upload. It hears of any new order given in this same instant."""
-        fragment.planned_energy += _planned_until(fragment, now)
-        fragment.bandwidth = fragment.power = fragment.cpu = fragment.upload_time = 0.0
-        fragment.landing = fragment.ordered_at = now
-        fragment.process.interrupt(NEW_ORDER)
-
-    def give_up(self, task: Task) -> None:
-        """A waiting task has run out of time."""
-        task.unsent = 0.0
-        task.cause = task.cause or (Cause.OUTAGE if task.fragments else task.refusal)
-        if not task.under_way:
-            self.ledger.close(task)
-
-    def _queue(self, task: Task) -> None:
-        self.waiting.append(task)
-        if self.doorbell is not None:
-            self.doorbell.succeed()
-            self.doorbell = None
-
     def _carry(self, fragment: Fragment) -> Process:
         task, server = fragment.task, self.servers[fragment.ap]
         try:
-            if (yield from self.uplink.send(fragment)) and (yield from server.compute(fragment)):
+            finished = yield from self.uplink.send(fragment)
+            if finished:
+                self.landed[fragment] = None
+                finished = yield from server.compute(fragment)
+            if finished:
                 fragment.outcome = Outcome.DONE
             else:
                 task.cause = task.cause or fragment.miss_cause()
+            fragment.planned_energy += fragment.planned_until(math.inf)
         except simpy.Interrupt:
             fragment.outcome = Outcome.LOST
-            if not task.unsent:
-                self._queue(task)
+            fragment.planned_energy += fragment.planned_until(self.clock.now)
+            fragment.upload_start = min(fragment.upload_start, fragment.upload_end)
             task.unsent += fragment.bits
-        lost = fragment.outcome is Outcome.LOST
-        fragment.planned_energy += _planned_until(fragment, self.clock.now if lost else math.inf)
+            self.waiting[task] = None
         fragment.process = None
+        self.landed.pop(fragment, None)
         server.release(fragment)
-        self.under_way -= 1
         task.under_way -= 1
         if not task.under_way and not task.unsent:
             self.ledger.close(task)
 
 
-def _planned_until(fragment: Fragment, time: float) -> float:
-    """The energy that the order in force meant to spend by `time`."""
-    return fragment.power * min(fragment.upload_time, time - fragment.ordered_at)
+def _adopt(fragment: Fragment, order: Order, now: float) -> None:
+    fragment.bandwidth, fragment.cpu, fragment.power = order.bandwidth, order.cpu, order.power
+    fragment.power_limit, fragment.assumed_gain = order.power_limit, order.assumed_gain
+    fragment.margin, fragment.timed = order.margin, order.timed
+    fragment.start, fragment.upload_time = now + order.delay, order.upload_time
+    fragment.landing = fragment.start + order.upload_time

@@ -6,69 +6,113 @@ from typing import Any
 
 import simpy
 
-from simulator.instants import blur
+from simulator.instants import blur, grace
 from simulator.scenario.schema import Radio
 from simulator.world.channel import Channel
 
 from .clock import Clock
-from .work import Cause, Fragment
+from .interface import Cause
+from .rows import TransmissionRow
+from .work import Fragment
 
 LN2 = math.log(2.0)
-NEW_ORDER = "new order"
 STRONGEST_SIGNAL = 1e100  # watts, for adaptive control without a cap
-
-
-def shannon_rate(bandwidth: float, power: float, gain: float, noise_density: float) -> float:
-    return (
-        bandwidth * math.log1p(power * gain / (bandwidth * noise_density)) / LN2 if power else 0.0
-    )
+MOST_NATS = 400.0
 
 
 class Uplink:
+    """Uploads run in stretches of constant rate, between orders and changes of the channel.
+
+    Most stretches are cut short by the next epoch's order. So a stretch's end enters SimPy's
+    queue only once no epoch lies before it, and a new order never has to interrupt anything.
+    """
+
     def __init__(self, clock: Clock, channel: Channel, radio: Radio) -> None:
         self.clock, self.channel = clock, channel
         self.noise_density = radio.noise_density
         self.adaptive = radio.power_control == "adaptive"
         self.sending: dict[Fragment, None] = {}  # an ordered set
+        self.next_epoch = 0.0
 
     def send(self, fragment: Fragment) -> Generator[simpy.Event, Any, bool]:
-        """Upload until the bits are through (True) or the deadline comes (False).
-
-        The rate is constant between orders and channel changes, so each stretch is exact.
-        """
-        clock, channel, now = self.clock, self.channel, fragment.since
+        """Upload until the bits are through (True) or the deadline comes (False)."""
+        clock, now = self.clock, fragment.since
         try:
             while now + blur(now) < fragment.due:
-                stop = min(channel.advance(now), fragment.due)
-                gain, bandwidth = channel.gain(fragment.task.user, fragment.ap), fragment.bandwidth
-                power = self._power(fragment, gain, now)
-                fragment.rate = shannon_rate(bandwidth, power, gain, self.noise_density)
-                needed = fragment.left / fragment.rate if fragment.rate else math.inf
-                through = now + needed <= stop + blur(now)
-                try:
-                    yield clock.until(now + needed if through else stop)
-                except simpy.Interrupt as interrupt:
-                    through = False
-                    if interrupt.cause != NEW_ORDER:
-                        raise
-                finally:
-                    now = clock.now
-                    _account(fragment, now, needed if through else None, bandwidth, power, gain)
+                fragment.wake = simpy.Event(clock)
+                self.begin_stretch(fragment, now)
+                yield fragment.wake
+                now, through = clock.now, fragment.needed < math.inf
+                self.end_stretch(fragment, now, through)
                 if through:
                     return True
             return False
+        except simpy.Interrupt:
+            now = clock.now
+            self.end_stretch(fragment, now, False)
+            raise
         finally:
-            fragment.upload_end = now
+            fragment.upload_end, fragment.wake = now, None
             del self.sending[fragment]
+
+    def begin_stretch(self, fragment: Fragment, now: float) -> None:
+        stop, rounding = fragment.due, blur(now)
+        power = rate = 0.0
+        needed = math.inf
+        if now + rounding < fragment.start:
+            stop = min(fragment.start, stop)
+        elif fragment.power and not (fragment.timed and now + rounding >= fragment.landing):
+            stop, bandwidth = min(self.channel.advance(now), stop), fragment.bandwidth
+            if fragment.timed:  # a slot's start was rounded too
+                stop, rounding = min(stop, fragment.landing), 0.5 * grace(now)
+            fragment.gain = gain = self.channel.gain(fragment.task.user, fragment.ap)
+            power = self._power(fragment, gain, now)
+            rate = bandwidth * math.log1p(power * gain / (bandwidth * self.noise_density)) / LN2
+            if rate and now + fragment.left / rate <= stop + rounding:
+                needed = fragment.left / rate
+                stop = now + needed
+        fragment.sent_power, fragment.rate, fragment.needed, fragment.stop = (
+            power,
+            rate,
+            needed,
+            stop,
+        )
+        self.set_wake(fragment)
+
+    def set_wake(self, fragment: Fragment) -> None:
+        """Schedule the end of the stretch, unless the next epoch comes first."""
+        if fragment.stop < self.next_epoch + 0.5 * self.clock.epoch:
+            time = self.clock.snapped(fragment.stop)
+            if time <= self.next_epoch:
+                self.clock.trigger_at(fragment.wake, time)
+                fragment.stop = math.inf
+
+    def end_stretch(self, fragment: Fragment, now: float, through: bool) -> None:
+        duration = fragment.needed if through else now - fragment.since
+        power = fragment.sent_power
+        if duration > 0.0 and power > 0.0:
+            energy, bits = power * duration, fragment.rate * duration
+            fragment.energy += energy
+            if not fragment.transmissions:
+                fragment.upload_start = min(fragment.upload_start, fragment.since)
+            if power > fragment.peak_power:
+                fragment.peak_power = power
+            fragment.transmissions.append(
+                TransmissionRow(
+                    fragment.since, now, fragment.bandwidth, power, fragment.gain, bits, energy
+                )
+            )
+        fragment.left, fragment.since = 0.0 if through else fragment.bits_left(now), now
 
     def _power(self, fragment: Fragment, gain: float, now: float) -> float:
         power = fragment.power
-        if not power:
-            return 0.0
+        if not gain:
+            fragment.slowed_by = Cause.CHANNEL
+            return 0.0 if self.adaptive else min(power, fragment.power_limit)
         if self.adaptive:
             remaining = fragment.landing - now
             if remaining > blur(now):
-                nats = min(fragment.left * LN2 / (fragment.bandwidth * remaining), 400.0)
+                nats = min(fragment.left * LN2 / (fragment.bandwidth * remaining), MOST_NATS)
                 power = self.noise_density * fragment.bandwidth / gain * math.expm1(nats)
             elif fragment.power_limit < math.inf:  # already late: as fast as is allowed
                 power = math.inf
@@ -78,24 +122,3 @@ class Uplink:
             fragment.slowed_by = Cause.POWER_CAP
             return fragment.power_limit
         return min(power, STRONGEST_SIGNAL)
-
-
-def _account(
-    fragment: Fragment,
-    now: float,
-    needed: float | None,
-    bandwidth: float,
-    power: float,
-    gain: float,
-) -> None:
-    """Close a stretch. `needed` is its exact length if it ended the upload."""
-    duration = now - fragment.since if needed is None else needed
-    left = fragment.bits_left(now) if needed is None else 0.0
-    if duration > 0.0 and power > 0.0:
-        energy = power * duration
-        fragment.energy += energy
-        if power > fragment.peak_power:
-            fragment.peak_power = power
-        sent = fragment.rate * duration
-        fragment.transmissions += fragment.since, now, bandwidth, power, gain, sent, energy
-    fragment.left, fragment.since = left, now

@@ -5,26 +5,14 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
+from .interface import Cause
+from .rows import ComputationRow, TransmissionRow
+
 
 class Status(IntEnum):
     ON_TIME = 0
     MISSED = 1
     REJECTED = 2
-
-
-class Cause(IntEnum):
-    """docs/simulation.md explains each."""
-
-    NONE = 0
-    CPU = 1
-    POWER_CAP = 2
-    POWER_OVERFLOW = 3
-    EXPIRED = 4
-    OUTAGE = 5
-    CHANNEL = 6
-    UNDERPOWERED = 7
-    CYCLES = 8
-    SERVER_BUSY = 9
 
 
 class Outcome(IntEnum):
@@ -40,13 +28,14 @@ class Task:
     kind: int
     arrival: float
     bits: float
-    cycles_per_bit: float  # as declared; the allocator never reads the true value
+    cycles_per_bit: float  # as declared
     deadline: float
     true_cycles_per_bit: float
     margin: float
-    unsent: float  # bits waiting for the allocator: all at first, and those lost in an outage
+    unsent: float
     fragments: list["Fragment"]
     under_way: int = 0
+    abandoned: float = 0.0  # the bits that were unsent when it was given up
     refusal: Cause = Cause.EXPIRED  # why it is still waiting
     cause: Cause = Cause.NONE
     ended: bool = False
@@ -54,56 +43,92 @@ class Task:
 
 @dataclass(slots=True, eq=False)
 class Fragment:
-    """The part of a task sent to one AP."""
+    """A part of a task that is uploaded whole to one AP, and then computed there."""
 
     task: Task
     ap: int
     bits: float
+    cycles: float  # as declared
     due: float  # the task's absolute deadline
     upload_start: float
     left: float  # bits still to send at the time `since`
     since: float
-    transmissions: list[float]  # start, end, bandwidth, power, gain, bits, energy; repeated
+    transmissions: list[TransmissionRow]
+    computations: list[ComputationRow]
 
     # The order in force.
     bandwidth: float = 0.0
     power: float = 0.0
     power_limit: float = math.inf
     cpu: float = 0.0
-    ordered_at: float = 0.0
+    start: float = 0.0
     upload_time: float = 0.0
-    landing: float = 0.0  # ordered_at + upload_time
+    landing: float = 0.0  # start + upload_time
+    timed: bool = False
     assumed_gain: float = 0.0
-    margin: float = 0.0  # kept until the upload runs late
+    margin: float = 0.0
     planned_energy: float = 0.0  # of the earlier orders, for as long as each was in force
 
-    # What happened.
+    # The stretch of the upload that began at `since`.
     rate: float = 0.0
+    sent_power: float = 0.0
+    gain: float = 0.0
+    needed: float = math.inf  # its length, if it will end the upload
+    stop: float = math.inf  # when it ends, until `wake` has been set for that time
+    wake: Any = None
+
+    # What happened.
     energy: float = 0.0
     peak_power: float = 0.0
     slowed_by: Cause = Cause.UNDERPOWERED
     upload_end: float = math.nan
     compute_start: float = math.nan
     compute_end: float = math.nan
+    running_since: float = math.inf  # infinite while it is not running
+    cycles_run: float = 0.0  # before that
     outcome: Outcome = Outcome.STOPPED
     process: Any = None
 
     @property
-    def cycles(self) -> float:
-        """As declared."""
-        return self.bits * self.task.cycles_per_bit
+    def true_cycles(self) -> float:
+        return self.bits * self.task.true_cycles_per_bit
 
     def bits_left(self, now: float) -> float:
         return max(self.left - self.rate * (now - self.since), self.bits * 1e-18)
+
+    def cycles_left(self, now: float) -> float:
+        """Of those declared."""
+        running = self.cpu * max(now - self.running_since, 0.0)
+        return max(self.cycles - self.cycles_run - running, 0.0)
+
+    def planned_until(self, time: float) -> float:
+        """The energy that the order in force meant to spend by `time`."""
+        return self.power * min(self.upload_time, max(time - self.start, 0.0))
+
+    def pause(self, now: float, finished: bool) -> None:
+        """Close the stretch of computing that began at `running_since`."""
+        since, self.running_since = self.running_since, math.inf
+        cycles = self.true_cycles - self.cycles_run if finished else self.cpu * (now - since)
+        if finished or now > since:
+            if not self.computations:
+                self.compute_start = since
+            self.computations.append(ComputationRow(since, now, self.cpu, cycles))
+            self.cycles_run, self.compute_end = self.cycles_run + cycles, now
+        elif not self.computations:
+            self.compute_start = math.nan
 
     def miss_cause(self) -> Cause:
         """Whichever of the upload, the queue and the computation ran furthest past its plan."""
         if self.left > 0.0:
             return self.slowed_by
-        started = self.due if math.isnan(self.compute_start) else self.compute_start
-        overrun = self.bits * (self.task.true_cycles_per_bit - self.task.cycles_per_bit) / self.cpu
+        ran = sum(row.end_s - row.start_s for row in self.computations)
+        overrun = (self.true_cycles - self.cycles) / self.cpu
+        if self.timed:  # it was meant to queue, for whatever its declared cycles left over
+            return (
+                Cause.CYCLES if self.cycles_run >= self.cycles * (1 - 1e-9) else Cause.SERVER_BUSY
+            )
         return max(
             (self.upload_end - self.landing, self.slowed_by),
-            (started - max(self.upload_end, self.landing), Cause.SERVER_BUSY),
+            (self.due - ran - max(self.upload_end, self.landing), Cause.SERVER_BUSY),
             (overrun, Cause.CYCLES),
         )[1]

@@ -8,12 +8,15 @@ import numpy as np
 
 from analysis.account import RunAccount, pair_up
 from simulator.arrays import Floats
+from simulator.control.factory import controller_for
+from simulator.control.paper.controller import PaperController
 from simulator.engine.ledger import Chunk, Columns
-from simulator.engine.run import run_drop
+from simulator.engine.simulation import Simulation
 from simulator.errors import PolicyError, quote
 from simulator.scenario.schema import PolicyChoice
 from simulator.world.placement import place
 
+from .drop import run_drop
 from .study import Study, Unit
 
 # Takes a table's name, the columns that are the same on every row, and the other columns.
@@ -80,11 +83,12 @@ def _run_policy(
         for table in chunk if point.settings.record == "tasks" else ["epochs"]:
             write(table, keys, chunk[table])
 
-    function = study.policies.function(policy.name)
-    facts = run_drop(point, replication, positions, policy, function, sink, on_epoch)
-    record = account.record(facts.generated)
-    if replication == 0 and facts.rounds:
-        record["samples"]["rounds"] = facts.rounds
+    controller = controller_for(point, replication, policy, study.policies.function(policy.name))
+    simulation = Simulation(point, replication, positions, controller.servers, sink)
+    run_drop(simulation, controller, on_epoch)
+    record = account.record(simulation.ledger.generated)
+    if replication == 0 and isinstance(controller, PaperController):
+        record["samples"] |= {"rounds": rounds} if (rounds := controller.first_rounds()) else {}
     return record
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, trusted_problem
 from simulator.arrays import Floats, Ints, Records
+from simulator.control.radio import shannon_rate
+from simulator.engine.interface import Cause, KnownFragment, KnownTask, Observation
 from simulator.errors import Infeasible
+from simulator.scenario.schema import Settings
 
-from .bookings import Bookings, is_late, time_left
-from .network import Network
-from .solver import Order, Solver
-from .uplink import shannon_rate
-from .work import Cause, Fragment, Task
+from .bookings import Bookings, Cluster, is_late, time_left
+from .solver import Link, Solver
 
 REWEIGHTINGS = 8
 
@@ -24,17 +24,17 @@ REWEIGHTINGS = 8
 class Draft:
     """A plan that can be issued. Its rows are `uploads`, then the `admitted` candidates."""
 
-    uploads: Sequence[Fragment]
-    frozen: set[Fragment]
+    uploads: Sequence[KnownFragment]
+    frozen: set[KnownFragment]
     admitted: Sequence[int]
     problem: Problem
     plan: Allocation
-    orders: list[Order]
+    links: list[Link]
     reweighted: bool = False
 
 
 @dataclass(slots=True)
-class Refusal:
+class Shortage:
     """Why a set of candidates does not fit, and how hard each presses on what is short."""
 
     cause: Cause
@@ -42,29 +42,20 @@ class Refusal:
     decisive: bool = False  # those at the limit do not fit, whoever else goes
 
 
-def known_gains(network: Network, users: Ints) -> Floats:
-    """The gains as the allocator takes them to be."""
-    radio = network.settings.radio
-    gains = network.channel.gains(users, radio.csi == "current")
-    if radio.fade_margin:
-        gains *= 10.0 ** (-radio.fade_margin / 10.0)
-    if network.down:
-        gains[:, network.down] = 0.0
-    return gains
-
-
 class Planner:
     def __init__(
         self,
-        network: Network,
+        settings: Settings,
+        cluster: Cluster,
         solver: Solver,
-        now: float,
-        uploads: Sequence[Fragment],
-        candidates: Sequence[Task],
+        seen: Observation,
+        uploads: Sequence[KnownFragment],
+        candidates: Sequence[KnownTask],
         times: Sequence[float],
     ) -> None:
-        self.network, self.solver, self.now, self.uploads = network, solver, now, uploads
-        self.cap = network.settings.users.max_power
+        self.settings, self.cluster, self.solver, self.seen = settings, cluster, solver, seen
+        self.uploads, self.now = uploads, (now := seen.time)
+        self.cap = settings.users.max_power
         left = [each.bits_left(now) for each in uploads]
         self.users = np.array(
             [each.task.user for each in uploads] + [task.user for task in candidates]
@@ -75,10 +66,10 @@ class Planner:
             + [task.cycles_per_bit for task in candidates]
         )
         self.deadline = np.array([time_left(each, now) for each in uploads] + list(times))
-        self.gain = known_gains(network, self.users)
+        self.gain = seen.gains(self.users)
         if uploads:
             own_ap = np.array([each.ap for each in uploads])
-            self.gain[: len(uploads)] *= own_ap[:, None] == np.arange(len(network.capacity))
+            self.gain[: len(uploads)] *= own_ap[:, None] == np.arange(len(cluster.ap_capacity))
         self.weights: dict[int, float] = {}  # by user; kept from the last attempt that worked
 
     def home_ap(self, candidate: int) -> int:
@@ -86,29 +77,31 @@ class Planner:
 
     def within_reach(self) -> list[int]:
         """The candidates that could meet the power cap with the whole band and all the servers."""
-        first, radio = len(self.uploads), self.network.settings.radio
+        first, radio = len(self.uploads), self.settings.radio
         bits, gain = self.bits[first:], self.gain[first:].max(1)
-        upload = self.deadline[first:] - bits * self.cycles[first:] / self.network.capacity.sum()
+        upload = self.deadline[first:] - bits * self.cycles[first:] / self.cluster.total
         snr = (self.cap or np.inf) * gain / (radio.bandwidth * radio.noise_density)
         return np.flatnonzero(radio.bandwidth * np.log1p(snr) * upload > bits * np.log(2)).tolist()
 
-    def attempt(self, chosen: Sequence[int]) -> Draft | Refusal:
+    def attempt(self, chosen: Sequence[int]) -> Draft | Shortage:
         """Plan the uploads together with the chosen candidates."""
         bookings = (
-            Bookings(self.network, self.uploads, self.now) if self.network.under_way else None
+            Bookings(self.cluster, self.seen, self.uploads)
+            if self.seen.uploads or self.seen.landed
+            else None
         )
         if self.cap is None:
             return self._fit_servers(chosen, bookings, {})
         # Weighting a user's energy up moves bandwidth and CPU its way, and its power falls.
         weights, worst_before = dict(self.weights), np.inf
-        best: Draft | Refusal | None = None
+        best: Draft | Shortage | None = None
         for _ in range(REWEIGHTINGS):
             draft = self._fit_servers(chosen, bookings, weights)
-            if isinstance(draft, Refusal):
+            if isinstance(draft, Shortage):
                 return best or draft
             row_users = self.users[self._rows(draft.uploads, chosen)]
             row_power = np.bincount(
-                [order.row for order in draft.orders], [order.power for order in draft.orders]
+                [order.row for order in draft.links], [order.power for order in draft.links]
             )
             ratio = np.bincount(row_users, row_power) / self.cap
             over = np.flatnonzero(ratio > 1.0).tolist()
@@ -117,7 +110,7 @@ class Planner:
             if not blocking:
                 best, self.weights = draft, dict(weights)
             elif best is None:
-                best = Refusal(
+                best = Shortage(
                     Cause.POWER_CAP, _running_totals(row_users, row_power, len(chosen)) / self.cap
                 )
             helped = [user for user in over if user in blocking or ratio[user] < 4.0]
@@ -133,7 +126,7 @@ class Planner:
     @cached_property
     def _lagging(self) -> set[int]:
         """Users with an upload that its old order would not finish. They may be held to the cap."""
-        noise, lagging = self.network.settings.radio.noise_density, set()
+        noise, lagging = self.settings.radio.noise_density, set()
         for row, each in enumerate(self.uploads):
             power = min(each.power, each.power_limit)
             rate = shannon_rate(each.bandwidth, power, self.gain.item(row, each.ap), noise)
@@ -141,7 +134,7 @@ class Planner:
                 lagging.add(each.task.user)
         return lagging
 
-    def _rows(self, uploads: Sequence[Fragment], chosen: Sequence[int]) -> list[int]:
+    def _rows(self, uploads: Sequence[KnownFragment], chosen: Sequence[int]) -> list[int]:
         kept, first = set(uploads), len(self.uploads)
         return [row for row, each in enumerate(self.uploads) if each in kept] + [
             first + n for n in chosen
@@ -149,14 +142,14 @@ class Planner:
 
     def _fit_servers(
         self, chosen: Sequence[int], bookings: Bookings | None, weights: dict[int, float]
-    ) -> Draft | Refusal:
+    ) -> Draft | Shortage:
         while True:
             frozen = bookings.frozen if bookings else set()
             uploads = [
                 each for each in self.uploads if not (each in frozen and is_late(each, self.now))
             ]
             if not uploads and not chosen:
-                return Refusal(Cause.CPU, np.zeros(0))
+                return Shortage(Cause.CPU, np.zeros(0))
             problem, seen, scale = self._problem(uploads, chosen, bookings, weights)
             try:
                 if bookings and chosen and not seen.capacity.any():
@@ -167,7 +160,7 @@ class Planner:
                 cause = too_strong if failure.resource == "power" else Cause.CPU
                 # A server that offered less to this crowd may have more for fewer tasks.
                 decisive = bookings is None or not bookings.offered
-                return Refusal(cause, _cpu_strain(failure, problem, len(chosen)), decisive)
+                return Shortage(cause, _cpu_strain(failure, problem, len(chosen)), decisive)
             if scale is not None:
                 orders = [
                     order._replace(
@@ -181,7 +174,7 @@ class Planner:
 
     def _problem(
         self,
-        uploads: Sequence[Fragment],
+        uploads: Sequence[KnownFragment],
         chosen: Sequence[int],
         bookings: Bookings | None,
         weights: dict[int, float],
@@ -194,19 +187,19 @@ class Planner:
             self.cycles,
             self.deadline,
         )
-        if bookings or self.network.down or len(chosen) < len(bits):
+        if bookings or self.seen.down or len(chosen) < len(bits):
             rows = self._rows(uploads, chosen)
             users, gain, bits, cycles, deadline = (
                 array[rows] for array in (users, gain, bits, cycles, deadline)
             )
-        capacity = bookings.capacity() if bookings else self.network.capacity.copy()
-        if self.network.down and not self.network.pooled:
-            capacity[self.network.down] = 0.0
+        capacity = bookings.capacity() if bookings else self.cluster.ap_capacity.copy()
+        if self.seen.down and not self.cluster.pooled:
+            capacity[self.seen.down] = 0.0
         if bookings:
             for row, each in enumerate(uploads):
                 if each in bookings.frozen:
                     cycles[row], deadline[row] = 0.0, each.landing - self.now
-        radio = self.network.settings.radio
+        radio = self.settings.radio
         rest = bits, cycles, deadline, radio.bandwidth, capacity, radio.noise_density
         problem = trusted_problem(gain, *rest)
         if not weights:

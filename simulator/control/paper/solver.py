@@ -1,4 +1,4 @@
-"""The engine's access to a policy."""
+"""The controller's access to a policy."""
 
 import inspect
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from simulator.world.draws import uniform
 _SELF_CERTIFYING = ("optimal", "binary", "pooled")
 
 
-class Order(NamedTuple):
+class Link(NamedTuple):
     """One used link of a plan."""
 
     row: int
@@ -43,21 +43,21 @@ class Solver:
         self.draws_seed = (
             "seed" in inspect.signature(self.function).parameters and "seed" not in self.options
         )
-        self._last: tuple[object, Allocation, list[Order]] | None = None
+        self._last: tuple[object, Allocation, list[Link]] | None = None
         self._last_bound: tuple[object, float] = None, 0.0
 
     def start_epoch(self, number: int) -> None:
         if self.draws_seed:
             self.options["seed"] = int(uniform(self.key, number, 0, 0) * 2**32)
 
-    def solve(self, problem: Problem) -> tuple[Allocation, list[Order]]:
+    def solve(self, problem: Problem) -> tuple[Allocation, list[Link]]:
         question = _fingerprint(problem)
         if self._last is None or self._last[0] != question or self.name not in BUILT_IN:
             plan = run_policy(problem, self.function, self.options, self.name)
             gain, _, cycles, deadline, *_ = kernel_arguments(problem)
-            table = _orders(gain, cycles, deadline, plan.bits, plan.bandwidth, plan.cpu, plan.power)
-            orders = [Order(int(row), int(ap), *rest) for row, ap, *rest in table.tolist()]
-            self._last = question, plan, orders
+            table = _links(gain, cycles, deadline, plan.bits, plan.bandwidth, plan.cpu, plan.power)
+            links = [Link(int(row), int(ap), *rest) for row, ap, *rest in table.tolist()]
+            self._last = question, plan, links
         return self._last[1], self._last[2]
 
     def certified_bound(self, problem: Problem, plan: Allocation | None) -> float:
@@ -80,7 +80,7 @@ def _fingerprint(problem: Problem) -> tuple[bytes, ...]:
 
 
 @kernel
-def _orders(
+def _links(
     gain: Floats,
     cycles: Floats,
     deadline: Floats,
@@ -89,15 +89,15 @@ def _orders(
     cpu: Floats,
     power: Floats,
 ) -> Floats:
-    """A row for each used link, with the fields of Order."""
+    """A row for each used link, with the fields of Link."""
     table = np.empty((count_used(bits), 8))
     count = 0
     for i in range(bits.shape[0]):
         for j in range(bits.shape[1]):
             if bits[i, j] > 0.0:
-                order = table[count]
-                order[0], order[1], order[2], order[3] = i, j, bits[i, j], band[i, j]
-                order[4], order[5], order[7] = cpu[i, j], power[i, j], gain[i, j]
-                order[6] = upload_time(deadline[i], bits[i, j] * cycles[i], cpu[i, j])
+                link = table[count]
+                link[0], link[1], link[2], link[3] = i, j, bits[i, j], band[i, j]
+                link[4], link[5], link[7] = cpu[i, j], power[i, j], gain[i, j]
+                link[6] = upload_time(deadline[i], bits[i, j] * cycles[i], cpu[i, j])
                 count += 1
     return table

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulator.allocation.kernels.link import FULL
+from simulator.engine.interface import Cause
 
-from .planner import Draft, Planner, Refusal
-from .work import Cause
+from .planner import Draft, Planner, Shortage
 
 FEW = 6  # so few that each is worth its own attempt
 PATIENCE = 3  # fruitless attempts in a row, after which the rest wait
@@ -23,7 +23,7 @@ def admit(planner: Planner, candidates: int) -> tuple[Draft | None, dict[int, Ca
     if planner.cap is not None:
         refused = dict.fromkeys(chosen, Cause.POWER_CAP)
         chosen = planner.within_reach()
-    while isinstance(outcome := planner.attempt(chosen), Refusal):
+    while isinstance(outcome := planner.attempt(chosen), Shortage):
         refused |= dict.fromkeys(chosen, outcome.cause)
         order = np.argsort(outcome.strain, kind="stable").tolist()
         fitting = int((outcome.strain < FULL).sum())

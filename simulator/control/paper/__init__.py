@@ -1,0 +1,1 @@
+"""The paper's allocation: each epoch, one Problem for the tasks that are waiting or uploading."""

@@ -1,0 +1,9 @@
+"""What a controller expects of the radio."""
+
+import math
+
+
+def shannon_rate(bandwidth: float, power: float, gain: float, noise_density: float) -> float:
+    if not power:
+        return 0.0
+    return bandwidth * math.log1p(power * gain / (bandwidth * noise_density)) / math.log(2.0)

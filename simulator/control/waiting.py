@@ -1,0 +1,14 @@
+"""How long a waiting task has left."""
+
+from simulator.engine.interface import KnownTask
+from simulator.instants import blur
+
+
+def time_to_finish(task: KnownTask, now: float, capacity: float) -> float:
+    """The time to plan for, or 0 if even the whole of `capacity` could not make it."""
+    waited, rounding = now - task.arrival, blur(now)
+    remaining = task.deadline - waited if waited > rounding else task.deadline
+    least = task.unsent * task.cycles_per_bit / capacity + rounding
+    if remaining - task.margin > least:
+        return remaining - task.margin
+    return remaining if remaining > least else 0.0

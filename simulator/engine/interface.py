@@ -1,0 +1,127 @@
+"""All that passes between the network and whatever controls it: an observation, and a decision."""
+
+from collections.abc import Callable, Sequence
+from enum import Enum, IntEnum
+from typing import NamedTuple, Protocol
+
+from simulator.arrays import Floats, Ints
+
+from .rows import EpochRow
+
+LOCAL = -1  # in place of an AP: the user's own device
+
+
+class Cause(IntEnum):
+    """docs/simulation.md explains each."""
+
+    NONE = 0
+    CPU = 1
+    POWER_CAP = 2
+    POWER_OVERFLOW = 3
+    EXPIRED = 4
+    OUTAGE = 5
+    CHANNEL = 6
+    UNDERPOWERED = 7
+    CYCLES = 8
+    SERVER_BUSY = 9
+
+
+class Servers(Enum):
+    """How a controller needs the servers to work."""
+
+    SHARED = "each fragment holds its ordered rate until it ends"
+    POOLED = "as SHARED, but all the APs feed one server"
+    BY_DEADLINE = "one fragment at a time, pausing for any that is due sooner"
+
+
+class KnownTask(Protocol):
+    """What a controller may read of a task. It changes nothing."""
+
+    number: int
+    user: int
+    arrival: float
+    bits: float
+    cycles_per_bit: float  # as declared
+    deadline: float  # from arrival
+    margin: float
+    unsent: float  # bits in no fragment: all at first, and those lost in an outage
+    cause: Cause  # why it failed, once it has
+
+
+class KnownFragment(Protocol):
+    """What a controller may read of a fragment: its progress, and the order in force."""
+
+    ap: int
+    bits: float
+    cycles: float  # as declared
+    due: float
+    margin: float
+    bandwidth: float
+    power: float
+    power_limit: float
+    cpu: float
+    landing: float  # when the upload is meant to end
+    assumed_gain: float
+    compute_start: float  # NaN until then
+
+    @property
+    def task(self) -> KnownTask: ...
+
+    def bits_left(self, now: float) -> float: ...
+
+    def cycles_left(self, now: float) -> float: ...
+
+
+class Observation(NamedTuple):
+    epoch: int
+    time: float
+    waiting: Sequence[KnownTask]  # those with unsent bits, longest waiting first
+    uploads: Sequence[KnownFragment]
+    landed: Sequence[KnownFragment]  # queued or running
+    down: Sequence[int]  # APs
+    gains: Callable[[Ints], Floats]  # (users, APs), as they are believed to be; 0 to a down AP
+
+
+class Order(NamedTuple):
+    """Tells a new fragment of `task`, or an existing `fragment`, how to send and compute.
+
+    The upload is silent for `delay`, then sends. If it is `timed`, it falls silent again after
+    `upload_time`; otherwise it goes on until its bits are through.
+    """
+
+    task: KnownTask
+    fragment: KnownFragment | None
+    ap: int
+    bits: float
+    bandwidth: float
+    cpu: float
+    power: float
+    upload_time: float
+    assumed_gain: float
+    power_limit: float
+    margin: float  # it is meant to finish this long before its deadline
+    delay: float = 0.0
+    timed: bool = False
+
+
+class Refusal(NamedTuple):
+    """A task's unsent bits get no order now. If `final`, they never will."""
+
+    task: KnownTask
+    cause: Cause
+    final: bool
+
+
+class Decision(NamedTuple):
+    """Uploads that it does not mention keep their orders, and tasks go on waiting."""
+
+    orders: Sequence[Order]
+    silenced: Sequence[tuple[KnownFragment, Cause]]  # with what is to blame, if that is known
+    refusals: Sequence[Refusal]
+    row: EpochRow | None
+
+
+class Controller(Protocol):
+    servers: Servers
+
+    def decide(self, seen: Observation) -> Decision: ...

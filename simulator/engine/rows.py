@@ -1,0 +1,85 @@
+"""The rows of the recorded tables. docs/results.md explains each column."""
+
+from typing import NamedTuple
+
+
+class TaskRow(NamedTuple):
+    task: int
+    user: int
+    task_class: int
+    arrival_s: float
+    deadline_s: float
+    bits: float
+    cycles_per_bit: float
+    true_cycles_per_bit: float
+    wait_s: float
+    upload_s: float
+    queue_s: float
+    compute_s: float
+    latency_s: float
+    energy_j: float
+    planned_energy_j: float
+    aps: int
+    largest_share: float
+    status: int
+    cause: int
+    unsent_bits: float
+
+
+class LinkRow(NamedTuple):
+    task: int
+    link: int
+    ap: int
+    bits: float
+    upload_start_s: float
+    upload_end_s: float
+    compute_start_s: float
+    compute_end_s: float
+    cpu_hz: float
+    peak_power_w: float
+    energy_j: float
+    outcome: int
+
+
+class TransmissionRow(NamedTuple):
+    """A stretch of an upload. In its table, it follows its task's and its link's number."""
+
+    start_s: float
+    end_s: float
+    bandwidth_hz: float
+    power_w: float
+    gain: float
+    bits: float
+    energy_j: float
+
+
+class ComputationRow(NamedTuple):
+    """A stretch of a computation. In its table, it follows its task's and its link's number."""
+
+    start_s: float
+    end_s: float
+    cpu_hz: float
+    cycles: float
+
+
+class EpochRow(NamedTuple):
+    time_s: float
+    tasks: int = 0
+    admitted: int = 0
+    turned_away: int = 0
+    planned_energy_j: float = 0.0
+    lower_bound_j: float = 0.0
+    gap: float = 0.0
+    iterations: int = 0
+    converged: bool = True
+    bandwidth_hz: float = 0.0
+
+
+_OF_LINK = {"task": int, "link": int}
+COLUMNS: dict[str, dict[str, type]] = {
+    "tasks": TaskRow.__annotations__,
+    "links": LinkRow.__annotations__,
+    "transmissions": _OF_LINK | TransmissionRow.__annotations__,
+    "computations": _OF_LINK | ComputationRow.__annotations__,
+    "epochs": EpochRow.__annotations__,
+}

@@ -1,0 +1,84 @@
+"""One drop, an epoch at a time: `observe`, `carry_out`, and again, until every task has ended."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from simpy.core import EmptySchedule
+
+from simulator.arrays import Floats, Ints
+from simulator.instants import blur
+from simulator.scenario.point import Point
+from simulator.world.channel import Channel
+from simulator.world.traffic import Traffic
+
+from .clock import ALLOCATION, Clock
+from .interface import Decision, Observation, Servers
+from .ledger import Chunk, Ledger
+from .network import Network
+
+
+class Simulation:
+    """`sink` receives the tables in chunks."""
+
+    def __init__(
+        self,
+        point: Point,
+        replication: int,
+        positions: tuple[Floats, Floats],
+        servers: Servers,
+        sink: Callable[[Chunk], None],
+    ) -> None:
+        settings = point.settings
+        self.radio, self.epoch = settings.radio, -1
+        self.clock = clock = Clock(settings.epoch)
+        self.ledger = Ledger([each.name or "default" for each in settings.tasks], sink)
+        self.channel = Channel(settings, replication, *positions)
+        self.network = network = Network(clock, point, self.channel, self.ledger, servers)
+        for kind in range(len(settings.tasks)):
+            traffic = Traffic(point, replication, kind)
+            for user in range(point.user_count):
+                clock.process(network.user(user, kind, traffic.of_user(user)))
+        for outage in settings.outages:
+            clock.process(network.outage(outage))
+
+    def observe(self) -> Observation | None:
+        """Run on to the next epoch with something to decide. None once the run is over."""
+        clock, network, sending = self.clock, self.network, self.network.uplink.sending
+        try:
+            while not network.waiting and not sending:
+                clock.step()
+        except EmptySchedule:
+            self.ledger.flush()
+            return None
+        self.epoch = max(self.epoch + 1, math.ceil((clock.now - blur(clock.now)) / clock.epoch))
+        allocation = clock.until(self.epoch * clock.epoch, ALLOCATION)
+        while allocation.callbacks is not None:
+            clock.step()
+        now = clock.now
+        self.channel.advance(now)
+        work = list(network.waiting), list(sending), list(network.landed)
+        return Observation(self.epoch, now, *work, network.down, self._believed_gains)
+
+    def carry_out(self, decision: Decision) -> None:
+        network, uplink, now = self.network, self.network.uplink, self.clock.now
+        uplink.next_epoch = (self.epoch + 1) * self.clock.epoch
+        fragment: Any
+        for fragment, blame in decision.silenced:
+            network.silence(fragment, blame, now)
+        for order in decision.orders:
+            network.obey(order, now)
+        for fragment in uplink.sending:
+            uplink.set_wake(fragment)
+        for refusal in decision.refusals:
+            network.refuse(refusal)
+        if decision.row:
+            self.ledger.note_epoch(decision.row)
+
+    def _believed_gains(self, users: Ints) -> Floats:
+        gains = self.channel.gains(users, self.radio.csi == "current")
+        if self.radio.fade_margin:
+            gains *= 10.0 ** (-self.radio.fade_margin / 10.0)
+        if self.network.down:
+            gains[:, self.network.down] = 0.0
+        return gains
