@@ -176,7 +176,7 @@ def test_a_scaled_column_fails(honest, table, column, check):
 def test_a_doctored_detail_table_fails(honest, name):
     def doctor(results):
         table = results.details[name]
-        table[table.select_dtypes(float).columns[-1]] *= 0.5
+        table["energy_j" if "energy_j" in table else "cpu_use"] *= 0.5
 
     assert failures_after(honest, doctor)
 
