@@ -14,7 +14,7 @@ import tempfile
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, overload
 
 import filelock
 import numba
@@ -98,15 +98,30 @@ def _compile_in_turn(compile_or_load: Callable[[Any], Any], signature: Any) -> A
         return compile_or_load(signature)
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy."""
+@overload
+def kernel(function: Function) -> Function: ...
+@overload
+def kernel(*, inline: bool = ..., reorder: bool = ...) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, *, inline: bool = False, reorder: bool = False) -> Any:
+    """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy.
+
+    `inline` copies it into its callers, and `reorder` lets sums be added in any order.
+    """
+    if function is None:
+        return partial(kernel, inline=inline, reorder=reorder)
     settings: Any = config
     # Numba reads the folder when it wraps the function; other Numba users keep their own.
     previous, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE_FOLDER
     try:
-        compiler = numba.njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
-        dispatcher = compiler(function)
+        dispatcher = numba.njit(
+            cache=True,
+            error_model="numpy",
+            nogil=True,
+            no_cfunc_wrapper=True,
+            forceinline=inline,
+            fastmath={"reassoc", "contract"} if reorder else False,
+        )(function)
     finally:
         settings.CACHE_DIR = previous
     dispatcher.compile = partial(_compile_in_turn, dispatcher.compile)
-    return cast(Function, dispatcher)
+    return dispatcher

@@ -1,0 +1,183 @@
+"""The band: how fast to send each piece, so that all land in time for the least energy.
+
+In turns, one piece at a time has the whole band, and the pieces due by each landing time must
+fit before it. Side by side, each piece holds a slice until it lands, which takes more energy but
+less power. Both come to one problem: choose 1/z ≥ `least` for each piece, so that every running
+sum of `weight`/z stays within its `limit`.
+"""
+
+import math
+from typing import Any
+
+from simulator.allocation.kernels.efficiency import HIGHEST_LEVEL, inverse_efficiency
+from simulator.allocation.kernels.link import LN2
+from simulator.arrays import Ints, Records
+from simulator.compiled import kernel
+
+from .pieces import SLACK
+
+EXACT, ROUGH = 1e-13, 1e-3  # tolerances on the log price: for orders, and for comparing plans
+LONGEST_STEP = 12.0  # in log price
+NEGLIGIBLE = 28.0  # a log price this far below the circuit's changes nothing
+
+
+@kernel(inline=True)
+def _with_circuit(price: float, device: Any, bandwidth: float) -> tuple[float, float]:
+    """ln(β + P_c/B), since a radio that is on holds the whole band; and its slope in ln β."""
+    if device.circuit_power == 0.0:
+        return price, 1.0
+    beta = math.exp(price)
+    total = beta + device.circuit_power / bandwidth
+    return math.log(total), beta / total
+
+
+@kernel
+def _try_price(
+    pieces: Records, order: Ints, used: float, price: float, devices: Records, bandwidth: float
+) -> tuple[int, float]:
+    """The running sum that most needs a higher price, and Newton's step in ln β for it."""
+    total = slope = least = 0.0
+    tightest, urge, step = len(order) - 1, -math.inf, -math.inf
+    ratio = reach = 1.0
+    for n in range(len(order)):
+        piece = pieces[order[n]]
+        level, response = _with_circuit(price, devices[piece.user], bandwidth)
+        area, change = inverse_efficiency(level - piece.offset)
+        if area > piece.least:
+            slope -= piece.weight * change * response
+        piece.area, piece.price = max(area, piece.least), price
+        total += piece.weight * piece.area
+        least += piece.weight * piece.least
+        room = max(piece.limit - used, least)
+        if slope > 0.0 and total - room >= urge * slope:
+            tightest, urge = n, (total - room) / slope
+            ratio, reach = total / room, total / slope
+    if urge > -math.inf:
+        step = math.log(ratio) * reach
+    return tightest, step
+
+
+@kernel
+def _fits(pieces: Records, order: Ints, rounding: float) -> bool:
+    least = 0.0
+    for n in order:
+        least += pieces[n].weight * pieces[n].least
+        if least > pieces[n].limit + rounding:
+            return False
+    return True
+
+
+@kernel
+def _set_prices(
+    pieces: Records, order: Ints, floor: float, devices: Records, bandwidth: float, tolerance: float
+) -> float:
+    """Find the runs of pieces that share a price; it falls from each run to the next.
+
+    Returns what the runs' small excess over their limits would cost.
+    """
+    first, used, ceiling, correction = 0, 0.0, HIGHEST_LEVEL, 0.0
+    while first < len(order):
+        rest, low, high = order[first:], -math.inf, ceiling
+        price = max(min(pieces[rest[0]].price, ceiling), floor)
+        for _ in range(200):
+            last, step = _try_price(pieces, rest, used, price, devices, bandwidth)
+            if step <= 0.0 and price <= floor:
+                return correction
+            if abs(step) < tolerance or high - low < 1e-14 * abs(price):
+                break
+            low, high = (price, high) if step > 0.0 else (low, price)
+            price = max(price + min(max(step, -LONGEST_STEP), LONGEST_STEP), floor)
+            if not low < price <= high:
+                price = (low + high) / 2.0
+        for n in rest[: last + 1]:
+            used += pieces[n].weight * pieces[n].area
+        correction += math.exp(price) * (used - pieces[rest[last]].limit)
+        first, used, ceiling = first + last + 1, min(used, pieces[rest[last]].limit), price + 1.0
+    return correction
+
+
+@kernel
+def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, tolerance: float) -> float:
+    """Send one piece at a time, in `order`. Returns the energy, and the band at its least price."""
+    floor, bandwidth = math.inf, radio.bandwidth
+    for n in order:
+        piece = pieces[n]
+        piece.weight, piece.offset, piece.least = piece.bits * LN2, piece.log_noise, piece.fastest
+        piece.limit = bandwidth * piece.landing
+        circuit = devices[piece.user].circuit_power
+        floor = min(floor, math.log(circuit / bandwidth) - NEGLIGIBLE if circuit else -700.0)
+    if not _fits(pieces, order, SLACK * bandwidth):
+        return math.inf
+    cost = _set_prices(pieces, order, max(floor, radio.least_price), devices, bandwidth, tolerance)
+    time = 0.0
+    for n in order:
+        piece, device = pieces[n], devices[pieces[n].user]
+        piece.start, piece.duration = time, piece.weight * piece.area / bandwidth
+        piece.bandwidth, piece.power = (
+            bandwidth,
+            piece.noise * bandwidth * math.expm1(1.0 / piece.area),
+        )
+        cost += piece.duration * (piece.power / device.amplifier_efficiency + device.circuit_power)
+        time += piece.duration
+    return cost + math.exp(radio.least_price) * bandwidth * time
+
+
+@kernel
+def _hold_to_cap(pieces: Records, first: int, cap: float) -> bool:
+    """Give a user's pieces the `least` 1/z at which, side by side, they reach its cap together."""
+    rate = shannon = 0.0
+    n = first
+    while n >= 0:
+        rate += pieces[n].weight
+        shannon += pieces[n].weight * pieces[n].noise
+        n = pieces[n].sibling
+    if shannon >= cap * (1.0 - 1e-9):
+        return False
+    level = math.log(cap / rate) + 12.0  # above the root, from where Newton's method cannot stray
+    for _ in range(100):
+        power, slope, n = 0.0, 0.0, first
+        while n >= 0:
+            piece = pieces[n]
+            piece.least, change = inverse_efficiency(level - math.log(piece.noise))
+            power += piece.noise * piece.weight * piece.least * math.expm1(1.0 / piece.least)
+            slope -= piece.weight * change
+            n = piece.sibling
+        if abs(power - cap) < 1e-12 * cap:
+            break
+        level -= math.log(power / cap) * power / (slope * math.exp(level))
+    return True
+
+
+@kernel
+def side_by_side(pieces: Records, order: Ints, devices: Records, radio: Any, first: Ints) -> float:
+    """Give each piece a slice of the band until it lands. Returns the cost, as `in_turns` does."""
+    first[:] = -1
+    for n in order:
+        piece = pieces[n]
+        piece.start, piece.duration = 0.0, max(piece.landing, SLACK)
+        piece.weight, piece.limit = piece.bits * LN2 / piece.duration, radio.bandwidth
+        piece.offset = piece.log_noise + math.log(piece.duration)
+        piece.sibling, first[piece.user] = first[piece.user], n
+    cost = 0.0
+    for user in range(len(devices)):
+        if first[user] >= 0:
+            if not _hold_to_cap(pieces, first[user], radio.max_power):
+                return math.inf
+            cost += devices[user].circuit_power * pieces[first[user]].duration
+    if not _fits(pieces, order, 1e-10 * radio.bandwidth):
+        return math.inf
+    _set_prices(pieces, order, -700.0, devices, math.inf, EXACT)  # a slice does not hold the band
+    for n in order:
+        piece = pieces[n]
+        piece.bandwidth = piece.weight * piece.area
+        piece.power = piece.noise * piece.bandwidth * math.expm1(1.0 / piece.area)
+        radiated = piece.power / devices[piece.user].amplifier_efficiency
+        cost += piece.duration * (radiated + math.exp(radio.least_price) * piece.bandwidth)
+    return cost
+
+
+@kernel
+def cheapest_bit(log_noise: float, price: float, device: Any, bandwidth: float) -> float:
+    """The least that a bit costs, in energy and band, when the band has this log price."""
+    area = inverse_efficiency(_with_circuit(price, device, bandwidth)[0] - log_noise)[0]
+    return LN2 * math.exp(log_noise + 1.0 / area)

@@ -1,0 +1,89 @@
+"""The arrays that the scheduling kernels work on. Times count from the present epoch."""
+
+import numpy as np
+
+from simulator.arrays import Ints, Records
+from simulator.compiled import kernel
+
+LOCAL, UNPLACED = -1, -2  # in place of an AP
+FREE, PINNED, SENDING, LANDED = range(4)  # a piece's stage; only a free one may change its AP
+SLACK = 1e-10  # seconds by which rounding may overrun a plan; a deadline allows ten times as much
+
+GIVEN = [
+    ("task", np.int64),  # row of the gains; a task's pieces lie together
+    ("user", np.int64),  # row of the devices
+    ("ap", np.int64),
+    ("stage", np.int64),
+    ("rank", np.int64),  # breaks ties in a fixed order, so that planning again gives the same plan
+    ("bits", np.float64),  # still to send
+    ("cycles", np.float64),  # still to run
+    ("due", np.float64),  # when it is meant to finish
+    ("margin", np.float64),  # how much later its deadline is
+]
+PIECE = np.dtype(
+    [
+        *GIVEN,
+        ("noise", np.float64),  # a = N0/h
+        ("log_noise", np.float64),  # of a over the amplifier's efficiency
+        ("fastest", np.float64),  # the least 1/z that the cap allows on the whole band
+        ("landing", np.float64),  # the latest time at which the upload may end
+        ("cpu", np.float64),
+        ("sibling", np.int64),  # the same user's next piece
+        # Its part in the band's problem, in either layout.
+        ("weight", np.float64),
+        ("offset", np.float64),
+        ("least", np.float64),
+        ("limit", np.float64),
+        ("area", np.float64),  # 1/z: hertz-seconds per nat
+        ("price", np.float64),  # ln β
+        # The order that it would be given.
+        ("start", np.float64),
+        ("duration", np.float64),
+        ("bandwidth", np.float64),
+        ("power", np.float64),
+    ]
+)
+DEVICE = np.dtype(
+    [
+        ("cpu", np.float64),  # 0 if it cannot compute
+        ("kappa", np.float64),
+        ("circuit_power", np.float64),
+        ("amplifier_efficiency", np.float64),
+    ]
+)
+RADIO = np.dtype(
+    [
+        ("bandwidth", np.float64),
+        ("noise_density", np.float64),
+        ("max_power", np.float64),
+        ("least_price", np.float64),  # ln β below which the band is not sold
+        ("elapsed", np.float64),  # since the outlook was brought up to date
+        ("age", np.float64),  # of the outlook, faded as its sums are
+    ]
+)
+
+
+@kernel
+def sort_by_due(pieces: Records, order: Ints) -> None:
+    """By insertion, since the order has barely changed since the last time."""
+    for n in range(1, len(order)):
+        moving = order[n]
+        due, rank = pieces[moving].due, pieces[moving].rank
+        while n and (
+            pieces[order[n - 1]].due > due
+            or (pieces[order[n - 1]].due == due and pieces[order[n - 1]].rank > rank)
+        ):
+            order[n] = order[n - 1]
+            n -= 1
+        order[n] = moving
+
+
+@kernel
+def sort_by_landing(pieces: Records, order: Ints) -> None:
+    for n in range(1, len(order)):
+        moving = order[n]
+        landing = pieces[moving].landing
+        while n and pieces[order[n - 1]].landing > landing:
+            order[n] = order[n - 1]
+            n -= 1
+        order[n] = moving

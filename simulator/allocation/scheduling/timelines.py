@@ -1,0 +1,95 @@
+"""The CPUs: when each piece must land at its server, and how fast each device must run."""
+
+import math
+
+from simulator.arrays import Floats, Ints, Records
+from simulator.compiled import kernel
+
+from .pieces import LANDED, LOCAL, SLACK
+
+FREE_AT, CURSOR, FINISH_BY, BACKLOG = range(4)  # rows of what is kept for each AP
+
+
+@kernel
+def trim_landed(
+    pieces: Records, by_due: Ints, capacity: Floats, devices: Records, busy: Floats
+) -> None:
+    """Count work that has landed only as far as it can run before it is due."""
+    busy[:] = 0.0
+    for n in by_due:
+        piece = pieces[n]
+        if piece.stage == LANDED:
+            local = piece.ap == LOCAL
+            cpu = len(capacity) + piece.user if local else piece.ap
+            rate = devices[piece.user].cpu if local else capacity[piece.ap]
+            piece.cycles = max(min(piece.cycles, (piece.due - busy[cpu]) * rate), 0.0)
+            busy[cpu] += piece.cycles / rate
+
+
+@kernel
+def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) -> bool:
+    """Walk back through each server's pieces in order of deadline. False if one has no time left.
+
+    Work that has landed can run while the rest is still on its way. Where it would be over
+    before any of that must land, it takes no later slot. `work` is (rows, APs), and its row
+    FINISH_BY may ask a server to be done before its deadlines require.
+    """
+    free_at, cursor = work[FREE_AT], work[CURSOR]
+    free_at[:] = 0.0
+    for piece in pieces:
+        if piece.stage == LANDED and piece.ap >= 0:
+            free_at[piece.ap] += piece.cycles / capacity[piece.ap]
+    for with_landed in (False, True):
+        clash = False
+        for ap in range(len(capacity)):
+            if with_landed and cursor[ap] + SLACK >= free_at[ap]:
+                free_at[ap] = 0.0  # marks the server as settled
+            elif with_landed and free_at[ap] == 0.0:
+                return False
+            clash |= free_at[ap] > 0.0
+            cursor[ap] = work[FINISH_BY, ap]
+        if with_landed and not clash:
+            return True
+        for n in by_due[::-1]:
+            piece = pieces[n]
+            if piece.ap >= 0 and (
+                free_at[piece.ap] > 0.0 if with_landed else piece.stage != LANDED
+            ):
+                piece.cpu = capacity[piece.ap]
+                piece.landing = cursor[piece.ap] = (
+                    min(piece.due, cursor[piece.ap]) - piece.cycles / piece.cpu
+                )
+    return cursor.min() >= -SLACK
+
+
+@kernel
+def pace_devices(pieces: Records, by_due: Ints, devices: Records, first: Ints) -> float:
+    """Run each device as slowly as its deadlines allow. Returns the energy; infinite if too slow.
+
+    The pieces up to the most pressing deadline share one rate, and so on for the rest.
+    """
+    first[:] = -1
+    for n in by_due[::-1]:
+        if pieces[n].ap == LOCAL:
+            pieces[n].sibling, first[pieces[n].user] = first[pieces[n].user], n
+    energy = 0.0
+    for user in range(len(devices)):
+        head, time, device = first[user], 0.0, devices[user]
+        while head >= 0:
+            n, last, cycles, rate = head, head, 0.0, 0.0
+            while n >= 0:
+                cycles += pieces[n].cycles
+                left = pieces[n].due - time
+                if cycles > device.cpu * (left + SLACK) and cycles > 0.0:
+                    return math.inf
+                if cycles / max(left, SLACK) >= rate:
+                    last, rate = n, cycles / max(left, SLACK)
+                n = pieces[n].sibling
+            rate, end = min(rate, device.cpu), pieces[last].sibling
+            while head != end:
+                piece = pieces[head]
+                piece.start, piece.cpu = time, rate
+                time += piece.cycles / rate if rate else 0.0
+                energy += device.kappa * rate * rate * piece.cycles
+                head = piece.sibling
+    return energy
