@@ -11,6 +11,7 @@ from .verdict import Audit
 
 Columns = Mapping[str, Any]
 ROUNDING = 1e-8
+BOUND_ROUNDING = 1e-6  # a task that is on time may have had 1 ns more than the bound gave it
 _STATUSES = ("on_time", "missed", "rejected")
 
 
@@ -218,6 +219,8 @@ class Auditor:
         """`run` is this run's row of runs.csv, whose tasks were counted as they arrived."""
         if self.tasks_seen != run["tasks"]:
             self.audit.add("once", 1, "the total of tasks")
+        if not 0 <= run.get("hindsight_j", 0.0) <= run["energy_j"] * (1 + BOUND_ROUNDING):
+            self.audit.add("bound", 1, "hindsight_j")
         cap = self.limits["max_power_w"] or np.inf
         for check, peak, limit, who in (
             ("band", self.band, 1.0, ""),

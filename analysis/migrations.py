@@ -28,6 +28,8 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
     """Add what run.json has gained since."""
     if is_old(meta):
         meta.setdefault("notes", [])
+        for policy in meta["policies"]:
+            policy.update(family="allocation", pooled=policy["name"] == "pooled")
         for limits in meta["points"]:
             swept = {key.lower(): value for key, value in limits["swept"].items()}
             limits.setdefault(

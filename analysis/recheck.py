@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from . import migrations, replay
+from .auditor import BOUND_ROUNDING
 from .collect import collect, statistics
 from .results import Results, load_summary, read_chunks, results_from, tables_of
 from .tally import STATUSES
@@ -79,6 +80,7 @@ def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
         ("once", runs[list(STATUSES)].sum(axis=1) == runs["tasks"]),
         ("once", _same(runs["compliance"], runs["on_time"] / runs["tasks"])),
         ("energy", _same(runs["energy_per_task_j"], runs["energy_j"] / served)),
+        ("bound", ~(runs.get("hindsight_j", 0.0) > runs["energy_j"] * (1 + BOUND_ROUNDING))),
         ("bound", ~(runs["lower_bound_j"] > runs["allocated_j"] * (1 + 1e-8))),
     ):
         if faults := int((~holds).sum()):

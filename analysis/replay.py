@@ -24,13 +24,14 @@ def run_key(point: Any, replication: Any, policy: Any = 0) -> Any:
 def replay(
     meta: Mapping[str, Any], runs: pd.DataFrame, chunks: Chunks, outcome: Audit
 ) -> Iterator[Record]:
-    """`runs` has every run, and gives only the count of tasks. Stray rows go to `outcome`."""
+    """`runs` has every run, and gives only its count and its bound. Stray rows go to `outcome`."""
     labels = [policy["label"] for policy in meta["policies"]]
     cursors = {name: _Cursor(chunks(name), labels) for name in STREAMED_TABLES}
-    generated = dict(zip(_run_keys(runs, labels), runs["tasks"].tolist(), strict=True))
+    given = runs.filter(["tasks", "hindsight_j"]).to_dict("records")
+    stated = dict(zip(_run_keys(runs, labels), given, strict=True))
     for point, limits in enumerate(meta["points"]):
         for replication in range(limits["replications"]):
-            yield _record(meta, point, replication, cursors, generated)
+            yield _record(meta, point, replication, cursors, stated)
     for name, cursor in cursors.items():
         if stray := len(cursor.take(np.inf)["run"]):
             outcome.add("once", stray, f"rows of {name} that belong to no run")
@@ -41,18 +42,18 @@ def _record(
     point: int,
     replication: int,
     cursors: Mapping[str, "_Cursor"],
-    generated: Mapping[float, int],
+    stated: Mapping[float, Any],
 ) -> Record:
     first = (point, replication) == (0, 0)
     positions = cursors["positions"].take(run_key(point, replication))
     runs, energies = {}, {}
     for number, policy in enumerate(meta["policies"]):
         key = run_key(point, replication, number)
-        account = RunAccount(meta["points"][point], policy["name"] == "pooled", positions, first)
-        for last in (*range(ROWS, generated[key], ROWS), np.inf):
+        account = RunAccount(meta["points"][point], policy["pooled"], positions, first)
+        for last in (*range(ROWS, stated[key]["tasks"], ROWS), np.inf):
             chunk = {name: cursors[name].take(key, last) for name in _PER_TASK}
             account.add(chunk | {"epochs": cursors["epochs"].take(key)})
-        runs[policy["label"]] = account.record(generated[key])
+        runs[policy["label"]] = account.record(stated[key]["tasks"], stated[key].get("hindsight_j"))
         energies[policy["label"]] = account.energies
     return {
         "point": point,

@@ -16,7 +16,7 @@ from .intervals import (
 )
 from .tally import STATUSES, ratio
 
-APPENDED_TOTALS = ("over_handset_tasks",)
+APPENDED_TOTALS = ("over_handset_tasks", "hindsight_j")
 
 
 def _with_interval(name: str, value: float, interval: tuple[float, float]) -> dict[str, float]:
@@ -78,6 +78,23 @@ def summarise(runs: Columns) -> dict[str, Any]:
         },
         "peak_user_power_w": float(runs["peak_user_power_w"].max()),
         **{name: total[name] for name in APPENDED_TOTALS if name in total},
+        **(_over_hindsight(runs) if "hindsight_j" in runs else {}),
+    }
+
+
+def _over_hindsight(runs: Columns) -> dict[str, float]:
+    """A policy's energy as a multiple of the bound: over all drops, and in the median drop."""
+    bounded = runs["hindsight_j"] > 0
+    energy, bound = runs["energy_j"][bounded], runs["hindsight_j"][bounded]
+    return {
+        **_with_interval(
+            "hindsight_ratio",
+            ratio(float(energy.sum()), float(bound.sum())),
+            paired_interval(energy, bound),
+        ),
+        **_with_interval(
+            "median_hindsight_ratio", _median(energy / bound), median_interval(energy / bound)
+        ),
     }
 
 
@@ -113,7 +130,12 @@ def compare(runs: Columns, baseline: Columns, pairs: Columns) -> dict[str, Any]:
 
 def by_precedence(policies: list[Mapping[str, Any]]) -> list[str]:
     """Labels, with the natural baselines first."""
-    rank = {"optimal": 0, "iterative": 1, "binary-optimal": 2, "binary": 3}
+    natural = "optimal", "iterative", "scheduled", "binary-optimal", "binary", "scheduled-binary"
+    rank = {name: place for place, name in enumerate(natural)}
     return [
-        policy["label"] for policy in sorted(policies, key=lambda each: rank.get(each["name"], 4))
+        policy["label"]
+        for policy in sorted(
+            policies,
+            key=lambda each: rank.get(each["name"], len(rank)) if each["built_in"] else len(rank),
+        )
     ]

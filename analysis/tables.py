@@ -93,8 +93,14 @@ def policy_table(results: Results) -> TextTable:
         notes.append(
             f"÷ {baseline}: the ratio of their energies, on the tasks that both had on time."
         )
-    columns["Split"] = lambda row: wording.percent(row.split_share)
-    notes.append("Split: the share of the tasks on time that used several APs.")
+    if "hindsight_j" in summary:
+        columns["÷ bound"] = lambda row: wording.factor(row.hindsight_ratio)
+        notes.append(
+            "÷ bound: its energy over the least that its tasks on time could have cost any policy."
+        )
+    else:
+        columns["Split"] = lambda row: wording.percent(row.split_share)
+        notes.append("Split: the share of the tasks on time that ran in several places.")
     if (summary["on_time"] < summary["tasks"]).any():
         notes.append("* Did not serve every task, so its energy per task is not for the same work.")
     if beyond_a_handset(results).any():

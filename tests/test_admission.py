@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import analysis
-from simulator.allocation.registry import BUILT_IN
+from simulator.allocation.registry import RESERVED
 
 from .support.random_scenarios import random_scenario
 from .support.runs import ONE_USER, run, traced
@@ -10,7 +10,7 @@ from .support.runs import ONE_USER, run, traced
 BUSY = {"epoch": 0.05, "users": {"max_power": "23 dBm"}, "policies": ["optimal"]}
 
 
-@pytest.mark.parametrize("policy", [name for name in BUILT_IN if name != "equal-share"])
+@pytest.mark.parametrize("policy", [name for name in RESERVED if name != "equal-share"])
 def test_the_largest_task_goes_so_that_the_most_are_served(policy):
     sizes = (9, 3, 3, 3, 3)  # 18 GHz, and four of 6 GHz, for a server of 25
     trace = traced(*(f"0,0,{size}e6" for size in sizes), header="time,user,size")

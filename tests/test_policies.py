@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.cells import cell
 from simulator import Infeasible, allocate, complete
-from simulator.allocation.registry import BUILT_IN
+from simulator.allocation.registry import RESERVED
 
 from .support.problems import CASES, assert_sound, problem_of, wide_problem
 from .support.runs import run
@@ -88,7 +88,7 @@ def test_the_baselines_keep_their_own_rules():
 def test_simulated_energies_keep_their_order_on_every_drop():
     sweep = {"tasks.deadline": [0.2, 0.3, 0.5]}
     runs = run(
-        {"replications": 20, "duration": 0.5, "policies": list(BUILT_IN), "sweep": sweep}
+        {"replications": 20, "duration": 0.5, "policies": list(RESERVED), "sweep": sweep}
     ).runs
     served = runs[runs.compliance == 1].pivot(
         index=["point", "replication"], columns="policy", values="energy_j"

@@ -5,6 +5,7 @@ from . import drop, load, sweep
 MAKERS = (
     sweep.full_service_energy,
     sweep.mean_energy,
+    sweep.over_hindsight,
     sweep.energy_ratio,
     sweep.compliance,
     sweep.trade_off,

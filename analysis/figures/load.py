@@ -150,6 +150,6 @@ def resource_use(results: Results) -> Plate | None:
     band.set(xlabel="Band in use (%)", xlim=(0, 100), ylim=(len(shares) - 0.3, -0.7))
     legend(figure, marked(results, looks, 0))
     caption = "Time averages while tasks arrive, over all drops."
-    if any(policy["name"] == "pooled" for policy in results.meta["policies"]):
+    if any(policy["pooled"] for policy in results.meta["policies"]):
         caption += " Pooled work is counted at the AP that received it."
     return Plate("resource_use", "Server and band use", caption + at_point(results), figure)

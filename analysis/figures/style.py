@@ -34,6 +34,10 @@ COLOURS = ("#0072B2", "#000000", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#5
 _MARKERS = "os^Dv<>PXh*"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
+BOUND: tuple[str, dict[str, Any]] = (
+    "Hindsight bound",
+    {"color": "0.6", "linewidth": 2.5, "zorder": 1},
+)
 BEYOND: tuple[str, dict[str, Any]] = (
     f"{BEYOND_MARK} Beyond a handset",
     {"linestyle": "", "marker": "x", "markersize": 8, "markeredgewidth": 0.8, "color": "#B3261E"},

@@ -12,7 +12,18 @@ from analysis.results import Results
 from analysis.tables import baseline_of, beyond_a_handset
 from analysis.wording import point_name, scale_for, swept_value, unit_of
 
-from .style import BEYOND, Plate, label_energy, legend, literal, logarithmic, marked, panels, styles
+from .style import (
+    BEYOND,
+    BOUND,
+    Plate,
+    label_energy,
+    legend,
+    literal,
+    logarithmic,
+    marked,
+    panels,
+    styles,
+)
 
 MOST_PANELS = 6
 _OFF_SCALE = " Some values lie above the top of the axis; the tables have them."
@@ -92,6 +103,11 @@ def _against_key(
                     short[column],
                     **style | {"linestyle": "", "markerfacecolor": "white"},
                 )
+        if column == "energy_per_task_j" and "hindsight_j" in rows:
+            # Each policy's bound is for its own tasks, so the one that served most stands for all.
+            best = rows.assign(x=x).sort_values(["x", "on_time"]).groupby("x").tail(1)
+            axes.plot(best["x"], best["hindsight_j"] / best["on_time"], **BOUND[1])
+            entries[BOUND[0]] = BOUND[1]
         axes.set_ylabel(literal(label))
         if is_share:
             axes.yaxis.set_major_formatter(PercentFormatter(1.0, symbol=""))
@@ -110,6 +126,8 @@ def _fit_heavy_tail(axes: Any, rows: pd.DataFrame, column: str) -> bool:
         return False
     ceiling = HEADROOM * rows.groupby("point")[column].min().max()
     low, high = values.min(), min(values.max(), ceiling)
+    if column == "energy_per_task_j" and "hindsight_j" in rows:
+        low = (rows["hindsight_j"] / rows["on_time"]).min()
     if high > 20 * low:
         logarithmic(axes)
         axes.set_ylim(low / 2, high * 2)
@@ -161,6 +179,8 @@ def mean_energy(results: Results) -> Plate | None:
         "All energy spent, over the tasks on time. At a hollow marker some tasks were not served, "
         "so the work is not the same."
     )
+    if "hindsight_j" in results.summary:
+        caption += " The bound is that of the policy with most tasks on time."
     return _against_key(
         results,
         results.summary,
@@ -168,6 +188,22 @@ def mean_energy(results: Results) -> Plate | None:
         "mean_energy",
         "Mean energy",
         "Energy per task on time",
+        caption,
+    )
+
+
+def over_hindsight(results: Results) -> Plate | None:
+    if "hindsight_j" not in results.summary:
+        return None
+    caption = "The median over drops. The bound is for the tasks that each policy had on time."
+    title = "Energy over the hindsight bound"
+    return _against_key(
+        results,
+        results.summary,
+        "median_hindsight_ratio",
+        "over_hindsight",
+        title,
+        "Energy ÷ bound",
         caption,
     )
 

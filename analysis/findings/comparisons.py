@@ -17,6 +17,9 @@ _WHY_OPTIMAL_LOSES = (
     "optimal is optimal for one epoch of the paper's model and blind to later arrivals, so another "
     "policy can do better over a whole run."
 )
+_WHY_SCHEDULED_LOSES = (
+    "scheduled is a heuristic that cannot see later arrivals, so it need not win."
+)
 _WHY_ITERATIVE_LOSES = (
     "iterative stops short of the optimum, and plans one epoch at a time, so a whole-task policy "
     "can do better."
@@ -28,10 +31,29 @@ def binary_or_parallel(results: Results) -> Iterator[str]:
     parallel = label_of(results, "optimal", "iterative")
     if binary and parallel:
         yield "Binary or parallel, in the paper's allocation? " + versus(results, binary, parallel)
+    binary, parallel = label_of(results, "scheduled-binary"), label_of(results, "scheduled")
+    if binary and parallel:
+        yield "Binary or parallel, when planning over time? " + versus(results, binary, parallel)
+
+
+def against_hindsight(results: Results) -> Iterator[str]:
+    if "hindsight_j" not in results.summary:
+        return
+    parts = []
+    for label, rows in results.summary.dropna(subset="hindsight_ratio").groupby(
+        "policy", sort=False
+    ):
+        least, most = factors(rows["hindsight_ratio"].min(), rows["hindsight_ratio"].max())
+        parts.append(f"{label} {least}" + f" to {most}" * (least != most))
+    if parts:
+        yield (
+            "Energy as a multiple of the hindsight bound, below which even a policy that knew the "
+            f"future could not serve the same tasks: {'; '.join(parts)}."
+        )
 
 
 def own_policies(results: Results) -> Iterator[str]:
-    optimal = label_of(results, "optimal")
+    optimal = label_of(results, "optimal", "scheduled", "scheduled-binary")
     for label in (policy["label"] for policy in results.meta["policies"] if not policy["built_in"]):
         rows = results.summary[results.summary["policy"] == label]
         distance = ratio(rows["allocated_j"].sum(), rows["lower_bound_j"].sum())
@@ -59,6 +81,8 @@ def versus(results: Results, label: str, baseline: str) -> str:
         return f"{text} {_WHY_OPTIMAL_LOSES}"
     if wins.any() and baseline == label_of(results, "iterative"):
         return f"{text} {_WHY_ITERATIVE_LOSES}"
+    if wins.any() and baseline == label_of(results, "scheduled"):
+        return f"{text} {_WHY_SCHEDULED_LOSES}"
     return text
 
 

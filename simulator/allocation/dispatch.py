@@ -7,7 +7,7 @@ from simulator.errors import Infeasible, PolicyError, describe, quote
 
 from .plan import Allocation, checked_energy, vet_foreign_plan
 from .problem import Problem
-from .registry import BUILT_IN, function_of, known_name, read_options
+from .registry import RESERVED, BuiltIn, built_in, family_of, function_of, known_name, read_options
 
 
 def allocate(
@@ -21,24 +21,29 @@ def allocate(
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, not {type(problem).__name__}")
     if isinstance(policy, str):
-        name = policy if policy in BUILT_IN else known_name(policy)
-        function = function_of(name)
+        name = policy if policy in RESERVED else known_name(policy)
+        function, ours = function_of(name), built_in(name)
+        if family_of(function, ours) != "allocation":
+            raise ValueError(
+                f"policy {quote(name)} plans over time, so it has no answer to a single Problem. "
+                "Name it in a scenario, and call simulate"
+            )
         options = read_options(name, options) if options else options
     else:
-        name, function = getattr(policy, "__name__", "function"), policy
+        name, function, ours = getattr(policy, "__name__", "function"), policy, None
     try:
-        return run_policy(problem, function, options, name if policy is not function else "")
+        return run_policy(problem, function, options, ours)
     except PolicyError as error:
         raise PolicyError(f"policy {quote(name)}: {error}") from error.__cause__
 
 
 def run_policy(
-    problem: Problem, function: Callable[..., Any], options: dict[str, Any], name: str
+    problem: Problem, function: Callable[..., Any], options: dict[str, Any], ours: BuiltIn | None
 ) -> Allocation:
     """Call a policy with checked options. Errors do not yet say which policy it was."""
-    if name in BUILT_IN:
+    if ours:
         plan: Allocation = function(problem, **options)
-        checked_energy(problem, plan, name == "pooled")
+        checked_energy(problem, plan, ours.pooled)
         return plan
     try:
         return vet_foreign_plan(problem, function(problem, **options))

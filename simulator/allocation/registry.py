@@ -2,9 +2,10 @@
 
 import inspect
 import re
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any, TypeVar, overload
 
@@ -54,13 +55,21 @@ def _counter(least: int, most: int) -> Callable[[object], int]:
 
 @dataclass(frozen=True)
 class BuiltIn:
-    module: str
+    """A policy's family says what its name stands for.
+
+    allocation  a function from a Problem to a plan
+    scheduler   a function from a sweep point to a controller
+    """
+
+    module: str  # within `simulator`
     options: Mapping[str, Callable[[object], Any]]
+    family: str = "allocation"
+    pooled: bool = False  # whether it is planned and simulated with one server for all APs
 
 
 BUILT_IN = {
     "iterative": BuiltIn(
-        "iterative",
+        "allocation.iterative",
         {
             "start": _start,
             "tolerance": _relative_or_energy,
@@ -68,14 +77,18 @@ BUILT_IN = {
             "seed": _counter(0, 2**64),
         },
     ),
-    "optimal": BuiltIn("optimal", {"tolerance": _relative}),
-    "binary": BuiltIn("binary", {}),
-    "binary-optimal": BuiltIn("binary", {"max_nodes": _counter(1, 10**7)}),
-    "best-channel": BuiltIn("fixed_split", {}),
-    "fixed-spectrum": BuiltIn("fixed_split", {}),
-    "equal-share": BuiltIn("fixed_split", {}),
-    "pooled": BuiltIn("fixed_split", {}),
+    "optimal": BuiltIn("allocation.optimal", {"tolerance": _relative}),
+    "binary": BuiltIn("allocation.binary", {}),
+    "binary-optimal": BuiltIn("allocation.binary", {"max_nodes": _counter(1, 10**7)}),
+    "best-channel": BuiltIn("allocation.fixed_split", {}),
+    "fixed-spectrum": BuiltIn("allocation.fixed_split", {}),
+    "equal-share": BuiltIn("allocation.fixed_split", {}),
+    "pooled": BuiltIn("allocation.fixed_split", {}, pooled=True),
+    "scheduled": BuiltIn("control.scheduling.policies", {"pieces": _counter(1, 256)}, "scheduler"),
+    "scheduled-binary": BuiltIn("control.scheduling.policies", {}, "scheduler"),
 }
+# Users' policies may take any other name, and then win over the built-in one.
+RESERVED = tuple(BUILT_IN)[:8]
 registered: dict[str, Callable[..., Any]] = {}
 
 
@@ -87,7 +100,7 @@ def register_policy(name: str, function: Callable[..., Any] | None = None) -> Ca
     """Make `function(problem, **options)` available as a policy. Also works as a decorator."""
     if not isinstance(name, str) or not canonical(name):
         raise TypeError('give the policy a name: @register_policy("my-policy")')
-    if canonical(name) in BUILT_IN:
+    if canonical(name) in RESERVED:
         raise ValueError(f"{quote(name)} is a built-in policy. Choose another name")
     if function is None:
         return lambda decorated: register_policy(name, decorated)
@@ -98,9 +111,42 @@ def register_policy(name: str, function: Callable[..., Any] | None = None) -> Ca
 
 
 def _advertised() -> dict[str, Any]:
+    return _advertised_on(tuple(sys.path))
+
+
+@lru_cache(maxsize=1)
+def _advertised_on(path: tuple[str, ...]) -> dict[str, Any]:
     from importlib.metadata import entry_points
 
     return {canonical(point.name): point for point in entry_points(group=ENTRY_POINTS)}
+
+
+def built_in(name: str) -> BuiltIn | None:
+    """What a canonical name stands for, unless it is a user's policy."""
+    if name not in RESERVED and (name in registered or name in _advertised()):
+        return None
+    return BUILT_IN.get(name)
+
+
+def family_of(function: Callable[..., Any], ours: BuiltIn | None) -> str:
+    return ours.family if ours else "allocation"
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What a name stood for when a study began."""
+
+    name: str
+    function: Callable[..., Any]
+    built_in: BuiltIn | None
+
+    @property
+    def family(self) -> str:
+        return family_of(self.function, self.built_in)
+
+    @property
+    def pooled(self) -> bool:
+        return bool(self.built_in and self.built_in.pooled)
 
 
 def known_name(name: object) -> str:
@@ -113,15 +159,15 @@ def known_name(name: object) -> str:
 
 
 @cache
-def _built_in(name: str) -> Callable[..., Any]:
-    module = import_module(f".{BUILT_IN[name].module}", __package__)
+def built_in_function(name: str) -> Callable[..., Any]:
+    module = import_module(f"simulator.{BUILT_IN[name].module}")
     return getattr(module, name.replace("-", "_"))
 
 
 def function_of(name: str) -> Callable[..., Any]:
     """The function behind a canonical name."""
-    if name in BUILT_IN:
-        return _built_in(name)
+    if built_in(name):
+        return built_in_function(name)
     if name not in registered:
         try:
             registered[name] = _advertised()[name].load()
@@ -139,7 +185,7 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
             signature.bind(None, **{**seeded, **options})
         except TypeError as error:
             raise ValueError(f"the options do not fit policy {quote(name)}: {error}") from None
-    if name not in BUILT_IN:
+    if not built_in(name):
         return dict(options)
     readers, values = BUILT_IN[name].options, {}
     for key, value in options.items():

@@ -1,11 +1,11 @@
 """The controller that carries out a policy."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
+from simulator.allocation.registry import Policy
 from simulator.engine.interface import Controller, Servers
 from simulator.scenario.point import Point
-from simulator.scenario.schema import PolicyChoice
 from simulator.world.draws import Purpose, stream
 
 from .paper.controller import PaperController
@@ -13,9 +13,11 @@ from .paper.solver import Solver
 
 
 def controller_for(
-    point: Point, replication: int, choice: PolicyChoice, policy: Callable[..., Any]
+    point: Point, replication: int, policy: Policy, options: Mapping[str, Any]
 ) -> Controller:
-    """A new one for each replication. `policy` is what the choice's name stands for."""
+    """A new one for each replication."""
+    if policy.family == "scheduler":
+        return policy.function(point, **options)
     key = stream(point.settings.seed, replication, Purpose.POLICY)
-    servers = Servers.POOLED if choice.name == "pooled" else Servers.SHARED
-    return PaperController(point, Solver(choice, policy, key), servers)
+    servers = Servers.POOLED if policy.pooled else Servers.SHARED
+    return PaperController(point, Solver(policy, options, key), servers)

@@ -1,6 +1,6 @@
 """How long a waiting task has left."""
 
-from simulator.engine.interface import KnownTask
+from simulator.engine.interface import Cause, KnownTask, Refusal
 from simulator.instants import blur
 
 
@@ -12,3 +12,9 @@ def time_to_finish(task: KnownTask, now: float, capacity: float) -> float:
     if remaining - task.margin > least:
         return remaining - task.margin
     return remaining if remaining > least else 0.0
+
+
+def expiry(task: KnownTask, capacity: float) -> Refusal:
+    """Gives up a task that has no time left. If it never had enough, the servers are too slow."""
+    ever = time_to_finish(task, task.arrival, capacity)
+    return Refusal(task, Cause.EXPIRED if ever else Cause.CPU, True)

@@ -26,7 +26,7 @@ from .schema import Settings
 from .text import read_text
 
 _PACKAGE = Path(__file__).parent.parent
-_FIXED = ("name", "sweep", "record", "policies")
+_FIXED = ("name", "sweep", "record", "policies", "hindsight")
 _PLAIN_WORDS = {
     "missing": "this key is needed. Add it",
     "list_type": "expected a list, such as [a, b]",

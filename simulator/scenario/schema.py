@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from simulator import units
-from simulator.allocation.registry import BUILT_IN, known_name, read_options
+from simulator.allocation.registry import built_in, known_name, read_options
 
 from . import limits
 from .distribution import Distribution
@@ -234,7 +234,7 @@ class PolicyChoice(Section):
     @model_validator(mode="after")
     def _read_options(self) -> Self:
         name, written = known_name(self.name), self.options
-        if name in BUILT_IN:
+        if built_in(name):
             options = {key_name(option): value for option, value in written.items()}
         else:
             options = {option: _typed(value) for option, value in written.items()}
@@ -289,6 +289,9 @@ class Settings(Section):
     policies: Annotated[list[PolicyChoice], Listable] = key(["iterative"], "Run on the same drops.")
     sweep: Annotated[dict[str, Any] | None, Switchable] = key(
         {}, "Dotted keys, each with a list of values. Every combination is run."
+    )
+    hindsight: Annotated[bool, SWITCH] = key(
+        False, "Also work out the least energy that any policy could have spent."
     )
     record: Annotated[str, one_of("tasks", "summary")] = key(
         "tasks", "With summary, no per-task tables are kept."

@@ -15,7 +15,14 @@ from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
-from simulator.allocation.registry import BUILT_IN, function_of, registered
+from simulator.allocation.registry import (
+    BUILT_IN,
+    Policy,
+    built_in,
+    built_in_function,
+    function_of,
+    registered,
+)
 from simulator.errors import PolicyError, ScenarioError, describe, quote
 
 Functions = dict[str, Callable[..., Any]]
@@ -125,14 +132,14 @@ class Policies:
         self.others = {
             name: function_of(name)
             for name in names
-            if name not in BUILT_IN and name not in from_files
+            if not built_in(name) and name not in from_files
         }
 
-    def function(self, name: str) -> Callable[..., Any]:
+    def __getitem__(self, name: str) -> Policy:
         for functions in (self.others, *(plugin.functions for plugin in reversed(self.plugins))):
             if name in functions:
-                return functions[name]
-        return function_of(name)
+                return Policy(name, functions[name], None)
+        return Policy(name, built_in_function(name), BUILT_IN[name])
 
     def digest(self) -> str:
         """Changes when the code of any of the users' policies does."""

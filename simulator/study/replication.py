@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.account import RunAccount, pair_up
+from analysis.account import RunAccount, TaskEnergies, pair_up
 from simulator.arrays import Floats
 from simulator.control.factory import controller_for
 from simulator.control.paper.controller import PaperController
@@ -17,6 +17,7 @@ from simulator.scenario.schema import PolicyChoice
 from simulator.world.placement import place
 
 from .drop import run_drop
+from .hindsight import Hindsight
 from .study import Study, Unit
 
 # Takes a table's name, the columns that are the same on every row, and the other columns.
@@ -27,72 +28,71 @@ def run_replication(
     study: Study, unit: Unit, write: Writer, progress: Callable[[float], None]
 ) -> dict[str, Any]:
     """Returns the replication's record, which is JSON. `progress` hears the fraction done."""
-    started = time.perf_counter()
-    index, replication = unit
-    point = study.scenario.points[index]
-    positions = place(point, replication)
-    places = _position_table(*positions)
-    if point.settings.record == "tasks":
-        write(
-            "positions",
-            {"point": index, **study.limits[index]["swept"], "replication": replication},
-            places,
-        )
-    runs, energies = {}, {}
-    policies, duration = point.settings.policies, point.settings.duration
-    for number, policy in enumerate(policies):
+    started, replication = time.perf_counter(), Replication(study, unit, write)
+    settings, runs = replication.point.settings, {}
+    for number, choice in enumerate(settings.policies):
 
         def on_epoch(now: float, before: int = number) -> None:
-            progress((before + min(now / duration, 1.0)) / len(policies))
+            progress((before + min(now / settings.duration, 1.0)) / len(settings.policies))
 
-        account = RunAccount(study.limits[index], policy.name == "pooled", places, unit == (0, 0))
-        energies[str(policy.label)] = account.energies
         try:
-            runs[policy.label] = _run_policy(
-                study, unit, positions, policy, account, write, on_epoch
-            )
+            runs[choice.label] = replication.run(choice, on_epoch)
         except PolicyError as error:
-            raise PolicyError(f"policy {quote(policy.label)} failed {error}") from error.__cause__
+            raise PolicyError(f"policy {quote(choice.label)} failed {error}") from error.__cause__
     record = {
-        "point": index,
-        "replication": replication,
+        "point": unit[0],
+        "replication": unit[1],
         "runs": runs,
-        "pairs": pair_up(study.policy_list, energies),
+        "pairs": pair_up(study.policy_list, replication.energies),
         "wall_s": time.perf_counter() - started,
     }
     if unit == (0, 0):
-        record["positions"] = {name: column.tolist() for name, column in places.items()}
+        record["positions"] = {name: column.tolist() for name, column in replication.places.items()}
     return record
 
 
-def _run_policy(
-    study: Study,
-    unit: Unit,
-    positions: tuple[Floats, Floats],
-    policy: PolicyChoice,
-    account: RunAccount,
-    write: Writer,
-    on_epoch: Callable[[float], None],
-) -> dict[str, Any]:
-    index, replication = unit
-    point, limits = study.scenario.points[index], study.limits[index]
-    keys = {"point": index, **limits["swept"], "policy": policy.label, "replication": replication}
+class Replication:
+    """One drop, on which each policy is run in turn."""
 
-    def sink(chunk: Chunk) -> None:
-        account.add(chunk)
-        for table in chunk if point.settings.record == "tasks" else ["epochs"]:
-            write(table, keys, chunk[table])
+    def __init__(self, study: Study, unit: Unit, write: Writer) -> None:
+        self.study, self.unit, self.write = study, unit, write
+        self.point, self.limits = study.scenario.points[unit[0]], study.limits[unit[0]]
+        self.positions = place(self.point, unit[1])
+        self.places = position_table(*self.positions)
+        self.energies: dict[str, TaskEnergies] = {}
+        self.known_bounds: dict[Any, float] = {}
+        self.keys = {"point": unit[0], **self.limits["swept"]}
+        if self.point.settings.record == "tasks":
+            write("positions", self.keys | {"replication": unit[1]}, self.places)
 
-    controller = controller_for(point, replication, policy, study.policies.function(policy.name))
-    simulation = Simulation(point, replication, positions, controller.servers, sink)
-    run_drop(simulation, controller, on_epoch)
-    record = account.record(simulation.ledger.generated)
-    if replication == 0 and isinstance(controller, PaperController):
-        record["samples"] |= {"rounds": rounds} if (rounds := controller.first_rounds()) else {}
-    return record
+    def run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
+        point, number, policy = self.point, self.unit[1], self.study.policies[choice.name]
+        keys = self.keys | {"policy": choice.label, "replication": number}
+        account = RunAccount(self.limits, policy.pooled, self.places, self.unit == (0, 0))
+        self.energies[str(choice.label)] = account.energies
+        hindsight = None
+        if point.settings.hindsight:
+            hindsight = Hindsight(point, number, self.positions, policy.pooled, self.known_bounds)
+
+        def sink(chunk: Chunk) -> None:
+            account.add(chunk)
+            if hindsight:
+                hindsight.add(chunk["tasks"])
+            for table in chunk if point.settings.record == "tasks" else ["epochs"]:
+                self.write(table, keys, chunk[table])
+
+        controller = controller_for(point, number, policy, choice.options)
+        simulation = Simulation(point, number, self.positions, controller.servers, sink)
+        run_drop(simulation, controller, on_epoch)
+        record = account.record(
+            simulation.ledger.generated, hindsight.finish() if hindsight else None
+        )
+        if number == 0 and isinstance(controller, PaperController):
+            record["samples"] |= {"rounds": rounds} if (rounds := controller.first_rounds()) else {}
+        return record
 
 
-def _position_table(aps: Floats, users: Floats) -> Columns:
+def position_table(aps: Floats, users: Floats) -> Columns:
     x, y = np.vstack([aps, users]).T
     return {
         "kind": np.array(["ap"] * len(aps) + ["user"] * len(users), object),

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from simulator.allocation.registry import built_in
 from simulator.errors import RunError
 from simulator.scenario.loader import read_scenario
 
@@ -113,12 +114,17 @@ def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listen
 
 def warm_up(study: Study) -> None:
     """Compile or load the kernels here, once, instead of in every worker."""
-    names = {policy.name for policy in study.scenario.points[0].settings.policies}
+    settings = study.scenario.points[0].settings
+    families = {policy["family"] for policy in study.policy_list}
+    names = {policy.name for policy in settings.policies} & {"iterative"}
+    names |= {"best-channel", "binary-optimal"} if "allocation" in families else set()
+    names |= {"scheduled-binary"} if families - {"allocation"} else set()
     scenario = {
         "duration": 0.5,
+        "hindsight": settings.hindsight,
         "radio": {"fading": "rayleigh", "shadowing": 1},
         "users": {"layout": "hotspot"},
         "tasks": {"size": {"uniform": [1e6, 2e6]}},
-        "policies": ["best-channel", "binary-optimal", *names & {"iterative"}],
+        "policies": [name for name in sorted(names) if built_in(name)] or "best-channel",
     }
     run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

@@ -13,7 +13,6 @@ from typing import Any
 import analysis
 import simulator
 from analysis.files import FORMAT_VERSION
-from simulator.allocation.registry import BUILT_IN
 from simulator.scenario.loader import Scenario
 from simulator.scenario.point import Point
 from simulator.scenario.schema import CELLULAR, Settings
@@ -90,8 +89,15 @@ class Study:
     @cached_property
     def policy_list(self) -> list[Mapping[str, Any]]:
         return [
-            {"label": policy.label, "name": policy.name, "built_in": policy.name in BUILT_IN}
-            for policy in self.scenario.points[0].settings.policies
+            {
+                "label": choice.label,
+                "name": policy.name,
+                "built_in": bool(policy.built_in),
+                "family": policy.family,
+                "pooled": policy.pooled,
+            }
+            for choice in self.scenario.points[0].settings.policies
+            for policy in [self.policies[choice.name]]
         ]
 
     def meta(self) -> dict[str, Any]:

@@ -50,6 +50,7 @@ class Channel:
         self.mobility = mobility if mobility and mobility.speed > 0 else None
         if self.mobility:
             self.waypoints = Waypoints(users, settings.area, key(Purpose.MOBILITY))
+        self.varies = bool(fading or self.mobility)
         self.block = self.step = 0
         self.next_change = 0.0
         self._refresh_mean()

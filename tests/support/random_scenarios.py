@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.allocation.registry import BUILT_IN
+from simulator.allocation.registry import RESERVED
 
 
 def random_scenario(seed, exact):
@@ -34,7 +34,7 @@ def random_scenario(seed, exact):
             "deadline": {"choice": [0.04, 0.1]},
         },
     ][: pick(1, 2)]
-    policy = pick(*BUILT_IN)
+    policy = pick(*RESERVED)
     quick = {"iterative": {"max_rounds": 30}, "binary-optimal": {"max_nodes": 5}}
     scenario = {
         "seed": seed,

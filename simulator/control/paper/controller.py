@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.allocation.kernels.link import FULL
 from simulator.control.radio import shannon_rate
-from simulator.control.waiting import time_to_finish
+from simulator.control.waiting import expiry, time_to_finish
 from simulator.engine.interface import (
     Cause,
     Decision,
@@ -77,8 +77,7 @@ class PaperController:
         for task in seen.waiting:
             time = time_to_finish(task, seen.time, capacity)
             if not time or task.cause:
-                ever = time_to_finish(task, task.arrival, capacity)
-                refusals.append(Refusal(task, Cause.EXPIRED if ever else Cause.CPU, True))
+                refusals.append(expiry(task, capacity))
             elif all_down:
                 refusals.append(self._refusal(task, Cause.OUTAGE, seen.time))
             else:

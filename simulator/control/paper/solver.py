@@ -1,7 +1,7 @@
 """The controller's access to a policy."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,10 @@ from simulator.allocation.kernels.link import count_used, upload_time
 from simulator.allocation.optimal import optimal
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, kernel_arguments
-from simulator.allocation.registry import BUILT_IN
+from simulator.allocation.registry import Policy
 from simulator.arrays import Floats
 from simulator.compiled import kernel
 from simulator.errors import Infeasible
-from simulator.scenario.schema import PolicyChoice
 from simulator.world.draws import uniform
 
 _SELF_CERTIFYING = ("optimal", "binary", "pooled")
@@ -37,9 +36,9 @@ class Link(NamedTuple):
 class Solver:
     """Runs one policy. A built-in one is not asked the same question twice in a row."""
 
-    def __init__(self, choice: PolicyChoice, function: Callable[..., Any], key: int) -> None:
-        self.name, self.options, self.key = choice.name, dict(choice.options), key
-        self.function = function
+    def __init__(self, policy: Policy, options: Mapping[str, Any], key: int) -> None:
+        self.policy, self.options, self.key = policy, dict(options), key
+        self.function = policy.function
         self.draws_seed = (
             "seed" in inspect.signature(self.function).parameters and "seed" not in self.options
         )
@@ -52,8 +51,8 @@ class Solver:
 
     def solve(self, problem: Problem) -> tuple[Allocation, list[Link]]:
         question = _fingerprint(problem)
-        if self._last is None or self._last[0] != question or self.name not in BUILT_IN:
-            plan = run_policy(problem, self.function, self.options, self.name)
+        if self._last is None or self._last[0] != question or not self.policy.built_in:
+            plan = run_policy(problem, self.function, self.options, self.policy.built_in)
             gain, _, cycles, deadline, *_ = kernel_arguments(problem)
             table = _links(gain, cycles, deadline, plan.bits, plan.bandwidth, plan.cpu, plan.power)
             links = [Link(int(row), int(ap), *rest) for row, ap, *rest in table.tolist()]
@@ -62,12 +61,12 @@ class Solver:
 
     def certified_bound(self, problem: Problem, plan: Allocation | None) -> float:
         """What the optimum of `problem` must spend. `plan` is this policy's answer, if known."""
-        if self.name in _SELF_CERTIFYING and plan is not None:
+        if self.policy.name in _SELF_CERTIFYING and plan is not None:
             return plan.lower_bound
         question = _fingerprint(problem)
         if self._last_bound[0] != question:
             try:
-                bound = (self.function if self.name == "pooled" else optimal)(problem).lower_bound
+                bound = (self.function if self.policy.pooled else optimal)(problem).lower_bound
             except Infeasible:  # at the very edge of overflow
                 bound = 0.0
             self._last_bound = question, bound

@@ -1,0 +1,1 @@
+"""Planning over time. docs/scheduling.md describes the method."""

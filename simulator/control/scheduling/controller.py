@@ -1,0 +1,211 @@
+"""Keeps a schedule from epoch to epoch, and orders what must start before the next."""
+
+import math
+from itertools import count
+
+import numpy as np
+
+from simulator.allocation.scheduling import epoch
+from simulator.allocation.scheduling.outlook import NO_PRICE, OUTLOOK
+from simulator.allocation.scheduling.pieces import DEVICE, FREE, LANDED, PINNED, RADIO, UNPLACED
+from simulator.control.waiting import expiry, time_to_finish
+from simulator.engine.interface import (
+    LOCAL,
+    Cause,
+    Decision,
+    KnownTask,
+    Observation,
+    Order,
+    Refusal,
+    Servers,
+)
+from simulator.engine.rows import EpochRow
+from simulator.scenario.point import Point
+
+from .timetable import Piece, Timetable
+
+MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the schedule
+LOST_BITS = 1e-8  # unsent bits beyond a task's pieces, as a share of it, that are not rounding
+
+
+class Scheduler:
+    """Cuts each task into `pieces`, and puts each where it adds least energy."""
+
+    servers = Servers.BY_DEADLINE
+
+    def __init__(self, point: Point, pieces: int) -> None:
+        settings, radio = point.settings, point.settings.radio
+        self.pieces, self.epoch = pieces, settings.epoch
+        self.capacity = np.array(point.capacity)
+        self.devices = np.zeros(point.user_count, DEVICE)
+        self.devices["amplifier_efficiency"] = 1.0
+        self.most_cpu = float(self.capacity.sum() + self.devices["cpu"].max())
+        self.cap = settings.users.max_power or math.inf
+        self.radio = np.array(
+            [(radio.bandwidth, radio.noise_density, self.cap, NO_PRICE, 0.0, 0.0)], RADIO
+        )
+        self.gains_change = bool(
+            settings.users.mobility or (radio.fading and radio.csi == "current")
+        )
+        self.outlook, self.time = np.zeros(len(self.capacity), OUTLOOK), 0.0
+        self.noise_density = radio.noise_density
+        self.unsent: dict[KnownTask, list[Piece]] = {}
+        self.admitted: set[KnownTask] = set()  # of those in `unsent`
+        self.ranks = count()
+
+    def decide(self, seen: Observation) -> Decision:
+        new, refusals = self._take_in(seen)
+        table = self._timetable(seen)
+        tries = MOVE_EFFORT * len(new) // max(len(table.pieces), 1)
+        energy = epoch.plan(*table.arrays, tries, len(table.gain) - len(new))
+        return self._decision(seen, table, refusals, energy)
+
+    def _take_in(self, seen: Observation) -> tuple[list[KnownTask], list[Refusal]]:
+        """Give pieces to the bits that have none. Returns the new tasks, and those given up."""
+        new, refusals = [], []
+        for task in seen.waiting:
+            pieces, missing = self.unsent.get(task, []), task.unsent
+            for piece in pieces:
+                missing -= piece.bits
+            if missing <= LOST_BITS * task.bits and not task.cause:
+                continue
+            if task.cause or not time_to_finish(task, seen.time, self.most_cpu):
+                refusals.append(expiry(task, self.most_cpu))
+                self._forget(task)
+                continue
+            parts = max(round(self.pieces * missing / task.bits), 1)
+            self.unsent[task] = pieces + [
+                Piece(missing / parts, next(self.ranks), task.margin) for _ in range(parts)
+            ]
+            new.append(task)
+        for pieces in self.unsent.values() if seen.down else ():
+            for piece in pieces:
+                if piece.ap in seen.down:
+                    piece.ap, piece.stage = UNPLACED, FREE
+        return new, refusals
+
+    def _forget(self, task: KnownTask) -> None:
+        self.unsent.pop(task, None)
+        self.admitted.discard(task)
+
+    def _timetable(self, seen: Observation) -> Timetable:
+        self.radio["elapsed"], self.time = seen.time - self.time, seen.time
+        return Timetable(seen, self.unsent, self.capacity, self.devices, self.radio, self.outlook)
+
+    def _decision(
+        self, seen: Observation, table: Timetable, refusals: list[Refusal], energy: float
+    ) -> Decision:
+        orders: list[tuple[float, int, Order]] = []
+        silenced = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
+        unsent: dict[KnownTask, list[Piece]] = {}
+        left_out: dict[KnownTask, int] = {}
+        band = 0.0
+        for n, ((task, piece), outcome) in enumerate(
+            zip(table.entries, table.outcomes(), strict=True)
+        ):
+            ap, margin, cpu, start, duration, bandwidth, power, noise = outcome
+            fragment = piece.fragment
+            if piece.stage == LANDED:
+                if ap == LOCAL and cpu:
+                    orders.append((0.0, piece.rank, _local_order(task, piece, cpu, margin)))
+            elif ap == UNPLACED and fragment:
+                silenced.append((fragment, Cause.CHANNEL if fragment.power else Cause.NONE))
+            elif ap == UNPLACED or (start >= self.epoch and not fragment):
+                if ap == UNPLACED:
+                    left_out[task] = n
+                piece.ap, piece.margin = ap if piece.stage == FREE else piece.ap, margin
+                unsent.setdefault(task, []).append(piece)
+            elif ap == LOCAL:
+                orders.append((start, piece.rank, _local_order(task, piece, cpu, margin)))
+            else:
+                gain = self.noise_density / noise
+                order = Order(
+                    task,
+                    fragment,
+                    ap,
+                    piece.bits,
+                    bandwidth,
+                    cpu,
+                    power,
+                    duration,
+                    gain,
+                    self.cap,
+                    margin,
+                    start,
+                    True,
+                )
+                orders.append((start, piece.rank, order))
+                band += bandwidth if not start else 0.0
+
+        tried = [task for task in self.unsent if task not in self.admitted]
+        refusals += [self._refusal(seen, table, task, n) for task, n in left_out.items()]
+        newly = [task for task in tried if task not in left_out]
+        self.unsent = unsent
+        self.admitted.update(newly)
+        self.admitted.intersection_update(unsent)
+        for refusal in refusals:
+            if refusal.final:
+                self._forget(refusal.task)
+        row = EpochRow(
+            time_s=seen.time,
+            tasks=len(table.gain) - len(left_out),
+            admitted=len(newly),
+            turned_away=len(refusals),
+            planned_energy_j=energy,
+            lower_bound_j=math.nan,
+            gap=math.nan,
+            bandwidth_hz=band,
+        )
+        orders.sort()  # fragments that start first must rank first from now on
+        return Decision(self._share_cap([order for _, _, order in orders]), silenced, refusals, row)
+
+    def _share_cap(self, orders: list[Order]) -> list[Order]:
+        """Uploads that run side by side divide their user's cap in proportion to their power."""
+        together = [order for order in orders if order.power and not order.delay]
+        if len(together) < 2:
+            return orders
+        totals: dict[int, float] = {}
+        for order in together:
+            totals[order.task.user] = totals.get(order.task.user, 0.0) + order.power
+        return [
+            order._replace(power_limit=self.cap * (order.power / totals[order.task.user]))
+            if order.power
+            else order
+            for order in orders
+        ]
+
+    def _refusal(self, seen: Observation, table: Timetable, task: KnownTask, n: int) -> Refusal:
+        """A task waits for the next epoch only if the network may be another by then."""
+        may_change = self.gains_change or seen.down or task in self.admitted
+        final = not (may_change and time_to_finish(task, seen.time + self.epoch, self.most_cpu))
+        return Refusal(task, self._cause(table, task, n), final)
+
+    def _cause(self, table: Timetable, task: KnownTask, n: int) -> Cause:
+        """The cap is to blame if the task would fit without it."""
+        pieces, gain, capacity, devices, radio, outlook = table.arrays
+        row = pieces["task"][n]
+        if not gain[row].any():
+            return Cause.OUTAGE
+        pieces, radio = pieces.copy(), radio.copy()
+        radio["max_power"], radio["bandwidth"] = (
+            math.inf,
+            radio["bandwidth"] * (1 if self.cap < math.inf else 1e9),
+        )
+        own = np.flatnonzero(pieces["task"] == row)
+        pieces["stage"][(pieces["ap"] == UNPLACED) & (pieces["task"] != row)] = PINNED
+        for each in own:
+            piece = table.entries[each][1]
+            if piece.stage == PINNED:
+                pieces["ap"][each] = piece.ap
+        epoch.plan(pieces, gain, capacity, devices, radio, outlook.copy(), 0, len(gain))
+        if (pieces["ap"] == UNPLACED).sum() > (table.pieces["ap"] == UNPLACED).sum() - (
+            table.pieces["ap"][own] == UNPLACED
+        ).sum():
+            return Cause.CPU
+        return Cause.POWER_CAP if self.cap < math.inf else Cause.POWER_OVERFLOW
+
+
+def _local_order(task: KnownTask, piece: Piece, cpu: float, margin: float) -> Order:
+    return Order(
+        task, piece.fragment, LOCAL, piece.bits, 0.0, cpu, 0.0, 0.0, 0.0, 0.0, margin, 0.0, True
+    )
