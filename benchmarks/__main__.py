@@ -3,12 +3,14 @@
 import argparse
 import sys
 
-from . import commands, engine, solver
+from . import commands, engine, live, solver
 
 GROUPS = {
     "ipopt": solver.against_ipopt,
     "scale": solver.at_scale,
     "engine": engine.against_simpy,
+    "scheduling": live.scheduling,
+    "hindsight": live.hindsight,
     "long": commands.long_runs,
     "jobs": commands.two_jobs,
     "start": commands.start_up,

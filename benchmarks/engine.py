@@ -41,9 +41,17 @@ def against_simpy() -> Iterator[Row]:
             "policies": ["optimal"],
         }
     )
-    if len(simulate(scenario).tasks) != USERS * EPOCHS:
-        raise SystemExit("the two loops do not run the same number of tasks")
-    rounds = [(seconds(lambda: simulate(scenario)), seconds(bare_loop)) for _ in range(5)]
-    ours, bare = (min(times) / (USERS * EPOCHS) * 1e6 for times in zip(*rounds, strict=True))
-    measured = f"{ours / bare:.1f} times ({ours:.1f} µs against {bare:.2f} µs a task)"
-    yield Row("`simulate`, against a bare SimPy loop", measured, "10 times", ours <= 10 * bare)
+    yield over_bare_loop("`optimal` on periodic tasks, against a bare SimPy loop", scenario, 10)
+
+
+def bare_task_seconds() -> float:
+    return seconds(bare_loop) / (USERS * EPOCHS)
+
+
+def over_bare_loop(work: str, scenario: Any, target: float) -> Row:
+    """Per task. The two alternate, and the best of five counts."""
+    tasks = simulate(scenario).summary["tasks"].sum()
+    rounds = [(seconds(lambda: simulate(scenario)) / tasks, bare_task_seconds()) for _ in range(5)]
+    ours, bare = (min(times) * 1e6 for times in zip(*rounds, strict=True))
+    measured = f"{ours / bare:.1f} times ({ours:.0f} µs against {bare:.2f} µs a task)"
+    return Row(work, measured, f"{target} times", ours <= target * bare)

@@ -5,6 +5,7 @@ name: busy-cell
 replications: 20
 duration: 10 s
 epoch: 50 ms
+hindsight: true         # the least energy that any policy could have spent
 
 users:
   max_power: 23 dBm

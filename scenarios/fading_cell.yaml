@@ -5,6 +5,7 @@
 name: fading-cell
 replications: 30
 duration: 10 s
+hindsight: true         # the least energy that any policy could have spent
 
 users:
   max_power: 23 dBm

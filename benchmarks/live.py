@@ -1,0 +1,97 @@
+"""Poisson traffic in the paper's cell, where tasks overlap: the hard case for every policy."""
+
+import tracemalloc
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from simulator import load_scenario, simulate
+from simulator.study.hindsight import Hindsight
+from simulator.world.placement import place
+
+from .clarabel_peer import noise_of, relaxed_optimum
+from .commands import run
+from .engine import over_bare_loop
+from .measure import Row, seconds
+
+
+def live_cell(policy: str, load: float, **keys: Any) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # overload is meant
+        return load_scenario(
+            {
+                "replications": 10,
+                "duration": 5,
+                "epoch": 0.05,
+                "users": {"max_power": "23 dBm"},
+                "tasks": {"arrivals": "poisson", "rate": load * 100 / 1.5 / 8},
+                "policies": [policy],
+                **keys,
+            }
+        )
+
+
+def _against_simpy(*cases: tuple[str, float, int]) -> Iterator[Row]:
+    for policy, load, target in cases:
+        work = f"`{policy}` at {load:.0%} load, against a bare SimPy loop"
+        yield over_bare_loop(work, live_cell(policy, load), target)
+
+
+def scheduling() -> Iterator[Row]:
+    yield from _against_simpy(
+        ("scheduled-binary", 0.3, 30), ("scheduled-binary", 0.7, 40), ("scheduled", 0.3, 300)
+    )
+    time = run("city", "policies=scheduled-binary")[0]
+    yield Row(
+        "`city` under `scheduled-binary`, with its report", f"{time:.0f} s", "60 s", time <= 60
+    )
+
+
+def _bound(scenario: Any, tasks: Any, replication: int = 0) -> float:
+    point = scenario.points[0]
+    hindsight = Hindsight(point, replication, place(point, replication), False, {})
+    for first in range(0, len(tasks), 1000):
+        hindsight.add({name: tasks[name].to_numpy()[first : first + 1000] for name in tasks})
+    return hindsight.finish()
+
+
+def hindsight() -> Iterator[Row]:
+    scenario = live_cell("scheduled-binary", 0.3)
+    results, ours, theirs, count, worst = simulate(scenario), 0.0, 0.0, 0, 1.0
+    for number in range(10):
+        tasks, positions = (
+            table[table["replication"] == number] for table in (results.tasks, results.positions)
+        )
+        optimum, time = relaxed_optimum(tasks, noise_of(positions), 1e7, np.full(4, 25e9))
+        if optimum > 0:
+            worst = min(worst, _bound(scenario, tasks, number) / optimum)
+            ours += seconds(partial(_bound, scenario, tasks, number), 3)
+            theirs, count = theirs + time, count + len(tasks)
+    yield Row(
+        "The hindsight bound at 30% load, against Clarabel",
+        f"{theirs / ours:.0f} times ({ours / count * 1e3:.2f} ms against "
+        f"{theirs / count * 1e3:.1f} "
+        f"ms a task), within {1 - worst:.1%}",
+        "3 times",
+        theirs >= 3 * ours and worst >= 0.97,
+    )
+    for load, duration in ((0.3, 200), (0.7, 80)):
+        costs = []
+        for length in (duration, 4 * duration):
+            scenario = live_cell("scheduled-binary", load, replications=1, duration=length)
+            tasks = simulate(scenario).tasks
+            tracemalloc.start()
+            costs.append(
+                (seconds(partial(_bound, scenario, tasks)), tracemalloc.get_traced_memory()[1])
+            )
+            tracemalloc.stop()
+        time, memory = np.divide(costs[1], costs[0])
+        yield Row(
+            f"The bound at {load:.0%} load, on a run four times as long",
+            f"{time:.1f} times the time ({costs[1][0] / len(tasks) * 1e3:.1f} ms a task), "
+            f"{memory:.2f} times the memory",
+            "5 times, 1.3 times",
+            time <= 5 and memory <= 1.3,
+        )
