@@ -25,11 +25,19 @@ class Ipopt:
         nats = math.log(2) * like.bits / (like.deadline * like.bandwidth / tasks)
         growth = casadi.expm1(per_link(nats) * share / (band * upload))
         load = casadi.sum1(per_link(like.cpu_demand) * share / (1 - upload)).T / like.capacity
+        limits = [casadi.sum2(share), casadi.sum1(casadi.sum2(band)) / tasks, load]
+        if like.max_power is not None:
+            watts = like.noise_density * like.bandwidth / tasks / like.gain
+            owners = np.arange(len(like.max_power))[:, None] == like.user
+            limits.append(
+                casadi.DM(owners / like.max_power[:, None])
+                @ casadi.sum2(casadi.DM(watts) * band * growth)
+            )
         model = {
             "x": casadi.vertcat(*map(casadi.vec, (share, band, upload))),
             "p": casadi.vec(weight),
             "f": casadi.sum1(casadi.sum2(weight * band * upload * growth)),
-            "g": casadi.vertcat(casadi.sum2(share), casadi.sum1(casadi.sum2(band)) / tasks, load),
+            "g": casadi.vertcat(*limits),
         }
         options = {"print_level": 0, "sb": "yes", "tol": tolerance, "bound_relax_factor": 0.0}
         self.solver = casadi.nlpsol(
@@ -43,7 +51,7 @@ class Ipopt:
             "x0": np.repeat([1 / aps, 1 / aps, 0.95 * idle], links),
             "lbx": np.repeat([0.0, 0.0, 1e-3], links),
             "ubx": np.repeat([np.inf, np.inf, 1 - 1e-3], links),
-            "lbg": np.append(np.ones(tasks), np.full(aps + 1, -np.inf)),
+            "lbg": np.append(np.ones(tasks), np.full(model["g"].shape[0] - tasks, -np.inf)),
             "ubg": 1.0,
         }
 

@@ -21,7 +21,8 @@ class RunError(RuntimeError):
 class Infeasible(Exception):  # noqa: N818
     """No plan serves every task.
 
-    `resource` is "cpu", "power" (it would overflow) or "link" (a task reaches no AP). `split`,
+    `resource` is "cpu", "power" (it would overflow), "cap" (a user would pass max_power) or
+    "link" (a task reaches no AP). `split`,
     if given, is the (K, M) split that failed; admission uses it to see where the overload is.
     """
 
@@ -29,6 +30,7 @@ class Infeasible(Exception):  # noqa: N818
         super().__init__(message)
         self.resource = resource
         self.split = split
+        self.power: Any = None  # of each link, if a finished plan passed a cap
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

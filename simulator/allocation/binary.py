@@ -10,14 +10,15 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import Infeasible
 
+from .caps import passes_cap
 from .feasibility import why_split_fails
-from .fixed_split import complete, solve_split, whole_task_split
+from .fixed_split import bcaa_plan, complete, solve_split, whole_task_split
 from .kernels.bound import link_costs
 from .kernels.link import FULL
 from .kernels.optimum import solve_optimum
-from .optimal import optimal
-from .plan import Allocation, blank_plan
-from .problem import Problem, kernel_arguments, without_full_servers
+from .optimal import optimal, within_caps
+from .plan import Allocation, blank_plan, prices_of
+from .problem import Problem, changed, kernel_arguments, without_full_servers
 
 EXACT = 5e-7  # branches that cannot gain this fraction are closed
 NODE_TOLERANCE = 1e-7
@@ -26,7 +27,7 @@ NODE_TOLERANCE = 1e-7
 def binary(problem: Problem) -> Allocation:
     """Each task whole to the AP of its largest optimal share; moved on if that would overflow."""
     relaxed = optimal(problem)
-    aps = _round(problem, relaxed.bits, _prices_of(relaxed))
+    aps = _round(problem, relaxed.bits, prices_of(relaxed))
     if aps is None:
         failure = why_split_fails(problem, whole_task_split(problem, relaxed.bits.argmax(1)))
         raise Infeasible(f"{failure}. No other AP has room for a whole task", "cpu")
@@ -35,15 +36,13 @@ def binary(problem: Problem) -> Allocation:
         lower_bound=relaxed.lower_bound,
         bandwidth_price=relaxed.bandwidth_price,
         cpu_price=relaxed.cpu_price,
+        power_price=relaxed.power_price,
         iterations=relaxed.iterations,
     )
 
 
-def _prices_of(plan: Allocation) -> Floats:
-    return np.append(plan.cpu_price, plan.bandwidth_price)
-
-
 def _costs(problem: Problem, task: int, prices: Floats) -> Floats:
+    """Of one bit over each link, with no price on power."""
     cycles, deadline = problem.cycles_per_bit[task], problem.deadline[task]
     return link_costs(problem.gain[task], cycles, deadline, problem.noise_density, prices)
 
@@ -80,6 +79,8 @@ def binary_optimal(problem: Problem, max_nodes: int | None = None) -> Allocation
         whole = whole_task_split(problem, problem.gain.argmax(1))
         outcome = "fits" if bound == math.inf else f"that fits was found in {budget} nodes"
         failure = why_split_fails(problem, whole)
+        if search.capped:
+            raise Infeasible(f"no whole-task association within max_power {outcome}", "cap")
         raise Infeasible(
             f"no whole-task association {outcome}. On the strongest APs, {failure}",
             failure.resource,
@@ -102,6 +103,7 @@ class _Search:
         self.best: Ints | None = None
         self.energy = math.inf
         self.nodes = 1
+        self.capped = False  # whether a cap has ruled anything out
         self.closed_bound = math.inf
         self.open: list[tuple[float, int, Ints]] = []
         self.order = count(0, -1)  # ties go deep, toward a whole association
@@ -113,7 +115,9 @@ class _Search:
         strongest = problem.gain.argmax(1)
         self._try(strongest)
         pins = np.where(np.count_nonzero(problem.gain, axis=1) == 1, strongest, -1)
-        self._expand(pins, root.bits, _prices_of(root), root.lower_bound)
+        self._expand(
+            pins, root.bits, prices_of(root), root.lower_bound, bool(root.power_price.any())
+        )
         while self.open and self.nodes < budget and not self._beaten(self.open[0][0]):
             _, _, pins = heapq.heappop(self.open)
             self._solve(pins)
@@ -125,7 +129,13 @@ class _Search:
     def _try(self, aps: Ints | None) -> None:
         if aps is not None:
             split = whole_task_split(self.problem, aps)
-            energy = solve_split(self.problem, split, *blank_plan(self.problem))
+            layers, prices = blank_plan(self.problem)
+            energy = solve_split(self.problem, split, layers, prices)
+            if energy < self.energy and passes_cap(self.problem, layers[3]):
+                try:
+                    energy = bcaa_plan(self.problem, split).energy
+                except Infeasible:
+                    energy, self.capped = math.inf, True
             if energy < self.energy:
                 self.best, self.energy = aps, energy
 
@@ -135,11 +145,22 @@ class _Search:
         masked = gain * ((pins[:, None] < 0) | (pins[:, None] == np.arange(gain.shape[1])))
         masked.setflags(False)
         layers, prices = blank_plan(self.problem)
-        energy, bound, _ = solve_optimum(masked, *rest, NODE_TOLERANCE, layers, prices)  # type: ignore[arg-type, call-arg]
-        if energy < math.inf:
-            self._expand(pins, layers[0], prices, bound)
+        energy, bound, _ = solve_optimum(masked, *rest, NODE_TOLERANCE, math.inf, layers, prices)  # type: ignore[arg-type, call-arg]
+        if energy == math.inf:
+            return
+        if self._beaten(bound) or not passes_cap(self.problem, layers[3]):
+            self._expand(pins, layers[0], prices, bound, False)
+            return
+        try:
+            plan = within_caps(changed(self.problem, gain=masked), prices, None, NODE_TOLERANCE)
+        except Infeasible:
+            self.capped = True
+        else:
+            self._expand(pins, plan.bits, prices_of(plan), plan.lower_bound, True)
 
-    def _expand(self, pins: Ints, split: Floats, prices: Floats, bound: float) -> None:
+    def _expand(
+        self, pins: Ints, split: Floats, prices: Floats, bound: float, capped: bool
+    ) -> None:
         problem, free = self.problem, pins < 0
         if not self._beaten(bound):
             self._try(_round(problem, split, prices))
@@ -157,7 +178,10 @@ class _Search:
             child = pins.copy()
             child[task] = ap
             # At the parent's prices, pinning the task raises g by exactly its extra cost.
-            child_bound = bound + problem.bits[task] * (costs[ap] - costs.min())
+            # `costs` leave out the price of power, so under a cap the child keeps the parent's g.
+            child_bound = bound + (
+                0.0 if capped else problem.bits[task] * (costs[ap] - costs.min())
+            )
             heapq.heappush(self.open, (child_bound, next(self.order), child))
 
 

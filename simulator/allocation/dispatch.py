@@ -47,7 +47,7 @@ def run_policy(
         return plan
     try:
         return vet_foreign_plan(problem, function(problem, **options))
-    except (Infeasible, PolicyError):
+    except (Infeasible, PolicyError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
         source = getattr(getattr(function, "__code__", None), "co_filename", "")

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.errors import PolicyError
+from simulator.errors import Infeasible, PolicyError
 
+from .caps import Capped, cap_too_low, passes_cap, require_cap
 from .feasibility import cpu_shortage, power_overflow, require_links, why_split_fails
 from .kernels.bcaa import plan_split
+from .kernels.capped_rounds import iterate_capped
 from .kernels.link import FULL, MAX_POWER
 from .plan import Allocation, blank_plan, bound_at, build_plan, link_array
-from .problem import Problem, kernel_arguments, trusted_problem
+from .problem import Problem, changed, kernel_arguments
 
 
 def complete(
@@ -22,25 +24,39 @@ def complete(
 
     `choice` is an association, (K,) AP numbers, or a split, (K, M) with each row in bits or in
     shares of one. Given (K, M) `bandwidth` and `cpu` as well, only the power is filled in.
-    Raises Infeasible when the choice overloads a server.
+    Raises Infeasible when the choice overloads a server, or cannot meet a power cap.
     """
     require_links(problem)
     split = _as_split(problem, np.asarray(choice))
-    layers, prices = blank_plan(problem)
     if (bandwidth is None) != (cpu is None):
         raise PolicyError("give complete() both bandwidth and cpu, or neither")
     if bandwidth is None:
-        energy = solve_split(problem, split, layers, prices)
-    else:
-        layers[:3] = (
-            split,
-            link_array(problem, "bandwidth", bandwidth),
-            link_array(problem, "cpu", cpu),
-        )
-        energy = _fill_power(problem, layers)
+        return bcaa_plan(problem, split)
+    layers, prices = blank_plan(problem)
+    layers[:3] = split, link_array(problem, "bandwidth", bandwidth), link_array(problem, "cpu", cpu)
+    energy = _fill_power(problem, layers)
     if energy == math.inf:
         raise why_split_fails(problem, split)
-    return build_plan(layers, prices, energy, bound_at(problem, prices))
+    require_cap(problem, split, layers[3])
+    return build_plan(problem, layers, prices, energy, bound_at(problem, prices))
+
+
+def bcaa_plan(problem: Problem, split: Floats) -> Allocation:
+    """The best bandwidth, CPU and power for a split, within the caps."""
+    layers, prices = blank_plan(problem)
+    energy = solve_split(problem, split, layers, prices)
+    if energy == math.inf:
+        raise why_split_fails(problem, split)
+    if not passes_cap(problem, layers[3]):
+        return build_plan(problem, layers, prices, energy, bound_at(problem, prices))
+    capped, history = Capped(problem), np.empty((1, 2))
+    prices = capped.prices(prices)
+    iterate_capped(split, *capped.arguments, 0.0, 0.0, history, layers, prices)
+    if history[0, 0] == math.inf:
+        raise cap_too_low(split)
+    shared, power_price = capped.split_prices(prices)
+    bound = bound_at(problem, shared, power_price)
+    return build_plan(problem, layers, shared, history.item(0), bound, power_price=power_price)
 
 
 def solve_split(problem: Problem, split: Floats, layers: Floats, prices: Floats) -> float:
@@ -128,12 +144,17 @@ def fixed_spectrum(problem: Problem) -> Allocation:
     for ap in np.unique(aps):
         rows = np.flatnonzero(aps == ap)
         band = problem.bandwidth / len(problem.capacity)
-        cell_layers, _, cell_energy = _one_server(problem, rows, band, problem.capacity.item(ap))
-        if cell_energy == math.inf:
-            raise why_split_fails(problem, whole_task_split(problem, aps))
-        layers[:, rows, ap] = cell_layers
-        energy += cell_energy
-    return build_plan(layers, prices, energy, bound_at(problem, prices))
+        try:
+            cell = _one_server(problem, rows, band, problem.capacity.item(ap))
+        except Infeasible as failure:
+            split = whole_task_split(problem, aps)
+            raise (
+                cap_too_low(split) if failure.resource == "cap" else why_split_fails(problem, split)
+            ) from None
+        layers[:, rows, ap] = _layers(cell)
+        energy += cell.energy
+    require_cap(problem, layers[0], layers[3])  # each AP's plan gave its users their whole cap
+    return build_plan(problem, layers, prices, energy, bound_at(problem, prices))
 
 
 def pooled(problem: Problem) -> Allocation:
@@ -143,28 +164,35 @@ def pooled(problem: Problem) -> Allocation:
     needed = problem.cpu_demand.sum()
     if needed > FULL * capacity:
         raise cpu_shortage("the tasks", needed, capacity, None)
+    try:
+        pool = _one_server(problem, rows, problem.bandwidth, capacity)
+    except Infeasible as failure:
+        raise (cap_too_low() if failure.resource == "cap" else power_overflow(problem)) from None
     layers, prices = blank_plan(problem)
-    pool_layers, pool_prices, energy = _one_server(problem, rows, problem.bandwidth, capacity)
-    if energy == math.inf:
-        raise power_overflow(problem)
-    layers[:, rows, problem.gain.argmax(1)] = pool_layers
-    prices[:-1], prices[-1] = pool_prices
-    return build_plan(layers, prices, energy, bound_at(problem, prices))
+    layers[:, rows, problem.gain.argmax(1)] = _layers(pool)
+    prices[:-1], prices[-1] = pool.cpu_price, pool.bandwidth_price
+    bound = bound_at(problem, prices, pool.power_price)
+    return build_plan(problem, layers, prices, pool.energy, bound, power_price=pool.power_price)
 
 
-def _one_server(
-    problem: Problem, rows: Any, bandwidth: float, capacity: float
-) -> tuple[Floats, Floats, float]:
-    """BCAA for some tasks on their strongest links, sharing one server."""
-    cell = trusted_problem(
-        problem.gain[rows].max(1, keepdims=True),
-        problem.bits[rows],
-        problem.cycles_per_bit[rows],
-        problem.deadline[rows],
-        bandwidth,
-        np.array([capacity]),
-        problem.noise_density,
+def with_one_server(problem: Problem, rows: Any, bandwidth: float, capacity: float) -> Problem:
+    """Some tasks on their strongest links, sharing one server."""
+    return changed(
+        problem,
+        gain=problem.gain[rows].max(1, keepdims=True),
+        bandwidth=bandwidth,
+        capacity=np.array([capacity]),
+        **{
+            name: getattr(problem, name)[rows]
+            for name in ("bits", "cycles_per_bit", "deadline", "user")
+        },
     )
-    layers, prices = blank_plan(cell)
-    energy = solve_split(cell, cell.bits[:, None].copy(), layers, prices)
-    return layers[:, :, 0], prices, energy
+
+
+def _one_server(problem: Problem, rows: Any, bandwidth: float, capacity: float) -> Allocation:
+    cell = with_one_server(problem, rows, bandwidth, capacity)
+    return bcaa_plan(cell, cell.bits[:, None].copy())
+
+
+def _layers(plan: Allocation) -> Floats:
+    return np.array([plan.bits, plan.bandwidth, plan.cpu, plan.power])[:, :, 0]

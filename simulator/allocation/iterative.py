@@ -7,13 +7,17 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.units import ENERGY
 
-from .feasibility import ap_load, power_overflow, require_cpu, roomy_split
+from .caps import Capped, passes_cap
+from .feasibility import ap_load, require_cpu, roomy_split
+from .kernels.capped_rounds import iterate_capped
 from .kernels.daa import iterate
 from .kernels.link import FULL
-from .plan import Allocation, blank_plan, bound_at, build_plan
+from .optimal import optimal
+from .plan import Allocation, blank_plan, bound_at, build_plan, prices_of
 from .problem import Problem, kernel_arguments, without_full_servers
 
 BEST_SHARE = 0.9
+BLENDS = 0.0, 0.9, 1.0  # how far a start is moved toward the optimum's split, until it fits
 
 
 def iterative(
@@ -30,31 +34,56 @@ def iterative(
     problem = without_full_servers(problem)
     require_cpu(problem)
     limits = (0.0, ENERGY.parse(tolerance)) if isinstance(tolerance, str) else (tolerance, 0.0)
-    history = np.empty((max_rounds + 1, 2))
+    rounds = _Rounds(problem, limits, max_rounds)
+    split = start_split(problem, start, seed)
+    best = None if problem.max_power is None else optimal(problem)
+    if best is None or not best.power_price.any():
+        plan = rounds.run(split) or rounds.run(roomy_split(problem))
+        if plan and not passes_cap(problem, plan.power):
+            return plan
+        split = plan.bits if plan else split
+    # The paper's start may not be servable, but the optimum's split is.
+    best = best or optimal(problem)
+    for blend in BLENDS:
+        if plan := rounds.run((1.0 - blend) * split + blend * best.bits, best):
+            return plan
+    return best
 
-    def run_from(split: Floats) -> Allocation | None:
+
+class _Rounds:
+    def __init__(self, problem: Problem, limits: tuple[float, float], most: int) -> None:
+        self.problem, self.limits, self.history = problem, limits, np.empty((most + 1, 2))
+
+    def run(self, split: Floats, optimum: Allocation | None = None) -> Allocation | None:
+        """None if the start cannot be served. Caps count only if the `optimum` is given."""
+        problem, history, details = self.problem, self.history, {}
         layers, prices = blank_plan(problem)
-        rounds, stopped = iterate(
-            split, *kernel_arguments(problem), *limits, history, layers, prices
-        )
+        if optimum is None or problem.max_power is None:
+            rounds, stopped = iterate(
+                split, *kernel_arguments(problem), *self.limits, history, layers, prices
+            )
+        else:
+            capped = Capped(problem)
+            prices = capped.prices(prices_of(optimum), optimum.power_price)
+            rounds, stopped = iterate_capped(
+                split, *capped.arguments, *self.limits, history, layers, prices
+            )
+            prices, details["power_price"] = capped.split_prices(prices)
         if history[0, 0] == math.inf:
             return None
         after, before = history[: rounds + 1].T.copy()
         return build_plan(
+            problem,
             layers,
             prices,
             after.item(-1),
-            bound_at(problem, prices),
+            bound_at(problem, prices, **details),
             converged=stopped,
             iterations=rounds,
             history=after,
             bcaa_gain=before - after,
+            **details,
         )
-
-    plan = run_from(start_split(problem, start, seed)) or run_from(roomy_split(problem))
-    if plan is None:
-        raise power_overflow(problem)
-    return plan
 
 
 def start_split(problem: Problem, start: str, seed: int) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.errors import PolicyError
 
+from .caps import Capped, require_cap
 from .kernels import checks
 from .kernels.bound import dual_bound
 from .problem import Problem, kernel_arguments, without_full_servers
@@ -37,6 +38,7 @@ class Allocation:
     cpu_price        (M,) μ in J per cycle/s
     history          `iterative`: the energy at the start and after each round
     bcaa_gain        `iterative`: what each round's BCAA saved, which the stopping rule reads
+    power_price      ν in seconds, by user; empty if the problem has no cap
     """
 
     bits: Floats
@@ -51,6 +53,7 @@ class Allocation:
     cpu_price: Floats = field(default_factory=lambda: _EMPTY)
     history: Floats = field(default_factory=lambda: _EMPTY)
     bcaa_gain: Floats = field(default_factory=lambda: _EMPTY)
+    power_price: Floats = field(default_factory=lambda: _EMPTY)
 
 
 def blank_plan(problem: Problem) -> tuple[Floats, Floats]:
@@ -59,16 +62,31 @@ def blank_plan(problem: Problem) -> tuple[Floats, Floats]:
     return np.zeros((4, tasks, aps)), np.zeros(aps + 1)
 
 
-def bound_at(problem: Problem, prices: Floats) -> float:
+def prices_of(plan: Allocation) -> Floats:
+    """μ and β in one array, as the kernels take them."""
+    return np.append(plan.cpu_price, plan.bandwidth_price)
+
+
+def bound_at(problem: Problem, prices: Floats, power_price: Floats = _EMPTY) -> float:
     """The dual bound g. It can be negative where the prices are far from the optimum's."""
     if prices[-1] == 0.0:  # free spectrum: every bit costs Shannon's limit
         return float(problem.bits @ (problem.noise_density * math.log(2) / problem.gain.max(1)))
+    if len(power_price) and power_price.any():
+        capped = Capped(without_full_servers(problem))
+        return capped.bound(capped.prices(prices, power_price))
     return dual_bound(*kernel_arguments(without_full_servers(problem)), prices)
 
 
 def build_plan(
-    layers: Floats, prices: Floats, energy: float, lower_bound: float, **details: Any
+    problem: Problem,
+    layers: Floats,
+    prices: Floats,
+    energy: float,
+    lower_bound: float,
+    **details: Any,
 ) -> Allocation:
+    if problem.max_power is not None and "power_price" not in details:
+        details["power_price"] = np.zeros(len(problem.max_power))
     return Allocation(
         layers[0],
         layers[1],
@@ -111,10 +129,21 @@ def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
     prices = np.append(plan.cpu_price, plan.bandwidth_price).astype(float)
     if len(prices) != len(problem.capacity) + 1 or not (np.isfinite(prices) & (prices >= 0)).all():
         prices = np.zeros(len(problem.capacity) + 1)
+    require_cap(problem, plan.bits, plan.power)
+    power_price, caps = np.array(plan.power_price, float), problem.max_power
+    if caps is None:
+        power_price = _EMPTY
+    elif (
+        power_price.shape != caps.shape or not (np.isfinite(power_price) & (power_price >= 0)).all()
+    ):
+        power_price = np.zeros(len(caps))
+    else:
+        power_price *= caps < math.inf
     return replace(
         plan,
         energy=energy,
-        lower_bound=min(bound_at(problem, prices), energy),
+        lower_bound=min(bound_at(problem, prices, power_price), energy),
+        power_price=power_price,
         bandwidth_price=prices.item(-1),
         cpu_price=prices[:-1],
     )

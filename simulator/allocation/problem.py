@@ -1,12 +1,12 @@
 """One allocation problem."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import InitVar, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,10 @@ class Problem:
     bandwidth       B in Hz, one pool for all links
     capacity        (M,) or scalar: C in cycles/s. Zero means the server has no room.
     noise_density   N0 in W/Hz
+    user            optional (K,): each task's user, numbered from 0. By default its own row.
+    max_power       optional scalar, or one for each user: a cap in W on all its links together.
+                    Infinity means no cap. It is kept as an array by user, or None.
+    time            seconds since the run began
     """
 
     gain: Floats
@@ -29,8 +33,17 @@ class Problem:
     bandwidth: float
     capacity: Floats
     noise_density: float
+    # Not fields, so that code which unpacks the seven above keeps working.
+    if TYPE_CHECKING:
+        user: Any = None
+        max_power: Any = None
+        time: float = 0.0
+    else:
+        user: InitVar[Any] = None
+        max_power: InitVar[Any] = None
+        time: InitVar[float] = 0.0
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, user: Any, max_power: Any, time: float) -> None:  # type: ignore[override]
         shape = np.shape(self.gain)
         if len(shape) != 2 or 0 in shape:
             raise ValueError(f"gain must have shape (tasks, APs) with one or more of each: {shape}")
@@ -45,6 +58,8 @@ class Problem:
             float(_checked("bandwidth", self.bandwidth, ())),
             capacity,
             float(_checked("noise_density", self.noise_density, ())),
+            *_checked_users(user, max_power, shape[0]),
+            float(time),
         )
         # Gains above 1 are fine in normalised units, where the noise is far above the thermal.
         if gain.max() > 1 and self.noise_density < 1e-12:
@@ -55,14 +70,14 @@ class Problem:
             )
 
     def _adopt(self, *values: Any) -> None:
-        gain, bits, cycles, deadline, _, capacity, _ = values
-        for array in (gain, bits, cycles, deadline, capacity):
+        gain, bits, cycles, deadline, _, capacity, _, user, _, _ = values
+        for array in (gain, bits, cycles, deadline, capacity, user):
             array.setflags(False)
-        self.__dict__.update(zip(_FIELDS, values, strict=True), _values=values)
+        self.__dict__.update(zip(_FIELDS, values, strict=True), _values=values[:7])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Copies must be read-only too, or the kernels would be compiled a second time for them.
-        return trusted_problem, kernel_arguments(self)
+        return trusted_problem, tuple(self.__dict__[name] for name in _FIELDS)
 
     @property
     def cpu_demand(self) -> Floats:
@@ -84,19 +99,23 @@ def trusted_problem(*values: Any) -> Problem:
     return problem
 
 
+def changed(problem: Problem, **fields: Any) -> Problem:
+    """A copy with other fields, which are trusted."""
+    return trusted_problem(*(fields.get(name, problem.__dict__[name]) for name in _FIELDS))
+
+
 def without_full_servers(problem: Problem) -> Problem:
     """The same problem, with links barred where a task would find no CPU at all."""
-    gain, *rest = kernel_arguments(problem)
     if 0.0 not in problem.capacity.tolist():
         return problem
     barred = (problem.cycles_per_bit > 0)[:, None] & (problem.capacity == 0)
-    return trusted_problem(gain * ~barred, *rest)
+    return changed(problem, gain=problem.gain * ~barred)
 
 
 def kernel_arguments(
     problem: Problem,
 ) -> tuple[Floats, Floats, Floats, Floats, float, Floats, float]:
-    """The fields in order, as the kernels take them."""
+    """The first seven fields in order, as the kernels take them."""
     return problem.__dict__["_values"]
 
 
@@ -114,3 +133,24 @@ def _checked(name: str, value: Any, shape: tuple[int, ...], zero_allowed: bool =
             f"{name} must be finite and {least}, in SI units; got {array[bad][0]}{cure}"
         )
     return array
+
+
+def _checked_users(user: Any, max_power: Any, tasks: int) -> tuple[Ints, Floats | None]:
+    inherited = isinstance(user, np.ndarray) and not user.flags.writeable
+    if inherited and len(user) != tasks:  # `replace` kept them, in a problem with other rows
+        user = max_power = None
+    numbers = np.arange(tasks) if user is None else np.array(user)
+    if numbers.shape != (tasks,) or numbers.dtype.kind not in "iu" or numbers.min() < 0:
+        raise ValueError(f"user must hold a whole number from 0 for each of the {tasks} tasks")
+    numbers, users = numbers.astype(np.int64), int(numbers.max()) + 1
+    if max_power is None:
+        return numbers, None
+    try:
+        caps = np.array(max_power if np.ndim(max_power) else [max_power] * users, float)
+    except (TypeError, ValueError):
+        caps = np.zeros(0)
+    if caps.ndim != 1 or len(caps) < users or not (caps > 0).all():
+        raise ValueError(
+            f"max_power must be positive watts: one value, or one for each of the {users} users"
+        )
+    return numbers, caps

@@ -60,7 +60,7 @@ def assert_sound(problem, plan, pooled=False):
     rate = (
         band * np.log1p(power * problem.gain[task, ap] / (band * problem.noise_density)) / np.log(2)
     )
-    finish = bits / rate + problem.cycles_per_bit[task] * bits / cpu
+    finish = bits / rate + problem.cycles_per_bit[task] * bits / np.maximum(cpu, 1e-300)
     np.testing.assert_allclose(finish, problem.deadline[task], rtol=1e-9)
     np.testing.assert_allclose(power @ (bits / rate), plan.energy, rtol=1e-9)
 

@@ -31,7 +31,7 @@ def smoothed_bound(
     value = 0.0
     for j in range(len(prices)):
         value -= prices[j] * supply[j]
-        if j < len(prices) - 1 and supply[j] > 0.0:
+        if reserve > 0.0 and j < len(prices) - 1 and supply[j] > 0.0:
             value += reserve * math.log(prices[j] * supply[j] / reserve)
     first = 0
     while first < len(links):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.compiled import kernel
 
 from .link import upload_time
@@ -97,3 +97,14 @@ def inspect_plan(
         if pool < 0.0 and (j == aps - 1 or not pooled):
             return CPU, 0, j, -pool
     return SOUND, 0, 0, energy
+
+
+@kernel
+def worst_user(power: Floats, user: Ints, caps: Floats) -> tuple[int, float]:
+    """The user whose links together come nearest to its cap, or furthest past it; and how near."""
+    totals, worst = np.zeros(len(caps)), user[0]
+    for i in range(len(user)):
+        for each in power[i]:
+            totals[user[i]] += each / caps[user[i]]
+        worst = user[i] if totals[user[i]] > totals[worst] else worst
+    return worst, totals[worst]

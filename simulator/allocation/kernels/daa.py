@@ -32,10 +32,18 @@ def _coupling(link: Any) -> float:
 
 
 @kernel
-def _fill_to(link: Any, marginal: float) -> float:
-    """Load the link until ∂E/∂L equals `marginal`. Returns dL/d(marginal)."""
-    floor, rho = link.noise * LN2, _coupling(link)
-    target = marginal / floor - 1.0
+def _power_term(z: float, rise: float, rho: float, weight: float) -> tuple[float, float]:
+    """What ν·∂P/∂L adds, over a·ln 2 and beyond its value at z = 0; and its slope in z."""
+    stretch = 1.0 + rho * z
+    added = rise * stretch * stretch + rho * z * (1.0 + stretch)
+    return weight * added, weight * (rise + 1.0) * stretch * (stretch + 2.0 * rho)
+
+
+@kernel
+def _fill_to(link: Any, marginal: float, power_price: float) -> float:
+    """Load the link until ∂(E + ν·P)/∂L equals `marginal`. Returns dL/d(marginal)."""
+    floor, rho, weight = link.noise * LN2, _coupling(link), power_price / link.deadline
+    target = marginal / floor - 1.0 - weight
     if target <= 0.0:
         link.bits = 0.0
         return 0.0
@@ -43,6 +51,9 @@ def _fill_to(link: Any, marginal: float) -> float:
     for _ in range(100):
         rise, psi = growth(z)
         value, slope = rise + rho * psi, (rise + 1.0) * (1.0 + rho * z)
+        if weight > 0.0:
+            added, steeper = _power_term(z, rise, rho, weight)
+            value, slope = value + added, slope + steeper
         step = (target - value) / slope
         if not 0.7 * target < value < 1.4 * target:
             step = math.log(target / value) * value / slope
@@ -60,14 +71,15 @@ def _fill_to(link: Any, marginal: float) -> float:
 
 
 @kernel
-def _balance(links: Records, first: int, end: int, whole: float) -> None:
+def _balance(links: Records, first: int, end: int, whole: float, power_price: float) -> None:
     """Equalise ∂E/∂L over one task's links, by Newton's method inside a bracket."""
     low, high, weights, weighted = math.inf, 0.0, 0.0, 0.0
     for n in range(first, end):
         link = links[n]
         rho = _coupling(link)
         rise, psi = growth(link.z)
-        marginal = link.noise * LN2 * (1.0 + rise + rho * psi)
+        priced = power_price / link.deadline * (1.0 + rise) * (1.0 + rho * link.z) ** 2
+        marginal = link.noise * LN2 * (1.0 + rise + rho * psi + priced)
         weight = link.bandwidth / (link.noise * (rise + 1.0) * (1.0 + rho * link.z) ** 3)
         low, high = min(low, marginal), max(high, marginal)
         weights += weight
@@ -77,7 +89,7 @@ def _balance(links: Records, first: int, end: int, whole: float) -> None:
     for _ in range(200):
         excess, slope = -whole, 0.0
         for n in range(first, end):
-            slope += _fill_to(links[n], marginal)
+            slope += _fill_to(links[n], marginal, power_price)
             excess += links[n].bits
         if abs(excess) < 1e-9 * whole or high - low < 1e-15 * high:
             return
@@ -91,13 +103,15 @@ def _balance(links: Records, first: int, end: int, whole: float) -> None:
 
 
 @kernel
-def daa(links: Records, task_bits: Floats) -> tuple[Records, float]:
+def daa(links: Records, task_bits: Floats, power_price: Floats) -> tuple[Records, float]:
     """Re-split every task at fixed bandwidth and CPU. Returns the links left, and the energy."""
     first = 0
     while first < len(links):
         end = task_end(links, first)
         if end - first > 1:
-            _balance(links, first, end, task_bits[links[first].task])
+            _balance(
+                links, first, end, task_bits[links[first].task], power_price[links[first].task]
+            )
         first = end
     links = sweep_dust(links, task_bits, VANISHED)
     energy = 0.0
@@ -135,9 +149,9 @@ def iterate(
     energy = history[0, 0] = history[0, 1] = bcaa(links, bandwidth, capacity, prices, scratch)
     if energy == math.inf:
         return 0, False
-    rounds, stopped = 0, False
+    rounds, stopped, unpriced = 0, False, np.zeros(len(bits))
     while not stopped and rounds + 1 < len(history):
-        trial, between = daa(copy_links(links, spare), bits)
+        trial, between = daa(copy_links(links, spare), bits, unpriced)
         after = bcaa(trial, bandwidth, capacity, prices, scratch)
         rounds += 1
         if after < energy:

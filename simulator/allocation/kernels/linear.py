@@ -9,7 +9,7 @@ MOST_PINNED = 8
 
 
 @kernel
-def _solve(matrix: Floats, factor: Floats, vector: Floats) -> None:
+def solve_system(matrix: Floats, factor: Floats, vector: Floats) -> None:
     """Overwrite `vector` with the solution. A pivot lost to rounding is floored, not fatal."""
     size = len(vector)
     for row in range(size):
@@ -44,7 +44,7 @@ def boxed_step(
     for _ in range(MOST_PINNED + 1):
         for j in range(size):
             target[j] = right[j]
-        _solve(matrix, factor, target)
+        solve_system(matrix, factor, target)
         reach, blocked = 1.0, -1
         for j in range(size):
             if abs(target[j]) > 1.001 * limit:

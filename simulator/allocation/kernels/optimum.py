@@ -92,12 +92,14 @@ def solve_optimum(
     capacity: Floats,
     noise_density: float,
     tolerance: float,
+    max_power: float,
     plan: Floats,
     certificate: Floats,
 ) -> tuple[float, float, int]:
     """Fill `plan`, and `certificate` with prices. Returns the energy, its bound and the steps.
 
-    The CPU demand must fit. The energy is infinite when the power overflows.
+    The CPU demand must fit. The energy is infinite when the power overflows. The search also gives
+    up, with an infinite bound, on proof that some task would pass `max_power`.
     """
     aps = len(capacity)
     problem = (gain, bits, cycles, deadline, bandwidth, capacity, noise_density)
@@ -124,7 +126,7 @@ def solve_optimum(
     tau, steps, failures = 0.03, 0, 0
     search, hopeless = True, 0.0
     for time in deadline:
-        hopeless += MAX_POWER * aps * time  # any plan that spends this much has overflowed
+        hopeless += min(max_power, MAX_POWER * aps) * time
     while steps < MAX_STEPS and failures < 12 and prices[aps] < MAX_PRICE:
         if search:
             links = widen(links, gain, capacity, noise_density, prices, max(NEAR_TIE, 5.0 * tau))
@@ -134,7 +136,7 @@ def solve_optimum(
         for j in range(aps + 1):
             working_bound -= prices[j] * supply[j]
         if working_bound > hopeless and dual_bound(*problem, prices) > hopeless:
-            break
+            return math.inf, math.inf, steps
         reserve = tau * prices[aps] * bandwidth / aps
         predicted, length = _advance(
             links, bits, smoothing, reserve, supply, prices, matrices, scratch, aims, 1e-14 * spend
