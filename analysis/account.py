@@ -45,6 +45,7 @@ class RunAccount:
     def add(self, chunk: Mapping[str, Columns]) -> None:
         rows = chunk["tasks"], chunk["links"], chunk["transmissions"], chunk["computations"]
         matched = self.auditor.add(*rows)
+        self.auditor.add_rejections(chunk["tasks"], chunk["rejections"])
         self.auditor.add_epochs(chunk["epochs"])
         if not matched:  # the audit has failed, and such rows cannot be added up
             rows = tuple({name: column[:0] for name, column in table.items()} for table in rows)  # type: ignore[assignment]

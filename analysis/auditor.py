@@ -101,6 +101,19 @@ class Auditor:
                 self._check_outages(links)
         return matched
 
+    def add_rejections(self, tasks: Columns, rejections: Columns) -> None:
+        """Each task with unsent bits has its reason; for a rejected one, that is its cause."""
+        given_up = tasks["unsent_bits"] > 0
+        if not np.array_equal(tasks["task"][given_up], rejections["task"]):
+            self.audit.add("once", 1, "the rows of rejections.csv")
+        elif len(rejections["task"]):
+            same = (tasks["status"][given_up] != "rejected") | (
+                tasks["cause"][given_up] == rejections["cause"]
+            )
+            self._require(
+                "once", same & (rejections["needed"] >= rejections["available"]), rejections["task"]
+            )
+
     def add_epochs(self, epochs: Columns) -> None:
         bound, band = epochs["lower_bound_j"], epochs["bandwidth_hz"]
         for check, holds in (

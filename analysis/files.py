@@ -8,8 +8,16 @@ from pathlib import Path
 from typing import IO
 
 FORMAT_VERSION = 2
-STREAMED_TABLES = ("tasks", "links", "transmissions", "computations", "epochs", "positions")
-TEXT_COLUMNS = ("policy", "baseline", "task_class", "status", "cause", "outcome", "kind")
+STREAMED_TABLES = (
+    "tasks",
+    "links",
+    "transmissions",
+    "computations",
+    "rejections",
+    "epochs",
+    "positions",
+)
+TEXT_COLUMNS = ("policy", "baseline", "task_class", "status", "cause", "outcome", "kind", "unit")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 

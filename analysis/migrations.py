@@ -54,7 +54,9 @@ def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> A
 
 def source_of(meta: Mapping[str, Any], name: str) -> str:
     """The saved table that `upgrade_rows` makes this one from."""
-    return "links" if is_old(meta) and name == "computations" else name
+    return (
+        {"computations": "links", "rejections": "tasks"}.get(name, name) if is_old(meta) else name
+    )
 
 
 def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
@@ -63,6 +65,8 @@ def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.D
         return rows
     if name == "tasks":
         return rows.assign(unsent_bits=math.nan)
+    if name == "rejections":
+        return rows[:0]
     if name == "computations":  # no computation was ever paused
         ran = rows.rename(columns={"compute_start_s": "start_s", "compute_end_s": "end_s"})
         ran = ran[ran["start_s"].notna()]

@@ -12,7 +12,7 @@ from .files import STREAMED_TABLES, TEXT_COLUMNS
 from .verdict import Audit
 
 ROWS = 10_000
-_PER_TASK = ("tasks", "links", "transmissions", "computations")
+_PER_TASK = ("tasks", "links", "transmissions", "computations", "rejections")
 Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name
 
 

@@ -36,6 +36,7 @@ class Results:
     positions: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     details: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     computations: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    rejections: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
 def results_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Results:

@@ -56,12 +56,8 @@ def test_bandwidth_moves_to_a_capped_user_before_anyone_is_turned_away():
         ONE_USER, duration=0.5, users=users | {"max_power": f"{cap} W"}, policies=["optimal"]
     )
     assert capped.summary.compliance[0] == 1 and capped.links.peak_power_w.max() <= cap
-    assert (
-        capped.epochs.lower_bound_j[0] == free.epochs.lower_bound_j[0] < capped.summary.energy_j[0]
-    )
-    assert capped.epochs.gap[0] == pytest.approx(
-        1 - free.summary.energy_j[0] / capped.summary.energy_j[0], abs=1e-6
-    )
+    assert free.summary.energy_j[0] < capped.epochs.lower_bound_j[0] <= capped.summary.energy_j[0]
+    assert capped.epochs.gap[0] <= 1e-7
 
 
 def test_a_power_that_would_overflow_is_a_cause():

@@ -203,5 +203,5 @@ def test_the_judges_do_not_import_what_they_judge():
         assert "allocation" not in imports(path) and "control" not in imports(path)
     for path in (ROOT / "simulator" / "control").rglob("*.py"):
         reached = set(re.findall(r"simulator\.(?:engine|world)\.(\w+)", imports(path)))
-        assert reached <= {"interface", "rows", "windows", "draws"}
+        assert reached <= {"interface", "rows", "draws"}
         assert not re.search(r"true_cycles|\.(rate|sent_power)\b", path.read_text("utf-8"))

@@ -9,7 +9,7 @@ from simulator.scenario.point import Point
 from simulator.world.draws import Purpose, stream
 
 from .paper.controller import PaperController
-from .paper.solver import Solver
+from .paper.solver import Optimum, Solver
 
 
 def controller_for(
@@ -19,5 +19,10 @@ def controller_for(
     if policy.family == "scheduler":
         return policy.function(point, **options)
     key = stream(point.settings.seed, replication, Purpose.POLICY)
-    servers = Servers.POOLED if policy.pooled else Servers.SHARED
-    return PaperController(point, Solver(policy, options, key), servers)
+    if policy.name == "optimal":
+        optimum: Solver = Optimum(options)
+        return PaperController(point, optimum, optimum, Servers.SHARED)
+    solver = Solver(policy, options, key)
+    if policy.pooled:  # it is the optimum of its own network
+        return PaperController(point, solver, solver, Servers.POOLED)
+    return PaperController(point, solver, Optimum({}), Servers.SHARED)

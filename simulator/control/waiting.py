@@ -1,6 +1,6 @@
 """How long a waiting task has left."""
 
-from simulator.engine.interface import Cause, KnownTask, Refusal
+from simulator.engine.interface import Cause, KnownTask, Refusal, Shortfall, Unit
 from simulator.instants import blur
 
 
@@ -14,7 +14,17 @@ def time_to_finish(task: KnownTask, now: float, capacity: float) -> float:
     return remaining if remaining > least else 0.0
 
 
-def expiry(task: KnownTask, capacity: float) -> Refusal:
+def expiry(task: KnownTask, now: float, capacity: float) -> Refusal:
     """Gives up a task that has no time left. If it never had enough, the servers are too slow."""
-    ever = time_to_finish(task, task.arrival, capacity)
-    return Refusal(task, Cause.EXPIRED if ever else Cause.CPU, True)
+    cycles = task.unsent * task.cycles_per_bit
+    if not time_to_finish(task, task.arrival, capacity):
+        return Refusal(
+            task,
+            Shortfall(Cause.CPU, max(cycles / task.deadline, capacity), capacity, Unit.HZ),
+            True,
+        )
+    # A task whose other fragment has failed has no time that it could use.
+    left = (
+        0.0 if task.cause else min(max(task.arrival + task.deadline - now, 0.0), cycles / capacity)
+    )
+    return Refusal(task, Shortfall(Cause.EXPIRED, cycles / capacity, left, Unit.S), True)

@@ -9,6 +9,7 @@ from simulator.arrays import Floats, Ints
 from .rows import EpochRow
 
 LOCAL = -1  # in place of an AP: the user's own device
+CAPACITY_ROUNDING = 1.0 + 3e-9  # what a server will take, since plans may round up by 1e-9
 
 
 class Cause(IntEnum):
@@ -104,11 +105,33 @@ class Order(NamedTuple):
     timed: bool = False
 
 
+class Unit(IntEnum):
+    """Of what a refused task needed."""
+
+    HZ = 0  # of CPU
+    W = 1
+    BIT = 2
+    S = 3
+    AP = 4
+
+
+class Shortfall(NamedTuple):
+    """Why a task was refused: what it needed, and what there was."""
+
+    cause: Cause
+    needed: float
+    available: float
+    unit: Unit
+
+
+NO_AP = Shortfall(Cause.OUTAGE, 1, 0, Unit.AP)
+
+
 class Refusal(NamedTuple):
     """A task's unsent bits get no order now. If `final`, they never will."""
 
     task: KnownTask
-    cause: Cause
+    shortfall: Shortfall
     final: bool
 
 

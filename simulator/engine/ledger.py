@@ -34,6 +34,7 @@ class Ledger:
             "status": _words(Status),
             "cause": _words(Cause),
             "outcome": _words(Outcome),
+            "unit": np.array(["Hz", "W", "bit", "s", "AP"], object),
         }
 
     def open(self, task: Task) -> None:
@@ -77,6 +78,8 @@ class Ledger:
             for ran in fragment.computations:
                 values["computations"] += numbers + ran
         values["tasks"] += task_row(task)
+        if task.abandoned and task.refusal:
+            values["rejections"] += task.refusal
         task.fragments.clear()  # breaks the cycle with the task, so both are freed at once
 
 

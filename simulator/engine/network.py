@@ -1,7 +1,7 @@
 """The physical network: users generate tasks, fragments travel and run, APs go down."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 import simpy
@@ -14,6 +14,7 @@ from simulator.world.traffic import Arrival
 from .clock import OUTAGE, Clock
 from .interface import Cause, Order, Refusal, Servers
 from .ledger import Ledger
+from .rows import RejectionRow
 from .server import DeadlineServer, SharedServer
 from .uplink import Uplink
 from .work import Fragment, Outcome, Task
@@ -62,44 +63,36 @@ class Network:
             yield self.clock.until(outage.end, OUTAGE)
             self.down.remove(outage.ap)
 
-    def obey(self, order: Order, now: float) -> None:
-        fragment: Any = order.fragment
-        if fragment is None:
-            _adopt(self._launch(order, now), order, now)
-        elif fragment in self.landed:
-            server = self.servers[fragment.ap]
-            server.pause()
-            fragment.cpu, fragment.margin = order.cpu, order.margin
-            server.reschedule()
-        else:
-            self._close_order(fragment, now)
-            _adopt(fragment, order, now)
-            self.uplink.begin_stretch(fragment, now)
+    def obey(self, orders: Sequence[Order], now: float) -> None:
+        for order in orders:
+            fragment: Any = order.fragment or self._launch(order, now)
+            if fragment in self.landed:
+                server = self.servers[fragment.ap]
+                server.pause()
+                fragment.cpu, fragment.margin = order.cpu, order.margin
+                server.reschedule()
+            else:
+                self.uplink.obey(fragment, order, now)
 
     def silence(self, fragment: Fragment, blame: Cause, now: float) -> None:
         fragment.slowed_by = blame or fragment.slowed_by
         if fragment.power:
-            self._close_order(fragment, now)
-            fragment.bandwidth = fragment.power = fragment.cpu = fragment.upload_time = 0.0
-            fragment.landing = fragment.start = now
-            self.uplink.begin_stretch(fragment, now)
+            kept = fragment.assumed_gain, fragment.power_limit, fragment.margin, 0.0, fragment.timed
+            self.uplink.obey(
+                fragment, Order(fragment.task, fragment, fragment.ap, 0, 0, 0, 0, 0, *kept), now
+            )
 
     def refuse(self, refusal: Refusal) -> None:
         task: Any = refusal.task
         # A task that waits needs ever more power, so its first refusal is the one that explains.
-        if task.refusal is Cause.EXPIRED:
-            task.refusal = refusal.cause
+        task.refusal = task.refusal or RejectionRow(task.number, self.clock.now, *refusal.shortfall)
         if refusal.final:
             del self.waiting[task]
             task.abandoned, task.unsent = task.abandoned + task.unsent, 0.0
             lost = any(fragment.outcome is Outcome.LOST for fragment in task.fragments)
-            task.cause = task.cause or (Cause.OUTAGE if lost else task.refusal)
+            task.cause = task.cause or (Cause.OUTAGE if lost else task.refusal.cause)
             if not task.under_way:
                 self.ledger.close(task)
-
-    def _close_order(self, fragment: Fragment, now: float) -> None:
-        fragment.planned_energy += fragment.planned_until(now)
-        self.uplink.end_stretch(fragment, now, False)
 
     def _launch(self, order: Order, now: float) -> Fragment:
         """A new fragment. It starts to move once the whole decision has been taken in."""
@@ -141,11 +134,3 @@ class Network:
         task.under_way -= 1
         if not task.under_way and not task.unsent:
             self.ledger.close(task)
-
-
-def _adopt(fragment: Fragment, order: Order, now: float) -> None:
-    fragment.bandwidth, fragment.cpu, fragment.power = order.bandwidth, order.cpu, order.power
-    fragment.power_limit, fragment.assumed_gain = order.power_limit, order.assumed_gain
-    fragment.margin, fragment.timed = order.margin, order.timed
-    fragment.start, fragment.upload_time = now + order.delay, order.upload_time
-    fragment.landing = fragment.start + order.upload_time

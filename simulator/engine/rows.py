@@ -62,6 +62,17 @@ class ComputationRow(NamedTuple):
     cycles: float
 
 
+class RejectionRow(NamedTuple):
+    """The first refusal of a task that was given up with bits unsent."""
+
+    task: int
+    time_s: float
+    cause: int
+    needed: float
+    available: float
+    unit: int
+
+
 class EpochRow(NamedTuple):
     time_s: float
     tasks: int = 0
@@ -81,5 +92,6 @@ COLUMNS: dict[str, dict[str, type]] = {
     "links": LinkRow.__annotations__,
     "transmissions": _OF_LINK | TransmissionRow.__annotations__,
     "computations": _OF_LINK | ComputationRow.__annotations__,
+    "rejections": RejectionRow.__annotations__,
     "epochs": EpochRow.__annotations__,
 }

@@ -1,6 +1,7 @@
 """Edge servers. They are told a CPU rate, and run the true cycles at it."""
 
-from collections.abc import Generator
+import math
+from collections.abc import Generator, Iterable
 from typing import Any
 
 import simpy
@@ -8,8 +9,33 @@ import simpy
 from simulator.instants import blur, grace
 
 from .clock import Clock
-from .windows import CAPACITY_ROUNDING, expected_window, peak_load
+from .interface import CAPACITY_ROUNDING
 from .work import Fragment
+
+Window = tuple[float, float, float]  # start, end, CPU rate
+
+
+def peak_load(windows: Iterable[Window], start: float, end: float) -> float:
+    """The highest total rate between two times. Overlaps within rounding do not count."""
+    changes, touch = [], 10.0 * blur(start)
+    for opens, closes, rate in windows:
+        opens, closes = max(opens, start), min(closes, end) - touch
+        if opens < closes:
+            changes += [(opens, rate), (closes, -rate)]
+    load = peak = 0.0
+    for _, change in sorted(changes):
+        load += change
+        peak = max(peak, load)
+    return peak
+
+
+def expected_window(fragment: Fragment, now: float) -> Window:
+    """When a fragment will hold its rate, going by its declared cycles."""
+    started = not math.isnan(fragment.compute_start)
+    start = fragment.compute_start if started else max(fragment.landing, now)
+    end = start + fragment.cycles / fragment.cpu
+    overrunning = started and end + 10.0 * blur(now) < now
+    return start, fragment.due if overrunning else min(end, fragment.due), fragment.cpu
 
 
 class SharedServer:

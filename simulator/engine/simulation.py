@@ -62,14 +62,12 @@ class Simulation:
 
     def carry_out(self, decision: Decision) -> None:
         network, uplink, now = self.network, self.network.uplink, self.clock.now
-        uplink.next_epoch = (self.epoch + 1) * self.clock.epoch
+        uplink.start_epoch((self.epoch + 1) * self.clock.epoch)
         fragment: Any
         for fragment, blame in decision.silenced:
             network.silence(fragment, blame, now)
-        for order in decision.orders:
-            network.obey(order, now)
-        for fragment in uplink.sending:
-            uplink.set_wake(fragment)
+        network.obey(decision.orders, now)
+        uplink.set_wakes()
         for refusal in decision.refusals:
             network.refuse(refusal)
         if decision.row:

@@ -11,13 +11,14 @@ from simulator.scenario.schema import Radio
 from simulator.world.channel import Channel
 
 from .clock import Clock
-from .interface import Cause
+from .interface import Cause, Order
 from .rows import TransmissionRow
 from .work import Fragment
 
 LN2 = math.log(2.0)
 STRONGEST_SIGNAL = 1e100  # watts, for adaptive control without a cap
 MOST_NATS = 400.0
+_new_row = tuple.__new__  # skips a NamedTuple's Python-level constructor
 
 
 class Uplink:
@@ -32,7 +33,7 @@ class Uplink:
         self.noise_density = radio.noise_density
         self.adaptive = radio.power_control == "adaptive"
         self.sending: dict[Fragment, None] = {}  # an ordered set
-        self.next_epoch = 0.0
+        self.next_epoch = self.horizon = 0.0  # the horizon is a little later, for a quick test
 
     def send(self, fragment: Fragment) -> Generator[simpy.Event, Any, bool]:
         """Upload until the bits are through (True) or the deadline comes (False)."""
@@ -55,51 +56,78 @@ class Uplink:
             fragment.upload_end, fragment.wake = now, None
             del self.sending[fragment]
 
+    def obey(self, fragment: Fragment, order: Order, now: float) -> None:
+        """Take up an order. A fragment that is already sending starts a new stretch."""
+        sending = fragment.wake is not None
+        if sending:
+            fragment.planned_energy += fragment.planned_until(now)
+            self.end_stretch(fragment, now, False)
+        (
+            _, _, _, _, fragment.bandwidth, fragment.cpu, fragment.power, fragment.upload_time,
+            fragment.assumed_gain, fragment.power_limit, fragment.margin, delay, fragment.timed,
+        ) = order  # fmt: skip
+        fragment.start = now + delay
+        fragment.landing = fragment.start + fragment.upload_time
+        if sending:
+            self.begin_stretch(fragment, now)
+
     def begin_stretch(self, fragment: Fragment, now: float) -> None:
-        stop, rounding = fragment.due, blur(now)
-        power = rate = 0.0
-        needed = math.inf
+        """This runs for every upload in every epoch, so it spares calls, even of `min`."""
+        stop, rounding, power = fragment.due, blur(now), fragment.power
+        rate, needed = 0.0, math.inf
         if now + rounding < fragment.start:
-            stop = min(fragment.start, stop)
-        elif fragment.power and not (fragment.timed and now + rounding >= fragment.landing):
-            stop, bandwidth = min(self.channel.advance(now), stop), fragment.bandwidth
-            if fragment.timed:  # a slot's start was rounded too
+            stop, power = min(fragment.start, stop), 0.0
+        elif not power or (fragment.timed and now + rounding >= fragment.landing):
+            power = 0.0
+        else:
+            gain, bandwidth = fragment.gain, fragment.bandwidth
+            if self.channel.varies:
+                stop = min(self.channel.advance(now), stop)
+            if self.channel.varies or not gain:
+                gain = fragment.gain = self.channel.gain(fragment.task.user, fragment.ap)
+            if fragment.timed:  # a turn's start was rounded too
                 stop, rounding = min(stop, fragment.landing), 0.5 * grace(now)
-            fragment.gain = gain = self.channel.gain(fragment.task.user, fragment.ap)
-            power = self._power(fragment, gain, now)
+            if self.adaptive or gain < fragment.assumed_gain or not power <= fragment.power_limit:
+                power = self._power(fragment, gain, now)
             rate = bandwidth * math.log1p(power * gain / (bandwidth * self.noise_density)) / LN2
             if rate and now + fragment.left / rate <= stop + rounding:
                 needed = fragment.left / rate
                 stop = now + needed
-        fragment.sent_power, fragment.rate, fragment.needed, fragment.stop = (
-            power,
-            rate,
-            needed,
-            stop,
-        )
-        self.set_wake(fragment)
+        fragment.sent_power, fragment.rate = power, rate
+        fragment.needed, fragment.stop = needed, stop
+        if stop < self.horizon:
+            self._set_wake(fragment)
 
-    def set_wake(self, fragment: Fragment) -> None:
+    def start_epoch(self, next_epoch: float) -> None:
+        self.next_epoch, self.horizon = next_epoch, next_epoch + 0.5 * self.clock.epoch
+
+    def set_wakes(self) -> None:
+        """Call it after the epoch's orders, for the uploads that were given none."""
+        for fragment in self.sending:
+            if fragment.stop < self.horizon:
+                self._set_wake(fragment)
+
+    def _set_wake(self, fragment: Fragment) -> None:
         """Schedule the end of the stretch, unless the next epoch comes first."""
-        if fragment.stop < self.next_epoch + 0.5 * self.clock.epoch:
-            time = self.clock.snapped(fragment.stop)
-            if time <= self.next_epoch:
-                self.clock.trigger_at(fragment.wake, time)
-                fragment.stop = math.inf
+        time = self.clock.snapped(fragment.stop)
+        if time <= self.next_epoch:
+            self.clock.trigger_at(fragment.wake, time)
+            fragment.stop = math.inf
 
     def end_stretch(self, fragment: Fragment, now: float, through: bool) -> None:
-        duration = fragment.needed if through else now - fragment.since
-        power = fragment.sent_power
+        since, power = fragment.since, fragment.sent_power
+        duration = fragment.needed if through else now - since
         if duration > 0.0 and power > 0.0:
             energy, bits = power * duration, fragment.rate * duration
             fragment.energy += energy
-            if not fragment.transmissions:
-                fragment.upload_start = min(fragment.upload_start, fragment.since)
             if power > fragment.peak_power:
                 fragment.peak_power = power
+            if since < fragment.upload_start:
+                fragment.upload_start = since
             fragment.transmissions.append(
-                TransmissionRow(
-                    fragment.since, now, fragment.bandwidth, power, fragment.gain, bits, energy
+                _new_row(
+                    TransmissionRow,
+                    (since, now, fragment.bandwidth, power, fragment.gain, bits, energy),
                 )
             )
         fragment.left, fragment.since = 0.0 if through else fragment.bits_left(now), now

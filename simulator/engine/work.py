@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Any
 
 from .interface import Cause
-from .rows import ComputationRow, TransmissionRow
+from .rows import ComputationRow, RejectionRow, TransmissionRow
 
 
 class Status(IntEnum):
@@ -36,7 +36,7 @@ class Task:
     fragments: list["Fragment"]
     under_way: int = 0
     abandoned: float = 0.0  # the bits that were unsent when it was given up
-    refusal: Cause = Cause.EXPIRED  # why it is still waiting
+    refusal: RejectionRow | None = None
     cause: Cause = Cause.NONE
     ended: bool = False
 
@@ -94,7 +94,8 @@ class Fragment:
         return self.bits * self.task.true_cycles_per_bit
 
     def bits_left(self, now: float) -> float:
-        return max(self.left - self.rate * (now - self.since), self.bits * 1e-18)
+        left, least = self.left - self.rate * (now - self.since), self.bits * 1e-18
+        return left if left > least else least
 
     def cycles_left(self, now: float) -> float:
         """Of those declared."""
@@ -103,7 +104,8 @@ class Fragment:
 
     def planned_until(self, time: float) -> float:
         """The energy that the order in force meant to spend by `time`."""
-        return self.power * min(self.upload_time, max(time - self.start, 0.0))
+        sent = time - self.start if time > self.start else 0.0
+        return self.power * (sent if sent < self.upload_time else self.upload_time)
 
     def pause(self, now: float, finished: bool) -> None:
         """Close the stretch of computing that began at `running_since`."""

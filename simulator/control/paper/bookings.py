@@ -2,151 +2,258 @@
 
 A Problem has one capacity per server and no notion of time. So the first attempt counts every
 server as free, the plan is laid on the timeline, and only a server where it clashes is tightened.
+
+An upload is planned again each epoch, unless it is frozen: then it keeps its CPU rate and its
+landing time. Landed work always keeps its rate.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
-from simulator.engine.interface import KnownFragment, Observation
-from simulator.engine.windows import CAPACITY_ROUNDING, Window, expected_window, peak_load
-
-from .solver import Link
+from simulator.allocation.kernels.link import upload_time
+from simulator.arrays import Floats, Ints, Records
+from simulator.compiled import kernel
+from simulator.engine.interface import CAPACITY_ROUNDING
 
 HOPEFUL_ROUNDS = 5  # after these, a clashing server offers only what is free from now on
 LAST_MOMENT = 1e-5  # with this share of its time left to upload, a new CPU rate is all rounding
 NO_ROOM = 1e-6  # of a server's capacity
+WAITING, MOVABLE, FROZEN, DROPPED, LANDED = range(5)  # a frozen upload that is late is dropped
+
+GIVEN = [
+    ("state", np.int64),
+    ("user", np.int64),
+    ("ap", np.int64),
+    ("bits", np.float64),  # still to send
+    ("cycles", np.float64),  # of a fragment in all; of a waiting task, for each bit
+    ("due", np.float64),  # of a waiting task, the time left
+    ("margin", np.float64),
+    ("landing", np.float64),
+    ("cpu", np.float64),
+    ("compute_start", np.float64),
+]
+WORK = np.dtype(
+    [*GIVEN, ("opens", np.float64), ("closes", np.float64), ("planned_start", np.float64)]
+)
+SERVER = np.dtype(
+    [
+        ("capacity", np.float64),
+        ("offered", np.float64),
+        ("settled", np.int64),
+        ("clashes", np.int64),  # how often its offer has been in question
+        ("rounds", np.int64),
+    ]
+)
 
 
-def is_late(fragment: KnownFragment, now: float) -> bool:
-    """Still uploading when it should have landed, so its old order is no way to finish."""
-    return fragment.landing <= now
+@kernel(inline=True)
+def time_left(upload: Any, now: float) -> float:
+    """Until it is planned to finish. An upload gives up its margin once it runs late."""
+    return upload.due - (upload.margin if upload.landing > now else 0.0) - now
 
 
-def margin_of(fragment: KnownFragment, now: float) -> float:
-    """An upload gives up its margin once it runs late."""
-    return fragment.margin if fragment.landing > now else 0.0
+@kernel(inline=True)
+def _server_of(ap: int, servers: Records) -> int:
+    return min(ap, len(servers) - 1)  # a pool is the only server
 
 
-def time_left(fragment: KnownFragment, now: float) -> float:
-    """Until the time it is planned to finish."""
-    return fragment.due - (fragment.margin if fragment.landing > now else 0.0) - now
+@kernel(inline=True)
+def _touch(time: float) -> float:
+    """Overlaps this short are rounding: ten times `instants.blur`."""
+    return 10.0 * (1e-12 + 1e-15 * time)
 
 
-class Cluster:
-    """The servers behind the APs: one each, or one for all."""
+@kernel
+def _book(each: Any, now: float) -> None:
+    """Set when it will hold its rate, going by its declared cycles."""
+    started = not math.isnan(each.compute_start)
+    each.opens = each.compute_start if started else max(each.landing, now)
+    end = each.opens + each.cycles / each.cpu
+    each.closes = each.due if started and end + _touch(now) < now else min(end, each.due)
 
-    def __init__(self, capacity: Floats, pooled: bool) -> None:
-        self.ap_capacity, self.pooled, self.total = capacity, pooled, float(capacity.sum())
-        self.server_of = [0] * len(capacity) if pooled else list(range(len(capacity)))
-        self.capacity: list[float] = [self.total] if pooled else capacity.tolist()
+
+@kernel
+def _freeze(upload: Any, now: float) -> None:
+    upload.state = FROZEN if upload.landing > now else DROPPED
+    _book(upload, now)
 
 
-class Bookings:
-    """`uploads` are planned again, but frozen ones keep their CPU rate and landing time."""
-
-    def __init__(
-        self, cluster: Cluster, seen: Observation, uploads: Sequence[KnownFragment]
-    ) -> None:
-        self.cluster, self.now = cluster, seen.time
-        self.frozen: set[KnownFragment] = set()
-        self.fixed: dict[int, list[Window]] = defaultdict(list)  # by server
-        self.movable: dict[int, list[KnownFragment]] = defaultdict(list)
-        self.offered: dict[int, float] = {}
-        self.settled: set[int] = set()
-        self.rounds = 0
-        now, server_of = seen.time, cluster.server_of
-        for fragment in seen.landed:
-            self.fixed[server_of[fragment.ap]].append(expected_window(fragment, now))
-        for fragment in uploads:
-            if 0.0 < fragment.landing - now < LAST_MOMENT * time_left(fragment, now):
-                self._freeze(server_of[fragment.ap], [fragment])
-            else:
-                self.movable[server_of[fragment.ap]].append(fragment)
-        for server, movable in self.movable.items():
-            movable.sort(key=lambda each: each.due)
-            while self._claimed(server) > self._limit(server):
-                self._freeze(server, [movable.pop(0)])
-
-    def capacity(self) -> Floats:
-        """What each AP offers to the next attempt."""
-        cluster, shares = self.cluster, np.ones(len(self.cluster.capacity))
-        for server, offer in self.offered.items():
-            shares[server] = offer / cluster.capacity[server]
-        return cluster.ap_capacity * shares
-
-    def tighten(
-        self, links: Sequence[Link], rows: Sequence[KnownFragment], deadlines: Floats
-    ) -> bool:
-        """Offer less of each server on which the links clash. False if there is none.
-
-        `rows` are the uploads at the top of the problem.
-        """
-        planned: dict[int, list[tuple[Window, KnownFragment | None]]] = defaultdict(list)
-        for link in links:
-            server = self.cluster.server_of[link.ap]
-            if server in self.fixed:
-                upload = rows[link.row] if link.row < len(rows) else None
-                if upload not in self.frozen:
-                    start, end = self.now + link.upload_time, self.now + deadlines.item(link.row)
-                    planned[server].append(((start, end, link.cpu), upload))
-        clashed = False
-        for server, entries in planned.items():
-            windows = [window for window, _ in entries]
-            start, end = min(windows)[0], max(window[1] for window in windows)
-            load = peak_load(self.fixed[server] + windows, start, end)
-            if load > self._limit(server) and server not in self.settled:
-                clashed = True
-                self._give_way(server, entries, start, end)
-        self.rounds += 1
-        return clashed
-
-    def _limit(self, server: int) -> float:
-        return self.cluster.capacity[server] * CAPACITY_ROUNDING
-
-    def _give_way(
-        self,
-        server: int,
-        entries: list[tuple[Window, KnownFragment | None]],
-        start: float,
-        end: float,
-    ) -> None:
-        """Reserve what is promised if the uploads fit beside it; else freeze those in its way."""
-        movable, fixed = self.movable[server], self.fixed[server]
-        if self.rounds >= HOPEFUL_ROUNDS:
-            self.settled.add(server)
-            start, end = self.now, math.inf
-        free = self._free(server, start, end)
-        room = free + self._limit(server) - self.cluster.capacity[server]
-        if not free or self._claimed(server) > room:
-            busy_until = max(window[1] for window in fixed)
-            early = [each for window, each in entries if each and window[0] < busy_until]
-            if server in self.settled or not early:
-                early = movable
-            self.movable[server] = [each for each in movable if each not in early]
-            self._freeze(server, early)
-            if server not in self.settled and early:
-                return  # the rest may now fit behind them, with the whole server
-            free = self._free(server, start, end)
-        self.offered[server] = free
-
-    def _free(self, server: int, start: float, end: float) -> float:
-        capacity = self.cluster.capacity[server]
-        free = capacity - peak_load(self.fixed[server], start, end)
-        return min(free, self.offered.get(server, free)) if free > NO_ROOM * capacity else 0.0
-
-    def _claimed(self, server: int) -> float:
-        """The capacity under which the movable uploads' old orders remain a valid plan."""
-        now, claimed = self.now, 0.0
-        for each in self.movable.get(server, ()):
+@kernel
+def _claimed(work: Records, members: Ints, now: float) -> float:
+    """The capacity under which the movable uploads' old orders remain a valid plan."""
+    claimed = 0.0
+    for n in members:
+        each = work[n]
+        if each.state == MOVABLE:
             claimed += each.cpu if each.landing > now else each.cycles / time_left(each, now)
-        return claimed
+    return claimed
 
-    def _freeze(self, server: int, fragments: list[KnownFragment]) -> None:
-        self.frozen.update(fragments)
-        self.fixed[server] += [
-            expected_window(each, self.now) for each in fragments if not is_late(each, self.now)
-        ]
+
+@kernel
+def _group(server_of: Ints, servers: int) -> tuple[Ints, Ints]:
+    """The rows of server s are `rows[starts[s] : starts[s + 1]]`. Those at −1 are left out."""
+    starts, rows = np.zeros(servers + 2, np.int64), np.empty(len(server_of), np.int64)
+    for server in server_of:
+        starts[server + 2] += server >= 0
+    for server in range(servers):
+        starts[server + 2] += starts[server + 1]
+    for n in range(len(server_of)):
+        if server_of[n] >= 0:
+            rows[starts[server_of[n] + 1]] = n
+            starts[server_of[n] + 1] += 1
+    return rows, starts
+
+
+@kernel
+def _by_server(work: Records, servers: Records) -> tuple[Ints, Ints]:
+    server_of = np.empty(len(work), np.int64)
+    for n in range(len(work)):
+        server_of[n] = -1 if work[n].state == WAITING else _server_of(work[n].ap, servers)
+    return _group(server_of, len(servers))
+
+
+@kernel
+def open_bookings(work: Records, servers: Records, now: float) -> None:
+    """Freeze what cannot be planned again, on fresh copies of both arrays."""
+    for each in work:
+        if each.state == LANDED:
+            _book(each, now)
+        elif each.state == MOVABLE and 0.0 < each.landing - now < LAST_MOMENT * time_left(
+            each, now
+        ):
+            _freeze(each, now)
+    rows, starts = _by_server(work, servers)
+    for s in range(len(servers)):
+        members = rows[starts[s] : starts[s + 1]]
+        while _claimed(work, members, now) > servers[s].capacity * CAPACITY_ROUNDING:
+            first = -1
+            for n in members:
+                if work[n].state == MOVABLE and (first < 0 or work[n].due < work[first].due):
+                    first = n
+            _freeze(work[first], now)
+
+
+@kernel
+def _peak_load(windows: Floats, start: float, end: float) -> float:
+    """The highest total rate between two times. Each row is when it opens, closes, and its rate."""
+    peak, touch = 0.0, _touch(start)
+    for n in range(len(windows)):
+        time, load = max(windows[n, 0], start), 0.0
+        for m in range(len(windows)):
+            if max(windows[m, 0], start) <= time < min(windows[m, 1], end) - touch:
+                load += windows[m, 2]
+        peak = max(peak, load)
+    return peak
+
+
+@kernel
+def _fixed_windows(work: Records, members: Ints, spare: int) -> tuple[Floats, int]:
+    """Those of a server's landed and frozen work, with room for `spare` more; and how many."""
+    windows, count = np.empty((len(members) + spare, 3)), 0
+    for n in members:
+        each = work[n]
+        if each.state in (FROZEN, LANDED):
+            windows[count, 0], windows[count, 1], windows[count, 2] = (
+                each.opens,
+                each.closes,
+                each.cpu,
+            )
+            count += 1
+    return windows, count
+
+
+@kernel
+def _free(work: Records, members: Ints, server: Any, start: float, end: float) -> float:
+    windows, count = _fixed_windows(work, members, 0)
+    free = server.capacity - _peak_load(windows[:count], start, end)
+    return min(free, server.offered) if free > NO_ROOM * server.capacity else 0.0
+
+
+@kernel
+def _give_way(
+    work: Records,
+    members: Ints,
+    server: Any,
+    start: float,
+    end: float,
+    busy_until: float,
+    now: float,
+) -> None:
+    """Reserve what is promised if the uploads fit beside it; else freeze those in its way."""
+    if server.rounds >= HOPEFUL_ROUNDS:
+        server.settled, start, end = True, now, math.inf
+    free = _free(work, members, server, start, end)
+    room = free + server.capacity * CAPACITY_ROUNDING - server.capacity
+    if free == 0.0 or _claimed(work, members, now) > room:
+        early = movable = 0
+        for n in members:
+            movable += work[n].state == MOVABLE
+            early += work[n].state == MOVABLE and work[n].planned_start < busy_until
+        for n in members:
+            if work[n].state == MOVABLE and (
+                server.settled or not early or work[n].planned_start < busy_until
+            ):
+                _freeze(work[n], now)
+        if movable and not server.settled:
+            return  # the rest may now fit behind them, with the whole server
+        free = _free(work, members, server, start, end)
+    server.offered, server.clashes = free, server.clashes + 1
+
+
+@kernel
+def tighten(
+    work: Records,
+    servers: Records,
+    rows: Ints,
+    cycles: Floats,
+    deadline: Floats,
+    bits: Floats,
+    cpu: Floats,
+    now: float,
+) -> bool:
+    """Offer less of each server on which a plan clashes. False if there is none.
+
+    Row i of the plan, and of its problem, is `work[rows[i]]`.
+    """
+    task, ap = np.empty(bits.size, np.int64), np.empty(bits.size, np.int64)
+    server_of, count = np.empty(bits.size, np.int64), 0
+    for i in range(len(rows)):
+        for j in range(bits.shape[1] if work[rows[i]].state != FROZEN else 0):
+            if bits[i, j] > 0.0:
+                task[count], ap[count], server_of[count] = i, j, _server_of(j, servers)
+                count += 1
+    links, link_starts = _group(server_of[:count], len(servers))
+    booked, starts = _by_server(work, servers)
+    clashed = False
+    for s in range(len(servers)):
+        members, planned = (
+            booked[starts[s] : starts[s + 1]],
+            links[link_starts[s] : link_starts[s + 1]],
+        )
+        windows, count = _fixed_windows(work, members, len(planned))
+        if count and len(planned) and not servers[s].settled:
+            start, end, busy_until = math.inf, 0.0, 0.0
+            for n in range(count):
+                busy_until = max(busy_until, windows[n, 1])
+            for n in planned:
+                i, j = task[n], ap[n]
+                opens = work[rows[i]].planned_start = now + upload_time(
+                    deadline[i], bits[i, j] * cycles[i], cpu[i, j]
+                )
+                windows[count, 0], windows[count, 1], windows[count, 2] = (
+                    opens,
+                    now + deadline[i],
+                    cpu[i, j],
+                )
+                start, end, count = min(start, opens), max(end, now + deadline[i]), count + 1
+            if (
+                busy_until > start
+                and _peak_load(windows[:count], start, end)
+                > servers[s].capacity * CAPACITY_ROUNDING
+            ):
+                clashed = True
+                _give_way(work, members, servers[s], start, end, busy_until, now)
+        servers[s].rounds += 1
+    return clashed

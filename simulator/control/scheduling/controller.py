@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.outlook import NO_PRICE, OUTLOOK
-from simulator.allocation.scheduling.pieces import DEVICE, FREE, LANDED, PINNED, RADIO, UNPLACED
+from simulator.allocation.scheduling.pieces import DEVICE, FREE, LANDED, RADIO, UNPLACED
 from simulator.control.waiting import expiry, time_to_finish
 from simulator.engine.interface import (
     LOCAL,
@@ -22,6 +22,7 @@ from simulator.engine.interface import (
 from simulator.engine.rows import EpochRow
 from simulator.scenario.point import Point
 
+from .shortfall import shortfall_of
 from .timetable import Piece, Timetable
 
 MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the schedule
@@ -70,7 +71,7 @@ class Scheduler:
             if missing <= LOST_BITS * task.bits and not task.cause:
                 continue
             if task.cause or not time_to_finish(task, seen.time, self.most_cpu):
-                refusals.append(expiry(task, self.most_cpu))
+                refusals.append(expiry(task, seen.time, self.most_cpu))
                 self._forget(task)
                 continue
             parts = max(round(self.pieces * missing / task.bits), 1)
@@ -178,31 +179,7 @@ class Scheduler:
         """A task waits for the next epoch only if the network may be another by then."""
         may_change = self.gains_change or seen.down or task in self.admitted
         final = not (may_change and time_to_finish(task, seen.time + self.epoch, self.most_cpu))
-        return Refusal(task, self._cause(table, task, n), final)
-
-    def _cause(self, table: Timetable, task: KnownTask, n: int) -> Cause:
-        """The cap is to blame if the task would fit without it."""
-        pieces, gain, capacity, devices, radio, outlook = table.arrays
-        row = pieces["task"][n]
-        if not gain[row].any():
-            return Cause.OUTAGE
-        pieces, radio = pieces.copy(), radio.copy()
-        radio["max_power"], radio["bandwidth"] = (
-            math.inf,
-            radio["bandwidth"] * (1 if self.cap < math.inf else 1e9),
-        )
-        own = np.flatnonzero(pieces["task"] == row)
-        pieces["stage"][(pieces["ap"] == UNPLACED) & (pieces["task"] != row)] = PINNED
-        for each in own:
-            piece = table.entries[each][1]
-            if piece.stage == PINNED:
-                pieces["ap"][each] = piece.ap
-        epoch.plan(pieces, gain, capacity, devices, radio, outlook.copy(), 0, len(gain))
-        if (pieces["ap"] == UNPLACED).sum() > (table.pieces["ap"] == UNPLACED).sum() - (
-            table.pieces["ap"][own] == UNPLACED
-        ).sum():
-            return Cause.CPU
-        return Cause.POWER_CAP if self.cap < math.inf else Cause.POWER_OVERFLOW
+        return Refusal(task, shortfall_of(table, n), final)
 
 
 def _local_order(task: KnownTask, piece: Piece, cpu: float, margin: float) -> Order:

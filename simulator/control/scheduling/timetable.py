@@ -1,6 +1,5 @@
 """One epoch's pieces, as the arrays that the scheduling kernels work on."""
 
-import struct
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +7,10 @@ import numpy as np
 
 from simulator.allocation.scheduling.pieces import FREE, GIVEN, LANDED, PIECE, SENDING, UNPLACED
 from simulator.arrays import Floats, Records
+from simulator.control.records import packer, records
 from simulator.engine.interface import KnownFragment, KnownTask, Observation
 
-# Packing the rows is several times as fast as letting NumPy convert them.
-_GIVEN = np.dtype(GIVEN)
-_pack = struct.Struct(
-    "="
-    + "".join("q" if kind is np.int64 else "d" for _, kind in GIVEN)
-    + f"{PIECE.itemsize - _GIVEN.itemsize}x"
-).pack
+_pack = packer(GIVEN, PIECE)
 _OUTCOME = PIECE[["ap", "margin", "cpu", "start", "duration", "bandwidth", "power", "noise"]]
 
 
@@ -87,7 +81,7 @@ class Timetable:
                     )
                 )
                 self.entries.append((task, piece))
-        self.pieces = np.frombuffer(bytearray().join(rows), PIECE)
+        self.pieces = records(rows, PIECE)
         self.gain = seen.gains(np.array([task.user for task in by_task], np.int64))
         self.arrays = self.pieces, self.gain, capacity, devices.take(list(users)), radio, outlook
 

@@ -1,0 +1,100 @@
+"""From the booked work to a Problem's arrays, and from a plan to the fields of its orders."""
+
+import math
+
+import numpy as np
+
+from simulator.allocation.kernels.link import count_used, upload_time
+from simulator.arrays import Floats, Ints, Records
+from simulator.compiled import kernel
+
+from .bookings import FROZEN, MOVABLE, WAITING, time_left
+
+# A used link of a plan: its row of the work, then the fields of an Order from `ap` on.
+LINK = np.dtype(
+    [
+        ("work", np.int64),
+        ("ap", np.int64),
+        ("bits", np.float64),
+        ("bandwidth", np.float64),
+        ("cpu", np.float64),
+        ("power", np.float64),
+        ("upload_time", np.float64),
+        ("assumed_gain", np.float64),
+        ("power_limit", np.float64),
+        ("margin", np.float64),
+    ]
+)
+
+
+@kernel
+def problem_arrays(
+    work: Records, servers: Records, gains: Floats, capacity: Floats, chosen: Ints, now: float
+) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """The rows of `work` to plan, which are the uploads and then the `chosen`; their users and
+    gains; their bits, cycles per bit and deadlines; and what each AP offers."""
+    rows, count = np.empty(len(gains), np.int64), 0
+    for n in range(len(gains)):
+        if work[n].state in (MOVABLE, FROZEN):
+            rows[count], count = n, count + 1
+    for n in chosen:
+        rows[count], count = n, count + 1
+    user, gain, numbers = (
+        np.empty(count, np.int64),
+        np.zeros((count, len(capacity))),
+        np.empty((3, count)),
+    )
+    for i in range(count):
+        each = work[rows[i]]
+        user[i], numbers[0, i] = each.user, each.bits
+        if each.state == WAITING:
+            numbers[1, i], numbers[2, i] = each.cycles, each.due
+            for j in range(len(capacity)):
+                gain[i, j] = gains[rows[i], j]
+        else:  # an upload keeps its AP
+            gain[i, each.ap] = gains[rows[i], each.ap]
+            numbers[1, i] = 0.0 if each.state == FROZEN else each.cycles / each.bits
+            numbers[2, i] = each.landing - now if each.state == FROZEN else time_left(each, now)
+    offered = np.empty(len(capacity))
+    for j in range(len(capacity)):
+        server = servers[min(j, len(servers) - 1)]
+        offered[j] = capacity[j] * (server.offered / server.capacity)
+    return rows[:count], user, gain, numbers, offered
+
+
+@kernel
+def used_links(
+    work: Records,
+    rows: Ints,
+    gain: Floats,
+    cycles: Floats,
+    deadline: Floats,
+    bits: Floats,
+    band: Floats,
+    cpu: Floats,
+    power: Floats,
+    cap: float,
+    now: float,
+) -> tuple[Records, float, float]:
+    """The links, their energy and their bandwidth. A user's cap is divided by their powers."""
+    links: Records = np.empty(count_used(bits), LINK)
+    count, energy, bandwidth, users = 0, 0.0, 0.0, 0
+    for i in range(len(rows)):
+        each = work[rows[i]]
+        users = max(users, each.user + 1)
+        for j in range(bits.shape[1]):
+            if bits[i, j] > 0.0:
+                link, count = links[count], count + 1
+                link.work, link.ap, link.bits, link.bandwidth = rows[i], j, bits[i, j], band[i, j]
+                link.cpu = each.cpu if each.state == FROZEN else cpu[i, j]
+                link.power, link.assumed_gain, link.power_limit = power[i, j], gain[i, j], math.inf
+                link.upload_time = upload_time(deadline[i], bits[i, j] * cycles[i], cpu[i, j])
+                link.margin = each.margin if each.state == WAITING or each.landing > now else 0.0
+                energy, bandwidth = energy + link.power * link.upload_time, bandwidth + band[i, j]
+    if cap < math.inf:
+        totals = np.zeros(users)
+        for link in links:
+            totals[work[link.work].user] += link.power
+        for link in links:
+            link.power_limit = cap * (link.power / totals[work[link.work].user])
+    return links, energy, bandwidth
