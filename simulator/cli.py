@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import __version__
 from .errors import PolicyError, RunError, ScenarioError, describe, quote
+from .memory import OUT_OF_MEMORY
 
 if TYPE_CHECKING:
     from .study.folder import Folder
@@ -132,6 +133,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
+    except MemoryError:
+        return _fail(OUT_OF_MEMORY, FAILED)
     except ModuleNotFoundError:
         raise  # run.py says how to install
     except Exception as error:

@@ -23,24 +23,29 @@ class Terminal:
         self.out = Console(quiet=quiet, **plain)  # type: ignore[arg-type]
         self.err = Console(stderr=True, **plain)  # type: ignore[arg-type]
         self._bar: progress.Progress | None = None
-        self._shown = time.monotonic()
+        self._began = self._shown = 0.0  # set by the first word of progress
 
     def say(self, text: str, style: str = "") -> None:
         self.out.print(Text(text, style), soft_wrap=not self.out.is_terminal)
 
     def progress(self, done: float, total: int) -> None:
+        if not self._began:
+            self._began = self._shown = time.monotonic()
         interval = 0.1 if self.err.is_terminal else LOG_SECONDS
         if self.quiet or (time.monotonic() - self._shown < interval and done < total):
             return
         self._shown = time.monotonic()
         if not self.err.is_terminal:
-            if 0 < done < total:
-                self.err.print(f"Simulating: {done / total:.0%}")
+            if done < total:
+                self.err.print(
+                    f"Simulating: {done / total:.0%}, after {self._shown - self._began:.0f} s"
+                )
             return
         if self._bar is None:
             columns = (
                 progress.BarColumn(),
                 progress.TaskProgressColumn(),
+                progress.TimeElapsedColumn(),
                 progress.TimeRemainingColumn(),
             )
             # Refreshed by hand: a background thread would make forking workers unsafe.

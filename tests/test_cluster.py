@@ -77,7 +77,8 @@ def test_dask_gives_the_same_bytes_even_when_it_loses_a_worker(cluster):
     write("open", "")
     assert main([*study_flags(), "--jobs", "1", "--out", "serial"]) == 0
     workers = cluster.start_workers(2)
-    assert cluster.start_client("whole").communicate(timeout=180)[1] == ""
+    said = cluster.start_client("whole").communicate(timeout=180)[1]
+    assert all(line.startswith("Simulating") for line in said.splitlines())
 
     os.remove("open")
     client = cluster.start_client("maimed")

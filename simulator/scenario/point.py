@@ -31,7 +31,12 @@ class Point:
     capacity: Floats
     traces: dict[int, Trace]  # by task class
     expected_tasks: float
+    tasks_at_once: float  # under way, at the busiest
     swept: dict[str, float | int | str] = field(default_factory=dict)
+
+    @property
+    def gains_vary(self) -> bool:
+        return bool(self.settings.radio.fading or self.settings.users.mobility)
 
     @property
     def user_count(self) -> int:
@@ -96,11 +101,11 @@ class PointBuilder:
                 ],
             }
         )
-        expected = _check_size(settings, traces, document)
+        expected, at_once = _check_size(settings, traces, document)
         capacity = self._capacity(settings, files.get("access_points"), document)
         self._check_outages(settings, len(capacity), document)
         aps, users = positions.get("access_points"), positions.get("users")
-        return Point(settings, aps, users, capacity, traces, expected, swept)
+        return Point(settings, aps, users, capacity, traces, expected, at_once, swept)
 
     def _site_files(self, settings: Settings) -> dict[str, Sites]:
         """APs first, since their number bounds how much of the users' file is worth reading."""
@@ -212,8 +217,10 @@ def _count(name: str, keys: Placed, positions: Floats | None, document: Document
     return len(positions)
 
 
-def _check_size(settings: Settings, traces: dict[int, Trace], document: Document) -> float:
-    """Refuse what is past a limit. Returns the expected number of tasks in a replication."""
+def _check_size(
+    settings: Settings, traces: dict[int, Trace], document: Document
+) -> tuple[float, float]:
+    """Refuse what is past a limit. Returns the tasks expected in a replication, and at once."""
     users, aps, duration = (
         settings.users.count or 0,
         settings.access_points.count or 0,
@@ -268,4 +275,4 @@ def _check_size(settings: Settings, traces: dict[int, Trace], document: Document
     ):
         if amount > limit:
             raise document.error(tuple(key.split(".")), limits.too_many(what, amount, limit, cure))
-    return tasks
+    return tasks, at_once

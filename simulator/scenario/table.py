@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
+from simulator import memory
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.numerals import tidy
 from simulator.units import Kind
@@ -20,6 +21,7 @@ from .text import read_text
 
 DELIMITERS = ",;\t| "
 HEADER_SEARCH_LINES = 100
+ROW_BYTES, CELL_BYTES = 200, 70  # of memory, at the peak of loading
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,12 @@ def read_table(
         name: Cells(header[places[0][0]], places[0][1], []) for name, places in found.items()
     }
     targets = [(found[name][0][0], cells.texts) for name, cells in columns.items()]
+    rows = min(text.content.count("\n"), most_rows)
+    if short := memory.shortage(rows * (ROW_BYTES + CELL_BYTES * len(columns))):
+        raise ScenarioError(
+            f"{path}: reading its {rows:,} rows needs {short}. Keep only the part that you will "
+            f"simulate"
+        )
     lines: list[int] = []
     labelled = []
     for line, row in _rows(path, text.content, start, delimiter, header):
@@ -230,11 +238,20 @@ def _find_header(
     )
 
 
+def _lines(content: str) -> Iterator[str]:
+    """A block at a time, since StringIO takes four bytes for each character."""
+    first = 0
+    while first < len(content):
+        end = content.find("\n", first + 2**20) + 1 or len(content)
+        yield from io.StringIO(content[first:end])
+        first = end
+
+
 def _rows(
     path: Path, content: str, start: int, delimiter: str, header: list[str]
 ) -> Iterator[tuple[int, list[str]]]:
     """The data rows, with their line numbers."""
-    source = (line.strip(" \n") + "\n" for line in islice(io.StringIO(content), start + 1, None))
+    source = (line.strip(" \n") + "\n" for line in islice(_lines(content), start + 1, None))
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     width, usual, line = len(header), 0, start + 2
     try:

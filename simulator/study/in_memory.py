@@ -12,6 +12,7 @@ from simulator.engine.ledger import Columns
 from simulator.errors import RunError
 from simulator.scenario.loader import Scenario
 
+from .footprint import require_memory
 from .replication import run_replication
 from .study import Study
 
@@ -21,6 +22,7 @@ def simulate(scenario: Scenario) -> Results:
     if not isinstance(scenario, Scenario):
         raise TypeError("expected a scenario: call simulate(load_scenario(...))")
     study = Study.of(scenario)
+    require_memory(study)
     meta = study.meta()
     pieces: dict[str, list[tuple[dict[str, Any], Columns]]] = defaultdict(list)
 

@@ -1,6 +1,7 @@
 """Running replications on this machine: in this process, or in a pool of them."""
 
 import pickle
+import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
@@ -10,8 +11,10 @@ from typing import Any
 
 from analysis.files import replacing
 from simulator.errors import PolicyError, RunError, describe
+from simulator.memory import OUT_OF_MEMORY
 
 from .folder import part_path
+from .footprint import most_workers
 from .parts import write_part
 from .processes import cores, start_method, worker_pool
 from .study import Study, Unit
@@ -28,6 +31,8 @@ def failure_of(work: Callable[[], None]) -> str | None:
         work()
     except OSError:
         raise
+    except MemoryError:
+        return OUT_OF_MEMORY
     except Exception as error:
         return str(error) if isinstance(error, PolicyError | RunError) else describe(error)
     return None
@@ -48,14 +53,36 @@ def default_jobs(study: Study, units: list[Unit]) -> int:
     seconds = sum(
         len(point.settings.policies) * (2e-3 + 1e-4 * point.expected_tasks) for point in points
     )
-    return cores() if seconds > WORTH_A_POOL else 1
+    return int(min(cores(), most_workers(study))) if seconds > WORTH_A_POOL else 1
 
 
 def run_serially(
     study: Study, folder: Path, units: list[Unit], progress: Progress
 ) -> Generator[Outcome, None, None]:
-    for unit in units:
-        yield unit, _store(study, folder, unit, progress)
+    """One epoch can take many seconds, so a thread repeats the last progress meanwhile."""
+    fraction, finished, telling = 0.0, threading.Event(), threading.Lock()
+
+    def tell(done: float | None = None) -> None:
+        nonlocal fraction
+        with telling:
+            fraction = fraction if done is None else done
+            progress(fraction)
+
+    def keep_telling() -> None:
+        while not finished.wait(1.0):
+            tell()
+
+    heartbeat = threading.Thread(target=keep_telling, daemon=True)
+    heartbeat.start()
+    try:
+        for unit in units:
+            failure = _store(study, folder, unit, tell)
+            with telling:
+                fraction = 0.0
+                yield unit, failure
+    finally:
+        finished.set()
+        heartbeat.join()
 
 
 def run_in_pool(

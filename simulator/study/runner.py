@@ -13,6 +13,7 @@ from simulator.scenario.loader import read_scenario
 
 from .claim import claim
 from .folder import Folder
+from .footprint import require_memory
 from .heap import frozen_heap
 from .local import Outcome, default_jobs, run_in_pool, run_serially
 from .replication import run_replication
@@ -51,6 +52,8 @@ def run_study(
             from .cluster import connect
 
             client = stack.enter_context(connect(scheduler))
+        else:
+            require_memory(study)
         try:
             folder = stack.enter_context(claim(study, out, fresh, listener.say))
             _run_missing(folder, jobs, client, listener)
@@ -119,7 +122,7 @@ def warm_up(study: Study) -> None:
     names = {policy.name for policy in settings.policies} & {"iterative"}
     names |= {"best-channel", "binary-optimal"} if "allocation" in families else set()
     names |= {"scheduled-binary"} if families - {"allocation"} else set()
-    scenario = {
+    scenario: dict[str, Any] = {
         "duration": 0.5,
         "hindsight": settings.hindsight,
         "radio": {"fading": "rayleigh", "shadowing": 1},
@@ -127,4 +130,6 @@ def warm_up(study: Study) -> None:
         "tasks": {"size": {"uniform": [1e6, 2e6]}},
         "policies": [name for name in sorted(names) if built_in(name)] or "best-channel",
     }
+    if any(point.settings.users.max_power for point in study.scenario.points):
+        scenario |= {"epoch": 0.25, "users": {"layout": "hotspot", "max_power": "0.3 mW"}}
     run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)
