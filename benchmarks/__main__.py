@@ -9,6 +9,8 @@ GROUPS = {
     "ipopt": solver.against_ipopt,
     "scale": solver.at_scale,
     "engine": engine.against_simpy,
+    "load": live.under_load,
+    "cliffs": live.cliffs,
     "scheduling": live.scheduling,
     "hindsight": live.hindsight,
     "long": commands.long_runs,

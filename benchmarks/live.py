@@ -17,6 +17,21 @@ from .commands import run
 from .engine import over_bare_loop
 from .measure import Row, seconds
 
+MANY_APS = {
+    "duration": 0.5,
+    "area": {"width": "20 km", "height": "20 km"},
+    "access_points": {"count": 1500, "layout": "uniform"},
+    "users": {"count": 20},
+}
+BAND_OVERLOAD = (
+    "replications=1",
+    "policies=iterative",
+    "duration=0.5",
+    "area={width: 2 km, height: 1.4 km}",
+    "access_points={count: 125, layout: uniform}",
+    "users.count=816",
+)
+
 
 def live_cell(policy: str, load: float, **keys: Any) -> Any:
     with warnings.catch_warnings(action="ignore"):  # overload is meant
@@ -36,7 +51,9 @@ def live_cell(policy: str, load: float, **keys: Any) -> Any:
 def _against_simpy(*cases: tuple[str, float, int]) -> Iterator[Row]:
     for policy, load, target in cases:
         work = f"`{policy}` at {load:.0%} load, against a bare SimPy loop"
-        yield over_bare_loop(work, live_cell(policy, load), target)
+        yield over_bare_loop(
+            work, live_cell(policy, load, replications=10 if load < 0.5 else 5), target
+        )
 
 
 def scheduling() -> Iterator[Row]:
@@ -47,6 +64,38 @@ def scheduling() -> Iterator[Row]:
     yield Row(
         "`city` under `scheduled-binary`, with its report", f"{time:.0f} s", "60 s", time <= 60
     )
+
+
+def under_load() -> Iterator[Row]:
+    yield from _against_simpy(
+        ("optimal", 0.3, 40), ("optimal", 0.7, 120), ("optimal", 1.5, 120), ("iterative", 0.7, 600)
+    )
+
+
+def _seconds_and_tasks(source: Any, changes: dict[str, Any], repeats: int) -> tuple[float, int]:
+    with warnings.catch_warnings(action="ignore"):
+        scenario = load_scenario(source, changes)
+    tasks = []
+    time = seconds(lambda: tasks.append(simulate(scenario).summary["tasks"].sum()), repeats)
+    return time, tasks[0]
+
+
+def cliffs() -> Iterator[Row]:
+    usual, count = _seconds_and_tasks("city", {"duration": 1}, 4)
+    for traffic in (3, 8):
+        time, tasks = _seconds_and_tasks("city", {"duration": 1, "tasks.rate": traffic}, 2)
+        times = time / tasks / (usual / count)
+        work = f"One second of `city` with {traffic} times the traffic, per task, against its own"
+        yield Row(work, f"{times:.1f} times ({time:.1f} s in all)", "10 times", times <= 10)
+    time = _seconds_and_tasks(MANY_APS, {}, 3)[0]
+    yield Row(
+        "20 tasks on 1,500 APs, against one second of `city`",
+        f"{time / usual:.2f} times ({time:.2f} s)",
+        "1 time",
+        time <= usual,
+    )
+    time = run("small_cell", *BAND_OVERLOAD, flags=("--no-report",))[0]
+    yield Row("816 tasks that overload the band, as a command", f"{time:.0f} s", "15 s", time <= 15)
 
 
 def _bound(scenario: Any, tasks: Any, replication: int = 0) -> float:
