@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator import Allocation, Problem, complete, register_policy
+from mecsim import Allocation, Problem, complete, register_policy
 
 
 @register_policy("load-aware")

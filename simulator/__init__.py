@@ -13,17 +13,19 @@ if TYPE_CHECKING:
     from .allocation.plan import Allocation
     from .allocation.problem import Problem
     from .allocation.registry import register_policy
+    from .control.placers.agents import agent_policy
     from .errors import Infeasible, PolicyError, ScenarioError
     from .scenario.loader import load_scenario
     from .study.in_memory import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Allocation",
     "Infeasible",
     "PolicyError",
     "Problem",
     "ScenarioError",
+    "agent_policy",
     "allocate",
     "complete",
     "load_scenario",
@@ -37,6 +39,7 @@ _HOMES = {
     "PolicyError": "errors",
     "Problem": "allocation.problem",
     "ScenarioError": "errors",
+    "agent_policy": "control.placers.agents",
     "allocate": "allocation.dispatch",
     "complete": "allocation.fixed_split",
     "load_scenario": "scenario.loader",

@@ -1,8 +1,11 @@
 """The errors a user can meet, and helpers that word them."""
 
 import difflib
+import sys
 import traceback
 from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 
@@ -52,3 +55,13 @@ def describe(error: BaseException, prefer_file: str = "") -> str:
     frames_to_name = [frame for frame in frames if frame.filename == prefer_file] or frames
     place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in frames_to_name[-1:])
     return f"{type(error).__name__}: {error}{place}"
+
+
+def require_own_analysis() -> None:
+    """A user's analysis.py, in the working folder or beside the script, is found before ours."""
+    loaded, ours = sys.modules.get("analysis"), Path(__file__).parent.parent / "analysis"
+    spec = loaded.__spec__ if loaded else find_spec("analysis")
+    if spec and spec.origin and Path(spec.origin).resolve().parent != ours.resolve():
+        raise ImportError(
+            f"{spec.origin} hides mecsim's own package 'analysis'. Rename it, as my_analysis.py"
+        )

@@ -1,0 +1,73 @@
+"""mecsim: a discrete-event simulator of multi-cell mobile edge computing.
+
+The names in `__all__` are the whole public interface. Each loads on first use.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+_spec = find_spec("simulator")
+if _spec and _spec.origin and Path(_spec.origin).parent.parent != Path(__file__).parent.parent:
+    raise ImportError(f"{_spec.origin} hides mecsim's own package 'simulator'. Rename it")
+
+import simulator  # noqa: E402
+from simulator.errors import require_own_analysis  # noqa: E402
+
+if TYPE_CHECKING:
+    from analysis import ResultError, Results, audit, load, write_report
+    from simulator import (
+        Allocation,
+        Infeasible,
+        PolicyError,
+        Problem,
+        ScenarioError,
+        agent_policy,
+        allocate,
+        complete,
+        load_scenario,
+        register_policy,
+        simulate,
+    )
+
+__version__ = simulator.__version__
+__all__ = [
+    "Allocation",
+    "Infeasible",
+    "PolicyError",
+    "Problem",
+    "ResultError",
+    "Results",
+    "ScenarioError",
+    "agent_policy",
+    "allocate",
+    "audit",
+    "complete",
+    "load",
+    "load_scenario",
+    "register_policy",
+    "simulate",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in simulator.__all__:
+        return getattr(simulator, name)
+    require_own_analysis()
+    return getattr(import_module("analysis"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
+# `gymnasium.make` only imports this package, which may have happened already: so register now.
+if find_spec("gymnasium"):
+    import gymnasium
+
+    if "Offloading-v0" not in gymnasium.registry:
+        gymnasium.register("Offloading-v0", "simulator.study.environment:OffloadingEnv")
