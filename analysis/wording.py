@@ -13,6 +13,7 @@ CAUSES = {
     "channel": "the channel was worse than planned",
     "underpowered": "the policy ordered too little power",
     "cycles": "they needed more cycles than declared",
+    "declined": "the policy turned them away",
     "server_busy": "their server was still busy",
 }
 _UNITS = {

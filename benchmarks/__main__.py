@@ -12,6 +12,7 @@ GROUPS = {
     "load": live.under_load,
     "cliffs": live.cliffs,
     "scheduling": live.scheduling,
+    "gym": live.gymnasium_step,
     "hindsight": live.hindsight,
     "long": commands.long_runs,
     "jobs": commands.two_jobs,

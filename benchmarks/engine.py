@@ -52,6 +52,10 @@ def over_bare_loop(work: str, scenario: Any, target: float) -> Row:
     """Per task. The two alternate, and the best of five counts."""
     tasks = simulate(scenario).summary["tasks"].sum()
     rounds = [(seconds(lambda: simulate(scenario)) / tasks, bare_task_seconds()) for _ in range(5)]
+    return ratio_row(work, rounds, target)
+
+
+def ratio_row(work: str, rounds: list[tuple[float, float]], target: float) -> Row:
     ours, bare = (min(times) * 1e6 for times in zip(*rounds, strict=True))
     measured = f"{ours / bare:.1f} times ({ours:.0f} µs against {bare:.2f} µs a task)"
     return Row(work, measured, f"{target} times", ours <= target * bare)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import gymnasium
 import numpy as np
 
 from simulator import load_scenario, simulate
@@ -14,7 +15,7 @@ from simulator.world.placement import place
 
 from .clarabel_peer import noise_of, relaxed_optimum
 from .commands import run
-from .engine import over_bare_loop
+from .engine import bare_task_seconds, over_bare_loop, ratio_row
 from .measure import Row, seconds
 
 MANY_APS = {
@@ -96,6 +97,23 @@ def cliffs() -> Iterator[Row]:
     )
     time = run("small_cell", *BAND_OVERLOAD, flags=("--no-report",))[0]
     yield Row("816 tasks that overload the band, as a command", f"{time:.0f} s", "15 s", time <= 15)
+
+
+def gymnasium_step() -> Iterator[Row]:
+    environment = gymnasium.make("mecsim:Offloading-v0", scenario=live_cell("nearest", 0.3))
+
+    def ten_episodes() -> int:
+        steps = 0
+        for seed in range(10):
+            seen, over = environment.reset(seed=seed)[0], False
+            while not over:  # to the cheapest AP
+                seen, _, over, _, _ = environment.step(seen[14:18].argmin())
+                steps += 1
+        return steps
+
+    steps = ten_episodes()
+    rounds = [(seconds(ten_episodes) / steps, bare_task_seconds()) for _ in range(5)]
+    yield ratio_row("A Gymnasium step at 30% load, against a bare SimPy loop", rounds, 80)
 
 
 def _bound(scenario: Any, tasks: Any, replication: int = 0) -> float:

@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any, TypeVar, overload
 
@@ -59,6 +59,7 @@ class BuiltIn:
 
     allocation  a function from a Problem to a plan
     scheduler   a function from a sweep point to a controller
+    placer      a class with `place(task, network)`
     """
 
     module: str  # within `simulator`
@@ -86,6 +87,10 @@ BUILT_IN = {
     "pooled": BuiltIn("allocation.fixed_split", {}, pooled=True),
     "scheduled": BuiltIn("control.scheduling.policies", {"pieces": _counter(1, 256)}, "scheduler"),
     "scheduled-binary": BuiltIn("control.scheduling.policies", {}, "scheduler"),
+    "nearest": BuiltIn("control.placers.baselines", {}, "placer"),
+    "random": BuiltIn("control.placers.baselines", {"seed": _counter(0, 2**64)}, "placer"),
+    "round-robin": BuiltIn("control.placers.baselines", {}, "placer"),
+    "least-loaded": BuiltIn("control.placers.baselines", {}, "placer"),
 }
 # Users' policies may take any other name, and then win over the built-in one.
 RESERVED = tuple(BUILT_IN)[:8]
@@ -97,7 +102,10 @@ def register_policy(name: str) -> Callable[[PolicyFunction], PolicyFunction]: ..
 @overload
 def register_policy(name: str, function: PolicyFunction) -> PolicyFunction: ...
 def register_policy(name: str, function: Callable[..., Any] | None = None) -> Callable[..., Any]:
-    """Make `function(problem, **options)` available as a policy. Also works as a decorator."""
+    """Make a policy of a function of a Problem, or of a class with `place(task, network)`.
+
+    Also works as a decorator.
+    """
     if not isinstance(name, str) or not canonical(name):
         raise TypeError('give the policy a name: @register_policy("my-policy")')
     if canonical(name) in RESERVED:
@@ -105,7 +113,10 @@ def register_policy(name: str, function: Callable[..., Any] | None = None) -> Ca
     if function is None:
         return lambda decorated: register_policy(name, decorated)
     if not callable(function):
-        raise TypeError(f"policy {quote(name)} must be a function from a Problem to a plan")
+        raise TypeError(
+            f"policy {quote(name)} must be a function from a Problem to a plan, or a class with a "
+            f"place method. Give the class itself, not an instance"
+        )
     registered[canonical(name)] = function
     return function
 
@@ -129,7 +140,10 @@ def built_in(name: str) -> BuiltIn | None:
 
 
 def family_of(function: Callable[..., Any], ours: BuiltIn | None) -> str:
-    return ours.family if ours else "allocation"
+    if ours:
+        return ours.family
+    kind = function.func if isinstance(function, partial) else function
+    return "placer" if isinstance(kind, type) and hasattr(kind, "place") else "allocation"
 
 
 @dataclass(frozen=True)
@@ -161,7 +175,8 @@ def known_name(name: object) -> str:
 @cache
 def built_in_function(name: str) -> Callable[..., Any]:
     module = import_module(f"simulator.{BUILT_IN[name].module}")
-    return getattr(module, name.replace("-", "_"))
+    is_class = BUILT_IN[name].family == "placer"
+    return getattr(module, name.title().replace("-", "") if is_class else name.replace("-", "_"))
 
 
 def function_of(name: str) -> Callable[..., Any]:
@@ -182,7 +197,8 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         try:
             signature = inspect.signature(registered[name])
             seeded = {"seed": 0} if "seed" in signature.parameters else {}  # a run supplies it
-            signature.bind(None, **{**seeded, **options})
+            problem = [None] * (family_of(registered[name], None) == "allocation")
+            signature.bind(*problem, **{**seeded, **options})
         except TypeError as error:
             raise ValueError(f"the options do not fit policy {quote(name)}: {error}") from None
     if not built_in(name):

@@ -10,6 +10,7 @@ from simulator.world.draws import Purpose, stream
 
 from .paper.controller import PaperController
 from .paper.solver import Optimum, Solver
+from .placers.controller import PlacerController
 
 
 def controller_for(
@@ -19,6 +20,8 @@ def controller_for(
     if policy.family == "scheduler":
         return policy.function(point, **options)
     key = stream(point.settings.seed, replication, Purpose.POLICY)
+    if policy.family == "placer":
+        return PlacerController(point, policy.function, options, key % 2**32)
     if policy.name == "optimal":
         optimum: Solver = Optimum(options)
         return PaperController(point, optimum, optimum, Servers.SHARED)

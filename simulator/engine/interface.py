@@ -25,6 +25,7 @@ class Cause(IntEnum):
     UNDERPOWERED = 7
     CYCLES = 8
     SERVER_BUSY = 9
+    DECLINED = 10
 
 
 class Servers(Enum):
@@ -73,6 +74,16 @@ class KnownFragment(Protocol):
     def cycles_left(self, now: float) -> float: ...
 
 
+class Ending(NamedTuple):
+    """How a task ended."""
+
+    number: int
+    status: str  # on_time, missed or rejected
+    cause: str  # empty if it was on time
+    latency: float  # NaN unless it was on time
+    energy: float
+
+
 class Observation(NamedTuple):
     epoch: int
     time: float
@@ -81,6 +92,8 @@ class Observation(NamedTuple):
     landed: Sequence[KnownFragment]  # queued or running
     down: Sequence[int]  # APs
     gains: Callable[[Ints], Floats]  # (users, APs), as they are believed to be; 0 to a down AP
+    distances: Callable[[int], Floats]  # from a user to each AP
+    ended: Sequence[Ending]  # since the last observation, if the controller asks for them
 
 
 class Order(NamedTuple):
@@ -146,5 +159,14 @@ class Decision(NamedTuple):
 
 class Controller(Protocol):
     servers: Servers
+    hears_endings: bool = False
 
     def decide(self, seen: Observation) -> Decision: ...
+
+    def finish(self, ended: Sequence[Ending]) -> None:
+        """The run is over. These tasks ended after the last observation."""
+        return
+
+    def first_rounds(self) -> dict[str, list[float]]:
+        """The rounds of Algorithm 1 in the first allocation, if the policy made any."""
+        return {}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .interface import Cause
+from .interface import Cause, Ending
 from .rows import COLUMNS, EpochRow, LinkRow, TaskRow
 from .work import Fragment, Outcome, Status, Task
 
@@ -26,6 +26,7 @@ class Ledger:
     def __init__(self, class_names: list[str], sink: Callable[[Chunk], None]) -> None:
         self.sink = sink
         self.generated = 0
+        self.endings: list[Ending] | None = None  # kept only for a controller that listens
         self._open: deque[Task] = deque()
         self._link_numbers = count()
         self._values: dict[str, list[float]] = {table: [] for table in COLUMNS}
@@ -45,6 +46,10 @@ class Ledger:
         if task.ended:
             raise RuntimeError(f"task {task.number} ended twice")
         task.ended = True
+        if self.endings is not None:
+            row = task_row(task)
+            words = self._words["status"][row.status], self._words["cause"][row.cause]
+            self.endings.append(Ending(task.number, *words, row.latency_s, row.energy_j))
         pending, values = self._open, self._values
         while pending and pending[0].ended:
             self._write(pending.popleft())

@@ -13,7 +13,7 @@ from simulator.world.channel import Channel
 from simulator.world.traffic import Traffic
 
 from .clock import ALLOCATION, Clock
-from .interface import Decision, Observation, Servers
+from .interface import Controller, Decision, Ending, Observation
 from .ledger import Chunk, Ledger
 from .network import Network
 
@@ -26,7 +26,7 @@ class Simulation:
         point: Point,
         replication: int,
         positions: tuple[Floats, Floats],
-        servers: Servers,
+        controller: Controller,
         sink: Callable[[Chunk], None],
     ) -> None:
         settings = point.settings
@@ -34,7 +34,10 @@ class Simulation:
         self.clock = clock = Clock(settings.epoch)
         self.ledger = Ledger([each.name or "default" for each in settings.tasks], sink)
         self.channel = Channel(settings, replication, *positions)
-        self.network = network = Network(clock, point, self.channel, self.ledger, servers)
+        self.network = network = Network(
+            clock, point, self.channel, self.ledger, controller.servers
+        )
+        self.ledger.endings = [] if controller.hears_endings else None
         for kind in range(len(settings.tasks)):
             traffic = Traffic(point, replication, kind)
             for user in range(point.user_count):
@@ -58,7 +61,21 @@ class Simulation:
         now = clock.now
         self.channel.advance(now)
         work = list(network.waiting), list(sending), list(network.landed)
-        return Observation(self.epoch, now, *work, network.down, self._believed_gains)
+        return Observation(
+            self.epoch,
+            now,
+            *work,
+            network.down,
+            self._believed_gains,
+            self.channel.distances,
+            self.take_endings(),
+        )
+
+    def take_endings(self) -> list[Ending]:
+        endings = self.ledger.endings
+        if endings:
+            self.ledger.endings = []
+        return endings or []
 
     def carry_out(self, decision: Decision) -> None:
         network, uplink, now = self.network, self.network.uplink, self.clock.now

@@ -20,3 +20,7 @@ def run_drop(
             ) from error.__cause__
         simulation.carry_out(decision)
         on_epoch(seen.time)
+    try:
+        controller.finish(simulation.take_endings())
+    except PolicyError as error:
+        raise PolicyError(f"at the end of the run, {error}") from error.__cause__

@@ -80,6 +80,9 @@ class Channel:
             return faded_gains(self.mean, users, self.fading_key, self.block, self.k_factor)
         return self.mean.take(users, axis=0)
 
+    def distances(self, user: int) -> Floats:
+        return np.hypot(*(self.aps - self.positions[user]).T)
+
     def _walk(self, stride: float) -> None:
         self.step += 1
         self.positions = self.waypoints.after(self.step * stride)

@@ -8,7 +8,7 @@ from simulator.arrays import Floats, Records
 from simulator.compiled import kernel
 
 from .outlook import look_ahead, note_task
-from .pieces import LANDED, LOCAL, UNPLACED
+from .pieces import LANDED, LOCAL, sort_by_due
 from .placement import improve, place_all, repair, start_early, task_bounds
 from .schedule import assign, cost_of, open_schedule, settle
 
@@ -64,17 +64,22 @@ def added_energy(
     end: int,
 ) -> Floats:
     """What unplaced piece n would add at each place from `first` up to `end`, LOCAL being −1."""
+    pieces = pieces.copy()  # even its starting prices would change the last digits of the plan
     schedule = open_schedule(pieces, gain, capacity, devices, radio, outlook)
     piece, added = pieces[n], np.full(end - first, math.inf)
     settle(schedule)
     before = energy_of(pieces, devices)
+    due = piece.due
     for place in range(first, end):
         if (devices[piece.user].cpu if place == LOCAL else gain[piece.task, place]) > 0.0:
             assign(piece, place, schedule)
-            if cost_of(schedule, True) < math.inf:
-                settle(schedule)
-                added[place - first] = max(energy_of(pieces, devices) - before, 0.0)
-    piece.ap = UNPLACED
+            for margin_kept in range(1, -1 if piece.margin > 0.0 else 0, -1):
+                piece.due = due + piece.margin * (1 - margin_kept)
+                sort_by_due(pieces, schedule.by_due)
+                if cost_of(schedule, True) < math.inf:
+                    settle(schedule)
+                    added[place - first] = max(energy_of(pieces, devices) - before, 0.0)
+                    break
     return added
 
 

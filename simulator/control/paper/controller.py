@@ -7,6 +7,7 @@ from simulator.control.waiting import expiry, time_to_finish
 from simulator.engine.interface import (
     NO_AP,
     Cause,
+    Controller,
     Decision,
     KnownTask,
     Observation,
@@ -25,7 +26,7 @@ from .stragglers import behind_plan, without_cpu
 from .translation import used_links
 
 
-class PaperController:
+class PaperController(Controller):
     def __init__(self, point: Point, solver: Solver, optimum: Solver, servers: Servers) -> None:
         """`optimum` is the best that the same network could do, and may be `solver` itself."""
         self.solver, self.optimum, self.servers = solver, optimum, servers
@@ -66,7 +67,6 @@ class PaperController:
         return Decision(orders, list(silenced.items()), refusals, row)
 
     def first_rounds(self) -> dict[str, list[float]]:
-        """The rounds of Algorithm 1 in the first allocation, if the policy made any."""
         draft = self.first_draft
         if draft is None or not len(draft.plan.history):
             return {}

@@ -12,6 +12,7 @@ from simulator.control.waiting import expiry, time_to_finish
 from simulator.engine.interface import (
     LOCAL,
     Cause,
+    Controller,
     Decision,
     KnownTask,
     Observation,
@@ -29,7 +30,7 @@ MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the sc
 LOST_BITS = 1e-8  # unsent bits beyond a task's pieces, as a share of it, that are not rounding
 
 
-class Scheduler:
+class Scheduler(Controller):
     """Cuts each task into `pieces`, and puts each where it adds least energy."""
 
     servers = Servers.BY_DEADLINE

@@ -1,0 +1,140 @@
+"""`mecsim:Offloading-v0`: the placer's question as a Gymnasium environment, one task a step."""
+
+import math
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from analysis.account import RunAccount
+from analysis.verdict import Audit
+from simulator.allocation.scheduling.pieces import UNPLACED
+from simulator.control.placers import agents
+from simulator.control.placers.controller import AskingScheduler, Question
+from simulator.engine.interface import LOCAL, Ending
+from simulator.engine.simulation import Simulation
+from simulator.errors import RunError
+from simulator.scenario.loader import Scenario, load_scenario
+from simulator.world.placement import place
+
+from .replication import position_table
+from .study import limits_of
+
+HANDSET_WATTS = 0.2
+
+
+class OffloadingEnv(gymnasium.Env[Any, Any]):
+    """`scenario` is what `load_scenario` takes or gives; of a sweep, `point` is played.
+
+    Over an episode, the rewards add up to minus the joules spent, less `penalty` for each task
+    that was not on time.
+    """
+
+    def __init__(
+        self,
+        scenario: Any = "small_cell",
+        overrides: Mapping[str, Any] | None = None,
+        penalty: float | None = None,
+        point: int = 0,
+    ) -> None:
+        if isinstance(scenario, Scenario) and overrides:
+            raise ValueError("this scenario is already loaded. Give the overrides to load_scenario")
+        loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, overrides)
+        if point not in range(len(loaded.points)):
+            raise ValueError(f"point must be from 0 to {len(loaded.points) - 1}, not {point!r}")
+        self.point, self.aps = loaded.points[point], len(loaded.points[point].capacity)
+        settings = self.point.settings
+        deadline = max(each.deadline.mean() for each in settings.tasks)
+        self.penalty = (
+            (settings.users.max_power or HANDSET_WATTS) * deadline if penalty is None else penalty
+        )
+        size = agents.TASK_FEATURES + agents.AP_FEATURES * self.aps
+        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (size,), np.float32)
+        self.action_space = gymnasium.spaces.Discrete(self.aps + 2)
+        self._replication = -1
+        self._episode: Generator[Question, int, dict[str, Any]] | None = None
+        self._question: Question | None = None
+        self._totals: dict[str, Any] = {}
+        self._charged: dict[int, float] = {}  # by task: what its step was charged in advance
+        self._owed = 0.0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """With a seed, replication 0 of that seed. Without one, the next replication."""
+        super().reset(seed=seed)
+        self._replication = self._replication + 1 if seed is None else 0
+        if seed is not None:
+            self.point = replace(
+                self.point, settings=self.point.settings.model_copy(update={"seed": seed})
+            )
+        self._episode, self._charged, self._owed, self._totals = self._play(), {}, 0.0, {}
+        self._advance(None)
+        return self._observation(), {"action_mask": self._mask()}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if self._episode is None:
+            raise gymnasium.error.ResetNeeded("no episode is under way. Call reset first")
+        if not self.action_space.contains(action):
+            raise ValueError(
+                f"an action is a whole number from 0 to {self.aps + 1}, not {action!r}"
+            )
+        if self._question:  # there is none in a drop without tasks
+            task, network = self._question
+            cost = [*network.cost.tolist(), network.local_cost, math.inf][int(action)]
+            self._charged[task.number] = cost if cost < math.inf else self.penalty
+            self._owed += self._charged[task.number]
+            self._advance({self.aps: LOCAL, self.aps + 1: UNPLACED}.get(int(action), int(action)))
+        reward, self._owed, over = -self._owed, 0.0, self._question is None
+        if over:
+            self._episode = None
+        return (
+            self._observation(),
+            reward,
+            over,
+            False,
+            {"action_mask": self._mask(), **self._totals},
+        )
+
+    def action_masks(self) -> Any:
+        """As sb3-contrib's MaskablePPO asks for it."""
+        return self._mask().astype(bool)
+
+    def _observation(self) -> Any:
+        if self._question is None:
+            return np.zeros(self.observation_space.shape or (), np.float32)
+        return agents.observation(*self._question)
+
+    def _mask(self) -> Any:
+        if self._question is None:
+            return np.ones(self.aps + 2, np.int8)
+        return agents.action_mask(self._question[1])
+
+    def _advance(self, answer: Any) -> None:
+        assert self._episode is not None
+        try:
+            self._question = self._episode.send(answer)
+        except StopIteration as over:
+            self._question, self._totals = None, over.value
+
+    def _play(self) -> Generator[Question, int, dict[str, Any]]:
+        point, number = self.point, self._replication
+        positions, scheduler = place(point, number), AskingScheduler(point)
+        account = RunAccount(limits_of(point), False, position_table(*positions), False)
+        simulation = Simulation(point, number, positions, scheduler, account.add)
+        while seen := simulation.observe():
+            self._settle(seen.ended)
+            simulation.carry_out((yield from scheduler.questions(seen)))
+        self._settle(simulation.take_endings())
+        record = account.record(simulation.ledger.generated, None)
+        if record["audit"]:
+            raise RunError(str(Audit(record["audit"])))
+        totals = {name: record["row"][name] for name in ("energy_j", "tasks", "on_time")}
+        return totals | {"compliance": record["row"]["compliance"] if totals["tasks"] else None}
+
+    def _settle(self, ended: Sequence[Ending]) -> None:
+        for each in ended:
+            actual = each.energy + self.penalty * (each.status != "on_time")
+            self._owed += actual - self._charged.pop(each.number)
