@@ -40,7 +40,10 @@ def scenario_schema() -> dict[str, Any]:
             {"type": "array", "items": item},
             *([OFF] if key == "outages" else []),
         ]
-    top["sweep"]["anyOf"] = [{"type": "object", "additionalProperties": {"type": "array"}}, OFF]
+    top["sweep"]["anyOf"] = [
+        {"type": "object", "additionalProperties": {"type": ["array", "object"]}},
+        OFF,
+    ]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from simulator.errors import ScenarioError, quote, suggest
 
-from . import limits
+from . import limits, ranges
 from .distribution import Distribution
 from .document import Document, KeyPath, dump_yaml, key_name, parse_yaml
 from .dotted import value_at, with_value
@@ -174,7 +174,15 @@ def _take_sweep(document: Document, overridden: set[str]) -> tuple[Document, dic
     written = {} if is_off(written) else written
     if not isinstance(written, dict):
         raise document.error(("sweep",), "expected keys with lists, such as {users.count: [8, 16]}")
+    written = dict(written)
     for key, values in written.items():
+        try:
+            values = written[key] = ranges.expand(values) if isinstance(values, dict) else values
+        except ValueError as error:
+            raise document.error(
+                ("sweep", key),
+                f"{error}. Or give a dotted key a list, such as users.count: [8, 16]",
+            ) from None
         if not is_list(values) or not values:
             raise document.error(
                 ("sweep", key),

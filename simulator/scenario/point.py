@@ -33,6 +33,7 @@ class Point:
     expected_tasks: float
     tasks_at_once: float  # under way, at the busiest
     swept: dict[str, float | int | str] = field(default_factory=dict)
+    input_digests: list[str] = field(default_factory=list)  # of the files that it was made from
 
     @property
     def gains_vary(self) -> bool:
@@ -51,6 +52,7 @@ class PointBuilder:
         self.digests: dict[str, str] = {}
         self.warnings: dict[str, None] = {}
         self.notes: dict[str, None] = {}  # how each file was read
+        self._used: list[str] = []  # digests of the files of the point being built
         self._loaded: dict[Any, Any] = {}
 
     def _once(self, key: Any, load: Callable[[], Loaded]) -> Loaded:
@@ -68,6 +70,7 @@ class PointBuilder:
             (*how, getattr(keys, "time_format", None)), lambda: reader(path, keys, *limit)
         )
         self.digests[name] = loaded.table.digest
+        self._used.append(loaded.table.digest)
         self.warnings |= dict.fromkeys(loaded.warnings)
         self.notes[loaded.table.reading()] = None
         return loaded
@@ -77,6 +80,7 @@ class PointBuilder:
 
     def build(self, settings: Settings, document: Document, swept: dict[str, Any]) -> Point:
         sections: dict[str, Placed] = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
+        self._used = []
         files = self._site_files(settings)
         positions = self._positions(sections, files)
         counts = {
@@ -105,7 +109,7 @@ class PointBuilder:
         capacity = self._capacity(settings, files.get("access_points"), document)
         self._check_outages(settings, len(capacity), document)
         aps, users = positions.get("access_points"), positions.get("users")
-        return Point(settings, aps, users, capacity, traces, expected, at_once, swept)
+        return Point(settings, aps, users, capacity, traces, expected, at_once, swept, self._used)
 
     def _site_files(self, settings: Settings) -> dict[str, Sites]:
         """APs first, since their number bounds how much of the users' file is worth reading."""

@@ -288,7 +288,7 @@ class Settings(Section):
     outages: Annotated[list[Outage], Listable] = key([], "Times when an AP is down.")
     policies: Annotated[list[PolicyChoice], Listable] = key(["iterative"], "Run on the same drops.")
     sweep: Annotated[dict[str, Any] | None, Switchable] = key(
-        {}, "Dotted keys, each with a list of values. Every combination is run."
+        {}, "Dotted keys, each with a list or a range of values. Every combination is run."
     )
     hindsight: Annotated[bool, SWITCH] = key(
         False, "Also work out the least energy that any policy could have spent."
