@@ -3,9 +3,11 @@
 import contextlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+import numpy as np
 
 FORMAT_VERSION = 2
 STREAMED_TABLES = (
@@ -34,6 +36,38 @@ def cell(value: object) -> str:
     if isinstance(value, str):
         return text_cell(value)
     return "" if value != value else repr(value)
+
+
+def csv_header(names: Any) -> bytes:
+    return (",".join(map(text_cell, names)) + "\n").encode()
+
+
+def key_cells(keys: Mapping[str, Any]) -> str:
+    """How each row of a run begins."""
+    return "".join(cell(value) + "," for value in keys.values())
+
+
+def csv_rows(keys: Mapping[str, Any], columns: Mapping[str, Any]) -> bytes:
+    """Floats are written so that they read back exactly."""
+    prefix = key_cells(keys)
+    rows = ("\n" + prefix).join(map(",".join, zip(*map(_cells, columns.values()), strict=True)))
+    return (prefix + rows + "\n").encode() if rows else b""
+
+
+def frame_rows(table: Any) -> bytes:
+    return csv_rows({}, {str(name): table[name].to_numpy() for name in table})
+
+
+def _cells(column: Any) -> list[str]:
+    if column.dtype.kind == "O":
+        values = column.tolist()
+        return list(map({value: cell(value) for value in set(values)}.__getitem__, values))
+    if len(column) < 64:
+        return list(map(cell, column.tolist()))
+    distinct, places = np.unique(column, return_inverse=True)  # printing a float is the slow part
+    texts = np.array(list(map(repr, distinct.tolist())), object)
+    texts[distinct != distinct] = ""
+    return texts[places].tolist()
 
 
 @contextlib.contextmanager

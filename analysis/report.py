@@ -1,10 +1,11 @@
 """`write_report`: one self-contained page, and its figures as PDF and PNG."""
 
 import base64
+import contextlib
 import io
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import jinja2
 import matplotlib.style
 import yaml
+from matplotlib.figure import Figure
 
 from . import tables
 from .figures import MAKERS
@@ -36,10 +38,7 @@ def render(
     """`mapper` may draw the figures in other processes."""
     (folder / "figures").mkdir(exist_ok=True)
     figures = list(filter(None, mapper(partial(_draw, results, folder / "figures"), MAKERS)))
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("analysis"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.get_template("report.html").render(
+    page = _template("report.html").render(
         meta=results.meta,
         alarms=alarms(results),
         findings=findings(results),
@@ -58,11 +57,38 @@ def render(
         file.write(page.encode(errors="replace"))
 
 
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    return jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    ).get_template(name)
+
+
+def summary_html(results: Results) -> str:
+    """For a notebook."""
+    return _template("summary.html").render(
+        alarms=alarms(results),
+        policies=tables.policy_table(results),
+        findings=[*findings(results), *cautions(results)],
+    )
+
+
+@contextlib.contextmanager
+def _house_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page still has the label
+        yield
+
+
+def draw_all(results: Results) -> dict[str, Figure]:
+    with _house_style():
+        return {plate.name: plate.figure for maker in MAKERS if (plate := maker(results))}
+
+
 def _draw(
     results: Results, folder: Path, maker: Callable[[Results], Plate | None]
 ) -> dict[str, Any] | None:
-    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page still has the label
+    with _house_style():
         plate = maker(results)
         return _save(plate, folder) if plate else None
 

@@ -5,12 +5,15 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .files import FORMAT_VERSION, STREAMED_TABLES, TEXT_COLUMNS
 from .migrations import upgrade_meta
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # From pandas 3.1 floats are read exactly by default, and the option is deprecated.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -21,22 +24,52 @@ class ResultError(ValueError):
     """A result folder cannot be read."""
 
 
-@dataclass
+@dataclass(repr=False)
 class Results:
     """A study's tables, as docs/results.md describes them. One that was not recorded is empty."""
 
-    meta: dict[str, Any] = field(repr=False)  # run.json
+    meta: dict[str, Any]  # run.json
     summary: pd.DataFrame
-    runs: pd.DataFrame = field(repr=False)
-    comparisons: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    tasks: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    links: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    transmissions: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    epochs: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    positions: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    details: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
-    computations: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    rejections: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    runs: pd.DataFrame
+    comparisons: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tasks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    links: pd.DataFrame = field(default_factory=pd.DataFrame)
+    transmissions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    epochs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    positions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    computations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    rejections: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    # These import what they need when called, since Matplotlib is slow to load.
+
+    def __repr__(self) -> str:
+        from .exports import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from .report import summary_html
+
+        return summary_html(self)
+
+    def save(self, folder: str | os.PathLike[str], report: bool = True) -> Path:
+        """Write a result folder, which must be new or empty."""
+        from .exports import save
+
+        return save(self, Path(folder), report)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by their names in figures/. Each call draws them anew."""
+        from .report import draw_all
+
+        return draw_all(self)
+
+    def to_latex(self) -> str:
+        """The table of policies, as a `tabular` that needs no package."""
+        from .exports import as_latex
+
+        return as_latex(self)
 
 
 def results_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Results:

@@ -1,10 +1,11 @@
 """The tables that the terminal and the report both show, as plain text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+from rich.cells import cell_len
 
 from . import wording
 from .results import Results
@@ -21,6 +22,26 @@ class TextTable:
     sections: list[tuple[str, list[list[str]]]]  # a sweep point's name, and its rows
     notes: list[str]
     text_columns: int = 1
+
+    def lines(self, room: int = 200, most_points: int = MOST_POINTS) -> Iterator[tuple[str, str]]:
+        """Laid out in columns. Each line comes with its kind: header, point or row."""
+        sections = self.sections[:most_points]
+        every_row = [self.header, *(row for _, rows in sections for row in rows)]
+        widths = [max(map(cell_len, column)) for column in zip(*every_row, strict=True)]
+        between = "  " if sum(widths) + 2 * (len(widths) - 1) <= room else " "
+
+        def line(row: list[str]) -> str:
+            gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
+            return between.join(
+                text + gap if number < self.text_columns else gap + text
+                for number, (text, gap) in enumerate(zip(row, gaps, strict=True))
+            )
+
+        yield line(self.header), "header"
+        for name, rows in sections:
+            if name:
+                yield name, "point"
+            yield from ((line(row), "row") for row in rows)
 
 
 def baseline_of(results: Results) -> str:

@@ -4,7 +4,6 @@ import time
 from typing import TYPE_CHECKING
 
 from rich import progress
-from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -90,26 +89,9 @@ class Terminal:
             self.say(f"Warning: {sentence}", "yellow")
 
     def _table(self, content: "TextTable") -> None:
-        sections = content.sections[:MOST_POINTS]
-        rows = [content.header, *(row for _, rows in sections for row in rows)]
-        widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-        between = "  " if sum(widths) + 2 * (len(widths) - 1) <= self.out.width else " "
-
-        def line(row: list[str]) -> str:
-            gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
-            return between.join(
-                text + gap if number < content.text_columns else gap + text
-                for number, (text, gap) in enumerate(zip(row, gaps, strict=True))
-            )
-
-        # Laid out here because a sweep point's name spans the columns, which Rich cannot do.
         self.say("")
-        self.say(line(content.header), "bold underline")
-        for name, section in sections:
-            if name:
-                self.say(name, "bold")
-            for row in section:
-                self.say(line(row))
+        for line, kind in content.lines(self.out.width, MOST_POINTS):
+            self.say(line, {"header": "bold underline", "point": "bold"}.get(kind, ""))
         if len(content.sections) > MOST_POINTS:
             self.say(f"The first {MOST_POINTS} points are shown; summary.csv has all.", "dim")
         for note in content.notes:

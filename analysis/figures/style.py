@@ -1,5 +1,6 @@
 """One look for every figure: a journal column wide, and legible in grey."""
 
+import io
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,8 +80,17 @@ def marked(results: Results, entries: dict[str, Any], point: int | None = None) 
     return {name + f" {BEYOND_MARK}" * (name in loud): look for name, look in entries.items()} | key
 
 
+class _Shown(Figure):
+    """A figure that a notebook displays even though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=150)
+        return image.getvalue()
+
+
 def panels(count: int = 1, height: float = 2.2, sharex: bool = False) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(COLUMN_WIDTH, height * count), layout="constrained")
+    figure = _Shown(figsize=(COLUMN_WIDTH, height * count), layout="constrained")
     return figure, list(figure.subplots(count, squeeze=False, sharex=sharex)[:, 0])
 
 

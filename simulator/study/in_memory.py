@@ -1,37 +1,97 @@
-"""`simulate`: a whole study in this process."""
+"""`simulate`: a whole study, with its tables in memory."""
 
+import contextlib
+import math
+import sys
+import tempfile
+import time
 from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.collect import collect
-from analysis.results import Results, results_from
+from analysis.results import Results, load, results_from
+from analysis.verdict import stored_audit
 from simulator.engine.ledger import Columns
-from simulator.errors import RunError
+from simulator.errors import PolicyError, RunError
 from simulator.scenario.loader import Scenario
 
 from .footprint import require_memory
 from .replication import run_replication
-from .study import Study
+from .runner import Listener, ReplicationsFailed, run_study
+from .study import Study, Unit
 
 
-def simulate(scenario: Scenario) -> Results:
-    """Run a loaded scenario and return its tables. Raises RuntimeError if the audit fails."""
+def simulate(scenario: Scenario, jobs: int = 1, progress: bool | None = None) -> Results:
+    """Run a loaded scenario and return its tables. Raises RuntimeError if the audit fails.
+
+    `jobs` is the number of worker processes. Progress is shown in a terminal or a notebook,
+    unless `progress` says otherwise.
+    """
     if not isinstance(scenario, Scenario):
         raise TypeError("expected a scenario: call simulate(load_scenario(...))")
+    if not isinstance(jobs, int) or jobs < 1:
+        raise ValueError(f"jobs must be a whole number from 1, not {jobs!r}")
     study = Study.of(scenario)
     require_memory(study)
+    with contextlib.closing(ProgressLine(progress)) as line:
+        return _in_workers(study, jobs, line) if jobs > 1 else _here(study, line)
+
+
+class ProgressLine:
+    """One line on standard error, rewritten in place once the work has taken a second."""
+
+    def __init__(self, wanted: bool | None) -> None:
+        watched = "ipykernel" in sys.modules or sys.stderr.isatty()
+        self.due = (
+            time.monotonic() + (not wanted) if (watched if wanted is None else wanted) else math.inf
+        )
+        self.shown = False
+
+    def show(self, done: float, total: int) -> None:
+        if time.monotonic() >= self.due:
+            self.due, self.shown = time.monotonic() + 0.5, True
+            print(f"\rSimulating: {done / total:.0%}", end="", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self.shown:
+            print("\r" + " " * 20 + "\r", end="", file=sys.stderr, flush=True)
+
+
+def _in_workers(study: Study, jobs: int, line: ProgressLine) -> Results:
+    with tempfile.TemporaryDirectory(prefix="mecsim-") as folder:
+        try:
+            run_study(
+                study, Path(folder), jobs, None, Listener(lambda _: None, line.show), lambda _: 0
+            )
+        except ReplicationsFailed as error:
+            raise PolicyError(error.failures[0][1]) from None
+        results = load(folder)
+    if not (audit := stored_audit(results.meta)).passed:
+        raise RunError(str(audit))
+    return results
+
+
+def _here(study: Study, line: ProgressLine) -> Results:
     meta = study.meta()
     pieces: dict[str, list[tuple[dict[str, Any], Columns]]] = defaultdict(list)
 
     def keep(table: str, keys: dict[str, Any], columns: Columns) -> None:
         pieces[table].append((keys, columns))
 
-    tables, audit = collect(
-        meta, (run_replication(study, unit, keep, lambda _: None) for unit in study.units())
-    )
+    def records(units: list[Unit]) -> Iterator[dict[str, Any]]:
+        for done, unit in enumerate(units):
+
+            def progress(part: float, before: int = done) -> None:
+                line.show(before + part, len(units))
+
+            yield run_replication(study, unit, keep, progress)
+
+    tables, audit = collect(meta, records(study.units()))
     if not audit.passed:
         raise RunError(str(audit))
     tables |= {name: _frame(parts) for name, parts in pieces.items()}
