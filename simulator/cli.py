@@ -87,6 +87,11 @@ def _parser() -> argparse.ArgumentParser:
         help="load policies from a Python file",
     )
     add("--fresh", action="store_true", help="run everything again; earlier results are kept")
+    add(
+        "--extend",
+        action="store_true",
+        help="add replications, policies or sweep values to finished results",
+    )
     add("--check", action="store_true", help="validate the scenario, print it resolved, and stop")
     add("--strict", action="store_true", help="exit with 1 if some task was not on time")
     add("--no-report", action="store_true", help="write the tables, but no report or figures")
@@ -112,6 +117,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         True
     ) != 1:
         parser.error("give one scenario, such as small_cell; or else --report DIR, or --schema")
+    if arguments.fresh and arguments.extend:
+        parser.error("--fresh runs everything again, and --extend only what is new. Give one")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(
             errors="replace"
@@ -211,6 +218,7 @@ def _run(study: "Study", arguments: argparse.Namespace) -> int:
                 Listener(terminal.say, terminal.progress),
                 partial(_conclude, terminal, arguments),
                 arguments.fresh,
+                arguments.extend,
             )
     except ReplicationsFailed as error:
         for (point, replication), why in error.failures[:3]:

@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 from simulator import load_scenario
@@ -23,6 +24,7 @@ BLOCK = re.compile(r"^(<!-- not run.*?-->\n)?```(\w+)\n(.*?)^```", re.M | re.S)
 )
 def test_examples(page):
     shutil.copytree(ROOT / "scenarios", "scenarios")
+    matplotlib.use("agg")
     names = {}
     for skipped, language, text in BLOCK.findall(page.read_text("utf-8")):
         if skipped:

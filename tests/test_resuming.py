@@ -70,15 +70,21 @@ def test_a_second_run_cannot_enter_the_folder(reference, held_run):
     assert held_run.wait(timeout=120) == 0 and table_bytes("out") == reference
 
 
-@pytest.mark.parametrize("module", [parts, folder], ids=["simulating", "assembling"])
-def test_a_full_disk_loses_nothing(module, monkeypatch, capsys):
-    def fill_up(*arguments, real=module.csv_rows):
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [(parts, "csv_rows"), (folder, "frame_rows")],
+    ids=["simulating", "assembling"],
+)
+def test_a_full_disk_loses_nothing(module, name, monkeypatch, capsys):
+    real = getattr(module, name)
+
+    def fill_up(*arguments):
         if finished_parts("out") >= 2:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         return real(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(module, "csv_rows", fill_up)
+        patch.setattr(module, name, fill_up)
         assert main([*SMALL, "--jobs", "1", "--out", "out"]) == 3
     assert (
         "Make room" in capsys.readouterr().err

@@ -37,11 +37,11 @@ def claim(
     for path in [out] if out else _default_paths(study.scenario.name, fingerprint):
         if not usable(path):
             continue
-        with _held(path, say) as held:
+        with held(path, say) as ours:
             if not usable(path):  # asked again, now that nobody else can change the answer
                 continue
-            if not held:
-                raise _in_use(path)
+            if not ours:
+                raise in_use(path)
             if stale := why_stale(study, path):
                 if out:
                     raise ScenarioError(f"{out}: {stale}. {_CURE}")
@@ -52,7 +52,7 @@ def claim(
     if out and stored_meta(out):
         raise ScenarioError(
             f"{out}: already holds results of another scenario, input file, plug-in or version. "
-            f"{_CURE}"
+            f"{_CURE}. To add to them, use --extend"
         )
     raise ScenarioError(f"{out}: already holds other files. Choose another --out, or leave it out")
 
@@ -60,21 +60,21 @@ def claim(
 _CURE = "Choose another --out, or add --fresh, which moves the earlier results aside"
 
 
-def _in_use(path: Path) -> ScenarioError:
+def in_use(path: Path) -> ScenarioError:
     return ScenarioError(
         f"{path}: another run is using this folder. Wait for it, or choose another --out"
     )
 
 
 @contextlib.contextmanager
-def _held(path: Path, say: Callable[[str], None]) -> Iterator[bool]:
+def held(path: Path, say: Callable[[str], None]) -> Iterator[bool]:
     """False if another run holds the folder."""
-    lock, held = filelock.FileLock(path / LOCK), True
+    lock, ours = filelock.FileLock(path / LOCK), True
     try:
         path.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=2)  # the workers of a killed run let go within a moment
     except filelock.Timeout:
-        held = False
+        ours = False
     except (NotImplementedError, OSError) as error:
         if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
             raise ScenarioError(
@@ -82,7 +82,7 @@ def _held(path: Path, say: Callable[[str], None]) -> Iterator[bool]:
             ) from None
         say(f"Warning: the file system of {path} has no locks. Start no second run in that folder.")
     try:
-        yield held
+        yield ours
     finally:
         lock.release()
 
@@ -91,9 +91,9 @@ def _move_aside(path: Path, say: Callable[[str], None]) -> Path:
     path = path.resolve()
     if Path.cwd().is_relative_to(path):
         raise ScenarioError(f"{path}: --fresh cannot move the working folder. Choose another --out")
-    with _held(path, say) as held:
-        if not held:
-            raise _in_use(path)
+    with held(path, say) as ours:
+        if not ours:
+            raise in_use(path)
     names = (path.with_name(f"{path.name}-earlier-{number}") for number in count(1))
     return path.rename(next(name for name in names if not os.path.lexists(name)))
 
@@ -107,16 +107,27 @@ def _is_vacant(path: Path) -> bool:
     )
 
 
-def _default_paths(name: str, fingerprint: str) -> Iterator[Path]:
-    """The folders that hold this study, latest first; then results/<name>, results/<name>-2, ..."""
-    stem = re.sub(r"[^\w.+-]+", "-", name).strip(".-")[:60] or "scenario"
-    own = [
+def _stem(name: str) -> str:
+    return re.sub(r"[^\w.+-]+", "-", name).strip(".-")[:60] or "scenario"
+
+
+def folders_named(name: str) -> list[Path]:
+    """The default folders that scenarios of this name have used, latest first."""
+    stem = _stem(name)
+    found = [
         path
         for path in Path("results").glob(f"{stem}*")
         if re.fullmatch(r"(-\d+)?", path.name[len(stem) :])
-        and stored_meta(path).get("fingerprint") == fingerprint
     ]
-    yield from sorted(own, key=lambda path: (len(path.name), path.name), reverse=True)
+    return sorted(found, key=lambda path: (len(path.name), path.name), reverse=True)
+
+
+def _default_paths(name: str, fingerprint: str) -> Iterator[Path]:
+    """The folders that hold this study; then results/<name>, results/<name>-2, ..."""
+    own = [
+        path for path in folders_named(name) if stored_meta(path).get("fingerprint") == fingerprint
+    ]
+    yield from own
     for number in count(1):
-        if (path := Path("results", stem if number == 1 else f"{stem}-{number}")) not in own:
+        if (path := Path("results", _stem(name) + f"-{number}" * (number > 1))) not in own:
             yield path

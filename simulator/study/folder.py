@@ -5,13 +5,14 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.files import replacing
+from analysis.files import frame_rows, replacing
 
-from .parts import csv_header, csv_rows, is_whole, read_part
+from .assembly import Assembly
+from .earlier import Earlier
+from .parts import is_whole
 from .study import Study, Unit
 
 
@@ -28,14 +29,25 @@ def stored_meta(path: Path) -> dict[str, Any]:
 
 
 class Folder:
-    def __init__(self, path: Path, study: Study, fingerprint: str) -> None:
+    def __init__(
+        self,
+        path: Path,
+        study: Study,
+        fingerprint: str,
+        earlier: Earlier | None = None,
+        complete: bool = False,
+    ) -> None:
+        """`complete` says that it is finished, even if some of its tables have been moved."""
+        self.earlier = earlier
         self.path, self.study, self.fingerprint = path, study, fingerprint
         self.opened = time.perf_counter()
         stored = stored_meta(path)
         self.resumed = bool(stored)
         self.reused = 0  # replications that an earlier command ran
-        self.finished = stored.get("status") == "finished" and all(
-            (path / f"{name}.csv").is_file() for name in stored["tables"]
+        self.finished = (
+            complete
+            or stored.get("status") == "finished"
+            and all((path / f"{name}.csv").is_file() for name in stored["tables"])
         )
         for leftover in path.rglob(".*.tmp"):
             leftover.unlink(missing_ok=True)
@@ -58,47 +70,37 @@ class Folder:
     def missing(self) -> list[Unit]:
         if self.finished:
             return []
-        return [unit for unit in self.study.units() if not is_whole(part_path(self.path, unit))]
+        return [
+            unit
+            for unit in self.study.units()
+            if self.study.to_run(unit) and not is_whole(part_path(self.path, unit))
+        ]
 
     def assemble(self) -> None:
         """Join the parts into tables. They are deleted only once run.json says it is finished."""
         from analysis.collect import collect
 
-        meta, headers, files, simulated = self.study.meta(), {}, {}, 0.0
+        meta = self.study.meta()
         (self.path / "details").mkdir(exist_ok=True)
         with contextlib.ExitStack() as stack:
-
-            def target_of(table: str, header: list[str]) -> IO[bytes]:
-                if table not in files:
-                    headers[table], files[table] = (
-                        header,
-                        stack.enter_context(replacing(self.path / f"{table}.csv")),
-                    )
-                    files[table].write(csv_header(header))
-                return files[table]
-
-            def records() -> Iterator[dict[str, Any]]:
-                nonlocal simulated
-                for unit in self.study.units():
-                    record = read_part(part_path(self.path, unit), target_of)
-                    simulated += record["wall_s"]
-                    yield record
-
-            tables, audit = collect(meta, records())
+            assembly = Assembly(self.path, self.study, self.earlier, stack)
+            records = (
+                assembly.add(unit, part_path(self.path, unit)) for unit in self.study.units()
+            )
+            tables, audit = collect(meta, records)
             for name, table in tables.items():
-                target_of(name, list(table.columns)).write(
-                    csv_rows({}, {str(key): table[key].to_numpy() for key in table})
-                )
-            for file in files.values():
+                assembly.table(name, list(table.columns)).write(frame_rows(table))
+            for file in assembly.files.values():
                 _flush_to_disk(file)
         self._write_meta(
             meta
             | {
                 "status": "finished",
-                "tables": headers,
+                "tables": assembly.headers,
+                "identities": self.study.identities(),
                 "audit": {"passed": audit.passed, "failures": audit.failures},
                 "wall_s": {
-                    "replications": simulated,
+                    "replications": assembly.seconds,
                     "last_invocation": time.perf_counter() - self.opened,
                 },
             }

@@ -1,4 +1,4 @@
-"""A finished replication on disk: a zip of its record and its rows of each table.
+"""A finished replication on disk: a zip of its record, its rows, and its tasks' energies.
 
 The zip's checksums tell a whole part from one that a power cut tore.
 """
@@ -8,42 +8,19 @@ import json
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
-from analysis.files import cell, text_cell
+from analysis.files import csv_rows
 from simulator.engine.ledger import Columns
 
-from .replication import run_replication
+from .replication import Replication
 from .study import Study, Unit
 
 IN_MEMORY_BYTES = 2**20
-
-
-def csv_header(names: Any) -> bytes:
-    return (",".join(map(text_cell, names)) + "\n").encode()
-
-
-def csv_rows(keys: Mapping[str, Any], columns: Columns) -> bytes:
-    """Floats are written so that they read back exactly."""
-    prefix = "".join(cell(value) + "," for value in keys.values())
-    rows = ("\n" + prefix).join(map(",".join, zip(*map(_cells, columns.values()), strict=True)))
-    return (prefix + rows + "\n").encode() if rows else b""
-
-
-def _cells(column: Any) -> list[str]:
-    if column.dtype.kind == "O":
-        values = column.tolist()
-        return list(map({value: cell(value) for value in set(values)}.__getitem__, values))
-    if len(column) < 64:
-        return list(map(cell, column.tolist()))
-    distinct, places = np.unique(column, return_inverse=True)  # printing a float is the slow part
-    texts = np.array(list(map(repr, distinct.tolist())), object)
-    texts[distinct != distinct] = ""
-    return texts[places].tolist()
+ENERGIES = "energies"  # each run's in turn, as `TaskEnergies` keeps them
 
 
 def write_part(
@@ -57,6 +34,9 @@ def write_part(
     with contextlib.ExitStack() as stack:
         spools: dict[str, IO[bytes]] = {}
         headers: dict[str, list[str]] = {}
+        sizes: dict[str, dict[str, int]] = defaultdict(
+            lambda: defaultdict(int)
+        )  # by table and policy
 
         def write(table: str, keys: dict[str, Any], columns: Columns) -> None:
             if table not in spools:
@@ -65,15 +45,19 @@ def write_part(
                     tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=folder)
                 )
                 headers[table] = [*keys, *columns]
-            spools[table].write(csv_rows(keys, columns))
+            sizes[table][keys.get("policy", "")] += spools[table].write(csv_rows(keys, columns))
 
-        record = run_replication(study, unit, write, progress)
+        replication = Replication(study, unit, write)
+        record = replication.record(study.to_run(unit), progress)
         with zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("record", json.dumps(record | {"headers": headers}))
+            archive.writestr("record", json.dumps(record | {"headers": headers, "sizes": sizes}))
             for table, spool in spools.items():
                 spool.seek(0)
                 with archive.open(table, "w", force_zip64=True) as member:
                     shutil.copyfileobj(spool, member)
+            with archive.open(ENERGIES, "w", force_zip64=True) as member:
+                for energies in replication.energies.values():
+                    member.writelines(energies.blocks())
 
 
 def is_whole(path: Path) -> bool:
@@ -89,11 +73,6 @@ def read_record(path: Path) -> dict[str, Any]:
         return json.loads(archive.read("record"))
 
 
-def read_part(path: Path, target_of: Callable[[str, list[str]], IO[bytes]]) -> dict[str, Any]:
-    """Append each table's rows to the file `target_of(table, header)`. Returns the record."""
-    with zipfile.ZipFile(path) as archive:
-        record: dict[str, Any] = json.loads(archive.read("record"))
-        for table, header in record["headers"].items():
-            with archive.open(table) as member:
-                shutil.copyfileobj(member, target_of(table, header))
-    return record
+def copy_bytes(source: IO[bytes], target: IO[bytes], size: int) -> None:
+    while size and (block := source.read(min(size, IN_MEMORY_BYTES))):
+        size -= target.write(block)

@@ -116,7 +116,7 @@ def _imported_from(folder: Path) -> dict[str, bytes]:
     helpers = {}
     for name, module in sorted(sys.modules.copy().items()):
         file, stem = getattr(module, "__dict__", {}).get("__file__"), name.replace(".", "/")
-        if file and name.split(".")[0] not in ("simulator", "analysis"):
+        if file and name.split(".")[0] not in ("simulator", "analysis", "mecsim"):
             for relative in (f"{stem}.py", f"{stem}/__init__.py"):
                 if Path(file) == folder / relative:
                     helpers[relative] = Path(file).read_bytes()
@@ -141,15 +141,16 @@ class Policies:
                 return Policy(name, functions[name], None)
         return Policy(name, built_in_function(name), BUILT_IN[name])
 
-    def digest(self) -> str:
-        """Changes when the code of any of the users' policies does."""
-        digest = hashlib.sha256()
-        for plugin in self.plugins:
-            digest.update(b"\0".join([plugin.source.encode(), *plugin.helpers.values()]))
-        for function in self.others.values():
-            digest.update(_source_of(function))
-            digest.update(_plain_defaults(function).encode())
-        return digest.hexdigest()
+    def digests(self) -> dict[str, str]:
+        """For each of the users' policies, a digest that changes when its code does."""
+        sources = {
+            name: b"\0".join([plugin.source.encode(), *plugin.helpers.values()])
+            for plugin in self.plugins
+            for name in plugin.functions
+        }
+        for name, function in self.others.items():
+            sources[name] = _source_of(function) + _plain_defaults(function).encode()
+        return {name: hashlib.sha256(source).hexdigest() for name, source in sources.items()}
 
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle

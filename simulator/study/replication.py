@@ -1,7 +1,7 @@
 """One replication: every policy on one drop, audited and tallied as it runs."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from analysis.account import RunAccount, TaskEnergies, pair_up
 from simulator.arrays import Floats
 from simulator.control.factory import controller_for
-from simulator.control.paper.controller import PaperController
 from simulator.engine.ledger import Chunk, Columns
 from simulator.engine.simulation import Simulation
 from simulator.errors import PolicyError, quote
@@ -28,27 +27,7 @@ def run_replication(
     study: Study, unit: Unit, write: Writer, progress: Callable[[float], None]
 ) -> dict[str, Any]:
     """Returns the replication's record, which is JSON. `progress` hears the fraction done."""
-    started, replication = time.perf_counter(), Replication(study, unit, write)
-    settings, runs = replication.point.settings, {}
-    for number, choice in enumerate(settings.policies):
-
-        def on_epoch(now: float, before: int = number) -> None:
-            progress((before + min(now / settings.duration, 1.0)) / len(settings.policies))
-
-        try:
-            runs[choice.label] = replication.run(choice, on_epoch)
-        except PolicyError as error:
-            raise PolicyError(f"policy {quote(choice.label)} failed {error}") from error.__cause__
-    record = {
-        "point": unit[0],
-        "replication": unit[1],
-        "runs": runs,
-        "pairs": pair_up(study.policy_list, replication.energies),
-        "wall_s": time.perf_counter() - started,
-    }
-    if unit == (0, 0):
-        record["positions"] = {name: column.tolist() for name, column in replication.places.items()}
-    return record
+    return Replication(study, unit, write).record(study.to_run(unit), progress)
 
 
 class Replication:
@@ -65,7 +44,34 @@ class Replication:
         if self.point.settings.record == "tasks":
             write("positions", self.keys | {"replication": unit[1]}, self.places)
 
-    def run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
+    def record(
+        self, choices: Sequence[PolicyChoice], progress: Callable[[float], None]
+    ) -> dict[str, Any]:
+        started, runs, duration = time.perf_counter(), {}, self.point.settings.duration
+        for number, choice in enumerate(choices):
+
+            def on_epoch(now: float, before: int = number) -> None:
+                progress((before + min(now / duration, 1.0)) / len(choices))
+
+            try:
+                runs[choice.label] = self._run(choice, on_epoch)
+            except PolicyError as error:
+                raise PolicyError(
+                    f"policy {quote(choice.label)} failed {error}"
+                ) from error.__cause__
+        present = [policy for policy in self.study.policy_list if policy["label"] in runs]
+        record = {
+            "point": self.unit[0],
+            "replication": self.unit[1],
+            "runs": runs,
+            "pairs": pair_up(present, self.energies),
+            "wall_s": time.perf_counter() - started,
+        }
+        if self.unit == (0, 0):
+            record["positions"] = {name: column.tolist() for name, column in self.places.items()}
+        return record
+
+    def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
         point, number, policy = self.point, self.unit[1], self.study.policies[choice.name]
         keys = self.keys | {"policy": choice.label, "replication": number}
         account = RunAccount(self.limits, policy.pooled, self.places, self.unit == (0, 0))
@@ -82,13 +88,13 @@ class Replication:
                 self.write(table, keys, chunk[table])
 
         controller = controller_for(point, number, policy, choice.options)
-        simulation = Simulation(point, number, self.positions, controller.servers, sink)
+        simulation = Simulation(point, number, self.positions, controller, sink)
         run_drop(simulation, controller, on_epoch)
         record = account.record(
             simulation.ledger.generated, hindsight.finish() if hindsight else None
         )
-        if number == 0 and isinstance(controller, PaperController):
-            record["samples"] |= {"rounds": rounds} if (rounds := controller.first_rounds()) else {}
+        if number == 0 and (rounds := controller.first_rounds()):
+            record["samples"]["rounds"] = rounds
         return record
 
 

@@ -14,7 +14,7 @@ from simulator.errors import PolicyError
 
 from .folder import part_path, stored_meta
 from .parts import is_whole, read_record
-from .replication import run_replication
+from .replication import Replication
 from .study import Study, Unit
 
 CHECK_SECONDS = 3.0  # after the first replication, more are run again for this long
@@ -23,10 +23,21 @@ Rows = dict[str, dict[str, Any]]  # a replication's row of runs.csv, by policy
 
 def why_stale(study: Study, path: Path) -> str | None:
     stored = stored_meta(path)
-    only_ours = all(policy["built_in"] for policy in study.policy_list)
-    if not stored or (only_ours and stored.get("versions") == study.meta()["versions"]):
+    if not stored or _cannot_differ(study, stored):
         return None
-    units, rows_of = _stored_rows(study, path, stored)
+    return first_difference(study, stored, *_stored_rows(study, path, stored))
+
+
+def _cannot_differ(study: Study, stored: dict[str, Any]) -> bool:
+    only_ours = all(policy["built_in"] for policy in stored["policies"])
+    return only_ours and stored.get("versions") == study.meta()["versions"]
+
+
+def first_difference(
+    study: Study, stored: dict[str, Any], units: list[Unit], rows_of: Callable[[Unit], Rows]
+) -> str | None:
+    if _cannot_differ(study, stored):
+        return None
     give_up = math.inf
     for unit in _spread(units):
         if difference := _difference(study, unit, rows_of(unit)):
@@ -65,7 +76,12 @@ def _stored_rows(
 
 def _difference(study: Study, unit: Unit, stored: Rows) -> str | None:
     try:
-        runs = run_replication(study, unit, lambda *_: None, lambda _: None)["runs"]
+        choices = [
+            each
+            for each in study.scenario.points[unit[0]].settings.policies
+            if each.label in stored
+        ]
+        runs = Replication(study, unit, lambda *_: None).record(choices, lambda _: None)["runs"]
     except PolicyError as error:
         return f"now {error}"
     for label in stored.keys() & runs.keys():

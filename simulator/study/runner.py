@@ -12,6 +12,7 @@ from simulator.errors import RunError
 from simulator.scenario.loader import read_scenario
 
 from .claim import claim
+from .extension import extension, folder_to_extend, take_place
 from .folder import Folder
 from .footprint import require_memory
 from .heap import frozen_heap
@@ -44,6 +45,7 @@ def run_study(
     listener: Listener,
     conclude: Callable[[Folder], int],
     fresh: bool = False,
+    extend: bool = False,
 ) -> int:
     """Run into the folder, then call `conclude` while still holding it."""
     with contextlib.ExitStack() as stack:
@@ -55,10 +57,17 @@ def run_study(
         else:
             require_memory(study)
         try:
-            folder = stack.enter_context(claim(study, out, fresh, listener.say))
+            growing = folder_to_extend(study, out) if extend else None
+            folder = stack.enter_context(
+                extension(study, growing, listener.say)
+                if growing
+                else claim(study, out, fresh, listener.say)
+            )
             _run_missing(folder, jobs, client, listener)
             if not folder.finished:
                 folder.assemble()
+            if growing:
+                take_place(folder)
             return conclude(folder)
         except BrokenPipeError:
             raise
@@ -121,7 +130,8 @@ def warm_up(study: Study) -> None:
     families = {policy["family"] for policy in study.policy_list}
     names = {policy.name for policy in settings.policies} & {"iterative"}
     names |= {"best-channel", "binary-optimal"} if "allocation" in families else set()
-    names |= {"scheduled-binary"} if families - {"allocation"} else set()
+    names |= {"scheduled-binary"} if "scheduler" in families else set()
+    names |= {"nearest"} if "placer" in families else set()
     scenario: dict[str, Any] = {
         "duration": 0.5,
         "hindsight": settings.hindsight,

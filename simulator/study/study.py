@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +15,7 @@ import simulator
 from analysis.files import FORMAT_VERSION
 from simulator.scenario.loader import Scenario
 from simulator.scenario.point import Point
-from simulator.scenario.schema import CELLULAR, Settings
+from simulator.scenario.schema import CELLULAR, PolicyChoice, Settings
 
 from .plugins import Plugin, Policies
 
@@ -39,6 +39,8 @@ def program_version() -> str:
 class Study:
     scenario: Scenario
     policies: Policies
+    # By point: how many replications an earlier study has, and of which policies.
+    earlier: dict[int, tuple[range, frozenset[str]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, plugins: Iterable[Plugin] = ()) -> "Study":
@@ -55,18 +57,43 @@ class Study:
             for number in range(point.settings.replications)
         ]
 
+    def to_run(self, unit: Unit) -> list[PolicyChoice]:
+        """The policies whose runs are not at hand already."""
+        choices = self.scenario.points[unit[0]].settings.policies
+        replications, labels = self.earlier.get(unit[0], (range(0), frozenset()))
+        return [each for each in choices if not (unit[1] in replications and each.label in labels)]
+
+    def identities(self) -> list[dict[str, str]]:
+        """By point and policy label: equal for two studies only if those runs' rows will be."""
+        code = self.policies.digests()
+        return [
+            {
+                str(choice.label): _digest(
+                    point.settings.model_dump(
+                        exclude={"name", "replications", "policies", "sweep"}
+                    ),
+                    point.input_digests,
+                    choice.model_dump(),
+                    program_version(),
+                    code.get(choice.name),
+                )
+                for choice in point.settings.policies
+            }
+            for point in self.scenario.points
+        ]
+
     def fingerprint(self) -> str:
         """Equal for two studies only if their tables will be."""
         parts = (
             self.scenario.resolved,
             self.scenario.input_digests,
-            self.policies.digest(),
+            self.policies.digests(),
             program_version(),
         )
         filled_in = [
             (limits["duration_s"], limits["area_m"], limits["users"]) for limits in self.limits
         ]
-        return hashlib.sha256(json.dumps([parts, filled_in], default=repr).encode()).hexdigest()
+        return _digest(parts, filled_in)
 
     @cached_property
     def limits(self) -> list[dict[str, Any]]:
@@ -81,7 +108,7 @@ class Study:
         return [
             {
                 "swept": {key: cast(point.swept[key]) for key, cast in casts.items()},
-                **_limits(point),
+                **limits_of(point),
             }
             for point in points
         ]
@@ -120,7 +147,11 @@ class Study:
         }
 
 
-def _limits(point: Point) -> dict[str, Any]:
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()
+
+
+def limits_of(point: Point) -> dict[str, Any]:
     settings = point.settings
     return {
         "duration_s": settings.duration,
