@@ -41,7 +41,9 @@ def require_cap(problem: Problem, split: Floats, power: Floats) -> None:
 class Capped:
     """The problem's users, numbered afresh, and one array of supplies: CPU, band and power."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, local: Floats | None = None) -> None:
+        """`local` is as `solve_capped` takes it. Without it, no device computes."""
+        self.local = np.zeros((len(problem.bits), 2)) if local is None else local
         gain, bits, cycles, deadline, bandwidth, capacity, noise = kernel_arguments(problem)
         self.aps, self.all_users = len(capacity), len(problem.max_power)
         self.users: Ints = np.flatnonzero(np.bincount(problem.user))
@@ -69,7 +71,7 @@ class Capped:
         return prices[: self.aps + 1], power_price
 
     def bound(self, prices: Floats) -> float:
-        return capped_bound(*self.arguments, prices)
+        return capped_bound(*self.arguments, self.local, prices)
 
     def admitted_shares(self, worth: Floats, prices: Floats) -> Floats:
         return admitted_shares(*self.arguments, worth, prices)

@@ -14,7 +14,7 @@ from .kernels.bcaa import plan_split
 from .kernels.capped_rounds import iterate_capped
 from .kernels.link import FULL, MAX_POWER
 from .plan import Allocation, blank_plan, bound_at, build_plan, link_array
-from .problem import Problem, changed, kernel_arguments
+from .problem import Problem, changed, kernel_arguments, rows_of
 
 
 def complete(
@@ -177,15 +177,12 @@ def pooled(problem: Problem) -> Allocation:
 
 def with_one_server(problem: Problem, rows: Any, bandwidth: float, capacity: float) -> Problem:
     """Some tasks on their strongest links, sharing one server."""
+    cell = rows_of(problem, rows)
     return changed(
-        problem,
-        gain=problem.gain[rows].max(1, keepdims=True),
+        cell,
+        gain=cell.gain.max(1, keepdims=True),
         bandwidth=bandwidth,
         capacity=np.array([capacity]),
-        **{
-            name: getattr(problem, name)[rows]
-            for name in ("bits", "cycles_per_bit", "deadline", "user")
-        },
     )
 
 

@@ -57,7 +57,7 @@ def within_caps(
     """The optimum where a cap may bind, from a guess at its prices. The CPU demand must fit."""
     capped = Capped(problem)
     layers, prices = blank_plan(problem)[0], capped.prices(guess, power_guess)
-    energy, bound, steps = solve_capped(*capped.arguments, tolerance, layers, prices)
+    energy, bound, steps = solve_capped(*capped.arguments, capped.local, tolerance, layers, prices)
     if energy == math.inf:
         raise cap_too_low()
     shared, power_price = capped.split_prices(prices)

@@ -10,9 +10,10 @@ from simulator.arrays import Floats
 from simulator.errors import PolicyError
 
 from .caps import Capped, require_cap
+from .devices import local_terms
 from .kernels import checks
 from .kernels.bound import dual_bound
-from .problem import Problem, kernel_arguments, without_full_servers
+from .problem import Problem, changed, kernel_arguments, without_full_servers
 
 _EMPTY = np.zeros(0)
 _LAYERS = ("bits", "bandwidth", "cpu", "power")
@@ -39,6 +40,7 @@ class Allocation:
     history          `iterative`: the energy at the start and after each round
     bcaa_gain        `iterative`: what each round's BCAA saved, which the stopping rule reads
     power_price      ν in seconds, by user; empty if the problem has no cap
+    local_bits       `partial`: (K,) bits kept on the device, whose energy is part of `energy`
     """
 
     bits: Floats
@@ -54,6 +56,7 @@ class Allocation:
     history: Floats = field(default_factory=lambda: _EMPTY)
     bcaa_gain: Floats = field(default_factory=lambda: _EMPTY)
     power_price: Floats = field(default_factory=lambda: _EMPTY)
+    local_bits: Floats = field(default_factory=lambda: _EMPTY)
 
 
 def blank_plan(problem: Problem) -> tuple[Floats, Floats]:
@@ -105,6 +108,8 @@ def checked_energy(problem: Problem, plan: Allocation, pooled: bool = False) -> 
 
     Too little power breaks none: it is an order that the radio will fail to meet.
     """
+    if len(plan.local_bits) and plan.local_bits.any():
+        return _checked_with_devices(problem, plan)
     layers = plan.bits, plan.bandwidth, plan.cpu, plan.power
     fault, i, j, amount = checks.inspect_plan(*kernel_arguments(problem)[:6], *layers, pooled)
     if fault != checks.SOUND:
@@ -112,6 +117,24 @@ def checked_energy(problem: Problem, plan: Allocation, pooled: bool = False) -> 
         cause = _FAULTS[fault].format(i=i, j=j, bandwidth=problem.bandwidth, **facts)
         raise PolicyError(f"the plan breaks a constraint: {cause}")
     return amount
+
+
+def _checked_with_devices(problem: Problem, plan: Allocation) -> float:
+    cost, most = local_terms(problem).T
+    kept, sent = plan.local_bits, plan.bits.sum(1)
+    fits = (
+        kept.shape == sent.shape
+        and ((kept >= 0) & (kept <= most + 1e-7 * problem.bits * (most > 0))).all()
+    )
+    if not fits or not np.allclose(kept + sent, problem.bits, rtol=checks.ROUNDING, atol=0):
+        raise PolicyError(
+            "the plan breaks a constraint: local_bits must fit the devices, and make up what is "
+            "not sent"
+        )
+    sent.setflags(write=False)
+    return checked_energy(changed(problem, bits=sent), replace(plan, local_bits=_EMPTY)) + float(
+        cost @ kept**3
+    )
 
 
 def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
@@ -142,7 +165,10 @@ def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
     return replace(
         plan,
         energy=energy,
-        lower_bound=min(bound_at(problem, prices, power_price), energy),
+        # That bound is for plans that send everything.
+        lower_bound=0.0
+        if np.any(plan.local_bits)
+        else min(bound_at(problem, prices, power_price), energy),
         power_price=power_price,
         bandwidth_price=prices.item(-1),
         cpu_price=prices[:-1],

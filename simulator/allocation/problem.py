@@ -24,6 +24,9 @@ class Problem:
     max_power       optional scalar, or one for each user: a cap in W on all its links together.
                     Infinity means no cap. It is kept as an array by user, or None.
     time            seconds since the run began
+    device_cpu      optional (K,) or scalar: the highest rate of the task's device, for `partial`
+    kappa           (K,) or scalar: a cycle at rate f on that device costs kappa·f² joules
+    device_busy     (K,) or scalar: seconds until that device is free
     """
 
     gain: Floats
@@ -38,12 +41,20 @@ class Problem:
         user: Any = None
         max_power: Any = None
         time: float = 0.0
+        device_cpu: Any = None
+        kappa: Any = 1e-27
+        device_busy: Any = 0.0
     else:
         user: InitVar[Any] = None
         max_power: InitVar[Any] = None
         time: InitVar[float] = 0.0
+        device_cpu: InitVar[Any] = None
+        kappa: InitVar[Any] = 1e-27
+        device_busy: InitVar[Any] = 0.0
 
-    def __post_init__(self, user: Any, max_power: Any, time: float) -> None:  # type: ignore[override]
+    def __post_init__(  # type: ignore[override]
+        self, user: Any, max_power: Any, time: float, device_cpu: Any, kappa: Any, device_busy: Any
+    ) -> None:
         shape = np.shape(self.gain)
         if len(shape) != 2 or 0 in shape:
             raise ValueError(f"gain must have shape (tasks, APs) with one or more of each: {shape}")
@@ -61,6 +72,9 @@ class Problem:
             *_checked_users(user, max_power, shape[0]),
             float(time),
         )
+        if device_cpu is not None:
+            for name, value in zip(_DEVICE, (device_cpu, kappa, device_busy), strict=True):
+                self.__dict__[name] = _checked(name, value, shape[:1], zero_allowed=True)
         # Gains above 1 are fine in normalised units, where the noise is far above the thermal.
         if gain.max() > 1 and self.noise_density < 1e-12:
             warnings.warn(
@@ -77,7 +91,11 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Copies must be read-only too, or the kernels would be compiled a second time for them.
-        return trusted_problem, tuple(self.__dict__[name] for name in _FIELDS)
+        return (
+            trusted_problem,
+            tuple(self.__dict__[name] for name in _FIELDS),
+            {name: getattr(self, name) for name in _DEVICE},
+        )
 
     @property
     def cpu_demand(self) -> Floats:
@@ -89,7 +107,8 @@ _FROM_DECIBELS = {
     "gain": ". If it is in dB, pass 10 ** (gain / 10)",
     "noise_density": ". If it is in dBm/Hz, pass 10 ** (noise_density / 10 - 3)",
 }
-_FIELDS = tuple(Problem.__dataclass_fields__)
+_DEVICE = ("device_cpu", "kappa", "device_busy")
+_FIELDS = tuple(name for name in Problem.__dataclass_fields__ if name not in _DEVICE)
 
 
 def trusted_problem(*values: Any) -> Problem:
@@ -99,9 +118,21 @@ def trusted_problem(*values: Any) -> Problem:
     return problem
 
 
+def with_devices(problem: Problem, cpu: Floats, kappa: Floats, busy: Floats) -> Problem:
+    copy = changed(problem)
+    copy.__dict__.update(zip(_DEVICE, (cpu, kappa, busy), strict=True))
+    return copy
+
+
 def changed(problem: Problem, **fields: Any) -> Problem:
-    """A copy with other fields, which are trusted."""
+    """A copy with other fields, which are trusted, and without devices."""
     return trusted_problem(*(fields.get(name, problem.__dict__[name]) for name in _FIELDS))
+
+
+def rows_of(problem: Problem, rows: Any) -> Problem:
+    """Only some of its tasks."""
+    names = "gain", "bits", "cycles_per_bit", "deadline", "user"
+    return changed(problem, **{name: getattr(problem, name)[rows] for name in names})
 
 
 def without_full_servers(problem: Problem) -> Problem:

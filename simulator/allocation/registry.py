@@ -66,6 +66,7 @@ class BuiltIn:
     options: Mapping[str, Callable[[object], Any]]
     family: str = "allocation"
     pooled: bool = False  # whether it is planned and simulated with one server for all APs
+    keeps_share: bool = False  # whether its Problems say what the devices can compute
 
 
 BUILT_IN = {
@@ -87,6 +88,8 @@ BUILT_IN = {
     "pooled": BuiltIn("allocation.fixed_split", {}, pooled=True),
     "scheduled": BuiltIn("control.scheduling.policies", {"pieces": _counter(1, 256)}, "scheduler"),
     "scheduled-binary": BuiltIn("control.scheduling.policies", {}, "scheduler"),
+    "local": BuiltIn("control.scheduling.policies", {}, "scheduler"),
+    "partial": BuiltIn("allocation.partial", {"tolerance": _relative}, keeps_share=True),
     "nearest": BuiltIn("control.placers.baselines", {}, "placer"),
     "random": BuiltIn("control.placers.baselines", {"seed": _counter(0, 2**64)}, "placer"),
     "round-robin": BuiltIn("control.placers.baselines", {}, "placer"),
@@ -161,6 +164,10 @@ class Policy:
     @property
     def pooled(self) -> bool:
         return bool(self.built_in and self.built_in.pooled)
+
+    @property
+    def keeps_share(self) -> bool:
+        return bool(self.built_in and self.built_in.keeps_share)
 
 
 def known_name(name: object) -> str:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.allocation.kernels.device import split_with_device
 from simulator.allocation.kernels.efficiency import inverse_efficiency
 from simulator.allocation.kernels.link import LN2, growth
 from simulator.arrays import Floats, Ints, Records
@@ -86,14 +87,7 @@ def _price_link(
 
 @kernel
 def _split_with_device(task: Any, cost: float) -> tuple[float, float, float]:
-    """The task's cost when the edge charges `cost` a bit, the bits sent, and their slope."""
-    if task.local_bits == 0.0 or cost <= 0.0:
-        return task.bits * cost, task.bits, 0.0
-    wanted = math.sqrt(cost / (3.0 * task.local_cost))
-    kept = min(wanted, task.local_bits, task.bits)
-    sent = task.bits - kept
-    value = task.local_cost * kept**3 + (sent * cost if sent > 1e-8 * task.bits else 0.0)
-    return value, sent, wanted / (2.0 * cost) if kept == wanted else 0.0
+    return split_with_device(task.bits, task.local_cost, task.local_bits, cost)
 
 
 @kernel

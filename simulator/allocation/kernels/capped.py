@@ -15,7 +15,16 @@ from .barrier import move_shares, smoothed_bound
 from .bcaa import guess_prices
 from .bound import strongest_links
 from .capped_link import REJECTED, capped_bound, price_all, widen_capped
-from .capped_step import System, add_links, add_switching, move_prices, new_system, solve_step
+from .capped_step import (
+    System,
+    add_keeping,
+    add_links,
+    add_switching,
+    move_prices,
+    new_system,
+    solve_step,
+)
+from .device import split_with_device
 from .link import (
     LINK,
     LN2,
@@ -158,45 +167,101 @@ def _aim_shares(links: Records, user: Ints, smoothing: Floats, step: Floats, aps
 
 
 @kernel
+def _smoothed(
+    links: Records,
+    bits: Floats,
+    local: Floats,
+    smoothing: Floats,
+    supply: Floats,
+    prices: Floats,
+    sent: Floats,
+) -> float:
+    """The smoothed bound. `sent` receives each task's uploaded bits, and their slope."""
+    value, first = smoothed_bound(links, bits, smoothing, 0.0, supply, prices), 0
+    while first < len(links):
+        end, i = task_end(links, first), links[first].task
+        sent[0, i], sent[1, i] = bits[i], 0.0
+        if local[i, 1] > 0.0:
+            nearest, price = links[first], 0.0
+            for n in range(first, end):
+                price += smoothing[i] * math.log(links[n].slack / smoothing[i])
+                nearest = links[n] if links[n].slack < nearest.slack else nearest
+            price += nearest.cost - nearest.slack
+            cost, sent[0, i], sent[1, i] = split_with_device(
+                bits[i], local[i, 0], local[i, 1], price
+            )
+            value += cost - bits[i] * price
+        first = end
+    return value
+
+
+@kernel
 def _advance(
     links: Records,
     bits: Floats,
+    local: Floats,
     user: Ints,
     supply: Floats,
     prices: Floats,
     system: System,
     tau: float,
+    sent: Floats,
 ) -> tuple[bool, float, float]:
-    """One step along the path at smoothing τ. Returns whether it is centred, the bound over
-    these links, and what the bits pay."""
+    """One step along the path at smoothing τ.
+
+    Returns whether it is centred, the bound over these links, and what the tasks pay.
+    """
     aps, smoothing, spend = system.cross.shape[1] - 1, np.full(len(bits), math.inf), 0.0
     for link in links:
         smoothing[link.task] = min(smoothing[link.task], link.cost)
     for i in range(len(bits)):
-        spend += bits[i] * smoothing[i]
+        spend += split_with_device(bits[i], local[i, 0], local[i, 1], smoothing[i])[0]
         smoothing[i] *= tau
     bound, reserve = spend, 0.3 * tau * spend / len(prices)
     for n in range(len(prices)):
         bound -= prices[n] * supply[n]
         system.origin[n] = prices[n]
-    before = smoothed_bound(links, bits, smoothing, 0.0, supply, prices)
+    before = _smoothed(links, bits, local, smoothing, supply, prices, sent)
     for link in links:
         wanted = smoothing[link.task] / link.slack
         link.share = max(link.share, (1.0 if link.share == 0.0 else 0.03) * wanted)
-        link.bits, link.weight = bits[link.task] * wanted, link.share / link.slack
+        link.bits, link.weight = sent[0, link.task] * wanted, link.share / link.slack
     add_links(system, links, user, supply, prices)
-    add_switching(system, links, user, bits)
+    add_switching(system, links, user, sent[0])
+    add_keeping(system, links, user, sent[1])
     gain, length = solve_step(system, supply, reserve), 1.0
     aims = _aim_shares(links, user, smoothing, system.step, aps)
     for _ in range(30):
         logs = move_prices(system, supply, length, prices)
         price_all(links, user, aps, prices)
-        after = smoothed_bound(links, bits, smoothing, 0.0, supply, prices) + reserve * logs
+        after = _smoothed(links, bits, local, smoothing, supply, prices, sent) + reserve * logs
         if after >= before + 1e-4 * length * min(gain, spend) - 1e-14 * spend:
             break
         length *= 0.4
     move_shares(links, aims, length)
     return gain <= max(tau, 1e-14) * spend and length > 0.3, bound, spend
+
+
+@kernel
+def _plan_of(
+    links: Records,
+    bits: Floats,
+    local: Floats,
+    sent: Floats,
+    user: Ints,
+    supply: Floats,
+    prices: Floats,
+    system: System,
+    least_share: float,
+) -> tuple[Records, float]:
+    """BCAA on the path's split, less its dust. Returns the used links, and the energy."""
+    trial, energy = copy_links(links, np.empty(len(links), LINK)), 0.0
+    for link in trial:
+        link.bits = link.share * sent[link.task]
+    trial = sweep_dust(trial, sent, least_share)
+    for i in range(len(bits)):
+        energy += local[i, 0] * (bits[i] - sent[i]) ** 3
+    return trial, energy + (capped_bcaa(trial, user, supply, prices, system) if len(trial) else 0.0)
 
 
 @kernel
@@ -219,19 +284,24 @@ def solve_capped(
     user: Ints,
     supply: Floats,
     noise_density: float,
+    local: Floats,
     tolerance: float,
     plan: Floats,
     prices: Floats,
 ) -> tuple[float, float, int]:
     """Fill `plan`, and turn `prices` from a guess into its certificate.
 
+    Row i of `local` has what ℓ³ costs on task i's device, and the most bits that it can keep.
     Returns the energy, its bound and the steps. The energy is infinite if the caps cannot be met.
     """
     aps, free = gain.shape[1], _has_choice(gain)
-    problem = gain, bits, cycles, deadline, user, supply, noise_density
+    problem = gain, bits, cycles, deadline, user, supply, noise_density, local
+    sent = np.empty((2, len(bits)))
     system = new_system(aps, len(supply) - aps - 1)
     links = strongest_links(gain, bits, cycles, deadline, noise_density)
     worst, path = _worst_energy(links, user, aps, supply), prices.copy()
+    for i in range(len(bits)):
+        worst += local[i, 0] * min(local[i, 1], bits[i]) ** 3
     fill_prices(links, user, aps, supply, path, 0.3 * FIRST_TAU)
     price_all(links, user, aps, path)
     tau, energy, bound, tries, search = FIRST_TAU, math.inf, -math.inf, 0, True
@@ -240,18 +310,19 @@ def solve_capped(
             links = widen_capped(
                 links, gain, user, free, noise_density, path, max(NEAR_TIE, 3.0 * tau)
             )
-        centred, working_bound, spend = _advance(links, bits, user, supply, path, system, tau)
+        centred, working_bound, spend = _advance(
+            links, bits, local, user, supply, path, system, tau, sent
+        )
         if not spend < RUNAWAY * worst or (
             working_bound > worst and capped_bound(*problem, path) > worst
         ):
             break
         search = (centred and tau > 1e-5) or steps % 4 == 1 and tau > 1e-3 or working_bound > worst
         if centred and tau * spend <= max(0.1 * tolerance * working_bound, 1e-13 * spend):
-            trial, trial_prices = copy_links(links, np.empty(len(links), LINK)), path.copy()
-            for link in trial:
-                link.bits = link.share * bits[link.task]
-            trial = sweep_dust(trial, bits, 1e-5 if tries < 2 else 1e-9)
-            trial_energy = capped_bcaa(trial, user, supply, trial_prices, system)
+            trial_prices, dust = path.copy(), 1e-5 if tries < 2 else 1e-9
+            trial, trial_energy = _plan_of(
+                links, bits, local, sent[0], user, supply, trial_prices, system, dust
+            )
             if trial_energy < energy:
                 energy = trial_energy
                 plan.fill(0.0)
@@ -301,11 +372,12 @@ def admitted_shares(
         links[2 * i].share = 0.0
         rejection.task, rejection.ap, rejection.cost = i, REJECTED, worth[i] / bits[i]
     tau, search = FIRST_TAU, True
+    local, sent = np.zeros((len(bits), 2)), np.empty((2, len(bits)))
     price_all(links, user, aps, prices)
     for steps in range(MOST_STEPS):
         if search:
             links = widen_capped(links, gain, user, free, noise_density, prices, 3.0 * tau)
-        centred = _advance(links, bits, user, supply, prices, system, tau)[0]
+        centred = _advance(links, bits, local, user, supply, prices, system, tau, sent)[0]
         if centred and tau < ADMISSION_TAU:
             undecided = 0
             for link in links:

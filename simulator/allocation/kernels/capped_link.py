@@ -12,6 +12,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import kernel
 
+from .device import split_with_device
 from .link import LINK, LN2, MAX_EFFICIENCY, growth, open_link, task_end
 
 REJECTED = -1  # in place of an AP: the link that stands for turning a task away, at a fixed cost
@@ -155,6 +156,7 @@ def capped_bound(
     user: Ints,
     supply: Floats,
     noise_density: float,
+    local: Floats,
     prices: Floats,
 ) -> float:
     """g = Σ_i L_i·min_j c_ij − β·B − Σ_j μ_j·C_j − Σ_u ν_u·P_max."""
@@ -171,5 +173,5 @@ def capped_bound(
             )
         ]:
             least = min(least, rival.cost)
-        bound += bits[i] * least
+        bound += split_with_device(bits[i], local[i, 0], local[i, 1], least)[0]
     return bound

@@ -171,3 +171,23 @@ def move_prices(system: System, supply: Floats, length: float, prices: Floats) -
             if not 1e-100 < product < 1e100:
                 logs, product = logs + math.log(product), 1.0
     return logs + math.log(product)
+
+
+@kernel
+def add_keeping(system: System, links: Records, user: Ints, slope: Floats) -> None:
+    """Add the curvature of tasks moving bits to their devices, `slope` bits for a unit of price."""
+    band, first = system.cross.shape[1] - 1, 0
+    while first < len(links):
+        end, task = task_end(links, first), links[first].task
+        if slope[task] > 0.0:
+            system.places[0], system.values[0], by_power = band, 0.0, 0.0
+            for n in range(first, end):
+                link = links[n]
+                system.values[0] += link.share * link.band_cost
+                system.places[1 + n - first], system.values[1 + n - first] = (
+                    link.ap,
+                    link.share * link.cpu_cost,
+                )
+                by_power += link.share * link.power
+            _add_square(system, 1 + end - first, user[task], by_power, slope[task])
+        first = end

@@ -43,14 +43,6 @@ PIECE = np.dtype(
         ("power", np.float64),
     ]
 )
-DEVICE = np.dtype(
-    [
-        ("cpu", np.float64),  # 0 if it cannot compute
-        ("kappa", np.float64),
-        ("circuit_power", np.float64),
-        ("amplifier_efficiency", np.float64),
-    ]
-)
 RADIO = np.dtype(
     [
         ("bandwidth", np.float64),
