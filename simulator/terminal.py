@@ -80,6 +80,8 @@ class Terminal:
         for sentence in findings.alarms(results):
             self.say(f"Warning: {sentence}", "bold red")
         self._table(tables.policy_table(results))
+        if len(results.meta["points"]) == 1 and (parts := tables.energy_table(results)):
+            self._table(parts)
         if classes := tables.class_table(results):
             self._table(classes)
         self.say("")

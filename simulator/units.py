@@ -204,6 +204,7 @@ CYCLES_PER_BIT = Kind(
     "1000",
     _table(("cycles/bit cycle/bit cycles", "1"), ("cycles/byte", "0.125")),
 )
+KAPPA = Kind("a switched capacitance", "1e-27", {})
 FRACTION = Kind("a fraction", "0.1 or 10%", _table(("%", "0.01")))
 DEGREES = Kind("an angle in degrees", "-37.815", _table(("° deg degree degrees", "1")))
 

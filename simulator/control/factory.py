@@ -26,6 +26,8 @@ def controller_for(
         optimum: Solver = Optimum(options)
         return PaperController(point, optimum, optimum, Servers.SHARED)
     solver = Solver(policy, options, key)
-    if policy.pooled:  # it is the optimum of its own network
-        return PaperController(point, solver, solver, Servers.POOLED)
+    if solver.is_optimum:  # of its own kind of network
+        return PaperController(
+            point, solver, solver, Servers.POOLED if policy.pooled else Servers.SHARED
+        )
     return PaperController(point, solver, Optimum({}), Servers.SHARED)

@@ -26,6 +26,7 @@ class Cause(IntEnum):
     CYCLES = 8
     SERVER_BUSY = 9
     DECLINED = 10
+    DEVICE = 11
 
 
 class Servers(Enum):
@@ -116,6 +117,13 @@ class Order(NamedTuple):
     margin: float  # it is meant to finish this long before its deadline
     delay: float = 0.0
     timed: bool = False
+
+
+def local_order(
+    task: KnownTask, fragment: KnownFragment | None, bits: float, cpu: float, margin: float
+) -> Order:
+    """For a fragment on its user's device, which has nothing to send."""
+    return Order(task, fragment, LOCAL, bits, 0.0, cpu, 0.0, 0.0, 0.0, 0.0, margin, 0.0, True)
 
 
 class Unit(IntEnum):

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .interface import Cause, Ending
+from simulator.arrays import Floats
+
+from .interface import LOCAL, Cause, Ending
 from .rows import COLUMNS, EpochRow, LinkRow, TaskRow
 from .work import Fragment, Outcome, Status, Task
 
@@ -23,8 +25,11 @@ def _words(codes: type[IntEnum]) -> Any:
 
 
 class Ledger:
-    def __init__(self, class_names: list[str], sink: Callable[[Chunk], None]) -> None:
-        self.sink = sink
+    def __init__(
+        self, class_names: list[str], efficiency: Floats, sink: Callable[[Chunk], None]
+    ) -> None:
+        """`efficiency` is that of each user's amplifier."""
+        self.efficiency, self.sink = efficiency, sink
         self.generated = 0
         self.endings: list[Ending] | None = None  # kept only for a controller that listens
         self._open: deque[Task] = deque()
@@ -49,7 +54,9 @@ class Ledger:
         if self.endings is not None:
             row = task_row(task)
             words = self._words["status"][row.status], self._words["cause"][row.cause]
-            self.endings.append(Ending(task.number, *words, row.latency_s, row.energy_j))
+            self.endings.append(
+                Ending(task.number, *words, row.latency_s, self._battery(task, row.energy_j))
+            )
         pending, values = self._open, self._values
         while pending and pending[0].ended:
             self._write(pending.popleft())
@@ -71,7 +78,44 @@ class Ledger:
                 for (name, kind), column in zip(types.items(), block, strict=True)
             }
             values.clear()
+        self._add_energy_parts(
+            **{name: chunk[name] for name in ("tasks", "links", "transmissions", "computations")}
+        )
         self.sink(chunk)
+
+    def _add_energy_parts(
+        self, tasks: Columns, links: Columns, transmissions: Columns, computations: Columns
+    ) -> None:
+        """The rows hold the radiated energy. Add the other parts, and make `energy_j` their sum."""
+        owner, count = tasks["task"].searchsorted(links["task"]), len(links["link"])
+        circuit, computing = (
+            np.bincount(links["link"].searchsorted(rows["link"]), rows[name], count).astype(float)
+            for rows, name in ((transmissions, "circuit_j"), (computations, "energy_j"))
+        )
+        local = links["ap"] == LOCAL
+        parts = {
+            "amplifier_j": links["energy_j"] * (1.0 / self.efficiency[tasks["user"][owner]] - 1.0),
+            "circuit_j": circuit,
+            "local_j": computing * local,
+            "server_j": computing * ~local,
+        }
+        links |= {"radiated_j": links["energy_j"], **parts}
+        tasks["radiated_j"] = tasks["energy_j"]
+        tasks |= {
+            name: np.bincount(owner, part, len(tasks["task"])).astype(float)
+            for name, part in parts.items()
+        }
+        for rows in (tasks, links):
+            rows["energy_j"] = (
+                rows["radiated_j"] + rows["amplifier_j"] + rows["circuit_j"] + rows["local_j"]
+            )
+
+    def _battery(self, task: Task, radiated: float) -> float:
+        energy = radiated / self.efficiency.item(task.user)
+        for fragment in task.fragments:
+            energy += sum(sent.circuit_j for sent in fragment.transmissions)
+            energy += sum(ran.energy_j for ran in fragment.computations if fragment.ap == LOCAL)
+        return energy
 
     def _write(self, task: Task) -> None:
         values = self._values
@@ -123,8 +167,9 @@ def task_row(task: Task) -> TaskRow:
             compute, queue = compute - paused, queue + paused
         latency = math.nan if task.cause else last_end - task.arrival
     largest_share = min(max(shares.values()) / task.bits, 1.0) if shares else math.nan
+    aps = len(shares) - (LOCAL in shares)
     return TaskRow(
         task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
         task.cycles_per_bit, task.true_cycles_per_bit, wait, upload, queue, compute, latency,
-        energy, planned, len(shares), largest_share, status, task.cause, task.abandoned,
+        energy, planned, aps, largest_share, status, task.cause, task.abandoned,
     )  # fmt: skip

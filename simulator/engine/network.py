@@ -12,7 +12,7 @@ from simulator.world.channel import Channel
 from simulator.world.traffic import Arrival
 
 from .clock import OUTAGE, Clock
-from .interface import Cause, Order, Refusal, Servers
+from .interface import LOCAL, Cause, Order, Refusal, Servers
 from .ledger import Ledger
 from .rows import RejectionRow
 from .server import DeadlineServer, SharedServer
@@ -28,15 +28,23 @@ class Network:
         self, clock: Clock, point: Point, channel: Channel, ledger: Ledger, servers: Servers
     ) -> None:
         self.clock, self.ledger, self.settings = clock, ledger, point.settings
-        self.uplink = Uplink(clock, channel, point.settings.radio)
+        self.uplink = Uplink(clock, channel, point.settings.radio, point.devices["circuit_power"])
         self.pooled = servers is Servers.POOLED
+        capacity, kappa = point.capacity.tolist(), point.server_kappa.tolist()
         self.servers: list[Any]
         if self.pooled:
-            self.servers = [SharedServer(clock, float(point.capacity.sum()))] * len(point.capacity)
+            pool = SharedServer(
+                clock, float(point.capacity.sum()), float(point.server_kappa.mean())
+            )
+            self.servers = [pool] * len(capacity)
         elif servers is Servers.SHARED:
-            self.servers = [SharedServer(clock, capacity) for capacity in point.capacity.tolist()]
+            self.servers = [
+                SharedServer(clock, *each) for each in zip(capacity, kappa, strict=True)
+            ]
         else:
-            self.servers = [DeadlineServer(clock) for _ in point.capacity]
+            self.servers = [DeadlineServer(clock, each) for each in kappa]
+        self.device_kappa = point.devices["kappa"]
+        self.devices: dict[int, DeadlineServer] = {}  # of the users who have computed
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting: dict[Task, None] = {}  # an ordered set
         self.landed: dict[Fragment, None] = {}
@@ -67,7 +75,7 @@ class Network:
         for order in orders:
             fragment: Any = order.fragment or self._launch(order, now)
             if fragment in self.landed:
-                server = self.servers[fragment.ap]
+                server = self._server_of(fragment)
                 server.pause()
                 fragment.cpu, fragment.margin = order.cpu, order.margin
                 server.reschedule()
@@ -94,6 +102,14 @@ class Network:
             if not task.under_way:
                 self.ledger.close(task)
 
+    def _server_of(self, fragment: Fragment) -> Any:
+        if fragment.ap != LOCAL:
+            return self.servers[fragment.ap]
+        user = fragment.task.user
+        if user not in self.devices:
+            self.devices[user] = DeadlineServer(self.clock, self.device_kappa.item(user))
+        return self.devices[user]
+
     def _launch(self, order: Order, now: float) -> Fragment:
         """A new fragment. It starts to move once the whole decision has been taken in."""
         task: Any = order.task
@@ -106,14 +122,18 @@ class Network:
         if task.unsent <= ALL_SENT * task.bits:
             task.unsent = 0.0
             self.waiting.pop(task, None)
-        self.uplink.sending[fragment] = self.servers[ap].booked[fragment] = None
+        self._server_of(fragment).booked[fragment] = None
+        if ap == LOCAL:
+            fragment.left, fragment.upload_end = 0.0, now
+        else:
+            self.uplink.sending[fragment] = None
         fragment.process = simpy.Process(self.clock, self._carry(fragment))
         return fragment
 
     def _carry(self, fragment: Fragment) -> Process:
-        task, server = fragment.task, self.servers[fragment.ap]
+        task, server = fragment.task, self._server_of(fragment)
         try:
-            finished = yield from self.uplink.send(fragment)
+            finished = fragment.ap == LOCAL or (yield from self.uplink.send(fragment))
             if finished:
                 self.landed[fragment] = None
                 finished = yield from server.compute(fragment)

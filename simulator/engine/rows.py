@@ -50,7 +50,8 @@ class TransmissionRow(NamedTuple):
     power_w: float
     gain: float
     bits: float
-    energy_j: float
+    energy_j: float  # radiated
+    circuit_j: float
 
 
 class ComputationRow(NamedTuple):
@@ -60,6 +61,7 @@ class ComputationRow(NamedTuple):
     end_s: float
     cpu_hz: float
     cycles: float
+    energy_j: float  # of the device or the server that ran it
 
 
 class RejectionRow(NamedTuple):

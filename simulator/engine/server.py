@@ -10,6 +10,7 @@ from simulator.instants import blur, grace
 
 from .clock import Clock
 from .interface import CAPACITY_ROUNDING
+from .meter import Meter
 from .work import Fragment
 
 Window = tuple[float, float, float]  # start, end, CPU rate
@@ -41,7 +42,8 @@ def expected_window(fragment: Fragment, now: float) -> Window:
 class SharedServer:
     """Runs many fragments at once, each at its own rate."""
 
-    def __init__(self, clock: Clock, capacity: float) -> None:
+    def __init__(self, clock: Clock, capacity: float, kappa: float) -> None:
+        self.meter = Meter(lambda load: kappa * load * load) if kappa else None  # joules a cycle
         self.clock, self.capacity = clock, capacity
         self.limit = capacity * CAPACITY_ROUNDING
         self.booked: dict[Fragment, None] = {}  # on their way, queued or running
@@ -62,12 +64,13 @@ class SharedServer:
         on_time = finish <= due + grace(due)
         fragment.compute_start = fragment.running_since = now
         self.load += fragment.cpu
-        finished = False
+        finished, reading = False, self.meter.join(fragment.cpu, now) if self.meter else 0.0
         try:
             yield clock.until(finish if on_time else due)
             finished = on_time
         finally:
-            fragment.pause(clock.now, finished)
+            per_cycle = self.meter.leave(fragment.cpu, clock.now) - reading if self.meter else 0.0
+            fragment.pause(clock.now, finished, per_cycle and per_cycle / (clock.now - now))
             self.load -= fragment.cpu
         return on_time
 
@@ -98,10 +101,13 @@ class SharedServer:
 
 
 class DeadlineServer:
-    """Runs one fragment at a time: of those that have landed, the one meant to finish first."""
+    """Runs one fragment at a time: of those that have landed, the one meant to finish first.
 
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
+    A user's device computes in the same way.
+    """
+
+    def __init__(self, clock: Clock, kappa: float) -> None:
+        self.clock, self.kappa = clock, kappa
         self.booked: dict[Fragment, None] = {}  # on their way, queued or running
         self.queue: list[Fragment] = []  # queued or running
         self.running: Fragment | None = None
@@ -126,7 +132,7 @@ class DeadlineServer:
     def pause(self) -> None:
         """Call it before changing the order of a fragment in the queue, and then `reschedule`."""
         if self.running is not None:
-            self.running.pause(self.clock.now, False)
+            self.running.pause(self.clock.now, False, self.kappa * self.running.cpu**2)
             self.running = None
 
     def reschedule(self) -> None:
@@ -150,7 +156,7 @@ class DeadlineServer:
         if timer is not self._timer or running is None:
             return
         if _finish(running) <= now + blur(now):
-            running.pause(now, True)
+            running.pause(now, True, self.kappa * running.cpu**2)
             self.running = None
             self._end(running, True)
         else:

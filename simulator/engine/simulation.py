@@ -32,7 +32,11 @@ class Simulation:
         settings = point.settings
         self.radio, self.epoch = settings.radio, -1
         self.clock = clock = Clock(settings.epoch)
-        self.ledger = Ledger([each.name or "default" for each in settings.tasks], sink)
+        self.ledger = Ledger(
+            [each.name or "default" for each in settings.tasks],
+            point.devices["amplifier_efficiency"],
+            sink,
+        )
         self.channel = Channel(settings, replication, *positions)
         self.network = network = Network(
             clock, point, self.channel, self.ledger, controller.servers

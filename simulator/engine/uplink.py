@@ -1,17 +1,20 @@
 """The radio. It is told a bandwidth and a power, and finds out the rate from the true channel."""
 
 import math
+from collections import defaultdict
 from collections.abc import Generator
 from typing import Any
 
 import simpy
 
+from simulator.arrays import Floats
 from simulator.instants import blur, grace
 from simulator.scenario.schema import Radio
 from simulator.world.channel import Channel
 
 from .clock import Clock
 from .interface import Cause, Order
+from .meter import Meter
 from .rows import TransmissionRow
 from .work import Fragment
 
@@ -28,7 +31,10 @@ class Uplink:
     queue only once no epoch lies before it, and a new order never has to interrupt anything.
     """
 
-    def __init__(self, clock: Clock, channel: Channel, radio: Radio) -> None:
+    def __init__(self, clock: Clock, channel: Channel, radio: Radio, circuit_power: Floats) -> None:
+        self.circuit_power = circuit_power if circuit_power.any() else None
+        # By user: the time that each of its links has had the radio, in equal shares.
+        self.circuits: dict[int, Meter] = defaultdict(lambda: Meter(lambda links: 1.0 / links))
         self.clock, self.channel = clock, channel
         self.noise_density = radio.noise_density
         self.adaptive = radio.power_control == "adaptive"
@@ -95,6 +101,8 @@ class Uplink:
                 stop = now + needed
         fragment.sent_power, fragment.rate = power, rate
         fragment.needed, fragment.stop = needed, stop
+        if self.circuit_power is not None and power:
+            fragment.circuit_reading = self.circuits[fragment.task.user].join(1.0, now)
         if stop < self.horizon:
             self._set_wake(fragment)
 
@@ -117,6 +125,11 @@ class Uplink:
     def end_stretch(self, fragment: Fragment, now: float, through: bool) -> None:
         since, power = fragment.since, fragment.sent_power
         duration = fragment.needed if through else now - since
+        circuit = 0.0
+        if self.circuit_power is not None and power:
+            user = fragment.task.user
+            held = self.circuits[user].leave(1.0, now) - fragment.circuit_reading
+            circuit = self.circuit_power.item(user) * held
         if duration > 0.0 and power > 0.0:
             energy, bits = power * duration, fragment.rate * duration
             fragment.energy += energy
@@ -127,7 +140,7 @@ class Uplink:
             fragment.transmissions.append(
                 _new_row(
                     TransmissionRow,
-                    (since, now, fragment.bandwidth, power, fragment.gain, bits, energy),
+                    (since, now, fragment.bandwidth, power, fragment.gain, bits, energy, circuit),
                 )
             )
         fragment.left, fragment.since = 0.0 if through else fragment.bits_left(now), now

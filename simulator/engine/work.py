@@ -43,7 +43,7 @@ class Task:
 
 @dataclass(slots=True, eq=False)
 class Fragment:
-    """A part of a task that is uploaded whole to one AP, and then computed there."""
+    """A part of a task that is uploaded whole to one AP and computed, or kept on the device."""
 
     task: Task
     ap: int
@@ -76,9 +76,10 @@ class Fragment:
     needed: float = math.inf  # its length, if it will end the upload
     stop: float = math.inf  # when it ends, until `wake` has been set for that time
     wake: Any = None
+    circuit_reading: float = 0.0  # of its user's meter
 
     # What happened.
-    energy: float = 0.0
+    energy: float = 0.0  # radiated
     peak_power: float = 0.0
     slowed_by: Cause = Cause.UNDERPOWERED
     upload_end: float = math.nan
@@ -107,14 +108,16 @@ class Fragment:
         sent = time - self.start if time > self.start else 0.0
         return self.power * (sent if sent < self.upload_time else self.upload_time)
 
-    def pause(self, now: float, finished: bool) -> None:
+    def pause(self, now: float, finished: bool, joules_per_cycle: float) -> None:
         """Close the stretch of computing that began at `running_since`."""
         since, self.running_since = self.running_since, math.inf
         cycles = self.true_cycles - self.cycles_run if finished else self.cpu * (now - since)
         if finished or now > since:
             if not self.computations:
                 self.compute_start = since
-            self.computations.append(ComputationRow(since, now, self.cpu, cycles))
+            self.computations.append(
+                ComputationRow(since, now, self.cpu, cycles, cycles * joules_per_cycle)
+            )
             self.cycles_run, self.compute_end = self.cycles_run + cycles, now
         elif not self.computations:
             self.compute_start = math.nan

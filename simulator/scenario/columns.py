@@ -56,7 +56,12 @@ class NumberReader:
     ) -> Floats:
         """One column. With `optional`, an empty cell is NaN."""
         cells = self.table.columns[name]
-        quick = not cells.unit and self.stated != "," and not self._point_may_group(kind)
+        quick = (
+            not cells.unit
+            and not kind.needs_unit
+            and self.stated != ","
+            and not self._point_may_group(kind)
+        )
 
         @lru_cache(maxsize=4096)
         def parse(text: str) -> float:
@@ -98,7 +103,7 @@ def column_warnings(table: Table, read: dict[str, Floats], optional: Iterable[st
         if empty.any():
             text = f"{empty.sum()} empty {cells.header} cell(s) take the scenario's value"
             warnings.append(str(table.error(int(empty.argmax()), text)))
-        if cells.unit in ("", "kb") and not empty.all():
+        if name in BARE_NUMBERS and cells.unit in ("", "kb") and not empty.all():
             row = int(np.argsort(read[name])[(~empty).sum() // 2])
             if doubted := doubt(
                 cells.texts[row] + cells.unit, BARE_NUMBERS[name], float(read[name][row])

@@ -10,7 +10,7 @@ from pydantic_core import core_schema
 
 from simulator.allocation.registry import canonical
 from simulator.errors import quote, suggest
-from simulator.units import LENGTH, Kind, whole_number
+from simulator.units import FRACTION, LENGTH, Kind, whole_number
 
 from .distribution import FORMS, Distribution
 from .document import key_name
@@ -52,6 +52,14 @@ class Reader:
             lambda value: meaning if is_off(value) else self.read(value),
             lambda value: None if value is None else self.show(value),
             {"anyOf": [self.schema, OFF]},
+        )
+
+    def or_zero(self) -> "Reader":
+        """A bare 0 needs no unit."""
+        return Reader(
+            lambda value: 0.0 if is_off(value) or str(value) in ("0", "0.0") else self.read(value),
+            lambda value: self.show(value) if value else "0 W",
+            NUMBER_OR_TEXT,
         )
 
     def one_or_list(self) -> "Reader":
@@ -149,6 +157,15 @@ def _read_pair(value: Any) -> tuple[float, float]:
     return _COORDINATE.read(value[0]), _COORDINATE.read(value[1])
 
 
+def _read_efficiency(value: Any) -> float:
+    share = FRACTION.parse(value)
+    if not 1e-6 <= share <= 1:
+        cure = f"For {share:g} percent, write {share / 100:g}" if 1 < share <= 100 else "Try 0.4"
+        raise ValueError(f"{quote(value)} must be above 0 and at most 1. {cure}")
+    return share
+
+
+EFFICIENCY = Reader(_read_efficiency, _unchanged, NUMBER_OR_TEXT)
 _COORDINATE = quantity(LENGTH, -1e8, 1e8)
 TEXT = Reader(read_text, _unchanged, NUMBER_OR_TEXT)
 SWITCH = Reader(_read_switch, _unchanged, {"type": "boolean"})
@@ -226,4 +243,5 @@ _HOMES = {
     "Settings": "at the top level",
     "Radio": "under 'radio'",
     "Area": "under 'area'",
+    "Device": "under 'users.device'",
 }

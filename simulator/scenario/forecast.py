@@ -90,7 +90,9 @@ def _load(point: Point, offers: list[_Offer]) -> float:
 
 
 def _servers(point: Point, offers: list[_Offer]) -> tuple[float, str]:
-    load = _load(point, offers)
+    load = sum(offer.cycle_rate for offer in offers) / (
+        point.capacity.sum() + point.devices["cpu"].sum()
+    )
     return load, (
         f"the tasks need {load:.0%} of all the servers' cycles, so the servers cannot finish them "
         f"all. "
@@ -99,6 +101,8 @@ def _servers(point: Point, offers: list[_Offer]) -> tuple[float, str]:
 
 
 def _band(point: Point, offers: list[_Offer]) -> tuple[float, str]:
+    if point.devices["cpu"].any():  # how much is sent is then the policy's choice
+        return 0.0, ""
     efficiency = sum(offer.bit_rate for offer in offers) / point.settings.radio.bandwidth
     load = _load(point, offers)
     if load < 1 and all(each.arrivals == "periodic" for each in point.settings.tasks):

@@ -34,3 +34,9 @@ CAPACITY = Wanted(units.CPU_RATE, ("capacity", "cpucapacity"))
 SIZE = Wanted(units.DATA, ("size", "tasksize", "datasize"), ("bits",))
 CYCLES_PER_BIT = Wanted(units.CYCLES_PER_BIT, ("cyclesperbit", "cycles/bit", "cpb"))
 DEADLINE = Wanted(units.TIME, ("deadline",), ("ddl", "taskdeadline", "maxdelay", "maxlatency"))
+DEVICE = {
+    "cpu": Wanted(units.CPU_RATE, ("devicecpu", "localcpu"), ("cpu",)),
+    "kappa": Wanted(units.KAPPA, ("kappa",)),
+    "circuit_power": Wanted(units.POWER, ("circuitpower",)),
+    "amplifier_efficiency": Wanted(units.FRACTION, ("amplifierefficiency",)),
+}

@@ -14,6 +14,7 @@ Plausible = tuple[units.Kind, float, float]
 BARE_NUMBERS: dict[str, Plausible] = {
     "bandwidth": (units.FREQUENCY, 1e4, 1e12),
     "capacity": (units.CPU_RATE, 1e6, 1e16),
+    "cpu": (units.CPU_RATE, 1e6, 1e16),
     "size": (units.DATA, 2001, 1e12),
     "cycles_per_bit": (units.CYCLES_PER_BIT, 0.01, 1e6),
     "deadline": (units.TIME, 0, 19.99),
@@ -57,7 +58,7 @@ def bare_number_doubts(
     elif is_list(raw):
         for index, value in enumerate(raw):
             yield from bare_number_doubts(value, (*path, index), name)
-    elif name in BARE_NUMBERS and (text := doubt(raw, BARE_NUMBERS[name])):
+    elif name in BARE_NUMBERS and raw is not None and (text := doubt(raw, BARE_NUMBERS[name])):
         yield path, text
     elif name == "k_factor" and tidy(str(raw))[-1:].isdigit() and units.POWER_RATIO.parse(raw):
         yield path, f"{raw} was read as a plain ratio. If you meant decibels, write {raw} dB"

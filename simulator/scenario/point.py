@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Records
 from simulator.units import TIME
 
 from . import limits
 from .document import Document, KeyPath
+from .equipment import devices_of, for_each
 from .schema import CELLULAR, Area, FileKeys, Placed, Settings, TaskClass
 from .sites import Sites, mixed_planes, project, read_sites
 from .trace import Trace, read_trace
@@ -29,6 +30,9 @@ class Point:
     ap_positions: Floats | None
     user_positions: Floats | None
     capacity: Floats
+    server_kappa: Floats
+    idle_power: Floats
+    devices: Records  # by user
     traces: dict[int, Trace]  # by task class
     expected_tasks: float
     tasks_at_once: float  # under way, at the busiest
@@ -106,10 +110,34 @@ class PointBuilder:
             }
         )
         expected, at_once = _check_size(settings, traces, document)
-        capacity = self._capacity(settings, files.get("access_points"), document)
+        capacity, kappa, idle_power = (
+            for_each(
+                settings.access_points,
+                ("access_points", name),
+                counts["access_points"],
+                files.get("access_points"),
+                document,
+                self.warnings,
+            )
+            for name in ("capacity", "kappa", "idle_power")
+        )
+        devices = devices_of(settings, files.get("users"), document, self.warnings)
         self._check_outages(settings, len(capacity), document)
         aps, users = positions.get("access_points"), positions.get("users")
-        return Point(settings, aps, users, capacity, traces, expected, at_once, swept, self._used)
+        return Point(
+            settings,
+            aps,
+            users,
+            capacity,
+            kappa,
+            idle_power,
+            devices,
+            traces,
+            expected,
+            at_once,
+            swept,
+            self._used,
+        )
 
     def _site_files(self, settings: Settings) -> dict[str, Sites]:
         """APs first, since their number bounds how much of the users' file is worth reading."""
@@ -182,24 +210,6 @@ class PointBuilder:
             text = f"{late:,} trace row(s) at or after {TIME.show(settings.duration)} are left out"
             self.warn(document, ("duration",), f"{text}. Remove this key to run the whole trace")
         return settings.duration
-
-    def _capacity(self, settings: Settings, sites: Sites | None, document: Document) -> Floats:
-        aps, path = settings.access_points, ("access_points", "capacity")
-        count = aps.count or 0
-        if isinstance(aps.capacity, tuple) and len(aps.capacity) != count:
-            raise document.error(
-                path, f"{len(aps.capacity)} values for {count} APs. Give one, or {count}"
-            )
-        capacity = np.array(np.broadcast_to(aps.capacity, count))
-        if sites is None or sites.capacity is None:
-            return capacity
-        if "capacity" in aps.model_fields_set and not np.isnan(sites.capacity).any():
-            self.warn(
-                document,
-                path,
-                "the file's column is used. To use this, write 'columns: {capacity: none}'",
-            )
-        return np.where(np.isnan(sites.capacity), capacity, sites.capacity)
 
     def _check_outages(self, settings: Settings, aps: int, document: Document) -> None:
         for index, outage in enumerate(settings.outages):

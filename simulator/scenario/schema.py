@@ -12,6 +12,7 @@ from . import limits
 from .distribution import Distribution
 from .document import Quoted, key_name
 from .fields import (
+    EFFICIENCY,
     PAIR,
     SWITCH,
     TEXT,
@@ -30,6 +31,8 @@ DISTANCE = quantity(units.LENGTH, 1e-3, 1e7)
 CAPACITY = quantity(units.CPU_RATE, 1e-3, 1e20)
 SIZE = quantity(units.DATA, 1e-3, 1e15)
 CYCLES = quantity(units.CYCLES_PER_BIT, 1e-6, 1e12)
+KAPPA = quantity(units.KAPPA, 0, 1e-15)
+DRAIN = quantity(units.POWER, 0, 1e6).or_zero()
 CELLULAR = ("3gpp-umi", "3gpp-uma")
 
 Text = Annotated[str, TEXT]
@@ -89,6 +92,12 @@ class AccessPoints(Placed):
     capacity: Annotated[float | tuple[float, ...], CAPACITY.one_or_list()] = key(
         "25 GHz", "CPU cycles per second: one value, or one per AP."
     )
+    kappa: Annotated[float | tuple[float, ...], KAPPA.one_or_list()] = key(
+        0, "A cycle at the server's total rate f costs kappa·f² joules. No policy minimises this."
+    )
+    idle_power: Annotated[float | tuple[float, ...], DRAIN.one_or_list()] = key(
+        "0 W", "What a server draws throughout the duration."
+    )
 
 
 class Hotspot(Section):
@@ -108,6 +117,23 @@ class Mobility(Section):
     step: Annotated[float, DISTANCE] = key("1 m", "The channel is renewed after this distance.")
 
 
+class Device(Section):
+    """Each key takes one value for all users, or a list with one for each."""
+
+    cpu: Annotated[Any, CAPACITY.or_off().one_or_list()] = key(
+        "none", "The most cycles per second that it can run."
+    )
+    kappa: Annotated[float | tuple[float, ...], KAPPA.one_or_list()] = key(
+        1e-27, "A cycle at rate f costs kappa·f² joules."
+    )
+    circuit_power: Annotated[float | tuple[float, ...], DRAIN.one_or_list()] = key(
+        "0 W", "Drawn while any of the user's links is sending."
+    )
+    amplifier_efficiency: Annotated[float | tuple[float, ...], EFFICIENCY.one_or_list()] = key(
+        1, "Radiated energy over what the amplifier draws, such as 0.4."
+    )
+
+
 class Users(Placed):
     applies_when: ClassVar = {"hotspot": ("layout", ("hotspot",))}
     layout: Annotated[str, one_of("uniform", "hotspot")] = key("uniform", "How to place them.")
@@ -116,6 +142,7 @@ class Users(Placed):
         "none", "Cap on a user's power over all its links, such as 23 dBm."
     )
     mobility: Annotated[Mobility | None, Switchable] = key("none", "How users move.")
+    device: Device = key({}, "What the handset spends, and whether it can compute.")
 
 
 class PathLoss(Section):

@@ -21,7 +21,16 @@ EARTH_RADIUS = 6_371_008.8
 WIDEST = 300e3  # from the centre; the projection stretches distances by under 0.04% within it
 
 _OF_APS = headers.COORDINATES | {"capacity": headers.CAPACITY}
-_OF_USERS = headers.COORDINATES | {"name": headers.NAME, "other_name": headers.OTHER_NAME}
+_OF_USERS = (
+    headers.COORDINATES | {"name": headers.NAME, "other_name": headers.OTHER_NAME} | headers.DEVICE
+)
+_RANGES = {
+    "capacity": (1e-3, 1e20),
+    "cpu": (0, 1e20),
+    "kappa": (0, 1e-15),
+    "circuit_power": (0, 1e6),
+    "amplifier_efficiency": (1e-6, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,7 @@ class Sites:
     table: Table
     coordinates: Floats  # (n, 2): x and y, or latitude and longitude
     geographic: bool
-    capacity: Floats | None
+    values: dict[str, Floats]  # of its optional columns; NaN where a cell is empty
     names: list[list[str]]  # each column that names the users
     warnings: list[str]
 
@@ -51,7 +60,7 @@ def read_sites(path: Path, keys: Placed, most_rows: int) -> Sites:
         table = table.without("other_name")
     if geographic:
         _resolve_hemispheres(table)
-    numbers = NumberReader(table, [*pair, "capacity"], keys.decimal)
+    numbers = NumberReader(table, [*pair, *_RANGES], keys.decimal)
     kind, extent = (units.DEGREES, 360) if geographic else (units.LENGTH, 1e8)
     coordinates = np.column_stack([numbers.read(name, kind, -extent, extent) for name in pair])
     if geographic:
@@ -63,13 +72,18 @@ def read_sites(path: Path, keys: Placed, most_rows: int) -> Sites:
             f"{path}: x and y were read as metres, so all lie within 1 m. If they are degrees, "
             "write 'columns: {longitude: x, latitude: y}'"
         )
-    read = {}
-    if "capacity" in table.columns:
-        read["capacity"] = numbers.read("capacity", units.CPU_RATE, 1e-3, 1e20, optional=True)
-    warnings += column_warnings(table, read, ["capacity"] if serves else [])
+    if "cpu" in table.columns and table.columns["cpu"].texts[0][:1].isalpha():
+        table = table.without("cpu")  # the processor's name, not its rate
+    wanted = _OF_APS if serves else _OF_USERS
+    read = {
+        name: numbers.read(name, wanted[name].kind or units.FRACTION, *span, optional=True)
+        for name, span in _RANGES.items()
+        if name in table.columns
+    }
+    warnings += column_warnings(table, read, [name for name in _RANGES if name in wanted])
     names = [table.columns[name].texts for name in ("name", "other_name") if name in table.columns]
     warnings += _check_names(table, coordinates)
-    return Sites(table, coordinates, geographic, read.get("capacity"), names, warnings)
+    return Sites(table, coordinates, geographic, read, names, warnings)
 
 
 def _check_names(table: Table, coordinates: Floats) -> list[str]:

@@ -81,7 +81,11 @@ class Hindsight:
         tasks["first"], end = _intervals(cuts, arrival, arrival + deadline)
         tasks["count"], tasks["bits"], tasks["cycles"] = end - tasks["first"], bits, cycles
         tasks["offset"], tasks["softness"] = tasks["count"].cumsum() - tasks["count"], 1.0
-        tasks["efficiency"] = 1.0
+        device = point.devices[user.astype(np.int64)]
+        tasks["efficiency"] = device["amplifier_efficiency"]
+        tasks["band_offset"] = device["circuit_power"] / radio.bandwidth
+        tasks["local_cost"] = device["kappa"] * cycles**3 / deadline**2
+        tasks["local_bits"] = device["cpu"] * deadline / cycles
         gain, gain_rows = self._best_gains(user.astype(np.int64), tasks, cuts)
         uptime = self._uptime(cuts)
         up = uptime > 0

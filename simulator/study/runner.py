@@ -128,7 +128,7 @@ def warm_up(study: Study) -> None:
     """Compile or load the kernels here, once, instead of in every worker."""
     settings = study.scenario.points[0].settings
     families = {policy["family"] for policy in study.policy_list}
-    names = {policy.name for policy in settings.policies} & {"iterative"}
+    names = {policy.name for policy in settings.policies} & {"iterative", "partial"}
     names |= {"best-channel", "binary-optimal"} if "allocation" in families else set()
     names |= {"scheduled-binary"} if "scheduler" in families else set()
     names |= {"nearest"} if "placer" in families else set()
@@ -142,4 +142,5 @@ def warm_up(study: Study) -> None:
     }
     if any(point.settings.users.max_power for point in study.scenario.points):
         scenario |= {"epoch": 0.25, "users": {"layout": "hotspot", "max_power": "0.3 mW"}}
+    scenario["users"]["device"] = {"cpu": "1 GHz"}
     run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

@@ -13,6 +13,7 @@ from typing import Any
 import analysis
 import simulator
 from analysis.files import FORMAT_VERSION
+from simulator.arrays import DEVICE, Floats
 from simulator.scenario.loader import Scenario
 from simulator.scenario.point import Point
 from simulator.scenario.schema import CELLULAR, PolicyChoice, Settings
@@ -164,9 +165,16 @@ def limits_of(point: Point) -> dict[str, Any]:
         "capacity_hz": point.capacity.tolist(),
         "outages": [[outage.ap, outage.start, outage.end] for outage in settings.outages],
         "classes": [each.name or "default" for each in settings.tasks],
+        "devices": {name: _one_or_all(point.devices[name]) for name in DEVICE.names or ()},
+        "server_kappa": _one_or_all(point.server_kappa),
+        "idle_power_w": float(point.idle_power.sum()),
         "replications": settings.replications,
         "path_loss": _fixed_path_loss(settings),
     }
+
+
+def _one_or_all(values: Floats) -> float | list[float]:
+    return values.item(0) if (values == values[0]).all() else values.tolist()
 
 
 def _fixed_path_loss(settings: Settings) -> dict[str, Any] | None:

@@ -134,6 +134,8 @@ class _Search:
         power = shannon_power(
             radio.bandwidth, task.unsent / upload, planner.gain[row].max(), radio.noise_density
         )
+        if network.devices is not None:  # the device might make up the difference
+            return False
         if power > cap:
             self.refused[candidate] = Shortfall(Cause.POWER_CAP, power, cap, Unit.W)
         return power > cap

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from simulator.allocation.devices import device_time
 from simulator.control.waiting import expiry, time_to_finish
 from simulator.engine.interface import (
     NO_AP,
@@ -15,6 +16,7 @@ from simulator.engine.interface import (
     Refusal,
     Servers,
     Shortfall,
+    local_order,
 )
 from simulator.engine.rows import EpochRow
 from simulator.scenario.point import Point
@@ -30,7 +32,14 @@ class PaperController(Controller):
     def __init__(self, point: Point, solver: Solver, optimum: Solver, servers: Servers) -> None:
         """`optimum` is the best that the same network could do, and may be `solver` itself."""
         self.solver, self.optimum, self.servers = solver, optimum, servers
-        self.network, self.epoch = Network(point, servers is Servers.POOLED), point.settings.epoch
+        self.network, self.epoch = (
+            Network(point, servers is Servers.POOLED, solver.policy.keeps_share),
+            point.settings.epoch,
+        )
+        self.most_cpu = (
+            self.network.total_capacity
+            + point.devices["cpu"].max().item() * solver.policy.keeps_share
+        )
         # Only a changing channel, or a plug-in's own powers, can leave an upload behind its plan.
         self.may_lag = point.gains_vary or not solver.policy.built_in
         self.first_draft: Draft | None = None
@@ -79,8 +88,12 @@ class PaperController(Controller):
 
     def _candidates(self, seen: Observation) -> tuple[list[KnownTask], list[float], list[Refusal]]:
         """The tasks worth trying, the time to plan each for, and the refusals of the others."""
-        candidates, times, refusals, capacity = [], [], [], self.network.total_capacity
-        all_down = seen.down and len(set(seen.down)) == len(self.network.capacity)
+        candidates, times, refusals, capacity = [], [], [], self.most_cpu
+        all_down = (
+            seen.down
+            and self.network.devices is None
+            and len(set(seen.down)) == len(self.network.capacity)
+        )
         for task in seen.waiting:
             time = time_to_finish(task, seen.time, capacity)
             if not time or task.cause:
@@ -93,9 +106,7 @@ class PaperController(Controller):
         return candidates, times, refusals
 
     def _refusal(self, task: KnownTask, shortfall: Shortfall, now: float) -> Refusal:
-        return Refusal(
-            task, shortfall, not time_to_finish(task, now + self.epoch, self.network.total_capacity)
-        )
+        return Refusal(task, shortfall, not time_to_finish(task, now + self.epoch, self.most_cpu))
 
     def _issue(self, planner: Planner, draft: Draft, waiting: int) -> tuple[list[Order], EpochRow]:
         problem, plan, admitted = draft.problem, draft.plan, len(draft.chosen)
@@ -107,6 +118,9 @@ class PaperController(Controller):
         subjects: list[Any] = [(each.task, each) for each in planner.uploads]
         subjects += [(task, None) for task in planner.candidates]
         orders = [Order._make(subjects[link[0]] + link[1:] + _AT_ONCE) for link in links.tolist()]
+        if len(plan.local_bits):
+            orders += _local_orders(planner, draft)
+            energy = plan.energy
         certified = self.solver is self.optimum or self.solver.policy.name == "binary"
         bound = plan.lower_bound if certified else self.optimum.lower_bound(problem)
         return orders, EpochRow(
@@ -116,11 +130,29 @@ class PaperController(Controller):
             turned_away=waiting - admitted,
             planned_energy_j=energy,
             lower_bound_j=min(bound, energy),
-            gap=max(1.0 - max(plan.lower_bound, 0.0) / plan.energy, 0.0),
+            gap=max(1.0 - max(plan.lower_bound, 0.0) / plan.energy, 0.0) if plan.energy else 0.0,
             iterations=plan.iterations,
             converged=plan.converged,
             bandwidth_hz=bandwidth,
         )
+
+
+def _local_orders(planner: Planner, draft: Draft) -> list[Order]:
+    """Each kept share runs at the rate that fills its time on the device."""
+    orders, kept, time = [], draft.plan.local_bits, device_time(draft.problem)
+    for row in kept.nonzero()[0].tolist():
+        n = draft.rows.item(row)
+        task, bits = planner.candidates[n - len(planner.uploads)], kept.item(row)
+        orders.append(
+            local_order(
+                task,
+                None,
+                bits,
+                bits * task.cycles_per_bit / time.item(row),
+                planner.work["margin"].item(n),
+            )
+        )
+    return orders
 
 
 _AT_ONCE = tuple(Order._field_defaults.values())  # no delay, and no set end

@@ -1,5 +1,6 @@
 """One epoch's Problems, and attempts at a plan that also fits the servers' timelines."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.allocation.plan import Allocation
-from simulator.allocation.problem import Problem, trusted_problem
+from simulator.allocation.problem import Problem, trusted_problem, with_devices
 from simulator.arrays import Floats, Ints, Records
 from simulator.control.records import packer, records
-from simulator.engine.interface import KnownFragment, KnownTask, Observation
+from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Observation
 from simulator.errors import Infeasible
 from simulator.scenario.point import Point
 
@@ -24,7 +25,8 @@ _pack = packer(GIVEN, WORK)
 class Network:
     """What the controller knows that never changes."""
 
-    def __init__(self, point: Point, pooled: bool) -> None:
+    def __init__(self, point: Point, pooled: bool, keeps_share: bool) -> None:
+        self.devices = point.devices if keeps_share else None
         self.radio, self.pooled = point.settings.radio, pooled
         self.capacity, self.total_capacity = np.array(point.capacity), float(point.capacity.sum())
         self.servers = np.zeros(1 if pooled else len(self.capacity), SERVER)
@@ -120,7 +122,11 @@ class Planner:
                 )
             )
         planned = len(rows)
+        self.device_busy: dict[int, float] = defaultdict(float)  # seconds, by user
         for each in seen.landed:
+            if each.ap == LOCAL:
+                self.device_busy[each.task.user] += each.cycles_left(now) / each.cpu
+                continue
             rows.append(
                 _pack(
                     LANDED,
@@ -178,7 +184,7 @@ class Planner:
         rows, user, gain, numbers, capacity = problem_arrays(
             *bookings, self.gain, self.capacity, wanted, self.now
         )
-        return rows, trusted_problem(
+        problem = trusted_problem(
             gain,
             numbers[0],
             numbers[1],
@@ -190,3 +196,12 @@ class Planner:
             self.caps,
             self.now,
         )
+        if self.network.devices is not None:
+            device, busy = (
+                self.network.devices[user],
+                [self.device_busy[each] for each in user.tolist()],
+            )
+            problem = with_devices(
+                problem, device["cpu"] * (rows >= first), device["kappa"], np.array(busy)
+            )
+        return rows, problem

@@ -1,15 +1,17 @@
 """When an attempt fails: which of its candidates are to blame, and what each was short of."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.allocation.caps import Capped
+from simulator.allocation.devices import least_sent
 from simulator.allocation.fixed_split import with_one_server
 from simulator.allocation.kernels.capped import WHOLE
 from simulator.allocation.kernels.link import FULL, MAX_POWER
-from simulator.allocation.problem import Problem, changed, without_full_servers
+from simulator.allocation.problem import Problem, changed, rows_of, without_full_servers
 from simulator.arrays import Floats, Records
 from simulator.engine.interface import Cause, Shortfall, Unit
 
@@ -28,6 +30,7 @@ class Blame(NamedTuple):
 
 
 def blame(failure: Failure, pooled: bool, of_optimum: bool) -> Blame:
+    failure = replace(failure, problem=least_sent(failure.problem))
     problem, count = failure.problem, len(failure.chosen)
     if failure.why.power is not None:
         return _by_user_power(problem, failure.why.power, count)
@@ -57,7 +60,7 @@ def explain(failure: Failure) -> list[Shortfall]:
     """What each chosen candidate was short of, without asking the prices."""
     if failure.why.power is not None:
         return _by_user_power(failure.problem, failure.why.power, len(failure.chosen)).shortfalls
-    return _by_cpu(failure).shortfalls
+    return _by_cpu(replace(failure, problem=least_sent(failure.problem))).shortfalls
 
 
 def served_shares(problem: Problem, required: int | Records) -> Floats:
@@ -72,11 +75,7 @@ def served_shares(problem: Problem, required: int | Records) -> Floats:
     worth[slice(required) if isinstance(required, int) else required] *= REQUIRED
     shares, reached = np.zeros(len(caps)), problem.gain.any(1)
     if reached.any() and caps.min() < math.inf:
-        rows = {
-            name: getattr(problem, name)[reached]
-            for name in ("gain", "bits", "cycles_per_bit", "deadline", "user")
-        }
-        capped = Capped(problem if reached.all() else changed(problem, **rows))
+        capped = Capped(problem if reached.all() else rows_of(problem, reached))
         shares[reached] = capped.admitted_shares(
             worth[reached], capped.prices(np.zeros(capped.aps + 1))
         )

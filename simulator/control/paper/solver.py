@@ -22,7 +22,7 @@ class Solver:
 
     def __init__(self, policy: Policy, options: Mapping[str, Any], key: int) -> None:
         self.policy, self.options, self.key = policy, dict(options), key
-        self.is_optimum = policy.pooled or policy.name == "optimal"
+        self.is_optimum = policy.pooled or policy.keeps_share or policy.name == "optimal"
         takes_seed = "seed" in inspect.signature(policy.function).parameters
         self.draws_seed = takes_seed and "seed" not in options
         self._last: tuple[object, Allocation] | None = None
@@ -33,7 +33,12 @@ class Solver:
 
     def solve(self, problem: Problem) -> Allocation:
         question = _fingerprint(problem)
-        if self._last is None or self._last[0] != question or not self.policy.built_in:
+        if (
+            self._last is None
+            or self._last[0] != question
+            or not self.policy.built_in
+            or self.policy.keeps_share
+        ):
             self._last = question, self._plan(problem)
         return self._last[1]
 

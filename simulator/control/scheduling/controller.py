@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.outlook import NO_PRICE, OUTLOOK
-from simulator.allocation.scheduling.pieces import DEVICE, FREE, LANDED, RADIO, UNPLACED
+from simulator.allocation.scheduling.pieces import FREE, LANDED, RADIO, UNPLACED
 from simulator.control.waiting import expiry, time_to_finish
 from simulator.engine.interface import (
     LOCAL,
@@ -19,6 +19,8 @@ from simulator.engine.interface import (
     Order,
     Refusal,
     Servers,
+    Shortfall,
+    local_order,
 )
 from simulator.engine.rows import EpochRow
 from simulator.scenario.point import Point
@@ -39,8 +41,7 @@ class Scheduler(Controller):
         settings, radio = point.settings, point.settings.radio
         self.pieces, self.epoch = pieces, settings.epoch
         self.capacity = np.array(point.capacity)
-        self.devices = np.zeros(point.user_count, DEVICE)
-        self.devices["amplifier_efficiency"] = 1.0
+        self.devices = point.devices
         self.most_cpu = float(self.capacity.sum() + self.devices["cpu"].max())
         self.cap = settings.users.max_power or math.inf
         self.radio = np.array(
@@ -108,8 +109,15 @@ class Scheduler(Controller):
             ap, margin, cpu, start, duration, bandwidth, power, noise = outcome
             fragment = piece.fragment
             if piece.stage == LANDED:
-                if ap == LOCAL and cpu:
-                    orders.append((0.0, piece.rank, _local_order(task, piece, cpu, margin)))
+                if (
+                    ap == LOCAL
+                    and cpu
+                    and fragment
+                    and not math.isclose(cpu, fragment.cpu, rel_tol=1e-12)
+                ):
+                    orders.append(
+                        (0.0, piece.rank, local_order(task, fragment, piece.bits, cpu, margin))
+                    )
             elif ap == UNPLACED and fragment:
                 silenced.append((fragment, Cause.CHANNEL if fragment.power else Cause.NONE))
             elif ap == UNPLACED or (start >= self.epoch and not fragment):
@@ -118,7 +126,9 @@ class Scheduler(Controller):
                 piece.ap, piece.margin = ap if piece.stage == FREE else piece.ap, margin
                 unsent.setdefault(task, []).append(piece)
             elif ap == LOCAL:
-                orders.append((start, piece.rank, _local_order(task, piece, cpu, margin)))
+                orders.append(
+                    (start, piece.rank, local_order(task, fragment, piece.bits, cpu, margin))
+                )
             else:
                 gain = self.noise_density / noise
                 order = Order(
@@ -180,10 +190,7 @@ class Scheduler(Controller):
         """A task waits for the next epoch only if the network may be another by then."""
         may_change = self.gains_change or seen.down or task in self.admitted
         final = not (may_change and time_to_finish(task, seen.time + self.epoch, self.most_cpu))
-        return Refusal(task, shortfall_of(table, n), final)
+        return Refusal(task, self._shortfall(table, n), final)
 
-
-def _local_order(task: KnownTask, piece: Piece, cpu: float, margin: float) -> Order:
-    return Order(
-        task, piece.fragment, LOCAL, piece.bits, 0.0, cpu, 0.0, 0.0, 0.0, 0.0, margin, 0.0, True
-    )
+    def _shortfall(self, table: Timetable, n: int) -> Shortfall:
+        return shortfall_of(table, n)

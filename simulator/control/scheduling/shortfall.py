@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.allocation.kernels.link import MAX_POWER
 from simulator.allocation.scheduling import epoch
-from simulator.allocation.scheduling.pieces import PINNED, UNPLACED
+from simulator.allocation.scheduling.pieces import LOCAL, PINNED, UNPLACED
 from simulator.arrays import Records
 from simulator.engine.interface import NO_AP, Cause, Shortfall, Unit
 
@@ -21,6 +21,8 @@ def shortfall_of(table: Timetable, n: int) -> Shortfall:
     own, cap = pieces["task"] == pieces["task"][n], radio["max_power"].item()
     missing, piece = own & (pieces["ap"] == UNPLACED), table.entries[n][1]
     reached = gain[pieces["task"][n]] > 0
+    if piece.stage == PINNED and piece.ap == LOCAL:
+        return device_shortfall(table, n)
     if piece.stage == PINNED:
         reached &= np.arange(len(reached)) == piece.ap
     if not reached.any():
@@ -41,14 +43,26 @@ def shortfall_of(table: Timetable, n: int) -> Shortfall:
     )
 
 
+def device_shortfall(table: Timetable, n: int) -> Shortfall:
+    """The rate that unplaced piece n needs, and what its device has left before its deadline."""
+    pieces, devices = table.pieces, table.arrays[3]
+    user, due, cycles = pieces[["user", "due", "cycles"]][n].item()
+    queue = pieces[(pieces["ap"] == LOCAL) & (pieces["user"] == user)]
+    room = min(_room(queue, devices["cpu"][user], max(due, 1e-9)), cycles)
+    return Shortfall(Cause.DEVICE, cycles / max(due, 1e-9), room / max(due, 1e-9), Unit.HZ)
+
+
+def _room(queue: Records, rate: float, due: float) -> float:
+    """The cycles that a CPU could add before a time, without making its queue late."""
+    queue = queue[queue["due"].argsort()]
+    spare = rate * np.maximum(queue["due"], due) - queue["cycles"].cumsum()
+    return max(spare.min(initial=rate * due), 0.0)
+
+
 def _cpu_shortfall(pieces: Records, missing: Records, aps: Records, capacity: Records) -> Shortfall:
     """The rate that it needs, and what its servers have left for pieces of its size."""
     due, size = max(pieces["due"][missing][0], 1e-9), pieces["cycles"][missing].min()
-    placed, room = np.sort(pieces[pieces["ap"] >= 0], order="due"), []
-    for ap in aps:
-        queue = placed[placed["ap"] == ap]
-        spare = capacity[ap] * np.maximum(queue["due"], due) - queue["cycles"].cumsum()
-        room.append(max(spare.min(initial=capacity[ap] * due), 0.0))
+    room = [_room(pieces[pieces["ap"] == ap], capacity[ap], due) for ap in aps]
     needed = pieces["cycles"][missing].sum()
     available = max(max(room), sum(each // size for each in room) * size if size < needed else 0.0)
     return Shortfall(Cause.CPU, needed / due, min(available, needed) / due, Unit.HZ)
