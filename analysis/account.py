@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .auditor import Auditor, Columns
+from .auditor import Auditor
+from .stretches import Columns
 from .summary import by_precedence
 from .tally import Tally
 

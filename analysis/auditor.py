@@ -5,47 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from .battery import EnergyAudit
 from .geometry import gain_at
 from .overlaps import Peak, grace
+from .stretches import ROUNDING, Columns, Stretches, close
 from .verdict import Audit
 
-Columns = Mapping[str, Any]
-ROUNDING = 1e-8
 BOUND_ROUNDING = 1e-6  # a task that is on time may have had 1 ns more than the bound gave it
+LOCAL = -1  # the `ap` of a fragment that stays on its device
 _STATUSES = ("on_time", "missed", "rejected")
-
-
-def _close(first: Any, second: Any, allowance: Any = 0.0) -> Any:
-    return np.abs(first - second) <= ROUNDING * np.abs(second) + allowance
 
 
 def _clock_error(time: Any) -> Any:
     return 5e-12 + 5e-15 * time
-
-
-class _Stretches:
-    """Rows of transmissions or computations, matched with their links."""
-
-    def __init__(self, rows: Columns, links: Columns) -> None:
-        self.rows, self.count = rows, len(links["link"])
-        self.link = rows["link"] - (links["link"][0] if self.count else 0)  # row in `links`
-        self.task, self.start, self.end = rows["task"], rows["start_s"], rows["end_s"]
-        self.duration = self.end - self.start
-
-    def total(self, values: Any) -> Any:
-        return np.bincount(self.link, values, self.count)
-
-    def highest(self, values: Any, least: float = 0.0) -> Any:
-        highest = np.full(self.count, least)
-        np.maximum.at(highest, self.link, values)
-        return highest
-
-    def lie_within(self, links: Columns, start: str, end: str) -> Any:
-        """Inside their link's span, and one after another."""
-        holds = (self.start >= links[start][self.link]) & (self.end <= links[end][self.link])
-        holds &= (self.duration >= 0) & (self.task == links["task"][self.link])
-        holds[1:] &= (self.link[1:] != self.link[:-1]) | (self.start[1:] >= self.end[:-1])
-        return holds
 
 
 class Auditor:
@@ -58,6 +30,7 @@ class Auditor:
         self.capacity = np.array(limits["capacity_hz"])
         self.audit = Audit()
         self.band, self.cpu, self.power = Peak(), Peak(), Peak()
+        self.energy = EnergyAudit(limits, pooled)
         self.tasks_seen = 0
 
     def _require(self, check: str, holds: Any, tasks: Any) -> bool:
@@ -73,7 +46,7 @@ class Auditor:
         numbers, first = tasks["task"], self.tasks_seen
         self.tasks_seen += len(numbers)
         owner = links["task"] - first  # row in `tasks`
-        sent, ran = _Stretches(transmissions, links), _Stretches(computations, links)
+        sent, ran = Stretches(transmissions, links), Stretches(computations, links)
         matched = (
             self._require("once", numbers == first + np.arange(len(numbers)), numbers)
             and self._require(
@@ -82,7 +55,7 @@ class Auditor:
             and self._require("bits", (owner >= 0) & (owner < len(numbers)), links["task"])
             and self._require("bits", np.diff(links["link"]) == 1, links["task"])
             and self._require(
-                "cpu", (links["ap"] >= 0) & (links["ap"] < len(self.aps)), links["task"]
+                "cpu", (links["ap"] >= LOCAL) & (links["ap"] < len(self.aps)), links["task"]
             )
             and self._require("bits", (sent.link >= 0) & (sent.link < len(owner)), sent.task)
             and self._require("cycles", (ran.link >= 0) & (ran.link < len(owner)), ran.task)
@@ -97,7 +70,10 @@ class Auditor:
                 self._check_tasks(tasks, links, owner)
                 self._check_uploads(links, sent)
                 self._check_computations(links, ran)
-                self._check_instants(links, sent, ran, tasks["arrival_s"][-1] - 1e-6)
+                settled = tasks["arrival_s"][-1] - 1e-6  # no later task's rows start before it
+                self._check_instants(links, sent, ran, settled)
+                for check in self.energy.checks(tasks, links, owner, sent, ran, settled):
+                    self._require(*check)
                 self._check_outages(links)
         return matched
 
@@ -139,16 +115,15 @@ class Auditor:
         # Format 1 did not record the unsent bits: there, only a rejection or a loss left any.
         unrecorded = np.maximum(tasks["bits"] - kept, 0) * (rejected | (missed & (total(lost) > 0)))
         unsent = np.where(np.isnan(tasks["unsent_bits"]), unrecorded, tasks["unsent_bits"])
-        self._require("bits", _close(kept + unsent, tasks["bits"]) & (unsent >= 0), numbers)
+        self._require("bits", close(kept + unsent, tasks["bits"]) & (unsent >= 0), numbers)
         self._require("bits", rejected == (total(None) == 0), numbers)
-        self._require("energy", _close(total(links["energy_j"]), tasks["energy_j"]), numbers)
 
         ended = np.full(len(numbers), -np.inf)
         np.maximum.at(ended, owner, np.fmax(links["compute_end_s"], links["upload_end_s"]))
         latency, due = ended - tasks["arrival_s"], tasks["arrival_s"] + tasks["deadline_s"]
         error = _clock_error(due)
         in_time = latency <= tasks["deadline_s"] + grace(due) + error
-        finished = _close(total(links["bits"] * done), tasks["bits"]) & (total(~done & ~lost) == 0)
+        finished = close(total(links["bits"] * done), tasks["bits"]) & (total(~done & ~lost) == 0)
         stated = tasks["wait_s"] + tasks["upload_s"] + tasks["queue_s"] + tasks["compute_s"]
         adds_up = (np.abs(stated - latency) <= error) & (
             np.abs(tasks["latency_s"] - latency) <= error
@@ -157,7 +132,7 @@ class Auditor:
             "deadline", in_time & np.where(on_time, finished & adds_up, ~finished), numbers
         )
 
-    def _check_uploads(self, links: Columns, sent: _Stretches) -> None:
+    def _check_uploads(self, links: Columns, sent: Stretches) -> None:
         numbers, rows = links["task"], sent.rows
         error = _clock_error(links["arrival_s"] + links["deadline_s"])
         start, end = links["upload_start_s"], links["upload_end_s"]
@@ -166,26 +141,23 @@ class Auditor:
             "deadline", sent.lie_within(links, "upload_start_s", "upload_end_s"), sent.task
         )
         carried, computed = sent.total(rows["bits"]), ~np.isnan(links["compute_start_s"])
-        whole = _close(carried, links["bits"]) | (~computed & (carried < links["bits"]))
-        self._require("bits", whole, numbers)
-        self._require("energy", _close(sent.total(rows["energy_j"]), links["energy_j"]), numbers)
-        self._require(
-            "power", _close(sent.highest(rows["power_w"]), links["peak_power_w"]), numbers
-        )
+        whole = close(carried, links["bits"]) | (~computed & (carried < links["bits"]))
+        self._require("bits", np.where(links["ap"] == LOCAL, carried == 0, whole), numbers)
+        self._require("power", close(sent.highest(rows["power_w"]), links["peak_power_w"]), numbers)
 
         power, bandwidth, error = rows["power_w"], rows["bandwidth_hz"], error[sent.link]
         snr = power * rows["gain"] / (bandwidth * self.limits["noise_density_w_hz"])
         rate = bandwidth * np.log1p(snr) / np.log(2)
-        self._require("rate", _close(rate * sent.duration, rows["bits"], rate * error), sent.task)
+        self._require("rate", close(rate * sent.duration, rows["bits"], rate * error), sent.task)
         self._require(
-            "energy", _close(power * sent.duration, rows["energy_j"], power * error), sent.task
+            "energy", close(power * sent.duration, rows["energy_j"], power * error), sent.task
         )
         if self.limits["path_loss"]:
             distance = np.abs(self.users[links["user"]] - self.aps[links["ap"]])
             expected = gain_at(distance, self.limits["path_loss"])[sent.link]
-            self._require("gain", _close(rows["gain"], expected), sent.task)
+            self._require("gain", close(rows["gain"], expected), sent.task)
 
-    def _check_computations(self, links: Columns, ran: _Stretches) -> None:
+    def _check_computations(self, links: Columns, ran: Stretches) -> None:
         numbers, rate = links["task"], ran.rows["cpu_hz"]
         start, end = links["compute_start_s"], links["compute_end_s"]
         done, started = links["outcome"] == "done", ~np.isnan(start)
@@ -195,28 +167,30 @@ class Auditor:
         self._require(
             "deadline", ran.lie_within(links, "compute_start_s", "compute_end_s"), ran.task
         )
-        self._require("cpu", _close(rate, links["cpu_hz"][ran.link]), ran.task)
+        paced = links["ap"][ran.link] == LOCAL  # only a device's rate changes on the way
+        self._require("cpu", paced | close(rate, links["cpu_hz"][ran.link]), ran.task)
 
         error = rate * _clock_error(ran.end)
-        self._require("cycles", _close(rate * ran.duration, ran.rows["cycles"], error), ran.task)
+        self._require("cycles", close(rate * ran.duration, ran.rows["cycles"], error), ran.task)
         needed, cycles = links["bits"] * links["true_cycles_per_bit"], ran.total(ran.rows["cycles"])
         self._require(
             "cycles",
-            np.where(done, _close(cycles, needed, ran.total(error)), cycles < needed),
+            np.where(done, close(cycles, needed, ran.total(error)), cycles < needed),
             numbers,
         )
 
     def _check_instants(
-        self, links: Columns, sent: _Stretches, ran: _Stretches, settled: float
+        self, links: Columns, sent: Stretches, ran: Stretches, settled: float
     ) -> None:
         share = sent.rows["bandwidth_hz"] / self.limits["bandwidth_hz"]
         self.band.add(np.zeros(len(share)), sent.start, sent.end, share, settled)
         self.power.add(
             links["user"][sent.link], sent.start, sent.end, sent.rows["power_w"], settled
         )
-        server = links["ap"][ran.link] * (not self.pooled)
+        ap = links["ap"][ran.link]
+        server = ap * (not self.pooled)
         share = ran.rows["cpu_hz"] / (self.capacity.sum() if self.pooled else self.capacity[server])
-        self.cpu.add(server, ran.start, ran.end, share, settled)
+        self.cpu.add(server, ran.start, ran.end, share * (ap != LOCAL), settled)
 
     def _check_outages(self, links: Columns) -> None:
         busy_until = links["upload_end_s"]
@@ -230,16 +204,18 @@ class Auditor:
 
     def finish(self, run: Mapping[str, Any]) -> Audit:
         """`run` is this run's row of runs.csv, whose tasks were counted as they arrived."""
+        for check in self.energy.finish():
+            self._require(*check)
         if self.tasks_seen != run["tasks"]:
             self.audit.add("once", 1, "the total of tasks")
         if not 0 <= run.get("hindsight_j", 0.0) <= run["energy_j"] * (1 + BOUND_ROUNDING):
             self.audit.add("bound", 1, "hindsight_j")
         cap = self.limits["max_power_w"] or np.inf
-        for check, peak, limit, who in (
+        for name, peak, limit, who in (
             ("band", self.band, 1.0, ""),
             ("cpu", self.cpu, 1.0, f"AP {self.cpu.group}, "),
             ("power", self.power, cap, f"user {self.power.group}, "),
         ):
             if not peak.level <= limit * (1 + ROUNDING):
-                self.audit.add(check, 1, f"{who}t = {peak.time:g} s")
+                self.audit.add(name, 1, f"{who}t = {peak.time:g} s")
         return self.audit

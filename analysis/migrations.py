@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from .battery import PARTS
 from .files import FORMAT_VERSION
 
 NOT_CHECKED = (
@@ -13,6 +14,7 @@ NOT_CHECKED = (
     "A report made now has today's."
 )
 _REVISED_INTERVALS = ("compliance", "split_share", "energy_per_task", "largest_share", "mean_ratio")
+_PLAIN_DEVICE = {"cpu": 0.0, "kappa": 0.0, "circuit_power": 0.0, "amplifier_efficiency": 1.0}
 
 
 def is_old(meta: Mapping[str, Any]) -> bool:
@@ -35,6 +37,7 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
             limits.setdefault(
                 "replications", int(swept.get("replications", meta["scenario"]["replications"]))
             )
+            limits.update(devices=_PLAIN_DEVICE, server_kappa=0.0, idle_power_w=0.0)
             limits.setdefault("path_loss", _fixed_path_loss(meta["scenario"], swept))
     return meta
 
@@ -63,12 +66,16 @@ def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.D
     """Give a table the columns that it has gained since. NaN stands for what was not recorded."""
     if not is_old(meta):
         return rows
+    if name in ("tasks", "links", "runs"):  # all the energy was radiated
+        rows = rows.assign(**dict.fromkeys(PARTS, 0.0) | {"radiated_j": rows["energy_j"]})
     if name == "tasks":
         return rows.assign(unsent_bits=math.nan)
+    if name == "transmissions":
+        return rows.assign(circuit_j=0.0)
     if name == "rejections":
         return rows[:0]
     if name == "computations":  # no computation was ever paused
         ran = rows.rename(columns={"compute_start_s": "start_s", "compute_end_s": "end_s"})
         ran = ran[ran["start_s"].notna()]
-        return ran.assign(cycles=ran["cpu_hz"] * (ran["end_s"] - ran["start_s"]))
+        return ran.assign(cycles=ran["cpu_hz"] * (ran["end_s"] - ran["start_s"]), energy_j=0.0)
     return rows

@@ -10,6 +10,7 @@ import pandas as pd
 
 from . import migrations, replay
 from .auditor import BOUND_ROUNDING
+from .battery import BATTERY_PARTS
 from .collect import collect, statistics
 from .results import Results, load_summary, read_chunks, results_from, tables_of
 from .tally import STATUSES
@@ -52,8 +53,8 @@ def recheck(source: Source) -> tuple[Audit, Results]:
             outcome.merge(of_rows.failures)
         else:
             outcome = stored_audit(meta, _NO_ROWS)
-            _check_runs(results.runs, outcome)
             runs = migrations.upgrade_rows(meta, "runs", results.runs)
+            _check_runs(runs, outcome)
             derived = {"runs": runs} | statistics(meta, runs, results.details.get("pairs"))
         _compare_tables(meta, stated, derived, outcome)
     if not migrations.is_old(meta):
@@ -80,6 +81,7 @@ def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
         ("once", runs[list(STATUSES)].sum(axis=1) == runs["tasks"]),
         ("once", _same(runs["compliance"], runs["on_time"] / runs["tasks"])),
         ("energy", _same(runs["energy_per_task_j"], runs["energy_j"] / served)),
+        ("energy", _same(runs["energy_j"], runs[list(BATTERY_PARTS)].sum(axis=1))),
         ("bound", ~(runs.get("hindsight_j", 0.0) > runs["energy_j"] * (1 + BOUND_ROUNDING))),
         ("bound", ~(runs["lower_bound_j"] > runs["allocated_j"] * (1 + 1e-8))),
     ):

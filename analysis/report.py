@@ -46,6 +46,7 @@ def render(
         policies=tables.policy_table(results),
         comparisons=tables.comparison_table(results),
         baseline=tables.baseline_of(results),
+        parts=tables.energy_table(results),
         causes=tables.cause_table(results),
         classes=tables.class_table(results),
         figures=figures,

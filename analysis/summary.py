@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .auditor import Columns
+from .battery import PARTS
 from .intervals import (
     mean_interval,
     median_interval,
@@ -14,9 +14,10 @@ from .intervals import (
     ratio_interval,
     share_interval,
 )
+from .stretches import Columns
 from .tally import STATUSES, ratio
 
-APPENDED_TOTALS = ("over_handset_tasks", "hindsight_j")
+APPENDED_TOTALS = ("over_handset_tasks", *PARTS, "served_bits", "local_bits", "hindsight_j")
 
 
 def _with_interval(name: str, value: float, interval: tuple[float, float]) -> dict[str, float]:

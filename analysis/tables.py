@@ -8,12 +8,14 @@ import pandas as pd
 from rich.cells import cell_len
 
 from . import wording
+from .battery import PARTS
 from .results import Results
 from .summary import by_precedence
 from .tally import HANDSET_WATTS, ratio
 
 MOST_POINTS = 200
 BEYOND_MARK = "!"
+PART_NAMES = ("Radiated", "Amplifier", "Circuit", "Local CPU", "Server")
 
 
 @dataclass(frozen=True)
@@ -166,6 +168,26 @@ def comparison_table(results: Results) -> TextTable | None:
         "comparisons.csv has every pair of policies.",
     ]
     return _table(results, frame, header, cells, notes)
+
+
+def counts_more_than_radiated(results: Results) -> bool:
+    return bool(results.summary.filter(PARTS[1:]).to_numpy().any())
+
+
+def energy_table(results: Results) -> TextTable | None:
+    def cells(row: Any) -> list[str]:
+        parts = (wording.energy(ratio(getattr(row, name), row.on_time)) for name in PARTS)
+        return [label(row), *parts, wording.percent(ratio(row.local_bits, row.served_bits))]
+
+    if not counts_more_than_radiated(results):
+        return None
+    label = _marked_label(results)
+    header = ["Policy", *PART_NAMES, "Bits on device"]
+    notes = [
+        "Per task on time. The first four come from the user's battery; the server's is not in "
+        "the energy per task."
+    ]
+    return _table(results, results.summary, header, cells, notes)
 
 
 def cause_table(results: Results) -> TextTable | None:

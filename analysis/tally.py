@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .auditor import Columns
+from .battery import PARTS
 from .overlaps import grace, running_sums
+from .stretches import Columns
 
 SPLIT_BELOW = 0.999
 HANDSET_WATTS = 10 ** (23 / 10 - 3)
@@ -89,7 +90,13 @@ class Tally:
             edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
         )
         ap = links["ap"][links["link"].searchsorted(ran["link"])]
-        start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"]
+        start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"] * (ap >= 0)  # at servers
+        served = on_time[tasks["task"].searchsorted(links["task"])] & (links["outcome"] == "done")
+        self._add(
+            **{name: tasks[name].sum() for name in PARTS},
+            served_bits=links["bits"][served].sum(),
+            local_bits=links["bits"][served & (links["ap"] < 0)].sum(),
+        )
         first_wait = wait_for_epoch(tasks["arrival_s"], self.limits["epoch_s"])
         waited = first_wait > LONG_WAIT * tasks["deadline_s"]
         self._add(
@@ -99,9 +106,7 @@ class Tally:
             waited_energy_j=((members & waited) * tasks["energy_j"]).sum(1),
             energy_j=(members * tasks["energy_j"]).sum(1),
             planned_energy_j=tasks["planned_energy_j"].sum(),
-            wasted_energy_j=links["energy_j"][
-                (links["outcome"] != "done") | ~on_time[tasks["task"].searchsorted(links["task"])]
-            ].sum(),
+            wasted_energy_j=links["energy_j"][~served].sum(),
             split_tasks=len(split),
             split_shares=split.sum(),
             allocations=np.count_nonzero(epochs["tasks"]),
@@ -118,7 +123,7 @@ class Tally:
             hertz_seconds=_integrals(edges, sent["start_s"], sent["end_s"], sent["bandwidth_hz"]),
             cycles=_integrals(edges, start, end, rate),
             ap_cycles=np.bincount(
-                ap,
+                np.maximum(ap, 0),
                 rate * (np.minimum(end, edges[-1]) - np.minimum(start, edges[-1])),
                 len(self.limits["capacity_hz"]),
             ),
@@ -161,7 +166,9 @@ class Tally:
 
     def appended_columns(self) -> dict[str, Any]:
         """Those that follow the peak power in runs.csv."""
-        return {"over_handset_tasks": self.sums["over_handset_tasks"]}
+        columns = {name: float(self.sums[name]) for name in (*PARTS, "served_bits", "local_bits")}
+        columns["server_j"] += self.limits["idle_power_w"] * self.limits["duration_s"]
+        return {"over_handset_tasks": self.sums["over_handset_tasks"], **columns}
 
     def vectors(self) -> dict[str, list[float]]:
         """The totals by class, slack, time and AP, which add up over replications."""

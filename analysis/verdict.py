@@ -12,10 +12,10 @@ CHECKS = {
     "gain": "Gains follow from the positions, where nothing random enters",
     "cycles": "Each server ran the true cycles at the allotted rate",
     "band": "The band was never exceeded",
-    "cpu": "No server ever exceeded its capacity",
+    "cpu": "No server or device ever exceeded its capacity",
     "power": "No user ever exceeded its power cap",
     "outage": "No AP worked during its outage",
-    "energy": "Energy is power × time, and adds up",
+    "energy": "Each part of the energy follows from its power and time, and the parts add up",
     "bound": "No energy is below its lower bound",
     "statistics": "Every replication is there, and each published number follows from its rows",
 }

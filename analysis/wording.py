@@ -14,6 +14,7 @@ CAUSES = {
     "underpowered": "the policy ordered too little power",
     "cycles": "they needed more cycles than declared",
     "declined": "the policy turned them away",
+    "device": "the device was too slow",
     "server_busy": "their server was still busy",
 }
 _UNITS = {

@@ -11,6 +11,7 @@ MAKERS = (
     sweep.trade_off,
     sweep.split_share,
     sweep.largest_share,
+    load.energy_parts,
     load.energy_by_drop,
     drop.convergence,
     drop.network_map,

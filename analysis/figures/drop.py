@@ -56,6 +56,7 @@ def network_map(results: Results) -> Plate | None:
     caption = "Positions at the start of the first drop."
     if work := _first_work(results):
         policy, tasks, links = work
+        links = links[links["ap"] >= 0]
         split = (links["largest_share"] < SPLIT_BELOW).to_numpy()
         ends = np.stack(
             [users[links["user"].to_numpy(int)], aps[links["ap"].to_numpy(int)]], axis=1
@@ -138,7 +139,8 @@ def timeline(results: Results) -> Plate | None:
         axes.plot(ends[failed], rows[failed], **entries["Not finished"])
     shares = links["bits"] / links["bits_of_task"]
     names = [
-        f"{user} → {ap}" + (f" ({100 * share:.3g}%)" if share < SPLIT_BELOW else "")
+        f"{user} → {ap if ap >= 0 else 'device'}"
+        + (f" ({100 * share:.3g}%)" if share < SPLIT_BELOW else "")
         for user, ap, share in zip(links["user"], links["ap"], shares, strict=True)
     ]
     axes.set_yticks(rows, names)

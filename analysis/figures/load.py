@@ -2,9 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from analysis.battery import BATTERY_PARTS
 from analysis.results import Results
+from analysis.tables import PART_NAMES
+from analysis.wording import scale_for
 
 from .style import (
     Plate,
@@ -48,6 +52,41 @@ def energy_by_drop(results: Results) -> Plate | None:
         "rank last and are not drawn, so a line that ends early did not serve them all."
     )
     return Plate("energy_by_drop", "The spread of energy", caption, figure)
+
+
+def energy_parts(results: Results) -> Plate | None:
+    if not results.summary.filter(BATTERY_PARTS[1:]).to_numpy().any():
+        return None
+    point = len(results.meta["points"]) // 2
+    rows = results.summary[(results.summary["point"] == point) & (results.summary["on_time"] > 0)]
+    if rows.empty:
+        return None
+    parts = rows[list(BATTERY_PARTS)].to_numpy() / rows[["on_time"]].to_numpy()
+    scale, unit = scale_for(parts.sum(1).max(), "J")
+    figure, (axes,) = panels(height=0.6 + 0.22 * len(rows))
+    entries = {}
+    for n, (name, hatch) in enumerate(zip(PART_NAMES, ("", "////", "", "xxxx"), strict=False)):
+        look = {
+            "facecolor": ("0.1", "0.45", "0.8", "white")[n],
+            "hatch": hatch,
+            "edgecolor": "black",
+            "linewidth": 0.4,
+        }
+        if parts[:, n].any():
+            axes.barh(
+                range(len(rows)), parts[:, n] / scale, 0.65, parts[:, :n].sum(1) / scale, **look
+            )
+            entries[name] = Patch(**look)  # type: ignore[arg-type]
+    axes.set_yticks(range(len(rows)), [literal(policy, 18) for policy in rows["policy"]])
+    axes.set(
+        xlabel=f"Energy per task on time ({unit})",
+        ylim=(len(rows) - 0.5, -0.5),
+        xlim=(0, 1.03 * parts.sum(1).max() / scale),
+    )
+    axes.grid(False, axis="y")
+    legend(figure, entries)
+    caption = "What the users' batteries paid for." + at_point(results, point)
+    return Plate("energy_parts", "Where the energy went", caption, figure)
 
 
 def slack(results: Results) -> Plate | None:

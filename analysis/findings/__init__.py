@@ -14,6 +14,7 @@ def findings(results: Results) -> list[str]:
     return [
         deadlines.answer(results),
         *comparisons.binary_or_parallel(results),
+        *curves.cheapest_place(results),
         *comparisons.against_hindsight(results),
         *deadlines.causes(results),
         *deadlines.waiting(results),

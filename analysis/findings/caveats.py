@@ -6,6 +6,8 @@ from analysis.results import Results
 from analysis.tables import BEYOND_MARK, beyond_a_handset
 from analysis.wording import counted, percent
 
+from .names import listing
+
 _GAVE_UP = {
     "iterative": "reached its cap on rounds (max_rounds)",
     "binary-optimal": "ran out of nodes (max_nodes)",
@@ -37,6 +39,15 @@ def alarms(results: Results) -> list[str]:
 
 def cautions(results: Results) -> list[str]:
     summary, notes = results.summary, []
+    papers = [each["label"] for each in results.meta["policies"] if each["family"] == "allocation"]
+    if papers and summary.filter(["amplifier_j", "circuit_j"]).to_numpy().any():
+        notes.append(
+            f"The amplifier and the circuit are counted in the energy, but not in the plans of "
+            f"{listing(papers)}. "
+            "Their optimum, and its certificate in epochs.csv, cover only radiated and local "
+            "energy. "
+            "planned_energy_j in tasks.csv is radiated energy alone."
+        )
     for policy in results.meta["policies"]:
         rows = summary[summary["policy"] == policy["label"]]
         if stuck := rows["unconverged"].sum():

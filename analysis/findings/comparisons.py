@@ -62,7 +62,7 @@ def own_policies(results: Results) -> Iterator[str]:
         if not math.isnan(distance):
             yield (
                 f"Against the optimal plans for the same allocations, {label} planned "
-                f"{excess(distance)} in all."
+                f"{excess(distance)} radiated energy in all."
             )
 
 

@@ -1,13 +1,15 @@
 """How compliance and energy move along a sweep of one number."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 from analysis.results import Results
 from analysis.tables import baseline_of
 from analysis.wording import energy, percent
 
-from .names import at
+from .names import at, listing
 
+TIE = 1.001
 NOTABLE = 1.01  # a turning point counts if it passes both ends by this factor
 
 
@@ -39,3 +41,37 @@ def along_the_sweep(results: Results) -> Iterator[str]:
                     f"{energy(row.energy_per_task_j)}, with {percent(row.compliance)} on time."
                 )
         yield text
+
+
+def cheapest_place(results: Results) -> Iterator[str]:
+    """Where devices can compute: which policy drains the battery least, and what it keeps there."""
+    summary = results.summary
+    if (
+        "local_bits" not in summary
+        or not summary["local_bits"].any()
+        or summary["policy"].nunique() < 2
+    ):
+        return
+    spans = []
+    for point, rows in summary[summary["on_time"] > 0].groupby("point"):
+        rows = rows[rows["on_time"] == rows["on_time"].max()]
+        best = rows[rows["energy_per_task_j"] <= TIE * rows["energy_per_task_j"].min()]
+        kept = best["local_bits"].sum() / best["served_bits"].sum()
+        where = (
+            "on the device"
+            if kept > 0.99
+            else "at the edge"
+            if kept < 0.01
+            else "partly on the device"
+        )
+        spans.append((f"{where} ({listing(best['policy'].tolist())})", at(results, point)))  # type: ignore[arg-type]
+    parts = []
+    for winner, group in groupby(spans, lambda span: span[0]):
+        first, *rest = (name for _, name in group)
+        parts.append(
+            winner + (f" from {first} to {rest[-1]}" if rest else first and f" at {first}")
+        )
+    yield (
+        f"Among the policies with most tasks on time, the battery is drained least by computing "
+        f"{'; '.join(parts)}."
+    )
