@@ -35,6 +35,8 @@ def held_run():
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        # A shell starts a background job with Ctrl-C ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     wait_for(lambda: finished_parts("out") >= GATED - 1 and Path("waiting").exists())
     yield process
