@@ -7,6 +7,7 @@ from pathlib import Path
 
 from simulator.errors import ScenarioError, quote
 
+from . import packed
 from .limits import too_many
 
 _MARKS = (
@@ -26,7 +27,8 @@ class Text:
     guessed_encoding: str | None
 
 
-def read_text(path: Path, limit: int, encoding: str | None = None) -> Text:
+def read_bytes(path: Path, limit: int) -> tuple[bytes, str]:
+    """The file's content, unpacked if it is gzip, and the digest of the file as it is stored."""
     try:
         if not path.is_file():
             problem = "this is not a file" if path.exists() else "no such file"
@@ -38,10 +40,18 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> Text:
         raw = path.read_bytes()
     except OSError as error:
         raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise ScenarioError(
-            f"{path}: this is a workbook or an archive. Save it as plain text (CSV)"
-        )
+    digest = hashlib.sha256(raw).hexdigest()
+    return (packed.gunzip(path, raw, limit) if raw.startswith(packed.GZIP) else raw), digest
+
+
+def read_text(
+    path: Path, limit: int, encoding: str | None = None, sheet: str | None = None
+) -> Text:
+    raw, digest = read_bytes(path, limit)
+    if raw.startswith(packed.ZIP):
+        return Text(packed.workbook_as_csv(path, raw, limit, sheet), digest, None)
+    if raw.startswith(packed.OLD_WORKBOOK):
+        raise ScenarioError(f"{path}: this is an old or locked workbook. Save it as .xlsx or CSV")
     certain = encoding or _marked_encoding(raw)
     guess = None if certain else _guess_code_page(raw)
     try:
@@ -53,7 +63,7 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> Text:
     content = content.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in content:
         raise ScenarioError(f"{path}: this is not a text file. Save it as UTF-8 text")
-    return Text(content, hashlib.sha256(raw).hexdigest(), guess)
+    return Text(content, digest, guess)
 
 
 def _marked_encoding(raw: bytes) -> str | None:
