@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import __version__
-from .errors import PolicyError, RunError, ScenarioError, describe, quote
+from .errors import PolicyError, RunError, ScenarioError, describe, quote, sentence
 from .memory import OUT_OF_MEMORY
 
 if TYPE_CHECKING:
@@ -153,9 +153,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(error: object, status: int) -> int:
-    print(
-        f"Error: {str(error).rstrip('.')}" + "." * (not str(error).endswith("?")), file=sys.stderr
-    )
+    print(f"Error: {sentence(error)}", file=sys.stderr)
     return status
 
 
@@ -174,7 +172,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     plugins = [load_plugin(path) for path in arguments.plugin]
     scenario = read_scenario(arguments.scenario, _overrides(arguments))
     for warning in scenario.warnings:
-        print(f"Warning: {warning}.", file=sys.stderr)
+        print(f"Warning: {sentence(warning)}", file=sys.stderr)
     if arguments.check:
         notes = "".join(f"# {note}.\n" for note in scenario.notes)
         print("" if arguments.quiet else notes + scenario.as_yaml(), end="")

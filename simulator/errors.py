@@ -65,3 +65,9 @@ def require_own_analysis() -> None:
         raise ImportError(
             f"{spec.origin} hides mecsim's own package 'analysis'. Rename it, as my_analysis.py"
         )
+
+
+def sentence(message: object) -> str:
+    """With a full stop, unless it ends in a question or in a line of YAML to paste."""
+    text = str(message).rstrip(".")
+    return text if text.endswith("?") or "\ncrop: " in text else f"{text}."

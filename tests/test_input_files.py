@@ -173,7 +173,7 @@ def test_projection_keeps_distances_and_sets_the_area(header, places):
         ("lat,lon\n144.9,-37.8", "line 2.*swapped"),
         ("lat,lon\n48.85,2.35\n48.86,2.34\n2.35,48.85", "line 4.*swapped"),
         ("lat,lon\n48.85,2.35\n48.86,2.34\n0,0", "line 4.*km from"),
-        (b"PK\x03\x04", "Save it as plain text"),
+        (b"PK\x03\x04", "Save it as .xlsx or CSV"),
     ],
 )
 def test_a_bad_site_file_names_its_line(text, message):
@@ -222,9 +222,9 @@ def test_a_bad_trace_names_its_line(text, message):
         trace(text)
 
 
-def test_reading_stops_at_the_limit_on_users_times_aps():
+def test_too_many_users_for_the_aps_are_counted_in_full():
     users = {"file": write("users.csv", "x,y\n" + "1,2\n" * 20_000)}
-    with pytest.raises(ScenarioError, match="line 10002: past the limit of 10,000 rows"):
+    with pytest.raises(ScenarioError, match="users.csv: 40,000,000 users × APs is past the limit"):
         load_scenario({"users": users, "access_points": {"count": 2000}})
 
 

@@ -189,7 +189,7 @@ class Section(BaseModel):
     def _know_the_keys(cls, data: Any) -> Any:
         if data is None:
             return {}
-        if cls.shorthand and isinstance(data, str):
+        if cls.shorthand and isinstance(data, str | int):
             return {cls.shorthand: data}
         if not isinstance(data, dict):
             keys = ", ".join(list(cls.model_fields)[:4])
@@ -238,7 +238,7 @@ class Section(BaseModel):
 
 
 _OPTIONAL = {"name", "label", "file", "positions", "columns", "encoding", "decimal", "time_format"}
-_OPTIONAL |= {"period", "rate", "count", "center", "radius", "unit"}
+_OPTIONAL |= {"period", "rate", "count", "center", "radius", "unit", "sheet", "start", "values"}
 _HOMES = {
     "Settings": "at the top level",
     "Radio": "under 'radio'",

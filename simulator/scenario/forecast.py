@@ -70,7 +70,7 @@ def _offer(point: Point, index: int) -> _Offer:
         wait = max(
             math.ceil(n * period / epoch - 1e-6) * epoch - n * period for n in range(min(count, 50))
         )
-    rate *= point.user_count
+    rate *= point.mean_users
     return _Offer(rate * bits, rate * bits * cycles, deadline, wait / deadline)
 
 

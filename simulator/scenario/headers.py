@@ -40,3 +40,17 @@ DEVICE = {
     "circuit_power": Wanted(units.POWER, ("circuitpower",)),
     "amplifier_efficiency": Wanted(units.FRACTION, ("amplifierefficiency",)),
 }
+AP = Wanted(None, ("ap", "apid", "accesspoint", "site", "siteid", "bs", "bsid"), ("cell", "cellid"))
+AP_NAME = Wanted(None, AP.headers, (*AP.last_resort, *OTHER_NAME.headers))
+MOVER = Wanted(
+    None,
+    (*USER.headers, "vehicleid", "vehicle", "taxiid", "taxi", "node", "nodeid"),
+    (*USER.last_resort, "personid", "person", *OTHER_NAME.headers),
+)
+CHANNEL = {
+    "path_loss_db": Wanted(
+        units.LEVEL, ("pathlossdb", "lossdb", "pldb"), ("pathloss", "pl", "loss")
+    ),
+    "gain_db": Wanted(units.LEVEL, ("gaindb", "pathgaindb", "channelgaindb")),
+    "gain": Wanted(units.POWER_RATIO, ("gain", "pathgain", "channelgain")),
+}

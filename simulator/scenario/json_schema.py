@@ -25,7 +25,8 @@ def scenario_schema() -> dict[str, Any]:
             policy.setdefault(option, kind | {"description": f"An option of {name}."})
     short_forms = {
         "PolicyChoice": [policy["name"]],
-        "Column": [_TEXT, OFF],
+        "Column": [_TEXT, {"type": "integer"}, OFF],
+        "Crop": [OFF],
         "PathLoss": [sections["PathLoss"]["properties"]["model"]],
         "Fading": [sections["Fading"]["properties"]["model"], OFF],
         "Mobility": [sections["Mobility"]["properties"]["model"], OFF],

@@ -15,13 +15,14 @@ from pydantic import BaseModel, ValidationError
 from simulator.errors import ScenarioError, quote, suggest
 
 from . import limits, ranges
+from .builder import PointBuilder
 from .distribution import Distribution
 from .document import Document, KeyPath, dump_yaml, key_name, parse_yaml
 from .dotted import value_at, with_value
 from .fields import KeyProblem, is_list, is_off
 from .forecast import forecasts
 from .plausibility import bare_number_doubts, idle_keys
-from .point import Point, PointBuilder
+from .point import Point
 from .schema import Settings
 from .text import read_text
 

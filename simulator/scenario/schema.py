@@ -55,12 +55,12 @@ class Area(Section):
 
 class Column(Section):
     shorthand: ClassVar = "name"
-    name: Text = Field(description="The column's header in the file.")
+    name: Text = Field(description="The column's header in the file, or its number.")
     unit: Text | None = key(None, "The unit of its bare numbers; for users, index or name.")
 
 
 class FileKeys(Section):
-    file: Text | None = key(None, "A CSV file, relative to the scenario.")
+    file: Text | None = key(None, "A file, relative to the scenario: docs/input-files.md.")
     columns: dict[str, Annotated[Column | None, Switchable]] | None = key(
         None, "Where each quantity is in the file: a header, {name, unit}, or none."
     )
@@ -68,6 +68,18 @@ class FileKeys(Section):
     decimal: Annotated[str | None, one_of("point", "comma").or_off()] = key(
         None, "The file's decimal mark. Detected by default."
     )
+    sheet: Text | None = key(None, "Which sheet of a workbook, if several hold data.")
+
+    @property
+    def mapping(self) -> dict[str, Column | None]:
+        return {key_name(name): column for name, column in (self.columns or {}).items()}
+
+
+class Crop(Section):
+    center: Pair = Field(
+        description="As the files give positions: [x, y], or [latitude, longitude]."
+    )
+    radius: Annotated[float, DISTANCE] = Field(description="What lies further is left out.")
 
 
 class Placed(FileKeys):
@@ -110,11 +122,20 @@ class Hotspot(Section):
     )
 
 
-class Mobility(Section):
+class Mobility(FileKeys):
     shorthand: ClassVar = "model"
     model: Annotated[str, one_of("random-waypoint")] = key("random-waypoint", "No pauses.")
     speed: Annotated[float, quantity(units.SPEED, 0, 1e4)] = key("1.4 m/s", "Of every user.")
     step: Annotated[float, DISTANCE] = key("1 m", "The channel is renewed after this distance.")
+    start: Text | None = key(None, "Where in the file the run starts: a time or a timestamp.")
+    max_gap: Annotated[float | None, TIME_SPAN.or_off()] = key(
+        "10 min", "A user is absent between fixes that are further apart than this."
+    )
+    refresh: Annotated[float, TIME_SPAN] = key("100 ms", "How often a file's users are moved on.")
+    time_format: Text | None = key(None, "The file's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
+
+    def idle_keys(self) -> list[str]:
+        return ["model", "speed", "step"] if self.file else ["start", "max_gap", "refresh"]
 
 
 class Device(Section):
@@ -144,14 +165,34 @@ class Users(Placed):
     mobility: Annotated[Mobility | None, Switchable] = key("none", "How users move.")
     device: Device = key({}, "What the handset spends, and whether it can compute.")
 
+    @property
+    def log(self) -> Mobility | None:
+        """The keys of the movement file, if there is one."""
+        return self.mobility if self.mobility and self.mobility.file else None
 
-class PathLoss(Section):
+    @model_validator(mode="after")
+    def _one_list_of_users(self) -> Self:
+        if self.log and (self.file or self.positions):
+            source = "file" if self.file else "positions"
+            raise KeyProblem(
+                source, "the movement file already says who the users are. Remove this"
+            )
+        return self
+
+    def idle_keys(self) -> list[str]:
+        return ["layout", "hotspot"] if self.log else super().idle_keys()
+
+
+class PathLoss(FileKeys):
     shorthand: ClassVar = "model"
     applies_when: ClassVar = {
         **dict.fromkeys(("intercept", "slope", "min_distance"), ("model", ("log-distance",))),
         **dict.fromkeys(("frequency", "los", "shadowing"), ("model", CELLULAR)),
+        **dict.fromkeys(("file", "values", "time_format"), ("model", ("table",))),
     }
-    model: Annotated[str, one_of("log-distance", *CELLULAR)] = key("log-distance", "The formula.")
+    model: Annotated[str, one_of("log-distance", *CELLULAR, "table")] = key(
+        "log-distance", "A formula, or a table of measured gains."
+    )
     intercept: Annotated[float, quantity(units.LEVEL, 0, 200)] = key("30.6 dB", "Loss at 1 m.")
     slope: Annotated[float, quantity(units.LEVEL, 0, 100)] = key("36.7 dB", "Loss per decade.")
     min_distance: Annotated[float, DISTANCE] = key("1 m", "Nearer users count as this far.")
@@ -160,6 +201,16 @@ class PathLoss(Section):
     )
     los: Annotated[str, one_of("random", "always", "never")] = key("random", "Line of sight.")
     shadowing: Annotated[bool, SWITCH] = key(True, "Whether the model's own shadowing is drawn.")
+    values: Annotated[str | None, one_of("path-loss-db", "gain-db", "gain").or_off()] = key(
+        None, "What a matrix holds. By default, the signs and sizes of its numbers tell."
+    )
+    time_format: Text | None = key(None, "The table's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
+
+    @model_validator(mode="after")
+    def _has_its_file(self) -> Self:
+        if self.model == "table" and not self.file:
+            raise KeyProblem("model", "a table needs its file, such as 'file: gains.csv'")
+        return self
 
 
 class Fading(Section):
@@ -180,6 +231,9 @@ class Radio(Section):
         "-174 dBm/Hz", "At the receiver."
     )
     path_loss: PathLoss = key({}, "Loss with distance.")
+    coverage: Annotated[float | None, DISTANCE.or_off()] = key(
+        "none", "A user further than this from an AP has no link to it."
+    )
     shadowing: Annotated[float, quantity(units.LEVEL, 0, 30).or_off(0.0)] = key(
         "0 dB", "Standard deviation. The 3GPP models bring their own."
     )
@@ -201,6 +255,9 @@ class Radio(Section):
     def _one_shadowing(self) -> Self:
         if self.shadowing and self.path_loss.model in CELLULAR:
             raise KeyProblem("shadowing", "the 3GPP models bring their own shadowing. Remove this")
+        for name in ("shadowing", "coverage") if self.path_loss.model == "table" else ():
+            if getattr(self, name):
+                raise KeyProblem(name, "a table of gains already includes this. Remove it")
         return self
 
 
@@ -308,6 +365,9 @@ class Settings(Section):
     area: Area = key(
         {}, "Where users and APs are placed. Default: it grows to fit given positions."
     )
+    crop: Annotated[Crop | None, Switchable] = key(
+        "none", "Keep only the files' sites, users and movement in this circle."
+    )
     access_points: AccessPoints = key({}, "Four by default, each with a server.")
     users: Users = key({}, "Eight by default.")
     radio: Radio = key({}, "The uplink.")
@@ -323,6 +383,14 @@ class Settings(Section):
     record: Annotated[str, one_of("tasks", "summary")] = key(
         "tasks", "With summary, no per-task tables are kept."
     )
+
+    @model_validator(mode="after")
+    def _walking_needs_a_formula(self) -> Self:
+        if self.radio.path_loss.model == "table" and self.users.mobility and not self.users.log:
+            raise KeyProblem(
+                "users", "random walks cannot change a table's gains. Remove 'mobility'"
+            )
+        return self
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:

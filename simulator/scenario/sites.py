@@ -1,4 +1,4 @@
-"""Position files, and their projection onto one local plane."""
+"""Position files, of sites or of users."""
 
 import re
 from collections.abc import Sequence
@@ -8,19 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from simulator import units
-from simulator.arrays import Floats
-from simulator.errors import ScenarioError, quote
+from simulator.arrays import Floats, Ints
+from simulator.errors import quote
 
 from . import headers
 from .columns import NumberReader, column_warnings, lookalike_names
-from .document import key_name
-from .schema import AccessPoints, Placed
-from .table import Table, has_column, read_table
+from .layout import has_column
+from .schema import AccessPoints, FileKeys, Placed
+from .table import Source, Table, read_table
 
-EARTH_RADIUS = 6_371_008.8
-WIDEST = 300e3  # from the centre; the projection stretches distances by under 0.04% within it
-
-_OF_APS = headers.COORDINATES | {"capacity": headers.CAPACITY}
+PAIRS = [("x", "y"), ("latitude", "longitude")]
+_OF_APS = headers.COORDINATES | {"capacity": headers.CAPACITY, "name": headers.AP_NAME}
 _OF_USERS = (
     headers.COORDINATES | {"name": headers.NAME, "other_name": headers.OTHER_NAME} | headers.DEVICE
 )
@@ -39,42 +37,65 @@ class Sites:
     coordinates: Floats  # (n, 2): x and y, or latitude and longitude
     geographic: bool
     values: dict[str, Floats]  # of its optional columns; NaN where a cell is empty
-    names: list[list[str]]  # each column that names the users
+    names: list[list[str]]  # each column that names them
     warnings: list[str]
 
+    @property
+    def source(self) -> Source:
+        return Source(self.table.digest, self.table.reading(), self.warnings)
 
-def read_sites(path: Path, keys: Placed, most_rows: int) -> Sites:
-    serves = isinstance(keys, AccessPoints)
-    pairs = [("x", "y"), ("latitude", "longitude")]
-    table = read_table(path, keys, _OF_APS if serves else _OF_USERS, pairs, most_rows)
-    present = [pair for pair in pairs if set(pair) <= table.columns.keys()]
-    mapped = {key_name(name) for name, column in (keys.columns or {}).items() if column}
+    def keeping(self, rows: Ints) -> "Sites":
+        return replace(
+            self,
+            table=self.table.keeping(rows.tolist()),
+            coordinates=self.coordinates[rows],
+            values={name: column[rows] for name, column in self.values.items()},
+            names=[[column[row] for row in rows] for column in self.names],
+        )
+
+
+def read_coordinates(
+    table: Table, keys: FileKeys, numeric: Sequence[str]
+) -> tuple[Table, Floats, bool]:
+    """The table without the pair it does not use, its coordinates, and whether they are degrees."""
+    present = [pair for pair in PAIRS if set(pair) <= table.columns.keys()]
+    mapped = {name for name, column in keys.mapping.items() if column}
     pair = max(present, key=lambda names: len(mapped & set(names)))
-    geographic, warnings = pair != ("x", "y"), []
+    geographic = pair != ("x", "y")
     if len(present) > 1 and not mapped & set(pair):
-        warnings.append(
-            f"{path}: x and y are used; for latitude and longitude, write 'columns: {{x: none}}'"
+        table.warnings.append(
+            f"{table.path}: x and y are used; for latitude and longitude, write "
+            "'columns: {x: none}'"
         )
     table = table.without(*headers.COORDINATES.keys() - pair)
-    if any(key_name(name) == "name" for name in keys.columns or {}):
-        table = table.without("other_name")
     if geographic:
         _resolve_hemispheres(table)
-    numbers = NumberReader(table, [*pair, *_RANGES], keys.decimal)
+    numbers = NumberReader(table, [*pair, *numeric], keys.decimal)
     kind, extent = (units.DEGREES, 360) if geographic else (units.LENGTH, 1e8)
     coordinates = np.column_stack([numbers.read(name, kind, -extent, extent) for name in pair])
-    if geographic:
-        for row in np.flatnonzero(np.abs(coordinates[:, 0]) > 90)[:1]:
-            beyond = f"latitude {coordinates[row, 0]:g} is beyond 90°"
-            raise table.error(row, f"{beyond}. Are latitude and longitude swapped?")
-    elif 0 < np.ptp(coordinates, axis=0).max() < 1 and np.abs(coordinates).max() <= 180:
-        warnings.append(
+    return table, coordinates, geographic
+
+
+def degrees_as_metres(path: Path, coordinates: Floats) -> list[str]:
+    if 0 < np.ptp(coordinates, axis=0).max() < 1 and np.abs(coordinates).max() <= 180:
+        return [
             f"{path}: x and y were read as metres, so all lie within 1 m. If they are degrees, "
             "write 'columns: {longitude: x, latitude: y}'"
-        )
+        ]
+    return []
+
+
+def read_sites(path: Path, keys: Placed) -> Sites:
+    serves = isinstance(keys, AccessPoints)
+    wanted = _OF_APS if serves else _OF_USERS
+    table = read_table(path, keys, wanted, PAIRS)
+    if "name" in keys.mapping:
+        table = table.without("other_name")
+    table, coordinates, geographic = read_coordinates(table, keys, [*_RANGES])
+    warnings = [] if geographic else degrees_as_metres(path, coordinates)
+    numbers = NumberReader(table, [*headers.COORDINATES, *_RANGES], keys.decimal)
     if "cpu" in table.columns and table.columns["cpu"].texts[0][:1].isalpha():
         table = table.without("cpu")  # the processor's name, not its rate
-    wanted = _OF_APS if serves else _OF_USERS
     read = {
         name: numbers.read(name, wanted[name].kind or units.FRACTION, *span, optional=True)
         for name, span in _RANGES.items()
@@ -82,7 +103,7 @@ def read_sites(path: Path, keys: Placed, most_rows: int) -> Sites:
     }
     warnings += column_warnings(table, read, [name for name in _RANGES if name in wanted])
     names = [table.columns[name].texts for name in ("name", "other_name") if name in table.columns]
-    warnings += _check_names(table, coordinates)
+    warnings += [] if serves else _check_names(table, coordinates)
     return Sites(table, coordinates, geographic, read, names, warnings)
 
 
@@ -121,56 +142,3 @@ def _resolve_hemispheres(table: Table) -> None:
         for row, text in enumerate(texts):
             if match := re.fullmatch(rf"([0-9.,]+) ?°? ?([{plus}{minus}])", text.upper()):
                 texts[row] = ("-" if match[2] == minus else "") + match[1]
-
-
-def _unit_vectors(degrees: Floats) -> Floats:
-    latitude, longitude = np.radians(degrees).T
-    ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
-
-
-def project(files: Sequence[Sites]) -> list[Sites]:
-    """Geographic files in metres east and north of their common south-west corner.
-
-    The projection is azimuthal equidistant, about the middle of the first file.
-    """
-    vectors = [_unit_vectors(sites.coordinates) for sites in files]
-    # The point nearest the median stays in the crowd, however far a stray row is.
-    up = vectors[0][(vectors[0] @ np.median(vectors[0], axis=0)).argmax()]
-    longitude = np.arctan2(up[1], up[0])
-    east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
-    axes = np.column_stack([east, np.cross(up, east)])
-    planes = []
-    for sites, points in zip(files, vectors, strict=True):
-        flat = points @ axes
-        sine = np.hypot(*flat.T)
-        distance = EARTH_RADIUS * np.arctan2(sine, points @ up)
-        _refuse_strays(sites, distance, up, files[0])
-        planes.append(flat * (distance / np.maximum(sine, 1e-300))[:, None])
-    corner = np.vstack(planes).min(0)
-    return [
-        replace(sites, coordinates=plane - corner)
-        for sites, plane in zip(files, planes, strict=True)
-    ]
-
-
-def _refuse_strays(sites: Sites, distance: Floats, centre: Floats, first: Sites) -> None:
-    swapped = EARTH_RADIUS * np.linalg.norm(
-        _unit_vectors(sites.coordinates[:, ::-1]) - centre, axis=1
-    )
-    looks_swapped = (distance > 20e3) & (swapped < distance / 10)
-    for row in np.flatnonzero((distance > WIDEST) | looks_swapped)[:1]:
-        others = "the other rows" if sites is first else f"the sites in {first.table.path.name}"
-        cure = (
-            "Latitude and longitude look swapped, here or there"
-            if looks_swapped[row]
-            else f"Check the row: one local plane reaches {WIDEST / 1e3:g} km"
-        )
-        raise sites.table.error(row, f"this is {distance[row] / 1e3:,.0f} km from {others}. {cure}")
-
-
-def mixed_planes(geographic: Sites) -> ScenarioError:
-    return ScenarioError(
-        f"{geographic.table.path}: this file is in latitude and longitude, but the other "
-        "positions are in metres, and nothing relates the two. Give both in the same form"
-    )

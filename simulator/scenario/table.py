@@ -2,26 +2,30 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from simulator import memory
 from simulator.errors import ScenarioError, quote, suggest
-from simulator.numerals import tidy
-from simulator.units import Kind
 
 from . import limits, totals
-from .document import key_name
 from .headers import Wanted
-from .schema import Column, FileKeys
-from .text import read_text
+from .layout import find_layout
+from .schema import FileKeys
+from .text import Text, read_text
 
-DELIMITERS = ",;\t| "
-HEADER_SEARCH_LINES = 100
 ROW_BYTES, CELL_BYTES = 200, 70  # of memory, at the peak of loading
+
+
+class Source(NamedTuple):
+    """What a scenario keeps of any file that it has read."""
+
+    digest: str
+    reading: str  # what was read as what
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,13 @@ class Table:
         kept = {name: cells for name, cells in self.columns.items() if name not in names}
         return replace(self, columns=kept)
 
+    def keeping(self, rows: Sequence[int]) -> "Table":
+        columns = {
+            name: replace(cells, texts=[cells.texts[row] for row in rows])
+            for name, cells in self.columns.items()
+        }
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
+
     def reading(self) -> str:
         """Which columns were read as what, and which were not."""
         read = ", ".join(
@@ -65,35 +76,36 @@ class Table:
         return ScenarioError(f"{self.path}, line {self.lines[row]}: {text}")
 
 
+def read_data(path: Path, keys: FileKeys) -> Text:
+    return read_text(path, limits.DATA_BYTES, keys.encoding, keys.sheet)
+
+
 def read_table(
     path: Path,
     keys: FileKeys,
     wanted: Mapping[str, Wanted],
     required: Sequence[tuple[str, ...]],
-    most_rows: int,
+    text: Text | None = None,
 ) -> Table:
-    """Read the wanted columns. The header is the first row that has one of the `required` sets."""
-    mapping = {key_name(name): column for name, column in (keys.columns or {}).items()}
+    """Read the wanted columns. One of the `required` sets must be there."""
+    mapping = keys.mapping
     for name in mapping.keys() - wanted.keys():
         raise ScenarioError(f"{path}: 'columns' cannot map {quote(name)}. {suggest(name, wanted)}")
-    text = read_text(path, limits.DATA_BYTES, keys.encoding)
-    mapped = {name for name, column in mapping.items() if column}
-    start, delimiter, header = _find_header(path, text.content, wanted, mapping, required, mapped)
-    found = _match(header, wanted, mapping)
+    text = text or read_data(path, keys)
+    start, delimiter, header, found = find_layout(path, text.content, wanted, mapping, required)
     for name, places in found.items():
-        if len(places) > 1 and not name.endswith(
-            "name"
-        ):  # an unused list of names must not stop a run
+        # An unused list of names must not stop a run.
+        if len(places) > 1 and not name.endswith("name"):
             both = " and ".join(quote(header[index]) for index, _ in places[:2])
             raise ScenarioError(
-                f"{path}, line {start + 1}: {both} could both be '{name}'. "
+                f"{path}, line {start}: {both} could both be '{name}'. "
                 f"Remove one, or choose with 'columns: {{{name}: HEADER}}'"
             )
     columns = {
         name: Cells(header[places[0][0]], places[0][1], []) for name, places in found.items()
     }
     targets = [(found[name][0][0], cells.texts) for name, cells in columns.items()]
-    rows = min(text.content.count("\n"), most_rows)
+    rows = text.content.count("\n")
     if short := memory.shortage(rows * (ROW_BYTES + CELL_BYTES * len(columns))):
         raise ScenarioError(
             f"{path}: reading its {rows:,} rows needs {short}. Keep only the part that you will "
@@ -105,10 +117,6 @@ def read_table(
         if totals.is_labelled(row):
             labelled.append(len(lines))
         lines.append(line)
-        if len(lines) > most_rows:
-            raise ScenarioError(
-                f"{path}, line {line}: past the limit of {most_rows:,} rows. Trim it"
-            )
         for index, texts in targets:
             texts.append(row[index].strip() if index < len(row) else "")
     if not lines:
@@ -138,106 +146,6 @@ def _leave_out_totals(table: Table, labelled: list[int]) -> None:
             del cells[row]
 
 
-def _plain(header: str) -> str:
-    return re.sub(r"[\s_.-]+", "", tidy(header).lower().strip("#'\" "))
-
-
-def _unit_in(header: str, names: Sequence[str], kind: Kind | None) -> str | None:
-    """The unit that `header` gives to one of `names`: '' for none, None if it is another column."""
-    if _plain(header) in names:
-        return ""
-    if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", header.strip()):
-        return bracketed[2].strip() if _plain(bracketed[1]) in names else None
-    suffixed = re.fullmatch(
-        r"(.+?)(?:[ _]in[ _]|[ _/.-]+|(?<=[a-z])(?=[A-Z]))([^ _/.-]+)", header.strip()
-    )
-    if suffixed and kind and _plain(suffixed[1]) in names and kind.knows(suffixed[2]):
-        return suffixed[2]
-    return None
-
-
-def has_column(header: Sequence[str], want: Wanted) -> bool:
-    return bool(_match(header, {"": want}, {}))
-
-
-def _match(
-    header: Sequence[str], wanted: Mapping[str, Wanted], mapping: Mapping[str, Column | None]
-) -> dict[str, list[tuple[int, str]]]:
-    """For each quantity present, the index and unit of every column that could be it."""
-    found: dict[str, list[tuple[int, str]]] = {}
-    claimed = {_plain(column.name) for column in mapping.values() if column}
-    for name, want in wanted.items():
-        if name not in mapping:
-            for names in (want.headers[:1], want.headers[1:], want.last_resort):
-                units = [
-                    (index, _unit_in(title, names, want.kind)) for index, title in enumerate(header)
-                ]
-                found[name] = found.get(name) or [
-                    (index, unit)
-                    for index, unit in units
-                    if unit is not None and _plain(header[index]) not in claimed
-                ]
-        elif column := mapping[name]:
-            exact = [n for n, title in enumerate(header) if title.strip() == column.name]
-            alike = [n for n, title in enumerate(header) if _plain(title) == _plain(column.name)]
-            found[name] = [
-                (index, column.unit or _unit_of_mapped(header[index], want.kind))
-                for index in exact or alike
-            ]
-    return {name: places for name, places in found.items() if places}
-
-
-def _unit_of_mapped(header: str, kind: Kind | None) -> str:
-    ending = re.search(r"[ _(\[]([^ _(\[)\]]+)[)\]]?$", header.strip())
-    return ending[1] if ending and kind and kind.knows(ending[1]) else ""
-
-
-def _find_header(
-    path: Path,
-    content: str,
-    wanted: Mapping[str, Wanted],
-    mapping: Mapping[str, Column | None],
-    required: Sequence[tuple[str, ...]],
-    mapped: set[str],
-) -> tuple[int, str, list[str]]:
-    head = list(islice(io.StringIO(content[:1_000_000]), HEADER_SEARCH_LINES))
-    nearest: tuple[int, int, set[str]] = (-1, 0, set())
-    # Spaces are tried last over the whole head, or a title's words could pass for a header.
-    for delimiters in (DELIMITERS[:-1], DELIMITERS[-1]):
-        for number, line in enumerate(head):
-            for delimiter in delimiters:
-                row = next(
-                    csv.reader(
-                        [line[:20_000].strip(" \n")], delimiter=delimiter, skipinitialspace=True
-                    ),
-                    [],
-                )
-                header = [title.strip() for title in row]
-                if sum(title[:1].isdigit() for title in header) > len(header) / 2:
-                    continue
-                present = _match(header, wanted, mapping).keys()
-                missing = min(({*names, *mapped} - present for names in required), key=len)
-                if not missing:
-                    return number, delimiter, header
-                if line.strip() and len(present) > nearest[0]:
-                    nearest = len(present), number, missing
-    _, number, missing = nearest
-    if not missing:
-        needs = " or ".join(", ".join(names) for names in required)
-        raise ScenarioError(f"{path}: no header row found. Start the file with one: {needs}")
-    name = min(missing)
-    column = mapping.get(name)
-    cure = f"Rename one, or name it with 'columns: {{{name}: HEADER}}'"
-    if column:
-        cure = f"'columns' expects it under {quote(column.name)}"
-    elif name == "user":
-        cure += ". To deal the tasks out to the users in turn, write 'columns: {user: none}'"
-    raise ScenarioError(
-        f"{path}, line {number + 1}: no column for '{name}' in "
-        f"{quote(head[number].strip())}. {cure}"
-    )
-
-
 def _lines(content: str) -> Iterator[str]:
     """A block at a time, since StringIO takes four bytes for each character."""
     first = 0
@@ -251,12 +159,12 @@ def _rows(
     path: Path, content: str, start: int, delimiter: str, header: list[str]
 ) -> Iterator[tuple[int, list[str]]]:
     """The data rows, with their line numbers."""
-    source = (line.strip(" \n") + "\n" for line in islice(_lines(content), start + 1, None))
+    source = (line.strip(" \n") + "\n" for line in islice(_lines(content), start, None))
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    width, usual, line = len(header), 0, start + 2
+    width, usual, line = len(header), 0, start + 1
     try:
         for row in reader:
-            here, line = line, start + 2 + reader.line_num
+            here, line = line, start + 1 + reader.line_num
             if not "".join(row).strip() or (row[0].startswith("#") and _is_comment(row, width)):
                 continue
             swallowed = (

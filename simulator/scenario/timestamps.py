@@ -1,9 +1,11 @@
-"""A trace's time column: seconds, or timestamps counted from the earliest."""
+"""A table's time column: seconds, or timestamps counted from the earliest."""
 
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,14 +30,20 @@ _COMPACT = re.compile(
     re.ASCII,
 )
 SHEET_DATES = 36526, 54789  # the years 2000 to 2049, as spreadsheets count days
-_ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?", re.ASCII)
 _NAME_THE_FORMAT = "Say how to read it, as in time_format: '%d/%m/%Y %H:%M:%S'"
-Reading = tuple[Decimal, tuple[bool, ...]]  # seconds, and the form that all rows must share
+Reading = tuple[str, tuple[bool, ...]]  # ISO 8601, and the form that all rows must share
+
+
+class Times(NamedTuple):
+    seconds: Floats
+    origin: Decimal = Decimal(0)  # the Unix time from which timestamps are counted
+    certain: bool = True  # False if the origin depends on whether day or month comes first
 
 
 def read_times(
     table: Table, time_format: str | None, decimal: str | None, numeric: list[str]
-) -> tuple[Table, Floats, NumberReader]:
+) -> tuple[Table, Times, NumberReader]:
     """The table as it was read, its times, and a reader for its other `numeric` columns."""
     table = _join_dates(table, time_format)
     if not time_format:
@@ -52,6 +60,7 @@ def _join_dates(table: Table, time_format: str | None) -> Table:
     times, dates = table.columns["time"], table.columns.get("date")
     if dates is None or dates.header == times.header:
         return table.without("date")
+    dates.texts[:] = [text.removesuffix(" 00:00:00") for text in dates.texts]  # a workbook's dates
     clock = _STAMP.fullmatch(tidy(times.texts[0]).upper())
     own_date = clock and clock["a"]
     day = _COMPACT.sub(r"\1-\2-\3", dates.texts[0])
@@ -108,7 +117,7 @@ def _expand_compact(table: Table) -> None:
         cells.texts[row] = "{}-{}-{} {}:{}:{}.{}".format(*parts) + "Z" * text.endswith("Z")
 
 
-def read_seconds(table: Table, numbers: NumberReader) -> Floats:
+def read_seconds(table: Table, numbers: NumberReader) -> Times:
     times = numbers.read("time", units.TIME, 0, 1e20)
     cells = table.columns["time"]
     name_the_unit = f"Give the unit, as in 'columns: {{time: {{name: {cells.header}, unit: "
@@ -117,7 +126,7 @@ def read_seconds(table: Table, numbers: NumberReader) -> Floats:
         either = f"{quote(cells.texts[0])} is ambiguous: seconds, or a spreadsheet's date in days"
         raise table.error(0, f"{either}. {name_the_unit}s}}}}', or 'unit: day'")
     if times.min() < limits.DURATION:
-        return times
+        return Times(times)
     # Unix time. Subtracting as decimals keeps the digits that a float this large would lose.
     if bare and times.min() > 1e11:
         fine = f"{quote(cells.texts[0])} looks like Unix time in a unit below seconds"
@@ -126,81 +135,99 @@ def read_seconds(table: Table, numbers: NumberReader) -> Floats:
     scales = {
         unit: Decimal(repr(units.TIME.convert(Decimal(1), unit or cells.unit))) for _, unit in parts
     }
-    return _from_earliest([number * scales[unit] for number, unit in parts])
+    moments = [number * scales[unit] for number, unit in parts]
+    earliest = min(moments)
+    return Times(np.array([moment - earliest for moment in moments], float), earliest)
 
 
-def read_timestamps(table: Table, time_format: str | None) -> Floats:
+def read_timestamps(table: Table, time_format: str | None) -> Times:
     if time_format:
-        return _read_all(table, lambda text: _formatted(text, time_format))
+        return _counted(table, _rewritten(table, partial(_formatted, time_format=time_format)))
+    texts = table.columns["time"].texts
+    if all(map(_PLAIN_ISO.fullmatch, texts)):
+        return _counted(table, texts)
     readings, failure = [], ValueError()
     for day_first in (True, False):
         try:
-            readings.append(_read_all(table, lambda text, order=day_first: _stamp(text, order)))  # type: ignore[misc]
+            readings.append(_counted(table, _rewritten(table, partial(_iso, day_first=day_first))))
         except ValueError as error:
             failure = error
     if not readings:
         raise failure
-    for row in np.flatnonzero(readings[0] != readings[-1])[:1]:
-        text = quote(table.columns["time"].texts[row])
-        raise table.error(
-            row, f"{text} is ambiguous: day or month may come first. {_NAME_THE_FORMAT}"
-        )
-    return readings[0]
+    for row in np.flatnonzero(readings[0].seconds != readings[-1].seconds)[:1]:
+        either = "is ambiguous: day or month may come first"
+        raise table.error(row, f"{quote(texts[row])} {either}. {_NAME_THE_FORMAT}")
+    times = readings[0]._replace(certain=readings[0].origin == readings[-1].origin)
+    if _STAMP.fullmatch(tidy(texts[0]).upper())["a"]:  # type: ignore[index]
+        return times
+    if times.origin + Decimal(times.seconds.max()) < 3600:  # a stopwatch, not a time of day
+        return Times(np.round(times.seconds + float(times.origin), 9))
+    if times.seconds.max() > 20 * 3600:
+        raise table.error(0, "these times of day may cross midnight. Add their dates")
+    return times
 
 
-def _read_all(table: Table, read: Callable[[str], Reading]) -> Floats:
-    moments, forms = [], set()
+def moment_of(text: str) -> Decimal:
+    """A timestamp that a scenario gives, year first, in Unix seconds."""
+    if re.match(r"\d{1,2}[-/.]", text):
+        raise ValueError("its year must come first")
+    span = datetime.fromisoformat(_iso(text, True)[0])
+    since = span.replace(tzinfo=span.tzinfo or UTC) - datetime.fromtimestamp(0, UTC)
+    return Decimal(since // timedelta(microseconds=1)) / 10**6
+
+
+def _not_a_time(table: Table, row: int, why: object) -> ValueError:
+    text = quote(table.columns["time"].texts[row])
+    return table.error(row, f"{text} is not a time: {why}. {_NAME_THE_FORMAT}")
+
+
+def _rewritten(table: Table, rewrite: Callable[[str], Reading]) -> list[str]:
+    stamps, forms = [], set()
     for row, text in enumerate(table.columns["time"].texts):
         try:
-            moment, form = read(text)
+            stamp, form = rewrite(text)
         except (ValueError, OverflowError, re.error) as error:
-            raise table.error(
-                row, f"{quote(text)} is not a time: {error}. {_NAME_THE_FORMAT}"
-            ) from None
-        moments.append(moment)
+            raise _not_a_time(table, row, error) from None
+        stamps.append(stamp)
         forms.add(form)
         if len(forms) > 1:
-            raise table.error(
-                row, "some times have a date or a zone and some do not. Write all alike"
-            )
-    if forms == {(False, False)} and max(moments) < 3600:  # a stopwatch, not a time of day
-        return np.array(moments, float)
-    if forms == {(False, False)} and max(moments) - min(moments) > 20 * 3600:
-        raise table.error(0, "these times of day may cross midnight. Add their dates")
-    return _from_earliest(moments)
+            mixed = "some times have a date or a zone and some do not. Write all alike"
+            raise table.error(row, mixed)
+    return stamps
 
 
-def _from_earliest(moments: list[Decimal]) -> Floats:
-    earliest = min(moments)
-    return np.array([moment - earliest for moment in moments], float)
+def _counted(table: Table, stamps: list[str]) -> Times:
+    """From ISO 8601 texts."""
+    import pandas as pd
+
+    moments = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce")
+    for row in np.flatnonzero(moments.isna() | (moments.year < 1700) | (moments.year > 2200))[:1]:
+        raise _not_a_time(table, row, "there is no such date or time between 1700 and 2200")
+    nanoseconds = moments.as_unit("ns").to_numpy("datetime64[ns]").astype(np.int64)
+    earliest = int(nanoseconds.min())
+    return Times((nanoseconds - earliest).astype(np.uint64) / 1e9, Decimal(earliest) / 10**9)
 
 
 def _formatted(text: str, time_format: str) -> Reading:
-    moment = datetime.strptime(text, time_format)
-    span = moment.replace(tzinfo=moment.tzinfo or UTC) - _ORIGIN
-    return span.days * 86400 + span.seconds + Decimal(span.microseconds) / 10**6, (True,)
+    return datetime.strptime(text, time_format).isoformat(), ()
 
 
-def _stamp(text: str, day_first: bool) -> Reading:
+def _iso(text: str, day_first: bool) -> Reading:
+    """Put the parts in ISO order. pandas would guess the order row by row, without a word."""
     match = _STAMP.fullmatch(tidy(text).upper())
     if not text or not match:
         raise ValueError("the cell is empty" if not text else "its form is unknown")
     if not match["a"] and not match["second"] and not match["half"]:
         raise ValueError("it may be hours and minutes, or minutes and seconds")
-    year, month, day = 1970, 1, 1
-    if match["a"]:
-        year, month, day = int(match["a"]), int(match["b"]), int(match["c"])
-        if len(match["a"]) < 4:
-            if len(match["c"]) < 4:
-                raise ValueError("it has no four-digit year")
-            year, month, day = (
-                (day, month, year) if day_first or match["mark"] == "." else (day, year, month)
-            )
+    year, month, day = match.group("a", "b", "c") if match["a"] else ("1970", "1", "1")
+    if len(year) < 4:
+        if len(day) < 4:
+            raise ValueError("it has no four-digit year")
+        day_first = day_first or match["mark"] == "."
+        year, month, day = (day, month, year) if day_first else (day, year, month)
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "PM")
-    zone = re.sub("[:A-Z]", "", match["zone"] or "")
-    offset = int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[3:] or 0) * 60) if zone else 0
-    whole = (datetime(year, month, day, hour, minute, second, tzinfo=UTC) - _ORIGIN).total_seconds()
-    seconds = int(whole) - offset + Decimal(f"0.{match['fraction'] or 0}")
-    return seconds, (bool(match["a"]), bool(match["zone"]))
+    clock = f"{hour:02}:{minute:02}:{second:02}.{(match['fraction'] or '0')[:9]}"
+    zone = re.sub("[A-Z]", "", match["zone"] or "")
+    return f"{year}-{month:0>2}-{day:0>2}T{clock}{zone}", (bool(match["a"]), bool(match["zone"]))

@@ -1,21 +1,22 @@
 """Task traces."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
 from simulator import units
 from simulator.arrays import Floats, Ints
-from simulator.errors import quote
+from simulator.errors import ScenarioError, quote
 from simulator.numerals import tidy
 
 from . import headers, limits
 from .columns import column_warnings, lookalike_names
-from .document import key_name
+from .movement.paths import Paths
+from .roster import Roster, as_number
 from .schema import TaskClass
-from .sites import Sites
-from .table import Table, read_table
+from .table import Source, Table, read_table
 from .timestamps import read_times
 
 _WANTED = {
@@ -48,63 +49,62 @@ class TraceFile:
     times: Floats
     attributes: Floats
     warnings: list[str]
+    origin: Decimal  # the Unix time from which timestamps are counted
 
-    def for_users(self, count: int, listing: Sites | None) -> tuple[Trace, list[str]]:
-        """The trace and its warnings. `listing` is the users' file.
+    @property
+    def source(self) -> Source:
+        return Source(self.table.digest, self.table.reading(), self.warnings)
+
+    def for_users(self, roster: Roster, paths: Paths | None) -> tuple[Trace, list[str]]:
+        """The trace and its warnings.
 
         Sorted on every column, so that the order of the rows in the file changes nothing.
         """
-        warnings = []
-        ties = self.attributes.T[::-1]
+        warnings, path, ties = [], self.table.path, self.attributes.T[::-1]
         if "user" in self.table.columns:
-            labels = set(map(tidy, set(self.table.columns["user"].texts)))
-            names = max(
-                listing.names if listing else [],
-                key=lambda column: len(labels & set(map(tidy, column))),
-                default=None,
-            )
-            users = _user_numbers(self.table, self.times, count, names)
-            if listing and not names and None in map(_as_number, labels):
+            labels = self.table.columns["user"].texts
+            names = roster.names_like(set(labels))
+            users = roster.renumbered(_user_numbers(self.table, self.times, roster, names))
+            if roster.path and not names and None in map(as_number, set(labels)):
                 warnings.append(
-                    f"{self.table.path} names its users, but {listing.table.path} has no column of "
+                    f"{path} names its users, but {roster.path} has no column of "
                     "names, so they take its rows in order of their first task. To match them, "
                     "write 'columns: {name: HEADER}' under 'users'"
                 )
             elif not names:
-                warnings += lookalike_names(self.table, self.table.columns["user"].texts)
+                warnings += lookalike_names(self.table, labels)
         else:
-            users = np.lexsort((*ties, self.times)).argsort() % count
+            users = np.lexsort((*ties, self.times)).argsort() % len(roster.kept)
+        there = users >= 0
+        if paths:
+            there &= paths.present(np.maximum(users, 0), self.times)
+        if not there.any():
+            raise ScenarioError(f"{path}: no task's user is present. Check 'start' and 'crop'")
+        if not there.all():
+            why = "are left out, since their users are absent or outside the crop or the run"
+            warnings.append(f"{path}: {(~there).sum():,} of {len(there):,} tasks {why}")
         order = np.lexsort((*ties, users, self.times))
+        order = order[there[order]]
         return Trace(self.times[order], users[order], self.attributes[order]), warnings
 
 
 def read_trace(path: Path, keys: TaskClass) -> TraceFile:
-    dealt = any(
-        key_name(name) == "user" and not column for name, column in (keys.columns or {}).items()
-    )
-    table = read_table(
-        path, keys, _WANTED, [("time",) if dealt else ("time", "user")], limits.TASKS
-    )
+    dealt = "user" in keys.mapping and not keys.mapping["user"]
+    table = read_table(path, keys, _WANTED, [("time",) if dealt else ("time", "user")])
     table, times, numbers = read_times(table, keys.time_format, keys.decimal, [*_RANGES])
     read = {
         name: numbers.read(name, _WANTED[name].kind or units.TIME, *span, optional=True)
         for name, span in _RANGES.items()
         if name in table.columns
     }
-    absent = np.full(len(times), np.nan)
+    absent = np.full(len(table.lines), np.nan)
     attributes = np.column_stack([read.get(name, absent) for name in _RANGES])
-    return TraceFile(table, times, attributes, column_warnings(table, read, _RANGES))
+    warnings = column_warnings(table, read, _RANGES)
+    return TraceFile(table, times.seconds, attributes, warnings, times.origin * times.certain)
 
 
-def _as_number(label: str) -> int | None:
-    try:
-        return units.whole_number(label)
-    except ValueError:
-        return None
-
-
-def _user_numbers(table: Table, times: Floats, count: int, names: list[str] | None) -> Ints:
-    cells = table.columns["user"]
+def _user_numbers(table: Table, times: Floats, roster: Roster, names: list[str] | None) -> Ints:
+    cells, count = table.columns["user"], roster.listed
     labels = [tidy(text) for text in cells.texts]
     if "" in labels:
         raise table.error(labels.index(""), "the user is empty. Fill it in, or remove the row")
@@ -114,12 +114,12 @@ def _user_numbers(table: Table, times: Floats, count: int, names: list[str] | No
         raise table.error(
             row, f"user {quote(labels[row])} holds a damaged character. Type it again"
         )
-    numbers = {label: _as_number(label) for label in set(labels)}
+    numbers = {label: as_number(label) for label in set(labels)}
     listed = {tidy(name): number for number, name in enumerate(names or [])}
     choose = (
         f"Say which with 'columns: {{user: {{name: {cells.header}, unit: index}}}}' or 'unit: name'"
     )
-    reading = cells.unit.lower()
+    reading = cells.unit.lower() or "name" * roster.by_name
     if reading not in ("", "index", "name"):
         raise table.error(
             0, f"users are given by index or by name, not {quote(cells.unit)}. {choose}"
@@ -141,7 +141,7 @@ def _user_numbers(table: Table, times: Floats, count: int, names: list[str] | No
         known = {label: number for label, number in numbers.items() if number in range(count)}
         cure = f"The users are numbered 0 to {count - 1}. If these are names, not numbers: {choose}"
     elif names:
-        known, cure = dict(listed), "The users' file does not list that name"
+        known, cure = dict(listed), f"{roster.path} does not list that name"
         if len(listed) < len(names):
             raise table.error(0, "this trace names its users, but the users' file repeats a name")
     else:

@@ -1,0 +1,1 @@
+"""Measured or ray-traced channels: a row for each link, or a users × APs matrix."""

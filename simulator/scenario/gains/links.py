@@ -1,0 +1,247 @@
+"""Reads a gain table in either form, and matches its users and APs with the scenario's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.errors import ScenarioError, quote
+from simulator.numerals import tidy
+
+from .. import headers, limits
+from ..layout import NoHeader
+from ..roster import Roster, as_number, in_natural_order
+from ..schema import PathLoss
+from ..table import Source, Table, read_data, read_table
+from ..text import read_bytes
+from ..timestamps import read_times
+from .matrix import NPY, Matrix, is_a_count, read_csv_matrix, read_npy
+from .values import WORDS, as_gains, form_of, read_values
+
+_WANTED = {
+    "user": headers.USER,
+    "ap": headers.AP,
+    "time": headers.TIME,
+    "date": headers.DATE,
+} | headers.CHANNEL
+SIDES = {"user": "users", "ap": "access_points"}
+_NOUNS = {"user": "users", "ap": "APs"}
+
+
+@dataclass(frozen=True)
+class Gains:
+    """The links' power gains at the start, and their changes in order of time. 0 is no link."""
+
+    first: Floats  # (users, APs)
+    time: Floats
+    user: Ints
+    ap: Ints
+    gain: Floats
+
+    def __deepcopy__(self, _: Any) -> "Gains":
+        return self
+
+
+@dataclass(frozen=True)
+class GainFile:
+    path: Path
+    source: Source
+    gain: Floats  # by row of `table`, or as (users, APs)
+    table: Table | None = None
+    time: Floats | None = None
+    labels: Mapping[str, list[str]] | None = None  # of a matrix
+
+    def matched(self, rosters: Mapping[str, Roster], start: float) -> tuple[Gains, list[str]]:
+        """`rosters` lacks a side that only the table knows of. The run begins at `start`."""
+        warnings: list[str] = []
+        match = self._match_rows if self.table else self._match_matrix
+        (user, users), (ap, aps) = (match(side, rosters, warnings) for side in SIDES)
+        shape = len(users.kept), len(aps.kept)
+        if shape[0] * shape[1] > limits.LINKS:
+            cure = "Study a part of the network"
+            raise ScenarioError(
+                f"{self.path}: "
+                + limits.too_many("users × APs", shape[0] * shape[1], limits.LINKS, cure)
+            )
+        first, none = np.zeros(shape), np.empty(0, np.int64)
+        if self.table is None:
+            first = self.gain[np.ix_(user.argsort()[users.kept], ap.argsort()[aps.kept])]
+            gains = Gains(np.ascontiguousarray(first), np.empty(0), none, none, np.empty(0))
+        else:
+            time = np.zeros(len(user)) if self.time is None else self.time - start
+            warnings += _check_rows(self.table, time, user, ap)
+            user, ap = users.renumbered(user), aps.renumbered(ap)
+            rows = np.lexsort((ap, user, time))
+            rows = rows[(user[rows] >= 0) & (ap[rows] >= 0)]
+            early, later = rows[time[rows] <= 0], rows[time[rows] > 0]
+            set_gains(first, user[early], ap[early], self.gain[early])
+            gains = Gains(first, time[later], user[later], ap[later], self.gain[later])
+        linked = gains.first.max(1) > 0
+        linked[gains.user[gains.gain > 0]] = True
+        if not linked.all():
+            warnings.append(
+                f"{self.path}: {(~linked).sum():,} user(s), the first being user "
+                f"{linked.argmin()}, "
+                "have no link, so no AP can serve them"
+            )
+        return gains, warnings
+
+    def _match_matrix(
+        self, side: str, rosters: Mapping[str, Roster], warnings: list[str]
+    ) -> tuple[Ints, Roster]:
+        size = self.gain.shape[side == "ap"]
+        roster = rosters.get(SIDES[side]) or Roster.of(size)
+        if roster.listed != size:
+            other = self.gain.shape[side == "user"]
+            cure = "It looks transposed" if other == roster.listed else "Correct one of them"
+            raise ScenarioError(
+                f"{self.path}: the matrix is {self.gain.shape[0]:,} × {self.gain.shape[1]:,}, but "
+                f"the "
+                f"scenario has {roster.listed:,} {_NOUNS[side]}. It needs a row for each user and "
+                f"a column for each AP. {cure}"
+            )
+        labels = list(map(tidy, (self.labels or {}).get(side, [])))
+        names = list(map(tidy, roster.names_like(labels) or []))
+        if labels and len(set(names)) == size and set(labels) == set(names):
+            number = {name: n for n, name in enumerate(names)}
+            return np.array([number[label] for label in labels]), roster
+        if labels and roster.path and not is_a_count(labels):
+            warnings.append(_taken_in_order(self.path, side, roster, "as they come"))
+        return np.arange(size), roster
+
+    def _match_rows(
+        self, side: str, rosters: Mapping[str, Roster], warnings: list[str]
+    ) -> tuple[Ints, Roster]:
+        table, roster = self.table, rosters.get(SIDES[side])
+        assert table is not None
+        cells = table.columns[side]
+        labels = {text: tidy(text) for text in dict.fromkeys(cells.texts)}
+        choose = f"'columns: {{{side}: {{name: {cells.header}, unit: name}}}}'"
+        known, cure = _known_labels(set(labels.values()), cells.unit.lower(), roster, choose)
+        if known is None:
+            raise table.error(0, f"the {_NOUNS[side]} {cure}")
+        for text, label in labels.items():
+            if not label or label not in known:
+                what = (
+                    f"{side} {quote(label)} does not exist. {cure}"
+                    if label
+                    else f"the {side} is empty. Fill it in"
+                )
+                raise table.error(cells.texts.index(text), what)
+        if roster and roster.path and not roster.names and None in map(as_number, known):
+            warnings.append(_taken_in_order(self.path, side, roster, "in sorted order"))
+        numbers = np.array([known[labels[text]] for text in cells.texts])
+        return numbers, roster or Roster.of(numbers.max() + 1)
+
+
+def set_gains(matrix: Floats, user: Ints, ap: Ints, gain: Floats) -> None:
+    """Of several rows for one link, the last counts."""
+    _, last = np.unique((user * matrix.shape[1] + ap)[::-1], return_index=True)
+    matrix[user[::-1][last], ap[::-1][last]] = gain[::-1][last]
+
+
+def _known_labels(
+    labels: set[str], unit: str, roster: Roster | None, choose: str
+) -> tuple[Mapping[str, int] | None, str]:
+    """Each label's number, and the cure for one that has none. None if that cannot be told."""
+    numbers = {label: as_number(label) for label in labels}
+    numeric = None not in numbers.values()
+    count = roster.listed if roster else limits.USERS
+    indexed = {label: n for label, n in numbers.items() if n is not None and 0 <= n < count}
+    names = roster.names_like(labels) if roster else None
+    named = {tidy(name): n for n, name in enumerate(names or [])}
+    if (
+        roster
+        and names
+        and unit != "index"
+        and (labels <= named.keys() or not numeric or roster.by_name)
+    ):
+        if len(named) < len(names):
+            return None, f"are named, but {roster.path} repeats a name"
+        differ = len(indexed) == len(labels) and any(
+            named.get(each) != indexed[each] for each in labels
+        )
+        if differ and not unit and not roster.by_name:
+            return (
+                None,
+                f"may be numbered from 0, or named as in {roster.path}. Say which: {choose} or "
+                f"'unit: index'",
+            )
+        return named, f"{roster.path} does not list that name"
+    if unit == "index" or (numeric and unit != "name" and (roster or 0 in numbers.values())):
+        return (
+            indexed,
+            f"They are numbered 0 to {count - 1}. If these count from 1, or are names, write "
+            f"{choose}",
+        )
+    if roster and len(labels) != count:
+        return (
+            None,
+            f"have {len(labels):,} names here, but the scenario has {count:,}. Correct one of them",
+        )
+    return {label: n for n, label in enumerate(in_natural_order(labels))}, ""
+
+
+def _taken_in_order(path: Path, side: str, roster: Roster, order: str) -> str:
+    return (
+        f"{path} names its {_NOUNS[side]}, but {roster.path} has no such names, so they take its "
+        f"rows {order}. To match them, give that file 'columns: {{name: HEADER}}'"
+    )
+
+
+def _check_rows(table: Table, time: Floats, user: Ints, ap: Ints) -> list[str]:
+    link = user * (ap.max() + 1) + ap
+    order = np.lexsort((link, time))
+    for n in np.flatnonzero((np.diff(link[order]) == 0) & (np.diff(time[order]) == 0))[:1]:
+        cure = "Keep one" if "time" in table.columns else "Keep one, or add a 'time' column"
+        raise table.error(order[n + 1], f"line {table.lines[order[n]]} gives this link too. {cure}")
+    warnings = []
+    if time.min() > 0:
+        warnings.append(f"{table.path}: no link exists until its first row, at {time.min():g} s")
+    full = len(np.unique(link)) * len(np.unique(time))
+    if full / 2 <= len(link) < full:
+        warnings.append(
+            f"{table.path}: a link with no row at some time keeps its last value. To say that it "
+            "is gone, give it a row with an empty value"
+        )
+    return warnings
+
+
+def read_gains(path: Path, keys: PathLoss) -> GainFile:
+    raw, digest = read_bytes(path, limits.DATA_BYTES)
+    if raw.startswith(NPY):
+        return _from_matrix(path, digest, read_npy(path, raw), keys)
+    if raw.startswith(b"\x80"):
+        raise ScenarioError(f"{path}: this is a pickle, which is never loaded. Use numpy.save")
+    del raw
+    text = read_data(path, keys)
+    try:
+        table = read_table(path, keys, _WANTED, [("user", "ap", form) for form in WORDS], text)
+    except NoHeader as error:
+        if keys.columns or set(error.found) - {"user"}:
+            raise
+        return _from_matrix(path, digest, read_csv_matrix(path, text.content, keys.decimal), keys)
+    name = max(
+        (form for form in WORDS if form in table.columns), key=lambda form: form in keys.mapping
+    )
+    table, cells, time = table.without(*WORDS.keys() - {name}), table.columns[name], None
+    form = "gain_db" if name == "gain" and cells.unit.lower() == "db" else name
+    if "time" in table.columns:
+        table, times, _ = read_times(table, keys.time_format, keys.decimal, [name])
+        time = times.seconds
+    values = read_values(table, name, keys.decimal, form != "gain")
+    gain, doubts = as_gains(values, form, table.error, "call the column {}")
+    warnings = [*table.warnings, *(f"{path}: {doubt}" for doubt in doubts)]
+    return GainFile(path, Source(digest, table.reading(), warnings), gain, table, time)
+
+
+def _from_matrix(path: Path, digest: str, matrix: Matrix, keys: PathLoss) -> GainFile:
+    values, (users, aps) = matrix.values.ravel(), matrix.values.shape
+    form = keys.values.replace("-", "_") if keys.values else form_of(values)
+    gain, doubts = as_gains(values, form, matrix.blame, "write 'values: {}'")
+    reading = f"{path}: a matrix of {users:,} user(s) × {aps:,} AP(s), read as {WORDS[form]}"
+    source = Source(digest, reading, [f"{path}: {doubt}" for doubt in doubts])
+    return GainFile(path, source, gain.reshape(users, aps), labels=matrix.labels)

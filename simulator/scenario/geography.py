@@ -1,0 +1,184 @@
+"""Puts the sites, the users and their movement on one map, and crops it."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.errors import ScenarioError
+from simulator.units import LENGTH
+
+from . import plane
+from .document import Document
+from .movement.log import Log
+from .movement.paths import Paths
+from .movement.window import Window
+from .outliers import NOUNS, Spots, Survey
+from .roster import Roster
+from .schema import Settings
+from .sites import Sites
+
+DEFAULT_COUNTS = {"access_points": 4, "users": 8}
+
+
+@dataclass
+class Geography:
+    """Each dict is by scenario key, and lacks what is generated. Positions are in metres."""
+
+    positions: dict[str, Floats] = field(default_factory=dict)
+    files: dict[str, Sites] = field(default_factory=dict)  # the rows that are kept
+    rosters: dict[str, Roster] = field(default_factory=dict)
+    paths: Paths | None = None
+    survey: Survey | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def extent(self) -> list[Floats]:
+        """Every place that is given."""
+        travelled = [self.paths.origin, self.paths.target] if self.paths else []
+        return [*self.positions.values(), *travelled]
+
+    def origins(self) -> dict[str, list[str]]:
+        """Who each number is, where it is not simply the row of a file."""
+        return {
+            name: [roster.names[0][row] for row in roster.kept]
+            if roster.names
+            else [f"line {line}" for line in self.files[name].table.lines]
+            for name, roster in self.rosters.items()
+            if roster.by_name or len(roster.kept) < roster.listed
+        }
+
+
+class Mapper:
+    """`moving` is a log, the part of it to use, the run's duration, and when its last task ends."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        files: dict[str, Sites],
+        moving: tuple[Log, Window, float, float] | None,
+        document: Document,
+    ) -> None:
+        self.settings, self.files, self.moving, self.document = settings, files, moving, document
+        self.crop, self.map = settings.crop, Geography()
+
+    def draw(self) -> Geography:
+        for name in DEFAULT_COUNTS:
+            if given := getattr(self.settings, name).positions:
+                self.map.positions[name] = np.array(given)
+                self.map.rosters[name] = Roster.of(len(given))
+        spots = {name: _spots(sites) for name, sites in self.files.items()}
+        if self.moving:
+            log, window, *_ = self.moving
+            fixes = np.union1d(window.legs, window.legs + 1)
+            spots["users"] = Spots(
+                log.path, log.coordinates[fixes], log.user[fixes], lambda row: log.place(fixes[row])
+            )
+        if not spots:
+            return self.map
+        self.geographic = self._in_degrees()
+        self.centre = self._centre(next(iter(spots.values())))
+        kept = {name: self._inside(each) for name, each in spots.items()}
+        self._survey({name: _only(each, kept[name]) for name, each in spots.items()})
+        for name, sites in self.files.items():
+            self._place_sites(name, sites, kept[name])
+        if self.moving:
+            self._place_movers(*self.moving)
+        if self.geographic:
+            self._start_from_the_corner()
+        return self.map
+
+    def _in_degrees(self) -> bool:
+        forms = {sites.table.path: sites.geographic for sites in self.files.values()}
+        if self.moving:
+            forms[self.moving[0].path] = self.moving[0].geographic
+        in_degrees = [path for path, geographic in forms.items() if geographic]
+        if in_degrees and (self.map.positions or len(in_degrees) < len(forms)):
+            raise ScenarioError(
+                f"{in_degrees[0]}: this file is in latitude and longitude, but the other "
+                "positions are in metres, and nothing relates the two. Give both in the same form"
+            )
+        return bool(in_degrees)
+
+    def _centre(self, first: Spots) -> Floats:
+        self.middle = plane.middle(first.coordinates, self.geographic)
+        if self.crop and self.geographic and abs(self.crop.center[0]) > 90:
+            raise self.document.error(("crop", "center"), "give the latitude first, within ±90°")
+        return np.array(self.crop.center) if self.crop else self.middle
+
+    def _inside(self, spots: Spots) -> Ints:
+        if not self.crop:
+            return np.arange(len(spots.owner))
+        reach = plane.distances(spots.coordinates, self.centre, self.geographic)
+        return np.flatnonzero(reach <= self.crop.radius)
+
+    def _survey(self, spots: dict[str, Spots]) -> None:
+        counts = {
+            name: len(self.map.positions.get(name, ()))
+            or getattr(self.settings, name).count
+            or usual
+            for name, usual in DEFAULT_COUNTS.items()
+        }
+        self.map.survey = Survey(spots, counts, self.geographic, self.centre, bool(self.crop))
+        self.map.survey.check()
+
+    def _flat(self, coordinates: Floats) -> Floats:
+        return plane.project(coordinates, self.centre) if self.geographic else coordinates
+
+    def _note_crop(self, name: str, path: Path, kept: int, listed: int) -> None:
+        if self.crop and not kept:
+            raise self.document.error(
+                ("crop",),
+                f"none of the {NOUNS[name]} in {path.name} is within "
+                f"{LENGTH.show(self.crop.radius)} of this center. Widen it, or try "
+                f"'center: {self.middle.round(5).tolist()}'",
+            )
+        if self.crop:
+            self.map.notes.append(f"{path}: the crop keeps {kept:,} of {listed:,} {NOUNS[name]}")
+
+    def _place_sites(self, name: str, sites: Sites, rows: Ints) -> None:
+        path, listed = sites.table.path, len(sites.coordinates)
+        self._note_crop(name, path, len(rows), listed)
+        self.map.files[name] = sites.keeping(rows) if self.crop else sites
+        self.map.positions[name] = self._flat(sites.coordinates[rows])
+        self.map.rosters[name] = Roster(listed, rows, path, sites.names)
+
+    def _place_movers(self, log: Log, window: Window, duration: float, horizon: float) -> None:
+        ends = window.legs, window.legs + 1
+        times = [log.time[fixes] - window.start for fixes in ends]
+        places = [self._flat(log.coordinates[fixes]) for fixes in ends]
+        paths = Paths(log.user[window.legs], times[0], times[1], *places).until(horizon)
+        before = len(np.unique(paths.user[paths.start < duration]))
+        if self.crop:
+            paths = paths.within(self._flat(self.centre[None])[0], self.crop.radius)
+        users = np.unique(paths.user[paths.start < duration])
+        self.map.notes.append(
+            f"{log.path}: {before:,} of its {len(log.names):,} user(s) appear in the run"
+        )
+        self._note_crop("users", log.path, len(users), before)
+        self.map.rosters["users"] = roster = Roster(
+            len(log.names), users, log.path, [log.names], True
+        )
+        paths = replace(paths, user=roster.renumbered(paths.user))
+        self.map.paths = paths.keeping(paths.user >= 0)
+        self.map.positions["users"] = self.map.paths.positions(0.0)
+
+    def _start_from_the_corner(self) -> None:
+        """Degrees become metres east and north of the south-west corner."""
+        corner, paths = np.vstack(self.map.extent()).min(0), self.map.paths
+        self.map.positions = {name: each - corner for name, each in self.map.positions.items()}
+        if paths:
+            self.map.paths = replace(
+                paths, origin=paths.origin - corner, target=paths.target - corner
+            )
+
+
+def _spots(sites: Sites) -> Spots:
+    path, lines = sites.table.path, sites.table.lines
+    return Spots(path, sites.coordinates, np.arange(len(lines)), lambda row: (path, lines[row]))
+
+
+def _only(spots: Spots, rows: Ints) -> Spots:
+    return Spots(
+        spots.path, spots.coordinates[rows], spots.owner[rows], lambda row: spots.place(rows[row])
+    )

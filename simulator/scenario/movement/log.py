@@ -1,0 +1,157 @@
+"""All the fixes of one file, or of a pattern of files, by user and in order of time."""
+
+import glob
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.errors import ScenarioError
+
+from .. import limits, plane
+from ..roster import in_natural_order
+from ..schema import Mobility
+from ..sites import degrees_as_metres
+from ..table import Source, read_data
+from .fixes import Fixes
+from .formats import read_fixes
+
+SAME_PLACE = 0.01  # metres
+MOST_CLASHES = 0.2  # of the fixes. Real logs have a few; more means that users were mixed up
+
+
+@dataclass(frozen=True)
+class Log:
+    path: Path
+    names: list[str]
+    user: Ints
+    time: Floats
+    coordinates: Floats
+    geographic: bool
+    origin: Decimal
+    waypoints: bool
+    files: list[Path]
+    file_and_line: Ints  # (n, 2)
+    source: Source
+
+    def place(self, fix: int) -> tuple[Path, int]:
+        file, line = self.file_and_line[fix].tolist()
+        return self.files[file], line
+
+
+def read_log(path: Path, keys: Mobility) -> Log:
+    files, digests, size = [], [], 0
+    for each in _matching(path, keys):
+        text = read_data(each, keys)
+        if (size := size + len(text.content)) > limits.DATA_BYTES:
+            cure = "Narrow the pattern"
+            raise ScenarioError(
+                f"{path}: " + limits.too_many("bytes", size, limits.DATA_BYTES, cure)
+            )
+        digests.append(text.digest)
+        if text.content.strip() or each == path:  # some of T-Drive's files are empty
+            files.append(read_fixes(each, text, keys))
+        del text
+    _check_alike(path, files)
+    by_file = _names(files, several=files[0].path != path)
+    names = in_natural_order({name for own in by_file for name in own})
+    number = {name: n for n, name in enumerate(names)}
+    origin, geographic = min(each.origin for each in files), files[0].geographic
+    user = np.concatenate(
+        [
+            np.array([number[name] for name in own])[each.user]
+            for each, own in zip(files, by_file, strict=True)
+        ]
+    )
+    time = np.concatenate([each.time + float(each.origin - origin) for each in files])
+    coordinates = np.vstack([each.coordinates for each in files])
+    places = np.vstack(
+        [np.column_stack([0 * each.line + n, each.line]) for n, each in enumerate(files)]
+    )
+    rows, warnings = _in_order(path, user, time, coordinates, geographic)
+    warnings += [text for each in files for text in each.warnings][:20]
+    warnings += [] if geographic else degrees_as_metres(path, coordinates)
+    if files[0].path != path:  # its users are named after its files
+        digests = [hashlib.sha256(repr((digests, by_file)).encode()).hexdigest()]
+    reading = (
+        f"{path}: {len(rows):,} fixes of {len(names):,} user(s) over {np.ptp(time):,.0f} s, "
+        + f"in {len(files):,} files, " * (len(files) > 1)
+        + f"read as {files[0].reading}"
+    )
+    return Log(
+        path,
+        names,
+        user[rows],
+        time[rows],
+        coordinates[rows],
+        geographic,
+        origin,
+        files[0].waypoints,
+        [each.path for each in files],
+        places[rows],
+        Source(digests[0], reading, warnings),
+    )
+
+
+def _matching(path: Path, keys: Mobility) -> list[Path]:
+    pattern = Path((keys.file or "").replace("\\", "/"))
+    if path.exists() or not set("*?[") & set(str(pattern)):
+        return [path]
+    # The scenario's own folder may have brackets in its name.
+    folder = Path() if pattern.is_absolute() else Path(*path.parts[: -len(pattern.parts)])
+    found = [folder / name for name in glob.glob(str(pattern), root_dir=folder, recursive=True)]
+    if found := sorted(each for each in found if each.is_file()):
+        return found
+    raise ScenarioError(f"{path}: no file matches this pattern. Check the path")
+
+
+def _check_alike(path: Path, files: Sequence[Fixes]) -> None:
+    if not files:
+        raise ScenarioError(f"{path}: every file that matches is empty. Check the pattern")
+    for each in files:
+        for row in np.flatnonzero(~(np.abs(each.coordinates) <= 1e8).all(1))[:1]:
+            raise ScenarioError(
+                f"{each.path}, line {each.line[row]}: this is no position. Correct it"
+            )
+        forms = [(one.geographic, one.waypoints, one.origin > 1e8) for one in (each, files[0])]
+        if forms[0] != forms[1]:
+            raise ScenarioError(
+                f"{each.path}: its positions or times are not of the same kind as those in "
+                f"{files[0].path.name}. Narrow the pattern"
+            )
+
+
+def _names(files: Sequence[Fixes], several: bool) -> list[list[str]]:
+    """A file that names no user is one user, called after the file."""
+    stems = [Path(each.path.name.removesuffix(".gz")).stem for each in files]
+    if len(set(stems)) < len(stems):
+        parts = [each.path.parts for each in files]
+        shared = next(n for n, names in enumerate(zip(*parts, strict=False)) if len(set(names)) > 1)
+        stems = ["/".join(own[shared:]) for own in parts]
+    return [
+        # Nodes are numbered afresh in each file.
+        [f"{stem}/{name}" if several and each.waypoints else name for name in each.names]
+        if each.names
+        else [stem]
+        for each, stem in zip(files, stems, strict=True)
+    ]
+
+
+def _in_order(
+    path: Path, user: Ints, time: Floats, coordinates: Floats, geographic: bool
+) -> tuple[Ints, list[str]]:
+    """One row for each user and time, whatever order the file had them in."""
+    order = np.lexsort((*coordinates.T, time, user))
+    again = np.flatnonzero((np.diff(user[order]) == 0) & (np.diff(time[order]) == 0)) + 1
+    apart = plane.distances(coordinates[order[again]], coordinates[order[again - 1]], geographic)
+    clashes, rows = int((apart > SAME_PLACE).sum()), np.delete(order, again)
+    text = f"{path}: {clashes:,} fix(es) put a user in a second place at the same time"
+    if clashes > max(MOST_CLASHES * len(order), 1):
+        raise ScenarioError(
+            f"{text}. Name the users' column with 'columns: {{user: HEADER}}', or give finer times"
+        )
+    return rows, [f"{text}, and are left out"] * bool(clashes)

@@ -1,0 +1,101 @@
+"""The part of a log that one run uses."""
+
+import math
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator import units
+from simulator.arrays import Ints
+from simulator.errors import quote
+
+from .. import limits, plane
+from ..document import Document
+from ..schema import Mobility
+from ..timestamps import moment_of
+from .log import Log
+
+JUMP = 60.0  # m/s
+_KEY = ("users", "mobility")
+
+
+class Window(NamedTuple):
+    start: float  # on the log's clock
+    legs: Ints  # each leg runs from this fix to the next
+    note: str
+    warnings: list[str]
+
+
+def window_of(
+    log: Log, keys: Mobility, duration: float, horizon: float, default: Decimal, document: Document
+) -> Window:
+    """Legs up to `horizon` are kept, for the last tasks. `default` is a timestamp to start at."""
+    joined = np.flatnonzero(np.diff(log.user) == 0)
+    begins, ends = log.time[joined], log.time[joined + 1]
+    longest = math.inf if log.waypoints else keys.max_gap or math.inf
+    gap = ends - begins > longest
+    if gap.all():
+        cure = "Raise 'max_gap'" if gap.any() else "A path needs two fixes or more"
+        raise document.error(_KEY, f"no user in {log.path.name} is ever present. {cure}")
+    start, warnings = _start(log, keys, default, document), []
+
+    def during(length: float) -> Any:
+        return (ends > start) & (begins < start + length)
+
+    if not (during(duration) & ~gap).any():
+        later = begins[~gap & (begins >= start)]
+        nearest = float(later.min() if len(later) else begins[~gap].min())
+        empty = f"nobody in {log.path.name} is present from {_shown(log, start)} for {duration:g} s"
+        if keys.start or default:
+            raise document.error((*_KEY, "start"), f"{empty}. Try 'start: {_shown(log, nearest)}'")
+        start = nearest
+        warnings.append(f"{empty}, so the run starts at {_shown(log, start)}. Or set 'start'")
+    if (left := ends.max() - start) < duration - 1e-3:
+        warnings.append(
+            f"{log.path.name} ends {left:g} s into the run, and no task arrives after that"
+        )
+
+    metres = plane.distances(log.coordinates[joined], log.coordinates[joined + 1], log.geographic)
+    jump, used = ~gap & (metres > JUMP * (ends - begins) + 0.01), during(duration)
+    gaps = f"gap(s) of over {units.TIME.show(longest)}" if longest < math.inf else "gap(s)"
+    jumps = f"jump(s) of over {JUMP:g} m/s"
+    note = (
+        f"{log.path}: the run starts at {_shown(log, start)}. It meets {(gap & used).sum():,} of "
+        f"{gap.sum():,} {gaps}, and {(jump & used).sum():,} of {jump.sum():,} {jumps}"
+    )
+    if (gap & used).any():
+        warnings.append(
+            f"users are absent in {(gap & used).sum():,} {gaps}. 'max_gap' sets this limit"
+        )
+    if (jump & used).any():
+        path, line = log.place(joined[jump & used][0] + 1)
+        warnings.append(
+            f"{(jump & used).sum():,} {jumps}, the first at line {line} of {path.name}, are "
+            "followed as they stand. If they are errors of the receiver, remove those fixes"
+        )
+    return Window(start, joined[during(horizon) & ~gap], note, warnings)
+
+
+def _start(log: Log, keys: Mobility, default: Decimal, document: Document) -> float:
+    if keys.start is None:
+        return float(default - log.origin) if default else 0.0
+    try:
+        if ":" not in keys.start and keys.start.count("-") < 2:
+            seconds = units.TIME.parse(keys.start)
+            is_unix = seconds >= limits.DURATION
+            return float(Decimal(repr(seconds)) - log.origin) if is_unix else seconds
+        moment = moment_of(keys.start)
+    except ValueError as error:
+        forms = "Give a time such as 10 min, or a timestamp such as 2008-02-02 14:00:00"
+        why = f"{quote(keys.start)} cannot be read: {error}. {forms}"
+        raise document.error((*_KEY, "start"), why) from None
+    midnight = log.origin // 86400 * 86400 if 0 <= moment < 86400 else 0  # a time of the first day
+    return float(moment + midnight - log.origin)
+
+
+def _shown(log: Log, time: float) -> str:
+    if not 1e8 < log.origin + Decimal(time) < 1e11:
+        return f"{time:.12g} s"
+    return datetime.fromtimestamp(float(log.origin) + time, UTC).isoformat(" ")[:-6]
