@@ -30,6 +30,7 @@ def collect(
         totals = {policy["label"]: _Totals() for policy in meta["policies"]}
         for record in group:
             rows["details/first_positions"] += _rows_of(record.get("positions", {}))
+            rows["details/first_paths"] += _rows_of(record.get("paths", {}))
             rows["details/pairs"] += [
                 row_keys(meta, point, pair["policy"])
                 | {"replication": record["replication"]}

@@ -14,10 +14,11 @@ _URBAN = {
 
 def gain_at(distance: Any, model: Mapping[str, Any]) -> Any:
     """`model` is a point's `path_loss` in run.json."""
+    covered = distance <= (model.get("coverage") or np.inf) * (1 + 1e-12)
     if model["model"] in _URBAN:
-        return 10 ** (-_urban_loss(np.maximum(distance, 10.0), model) / 10)
+        return covered * 10 ** (-_urban_loss(np.maximum(distance, 10.0), model) / 10)
     metres = np.maximum(distance, model["min_distance"])
-    return 10 ** (-model["intercept"] / 10) * metres ** (-model["slope"] / 10)
+    return covered * 10 ** (-model["intercept"] / 10) * metres ** (-model["slope"] / 10)
 
 
 def _urban_loss(ground: Any, model: Mapping[str, Any]) -> Any:

@@ -15,6 +15,7 @@ CAUSES = {
     "cycles": "they needed more cycles than declared",
     "declined": "the policy turned them away",
     "device": "the device was too slow",
+    "unreachable": "no AP was within reach",
     "server_busy": "their server was still busy",
 }
 _UNITS = {

@@ -21,7 +21,7 @@ def point_of(scenario):
 
 def channel_of(scenario):
     point = point_of(scenario)
-    return Channel(point.settings, 0, *place(point, 0))
+    return Channel(point, 0, *place(point, 0))
 
 
 def at_distance(distance, radio, users=1):

@@ -35,8 +35,12 @@ def network_map(results: Results) -> Plate | None:
     aps, users = (
         places.loc[places["kind"] == kind, ["x_m", "y_m"]].to_numpy() for kind in ("ap", "user")
     )
+    if np.isnan(aps).any() or np.isnan(users).any():  # a table of gains needs no positions
+        return None
+    walked = results.details.get("first_paths", places[:0].assign(stay=0))
+    stays = [stay[["x_m", "y_m"]].to_numpy() for _, stay in walked.groupby("stay")]
     size = float(np.clip(22 / np.sqrt(len(users) + len(aps)), 1.0, 4.5))
-    width, height = np.ptp(np.vstack([aps, users]), axis=0) + 1.0
+    width, height = np.ptp(np.vstack([aps, users, *stays]), axis=0) + 1.0
     figure, (axes,) = panels(height=0.45 + 2.9 * float(np.clip(height / width, 0.4, 1.2)))
     entries: dict[str, Any] = {}
 
@@ -54,7 +58,12 @@ def network_map(results: Results) -> Plate | None:
     mark("User", users, 1.0, marker="o", color=COLOURS[0], markeredgewidth=0)
     mark("AP", aps, 1.2 + 1.2 / size, marker="^", color="black", markeredgewidth=0, zorder=4)
     caption = "Positions at the start of the first drop."
-    if work := _first_work(results):
+    if stays:
+        entries["Path"] = path = {"color": COLOURS[0], "linewidth": 0.2 + size / 9, "alpha": 0.5}
+        axes.add_collection(LineCollection(stays, rasterized=len(stays) > 500, zorder=0.5, **path))
+        axes.autoscale_view()
+        caption = "Each user is marked where it first appears, and a line shows its path."
+    elif work := _first_work(results):
         policy, tasks, links = work
         links = links[links["ap"] >= 0]
         split = (links["largest_share"] < SPLIT_BELOW).to_numpy()

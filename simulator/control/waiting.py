@@ -1,6 +1,6 @@
-"""How long a waiting task has left."""
+"""Waiting tasks that are not worth planning: no time is left, or there is no AP."""
 
-from simulator.engine.interface import Cause, KnownTask, Refusal, Shortfall, Unit
+from simulator.engine.interface import Cause, KnownTask, Observation, Refusal, Shortfall, Unit
 from simulator.instants import blur
 
 
@@ -28,3 +28,10 @@ def expiry(task: KnownTask, now: float, capacity: float) -> Refusal:
         0.0 if task.cause else min(max(task.arrival + task.deadline - now, 0.0), cycles / capacity)
     )
     return Refusal(task, Shortfall(Cause.EXPIRED, cycles / capacity, left, Unit.S), True)
+
+
+def no_ap(seen: Observation, user: int, chosen: int | None = None) -> Shortfall:
+    """For a task that can use no AP, or not the `chosen` one. Was that because one is down?"""
+    links = seen.links(user)
+    down = any(links[ap] > 0 for ap in seen.down if chosen in (None, ap))
+    return Shortfall(Cause.OUTAGE if down else Cause.UNREACHABLE, 1, 0, Unit.AP)

@@ -27,6 +27,7 @@ class Cause(IntEnum):
     SERVER_BUSY = 9
     DECLINED = 10
     DEVICE = 11
+    UNREACHABLE = 12
 
 
 class Servers(Enum):
@@ -94,6 +95,7 @@ class Observation(NamedTuple):
     down: Sequence[int]  # APs
     gains: Callable[[Ints], Floats]  # (users, APs), as they are believed to be; 0 to a down AP
     distances: Callable[[int], Floats]  # from a user to each AP
+    links: Callable[[int], Floats]  # above 0 for each AP that a user has a link to, even a down one
     ended: Sequence[Ending]  # since the last observation, if the controller asks for them
 
 
@@ -143,9 +145,6 @@ class Shortfall(NamedTuple):
     needed: float
     available: float
     unit: Unit
-
-
-NO_AP = Shortfall(Cause.OUTAGE, 1, 0, Unit.AP)
 
 
 class Refusal(NamedTuple):

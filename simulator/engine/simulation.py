@@ -37,7 +37,7 @@ class Simulation:
             point.devices["amplifier_efficiency"],
             sink,
         )
-        self.channel = Channel(settings, replication, *positions)
+        self.channel = Channel(point, replication, *positions)
         self.network = network = Network(
             clock, point, self.channel, self.ledger, controller.servers
         )
@@ -72,6 +72,7 @@ class Simulation:
             network.down,
             self._believed_gains,
             self.channel.distances,
+            self.channel.links,
             self.take_endings(),
         )
 

@@ -36,7 +36,7 @@ class Hindsight:
         known: dict[Any, float],
     ) -> None:
         self.point, self.pooled, self.known = point, pooled, known
-        self.channel = Channel(point.settings, replication, *positions)
+        self.channel = Channel(point, replication, *positions)
         self.held = np.empty((len(_KEPT), 0))
         self.total = 0.0
 

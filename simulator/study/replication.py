@@ -12,6 +12,7 @@ from simulator.control.factory import controller_for
 from simulator.engine.ledger import Chunk, Columns
 from simulator.engine.simulation import Simulation
 from simulator.errors import PolicyError, quote
+from simulator.scenario.movement.paths import Paths
 from simulator.scenario.schema import PolicyChoice
 from simulator.world.placement import place
 
@@ -21,6 +22,8 @@ from .study import Study, Unit
 
 # Takes a table's name, the columns that are the same on every row, and the other columns.
 Writer = Callable[[str, dict[str, Any], Columns], None]
+
+MAPPED_POINTS = 20_000
 
 
 def run_replication(
@@ -69,6 +72,8 @@ class Replication:
         }
         if self.unit == (0, 0):
             record["positions"] = {name: column.tolist() for name, column in self.places.items()}
+            if self.point.paths:
+                record["paths"] = path_table(self.point.paths)
         return record
 
     def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
@@ -106,3 +111,26 @@ def position_table(aps: Floats, users: Floats) -> Columns:
         "x_m": x,
         "y_m": y,
     }
+
+
+def path_table(paths: Paths) -> dict[str, list[Any]]:
+    """Points to draw: the ends of every stay, and as many corners between as a map can show."""
+    users, starts, _ = paths.stays
+    stay = (users + 1j * starts).searchsorted(paths.user + 1j * paths.start, "right") - 1
+    first, last = np.diff(stay, prepend=-1) > 0, np.diff(stay, append=len(users)) > 0
+    corners = first | (np.arange(len(stay)) % (len(stay) // MAPPED_POINTS + 1) == 0)
+    rows = np.vstack(
+        [
+            np.column_stack([stay, paths.user, paths.start, paths.origin])[corners],
+            np.column_stack([stay, paths.user, paths.end, paths.target])[last],
+        ]
+    )
+    stay, user, time, x, y = rows[np.lexsort((rows[:, 2], rows[:, 0]))].T
+    columns = {
+        "stay": stay.astype(int),
+        "user": user.astype(int),
+        "time_s": time,
+        "x_m": x,
+        "y_m": y,
+    }
+    return {name: column.tolist() for name, column in columns.items()}

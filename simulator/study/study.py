@@ -16,7 +16,7 @@ from analysis.files import FORMAT_VERSION
 from simulator.arrays import DEVICE, Floats
 from simulator.scenario.loader import Scenario
 from simulator.scenario.point import Point
-from simulator.scenario.schema import CELLULAR, PolicyChoice, Settings
+from simulator.scenario.schema import CELLULAR, FileKeys, PolicyChoice, Settings
 
 from .plugins import Plugin, Policies
 
@@ -170,6 +170,7 @@ def limits_of(point: Point) -> dict[str, Any]:
         "idle_power_w": float(point.idle_power.sum()),
         "replications": settings.replications,
         "path_loss": _fixed_path_loss(settings),
+        "origins": point.origins,
     }
 
 
@@ -181,6 +182,13 @@ def _fixed_path_loss(settings: Settings) -> dict[str, Any] | None:
     """The model, if the gains follow from the positions alone."""
     radio, model = settings.radio, settings.radio.path_loss
     drawn = model.model in CELLULAR and (model.shadowing or model.los == "random")
-    if drawn or radio.shadowing or radio.fading or settings.users.mobility:
+    if (
+        model.model == "table"
+        or drawn
+        or radio.shadowing
+        or radio.fading
+        or settings.users.mobility
+    ):
         return None
-    return {key: value for key, value in model if key not in model.idle_keys()}
+    unused = {*model.idle_keys(), *FileKeys.model_fields}
+    return {key: value for key, value in model if key not in unused} | {"coverage": radio.coverage}

@@ -8,7 +8,8 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.instants import blur, interval_at
-from simulator.scenario.schema import Settings
+from simulator.scenario.gains.links import Gains, set_gains
+from simulator.scenario.point import Point
 
 from .draws import Purpose, faded_gains, fading_gain, normal_table, stream
 from .mobility import Waypoints
@@ -32,7 +33,8 @@ class _Drift:
 class Channel:
     """Call `advance` with times that never go down, then read gains."""
 
-    def __init__(self, settings: Settings, replication: int, aps: Floats, users: Floats) -> None:
+    def __init__(self, point: Point, replication: int, aps: Floats, users: Floats) -> None:
+        settings = point.settings
         key = partial(stream, settings.seed, replication)
         self.radio = radio = settings.radio
         self.aps, self.positions = aps, users
@@ -46,14 +48,18 @@ class Channel:
         self.fading = fading = radio.fading
         self.fading_key = key(Purpose.FADING) if fading else 0
         self.k_factor = fading.k_factor if fading and fading.model == "rician" else 0.0
+        self.paths, self.table, self.changes = point.paths, point.gains, 0
         mobility = settings.users.mobility
-        self.mobility = mobility if mobility and mobility.speed > 0 else None
-        if self.mobility:
+        self.pace = math.inf  # the time between two steps of the users
+        if mobility and mobility.file:
+            self.pace = mobility.refresh
+        elif mobility and mobility.speed > 0:
+            self.pace, self.stride = mobility.step / mobility.speed, mobility.step
             self.waypoints = Waypoints(users, settings.area, key(Purpose.MOBILITY))
-        self.varies = bool(fading or self.mobility)
+        self.varies = point.gains_vary and (bool(fading or self.table) or self.pace < math.inf)
         self.block = self.step = 0
         self.next_change = 0.0
-        self._refresh_mean()
+        self.mean: Floats = self.table.first.copy() if self.table else self._modelled()
 
     def advance(self, now: float) -> float:
         """Move on to `now`, and return when the gains next change."""
@@ -62,11 +68,11 @@ class Channel:
             if self.fading:
                 self.block = interval_at(now, self.fading.coherence)
                 self.next_change = (self.block + 1) * self.fading.coherence
-            if self.mobility:
-                pace = self.mobility.step / self.mobility.speed
-                for _ in range(interval_at(now, pace) - self.step):
-                    self._walk(self.mobility.step)
-                self.next_change = min(self.next_change, (self.step + 1) * pace)
+            if self.pace < math.inf:
+                self._move_to(interval_at(now, self.pace))
+                self.next_change = min(self.next_change, (self.step + 1) * self.pace)
+            if self.table:
+                self.next_change = min(self.next_change, self._follow(self.table, now))
         return self.next_change
 
     def gain(self, user: int, ap: int) -> float:
@@ -80,12 +86,34 @@ class Channel:
             return faded_gains(self.mean, users, self.fading_key, self.block, self.k_factor)
         return self.mean.take(users, axis=0)
 
+    def links(self, user: int) -> Floats:
+        """Above 0 for each AP that the user has a link to."""
+        return self.mean[user]
+
     def distances(self, user: int) -> Floats:
         return np.hypot(*(self.aps - self.positions[user]).T)
 
-    def _walk(self, stride: float) -> None:
+    def _follow(self, table: Gains, now: float) -> float:
+        """Take up the table's changes so far. Returns the time of its next."""
+        rows = slice(self.changes, int(table.time.searchsorted(now + blur(now), "right")))
+        set_gains(self.mean, table.user[rows], table.ap[rows], table.gain[rows])
+        self.changes = rows.stop
+        return table.time.item(rows.stop) if rows.stop < len(table.time) else math.inf
+
+    def _move_to(self, step: int) -> None:
+        if step > self.step and not (self.shadow or self.sight):
+            self.step = step - 1  # nothing depends on the steps between
+        while self.step < step:
+            self._walk()
+
+    def _walk(self) -> None:
         self.step += 1
-        self.positions = self.waypoints.after(self.step * stride)
+        stride: Any
+        if self.paths:
+            before, self.positions = self.positions, self.paths.positions(self.step * self.pace)
+            stride = np.hypot(*(self.positions - before).T)[:, None]
+        else:
+            stride, self.positions = self.stride, self.waypoints.after(self.step * self.stride)
         if self.sight:
             self.sight.walk(self.step, stride / SIGHT_DECORRELATION)
         if self.shadow:
@@ -95,9 +123,11 @@ class Channel:
                 else self.radio.decorrelation
             )
             self.shadow.walk(self.step, stride / reach)
-        self._refresh_mean()
+        if not self.table:
+            self.mean = self._modelled()
 
-    def _refresh_mean(self) -> None:
+    def _modelled(self) -> Floats:
+        """The gains without fading, from the positions."""
         model = self.radio.path_loss
         distance = np.hypot(*(self.positions.T[:, :, None] - self.aps.T[:, None, :]))
         self.in_sight: Any = model.los == "always"
@@ -113,4 +143,6 @@ class Channel:
             loss = log_distance(model, distance)
         if self.shadow:
             loss = loss + spread * self.shadow.values
-        self.mean: Floats = np.ascontiguousarray(10.0 ** (loss / -10.0))
+        if self.radio.coverage:
+            loss = np.where(distance <= self.radio.coverage, loss, math.inf)
+        return np.ascontiguousarray(10.0 ** (loss / -10.0))

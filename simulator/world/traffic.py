@@ -8,12 +8,14 @@ import numpy as np
 
 from simulator.instants import blur
 from simulator.scenario.distribution import lognormal_factor
+from simulator.scenario.movement.paths import SAME_TIME
 from simulator.scenario.point import Point
 
 from .draws import Purpose, stream, uniform
 
 # time, bits, declared cycles per bit, deadline, true cycles per bit
 Arrival = tuple[float, float, float, float, float]
+Stays = list[tuple[float, float]]  # when a user is present
 _FROM_CLASS = (math.nan,) * 3
 
 
@@ -27,7 +29,7 @@ class Traffic:
         self.arrival_key = stream(settings.seed, replication, Purpose.ARRIVALS)
         self.task_key = stream(settings.seed, replication, Purpose.TASKS)
         self.attributes = self.kind.size, self.kind.cycles_per_bit, self.kind.deadline
-        self.trace = point.traces.get(class_index)
+        self.trace, self.paths = point.traces.get(class_index), point.paths
         if self.trace:
             self.by_user = np.argsort(self.trace.users, kind="stable")
             self.first_row = self.trace.users[self.by_user].searchsorted(
@@ -60,12 +62,26 @@ class Traffic:
         if self.trace:
             for row in self.by_user[self.first_row[user] : self.first_row[user + 1]]:
                 yield self.trace.times.item(row), tuple(self.trace.attributes[row].tolist())
-        elif self.kind.arrivals == "poisson":
-            time, rate = 0.0, self.kind.rate or math.nan
-            for number in count():
-                time -= math.log(uniform(self.arrival_key, user, number, self.class_index)) / rate
-                yield time, _FROM_CLASS
         else:
-            period = self.kind.period or math.nan
-            for number in count():
-                yield number * period, _FROM_CLASS
+            stays = self.paths.stays_of(user) if self.paths else [(0.0, math.inf)]
+            poisson = self.kind.arrivals == "poisson"
+            for time in self._poisson(user, stays) if poisson else self._periodic(stays):
+                yield time, _FROM_CLASS
+
+    def _poisson(self, user: int, stays: Stays) -> Iterator[float]:
+        """The process has no memory, so it can start afresh with each stay."""
+        rate, numbers = self.kind.rate or math.nan, count()
+        for time, end in stays:
+            for number in numbers:
+                time -= math.log(uniform(self.arrival_key, user, number, self.class_index)) / rate
+                if time > end:
+                    break
+                yield time
+
+    def _periodic(self, stays: Stays) -> Iterator[float]:
+        period = self.kind.period or math.nan
+        for start, end in stays:
+            for number in count(max(math.ceil((start - SAME_TIME * bool(start)) / period), 0)):
+                if number * period > end + SAME_TIME:
+                    break
+                yield number * period

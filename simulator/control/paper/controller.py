@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from simulator.allocation.devices import device_time
-from simulator.control.waiting import expiry, time_to_finish
+from simulator.control.waiting import expiry, no_ap, time_to_finish
 from simulator.engine.interface import (
-    NO_AP,
     Cause,
     Controller,
     Decision,
@@ -42,6 +43,7 @@ class PaperController(Controller):
         )
         # Only a changing channel, or a plug-in's own powers, can leave an upload behind its plan.
         self.may_lag = point.gains_vary or not solver.policy.built_in
+        self.may_lack_links = point.may_lack_links
         self.first_draft: Draft | None = None
 
     def decide(self, seen: Observation) -> Decision:
@@ -50,6 +52,9 @@ class PaperController(Controller):
         lagging, silenced = (
             behind_plan(network, seen) if self.may_lag and network.cap and uploads else ([], {})
         )
+        if self.may_lack_links:
+            lost = [each for each in uploads if not seen.links(each.task.user)[each.ap]]
+            silenced |= dict.fromkeys(lost, Cause.CHANNEL)
         if uploads:
             silenced |= without_cpu(network, seen, silenced)
             uploads = [each for each in uploads if each not in silenced] if silenced else uploads
@@ -89,21 +94,29 @@ class PaperController(Controller):
     def _candidates(self, seen: Observation) -> tuple[list[KnownTask], list[float], list[Refusal]]:
         """The tasks worth trying, the time to plan each for, and the refusals of the others."""
         candidates, times, refusals, capacity = [], [], [], self.most_cpu
-        all_down = (
-            seen.down
-            and self.network.devices is None
-            and len(set(seen.down)) == len(self.network.capacity)
-        )
+        cut_off = self._cut_off(seen)
         for task in seen.waiting:
             time = time_to_finish(task, seen.time, capacity)
             if not time or task.cause:
                 refusals.append(expiry(task, seen.time, capacity))
-            elif all_down:
-                refusals.append(self._refusal(task, NO_AP, seen.time))
+            elif task in cut_off and not self._fits_on_device(task, time):
+                refusals.append(self._refusal(task, no_ap(seen, task.user), seen.time))
             else:
                 candidates.append(task)
                 times.append(time)
         return candidates, times, refusals
+
+    def _cut_off(self, seen: Observation) -> set[KnownTask]:
+        """The waiting tasks that can use no AP."""
+        if not seen.waiting or not (seen.down or self.may_lack_links):
+            return set()
+        reached = seen.gains(np.array([task.user for task in seen.waiting])).max(1)
+        return {task for task, some in zip(seen.waiting, reached, strict=True) if not some}
+
+    def _fits_on_device(self, task: KnownTask, time: float) -> bool:
+        devices = self.network.devices
+        cpu = 0.0 if devices is None else devices["cpu"].item(task.user)
+        return task.unsent * task.cycles_per_bit <= cpu * time
 
     def _refusal(self, task: KnownTask, shortfall: Shortfall, now: float) -> Refusal:
         return Refusal(task, shortfall, not time_to_finish(task, now + self.epoch, self.most_cpu))

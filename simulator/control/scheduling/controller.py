@@ -47,9 +47,8 @@ class Scheduler(Controller):
         self.radio = np.array(
             [(radio.bandwidth, radio.noise_density, self.cap, NO_PRICE, 0.0, 0.0)], RADIO
         )
-        self.gains_change = bool(
-            settings.users.mobility or (radio.fading and radio.csi == "current")
-        )
+        self.gains_change = point.mean_gains_vary or bool(radio.fading and radio.csi == "current")
+        self.links_vanish = point.may_lack_links and point.mean_gains_vary
         self.outlook, self.time = np.zeros(len(self.capacity), OUTLOOK), 0.0
         self.noise_density = radio.noise_density
         self.unsent: dict[KnownTask, list[Piece]] = {}
@@ -84,6 +83,10 @@ class Scheduler(Controller):
         for pieces in self.unsent.values() if seen.down else ():
             for piece in pieces:
                 if piece.ap in seen.down:
+                    piece.ap, piece.stage = UNPLACED, FREE
+        for task, pieces in self.unsent.items() if self.links_vanish else ():
+            for piece in pieces:
+                if piece.ap >= 0 and not seen.links(task.user)[piece.ap]:
                     piece.ap, piece.stage = UNPLACED, FREE
         return new, refusals
 
@@ -190,7 +193,7 @@ class Scheduler(Controller):
         """A task waits for the next epoch only if the network may be another by then."""
         may_change = self.gains_change or seen.down or task in self.admitted
         final = not (may_change and time_to_finish(task, seen.time + self.epoch, self.most_cpu))
-        return Refusal(task, self._shortfall(table, n), final)
+        return Refusal(task, self._shortfall(seen, table, n), final)
 
-    def _shortfall(self, table: Timetable, n: int) -> Shortfall:
-        return shortfall_of(table, n)
+    def _shortfall(self, seen: Observation, table: Timetable, n: int) -> Shortfall:
+        return shortfall_of(seen, table, n)

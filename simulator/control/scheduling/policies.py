@@ -24,7 +24,7 @@ class LocalScheduler(Scheduler):
             seen._replace(down=(), gains=lambda users: np.zeros((len(users), len(self.capacity))))
         )
 
-    def _shortfall(self, table: Timetable, n: int) -> Shortfall:
+    def _shortfall(self, seen: Observation, table: Timetable, n: int) -> Shortfall:
         return device_shortfall(table, n)
 
 

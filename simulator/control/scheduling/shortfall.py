@@ -8,14 +8,15 @@ from simulator.allocation.kernels.link import MAX_POWER
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.pieces import LOCAL, PINNED, UNPLACED
 from simulator.arrays import Records
-from simulator.engine.interface import NO_AP, Cause, Shortfall, Unit
+from simulator.control.waiting import no_ap
+from simulator.engine.interface import Cause, Observation, Shortfall, Unit
 
 from .timetable import Timetable
 
 AMPLE_BAND = 1e9  # times the real one, to see whether only the band is short
 
 
-def shortfall_of(table: Timetable, n: int) -> Shortfall:
+def shortfall_of(seen: Observation, table: Timetable, n: int) -> Shortfall:
     """For the task of unplaced piece n. The radio is to blame if a better one would serve it."""
     pieces, gain, capacity, devices, radio, outlook = table.arrays
     own, cap = pieces["task"] == pieces["task"][n], radio["max_power"].item()
@@ -26,7 +27,7 @@ def shortfall_of(table: Timetable, n: int) -> Shortfall:
     if piece.stage == PINNED:
         reached &= np.arange(len(reached)) == piece.ap
     if not reached.any():
-        return NO_AP
+        return no_ap(seen, table.entries[n][0].user, piece.ap if piece.stage == PINNED else None)
     trial, better = pieces.copy(), radio.copy()
     better["max_power"] = math.inf
     better["bandwidth"] *= 1 if cap < math.inf else AMPLE_BAND
