@@ -1,9 +1,9 @@
-"""Measure every target, and print the table of docs/performance.md."""
+"""Measure every target, and say whether it is met."""
 
 import argparse
 import sys
 
-from . import commands, engine, live, solver
+from . import commands, engine, files, live, solver
 
 GROUPS = {
     "ipopt": solver.against_ipopt,
@@ -14,6 +14,7 @@ GROUPS = {
     "scheduling": live.scheduling,
     "gym": live.gymnasium_step,
     "hindsight": live.hindsight,
+    "files": files.sumo,
     "long": commands.long_runs,
     "jobs": commands.two_jobs,
     "start": commands.start_up,
