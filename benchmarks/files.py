@@ -34,7 +34,8 @@ def _load(folder: Path, megabytes: float, detail: str) -> tuple[int, float, floa
     """The fixes, the seconds and megabytes to load them all, and the seconds of a bare parse."""
     fixes = _write_fcd(folder / "fcd.xml", megabytes, detail)
     scenario = folder / "scenario.yaml"
-    scenario.write_text(f"duration: {fixes // 200 - 1} s\nusers: {{mobility: {{file: fcd.xml}}}}")
+    keys = "tasks: {size: 10 kbit}\nusers: {mobility: {file: fcd.xml}}"
+    scenario.write_text(f"duration: {fixes // 200 - 1} s\n{keys}")
     time, memory = python("run.py", str(scenario), "--check", "--quiet")
     return fixes, time, memory, python("-c", _PARSE_ONLY, str(folder / "fcd.xml"))[0]
 

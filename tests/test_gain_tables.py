@@ -49,6 +49,10 @@ FORMS = {
     "matrix with names": lambda: matrix(
         pd.DataFrame(LOSS, list("xyz"), ["n", "s"]), index_label="user"
     ),
+    "matrix from a spreadsheet": lambda: write(
+        "g.csv",
+        "Survey,,,\n,,,\n" + pd.DataFrame(LOSS, list("xyz")).to_csv(lineterminator=",\n") + ",,,",
+    ),
     "continental matrix": lambda: matrix(LOSS, sep=";", decimal=","),
 }
 
@@ -126,6 +130,8 @@ def test_links_that_come_and_go_keep_the_audit_and_the_bound(seed):
         (lambda: write("g", "90,91\n92\n93,94"), "line 2: 1 cells"),
         (lambda: rows("gain", GAIN, lambda u: u + 1), "user '3' does not exist.*from 1"),
         (lambda: rows("gain", GAIN, ap=lambda a: 0), "line 7: line 6 gives this link too"),
+        (lambda: write("g", "#DIV/0!,91\n92,93\n94,95"), "line 1.*not a number"),
+        (lambda: write("g", "a,90,91\nb,92,93\nTotal,182,184"), "line 3.*total"),
         (lambda: rows("rssi", GAIN), "no column for"),
     ],
 )

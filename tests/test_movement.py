@@ -246,6 +246,10 @@ def test_a_crop_cuts_a_path_where_it_crosses_the_circle():
     assert "the crop keeps 2 of 3 users" in " ".join(scenario.notes)
 
 
+def test_a_mistyped_name_does_not_vanish_without_a_word():
+    assert "'O', have one fix" in paths_of(table([*FIXES, (1, "O", 0, 0)])).warnings[0]
+
+
 def test_a_new_destination_interrupts_the_old():
     text = lines(
         "$node_(0) set X_ 0", "$node_(0) set Y_ 0",

@@ -11,6 +11,7 @@ from simulator import memory
 from simulator.arrays import Floats
 from simulator.errors import ScenarioError
 
+from .. import totals
 from ..layout import cells_of, looks_numeric
 from ..roster import as_number
 from ..table import CELL_BYTES, Cells, Table
@@ -61,6 +62,12 @@ def read_csv_matrix(path: Path, content: str, decimal: str | None) -> Matrix:
     labels = {}
     if len(rows) > 1 and (_is_labels(rows[0]) or _is_labels(rows[0][1:])):
         labels["ap"], lines, rows = rows[0], lines[1:], rows[1:]
+    if any(_is_labels(row[:1]) for row in rows):  # then an empty row cannot be a user with no link
+        lines = [line for line, row in zip(lines, rows, strict=True) if any(row)]
+        rows = [row for row in rows if any(row)]
+    for line, row in zip(lines, rows, strict=True):
+        if totals.is_labelled(row[:1]):
+            raise ScenarioError(f"{path}, line {line}: this row is a total, not a user. Remove it")
     width = len(rows[0])
     for line, row in zip(lines, rows, strict=True):
         if len(row) != width:
@@ -73,7 +80,7 @@ def read_csv_matrix(path: Path, content: str, decimal: str | None) -> Matrix:
         labels["user"], rows, width = [row[0] for row in rows], [row[1:] for row in rows], width - 1
     if "ap" in labels:
         labels["ap"] = labels["ap"][-width:]
-    cells = Cells("value", "", [cell for row in rows for cell in row])
+    cells = Cells("a cell of the matrix", "", [cell for row in rows for cell in row])
     table = Table(path, "", delimiter, np.repeat(lines, width).tolist(), {"value": cells}, [], [])
     values = read_values(table, "value", decimal, in_db=True).reshape(len(rows), width)
     return Matrix(values, labels, table.error)
@@ -83,7 +90,7 @@ def _rows(path: Path, content: str) -> tuple[list[int], list[list[str]], str]:
     numbered = [
         (number, line)
         for number, line in enumerate(content.split("\n"), 1)
-        if line.strip() and not line.lstrip().startswith(("#", "sep="))
+        if line.strip("# \t") and not line.lstrip().startswith(("# ", "sep=", "```"))
     ]
     if not numbered:
         raise ScenarioError(f"{path}: the file is empty. Give it some links")
@@ -92,16 +99,27 @@ def _rows(path: Path, content: str) -> tuple[list[int], list[list[str]], str]:
         rows = [(number, cells_of(line, delimiter)) for number, line in numbered]
     except csv.Error as error:
         raise ScenarioError(f"{path}: {error}. Check the quotes") from None
-    while len(rows) > 1 and len(rows[0][1]) == 1 < len(rows[-1][1]) - 1:  # a title
+    if all(len(row) > 1 and not row[-1] for _, row in rows):  # each line ends in a delimiter
+        rows = [(number, row[:-1]) for number, row in rows]
+    titled = len(rows[-1][1]) > 1 and _is_labels(rows[0][1][:1])
+    while titled and len(rows) > 1 and not any(rows[0][1][1:]):
         del rows[0]
     return [number for number, _ in rows], [row for _, row in rows], delimiter
 
 
 def _is_labels(cells: list[str]) -> bool:
     """Names, or a count from 0 or 1."""
-    if cells and not any(looks_numeric(cell) or cell.lower() in NO_LINK for cell in cells):
+    if cells and not any(map(_is_value, cells)):
         return True
     return len(cells) > 1 and is_a_count(cells)
+
+
+def _is_value(cell: str) -> bool:
+    return (
+        (looks_numeric(cell) and " " not in cell.removesuffix(" dB"))
+        or cell.lower() in NO_LINK
+        or cell.startswith("#")
+    )
 
 
 def is_a_count(cells: list[str]) -> bool:

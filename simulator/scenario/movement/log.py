@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.errors import ScenarioError
+from simulator.errors import ScenarioError, quote
 
 from .. import limits, plane
 from ..roster import in_natural_order
@@ -74,6 +74,11 @@ def read_log(path: Path, keys: Mobility) -> Log:
     )
     rows, warnings = _in_order(path, user, time, coordinates, geographic)
     warnings += [text for each in files for text in each.warnings][:20]
+    if len(lone := np.flatnonzero(np.bincount(user[rows]) == 1)):
+        first = quote(names[lone[0]])
+        warnings.append(
+            f"{path}: {len(lone):,} user(s), such as {first}, have one fix and so no path"
+        )
     warnings += [] if geographic else degrees_as_metres(path, coordinates)
     if files[0].path != path:  # its users are named after its files
         digests = [hashlib.sha256(repr((digests, by_file)).encode()).hexdigest()]
