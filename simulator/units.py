@@ -90,10 +90,13 @@ class Kind:
         factors = [(self.convert(Decimal(1), unit), unit) for unit in self.shown]
         fitting = [pair for pair in factors if pair[0] <= abs(value)] or factors[:1]
         texts += [f"{value / factor:.12g} {unit}" for factor, unit in fitting[-1:] if value]
-        base = next((unit for factor, unit in factors if factor == 1), "")
-        texts.append(f"{value:.12g} {base}".strip())
-        exact = f"{value!r} {base}".strip()
+        texts.append(f"{value:.12g} {self.base_unit}".strip())
+        exact = f"{value!r} {self.base_unit}".strip()
         return next((text for text in texts if self.parse(text) == value), exact)
+
+    @property
+    def base_unit(self) -> str:
+        return next((unit for unit in self.shown if self.convert(Decimal(1), unit) == 1), "")
 
     def _decibel_names(self) -> list[str]:
         return [name.replace("db", "dB").replace("hz", "Hz") for name in self.decibels][:1]

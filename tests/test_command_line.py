@@ -186,3 +186,18 @@ def test_a_folder_of_format_1_opens_whole():
     write("old/run.json", json.dumps(results.meta | {"format_version": 99}))
     with pytest.raises(analysis.ResultError, match="newer mecsim"):
         analysis.load("old")
+
+
+@pytest.mark.parametrize(
+    ("setting", "hint"),
+    [
+        ("tasks.rate=2", "poisson"),
+        ("users=20", "Did you mean users.count=20?"),
+        ("access_points=9", "access_points.count=9"),
+        ("radio.path_loss.slope=3.5", "did you mean 35 dB?"),
+    ],
+)
+def test_a_common_slip_gets_a_hint(setting, hint, capsys):
+    for scenario in "small_cell", "paper_shares":
+        main([scenario, "--check", "--set", setting])
+        assert hint in capsys.readouterr().err

@@ -39,6 +39,7 @@ class Reader:
     read: Callable[[Any], Any]
     show: Callable[[Any], Any]
     schema: dict[str, Any]
+    unit: str = ""  # of its values, once read
 
     def __get_pydantic_core_schema__(self, *_: Any) -> core_schema.CoreSchema:
         printer = core_schema.plain_serializer_function_ser_schema(self.show)
@@ -52,6 +53,7 @@ class Reader:
             lambda value: meaning if is_off(value) else self.read(value),
             lambda value: None if value is None else self.show(value),
             {"anyOf": [self.schema, OFF]},
+            self.unit,
         )
 
     def or_zero(self) -> "Reader":
@@ -60,6 +62,7 @@ class Reader:
             lambda value: 0.0 if is_off(value) or str(value) in ("0", "0.0") else self.read(value),
             lambda value: self.show(value) if value else "0 W",
             NUMBER_OR_TEXT,
+            self.unit,
         )
 
     def one_or_list(self) -> "Reader":
@@ -67,6 +70,7 @@ class Reader:
             lambda value: tuple(map(self.read, value)) if is_list(value) else self.read(value),
             lambda value: list(map(self.show, value)) if is_list(value) else self.show(value),
             {"anyOf": [self.schema, {"type": "array", "items": self.schema}]},
+            self.unit,
         )
 
     def or_random(self) -> "Reader":
@@ -82,7 +86,10 @@ class Reader:
         forms = {name: self.one_or_list().schema | {"description": FORMS[name]} for name in FORMS}
         random = {"type": "object", "properties": forms, "additionalProperties": False}
         return Reader(
-            read, lambda value: value.as_written(self.show), {"anyOf": [self.schema, random]}
+            read,
+            lambda value: value.as_written(self.show),
+            {"anyOf": [self.schema, random]},
+            self.unit,
         )
 
 
@@ -114,7 +121,9 @@ def quantity(kind: Kind, least: float, most: float) -> Reader:
             else value
         )
 
-    return Reader(read, show, {"type": "string"} if kind.needs_unit else NUMBER_OR_TEXT)
+    return Reader(
+        read, show, {"type": "string"} if kind.needs_unit else NUMBER_OR_TEXT, kind.base_unit
+    )
 
 
 def whole(least: int, most: int) -> Reader:
@@ -181,6 +190,8 @@ class Section(BaseModel):
 
     # The key that a bare word stands for, as in `fading: rayleigh`.
     shorthand: ClassVar[str | None] = None
+    # The dotted key that a bare number in place of the section probably meant.
+    bare_key: ClassVar[str] = ""
     # key -> (another key, its values under which the first applies)
     applies_when: ClassVar[dict[str, tuple[str, tuple[str, ...]]]] = {}
 
@@ -193,7 +204,10 @@ class Section(BaseModel):
             return {cls.shorthand: data}
         if not isinstance(data, dict):
             keys = ", ".join(list(cls.model_fields)[:4])
-            raise ValueError(f"expected 'key: value' pairs ({keys}, ...), not {quote(data)}")
+            meant = f". Did you mean {cls.bare_key}={data}?" * bool(
+                cls.bare_key and str(data)[:1].isdigit()
+            )
+            raise ValueError(f"expected 'key: value' pairs ({keys}, ...), not {quote(data)}{meant}")
         known = {}
         for key, value in data.items():
             name = key_name(key)
@@ -226,6 +240,13 @@ class Section(BaseModel):
         """Keys that have no effect, given the others."""
         rules = self.applies_when.items()
         return [key for key, (selector, values) in rules if getattr(self, selector) not in values]
+
+    def how_to_use(self, key: str) -> str:
+        """What would give an idle key its effect."""
+        if key not in self.applies_when:
+            return ""
+        selector, values = self.applies_when[key]
+        return f". For it to count, set '{selector}: {values[0]}'"
 
     @model_serializer(mode="wrap")
     def _omit_what_is_unused(self, dump: Any) -> Any:

@@ -58,6 +58,14 @@ def bare_number_doubts(
     elif is_list(raw):
         for index, value in enumerate(raw):
             yield from bare_number_doubts(value, (*path, index), name)
+    elif name == "slope" and raw is not None and 0 < (slope := units.LEVEL.parse(raw)) < 10:
+        yield (
+            path,
+            (
+                f"{raw} was read as {slope:g} dB per decade of distance. If it is a path-loss "
+                f"exponent, did you mean {10 * slope:g} dB?"
+            ),
+        )
     elif name in BARE_NUMBERS and raw is not None and (text := doubt(raw, BARE_NUMBERS[name])):
         yield path, text
     elif name == "k_factor" and tidy(str(raw))[-1:].isdigit() and units.POWER_RATIO.parse(raw):
@@ -69,7 +77,10 @@ def idle_keys(section: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]
     if isinstance(section, Section):
         for key in section.idle_keys():
             if key in section.model_fields_set:
-                yield (*path, key), "this has no effect with the keys beside it"
+                yield (
+                    (*path, key),
+                    "this has no effect with the keys beside it" + section.how_to_use(key),
+                )
         for key, value in section:
             if key != "positions":
                 yield from idle_keys(value, (*path, key))

@@ -48,6 +48,7 @@ def key(default: Any, description: str) -> Any:
 
 
 class Area(Section):
+    bare_key: ClassVar = "area.width"
     width: Annotated[float, DISTANCE] = key("200 m", "East to west.")
     height: Annotated[float, DISTANCE] = key("200 m", "South to north.")
     origin: Pair = key([0, 0], "The south-west corner.")
@@ -100,6 +101,7 @@ class Placed(FileKeys):
 
 
 class AccessPoints(Placed):
+    bare_key: ClassVar = "access_points.count"
     layout: Annotated[str, one_of("grid", "hex", "uniform")] = key("grid", "How to place them.")
     capacity: Annotated[float | tuple[float, ...], CAPACITY.one_or_list()] = key(
         "25 GHz", "CPU cycles per second: one value, or one per AP."
@@ -156,6 +158,7 @@ class Device(Section):
 
 
 class Users(Placed):
+    bare_key: ClassVar = "users.count"
     applies_when: ClassVar = {"hotspot": ("layout", ("hotspot",))}
     layout: Annotated[str, one_of("uniform", "hotspot")] = key("uniform", "How to place them.")
     hotspot: Hotspot = key({}, "The crowd of the hotspot layout.")
@@ -283,6 +286,14 @@ class TaskClass(FileKeys):
         0, "Standard deviation of true over declared cycles, which is log-normal with mean 1."
     )
     deadline_margin: Annotated[float, MOMENT.or_off(0.0)] = key("0 s", "Plan to finish this early.")
+
+    def how_to_use(self, key: str) -> str:
+        if key == "rate":
+            return (
+                ". Did you mean Poisson arrivals? Then set tasks.arrivals=poisson, and an epoch "
+                "of a tenth of the deadline"
+            )
+        return super().how_to_use(key)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
