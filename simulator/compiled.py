@@ -2,6 +2,9 @@
 
 Numba checks only the file a function is written in, so a caller keeps old machine code when a
 callee elsewhere changes. Here the cache folder is named after every kernel source at once.
+
+This is the one place that uses Numba's private parts: the compiler lock, and a dispatcher's
+`compile`. tests/test_libraries.py fails if they change.
 """
 
 import atexit
@@ -19,7 +22,8 @@ from typing import Any, TypeVar, overload
 import filelock
 import numba
 import numpy as np
-from numba.core import config, event
+from numba import config
+from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 from .errors import RunError

@@ -1,0 +1,46 @@
+"""What we rely on beyond the public interfaces of SimPy and Numba."""
+
+import re
+from pathlib import Path
+
+import numba
+
+from simulator import compiled
+from simulator.engine.clock import ALLOCATION, Clock
+
+from .support.runs import ROOT
+
+
+def test_simpy_still_takes_events_at_absolute_times_and_priorities():
+    clock, seen = Clock(1.0), []
+    clock.run(0.1)
+    for name, event in {"last": clock.until(0.3, ALLOCATION), "first": clock.until(0.3)}.items():
+        event.callbacks.append(lambda _, name=name: seen.append((name, clock.now)))
+    clock.run()
+    assert seen == [("first", 0.3), ("last", 0.3)], "SimPy's queue changed: see Clock.trigger_at"
+
+
+def test_numba_still_compiles_through_our_lock_and_into_our_folder(monkeypatch, tmp_path):
+    locked, lock = [], compiled._cache_lock
+    monkeypatch.setattr(compiled, "_cache_lock", lambda process: locked.append(1) or lock(process))
+    monkeypatch.setattr(compiled, "_CACHE_FOLDER", str(tmp_path))
+    before = numba.config.CACHE_DIR
+
+    @compiled.kernel
+    def double(x):
+        return 2 * x
+
+    assert double(2) == 4 and before == numba.config.CACHE_DIR
+    assert locked, "Numba no longer calls dispatcher.compile: see simulator/compiled.py"
+    assert list(tmp_path.rglob("*.nbi")), "Numba ignores CACHE_DIR: see simulator/compiled.py"
+
+
+def test_private_parts_are_used_in_one_place_each():
+    private = re.compile(r"numba\.core|\._(queue|eid|now|ok)\b")
+    sources = [
+        path for package in ("simulator", "analysis") for path in Path(ROOT, package).rglob("*.py")
+    ]
+    assert {path.name for path in sources if private.search(path.read_text("utf-8"))} == {
+        "compiled.py",
+        "clock.py",
+    }
