@@ -14,6 +14,17 @@ NOT_CHECKED = (
     "A report made now has today's."
 )
 _REVISED_INTERVALS = ("compliance", "split_share", "energy_per_task", "largest_share", "mean_ratio")
+_FORMAT_1_UNITS = {  # which that format did not record
+    "s": "deadline deadline_margin epoch period duration coherence start end",
+    "Hz": "bandwidth capacity frequency",
+    "bit": "size",
+    "m": "width height radius step decorrelation min_distance",
+    "dB": "fade_margin shadowing intercept slope",
+    "W": "max_power",
+    "W/Hz": "noise_density",
+    "m/s": "speed",
+    "/s": "rate",
+}
 _PLAIN_DEVICE = {"cpu": 0.0, "kappa": 0.0, "circuit_power": 0.0, "amplifier_efficiency": 1.0}
 
 
@@ -30,6 +41,7 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
     """Add what run.json has gained since."""
     if is_old(meta):
         meta.setdefault("notes", [])
+        meta["swept_keys"] = {key: _label(key) for key in meta["points"][0]["swept"]}
         for policy in meta["policies"]:
             policy.update(family="allocation", pooled=policy["name"] == "pooled")
         for limits in meta["points"]:
@@ -40,6 +52,13 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
             limits.update(devices=_PLAIN_DEVICE, server_kappa=0.0, idle_power_w=0.0)
             limits.setdefault("path_loss", _fixed_path_loss(meta["scenario"], swept))
     return meta
+
+
+def _label(key: str) -> dict[str, str]:
+    name = key.rsplit(".", 1)[-1].lower().replace("-", "_")
+    unit = next((unit for unit, names in _FORMAT_1_UNITS.items() if name in names.split()), "")
+    words = key.replace(".", " ") if name == "count" else name
+    return {"words": words.replace("_", " ").capitalize(), "unit": unit}
 
 
 def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> Any:

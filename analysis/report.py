@@ -17,9 +17,10 @@ from matplotlib.figure import Figure
 
 from . import tables
 from .figures import MAKERS
-from .figures.style import RC, Plate
+from .figures.style import RC, Chart
 from .files import replacing
-from .findings import alarms, cautions, findings
+from .findings import alarms, answers, cautions, details, findings
+from .findings.comparisons import binary_pairs
 from .recheck import recheck
 from .results import Results
 from .verdict import CHECKS, Audit
@@ -38,10 +39,14 @@ def render(
     """`mapper` may draw the figures in other processes."""
     (folder / "figures").mkdir(exist_ok=True)
     figures = list(filter(None, mapper(partial(_draw, results, folder / "figures"), MAKERS)))
+    leading = _leading(results, figures)
     page = _template("report.html").render(
         meta=results.meta,
         alarms=alarms(results),
-        findings=findings(results),
+        answers=answers(results),
+        asks_binary=bool(binary_pairs(results)),
+        leading=leading,
+        findings=details(results),
         cautions=[*cautions(results), *results.meta["warnings"]],
         policies=tables.policy_table(results),
         comparisons=tables.comparison_table(results),
@@ -49,13 +54,25 @@ def render(
         parts=tables.energy_table(results),
         causes=tables.cause_table(results),
         classes=tables.class_table(results),
-        figures=figures,
+        figures=[each for each in figures if each not in leading],
         checks=CHECKS,
         audit=outcome,
         scenario=yaml.safe_dump(results.meta["scenario"], sort_keys=False, allow_unicode=True),
     )
     with replacing(folder / "report.html") as file:
         file.write(page.encode(errors="replace"))
+
+
+def _leading(results: Results, figures: list[Any]) -> list[Any]:
+    """The figures behind the two answers: one for deadlines if any was missed, one for energy."""
+    by_name = {figure["name"]: figure for figure in figures}
+    late = (results.summary["compliance"] < 1).any()
+    choices = (
+        ("compliance", "over_time") if late else (),
+        ("binary_or_parallel", "trade_off", "median_energy", "mean_energy", "energy_by_drop"),
+    )
+    firsts = [next((name for name in names if name in by_name), "") for names in choices]
+    return [by_name[name] for name in firsts if name]
 
 
 def _template(name: str) -> jinja2.Template:
@@ -83,24 +100,24 @@ def _house_style() -> Iterator[None]:
 
 def draw_all(results: Results) -> dict[str, Figure]:
     with _house_style():
-        return {plate.name: plate.figure for maker in MAKERS if (plate := maker(results))}
+        return {chart.name: chart.figure for maker in MAKERS if (chart := maker(results))}
 
 
 def _draw(
-    results: Results, folder: Path, maker: Callable[[Results], Plate | None]
+    results: Results, folder: Path, maker: Callable[[Results], Chart | None]
 ) -> dict[str, Any] | None:
     with _house_style():
-        plate = maker(results)
-        return _save(plate, folder) if plate else None
+        chart = maker(results)
+        return _save(chart, folder) if chart else None
 
 
-def _save(plate: Plate, folder: Path) -> dict[str, Any]:
+def _save(chart: Chart, folder: Path) -> dict[str, Any]:
     image = io.BytesIO()
-    plate.figure.savefig(image, format="png", dpi=300)
-    plate.figure.set_layout_engine(None)  # laying out is half the work, and is now done
-    with replacing(folder / f"{plate.name}.png") as file:
+    chart.figure.savefig(image, format="png", dpi=300)
+    chart.figure.set_layout_engine(None)  # laying out is half the work, and is now done
+    with replacing(folder / f"{chart.name}.png") as file:
         file.write(image.getvalue())
-    with replacing(folder / f"{plate.name}.pdf") as file:
-        plate.figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
+    with replacing(folder / f"{chart.name}.pdf") as file:
+        chart.figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
     encoded = base64.b64encode(image.getvalue()).decode()
-    return {"name": plate.name, "title": plate.title, "caption": plate.caption, "png": encoded}
+    return {"name": chart.name, "title": chart.title, "caption": chart.caption, "png": encoded}

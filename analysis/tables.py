@@ -76,7 +76,7 @@ def _table(
     points = results.meta["points"]
     sections = [
         (
-            wording.point_name(points[rows["point"].iloc[0]]["swept"]),
+            wording.point_name(results.meta, points[rows["point"].iloc[0]]["swept"]),
             [cells(row) for row in rows.itertuples()],
         )
         for _, rows in frame[frame["point"] < MOST_POINTS].groupby("point")
@@ -84,6 +84,17 @@ def _table(
     if len(points) > MOST_POINTS:
         notes = [*notes, f"Only the first {MOST_POINTS} points are shown; the CSV files have all."]
     return TextTable(header, sections, notes, text_columns)
+
+
+def _ratio_column(summary: pd.DataFrame, ratios: list[float]) -> Callable[[Any], str]:
+    """To one precision within each sweep point."""
+    by_point = pd.Series(ratios, summary.index).groupby(summary["point"])
+    texts = {
+        index: text
+        for _, own in by_point
+        for index, text in zip(own.index, wording.factors(*own), strict=True)
+    }
+    return lambda row: texts[row.Index]
 
 
 def policy_table(results: Results) -> TextTable:
@@ -110,14 +121,15 @@ def policy_table(results: Results) -> TextTable:
         else "One drop gives no interval: raise replications.",
     ]
     if paired:
-        columns[f"÷ {baseline}"] = lambda row: wording.factor(
-            paired.get((row.point, row.policy), 1.0)
-        )
+        ratios = [
+            paired.get(key, 1.0) for key in zip(summary["point"], summary["policy"], strict=True)
+        ]
+        columns[f"÷ {baseline}"] = _ratio_column(summary, ratios)
         notes.append(
             f"÷ {baseline}: the ratio of their energies, on the tasks that both had on time."
         )
     if "hindsight_j" in summary:
-        columns["÷ bound"] = lambda row: wording.factor(row.hindsight_ratio)
+        columns["÷ bound"] = _ratio_column(summary, summary["hindsight_ratio"].tolist())
         notes.append(
             "÷ bound: its energy over the least that its tasks on time could have cost any policy."
         )
@@ -126,6 +138,8 @@ def policy_table(results: Results) -> TextTable:
         notes.append("Split: the share of the tasks on time that ran in several places.")
     if (summary["on_time"] < summary["tasks"]).any():
         notes.append("* Did not serve every task, so its energy per task is not for the same work.")
+    if (summary["on_time"] == 0).any():
+        notes.append(f"{wording.MISSING} There is no such figure, since no task was on time.")
     if beyond_a_handset(results).any():
         notes.append(f"{BEYOND_MARK} Needed more power than a handset has.")
     return _table(
@@ -165,7 +179,8 @@ def comparison_table(results: Results) -> TextTable | None:
     ]
     notes = [
         f"A ratio above 1 means more energy than {baseline}. In ( ): the 95% interval.",
-        "comparisons.csv has every pair of policies.",
+        f"{wording.MISSING} means that there is nothing to compare. comparisons.csv has every "
+        f"pair of policies.",
     ]
     return _table(results, frame, header, cells, notes)
 

@@ -18,27 +18,8 @@ CAUSES = {
     "unreachable": "no AP was within reach",
     "server_busy": "their server was still busy",
 }
-_UNITS = {
-    key: unit
-    for unit, keys in {
-        "s": "deadline deadline_margin epoch period duration coherence start end",
-        "Hz": "bandwidth capacity frequency",
-        "bit": "size",
-        "m": "width height radius step decorrelation min_distance",
-        "dB": "fade_margin shadowing intercept slope",
-        "W": "max_power",
-        "W/Hz": "noise_density",
-        "m/s": "speed",
-        "/s": "rate",
-    }.items()
-    for key in keys.split()
-}
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 MISSING = "–"
-
-
-def unit_of(key: str) -> str:
-    return _UNITS.get(key.rsplit(".", 1)[-1].lower().replace("-", "_"), "")
 
 
 def scale_for(value: float, unit: str) -> tuple[float, str]:
@@ -70,6 +51,13 @@ def energy(joules: float, low: float = math.nan, high: float = math.nan) -> str:
     return f"{digits(joules / scale)} {unit}{span}"
 
 
+def amount(value: float, unit: str) -> str:
+    if math.isinf(value):
+        return "more than any radio has"
+    scale, unit = scale_for(value, unit)
+    return f"{value / scale:.4g} {unit}"
+
+
 def percent(share: float, low: float = math.nan, high: float = math.nan) -> str:
     """Only all is 100%, and only none is 0%."""
     if math.isnan(share):
@@ -93,7 +81,7 @@ def points(share: float) -> str:
 def factors(*ratios: float) -> list[str]:
     """Ratios that are read together, to one precision: enough to show how far they are from 1."""
     known = [ratio for ratio in ratios if not math.isnan(ratio)]
-    if not all(0.01 <= ratio < 100 for ratio in known):
+    if not all(0.1 <= ratio < 100 for ratio in known):
         return [digits(ratio) for ratio in ratios]
     furthest = max((abs(ratio - 1) for ratio in known), default=0.0)
     places = min(max(1 - math.floor(math.log10(furthest)), 2), 5) if furthest > 5e-6 else 2
@@ -122,16 +110,21 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def swept_value(key: str, value: Any) -> str:
+def swept_value(value: Any, unit: str) -> str:
     try:
         number = float(value)  # a column that also holds words has its numbers as text
     except ValueError:
         return str(value)
-    if not unit_of(key):
+    if not unit:
         return str(value).removesuffix(".0")
-    scale, unit = scale_for(number, unit_of(key))
+    scale, unit = scale_for(number, unit)
     return f"{number / scale:.6g} {unit}"
 
 
-def point_name(swept: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {swept_value(key, value)}" for key, value in swept.items())
+def point_name(meta: Mapping[str, Any], swept: Mapping[str, Any], in_words: bool = False) -> str:
+    """With the scenario's own keys, or in words for a figure."""
+    labels = meta["swept_keys"]
+    return ", ".join(
+        f"{labels[key]['words'] if in_words else key} = {swept_value(value, labels[key]['unit'])}"
+        for key, value in swept.items()
+    )

@@ -79,13 +79,16 @@ class Terminal:
         )
         for sentence in findings.alarms(results):
             self.say(f"Warning: {sentence}", "bold red")
+        self.say("")
+        for sentence in findings.answers(results):
+            self.say(sentence)
         self._table(tables.policy_table(results))
         if len(results.meta["points"]) == 1 and (parts := tables.energy_table(results)):
             self._table(parts)
         if classes := tables.class_table(results):
             self._table(classes)
         self.say("")
-        for sentence in findings.findings(results):
+        for sentence in findings.details(results):
             self.say(sentence)
         for sentence in findings.cautions(results):
             self.say(f"Warning: {sentence}", "yellow")

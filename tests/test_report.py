@@ -3,6 +3,7 @@ import html
 import json
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.text
 import numpy as np
@@ -11,12 +12,14 @@ import pytest
 import analysis
 from analysis import findings, wording
 from analysis.figures import MAKERS
+from analysis.figures.style import styles
+from simulator.allocation.registry import BUILT_IN
 from simulator.cli import main
 
 from .support.runs import run, write
 
 
-def plates(results):
+def charts(results):
     return filter(None, (maker(results) for maker in MAKERS))
 
 
@@ -44,7 +47,7 @@ def test_labels_stay_plain_text_everywhere(capsys):
     for path in Path("out").rglob("*.csv"):
         cells = {cell for row in csv.reader(path.read_text("utf-8").splitlines()) for cell in row}
         assert not [cell for cell in cells if cell.startswith(("=", "@"))]
-    legend = next(plates(results)).figure.legends[0]
+    legend = next(charts(results)).figure.legends[0]
     drawn = [
         text._preprocess_math(text.get_text()) for text in legend.findobj(matplotlib.text.Text)
     ]
@@ -55,11 +58,13 @@ def test_the_report_stands_alone_and_can_be_made_again():
     assert main(["outage", "--set", "replications=2", "--out", "out", "--quiet"]) == 0
     page = Path("out/report.html").read_bytes()
     assert not re.search(rb'(src|href)="(?!data:)|<script', page)
-    assert b"an AP was down" in page and page.index(b"Findings") < page.index(b"<table")
+    assert b"an AP was down" in page and page.index(b"Binary or parallel") < page.index(
+        b"<img"
+    ) < page.index(b"<table")
     figures = {path.name for path in Path("out/figures").iterdir()}
     assert figures == {
         f"{name}.{kind}"
-        for name in ("map", "timeline", "over_time", "slack", "resource_use")
+        for name in ("map", "timeline", "over_time", "resource_use", "binary_or_parallel")
         for kind in ("pdf", "png")
     }
     Path("out/report.html").unlink()
@@ -77,9 +82,9 @@ def test_the_report_stands_alone_and_can_be_made_again():
 )
 def test_each_bundled_study_draws_its_figure(scenario, figure):
     results = run(scenario, replications=3, duration=0.5)
-    plate = next(plate for plate in plates(results) if plate.name == figure)
-    assert plate.figure.get_figwidth() == 3.5
-    drawn = np.concatenate([line.get_ydata() for line in plate.figure.axes[0].lines])
+    chart = next(chart for chart in charts(results) if chart.name == figure)
+    assert chart.figure.get_figwidth() == 3.5
+    drawn = np.concatenate([line.get_ydata() for line in chart.figure.axes[0].lines])
     column = {
         "median_energy": "full_service_median_j",
         "largest_share": "largest_share",
@@ -124,15 +129,15 @@ def test_odd_studies_still_get_a_report(changes, recwarn):
 def test_the_axis_spans_swept_values_that_have_no_result(sizes, span):
     results = run("small_cell", replications=2, duration=0.5, sweep={"tasks.size": sizes})
     assert results.summary.query("point == 1").on_time.sum() == 0
-    plate = next(plate for plate in plates(results) if plate.name == "mean_energy")
-    low, high = plate.figure.axes[0].get_xlim()
+    chart = next(chart for chart in charts(results) if chart.name == "mean_energy")
+    low, high = chart.figure.axes[0].get_xlim()
     assert low < span[0] and span[1] < high
 
 
 def test_no_axis_magnifies_rounding():
     results = run("small_cell", replications=1, duration=0.5, access_points={"count": 1})
-    plate = next(plate for plate in plates(results) if plate.name == "convergence")
-    low, high = plate.figure.axes[0].get_ylim()
+    chart = next(chart for chart in charts(results) if chart.name == "convergence")
+    low, high = chart.figure.axes[0].get_ylim()
     assert high > 1.05 * low > 0
 
 
@@ -140,7 +145,7 @@ def test_findings_are_computed_from_the_data():
     results = run("small_cell", replications=9, duration=0.5, tasks__deadline=0.3)
     energy = results.runs.pivot(index="replication", columns="policy", values="energy_j")
     median = 100 * ((energy["binary"] / energy["optimal"]).median() - 1)
-    assert f"binary spent a median {median:#.2g}% more" in " ".join(findings.findings(results))
+    assert f"and {median:#.2g}% more in the median drop" in " ".join(findings.findings(results))
 
 
 def test_rounding_never_makes_a_miss_look_perfect():
@@ -151,3 +156,24 @@ def test_rounding_never_makes_a_miss_look_perfect():
         "0.001%",
         "0%",
     ]
+
+
+def test_a_policy_looks_the_same_in_every_study_and_unlike_any_other():
+    def looks(*labels):
+        return styles(SimpleNamespace(meta={"policies": [{"label": each} for each in labels]}))
+
+    every = looks(*BUILT_IN, "mine")
+    assert all(looks("binary", label)[label] == look for label, look in every.items())
+    for cue in ("color", "marker"):
+        assert len({look[cue] for look in every.values()}) == len(every)
+
+
+def test_axes_have_words_and_units_and_legends_only_what_is_drawn():
+    sweep = {"radio.fade_margin": [0, 3]}
+    keys = {"duration": 0.5, "replications": 2, "users__device": {"cpu": "1 MHz"}, "sweep": sweep}
+    figures = run({}, policies=["optimal", "local"], **keys).figures()
+    assert "slack" not in figures
+    assert figures["compliance"].axes[0].get_xlabel() == "Fade margin (dB)"
+    assert figures["compliance"].axes[0].get_ylim() == (0, 1)
+    for name in ("mean_energy", "trade_off"):
+        assert [text.get_text() for text in figures[name].legends[0].get_texts()] == ["optimal"]

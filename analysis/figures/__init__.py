@@ -1,8 +1,9 @@
-"""The report's figures. Each maker returns a Plate, or None where it does not apply."""
+"""The report's figures. Each maker returns a Chart, or None where it does not apply."""
 
-from . import drop, load, sweep
+from . import answer, drop, load, network, sweep
 
 MAKERS = (
+    answer.binary_or_parallel,
     sweep.full_service_energy,
     sweep.mean_energy,
     sweep.over_hindsight,
@@ -14,7 +15,7 @@ MAKERS = (
     load.energy_parts,
     load.energy_by_drop,
     drop.convergence,
-    drop.network_map,
+    network.network_map,
     drop.timeline,
     load.over_time,
     load.slack,

@@ -1,10 +1,9 @@
-"""A close look at the first drop: its map, its timeline, and the rounds of Algorithm 1."""
+"""A close look at the first drop: its timeline, and the rounds of Algorithm 1."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -13,13 +12,13 @@ from analysis.tables import baseline_of
 from analysis.tally import SPLIT_BELOW
 from analysis.wording import point_name, scale_for
 
-from .style import COLOURS, Plate, at_point, legend, literal, logarithmic, panels, styles
+from .style import RED, Chart, at_point, legend, literal, logarithmic, panels, styles
 
 PAPER_TOLERANCE = 1e-5  # 0.01 mJ
 TIMELINE_TASKS = 16
 
 
-def _first_work(results: Results) -> tuple[str, pd.DataFrame, pd.DataFrame] | None:
+def first_work(results: Results) -> tuple[str, pd.DataFrame, pd.DataFrame] | None:
     """The baseline policy's first tasks, and their links joined with them."""
     policy, details = baseline_of(results), results.details
     if "first_links" not in details:
@@ -30,79 +29,8 @@ def _first_work(results: Results) -> tuple[str, pd.DataFrame, pd.DataFrame] | No
     return policy, tasks, links.merge(tasks, on="task", suffixes=("", "_of_task"))
 
 
-def network_map(results: Results) -> Plate | None:
-    places = results.details["first_positions"]
-    aps, users = (
-        places.loc[places["kind"] == kind, ["x_m", "y_m"]].to_numpy() for kind in ("ap", "user")
-    )
-    if np.isnan(aps).any() or np.isnan(users).any():  # a table of gains needs no positions
-        return None
-    walked = results.details.get("first_paths", places[:0].assign(stay=0))
-    stays = [stay[["x_m", "y_m"]].to_numpy() for _, stay in walked.groupby("stay")]
-    size = float(np.clip(22 / np.sqrt(len(users) + len(aps)), 1.0, 4.5))
-    width, height = np.ptp(np.vstack([aps, users, *stays]), axis=0) + 1.0
-    figure, (axes,) = panels(height=0.45 + 2.9 * float(np.clip(height / width, 0.4, 1.2)))
-    entries: dict[str, Any] = {}
-
-    def mark(name: str, points: Any, scale: float, **style: Any) -> None:
-        if len(points):
-            axes.plot(
-                *points.T,
-                linestyle="",
-                markersize=size * scale,
-                rasterized=len(points) > 20_000,
-                **style,
-            )
-            entries[name] = {"linestyle": "", **style}
-
-    mark("User", users, 1.0, marker="o", color=COLOURS[0], markeredgewidth=0)
-    mark("AP", aps, 1.2 + 1.2 / size, marker="^", color="black", markeredgewidth=0, zorder=4)
-    caption = "Positions at the start of the first drop."
-    if stays:
-        entries["Path"] = path = {"color": COLOURS[0], "linewidth": 0.2 + size / 9, "alpha": 0.5}
-        axes.add_collection(LineCollection(stays, rasterized=len(stays) > 500, zorder=0.5, **path))
-        axes.autoscale_view()
-        caption = "Each user is marked where it first appears, and a line shows its path."
-    elif work := _first_work(results):
-        policy, tasks, links = work
-        links = links[links["ap"] >= 0]
-        split = (links["largest_share"] < SPLIT_BELOW).to_numpy()
-        ends = np.stack(
-            [users[links["user"].to_numpy(int)], aps[links["ap"].to_numpy(int)]], axis=1
-        )
-        widths = (0.25 + size / 4.5) * (
-            0.4 + 0.6 * (links["bits"] / links["bits_of_task"]).to_numpy()
-        )
-        for name, chosen, colour, dashes in (
-            ("Whole task", ~split, "0.55", "-"),
-            ("Split task", split, COLOURS[2], "--"),
-        ):
-            if chosen.any():
-                axes.add_collection(
-                    LineCollection(
-                        list(ends[chosen]),
-                        colors=colour,
-                        linestyles=dashes,
-                        linewidths=widths[chosen],
-                        zorder=1,
-                    )
-                )
-                entries[name] = {"color": colour, "linestyle": dashes}
-        failed = users[tasks.loc[tasks["status"] != "on_time", "user"].to_numpy(int)]
-        mark("Not on time", failed, 1.6, marker="x", color=COLOURS[2], markeredgewidth=0.7)
-        caption += f" Lines show where {policy} sent the first tasks; wider is a larger share."
-    if len(aps) <= 16:
-        for number, place in enumerate(aps):
-            axes.annotate(str(number), place, (4, 3), textcoords="offset points", size=7)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", "datalim")
-    axes.grid(False)
-    legend(figure, entries)
-    return Plate("map", "Users, APs and splits", caption + at_point(results), figure)
-
-
-def timeline(results: Results) -> Plate | None:
-    work = _first_work(results)
+def timeline(results: Results) -> Chart | None:
+    work = first_work(results)
     if work is None or work[2].empty:
         return None
     policy, _, links = work
@@ -129,7 +57,7 @@ def timeline(results: Results) -> Plate | None:
     entries["Deadline"] = {
         "linestyle": "",
         "marker": "|",
-        "color": COLOURS[2],
+        "color": RED,
         "markersize": 9,
         "markeredgewidth": 1.5,
     }
@@ -157,10 +85,10 @@ def timeline(results: Results) -> Plate | None:
     axes.grid(False, axis="y")
     legend(figure, entries)
     caption = f"The first tasks of the first drop under {policy}, one row for each fragment."
-    return Plate("timeline", "Uploads and computations", caption + at_point(results), figure)
+    return Chart("timeline", "Uploads and computations", caption + at_point(results), figure)
 
 
-def convergence(results: Results) -> Plate | None:
+def convergence(results: Results) -> Chart | None:
     if "rounds" not in results.details:
         return None
     rounds, looks = results.details["rounds"], styles(results)
@@ -193,13 +121,15 @@ def convergence(results: Results) -> Plate | None:
         axes.yaxis.set_major_locator(MaxNLocator(5))
         logarithmic(axes)
         axes.set(xlabel="Round", ylabel=f"Energy ({unit})", xlim=(0, None))
-        axes.set_title(literal(point_name(results.meta["points"][point]["swept"]), 56))
+        axes.set_title(
+            literal(point_name(results.meta, results.meta["points"][point]["swept"], True), 56)
+        )
     legend(figure, entries | {"Stop at 0.01 mJ": stop, "Certified optimum": optimum})
     caption = (
         "Algorithm 1 on the first allocation of the first drop. A ring marks where the "
         "paper's rule would stop."
     )
-    return Plate("convergence", "Energy against round", caption, figure)
+    return Chart("convergence", "Energy against round", caption, figure)
 
 
 def _continues(longer: Any, shorter: Any) -> bool:

@@ -1,5 +1,7 @@
 """All drops of one sweep point: the spread of energy, slack, load and use."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.patches import Patch
@@ -11,7 +13,7 @@ from analysis.tables import PART_NAMES
 from analysis.wording import scale_for
 
 from .style import (
-    Plate,
+    Chart,
     at_point,
     label_energy,
     legend,
@@ -20,6 +22,7 @@ from .style import (
     marked,
     panels,
     styles,
+    up_to_all,
 )
 
 
@@ -33,11 +36,12 @@ def _first_point(results: Results, name: str) -> dict[str, pd.DataFrame]:
     }
 
 
-def energy_by_drop(results: Results) -> Plate | None:
+def energy_by_drop(results: Results) -> Chart | None:
     runs, looks = _first_point(results, "runs"), styles(results)
     if len(results.meta["points"]) > 1 or results.summary["complete_drops"].max() < 10:
         return None
     figure, (axes,) = panels()
+    runs = {policy: rows for policy, rows in runs.items() if (rows["compliance"] == 1).any()}
     for number, (policy, rows) in enumerate(runs.items()):
         energy = np.sort(rows.loc[rows["compliance"] == 1, "energy_per_task_j"])
         rank = 100 * (np.arange(len(energy)) + 0.5) / len(rows)
@@ -46,15 +50,15 @@ def energy_by_drop(results: Results) -> Plate | None:
     logarithmic(axes)
     axes.set(xlabel="Drops, cheapest first (%)", xlim=(0, 100))
     label_energy(axes, "Energy per task")
-    legend(figure, marked(results, looks, 0))
+    legend(figure, marked(results, {policy: looks[policy] for policy in runs}, 0))
     caption = (
         "A steep right end means that a few drops set the mean. Drops with an unserved task "
         "rank last and are not drawn, so a line that ends early did not serve them all."
     )
-    return Plate("energy_by_drop", "The spread of energy", caption, figure)
+    return Chart("energy_by_drop", "The spread of energy", caption, figure)
 
 
-def energy_parts(results: Results) -> Plate | None:
+def energy_parts(results: Results) -> Chart | None:
     if not results.summary.filter(BATTERY_PARTS[1:]).to_numpy().any():
         return None
     point = len(results.meta["points"]) // 2
@@ -86,14 +90,15 @@ def energy_parts(results: Results) -> Plate | None:
     axes.grid(False, axis="y")
     legend(figure, entries)
     caption = "What the users' batteries paid for." + at_point(results, point)
-    return Plate("energy_parts", "Where the energy went", caption, figure)
+    return Chart("energy_parts", "Where the energy went", caption, figure)
 
 
-def slack(results: Results) -> Plate | None:
+def slack(results: Results) -> Chart | None:
     bins, looks = _first_point(results, "slack"), styles(results)
-    if not bins:
-        return None
     tasks = results.summary["tasks"].iloc[0]
+    early = [rows["tasks"][rows["slack_from"] >= 0.02].sum() for rows in bins.values()]
+    if max(early, default=0) <= 0.02 * tasks:  # all finish just in time, and the lines make an L
+        return None
     figure, (axes,) = panels(height=1.9)
     edges = np.linspace(0, 1, 51)
     for number, (policy, rows) in enumerate(bins.items()):
@@ -108,21 +113,23 @@ def slack(results: Results) -> Plate | None:
             markevery=(2 * (number % 5), 10),
         )
     axes.set(xlabel="Slack (% of the deadline)", ylabel="Tasks with at least\nthis slack (%)")
+    axes.set(xlim=(0, 100), ylim=(0, 100))
     legend(figure, {policy: looks[policy] for policy in bins})
     caption = (
-        "Time to spare at the finish, in steps of 2%. By Theorem 1 there is none unless a "
-        "margin or a lucky channel leaves it."
+        "Slack is the time to spare at the finish, shown in steps of 2%. It comes from a margin, a "
+        "lucky channel, or a turn that ends early."
     )
-    return Plate("slack", "Slack", caption + at_point(results), figure)
+    return Chart("slack", "Slack", caption + at_point(results), figure)
 
 
-def over_time(results: Results) -> Plate | None:
+def over_time(results: Results) -> Chart | None:
     series, looks = _first_point(results, "over_time"), styles(results)
     first = next(iter(series.values()))
     steady = all((rows["on_time"] == first["tasks"].iloc[0]).all() for rows in series.values())
     if len(first) < 2 or (steady and not results.meta["points"][0]["outages"]):
         return None
-    figure, (arriving, on_time, use) = panels(3, height=1.15, sharex=True)
+    outages, end = results.meta["points"][0]["outages"], first["end_s"].iloc[-1]
+    figure, (arriving, on_time, use, *down) = panels(3 + bool(outages), height=1.0, sharex=True)
     middle, drops = (
         (first["start_s"] + first["end_s"]).to_numpy() / 2,
         results.summary["replications"].iloc[0],
@@ -135,26 +142,39 @@ def over_time(results: Results) -> Plate | None:
         share = (100 * rows["on_time"] / rows["tasks"])[busy]
         on_time.plot(middle[busy], share, **looks[policy], markevery=(2 * (number % 5), 10))
         use.plot(middle, 100 * rows["cpu_use"], **looks[policy], markevery=(2 * (number % 5), 10))
-    outages = results.meta["points"][0]["outages"]
-    for axes, label in (
-        (arriving, "Arrivals (/s)"),
-        (on_time, "On time (%)"),
-        (use, "CPU in use (%)"),
-    ):
-        axes.set(ylabel=label, xlim=(0, first["end_s"].iloc[-1]))
-        for _, start, end in outages:
-            axes.axvspan(start, end or first["end_s"].iloc[-1], color="0.88", zorder=0)
-    arriving.set_ylim(0, 1.15 * arriving.dataLim.y1 or 1)
-    use.set(xlabel="Time (s)", ylim=(0, None))
+    arriving.set(ylabel="Arrivals\n(per second)", ylim=(0, 1.15 * arriving.dataLim.y1 or 1))
+    on_time.set(ylabel="On time (%)")
+    use.set(ylabel="CPU in use (%)", xlim=(0, end), ylim=(0, None))
+    for axes in (on_time, use):
+        up_to_all(axes, "y", 100.0)
+    for axes in down:
+        _draw_outages(axes, outages, end)
+    figure.axes[-1].set_xlabel("Time (s)")
     legend(figure, marked(results, looks, 0))
-    caption = (
-        "Means over the drops. Tasks count at their arrival."
-        + " Shading marks an outage." * bool(outages)
-    )
-    return Plate("over_time", "Load and compliance over time", caption + at_point(results), figure)
+    caption = "Means over the drops. Tasks count at their arrival."
+    return Chart("over_time", "Load and compliance over time", caption + at_point(results), figure)
 
 
-def resource_use(results: Results) -> Plate | None:
+def _draw_outages(axes: Any, outages: list[Any], run_end: float) -> None:
+    """A row for each AP, so that outages that overlap stay apart."""
+    aps = sorted({ap for ap, _, _ in outages})
+    for ap, start, end in outages:
+        axes.barh(
+            aps.index(ap),
+            (end or run_end) - start,
+            0.6,
+            start,
+            color="0.55",
+            edgecolor="black",
+            linewidth=0.4,
+        )
+    named = range(0, len(aps), len(aps) // 7 + 1)
+    axes.set_yticks(named, [f"AP {aps[row]}" for row in named])
+    axes.set(ylabel="Down", ylim=(len(aps) - 0.3, -0.7))
+    axes.grid(False, axis="y")
+
+
+def resource_use(results: Results) -> Chart | None:
     servers, series, looks = (
         _first_point(results, "servers"),
         _first_point(results, "over_time"),
@@ -178,7 +198,7 @@ def resource_use(results: Results) -> Plate | None:
     by_ap.set(
         xlabel="APs, busiest first" if many else "AP",
         ylabel="CPU in use (%)",
-        ylim=(0, 1.15 * by_ap.dataLim.y1 or 1),
+        ylim=(0, min(1.15 * by_ap.dataLim.y1 or 1, 100)),
     )
     shares = [
         100 * np.average(rows["band_use"], weights=rows["end_s"] - rows["start_s"])
@@ -191,4 +211,4 @@ def resource_use(results: Results) -> Plate | None:
     caption = "Time averages while tasks arrive, over all drops."
     if any(policy["pooled"] for policy in results.meta["policies"]):
         caption += " Pooled work is counted at the AP that received it."
-    return Plate("resource_use", "Server and band use", caption + at_point(results), figure)
+    return Chart("resource_use", "Server and band use", caption + at_point(results), figure)

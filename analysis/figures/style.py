@@ -2,7 +2,9 @@
 
 import io
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
+from zlib import crc32
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -30,10 +32,40 @@ RC: Any = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
-# The Okabe-Ito colours. Marker and dashes differ too, so colour is never the only cue.
-COLOURS = ("#0072B2", "#000000", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
-_MARKERS = "os^Dv<>PXh*"
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+# Markers and dashes differ too, so colour is never the only cue.
+BLUE, RED = "#0072B2", "#D55E00"
+_DASHED, _DOTTED, _DASH_DOT = (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1, 1, 1))
+# Policies that split tasks have solid lines, and their whole-task forms have dashed ones.
+_BUILT_IN = {
+    "optimal": ("#000000", "s", "-"),
+    "iterative": ("#0072B2", "o", "-"),
+    "binary": ("#D55E00", "^", _DASHED),
+    "binary-optimal": ("#E69F00", "v", _DASH_DOT),
+    "best-channel": ("#CC79A7", "D", _DOTTED),
+    "fixed-spectrum": ("#777777", "<", _DASHED),
+    "equal-share": ("#56B4E9", ">", _DASH_DOT),
+    "pooled": ("#999933", "h", "-"),
+    "scheduled": ("#009E73", "P", "-"),
+    "scheduled-binary": ("#882255", "X", _DASHED),
+    "local": ("#8C6D31", "d", _DOTTED),
+    "partial": ("#6A3D9A", "p", "-"),
+    "nearest": ("#44AA99", "1", _DOTTED),
+    "random": ("#AA4499", "2", _DOTTED),
+    "round-robin": ("#117733", "3", _DASH_DOT),
+    "least-loaded": ("#332288", "4", _DASHED),
+}
+_OWN_COLOURS = (
+    "#E41A1C",
+    "#1F9BCF",
+    "#4DAF4A",
+    "#984EA3",
+    "#FF7F00",
+    "#A65628",
+    "#F781BF",
+    "#2F4F4F",
+)
+_OWN_MARKERS = ("*", "8", "H", "+", "x", (4, 1, 0), (6, 1, 0), (3, 1, 0), (6, 2, 0))
+_OWN_DASHES = ("-", _DASHED, _DASH_DOT, _DOTTED, (0, (5, 1, 1, 1, 1, 1)))
 
 BOUND: tuple[str, dict[str, Any]] = (
     "Hindsight bound",
@@ -46,7 +78,7 @@ BEYOND: tuple[str, dict[str, Any]] = (
 
 
 @dataclass(frozen=True)
-class Plate:
+class Chart:
     name: str
     title: str
     caption: str
@@ -61,15 +93,33 @@ class Plate:
 
 
 def styles(results: Results) -> dict[str, dict[str, Any]]:
-    """By policy label."""
+    """By policy label. It decides the look, unless two labels of one study would look alike."""
+    looks: dict[str, tuple[Any, ...]] = {}
+    taken: set[int] = set()
+    for label in sorted(policy["label"] for policy in results.meta["policies"]):
+        if label in _BUILT_IN:
+            looks[label] = _BUILT_IN[label]
+            continue
+        taken = taken if len(taken) < len(_OWN_COLOURS) else set()
+        n = next(n for n in count(crc32(label.encode())) if n % len(_OWN_COLOURS) not in taken)
+        taken.add(n % len(_OWN_COLOURS))
+        looks[label] = tuple(
+            each[n % len(each)] for each in (_OWN_COLOURS, _OWN_MARKERS, _OWN_DASHES)
+        )
     return {
-        policy["label"]: {
-            "color": COLOURS[n % 8],
-            "marker": _MARKERS[n % 11],
-            "linestyle": _DASHES[n % 5],
-        }
-        for n, policy in enumerate(results.meta["policies"])
+        policy["label"]: dict(
+            zip(("color", "marker", "linestyle"), looks[policy["label"]], strict=True)
+        )
+        for policy in results.meta["policies"]
     }
+
+
+def up_to_all(axes: Any, axis: str, whole: float) -> None:
+    """A share's axis stays between none and all. Markers on its ends are drawn whole."""
+    low, high = getattr(axes, f"get_{axis}lim")()
+    getattr(axes, f"set_{axis}lim")(max(low, 0.0), min(high, whole))
+    for line in axes.lines if axis == "y" else ():
+        line.set(clip_on=False, in_layout=False, zorder=3)
 
 
 def marked(results: Results, entries: dict[str, Any], point: int | None = None) -> dict[str, Any]:
@@ -89,9 +139,9 @@ class _Shown(Figure):
         return image.getvalue()
 
 
-def panels(count: int = 1, height: float = 2.2, sharex: bool = False) -> tuple[Figure, list[Any]]:
-    figure = _Shown(figsize=(COLUMN_WIDTH, height * count), layout="constrained")
-    return figure, list(figure.subplots(count, squeeze=False, sharex=sharex)[:, 0])
+def panels(rows: int = 1, height: float = 2.2, sharex: bool = False) -> tuple[Figure, list[Any]]:
+    figure = _Shown(figsize=(COLUMN_WIDTH, height * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, squeeze=False, sharex=sharex)[:, 0])
 
 
 def literal(text: object, longest: int = 44) -> str:
@@ -138,5 +188,5 @@ def label_energy(axes: Any, label: str) -> None:
 
 
 def at_point(results: Results, point: int = 0) -> str:
-    name = point_name(results.meta["points"][point]["swept"])
+    name = point_name(results.meta, results.meta["points"][point]["swept"])
     return f" At {name}." if name else ""

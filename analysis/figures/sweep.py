@@ -10,12 +10,12 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from analysis.results import Results
 from analysis.tables import baseline_of, beyond_a_handset
-from analysis.wording import point_name, scale_for, swept_value, unit_of
+from analysis.wording import point_name, scale_for, swept_value
 
 from .style import (
     BEYOND,
     BOUND,
-    Plate,
+    Chart,
     label_energy,
     legend,
     literal,
@@ -23,6 +23,7 @@ from .style import (
     marked,
     panels,
     styles,
+    up_to_all,
 )
 
 MOST_PANELS = 6
@@ -30,7 +31,7 @@ _OFF_SCALE = " Some values lie above the top of the axis; the tables have them."
 HEADROOM = 1e4  # an energy axis ends this far above the cheapest policy's highest point
 
 
-def _axis_key(results: Results) -> str | None:
+def axis_key(results: Results) -> str | None:
     """The swept key along x: numbers before text, then the one with the most values."""
     summary = results.summary
     keys = [key for key in results.meta["points"][0]["swept"] if summary[key].nunique() > 1]
@@ -48,7 +49,9 @@ def _panels_by_other_keys(
     groups = list(table.groupby(others, sort=False)) if others else [((), table)]
     figure, axes = panels(min(len(groups), MOST_PANELS))
     for panel, (values, _) in zip(axes, groups, strict=False):
-        panel.set_title(literal(point_name(dict(zip(others, values, strict=True))), 56))
+        panel.set_title(
+            literal(point_name(results.meta, dict(zip(others, values, strict=True)), True), 56)
+        )
     cut = (
         f" The first {MOST_PANELS} of {len(groups)} combinations are drawn."
         if len(groups) > MOST_PANELS
@@ -57,7 +60,7 @@ def _panels_by_other_keys(
     return figure, zip(axes, (rows for _, rows in groups), strict=False), cut
 
 
-def _against_key(
+def against_key(
     results: Results,
     table: pd.DataFrame,
     column: str,
@@ -65,58 +68,59 @@ def _against_key(
     title: str,
     label: str,
     caption: str,
-) -> Plate | None:
-    key = _axis_key(results)
+) -> Chart | None:
+    key = axis_key(results)
     if key is None or table.empty or table[column].isna().all():
         return None
-    stem, unit = (column[:-2], "_j") if column.endswith("_j") else (column, "")
-    is_share = label.endswith("%)")
     figure, groups, cut = _panels_by_other_keys(results, table, key)
-    drawn = {
-        policy: style
-        for policy, style in styles(results).items()
-        if table[column][table["policy"] == policy].notna().any()
-    }
-    entries, beyond = dict(drawn), results.summary[beyond_a_handset(results)]
+    entries: dict[str, Any] = {}
     for axes, rows in groups:
-        x = _x_axis(axes, rows, key)
+        x = _x_axis(axes, rows[key], **results.meta["swept_keys"][key])
         # The axis spans the whole sweep, also where no policy has a value to draw.
         axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
-        for policy, style in drawn.items():
-            line = rows.assign(x=x)[rows["policy"] == policy].sort_values("x")
-            axes.vlines(
-                line["x"],
-                line[f"{stem}_low{unit}"],
-                line[f"{stem}_high{unit}"],
-                style["color"],
-                linewidth=0.6,
-            )
-            axes.plot(line["x"], line[column], **style)
-            loud = line[line["point"].isin(beyond["point"][beyond["policy"] == policy])]
-            if loud[column].notna().any():
-                axes.plot(loud["x"], loud[column], **BEYOND[1])
-                entries[BEYOND[0]] = BEYOND[1]
-            if column == "energy_per_task_j":
-                short = line[line["on_time"] < line["tasks"]]
-                axes.plot(
-                    short["x"],
-                    short[column],
-                    **style | {"linestyle": "", "markerfacecolor": "white"},
-                )
-        if column == "energy_per_task_j" and "hindsight_j" in rows:
-            # Each policy's bound is for its own tasks, so the one that served most stands for all.
-            best = rows.assign(x=x).sort_values(["x", "on_time"]).groupby("x").tail(1)
-            axes.plot(best["x"], best["hindsight_j"] / best["on_time"], **BOUND[1])
-            entries[BOUND[0]] = BOUND[1]
+        drawn = _draw_lines(axes, results, rows.assign(x=x).sort_values("x"), column)
         axes.set_ylabel(literal(label))
-        if is_share:
+        if label.endswith("%)"):
             axes.yaxis.set_major_formatter(PercentFormatter(1.0, symbol=""))
+            up_to_all(axes, "y", 1.0)
         elif _fit_heavy_tail(axes, rows, column):
             cut = cut.removesuffix(_OFF_SCALE) + _OFF_SCALE
-        if unit:
+        if column.endswith("_j"):
             label_energy(axes, label)
-    legend(figure, entries)
-    return Plate(name, title, f"{caption} Bars are 95% intervals.{cut}", figure)
+        above = rows.groupby("policy")[column].min() > axes.get_ylim()[1]
+        entries |= {name: look for name, look in drawn.items() if not above.get(name, False)}
+    if entries:
+        legend(figure, entries)
+    return Chart(name, title, f"{caption} Bars are 95% intervals.{cut}", figure)
+
+
+def _draw_lines(axes: Any, results: Results, rows: pd.DataFrame, column: str) -> dict[str, Any]:
+    """A line with its intervals for each policy that has values. Returns the legend's entries."""
+    stem, unit = (column[:-2], "_j") if column.endswith("_j") else (column, "")
+    beyond = results.summary[beyond_a_handset(results)]
+    entries, keys = {}, {}
+    for policy, style in styles(results).items():
+        line = rows[rows["policy"] == policy]
+        if line[column].isna().all():
+            continue
+        low, high = line[f"{stem}_low{unit}"], line[f"{stem}_high{unit}"]
+        axes.vlines(line["x"], low, high, style["color"], linewidth=0.6)
+        axes.plot(line["x"], line[column], **style)
+        entries[policy] = style
+        loud = line[line["point"].isin(beyond["point"][beyond["policy"] == policy])]
+        if loud[column].notna().any():
+            axes.plot(loud["x"], loud[column], **BEYOND[1])
+            keys[BEYOND[0]] = BEYOND[1]
+        if column == "energy_per_task_j":
+            short = line[line["on_time"] < line["tasks"]]
+            hollow = style | {"linestyle": "", "markerfacecolor": "white"}
+            axes.plot(short["x"], short[column], **hollow)
+    if column == "energy_per_task_j" and "hindsight_j" in rows:
+        # Each policy's bound is for its own tasks, so the one that served most stands for all.
+        best = rows.sort_values(["x", "on_time"]).groupby("x").tail(1)
+        axes.plot(best["x"], best["hindsight_j"] / best["on_time"], **BOUND[1])
+        keys[BOUND[0]] = BOUND[1]
+    return entries | keys
 
 
 def _fit_heavy_tail(axes: Any, rows: pd.DataFrame, column: str) -> bool:
@@ -136,19 +140,18 @@ def _fit_heavy_tail(axes: Any, rows: pd.DataFrame, column: str) -> bool:
     return bool(values.max() > 2 * ceiling)
 
 
-def _x_axis(axes: Any, rows: pd.DataFrame, key: str) -> Any:
-    values = rows[key]
+def _x_axis(axes: Any, values: Any, words: str, unit: str) -> Any:
     if values.dtype.kind not in "if":
         codes, names = pd.factorize(values)
         axes.set_xticks(
             range(len(names)),
-            [literal(swept_value(key, name), 20) for name in names],
+            [literal(swept_value(name, unit), 20) for name in names],
             rotation=20 * (len(names) > 3),
         )
-        axes.set_xlabel(literal(key))
+        axes.set_xlabel(literal(words))
         return codes
-    scale, unit = scale_for(values.max(), unit_of(key))
-    axes.set_xlabel(literal(f"{key} ({unit})" if unit else key))
+    scale, unit = scale_for(values.max(), unit)
+    axes.set_xlabel(literal(words + {"": "", "/s": " (per second)"}.get(unit, f" ({unit})"), 60))
     if values.max() >= 50 * values.min() > 0:
         axes.set_xscale("log")
     elif values.dtype.kind == "i":
@@ -156,14 +159,14 @@ def _x_axis(axes: Any, rows: pd.DataFrame, key: str) -> Any:
     return values / scale
 
 
-def full_service_energy(results: Results) -> Plate | None:
+def full_service_energy(results: Results) -> Chart | None:
     if results.summary["full_service_median_j"].notna().mean() < 0.5:
         return None
     caption = (
-        "The median over drops. A drop with an unserved task counts as the dearest of all, so a "
+        "The median over drops, counting a drop with a failed task as infinitely expensive. So a "
         "line ends where half the drops have one."
     )
-    return _against_key(
+    return against_key(
         results,
         results.summary,
         "full_service_median_j",
@@ -174,14 +177,14 @@ def full_service_energy(results: Results) -> Plate | None:
     )
 
 
-def mean_energy(results: Results) -> Plate | None:
+def mean_energy(results: Results) -> Chart | None:
     caption = (
         "All energy spent, over the tasks on time. At a hollow marker some tasks were not served, "
         "so the work is not the same."
     )
     if "hindsight_j" in results.summary:
         caption += " The bound is that of the policy with most tasks on time."
-    return _against_key(
+    return against_key(
         results,
         results.summary,
         "energy_per_task_j",
@@ -192,12 +195,12 @@ def mean_energy(results: Results) -> Plate | None:
     )
 
 
-def over_hindsight(results: Results) -> Plate | None:
+def over_hindsight(results: Results) -> Chart | None:
     if "hindsight_j" not in results.summary:
         return None
     caption = "The median over drops. The bound is for the tasks that each policy had on time."
     title = "Energy over the hindsight bound"
-    return _against_key(
+    return against_key(
         results,
         results.summary,
         "median_hindsight_ratio",
@@ -208,7 +211,7 @@ def over_hindsight(results: Results) -> Plate | None:
     )
 
 
-def energy_ratio(results: Results) -> Plate | None:
+def energy_ratio(results: Results) -> Chart | None:
     baseline, table = baseline_of(results), results.comparisons
     if table.empty:
         return None
@@ -219,7 +222,7 @@ def energy_ratio(results: Results) -> Plate | None:
         else "The median ratio on the drops where both policies served every task."
     )
     table = table[table["baseline"] == baseline]
-    return _against_key(
+    return against_key(
         results,
         table,
         "paired_ratio" if by_task else "median_ratio",
@@ -230,9 +233,11 @@ def energy_ratio(results: Results) -> Plate | None:
     )
 
 
-def compliance(results: Results) -> Plate | None:
+def compliance(results: Results) -> Chart | None:
+    if not (results.summary["compliance"] < 1).any():
+        return None
     caption = "Tasks on time, of all that were generated."
-    return _against_key(
+    return against_key(
         results,
         results.summary,
         "compliance",
@@ -247,9 +252,9 @@ def _splitting(results: Results) -> pd.DataFrame:
     return results.summary[results.summary.groupby("policy")["split_tasks"].transform("any")]
 
 
-def split_share(results: Results) -> Plate | None:
+def split_share(results: Results) -> Chart | None:
     caption = "Tasks on time whose largest share is below 99.9%."
-    return _against_key(
+    return against_key(
         results,
         _splitting(results),
         "split_share",
@@ -260,9 +265,9 @@ def split_share(results: Results) -> Plate | None:
     )
 
 
-def largest_share(results: Results) -> Plate | None:
+def largest_share(results: Results) -> Chart | None:
     caption = "Among split tasks, the mean of the largest share sent to one AP."
-    return _against_key(
+    return against_key(
         results,
         _splitting(results),
         "largest_share",
@@ -273,7 +278,7 @@ def largest_share(results: Results) -> Plate | None:
     )
 
 
-def trade_off(results: Results) -> Plate | None:
+def trade_off(results: Results) -> Chart | None:
     key = next((key for key in results.meta["points"][0]["swept"] if key.endswith("margin")), None)
     if key is None or not results.summary["on_time"].any():
         return None
@@ -296,7 +301,7 @@ def trade_off(results: Results) -> Plate | None:
             for margin, *place in zip(line[key], x, y, strict=True):
                 if number == 0 and np.isfinite(place).all():
                     axes.annotate(
-                        f"{margin:g} {unit_of(key)}",
+                        f"{margin:g} {results.meta['swept_keys'][key]['unit']}",
                         place,
                         (-3, 4),
                         textcoords="offset points",
@@ -305,8 +310,14 @@ def trade_off(results: Results) -> Plate | None:
                     )
         axes.set(xlabel="On time (%)", xmargin=0.12)
         axes.xaxis.set_major_formatter(PercentFormatter(1.0, symbol=""))
+        up_to_all(axes, "x", 1.0)
         _fit_heavy_tail(axes, rows, "energy_per_task_j")
         label_energy(axes, "Energy per task on time")
-    legend(figure, marked(results, styles(results)))
-    caption = f"Each marker is one value of {key}. Bars are 95% intervals.{cut}"
-    return Plate("trade_off", "What the margin buys", caption, figure)
+    served = set(results.summary["policy"][results.summary["on_time"] > 0])
+    legend(
+        figure,
+        marked(results, {name: look for name, look in styles(results).items() if name in served}),
+    )
+    words = results.meta["swept_keys"][key]["words"].lower()
+    caption = f"Each marker is one value of the {words}. Bars are 95% intervals.{cut}"
+    return Chart("trade_off", "What the margin buys", caption, figure)

@@ -5,15 +5,24 @@ from analysis.results import Results
 from . import comparisons, curves, deadlines
 from .caveats import alarms, cautions
 
-__all__ = ["alarms", "cautions", "findings"]
+__all__ = ["alarms", "answers", "cautions", "details", "findings"]
 
 
-def findings(results: Results) -> list[str]:
+def answers(results: Results) -> list[str]:
+    """Were the deadlines met? Binary or parallel?"""
     if not results.summary["tasks"].any():
         return ["No task arrived. Raise the rate or the duration."]
     return [
         deadlines.answer(results),
-        *comparisons.binary_or_parallel(results),
+        *(said[0] for said in comparisons.binary_or_parallel(results)),
+    ]
+
+
+def details(results: Results) -> list[str]:
+    if not results.summary["tasks"].any():
+        return []
+    return [
+        *(" ".join(said[1:]) for said in comparisons.binary_or_parallel(results) if said[1:]),
         *curves.cheapest_place(results),
         *comparisons.against_hindsight(results),
         *deadlines.causes(results),
@@ -21,3 +30,7 @@ def findings(results: Results) -> list[str]:
         *curves.along_the_sweep(results),
         *comparisons.own_policies(results),
     ]
+
+
+def findings(results: Results) -> list[str]:
+    return [*answers(results), *details(results)]

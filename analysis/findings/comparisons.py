@@ -13,27 +13,30 @@ from analysis.wording import counted, excess, factors, points
 from .names import at, label_of
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
-_WHY_OPTIMAL_LOSES = (
-    "optimal is optimal for one epoch of the paper's model and blind to later arrivals, so another "
-    "policy can do better over a whole run."
-)
-_WHY_SCHEDULED_LOSES = (
-    "scheduled is a heuristic that cannot see later arrivals, so it need not win."
-)
-_WHY_ITERATIVE_LOSES = (
-    "iterative stops short of the optimum, and plans one epoch at a time, so a whole-task policy "
-    "can do better."
-)
+_WHY_IT_LOSES = {
+    "optimal": "optimal is optimal for one epoch of the paper's model and blind to later arrivals, "
+    "so another policy can do better over a whole run.",
+    "scheduled": "scheduled is a heuristic that cannot see later arrivals, so it need not win.",
+    "iterative": "iterative stops short of the optimum, and plans one epoch at a time, so a "
+    "whole-task policy can do better.",
+}
 
 
-def binary_or_parallel(results: Results) -> Iterator[str]:
-    binary = label_of(results, "binary-optimal", "binary")
-    parallel = label_of(results, "optimal", "iterative")
-    if binary and parallel:
-        yield "Binary or parallel, in the paper's allocation? " + versus(results, binary, parallel)
-    binary, parallel = label_of(results, "scheduled-binary"), label_of(results, "scheduled")
-    if binary and parallel:
-        yield "Binary or parallel, when planning over time? " + versus(results, binary, parallel)
+def binary_pairs(results: Results) -> dict[str, tuple[str, str]]:
+    """The study's whole-task policies, each with the splitting one that it is compared with."""
+    families = {
+        "in the paper's allocation": (("binary-optimal", "binary"), ("optimal", "iterative")),
+        "when planning over time": (("scheduled-binary",), ("scheduled",)),
+    }
+    found = {name: [label_of(results, *names) for names in pair] for name, pair in families.items()}
+    return {name: (one, other) for name, (one, other) in found.items() if one and other}
+
+
+def binary_or_parallel(results: Results) -> Iterator[list[str]]:
+    """For each pair, a sentence that answers, and then any that add detail."""
+    for family, pair in binary_pairs(results).items():
+        answer, *details = versus(results, *pair)
+        yield [f"Binary or parallel, {family}? {answer}", *details]
 
 
 def against_hindsight(results: Results) -> Iterator[str]:
@@ -58,7 +61,7 @@ def own_policies(results: Results) -> Iterator[str]:
         rows = results.summary[results.summary["policy"] == label]
         distance = ratio(rows["allocated_j"].sum(), rows["lower_bound_j"].sum())
         if optimal:
-            yield versus(results, label, optimal)
+            yield " ".join(versus(results, label, optimal))
         if not math.isnan(distance):
             yield (
                 f"Against the optimal plans for the same allocations, {label} planned "
@@ -66,27 +69,22 @@ def own_policies(results: Results) -> Iterator[str]:
             )
 
 
-def versus(results: Results, label: str, baseline: str) -> str:
-    pairs = _pairs(results, label, baseline)
+def versus(results: Results, label: str, baseline: str) -> list[str]:
+    pairs = leading_ratios(results, label, baseline)
     fair = pairs[pairs["ratio"].notna()]
     if fair.empty:
-        gain = pairs["compliance_difference"].mean()
-        return (
+        gain = _compliance_clause(pairs["compliance_difference"].mean())
+        return [
             f"{label} and {baseline} cannot be compared on energy, for want of work that both did "
-            f"on time. {label} {_compliance_clause(gain)}."
-        )
-    text = _one_point(fair.iloc[0]) if len(pairs) == 1 else _over_sweep(results, fair)
-    wins = (fair["ratio"] < 1 - SAME) | (fair["compliance_difference"] > 0)
-    if wins.any() and baseline == label_of(results, "optimal"):
-        return f"{text} {_WHY_OPTIMAL_LOSES}"
-    if wins.any() and baseline == label_of(results, "iterative"):
-        return f"{text} {_WHY_ITERATIVE_LOSES}"
-    if wins.any() and baseline == label_of(results, "scheduled"):
-        return f"{text} {_WHY_SCHEDULED_LOSES}"
-    return text
+            f"on time; {label} {gain}."
+        ]
+    said = [_one_point(fair.iloc[0])] if len(pairs) == 1 else _over_sweep(results, fair)
+    if ((fair["ratio"] < 1 - SAME) | (fair["compliance_difference"] > 0)).any():
+        said += [why for name, why in _WHY_IT_LOSES.items() if baseline == label_of(results, name)]
+    return said
 
 
-def _pairs(results: Results, label: str, baseline: str) -> Any:
+def leading_ratios(results: Results, label: str, baseline: str) -> Any:
     """Their comparisons, with the `ratio` to lead with, and its `low` and `high`.
 
     It is the mean over drops where nothing failed, and is paired by task where something did.
@@ -120,45 +118,58 @@ def _measure(pair: Any) -> str:
             f"{counted(pair.paired_tasks, 'task')} that both had on time, and "
             f"{_compliance_clause(pair.compliance_difference)}"
         ).replace("as much than", "as much as")
+    if abs(pair.ratio - 1) < SAME:
+        return f"{pair.policy} and {pair.baseline} spent the same"
     if pair.common_drops == 1:
         return f"in one drop, {pair.policy} spent {excess(pair.ratio)}, against {pair.baseline}"
+    median = "the same" if abs(pair.median_ratio - 1) < SAME else excess(pair.median_ratio)
     return (
-        f"{pair.policy} spent a median {excess(pair.median_ratio)} and a mean "
-        f"{excess(pair.ratio)}{interval}, against {pair.baseline} on the same "
-        f"{pair.common_drops} drops"
-    )
+        f"{pair.policy} spent on average {excess(pair.ratio)} than {pair.baseline}{interval} over "
+        f"the same {pair.common_drops} drops, and {median} in the median drop"
+    ).replace("as much than", "as much as")
 
 
 def _verdict(pair: Any) -> str:
     if abs(pair.ratio - 1) < SAME:
         return ""
     if math.isnan(pair.low):
-        return " One drop cannot tell them apart."
+        return "; one drop cannot tell them apart"
     if pair.low <= 1 <= pair.high:
-        return " The study cannot tell them apart on energy."
+        return "; the study cannot tell them apart on energy"
     if (pair.ratio - 1) * pair.compliance_difference > 0:
-        return " That is a trade-off: turning hard tasks away makes the rest cheaper."
+        return "; that is a trade-off, since turning hard tasks away makes the rest cheaper"
     return ""
 
 
 def _one_point(pair: Any) -> str:
-    return f"{_measure(pair)}.{_verdict(pair)}"
+    return f"{_measure(pair)}{_verdict(pair)}."
 
 
-def _over_sweep(results: Results, fair: Any) -> str:
+def _over_sweep(results: Results, fair: Any) -> list[str]:
     """Counts the points on each side, then gives the gaps furthest from and nearest to none."""
     ranked = fair.iloc[np.argsort(np.abs(np.log(fair["ratio"].to_numpy())), kind="stable")]
     narrowest, widest = ranked.iloc[0], ranked.iloc[-1]
     if len(fair) == 1:
-        return f"At {at(results, widest.point)}, {_one_point(widest)}"
-    more, less = int((fair["low"] > 1 + SAME).sum()), int((fair["high"] < 1 - SAME).sum())
-    counts = {
-        f"{widest.policy} spent more at {more}": more,
-        f"{widest.policy} spent less at {less}": less,
-        f"the study cannot tell them apart at {len(fair) - more - less}": len(fair) - more - less,
-    }
-    return (
-        f"Of {len(fair)} sweep points, {'; '.join(text for text, n in counts.items() if n)}. "
-        f"The gap is widest at {at(results, widest.point)}: {_one_point(widest)} "
-        f"It is narrowest at {at(results, narrowest.point)}: {_one_point(narrowest)}"
+        return [f"At {at(results, widest.point)}, {_one_point(widest)}"]
+    more, less = fair["ratio"][fair["low"] > 1 + SAME], fair["ratio"][fair["high"] < 1 - SAME]
+    parts = [
+        f"{word} than {widest.baseline} at {len(ratios)} (up to {excess(extreme)})"
+        for word, ratios, extreme in (("more", more, more.max()), ("less", less, less.min()))
+        if len(ratios)
+    ]
+    answer = (
+        f"{widest.policy} and {widest.baseline} cannot be told apart at any of the {len(fair)} "
+        f"sweep points."
     )
+    if parts:
+        rest = len(fair) - len(more) - len(less)
+        unclear = f"; at the other {rest}, the study cannot tell them apart" * bool(rest)
+        answer = (
+            f"Of {len(fair)} sweep points, {widest.policy} spent {' and '.join(parts)}{unclear}."
+        )
+    return [
+        answer,
+        f"The gap between {widest.policy} and {widest.baseline} is widest at "
+        f"{at(results, widest.point)}: {_one_point(widest)}",
+        f"It is narrowest at {at(results, narrowest.point)}: {_one_point(narrowest)}",
+    ]

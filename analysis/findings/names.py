@@ -7,7 +7,7 @@ from analysis.wording import point_name
 
 
 def at(results: Results, point: int) -> str:
-    return point_name(results.meta["points"][point]["swept"])
+    return point_name(results.meta, results.meta["points"][point]["swept"])
 
 
 def label_of(results: Results, *names: str) -> str | None:

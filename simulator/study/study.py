@@ -14,6 +14,7 @@ import analysis
 import simulator
 from analysis.files import FORMAT_VERSION
 from simulator.arrays import DEVICE, Floats
+from simulator.scenario.labels import label_of
 from simulator.scenario.loader import Scenario
 from simulator.scenario.point import Point
 from simulator.scenario.schema import CELLULAR, FileKeys, PolicyChoice, Settings
@@ -143,6 +144,9 @@ class Study:
             "input_sha256": scenario.input_digests,
             "warnings": list(scenario.warnings),
             "notes": list(scenario.notes),
+            "swept_keys": {
+                key: label_of(scenario.points[-1].settings, key) for key in scenario.points[0].swept
+            },
             "policies": self.policy_list,
             "points": self.limits,
         }

@@ -1,0 +1,54 @@
+"""The figure behind the answer to "binary or parallel?"."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.findings.comparisons import binary_pairs, leading_ratios
+from analysis.results import Results
+
+from .style import Chart, legend, logarithmic, panels, styles
+from .sweep import against_key, axis_key
+
+NAME, TITLE, LABEL = "binary_or_parallel", "Binary or parallel?", "Energy, binary ÷ parallel"
+PARALLEL: Any = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
+
+
+def binary_or_parallel(results: Results) -> Chart | None:
+    pairs = list(binary_pairs(results).values())
+    if not pairs:
+        return None
+    against = ", and ".join(f"{binary} over that of {parallel}" for binary, parallel in pairs)
+    caption = f"The energy of {against}, for the same work. Above 1, splitting tasks saves energy."
+    if not axis_key(results):
+        return _by_drop(results, pairs, caption)
+    table = pd.concat(leading_ratios(results, *pair) for pair in pairs).reset_index(drop=True)
+    table = table.rename(columns={"low": "ratio_low", "high": "ratio_high"})
+    chart = against_key(results, table, "ratio", NAME, TITLE, LABEL, caption)
+    for axes in chart.figure.axes if chart else ():
+        axes.axhline(1.0, **PARALLEL)
+    return chart
+
+
+def _by_drop(results: Results, pairs: list[tuple[str, str]], caption: str) -> Chart | None:
+    table, looks, entries = results.details.get("pairs"), styles(results), {}
+    if table is None or results.summary["replications"].max() < 2:
+        return None
+    figure, (axes,) = panels(height=1.9)
+    for binary, parallel in pairs:
+        rows = table[(table["policy"] == binary) & (table["baseline"] == parallel)]
+        ratios = np.sort((rows["energy_j"] / rows["baseline_energy_j"]).dropna())
+        if len(ratios):
+            axes.plot(
+                np.arange(len(ratios)) + 1, ratios, **looks[binary], markevery=len(ratios) // 30 + 1
+            )
+            entries[binary] = looks[binary]
+    if not entries:
+        return None
+    axes.axhline(1.0, **PARALLEL)
+    logarithmic(axes)
+    axes.locator_params("x", integer=True)
+    axes.set(xlabel="Drops, in order of this ratio", ylabel=LABEL)
+    legend(figure, entries)
+    return Chart(NAME, TITLE, caption, figure)

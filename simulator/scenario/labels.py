@@ -1,0 +1,49 @@
+"""A dotted key's name in words, and its unit, for the axes of a figure."""
+
+from typing import Any
+
+from .document import key_name
+from .dotted import value_at
+from .fields import Reader, Section, is_list
+from .schema import Settings
+
+# Where the last part of the key does not speak for itself. The longest ending that fits counts.
+_WORDS = {
+    "users.count": "Number of users",
+    "access_points.count": "Number of APs",
+    "capacity": "Server capacity",
+    "rate": "Tasks per user",
+    "size": "Task size",
+    "period": "Time between tasks",
+    "max_power": "Power cap",
+    "cpu": "Device CPU",
+    "device.kappa": "Device energy factor κ",
+    "access_points.kappa": "Server energy factor κ",
+    "cycles_error": "Error in the declared cycles",
+    "coherence": "Coherence time",
+    "k_factor": "Rician K factor",
+    "csi": "Channel knowledge",
+    "los": "Line of sight",
+    "slope": "Path loss per decade",
+    "intercept": "Path loss at 1 m",
+    "width": "Width of the area",
+    "height": "Height of the area",
+    "hotspot.share": "Share of users in the hotspot",
+    "hotspot.radius": "Hotspot radius",
+    "crop.radius": "Crop radius",
+    "coverage": "Coverage radius",
+    "tasks.classes": "Task classes",
+}
+
+
+def label_of(settings: Settings, key: str) -> dict[str, str]:
+    parts = [key_name(part) for part in key.split(".")]
+    words = _WORDS.get(".".join(parts[-2:])) or _WORDS.get(parts[-1])
+    words = words or parts[-1].replace("_", " ").capitalize()
+    if parts[0] in ("tasks", "policies", "outages") and len(parts) > 2:
+        words += f" of {key.split('.')[1] if parts[0] != 'outages' else 'the outage'}"
+    owner: Any = value_at(settings, key.split(".")[:-1])
+    owner = owner[0] if is_list(owner) and owner else owner
+    field = type(owner).model_fields.get(parts[-1]) if isinstance(owner, Section) else None
+    readers = [each for each in (field.metadata if field else []) if isinstance(each, Reader)]
+    return {"words": words, "unit": readers[0].unit if readers else ""}
