@@ -6,7 +6,6 @@ import io
 import json
 import logging
 import os
-import re
 import shlex
 import sys
 import traceback
@@ -15,8 +14,16 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import __version__
-from .errors import PolicyError, RunError, ScenarioError, describe, quote, sentence
+from . import flags
+from .errors import (
+    PolicyError,
+    RunError,
+    ScenarioError,
+    describe,
+    quote,
+    require_own_analysis,
+    sentence,
+)
 from .memory import OUT_OF_MEMORY
 
 if TYPE_CHECKING:
@@ -25,104 +32,12 @@ if TYPE_CHECKING:
     from .terminal import Terminal
 
 FINISHED, LATE, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
-MOST_JOBS = 1024
-
-
-def _jobs(text: str) -> int:
-    if not re.fullmatch("[0-9]{1,4}", text) or not 1 <= int(text) <= MOST_JOBS:
-        raise argparse.ArgumentTypeError(f"give a whole number from 1 to {MOST_JOBS}")
-    return int(text)
-
-
-def _unit(text: str) -> tuple[int, int]:
-    if not (match := re.fullmatch("([0-9]{1,9}):([0-9]{1,9})", text)):
-        raise argparse.ArgumentTypeError("give POINT:REPLICATION, such as 0:17")
-    return int(match[1]), int(match[2])
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        description=(
-            "Simulate multi-cell mobile edge computing: deadlines, energy and certified optima."
-        ),
-        epilog="Exit status: 0 finished; 1 --strict and some task was not on time; 2 bad input; "
-        "3 a failed run or audit.",
-        allow_abbrev=False,
-    )
-    add = parser.add_argument
-    add(
-        "scenario",
-        nargs="?",
-        metavar="SCENARIO",
-        help="a YAML file, or a bundled name such as small_cell",
-    )
-    add("--out", type=Path, metavar="DIR", help="the result folder (default: results/<name>)")
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change a key, as in tasks.deadline=300ms",
-    )
-    add(
-        "--policy",
-        action="append",
-        metavar="NAME",
-        help="run this policy instead of the scenario's; repeatable",
-    )
-    add("--seed", metavar="N", help="change the seed")
-    add(
-        "--jobs",
-        type=_jobs,
-        metavar="N",
-        help="worker processes (default: every core, when it pays)",
-    )
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    add(
-        "--plugin",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FILE",
-        help="load policies from a Python file",
-    )
-    add("--fresh", action="store_true", help="run everything again; earlier results are kept")
-    add(
-        "--extend",
-        action="store_true",
-        help="add replications, policies or sweep values to finished results",
-    )
-    add("--check", action="store_true", help="validate the scenario, print it resolved, and stop")
-    add("--strict", action="store_true", help="exit with 1 if some task was not on time")
-    add("--no-report", action="store_true", help="write the tables, but no report or figures")
-    add("--quiet", action="store_true", help="print only warnings and errors")
-    add(
-        "--only",
-        type=_unit,
-        metavar="POINT:REPLICATION",
-        help="run one replication, with tracebacks, saving nothing",
-    )
-    add(
-        "--report", type=Path, metavar="DIR", help="audit a result folder and make its report again"
-    )
-    add("--schema", action="store_true", help="print the scenario's JSON Schema")
-    add("--version", action="version", version=f"mecsim {__version__}")
-    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = _parser()
-    arguments = parser.parse_args(argv)
-    if [arguments.scenario is not None, arguments.report is not None, arguments.schema].count(
-        True
-    ) != 1:
-        parser.error("give one scenario, such as small_cell; or else --report DIR, or --schema")
-    if arguments.fresh and arguments.extend:
-        parser.error("--fresh runs everything again, and --extend only what is new. Give one")
+    arguments = flags.parse(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="replace"
-        )  # a console that cannot print µ still gets its summary
+        sys.stdout.reconfigure(errors="replace")  # for a console that cannot print µ
     logging.getLogger("mecsim").setLevel(logging.ERROR if arguments.quiet else logging.NOTSET)
     try:
         return _dispatch(arguments)
@@ -165,6 +80,9 @@ def _dispatch(arguments: argparse.Namespace) -> int:
         return FINISHED
     if arguments.report:
         return _report_again(arguments.report, arguments.quiet)
+
+    if arguments.explain:
+        return _explain(arguments)
 
     from .scenario.loader import read_scenario
     from .study.plugins import load_plugin
@@ -263,7 +181,7 @@ def _command(arguments: argparse.Namespace) -> str:
     words = ["python", sys.argv[0]] if sys.argv[0].endswith("run.py") else ["mecsim"]
     words.append(arguments.scenario)
     seeds = [] if arguments.seed is None else [arguments.seed]
-    flags = {
+    shaping = {
         "--set": arguments.set,
         "--policy": arguments.policy or [],
         "--plugin": arguments.plugin,
@@ -273,7 +191,7 @@ def _command(arguments: argparse.Namespace) -> str:
         words
         + [
             str(word)
-            for flag, values in flags.items()
+            for flag, values in shaping.items()
             for value in values
             for word in (flag, value)
         ]
@@ -299,6 +217,19 @@ def _run_one(study: "Study", unit: tuple[int, int]) -> int:
             f"J, audit {audit}"
         )
     return FAILED if any(run["audit"] for run in record["runs"].values()) else FINISHED
+
+
+def _explain(arguments: argparse.Namespace) -> int:
+    require_own_analysis()
+    from analysis.explain import explain
+    from analysis.results import ResultError
+
+    policy = arguments.policy[0] if arguments.policy else None
+    try:
+        print("\n".join(explain(arguments.explain, arguments.task, policy, arguments.only)))
+    except ResultError as error:
+        raise ScenarioError(str(error)) from None
+    return FINISHED
 
 
 def _report_again(folder: Path, quiet: bool) -> int:

@@ -1,0 +1,248 @@
+"""One task's story, from a result folder: what it met, was ordered, and did, and why."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .battery import BATTERY_PARTS
+from .migrations import source_of, upgrade_rows
+from .results import ResultError, Results, load_summary, read_chunks
+from .tables import PART_NAMES
+from .wording import CAUSES, amount, counted, digits, energy, percent, point_name
+
+MOST_ROWS = 12
+_TABLES = ("tasks", "links", "transmissions", "computations", "rejections")
+_OUTCOMES = {"done": "finished", "stopped": "stopped at the deadline", "lost": "lost in an outage"}
+_UNITS = {"hz": "Hz", "w": "W", "ap": "usable AP"}
+
+
+def explain(
+    folder: Path, task: int | None, policy: str | None, unit: tuple[int, int] | None
+) -> list[str]:
+    """Lines of text. What is not given is chosen to show a failure, or else the dearest task."""
+    results = load_summary(folder)
+    if "tasks" not in results.meta["tables"]:
+        raise ResultError(f"{folder}: it has no rows for tasks. Run again with --set record=tasks")
+    run = _choose_run(results, policy, unit)
+    tables = {name: _rows_of(folder, results, name, run) for name in _TABLES}
+    tasks = tables["tasks"]
+    if tasks.empty:
+        raise ResultError("no task arrived in this run. Choose another with --only")
+    failed = tasks[tasks["status"] != "on_time"]
+    if task is not None and task not in set(tasks["task"]):
+        raise ResultError(f"--task {task}: this run's tasks are numbered 0 to {len(tasks) - 1}")
+    chosen = (
+        "the first task that failed in this run"
+        if len(failed)
+        else "this run's most expensive task"
+    )
+    notable = failed.iloc[0] if len(failed) else tasks.iloc[int(tasks["energy_j"].argmax())]
+    limits = results.meta["points"][run.point]
+    where = point_name(results.meta, limits["swept"])
+    story = _Story(tables, limits, notable.task if task is None else task)
+    lines = [
+        f"Task {story.task.task} under {run.policy}, in drop {run.replication}"
+        + f" at {where}" * bool(where)
+    ]
+    if task is None:
+        lines.append(
+            f"This is {chosen}. Choose another with --task, --policy and --only POINT:REPLICATION."
+        )
+    for title, part in (
+        ("What it met", story.met()),
+        ("What it was ordered", story.ordered()),
+        ("What happened", story.happened()),
+        ("Why", story.why()),
+    ):
+        lines += ["", title, *(f"  {line}" for line in part)]
+    return lines
+
+
+def _choose_run(results: Results, policy: str | None, unit: tuple[int, int] | None) -> Any:
+    runs = results.runs
+    if policy is not None and not len(runs := runs[runs["policy"] == policy]):
+        labels = ", ".join(results.runs["policy"].unique())
+        raise ResultError(f"--policy {policy}: this folder has {labels}")
+    if unit is not None:
+        runs = runs[(runs["point"] == unit[0]) & (runs["replication"] == unit[1])]
+        if runs.empty:
+            raise ResultError(
+                f"--only {unit[0]}:{unit[1]}: there is no such replication. Both count from 0"
+            )
+    failing = runs[runs["on_time"] < runs["tasks"]]
+    return failing.iloc[0] if len(failing) else runs.iloc[runs["energy_j"].argmax()]
+
+
+def _rows_of(folder: Path, results: Results, name: str, run: Any) -> pd.DataFrame:
+    keys = ["point", "policy", "replication"]
+    chunks = read_chunks(folder, source_of(results.meta, name), results.meta)
+    rows = pd.concat(chunk[(chunk[keys] == run[keys].tolist()).all(axis=1)] for chunk in chunks)
+    return upgrade_rows(results.meta, name, rows)
+
+
+def _some(lines: list[str]) -> list[str]:
+    more = [f"… and {len(lines) - MOST_ROWS:,} more, which the CSV files have."]
+    return lines if len(lines) <= MOST_ROWS else lines[:MOST_ROWS] + more
+
+
+def _place(ap: int) -> str:
+    return f"AP {ap}" if ap >= 0 else "its device"
+
+
+def _loss(gain: float) -> str:
+    return f"a loss of {-10 * np.log10(gain):.1f} dB" if gain else "no link"
+
+
+def _span(row: Any) -> str:
+    return f"{row.start_s:.4f} to {row.end_s:.4f} s"
+
+
+class _Story:
+    def __init__(
+        self, tables: dict[str, pd.DataFrame], limits: dict[str, Any], number: int
+    ) -> None:
+        self.tables, self.limits = tables, limits
+        own: dict[str, Any] = {name: rows[rows["task"] == number] for name, rows in tables.items()}
+        self.task, self.links, self.refusals = own["tasks"].iloc[0], own["links"], own["rejections"]
+        places = self.links[["link", "ap"]]
+        self.sent = own["transmissions"].merge(places)
+        self.ran = own["computations"].drop(columns="ap", errors="ignore").merge(places)
+        self.due = self.task.arrival_s + self.task.deadline_s
+
+    def met(self) -> Iterator[str]:
+        task, tasks, limits = self.task, self.tables["tasks"], self.limits
+        yield (
+            f"User {task.user} generated it at {task.arrival_s:.4f} s: {amount(task.bits, 'bit')} "
+            f"at "
+            f"{task.cycles_per_bit:,.0f} cycles a bit, due at {self.due:.4f} s."
+        )
+        ends = tasks["arrival_s"] + tasks["latency_s"].fillna(tasks["deadline_s"])
+        crowd = tasks[(tasks["arrival_s"] <= task.arrival_s) & (ends > task.arrival_s + 1e-9)]
+        need = (crowd["bits"] * crowd["cycles_per_bit"] / crowd["deadline_s"]).sum()
+        yield (
+            f"{counted(len(crowd) - 1, 'other task')} had arrived and had time left. Spread over "
+            f"their deadlines, they and it needed {need / sum(limits['capacity_hz']):.0%} of all "
+            f"the servers' cycles."
+        )
+        for ap, start, end in limits["outages"]:
+            if start < self.due and (end is None or end > task.arrival_s):
+                yield f"AP {ap} was down from {start:g} s" + (f" to {end:g} s." if end else " on.")
+        for ap, rows in self.sent.groupby("ap"):
+            best, worst = rows["gain"].max(), rows["gain"].min()
+            yield f"Its link to AP {ap} had {_loss(best)}" + (
+                f" at best, and {_loss(worst)} at worst." if worst < best else "."
+            )
+
+    def ordered(self) -> Iterator[str]:
+        yield from _some(
+            [
+                f"Fragment {link.link}: {amount(link.bits, 'bit')} "
+                f"({percent(min(link.bits / self.task.bits, 1.0))} of the task) to "
+                f"{_place(link.ap)}, to be computed at {amount(link.cpu_hz, 'Hz')}."
+                for link in self.links.itertuples()
+            ]
+        )
+        if self.links.empty:
+            yield "Nothing: the allocator turned it away."
+        elif self.task.planned_energy_j:
+            yield f"The orders would have radiated {energy(self.task.planned_energy_j)}."
+
+    def happened(self) -> Iterator[str]:
+        task = self.task
+        events = [
+            (
+                row.start_s,
+                f"{_span(row)}: sent {amount(row.bits, 'bit')} to AP {row.ap}, on "
+                f"{amount(row.bandwidth_hz, 'Hz')} at {amount(row.power_w, 'W')}.",
+            )
+            for row in self.sent.itertuples()
+        ] + [
+            (
+                row.start_s,
+                f"{_span(row)}: {_place(row.ap)} computed fragment {row.link} at "
+                f"{amount(row.cpu_hz, 'Hz')}.",
+            )
+            for row in self.ran.itertuples()
+        ]
+        yield from _some([text for _, text in sorted(events)])
+        unfinished = self.links[self.links["outcome"] != "done"].itertuples()
+        yield from _some(
+            [f"Fragment {link.link} was {_OUTCOMES[link.outcome]}." for link in unfinished]
+        )
+        if task.status == "on_time":
+            yield f"It was on time, {task.latency_s:.4f} s after it arrived."
+        else:
+            yield "It was rejected." if task.status == "rejected" else "It missed its deadline."
+        parts = [
+            f"{name.lower()} {energy(task[part])}"
+            for name, part in zip(PART_NAMES, BATTERY_PARTS, strict=False)
+            if task[part]
+        ]
+        yield f"It cost {energy(task.energy_j)}" + (
+            f": {', '.join(parts)}." if len(parts) > 1 else "."
+        )
+
+    def why(self) -> Iterator[str]:
+        task = self.task
+        if task.status == "on_time":
+            yield from self._why_this_cost()
+            return
+        yield (
+            f"Its cause is '{task.cause}': tasks with this cause failed because "
+            f"{CAUSES[task.cause]}."
+        )
+        for row in self.refusals.itertuples():
+            unit = _UNITS.get(row.unit.lower(), row.unit)
+            needed, available = (amount(value, unit) for value in (row.needed, row.available))
+            yield (
+                f"When it was first turned away, at {row.time_s:.4f} s, it needed {needed} and "
+                f"could have {available}."
+            )
+        if task.true_cycles_per_bit > task.cycles_per_bit and len(self.ran):
+            yield (
+                f"It really needed {task.true_cycles_per_bit:,.0f} cycles a bit, more than it "
+                f"declared."
+            )
+
+    def _why_this_cost(self) -> Iterator[str]:
+        task, tasks, sent = self.task, self.tables["tasks"], self.sent
+        usual = tasks.loc[tasks["status"] == "on_time", "energy_j"].median()
+        if usual:
+            yield (
+                f"It cost {digits(task.energy_j / usual)} times as much as this run's median task "
+                f"on time."
+            )
+        if task.local_j:
+            yield (
+                f"Its device spent {percent(task.local_j / task.energy_j)} of that. A cycle there "
+                f"costs the square of the CPU rate."
+            )
+        if task.circuit_j:
+            seconds = sent["end_s"].max() - sent["start_s"].min()
+            yield (
+                f"The radio's circuits spent {percent(task.circuit_j / task.energy_j)} of that. "
+                f"Its upload spanned {seconds:.4f} s."
+            )
+        if len(sent):
+            (gain, efficiency), others = _link_of(sent), self.tables["transmissions"]
+            yield (
+                "Radiated energy grows with the link's loss, and exponentially with the bits "
+                "sent per second and hertz."
+            )
+            yield f"It sent at {digits(efficiency)} bit/s/Hz, over {_loss(gain)}."
+            gain, efficiency = _link_of(others)
+            yield (
+                f"All this run's uploads averaged {digits(efficiency)} bit/s/Hz, over "
+                f"{_loss(gain)}."
+            )
+
+
+def _link_of(sent: pd.DataFrame) -> tuple[float, float]:
+    """The gain, averaged in dB over the bits, and the bits per hertz-second."""
+    sent = sent[sent["bits"] > 0]
+    hertz_seconds = (sent["bandwidth_hz"] * (sent["end_s"] - sent["start_s"])).sum()
+    gain = np.exp(np.average(np.log(sent["gain"]), weights=sent["bits"]))
+    return float(gain), float(sent["bits"].sum() / hertz_seconds)
