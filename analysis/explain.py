@@ -37,7 +37,7 @@ def explain(
     chosen = (
         "the first task that failed in this run"
         if len(failed)
-        else "this run's most expensive task"
+        else "the most expensive task of this run"
     )
     notable = failed.iloc[0] if len(failed) else tasks.iloc[int(tasks["energy_j"].argmax())]
     limits = results.meta["points"][run.point]
@@ -130,7 +130,15 @@ class _Story:
         for ap, start, end in limits["outages"]:
             if start < self.due and (end is None or end > task.arrival_s):
                 yield f"AP {ap} was down from {start:g} s" + (f" to {end:g} s." if end else " on.")
+        others = self.tables["links"].query(
+            f"task != {task.task} and upload_start_s < {self.due - 1e-9} and compute_end_s > "
+            f"{task.arrival_s + 1e-9}"
+        )
         for ap, rows in self.sent.groupby("ap"):
+            yield (
+                f"Before its deadline, AP {ap} also served "
+                f"{counted(others['task'][others['ap'] == ap].nunique(), 'other task')}."
+            )
             best, worst = rows["gain"].max(), rows["gain"].min()
             yield f"Its link to AP {ap} had {_loss(best)}" + (
                 f" at best, and {_loss(worst)} at worst." if worst < best else "."
@@ -194,6 +202,8 @@ class _Story:
             f"Its cause is '{task.cause}': tasks with this cause failed because "
             f"{CAUSES[task.cause]}."
         )
+        if task.cause == "cpu":
+            yield "Only the servers that the policy would use count, less what other work holds."
         for row in self.refusals.itertuples():
             unit = _UNITS.get(row.unit.lower(), row.unit)
             needed, available = (amount(value, unit) for value in (row.needed, row.available))

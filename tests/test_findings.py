@@ -85,8 +85,8 @@ def test_impossible_power_is_said_first_and_marked(capsys):
     assert "bit/s/Hz" in err
     assert (
         out.index("100% of the tasks under optimal")
-        < out.index("optimal !")
         < out.index("Every deadline")
+        < out.index("optimal !")
     )
 
 

@@ -1,6 +1,7 @@
 """One policy against another: binary against parallel, and the users' own against the optimum."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,6 +37,7 @@ def binary_or_parallel(results: Results) -> Iterator[list[str]]:
     """For each pair, a sentence that answers, and then any that add detail."""
     for family, pair in binary_pairs(results).items():
         answer, *details = versus(results, *pair)
+        answer = re.sub("^(over the same|in one drop)", lambda words: words[0].capitalize(), answer)
         yield [f"Binary or parallel, {family}? {answer}", *details]
 
 
@@ -99,7 +101,9 @@ def leading_ratios(results: Results, label: str, baseline: str) -> Any:
         name: pairs[f"paired_ratio{end}"].where(by_task, pairs[f"mean_ratio{end}"])
         for name, end in (("ratio", ""), ("low", "_low"), ("high", "_high"))
     }
-    return pairs.assign(by_task=by_task, **leading)
+    shares = results.summary.pivot(index="point", columns="policy", values="compliance")
+    difference = pairs["point"].map(shares[label] - shares[baseline])  # as the table shows them
+    return pairs.assign(by_task=by_task, compliance_difference=difference, **leading)
 
 
 def _compliance_clause(difference: float) -> str:
@@ -124,8 +128,9 @@ def _measure(pair: Any) -> str:
         return f"in one drop, {pair.policy} spent {excess(pair.ratio)}, against {pair.baseline}"
     median = "the same" if abs(pair.median_ratio - 1) < SAME else excess(pair.median_ratio)
     return (
-        f"{pair.policy} spent on average {excess(pair.ratio)} than {pair.baseline}{interval} over "
-        f"the same {pair.common_drops} drops, and {median} in the median drop"
+        f"over the same {pair.common_drops} drops, {pair.policy} spent {excess(pair.total_ratio)} "
+        f"than {pair.baseline} in total, {median} in the median drop, and {excess(pair.ratio)} as "
+        f"a mean over the drops{interval}"
     ).replace("as much than", "as much as")
 
 
