@@ -73,38 +73,16 @@ class Tally:
     def add(
         self, tasks: Columns, links: Columns, sent: Columns, ran: Columns, epochs: Columns
     ) -> None:
-        on_time, edges = tasks["status"] == "on_time", self.edges
-        self.causes.update(tasks["status"][~on_time] + " " + tasks["cause"][~on_time])
-        members = np.array([tasks["task_class"] == name for name in self.limits["classes"]])
-        masks = on_time, tasks["status"] == "missed", tasks["status"] == "rejected"
-        self._add(
-            **{
-                status: (members & mask).sum(1)
-                for status, mask in zip(STATUSES, masks, strict=True)
-            }
-        )
-
+        on_time = tasks["status"] == "on_time"
+        self._add_by_class(tasks, on_time)
+        self._add_over_time(tasks, on_time, links, sent, ran)
         split = tasks["largest_share"][on_time & (tasks["largest_share"] < SPLIT_BELOW)]
-        slack = 1.0 - tasks["latency_s"][on_time] / tasks["deadline_s"][on_time]
-        arrived = np.minimum(
-            edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
-        )
-        ap = links["ap"][links["link"].searchsorted(ran["link"])]
-        start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"] * (ap >= 0)  # at servers
         served = on_time[tasks["task"].searchsorted(links["task"])] & (links["outcome"] == "done")
         self._add(
             **{name: tasks[name].sum() for name in PARTS},
             served_bits=links["bits"][served].sum(),
             local_bits=links["bits"][served & (links["ap"] < 0)].sum(),
-        )
-        first_wait = wait_for_epoch(tasks["arrival_s"], self.limits["epoch_s"])
-        waited = first_wait > LONG_WAIT * tasks["deadline_s"]
-        self._add(
             over_handset_tasks=_over_handset(sent),
-            waited=(members & waited).sum(1),
-            waited_failed=(members & waited & ~on_time).sum(1),
-            waited_energy_j=((members & waited) * tasks["energy_j"]).sum(1),
-            energy_j=(members * tasks["energy_j"]).sum(1),
             planned_energy_j=tasks["planned_energy_j"].sum(),
             wasted_energy_j=links["energy_j"][~served].sum(),
             split_tasks=len(split),
@@ -113,6 +91,35 @@ class Tally:
             unconverged=np.count_nonzero(~epochs["converged"]),
             allocated_j=epochs["planned_energy_j"].sum(),
             lower_bound_j=epochs["lower_bound_j"].sum(),
+        )
+        if self.wants_snapshot and len(on_time):
+            self.wants_snapshot = False
+            self._take_snapshot(tasks, links)
+
+    def _add_by_class(self, tasks: Columns, on_time: Any) -> None:
+        self.causes.update(tasks["status"][~on_time] + " " + tasks["cause"][~on_time])
+        members = np.array([tasks["task_class"] == name for name in self.limits["classes"]])
+        masks = on_time, tasks["status"] == "missed", tasks["status"] == "rejected"
+        first_wait = wait_for_epoch(tasks["arrival_s"], self.limits["epoch_s"])
+        waited = members & (first_wait > LONG_WAIT * tasks["deadline_s"])
+        self._add(
+            **{name: (members & mask).sum(1) for name, mask in zip(STATUSES, masks, strict=True)},
+            waited=waited.sum(1),
+            waited_failed=(waited & ~on_time).sum(1),
+            waited_energy_j=(waited * tasks["energy_j"]).sum(1),
+            energy_j=(members * tasks["energy_j"]).sum(1),
+        )
+
+    def _add_over_time(
+        self, tasks: Columns, on_time: Any, links: Columns, sent: Columns, ran: Columns
+    ) -> None:
+        edges, slack = self.edges, 1.0 - tasks["latency_s"][on_time] / tasks["deadline_s"][on_time]
+        arrived = np.minimum(
+            edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
+        )
+        ap = links["ap"][links["link"].searchsorted(ran["link"])]
+        start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"] * (ap >= 0)  # at servers
+        self._add(
             slack=np.bincount(
                 np.clip(np.nan_to_num(slack) * SLACK_BINS, 0, SLACK_BINS - 1).astype(int),
                 None,
@@ -128,9 +135,6 @@ class Tally:
                 len(self.limits["capacity_hz"]),
             ),
         )
-        if self.wants_snapshot and len(on_time):
-            self.wants_snapshot = False
-            self._take_snapshot(tasks, links)
 
     def _take_snapshot(self, tasks: Columns, links: Columns) -> None:
         """The tasks of about one deadline from the start, for the map and the timeline."""

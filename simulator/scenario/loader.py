@@ -82,30 +82,27 @@ def _locate(source: str | os.PathLike[str]) -> Path:
     raise ScenarioError(f"{path}: no such file or bundled scenario. {hint}")
 
 
+def _open(source: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[PointBuilder, Document, str]:
+    """A builder for the scenario's folder, its raw keys, and its default name."""
+    if isinstance(source, Mapping):
+        return PointBuilder(Path()), Document("scenario", _plain(source)), "scenario"
+    path = _locate(source)
+    text = read_text(path, limits.SCENARIO_BYTES)
+    builder, document = PointBuilder(path.parent), parse_yaml(text.content, str(path))
+    if text.guessed_encoding and not str(document.data).isascii():
+        builder.warn(document, (), f"not valid UTF-8; it was read as {text.guessed_encoding}")
+    if document.data is None:
+        builder.warn(document, (), "the file is empty, so every key has its default")
+    if not isinstance(document.data, dict | None):
+        raise document.error((), "expected 'key: value' lines, with a space after each colon")
+    return builder, document, path.stem
+
+
 def read_scenario(
     source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> Scenario:
     """`load_scenario`, leaving the warnings to the caller."""
-    if isinstance(source, Mapping):
-        builder, document, stem = (
-            PointBuilder(Path()),
-            Document("scenario", _plain(source)),
-            "scenario",
-        )
-    else:
-        path = _locate(source)
-        text = read_text(path, limits.SCENARIO_BYTES)
-        builder, document, stem = (
-            PointBuilder(path.parent),
-            parse_yaml(text.content, str(path)),
-            path.stem,
-        )
-        if text.guessed_encoding and not str(document.data).isascii():
-            builder.warn(document, (), f"not valid UTF-8; it was read as {text.guessed_encoding}")
-        if document.data is None:
-            builder.warn(document, (), "the file is empty, so every key has its default")
-    if not isinstance(document.data, dict | None):
-        raise document.error((), "expected 'key: value' lines, with a space after each colon")
+    builder, document, stem = _open(source)
     for key, value in overrides.items():
         document = _changed(document, key, _plain(value), "as overridden")
     document, sweep = _take_sweep(document, set(map(key_name, overrides)))

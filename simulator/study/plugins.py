@@ -1,4 +1,9 @@
-"""Users' policies: loading plug-in files, and carrying policies to other processes."""
+"""Users' policies: loading plug-in files, and carrying policies to other processes.
+
+A plug-in file travels as source and runs again there, since its globals may hold what cannot be
+pickled, such as an open log or a trained model. A function from a notebook has no file, so it
+travels by cloudpickle.
+"""
 
 import atexit
 import hashlib

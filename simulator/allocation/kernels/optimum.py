@@ -1,6 +1,7 @@
 """The certified optimum: an interior-point path over a working set of links."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .bound import dual_bound, strongest_links, widen
 from .link import LINK, MAX_POWER, MAX_PRICE, copy_links, price_link, sweep_dust, write_plan
 
 MAX_STEPS = 500
+DUST = (1e-4, 1e-7, 0.0)  # shares below these are dropped, the coarsest first
 NEAR_TIE = 0.02  # links this close to a task's cheapest join the working set
 
 
@@ -83,6 +85,44 @@ def _start_prices(links: Records, bandwidth: float, capacity: Floats, prices: Fl
 
 
 @kernel
+def _as_plan(links: Records, bits: Floats, least_share: float) -> Records:
+    """The links with their shares as bits, less the smallest."""
+    trial = copy_links(links, np.empty(len(links), LINK))
+    for link in trial:
+        link.bits = link.share * bits[link.task]
+    return sweep_dust(trial, bits, least_share)
+
+
+@kernel
+def _raise_bound(
+    problem: Any, prices: Floats, trial: Floats, bound: float, enough: float, certificate: Floats
+) -> float:
+    """Try the search's `prices` on the APs that the `trial` plan uses, then on all of them."""
+    # An AP left unused is free, unless it was only just not worth using.
+    for free_if_unused in (True, False):
+        for j in range(len(prices)):
+            if trial[j] > 0.0 or not free_if_unused:
+                trial[j] = prices[j]
+        trial_bound = dual_bound(*problem, trial)  # type: ignore[call-arg]
+        if trial_bound > bound:
+            bound = trial_bound
+            for j in range(len(prices)):
+                certificate[j] = trial[j]
+        if bound >= enough:
+            break
+    return bound
+
+
+@kernel
+def _beyond_hope(deadline: Floats, most_power: float) -> float:
+    """The energy of every task sending at `most_power` until its deadline."""
+    energy = 0.0
+    for time in deadline:
+        energy += most_power * time
+    return energy
+
+
+@kernel
 def solve_optimum(
     gain: Floats,
     bits: Floats,
@@ -124,9 +164,7 @@ def solve_optimum(
     scratch = np.empty((barrier.SCRATCH_ROWS, aps + 1))
     smoothing, aims = np.empty(len(bits)), np.empty(0)
     tau, steps, failures = 0.03, 0, 0
-    search, hopeless = True, 0.0
-    for time in deadline:
-        hopeless += min(max_power, MAX_POWER * aps) * time
+    search, hopeless = True, _beyond_hope(deadline, min(max_power, MAX_POWER * aps))
     while steps < MAX_STEPS and failures < 12 and prices[aps] < MAX_PRICE:
         if search:
             links = widen(links, gain, capacity, noise_density, prices, max(NEAR_TIE, 5.0 * tau))
@@ -151,29 +189,17 @@ def solve_optimum(
         finishing = centred and tau * spend <= max(0.1 * tolerance * working_bound, 1e-13 * spend)
         search = tau > 1e-3 or rise > 0.1
         if finishing:
-            for least_share in (1e-4, 1e-7, 0.0):
-                trial, trial_prices = copy_links(links, np.empty(len(links), LINK)), prices.copy()
-                for link in trial:
-                    link.bits = link.share * bits[link.task]
-                trial = sweep_dust(trial, bits, least_share)
+            # Until several tries have failed, a later step may still succeed without any dust.
+            for n in range(1 if failures < 3 else len(DUST)):
+                trial, trial_prices = _as_plan(links, bits, DUST[n]), prices.copy()
                 trial_energy = bcaa(trial, bandwidth, capacity, trial_prices, split_scratch)
                 if trial_energy < energy:
                     best, energy = trial, trial_energy
-                # An AP left unused is free, unless it was only just not worth using.
-                for free_if_unused in (True, False):
-                    for j in range(aps + 1):
-                        if trial_prices[j] > 0.0 or not free_if_unused:
-                            trial_prices[j] = prices[j]
-                    trial_bound = dual_bound(*problem, trial_prices)
-                    if trial_bound > bound:
-                        bound = trial_bound
-                        for j in range(aps + 1):
-                            certificate[j] = trial_prices[j]
-                    if bound >= energy * (1.0 - tolerance):
-                        write_plan(best, plan)
-                        return energy, bound, steps
-                if failures < 3:  # a later step may still succeed without any dust
-                    break
+                enough = energy * (1.0 - tolerance)
+                bound = _raise_bound(problem, prices, trial_prices, bound, enough, certificate)
+                if bound >= enough:
+                    write_plan(best, plan)
+                    return energy, bound, steps
             failures += 1
             known = len(links)
             links = widen(links, gain, capacity, noise_density, prices, 0.0)

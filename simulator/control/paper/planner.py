@@ -1,6 +1,5 @@
 """One epoch's Problems, and attempts at a plan that also fits the servers' timelines."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -79,6 +78,27 @@ class Failure(Attempt):
     why: Infeasible
 
 
+def _rows_to_plan(
+    uploads: Sequence[KnownFragment],
+    candidates: Sequence[KnownTask],
+    times: list[float],
+    now: float,
+) -> list[bytes]:
+    """In the fields of `bookings.GIVEN`."""
+    rows = [
+        _pack(
+            MOVABLE, each.task.user, each.ap, each.bits_left(now), each.cycles, each.due,
+            each.margin, each.landing, each.cpu, each.compute_start,
+        )
+        for each in uploads
+    ]  # fmt: skip
+    for task, time in zip(candidates, times, strict=True):
+        margin = task.margin and task.arrival + task.deadline - now - time
+        bits, cycles = task.unsent, task.cycles_per_bit
+        rows.append(_pack(WAITING, task.user, 0, bits, cycles, time, margin, 0, 0, 0))
+    return rows
+
+
 class Planner:
     """Its work is the uploads, the candidates with their `times` left, and what has landed."""
 
@@ -90,57 +110,21 @@ class Planner:
         candidates: Sequence[KnownTask],
         times: list[float],
     ) -> None:
-        self.network, self.now, self.uploads, self.candidates = (
-            network,
-            seen.time,
-            uploads,
-            candidates,
-        )
+        self.network, self.now = network, seen.time
+        self.uploads, self.candidates = uploads, candidates
         self.caps: Floats | None = network.caps
         self.barred: list[int] = []  # candidates that are not tried in this epoch
-        self.busy, now = bool(uploads or seen.landed), seen.time
-        rows = [
-            _pack(
-                MOVABLE,
-                each.task.user,
-                each.ap,
-                each.bits_left(now),
-                each.cycles,
-                each.due,
-                each.margin,
-                each.landing,
-                each.cpu,
-                each.compute_start,
-            )
-            for each in uploads
-        ]
-        for task, time in zip(candidates, times, strict=True):
-            margin = task.margin and task.arrival + task.deadline - now - time
-            rows.append(
-                _pack(
-                    WAITING, task.user, 0, task.unsent, task.cycles_per_bit, time, margin, 0, 0, 0
-                )
-            )
+        self.busy = bool(uploads or seen.landed)
+        rows = _rows_to_plan(uploads, candidates, times, seen.time)
         planned = len(rows)
-        self.device_busy: dict[int, float] = defaultdict(float)  # seconds, by user
+        self.device_busy: dict[int, float] = {}  # seconds, by user
         for each in seen.landed:
             if each.ap == LOCAL:
-                self.device_busy[each.task.user] += each.cycles_left(now) / each.cpu
-                continue
-            rows.append(
-                _pack(
-                    LANDED,
-                    0,
-                    each.ap,
-                    0,
-                    each.cycles,
-                    each.due,
-                    0,
-                    each.landing,
-                    each.cpu,
-                    each.compute_start,
-                )
-            )
+                user, left = each.task.user, each.cycles_left(seen.time) / each.cpu
+                self.device_busy[user] = self.device_busy.get(user, 0.0) + left
+            else:
+                booking = each.landing, each.cpu, each.compute_start
+                rows.append(_pack(LANDED, 0, each.ap, 0, each.cycles, each.due, 0, *booking))
         self._rows = rows
         self.work = records(rows, WORK)
         self.gain = seen.gains(self.work["user"][:planned].copy())
@@ -199,7 +183,7 @@ class Planner:
         if self.network.devices is not None:
             device, busy = (
                 self.network.devices[user],
-                [self.device_busy[each] for each in user.tolist()],
+                [self.device_busy.get(each, 0.0) for each in user.tolist()],
             )
             problem = with_devices(
                 problem, device["cpu"] * (rows >= first), device["kappa"], np.array(busy)

@@ -2,6 +2,7 @@
 
 import math
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from simulator.engine.interface import (
     Cause,
     Controller,
     Decision,
+    KnownFragment,
     KnownTask,
     Observation,
     Order,
@@ -30,6 +32,13 @@ from .timetable import Piece, Timetable
 
 MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the schedule
 LOST_BITS = 1e-8  # unsent bits beyond a task's pieces, as a share of it, that are not rounding
+
+
+class Reading(NamedTuple):
+    orders: list[tuple[float, int, Order]]  # with the start and rank by which they sort
+    silenced: list[tuple[KnownFragment, Cause]]
+    unsent: dict[KnownTask, list[Piece]]
+    left_out: dict[KnownTask, int]  # a piece of each task that found no place
 
 
 class Scheduler(Controller):
@@ -101,57 +110,8 @@ class Scheduler(Controller):
     def _decision(
         self, seen: Observation, table: Timetable, refusals: list[Refusal], energy: float
     ) -> Decision:
-        orders: list[tuple[float, int, Order]] = []
-        silenced = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
-        unsent: dict[KnownTask, list[Piece]] = {}
-        left_out: dict[KnownTask, int] = {}
-        band = 0.0
-        for n, ((task, piece), outcome) in enumerate(
-            zip(table.entries, table.outcomes(), strict=True)
-        ):
-            ap, margin, cpu, start, duration, bandwidth, power, noise = outcome
-            fragment = piece.fragment
-            if piece.stage == LANDED:
-                if (
-                    ap == LOCAL
-                    and cpu
-                    and fragment
-                    and not math.isclose(cpu, fragment.cpu, rel_tol=1e-12)
-                ):
-                    orders.append(
-                        (0.0, piece.rank, local_order(task, fragment, piece.bits, cpu, margin))
-                    )
-            elif ap == UNPLACED and fragment:
-                silenced.append((fragment, Cause.CHANNEL if fragment.power else Cause.NONE))
-            elif ap == UNPLACED or (start >= self.epoch and not fragment):
-                if ap == UNPLACED:
-                    left_out[task] = n
-                piece.ap, piece.margin = ap if piece.stage == FREE else piece.ap, margin
-                unsent.setdefault(task, []).append(piece)
-            elif ap == LOCAL:
-                orders.append(
-                    (start, piece.rank, local_order(task, fragment, piece.bits, cpu, margin))
-                )
-            else:
-                gain = self.noise_density / noise
-                order = Order(
-                    task,
-                    fragment,
-                    ap,
-                    piece.bits,
-                    bandwidth,
-                    cpu,
-                    power,
-                    duration,
-                    gain,
-                    self.cap,
-                    margin,
-                    start,
-                    True,
-                )
-                orders.append((start, piece.rank, order))
-                band += bandwidth if not start else 0.0
-
+        orders, silenced, unsent, left_out = self._read(table)
+        silenced[:0] = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
         tried = [task for task in self.unsent if task not in self.admitted]
         refusals += [self._refusal(seen, table, task, n) for task, n in left_out.items()]
         newly = [task for task in tried if task not in left_out]
@@ -169,10 +129,38 @@ class Scheduler(Controller):
             planned_energy_j=energy,
             lower_bound_j=math.nan,
             gap=math.nan,
-            bandwidth_hz=band,
+            bandwidth_hz=sum(order.bandwidth for start, _, order in orders if not start),
         )
         orders.sort()  # fragments that start first must rank first from now on
         return Decision(self._share_cap([order for _, _, order in orders]), silenced, refusals, row)
+
+    def _read(self, table: Timetable) -> Reading:
+        """Sort the planned pieces into those to order now, to silence, and to keep for later."""
+        reading = orders, silenced, unsent, left_out = Reading([], [], {}, {})
+        outcomes = zip(table.entries, table.outcomes(), strict=True)
+        for n, ((task, piece), outcome) in enumerate(outcomes):
+            ap, margin, cpu, start, duration, bandwidth, power, noise = outcome
+            fragment, bits = piece.fragment, piece.bits
+            if piece.stage == LANDED:
+                repaced = ap == LOCAL and cpu and fragment
+                if repaced and not math.isclose(cpu, fragment.cpu, rel_tol=1e-12):  # type: ignore[union-attr]
+                    orders.append((0.0, piece.rank, local_order(task, fragment, bits, cpu, margin)))
+            elif ap == UNPLACED and fragment:
+                silenced.append((fragment, Cause.CHANNEL if fragment.power else Cause.NONE))
+            elif ap == UNPLACED or (start >= self.epoch and not fragment):
+                if ap == UNPLACED:
+                    left_out[task] = n
+                piece.ap, piece.margin = ap if piece.stage == FREE else piece.ap, margin
+                unsent.setdefault(task, []).append(piece)
+            elif ap == LOCAL:
+                orders.append((start, piece.rank, local_order(task, fragment, bits, cpu, margin)))
+            else:
+                order = Order(
+                    task, fragment, ap, bits, bandwidth, cpu, power, duration,
+                    self.noise_density / noise, self.cap, margin, delay=start, timed=True,
+                )  # fmt: skip
+                orders.append((start, piece.rank, order))
+        return reading
 
     def _share_cap(self, orders: list[Order]) -> list[Order]:
         """Uploads that run side by side divide their user's cap in proportion to their power."""
