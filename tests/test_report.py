@@ -135,8 +135,9 @@ def test_the_axis_spans_swept_values_that_have_no_result(sizes, span):
 
 
 def test_no_axis_magnifies_rounding():
-    results = run("small_cell", replications=1, duration=0.5, access_points={"count": 1})
-    chart = next(chart for chart in charts(results) if chart.name == "convergence")
+    results = run("small_cell", replications=3, duration=0.5, access_points={"count": 1})
+    assert "convergence" not in results.figures()
+    chart = next(chart for chart in charts(results) if chart.name == "binary_or_parallel")
     low, high = chart.figure.axes[0].get_ylim()
     assert high > 1.05 * low > 0
 

@@ -89,7 +89,7 @@ def timeline(results: Results) -> Chart | None:
 
 
 def convergence(results: Results) -> Chart | None:
-    if "rounds" not in results.details:
+    if "rounds" not in results.details or results.details["rounds"]["round"].max() < 3:
         return None
     rounds, looks = results.details["rounds"], styles(results)
     points = rounds["point"].unique()[:3]

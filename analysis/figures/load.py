@@ -96,8 +96,8 @@ def energy_parts(results: Results) -> Chart | None:
 def slack(results: Results) -> Chart | None:
     bins, looks = _first_point(results, "slack"), styles(results)
     tasks = results.summary["tasks"].iloc[0]
-    early = [rows["tasks"][rows["slack_from"] >= 0.02].sum() for rows in bins.values()]
-    if max(early, default=0) <= 0.02 * tasks:  # all finish just in time, and the lines make an L
+    total = [rows["tasks"] @ rows["slack_from"] for rows in bins.values()]
+    if max(total, default=0) <= 0.02 * tasks:  # all finish just in time, and the lines make an L
         return None
     figure, (axes,) = panels(height=1.9)
     edges = np.linspace(0, 1, 51)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from analysis.results import Results
 from analysis.tables import baseline_of, beyond_a_handset
@@ -29,6 +29,10 @@ from .style import (
 MOST_PANELS = 6
 _OFF_SCALE = " Some values lie above the top of the axis; the tables have them."
 HEADROOM = 1e4  # an energy axis ends this far above the cheapest policy's highest point
+
+
+def _as_percent(share: float, _: int) -> str:
+    return f"{100 * share:.6g}"
 
 
 def axis_key(results: Results) -> str | None:
@@ -81,7 +85,7 @@ def against_key(
         drawn = _draw_lines(axes, results, rows.assign(x=x).sort_values("x"), column)
         axes.set_ylabel(literal(label))
         if label.endswith("%)"):
-            axes.yaxis.set_major_formatter(PercentFormatter(1.0, symbol=""))
+            axes.yaxis.set_major_formatter(_as_percent)
             up_to_all(axes, "y", 1.0)
         elif _fit_heavy_tail(axes, rows, column):
             cut = cut.removesuffix(_OFF_SCALE) + _OFF_SCALE
@@ -303,13 +307,14 @@ def trade_off(results: Results) -> Chart | None:
                     axes.annotate(
                         f"{margin:g} {results.meta['swept_keys'][key]['unit']}",
                         place,
-                        (-3, 4),
+                        (-3, 5),
                         textcoords="offset points",
                         ha="right",
                         size=6.5,
+                        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
                     )
         axes.set(xlabel="On time (%)", xmargin=0.12)
-        axes.xaxis.set_major_formatter(PercentFormatter(1.0, symbol=""))
+        axes.xaxis.set_major_formatter(_as_percent)
         up_to_all(axes, "x", 1.0)
         _fit_heavy_tail(axes, rows, "energy_per_task_j")
         label_energy(axes, "Energy per task on time")
