@@ -65,6 +65,8 @@ def bundled() -> Iterator[Row]:
         "paper_energy": 60,
         "paper_shares": 60,
         "city": 60,
+        "over_time": 60,
+        "handset": 60,
     }
     for scenario, limit in limits.items():
         time = run(scenario)[0]

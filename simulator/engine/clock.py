@@ -36,4 +36,6 @@ class Clock(simpy.Environment):
         Its public calls take a delay, and now + (time − now) need not equal time.
         """
         event._ok, event._value = True, None
-        heappush(self._queue, (max(time, self._now), priority, next(self._eid), event))
+        heappush(
+            self._queue, (time if time > self._now else self._now, priority, next(self._eid), event)
+        )

@@ -1,6 +1,7 @@
 """Turns ended tasks into table rows, in task order, and hands them on in chunks."""
 
 import math
+import struct
 from collections import deque
 from collections.abc import Callable
 from enum import IntEnum
@@ -12,7 +13,7 @@ import numpy as np
 from simulator.arrays import Floats
 
 from .interface import LOCAL, Cause, Ending
-from .rows import COLUMNS, EpochRow, LinkRow, TaskRow
+from .rows import COLUMNS, EpochRow, LinkRow, TaskRow, new_row
 from .work import Fragment, Outcome, Status, Task
 
 Columns = dict[str, Any]  # NumPy arrays of one length
@@ -70,7 +71,11 @@ class Ledger:
         chunk: Chunk = {}
         for table, values in self._values.items():
             types = COLUMNS[table]
-            block = np.fromiter(values, float, len(values)).reshape(-1, len(types)).T.copy()
+            block = (
+                np.frombuffer(struct.pack(f"{len(values)}d", *values))
+                .reshape(-1, len(types))
+                .T.copy()
+            )
             chunk[table] = {
                 name: self._words[name][column.astype(np.int64)]
                 if name in self._words
@@ -133,11 +138,11 @@ class Ledger:
 
 
 def _link_row(task: int, link: int, fragment: Fragment) -> LinkRow:
-    return LinkRow(
+    return new_row(LinkRow, (
         task, link, fragment.ap, fragment.bits,
         fragment.upload_start, fragment.upload_end, fragment.compute_start, fragment.compute_end,
         fragment.cpu, fragment.peak_power, fragment.energy, fragment.outcome,
-    )  # fmt: skip
+    ))  # fmt: skip
 
 
 def task_row(task: Task) -> TaskRow:
@@ -168,8 +173,8 @@ def task_row(task: Task) -> TaskRow:
         latency = math.nan if task.cause else last_end - task.arrival
     largest_share = min(max(shares.values()) / task.bits, 1.0) if shares else math.nan
     aps = len(shares) - (LOCAL in shares)
-    return TaskRow(
+    return new_row(TaskRow, (
         task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
         task.cycles_per_bit, task.true_cycles_per_bit, wait, upload, queue, compute, latency,
         energy, planned, aps, largest_share, status, task.cause, task.abandoned,
-    )  # fmt: skip
+    ))  # fmt: skip

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+new_row = tuple.__new__  # skips a NamedTuple's constructor, where one is made for every task
+
 
 class TaskRow(NamedTuple):
     task: int

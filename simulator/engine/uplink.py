@@ -15,13 +15,12 @@ from simulator.world.channel import Channel
 from .clock import Clock
 from .interface import Cause, Order
 from .meter import Meter
-from .rows import TransmissionRow
+from .rows import TransmissionRow, new_row
 from .work import Fragment
 
 LN2 = math.log(2.0)
 STRONGEST_SIGNAL = 1e100  # watts, for adaptive control without a cap
 MOST_NATS = 400.0
-_new_row = tuple.__new__  # skips a NamedTuple's Python-level constructor
 
 
 class Uplink:
@@ -87,8 +86,8 @@ class Uplink:
             power = 0.0
         else:
             gain, bandwidth = fragment.gain, fragment.bandwidth
-            if self.channel.varies:
-                stop = min(self.channel.advance(now), stop)
+            if self.channel.varies and (change := self.channel.advance(now)) < stop:
+                stop = change
             if self.channel.varies or not gain:
                 gain = fragment.gain = self.channel.gain(fragment.task.user, fragment.ap)
             if fragment.timed:  # a turn's start was rounded too
@@ -138,7 +137,7 @@ class Uplink:
             if since < fragment.upload_start:
                 fragment.upload_start = since
             fragment.transmissions.append(
-                _new_row(
+                new_row(
                     TransmissionRow,
                     (since, now, fragment.bandwidth, power, fragment.gain, bits, energy, circuit),
                 )

@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Any
 
 from .interface import Cause
-from .rows import ComputationRow, RejectionRow, TransmissionRow
+from .rows import ComputationRow, RejectionRow, TransmissionRow, new_row
 
 
 class Status(IntEnum):
@@ -116,7 +116,7 @@ class Fragment:
             if not self.computations:
                 self.compute_start = since
             self.computations.append(
-                ComputationRow(since, now, self.cpu, cycles, cycles * joules_per_cycle)
+                new_row(ComputationRow, (since, now, self.cpu, cycles, cycles * joules_per_cycle))
             )
             self.cycles_run, self.compute_end = self.cycles_run + cycles, now
         elif not self.computations:
