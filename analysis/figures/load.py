@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from analysis.battery import BATTERY_PARTS
 from analysis.results import Results
 from analysis.tables import PART_NAMES
-from analysis.wording import scale_for
+from analysis.wording import energy
 
 from .style import (
     Chart,
@@ -43,10 +43,10 @@ def energy_by_drop(results: Results) -> Chart | None:
     figure, (axes,) = panels()
     runs = {policy: rows for policy, rows in runs.items() if (rows["compliance"] == 1).any()}
     for number, (policy, rows) in enumerate(runs.items()):
-        energy = np.sort(rows.loc[rows["compliance"] == 1, "energy_per_task_j"])
-        rank = 100 * (np.arange(len(energy)) + 0.5) / len(rows)
+        joules = np.sort(rows.loc[rows["compliance"] == 1, "energy_per_task_j"])
+        rank = 100 * (np.arange(len(joules)) + 0.5) / len(rows)
         # Staggered markers tell apart lines that lie on one another.
-        axes.plot(rank, energy, **looks[policy], markevery=(0.05 * (number % 5), 0.25))
+        axes.plot(rank, joules, **looks[policy], markevery=(0.05 * (number % 5), 0.25))
     logarithmic(axes)
     axes.set(xlabel="Drops, cheapest first (%)", xlim=(0, 100))
     label_energy(axes, "Energy per task")
@@ -65,32 +65,27 @@ def energy_parts(results: Results) -> Chart | None:
     rows = results.summary[(results.summary["point"] == point) & (results.summary["on_time"] > 0)]
     if rows.empty:
         return None
-    parts = rows[list(BATTERY_PARTS)].to_numpy() / rows[["on_time"]].to_numpy()
-    scale, unit = scale_for(parts.sum(1).max(), "J")
+    joules = rows[list(BATTERY_PARTS)].to_numpy()
+    shares = 100 * joules / joules.sum(1, keepdims=True)
     figure, (axes,) = panels(height=0.6 + 0.22 * len(rows))
-    entries = {}
-    for n, (name, hatch) in enumerate(zip(PART_NAMES, ("", "////", "", "xxxx"), strict=False)):
-        look = {
-            "facecolor": ("0.1", "0.45", "0.8", "white")[n],
-            "hatch": hatch,
-            "edgecolor": "black",
-            "linewidth": 0.4,
-        }
-        if parts[:, n].any():
-            axes.barh(
-                range(len(rows)), parts[:, n] / scale, 0.65, parts[:, :n].sum(1) / scale, **look
-            )
-            entries[name] = Patch(**look)  # type: ignore[arg-type]
-    axes.set_yticks(range(len(rows)), [literal(policy, 18) for policy in rows["policy"]])
-    axes.set(
-        xlabel=f"Energy per task on time ({unit})",
-        ylim=(len(rows) - 0.5, -0.5),
-        xlim=(0, 1.03 * parts.sum(1).max() / scale),
-    )
+    entries, places = {}, range(len(rows))
+    for n, (colour, hatch) in enumerate(
+        (("0.1", ""), ("0.45", "////"), ("0.8", ""), ("1", "xxxx"))
+    ):
+        look: Any = {"facecolor": colour, "hatch": hatch, "edgecolor": "black", "linewidth": 0.4}
+        if shares[:, n].any():
+            axes.barh(places, shares[:, n], 0.65, shares[:, :n].sum(1), **look)
+            entries[PART_NAMES[n]] = Patch(**look)
+    axes.set_yticks(places, [literal(policy, 18) for policy in rows["policy"]])
+    totals = axes.secondary_yaxis("right")
+    totals.set_ticks(places, [energy(each) for each in rows["energy_per_task_j"]])
+    axes.set(xlabel="Share of the energy (%)", ylim=(len(rows) - 0.5, -0.5), xlim=(0, 100))
     axes.grid(False, axis="y")
     legend(figure, entries)
-    caption = "What the users' batteries paid for." + at_point(results, point)
-    return Chart("energy_parts", "Where the energy went", caption, figure)
+    caption = "What the users' batteries paid for. On the right is the energy per task on time."
+    return Chart(
+        "energy_parts", "Where the energy went", caption + at_point(results, point), figure
+    )
 
 
 def slack(results: Results) -> Chart | None:
