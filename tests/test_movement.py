@@ -193,7 +193,7 @@ COMING_AND_GOING = table(
 
 def test_absent_users_generate_no_tasks_and_gaps_and_jumps_are_counted():
     scenario = paths_of(COMING_AND_GOING, max_gap="4 s")
-    assert "1 of 1 gap(s) of over 4 s, and 1 of 1 jump(s)" in " ".join(scenario.notes)
+    assert "1 gap(s) of over 4 s, of 1 in the file. It meets 1 jump(s)" in " ".join(scenario.notes)
     assert "line 5 of m" in " ".join(scenario.warnings)
     tasks = run(scenario.resolved).tasks
     assert tasks[tasks.user == 0].arrival_s.tolist() == [0, 0.5, 1, 1.5, 2, 7, 7.5, 8]

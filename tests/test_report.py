@@ -161,7 +161,9 @@ def test_rounding_never_makes_a_miss_look_perfect():
 
 def test_a_policy_looks_the_same_in_every_study_and_unlike_any_other():
     def looks(*labels):
-        return styles(SimpleNamespace(meta={"policies": [{"label": each} for each in labels]}))
+        return styles(
+            SimpleNamespace(meta={"policies": [{"label": each, "name": each} for each in labels]})
+        )
 
     every = looks(*BUILT_IN, "mine")
     assert all(looks("binary", label)[label] == look for label, look in every.items())

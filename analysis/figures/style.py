@@ -96,8 +96,8 @@ def styles(results: Results) -> dict[str, dict[str, Any]]:
     """By policy label. It decides the look, unless two labels of one study would look alike."""
     looks: dict[str, tuple[Any, ...]] = {}
     taken: set[int] = set()
-    for label in sorted(policy["label"] for policy in results.meta["policies"]):
-        if label in _BUILT_IN:
+    for label, name in sorted((each["label"], each["name"]) for each in results.meta["policies"]):
+        if label == name and name in _BUILT_IN:
             looks[label] = _BUILT_IN[label]
             continue
         taken = taken if len(taken) < len(_OWN_COLOURS) else set()

@@ -158,7 +158,8 @@ def _over_sweep(results: Results, fair: Any) -> list[str]:
         return [f"At {at(results, widest.point)}, {_one_point(widest)}"]
     more, less = fair["ratio"][fair["low"] > 1 + SAME], fair["ratio"][fair["high"] < 1 - SAME]
     parts = [
-        f"{word} than {widest.baseline} at {len(ratios)} (up to {excess(extreme)})"
+        f"{word} than {widest.baseline} at {'all' if len(ratios) == len(fair) else len(ratios)} "
+        f"(up to {excess(extreme)})"
         for word, ratios, extreme in (("more", more, more.max()), ("less", less, less.min()))
         if len(ratios)
     ]

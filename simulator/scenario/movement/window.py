@@ -61,9 +61,11 @@ def window_of(
     jump, used = ~gap & (metres > JUMP * (ends - begins) + 0.01), during(duration)
     gaps = f"gap(s) of over {units.TIME.show(longest)}" if longest < math.inf else "gap(s)"
     jumps = f"jump(s) of over {JUMP:g} m/s"
-    note = (
-        f"{log.path}: the run starts at {_shown(log, start)}. It meets {(gap & used).sum():,} of "
-        f"{gap.sum():,} {gaps}, and {(jump & used).sum():,} of {jump.sum():,} {jumps}"
+    note = f"{log.path}: the run starts at {_shown(log, start)}. " + ". ".join(
+        f"It meets {(found & used).sum():,} {what}, of {found.sum():,} in the file"
+        if found.any()
+        else f"There are no {what}".replace("(s)", "s")
+        for found, what in ((gap, gaps), (jump, jumps))
     )
     if (gap & used).any():
         warnings.append(
