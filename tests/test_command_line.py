@@ -175,6 +175,16 @@ def test_an_edited_callee_is_never_served_from_the_cache(tmp_path):
     )
 
 
+def test_a_folder_of_format_2_opens_whole():
+    with zipfile.ZipFile(ROOT / "tests" / "data" / "format-2.zip") as archive:
+        archive.extractall("old")
+    results = analysis.load("old")
+    assert results.tasks.radiated_j[0] == pytest.approx(9.2142187e-6, rel=1e-7)
+    assert results.tasks.circuit_j[0] == pytest.approx(0.044)
+    assert analysis.write_report("old").passed and main(["--explain", "old"]) == 0
+    assert main([write("old.yaml", json.dumps(results.meta["scenario"])), "--check"]) == 0
+
+
 def test_a_folder_of_format_1_opens_whole():
     with zipfile.ZipFile(ROOT / "tests" / "data" / "format-1.zip") as archive:
         archive.extractall("old")

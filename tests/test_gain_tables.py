@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import analysis
 from simulator import ScenarioError
 from simulator.scenario.loader import read_scenario
 
@@ -62,6 +63,14 @@ def test_a_table_made_from_the_formula_gives_its_results(form):
     keys = {"duration": 1, "policies": ["optimal", "scheduled"], "radio__fading": "rayleigh"}
     measured, modelled = run(table(FORMS[form]()), **keys), run(PLACED, **keys)
     pd.testing.assert_frame_equal(measured.tasks, modelled.tasks, rtol=1e-6, atol=1e-12)
+
+
+def test_a_table_without_positions_saves_a_folder_with_no_map():
+    results = run(table(npy(GAIN)), duration=0.5, policies="nearest")
+    assert results.links.ap.tolist() == GAIN.argmax(1).tolist()
+    assert (
+        analysis.audit(results.save("out", report=False)).passed and "map" not in results.figures()
+    )
 
 
 def test_names_are_matched_with_the_files_and_survive_a_crop():

@@ -303,6 +303,7 @@ def test_files_travel_to_workers_and_count_in_a_folders_identity():
     assert command("s.yaml", "--out", "two", "--jobs", 2, "--no-report").returncode == 0
     assert table_bytes("one") == table_bytes("two")
     assert set(pd.read_csv("one/details/first_paths.csv").user) == {0, 1}
+    assert command("--report", "one").returncode == 0
     before = load_scenario("s.yaml").input_digests
     write("u1.plt", Path("u1.plt").read_text().replace("13:30:04", "13:30:03"))
     assert load_scenario("s.yaml").input_digests != before
