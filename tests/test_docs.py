@@ -46,3 +46,11 @@ def test_examples(page):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not Path(page.parent, target).exists()] == []
+
+
+def test_the_readme_shows_what_its_first_command_prints(capsys):
+    (shown,) = [
+        text for _, kind, text in BLOCK.findall(PAGES[0].read_text("utf-8")) if kind == "text"
+    ]
+    assert main([str(ROOT / "scenarios" / "small_cell.yaml"), "--no-report"]) == 0
+    assert shown.partition("; open")[0].split() == capsys.readouterr().out.split()
