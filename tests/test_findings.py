@@ -56,9 +56,9 @@ def test_the_verdict_follows_the_interval(outage, ratios, gain, present, absent,
     columns = dict(
         zip(("paired_ratio", "paired_ratio_low", "paired_ratio_high"), ratios, strict=True)
     )
-    monkeypatch.setattr(
-        outage, "comparisons", outage.comparisons.assign(**columns, compliance_difference=gain)
-    )
+    shares = 0.9 + gain * (outage.summary.policy == "binary")
+    monkeypatch.setattr(outage, "comparisons", outage.comparisons.assign(**columns))
+    monkeypatch.setattr(outage, "summary", outage.summary.assign(compliance=shares))
     assert all(words in said(outage) for words in present) and absent not in said(outage)
 
 
