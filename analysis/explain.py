@@ -130,13 +130,13 @@ class _Story:
         for ap, start, end in limits["outages"]:
             if start < self.due and (end is None or end > task.arrival_s):
                 yield f"AP {ap} was down from {start:g} s" + (f" to {end:g} s." if end else " on.")
-        others = self.tables["links"].query(
-            f"task != {task.task} and upload_start_s < {self.due - 1e-9} and compute_end_s > "
-            f"{task.arrival_s + 1e-9}"
-        )
+        links = self.tables["links"]
+        ended = np.fmax(links["upload_end_s"], links["compute_end_s"])
+        meanwhile = (links["upload_start_s"] < self.due - 1e-9) & (ended > task.arrival_s + 1e-9)
+        others = links[meanwhile & (links["task"] != task.task)]
         for ap, rows in self.sent.groupby("ap"):
             yield (
-                f"Before its deadline, AP {ap} also served "
+                f"Before its deadline, AP {ap} also had work from "
                 f"{counted(others['task'][others['ap'] == ap].nunique(), 'other task')}."
             )
             best, worst = rows["gain"].max(), rows["gain"].min()

@@ -68,3 +68,15 @@ def test_a_format_1_folder_can_be_explained(capsys):
     zipfile.ZipFile(ROOT / "tests" / "data" / "format-1.zip").extractall("old")
     next(Path("old").rglob("run.json")).parent.rename("out")
     assert "What happened" in told(capsys)
+
+
+def test_uploads_that_never_landed_count_among_the_others(capsys):
+    keys = {
+        "users": {"positions": [[50, 0]] * 3},
+        "radio": {"csi": "mean", "fading": {"coherence": 1}},
+    }
+    results = run(ONE_USER | keys, duration=0.5, policies="optimal", seed=1)
+    assert results.links.compute_end_s.isna().any()
+    results.save("out", report=False)
+    for task in "012":
+        assert "work from 2 other tasks" in told(capsys, "--task", task)
