@@ -148,3 +148,9 @@ def test_gains_in_decibels_are_caught():
         Problem([[90.0]], *rest)
     with pytest.raises(ValueError, match="If it is in dB"):
         Problem(np.full((1, 1), -90.0), *rest)
+
+
+def test_misses_on_an_unguarded_channel_come_with_the_cure():
+    walking = {"users": {"mobility": {"speed": 20}}, "duration": 1, "policies": "optimal"}
+    assert "set radio.fade_margin" in said(run(walking))
+    assert "set radio.fade_margin" not in said(run(walking, radio__fade_margin=0.01))

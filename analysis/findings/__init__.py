@@ -26,6 +26,7 @@ def details(results: Results) -> list[str]:
         *curves.cheapest_place(results),
         *comparisons.against_hindsight(results),
         *deadlines.causes(results),
+        *deadlines.unguarded_channel(results),
         *deadlines.waiting(results),
         *curves.along_the_sweep(results),
         *comparisons.own_policies(results),

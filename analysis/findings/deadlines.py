@@ -50,6 +50,18 @@ def causes(results: Results) -> Iterator[str]:
             yield text
 
 
+def unguarded_channel(results: Results) -> Iterator[str]:
+    radio, causes = results.meta["scenario"]["radio"], results.details.get("causes")
+    studied = any(key.lower().startswith("radio") for key in results.meta["swept_keys"])
+    guarded = (radio["fade_margin"], radio["power_control"]) != ("0 dB", "planned")
+    if causes is not None and (causes["cause"] == "channel").any() and not (studied or guarded):
+        yield (
+            "Plans leave no time to spare, so even a slight fall in gain makes a task late. To "
+            "guard "
+            "against it, set radio.fade_margin, or radio.power_control: adaptive."
+        )
+
+
 def waiting(results: Results) -> Iterator[str]:
     """Says so where the wait for the first epoch explains most failures, or most energy."""
     if "long_waits" not in results.details:
