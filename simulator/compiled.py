@@ -77,7 +77,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         if module.startswith("simulator.") and not self.announced:
             self.announced = True
             logging.getLogger("mecsim").warning(
-                "Compiling the solver. This happens once and takes under a minute."
+                "Compiling the solver. This happens once, and can take a minute."
             )
 
     def on_end(self, compilation: Any) -> None:
