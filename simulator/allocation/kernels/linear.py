@@ -13,15 +13,18 @@ def solve_system(matrix: Floats, factor: Floats, vector: Floats) -> None:
     """Overwrite `vector` with the solution. A pivot lost to rounding is floored, not fatal."""
     size = len(vector)
     for row in range(size):
-        for column in range(row + 1):
+        first = 0  # distant APs share no task, and a row's leading zeros stay zero in the factor
+        while first < row and matrix[row, first] == 0.0:
+            factor[row, first], first = 0.0, first + 1
+        for column in range(first, row + 1):
             value = matrix[row, column]
-            for n in range(column):
+            for n in range(first, column):
                 value -= factor[row, n] * factor[column, n]
             if column < row:
                 factor[row, column] = value * factor[column, column]
             else:
                 factor[row, row] = 1.0 / math.sqrt(max(value, 1e-15 * matrix[row, row]))
-        for n in range(row):
+        for n in range(first, row):
             vector[row] -= factor[row, n] * vector[n]
         vector[row] *= factor[row, row]
     for row in range(size - 1, -1, -1):
