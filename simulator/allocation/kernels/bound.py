@@ -11,7 +11,7 @@ from .link import LINK, LN2, copy_links, open_link, price_link, task_end
 
 
 @kernel
-def _weakest_useful_gain(
+def weakest_useful_gain(
     cost: float, deadline: float, band_price: float, noise_density: float
 ) -> float:
     """A gain below which a bit costs more than `cost`, even on a free server.
@@ -80,7 +80,7 @@ def dual_bound(
         price_link(probe, band_price, prices[best])
         cost = probe.cost
         radio_cost = cost - cheapest * cycles[i] / deadline[i]
-        weakest = _weakest_useful_gain(radio_cost, deadline[i], band_price, noise_density)
+        weakest = weakest_useful_gain(radio_cost, deadline[i], band_price, noise_density)
         for j in range(aps):
             if gain[i, j] > weakest and prices[j] < prices[best]:
                 probe.noise = noise_density / gain[i, j]
@@ -136,7 +136,7 @@ def widen(
         count += len(copy_links(links[first:end], wider[count:]))
         i, limit = best.task, best.cost * (1.0 + margin)
         radio_cost = limit - cheapest * best.cycles / best.deadline
-        weakest = _weakest_useful_gain(radio_cost, best.deadline, band_price, noise_density)
+        weakest = weakest_useful_gain(radio_cost, best.deadline, band_price, noise_density)
         found = 0
         for j in range(aps):
             if gain[i, j] > weakest and holder[j] != first:

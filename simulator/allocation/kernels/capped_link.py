@@ -12,6 +12,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import kernel
 
+from .bound import weakest_useful_gain
 from .device import split_with_device
 from .link import LINK, LN2, MAX_EFFICIENCY, growth, open_link, task_end
 
@@ -89,12 +90,16 @@ def _price_rivals(
     noise_density: float,
     prices: Floats,
     power_price: float,
+    margin: float,
     rivals: Records,
 ) -> int:
-    """Price the links that no other beats in both gain and CPU price. Returns how many."""
-    aps, dearest, count = len(gain), math.inf, 0
+    """Price the links that no other beats in both gain and CPU price. Returns how many.
+
+    Those too weak to come within 1 + margin of the strongest one's cost are left out.
+    """
+    aps, dearest, weakest, count = len(gain), math.inf, 0.0, 0
     while True:
-        best, strongest = -1, 0.0
+        best, strongest = -1, weakest
         for ap in range(aps):
             if gain[ap] > strongest and prices[ap] < dearest:
                 best, strongest = ap, gain[ap]
@@ -104,6 +109,9 @@ def _price_rivals(
         open_link(rival, task.task, best, noise_density / strongest, task.cycles, task.deadline)
         rival.z = task.z
         price_capped(rival, prices[aps], prices[best], power_price)
+        if count == 0:
+            limit = rival.cost * (1.0 + margin)
+            weakest = weakest_useful_gain(limit, task.deadline, prices[aps], noise_density)
         dearest, count = prices[best], count + 1
 
 
@@ -132,6 +140,7 @@ def widen_capped(
                 noise_density,
                 prices,
                 prices[aps + 1 + user[task.task]],
+                margin,
                 rivals,
             )
             for rival in rivals[:found]:
@@ -166,12 +175,9 @@ def capped_bound(
     rivals = np.empty(aps + 1, LINK)
     for i in range(len(bits)):
         open_link(rivals[aps], i, 0, 0.0, cycles[i], deadline[i])
-        least = math.inf
-        for rival in rivals[
-            : _price_rivals(
-                rivals[aps], gain[i], noise_density, prices, prices[aps + 1 + user[i]], rivals
-            )
-        ]:
+        least, power_price = math.inf, prices[aps + 1 + user[i]]
+        found = _price_rivals(rivals[aps], gain[i], noise_density, prices, power_price, 0.0, rivals)
+        for rival in rivals[:found]:
             least = min(least, rival.cost)
         bound += split_with_device(bits[i], local[i, 0], local[i, 1], least)[0]
     return bound
