@@ -12,6 +12,7 @@ import pytest
 from benchmarks.cells import cell
 from benchmarks.ipopt import Ipopt
 from simulator import Allocation, Infeasible, Problem, allocate, complete, register_policy
+from simulator.allocation.optimal import within_caps
 from simulator.allocation.registry import RESERVED
 from simulator.cli import main
 
@@ -180,3 +181,16 @@ def test_running_out_of_memory_is_no_bug(capsys):
     assert main(["small_cell", "--policy", "greedy", "--set", "replications=1"]) == 3
     said = capsys.readouterr().err
     assert "not enough memory" in said and "report this" not in said
+
+
+@pytest.mark.parametrize(("seed", "bandwidth", "load"), [(0, 2e7, 0.997), (1, 2e8, 0.999)])
+def test_tasks_that_need_every_ap_are_not_blamed_on_the_cap(seed, bandwidth, load):
+    random = np.random.default_rng(seed)
+    apart = random.uniform(0, 300, (2, 20, 1)) - random.uniform(0, 300, (2, 1, 40))
+    gain = 10**-3.06 * (np.hypot(*apart) + 5) ** -3.67
+    problem = Problem(gain, 1e5, 1000, 0.5, bandwidth, 1e8 / load, 4e-21)
+    witness = complete(problem, allocate(problem, "optimal").bits)
+    capped = replace(problem, max_power=1.01 * witness.power.sum(1).max())
+    plan = within_caps(capped, np.zeros(41), None)
+    assert_certified(capped, plan)
+    assert plan.energy <= witness.energy * (1 + 1e-7)

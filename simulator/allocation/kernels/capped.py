@@ -38,6 +38,8 @@ from .link import (
 )
 
 MOST_STEPS = 300
+STEPS_PER_AP = 10  # more, since a hurried task may need every AP, and finds them one by one
+SOARING = 4.0  # a price that would rise by this many times itself calls for more links
 OVERSOLD = 1e-10  # of a supply, by rounding
 RUNAWAY = 1e7  # bits that pay this many times the worst energy: the problem is on its very edge
 HIGHEST_START = 1e4  # times the worst energy
@@ -292,7 +294,8 @@ def solve_capped(
     """Fill `plan`, and turn `prices` from a guess into its certificate.
 
     Row i of `local` has what ℓ³ costs on task i's device, and the most bits that it can keep.
-    Returns the energy, its bound and the steps. The energy is infinite if the caps cannot be met.
+    Returns the energy, its bound and the steps. The energy is infinite if the caps cannot be met,
+    and so is the bound if that is proved.
     """
     aps, free = gain.shape[1], _has_choice(gain)
     problem = gain, bits, cycles, deadline, user, supply, noise_density, local
@@ -305,7 +308,7 @@ def solve_capped(
     fill_prices(links, user, aps, supply, path, 0.3 * FIRST_TAU)
     price_all(links, user, aps, path)
     tau, energy, bound, tries, search = FIRST_TAU, math.inf, -math.inf, 0, True
-    for steps in range(MOST_STEPS):
+    for steps in range(MOST_STEPS + STEPS_PER_AP * aps):
         if search:
             links = widen_capped(
                 links, gain, user, free, noise_density, path, max(NEAR_TIE, 3.0 * tau)
@@ -313,11 +316,12 @@ def solve_capped(
         centred, working_bound, spend = _advance(
             links, bits, local, user, supply, path, system, tau, sent
         )
-        if not spend < RUNAWAY * worst or (
-            working_bound > worst and capped_bound(*problem, path) > worst
-        ):
+        if working_bound > worst and capped_bound(*problem, path) > worst:
+            return math.inf, math.inf, steps
+        if not spend < RUNAWAY * worst:
             break
         search = (centred and tau > 1e-5) or steps % 4 == 1 and tau > 1e-3 or working_bound > worst
+        search |= system.step[: aps + 1].max() > SOARING
         if centred and tau * spend <= max(0.1 * tolerance * working_bound, 1e-13 * spend):
             trial_prices, dust = path.copy(), 1e-5 if tries < 2 else 1e-9
             trial, trial_energy = _plan_of(
@@ -343,6 +347,10 @@ def solve_capped(
                 tau, tries = 1e-3, tries - 1
         if centred:
             tau = max(tau * (0.1 if tau > 1e-4 else 0.02), 1e-15)
+        elif working_bound < 0.0 and system.step[: aps + 1].min() >= 0.0:
+            # Smoothing wastes a share τ of each supply. With less to spare, all prices would rise
+            # for ever, though the tasks fit.
+            tau = min(tau, worst / spend)
     return energy, bound, steps
 
 
