@@ -46,7 +46,7 @@ def _on_all_aps(problem: Problem, tolerance: float) -> Allocation:
             raise power_overflow(problem)
         bound = bound_at(problem, prices)
     if energy == math.inf or passes_cap(problem, layers[3]):
-        return within_caps(problem, prices * (energy < math.inf), None, tolerance)
+        return within_caps(problem, prices, None, tolerance)
     converged = bound >= energy * (1.0 - tolerance)
     return build_plan(problem, layers, prices, energy, bound, converged=converged, iterations=steps)
 

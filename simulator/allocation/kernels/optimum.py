@@ -12,7 +12,16 @@ from . import barrier
 from .barrier import ORIGIN, STEP, aim_shares, move_shares, newton_direction, smoothed_bound
 from .bcaa import SCRATCH_ROWS, bcaa, guess_prices
 from .bound import dual_bound, strongest_links, widen
-from .link import LINK, MAX_POWER, MAX_PRICE, copy_links, price_link, sweep_dust, write_plan
+from .link import (
+    LINK,
+    MAX_POWER,
+    MAX_PRICE,
+    copy_links,
+    price_link,
+    sweep_dust,
+    task_end,
+    write_plan,
+)
 
 MAX_STEPS = 500
 DUST = (1e-4, 1e-7, 0.0)  # shares below these are dropped, the coarsest first
@@ -114,12 +123,26 @@ def _raise_bound(
 
 
 @kernel
-def _beyond_hope(deadline: Floats, most_power: float) -> float:
-    """The energy of every task sending at `most_power` until its deadline."""
+def _beyond_hope(deadline: Floats, aps: int) -> float:
+    """The energy of every link sending at the highest power there is, until its deadline."""
     energy = 0.0
     for time in deadline:
-        energy += most_power * time
+        energy += MAX_POWER * aps * time
     return energy
+
+
+@kernel
+def _highest_power(links: Records, bits: Floats) -> float:
+    """Of any task, with the shares and prices that its links have now."""
+    highest, first = 0.0, 0
+    while first < len(links):
+        end, power = task_end(links, first), 0.0
+        for n in range(first, end):
+            link = links[n]
+            energy = link.share * bits[link.task] * (link.cost - link.band_cost - link.cpu_cost)
+            power += energy / (link.deadline * (1.0 - link.computing))
+        highest, first = max(highest, power), end
+    return highest
 
 
 @kernel
@@ -138,8 +161,9 @@ def solve_optimum(
 ) -> tuple[float, float, int]:
     """Fill `plan`, and `certificate` with prices. Returns the energy, its bound and the steps.
 
-    The CPU demand must fit. The energy is infinite when the power overflows. The search also gives
-    up, with an infinite bound, on proof that some task would pass `max_power`.
+    The CPU demand must fit. The energy is infinite when the power overflows, and so is the bound
+    if that is proved. The search also gives up as soon as it has a task sending above `max_power`:
+    from there on it is slow, and its answer is seldom within the cap.
     """
     aps = len(capacity)
     problem = (gain, bits, cycles, deadline, bandwidth, capacity, noise_density)
@@ -164,7 +188,7 @@ def solve_optimum(
     scratch = np.empty((barrier.SCRATCH_ROWS, aps + 1))
     smoothing, aims = np.empty(len(bits)), np.empty(0)
     tau, steps, failures = 0.03, 0, 0
-    search, hopeless = True, _beyond_hope(deadline, min(max_power, MAX_POWER * aps))
+    search, hopeless = True, _beyond_hope(deadline, aps)
     while steps < MAX_STEPS and failures < 12 and prices[aps] < MAX_PRICE:
         if search:
             links = widen(links, gain, capacity, noise_density, prices, max(NEAR_TIE, 5.0 * tau))
@@ -182,6 +206,10 @@ def solve_optimum(
         steps += 1
         if not math.isfinite(predicted):
             break
+        if max_power < math.inf and _highest_power(links, bits) > max_power:
+            for j in range(aps + 1):
+                certificate[j] = prices[j]
+            return math.inf, -math.inf, steps
         rise = 0.0
         for j in range(aps + 1):
             rise = max(rise, scratch[STEP, j])
