@@ -122,3 +122,25 @@ def test_the_audit_passes_with_every_feature_mixed(first):
         causes |= set(results.tasks.cause)
     assert causes >= {"cpu", "power_cap", "expired", "outage", "channel", "cycles"}
     assert "underpowered" not in causes
+
+
+@pytest.mark.parametrize(
+    ("aps", "rate", "drops", "seconds", "released"),
+    [(4, 3, 4, 3, 0.858), (4, 5, 4, 3, 0.580), (16, 2.5, 2, 2, 0.964), (16, 3, 2, 2, 0.866)],
+)
+def test_an_overloaded_district_serves_no_fewer_than_version_0_1(
+    aps, rate, drops, seconds, released
+):
+    side = 200 * aps**0.5
+    tasks = run(
+        "city",
+        replications=drops,
+        duration=seconds,
+        area={"width": side, "height": side},
+        access_points__count=aps,
+        users__count=20 * aps,
+        radio__bandwidth=1e6 * aps,
+        tasks__rate=rate,
+    ).tasks
+    assert (tasks.status == "on_time").mean() >= released
+    assert not (tasks.status == "missed").any()

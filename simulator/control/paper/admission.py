@@ -17,38 +17,44 @@ from .solver import Solver
 FEW = 6  # so few that each is worth its own attempt
 PATIENCE = 3  # fruitless attempts in a row, after which the rest wait
 LARGE = 50_000  # links, beyond which the first run that fits will do
-SECOND_CHANCES = 3  # that may fail
-NEARLY = 1.9  # the load of a task with a tenth served; with less, only a freer server would help
+SECOND_CHANCES = 2  # that may fail
+HANDFUL = 4  # with no more turned away, a second chance that fails is tried on free servers too
 EFFORT = 1000  # second chances, times the rows of the problem
 Admission = tuple[Draft | None, dict[int, Shortfall]]  # the plan, and the candidates outside it
 
 
-def admit(planner: Planner, policy: Solver, optimum: Solver) -> Admission:
+def admit(planner: Planner, policy: Solver, optimum: Solver, crowded: bool) -> Admission:
     """Without a plan, the uploads keep the orders they have.
 
     Where the network itself is short, the quick `optimum` finds out what fits, so that a slow
-    policy is asked only about that.
+    policy is asked only about that. It is `crowded` if it has turned tasks away of late.
     """
     failure = None
     if planner.caps is None:
         outcome = planner.attempt(policy, planner.eligible(), planner.fresh_bookings())
         if not isinstance(outcome, Failure):
-            return outcome, _barred(planner)
+            return outcome, {}
         failure = outcome
+    elif planner.network.devices is None:  # a device might make up the difference
+        _bar_out_of_reach(planner)
     if policy is not optimum and (failure is None or failure.why.split is None):
-        best, refused = _Search(planner, optimum).run(None)
+        best, refused = _Search(planner, optimum, crowded).run(None)
         outcome = best and planner.attempt(policy, best.chosen, best.bookings)
         if not isinstance(outcome, Failure):
             return outcome, refused
-    return _Search(planner, policy).run(failure)
+    return _Search(planner, policy, crowded).run(failure)
 
 
-def _barred(planner: Planner) -> dict[int, Shortfall]:
-    """The candidates whose users' uploads take all their power."""
-    return {
-        n: Shortfall(Cause.POWER_CAP, planner.candidates[n].unsent, 0.0, Unit.BIT)
-        for n in planner.barred
-    }
+def _bar_out_of_reach(planner: Planner) -> None:
+    """Bar the candidates that the whole band and all the servers would not save."""
+    network, first = planner.network, len(planner.uploads)
+    radio, cap = network.radio, network.cap or math.inf
+    for n, task in enumerate(planner.candidates):
+        upload = planner.times[n] - task.unsent * task.cycles_per_bit / network.total_capacity
+        gain = max(planner.gain[first + n].tolist())
+        power = shannon_power(radio.bandwidth, task.unsent / upload, gain, radio.noise_density)
+        if power > cap:
+            planner.barred[n] = Shortfall(Cause.POWER_CAP, power, cap, Unit.W)
 
 
 def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
@@ -62,33 +68,43 @@ def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
         excused = problem.user[shares < WHOLE]
         planner.caps = planner.caps.copy()
         planner.caps[excused] = math.inf
-        planner.barred = [n for n, task in enumerate(planner.candidates) if task.user in excused]
+        planner.barred = {
+            n: Shortfall(Cause.POWER_CAP, task.unsent, 0.0, Unit.BIT)
+            for n, task in enumerate(planner.candidates)
+            if task.user in excused
+        }
 
 
 class _Search:
-    def __init__(self, planner: Planner, solver: Solver) -> None:
-        self.planner, self.solver = planner, solver
-        self.refused = _barred(planner)
-        self.doubtful: list[tuple[float, int]] = []  # candidates worth a second chance, by load
+    def __init__(self, planner: Planner, solver: Solver, crowded: bool) -> None:
+        self.planner, self.solver, self.crowded = planner, solver, crowded
+        self.refused = dict(planner.barred)
+        self.doubtful: dict[int, float] = {}  # the load of each that the prices turned away
 
     def run(self, failure: Failure | None) -> Admission:
         """`failure` is that of all the candidates together, if that has been tried."""
-        outcome = failure or self._attempt(self.planner.eligible())
+        outcome = failure or self._try_everyone()
         while isinstance(outcome, Failure) and outcome.chosen:
             outcome = self._shed(outcome)
-        draft = self._second_chances(outcome if isinstance(outcome, Draft) else None)
-        for candidate in draft.chosen if draft else ():
+        draft = outcome if isinstance(outcome, Draft) else None
+        if self.doubtful:
+            draft = self._second_chances(draft)
+        for candidate in draft.chosen if draft and self.refused else ():
             self.refused.pop(candidate, None)
-        for candidate in self.refused if self.planner.caps is not None else ():
-            self._out_of_reach(candidate)
         return draft, self.refused
+
+    def _try_everyone(self) -> Draft | Failure | None:
+        planner, everyone = self.planner, self.planner.eligible()
+        if planner.caps is None or not planner.busy or not everyone:
+            return self._attempt(everyone)
+        if not self.crowded and not isinstance(outcome := self._attempt(everyone), Failure):
+            return outcome
+        return planner.attempt(self.solver, everyone, planner.reserved_bookings())
 
     def _shed(self, failure: Failure) -> Draft | Failure | None:
         """Try again without the candidates that are to blame."""
-        chosen, (load, shortfalls, decisive) = (
-            failure.chosen,
-            blame(failure, self.planner.network.pooled, self.solver.is_optimum),
-        )
+        chosen, pooled = failure.chosen, self.planner.network.pooled
+        load, shortfalls, decisive = blame(failure, pooled, self.solver.is_optimum)
         self.refused |= dict(zip(chosen, shortfalls, strict=True))
         queue = [chosen[index] for index in np.argsort(load, kind="stable").tolist()]
         fitting = int((load < FULL).sum())
@@ -96,49 +112,28 @@ class _Search:
             return self._fill(queue, fitting)
         if self.planner.caps is None:
             return self._attempt(sorted(queue[:fitting]))
-        # A server that offered less to this crowd may have more for fewer tasks.
-        tightened = failure.bookings.tightened
-        self.doubtful += [
-            each
-            for each in zip(load.tolist(), chosen, strict=True)
-            if each[0] >= FULL and (tightened or each[0] < NEARLY)
-        ]
+        self.doubtful |= {
+            n: each for n, each in zip(chosen, load.tolist(), strict=True) if each >= FULL
+        }
         return self.planner.attempt(self.solver, sorted(queue[:fitting]), failure.bookings)
 
     def _second_chances(self, draft: Draft | None) -> Draft | None:
         """Add, one at a time, those that the prices turned away most narrowly."""
-        failures = 0
-        for _, candidate in sorted(self.doubtful)[: max(EFFORT // len(self.planner.gain), 1)]:
-            if failures < SECOND_CHANCES and not self._out_of_reach(candidate):
-                outcome = self._attempt(sorted([*(draft.chosen if draft else ()), candidate]))
-                draft, failures = (
-                    (outcome, failures) if isinstance(outcome, Draft) else (draft, failures + 1)
-                )
+        planner, failures = self.planner, 0
+        queue = sorted(self.doubtful, key=self.doubtful.__getitem__)
+        for candidate in queue[: max(EFFORT // len(planner.gain), 1)]:
+            chosen = sorted([*(draft.chosen if draft else ()), candidate])
+            outcome = draft and planner.attempt(self.solver, chosen, draft.bookings.reopened())
+            if not isinstance(outcome, Draft) and (draft is None or len(queue) <= HANDFUL):
+                outcome = self._attempt(chosen)
+            if isinstance(outcome, Draft):
+                draft = outcome
+            elif (failures := failures + 1) == SECOND_CHANCES:
+                break
         return draft
 
     def _attempt(self, chosen: Sequence[int]) -> Draft | Failure | None:
         return self.planner.attempt(self.solver, chosen, self.planner.fresh_bookings())
-
-    def _out_of_reach(self, candidate: int) -> bool:
-        """True, with the reason noted, if the whole band and all the servers would not save it."""
-        planner, network, task = (
-            self.planner,
-            self.planner.network,
-            self.planner.candidates[candidate],
-        )
-        row, radio, cap = len(planner.uploads) + candidate, network.radio, network.cap or math.inf
-        upload = (
-            planner.work["due"].item(row)
-            - task.unsent * task.cycles_per_bit / network.total_capacity
-        )
-        power = shannon_power(
-            radio.bandwidth, task.unsent / upload, planner.gain[row].max(), radio.noise_density
-        )
-        if network.devices is not None:  # the device might make up the difference
-            return False
-        if power > cap:
-            self.refused[candidate] = Shortfall(Cause.POWER_CAP, power, cap, Unit.W)
-        return power > cap
 
     def _home_ap(self, candidate: int) -> int:
         return int(self.planner.gain[len(self.planner.uploads) + candidate].argmax())

@@ -2,6 +2,7 @@
 
 A Problem has one capacity per server and no notion of time. So the first attempt counts every
 server as free, the plan is laid on the timeline, and only a server where it clashes is tightened.
+A crowd would clash everywhere, so for one the promised work is reserved from the start.
 
 An upload is planned again each epoch, unless it is frozen: then it keeps its CPU rate and its
 landing time. Landed work always keeps its rate.
@@ -19,6 +20,7 @@ from simulator.engine.interface import CAPACITY_ROUNDING
 
 HOPEFUL_ROUNDS = 5  # after these, a clashing server offers only what is free from now on
 LAST_MOMENT = 1e-5  # with this share of its time left to upload, a new CPU rate is all rounding
+SQUEEZED = 1.1  # times their least CPU rates, which leaves uploads a tenth of their time to send
 NO_ROOM = 1e-6  # of a server's capacity
 WAITING, MOVABLE, FROZEN, DROPPED, LANDED = range(5)  # a frozen upload that is late is dropped
 
@@ -169,6 +171,20 @@ def _free(work: Records, members: Ints, server: Any, start: float, end: float) -
     windows, count = _fixed_windows(work, members, 0)
     free = server.capacity - _peak_load(windows[:count], start, end)
     return min(free, server.offered) if free > NO_ROOM * server.capacity else 0.0
+
+
+@kernel
+def reserve(work: Records, servers: Records, start: float, now: float) -> None:
+    """Offer only what fixed work leaves free from `start` on, wherever the uploads fit in that."""
+    rows, starts = _by_server(work, servers)
+    for s in range(len(servers)):
+        members, least = rows[starts[s] : starts[s + 1]], 0.0
+        for n in members:
+            if work[n].state == MOVABLE:
+                least += work[n].cycles / time_left(work[n], now)
+        free = _free(work, members, servers[s], start, math.inf)
+        if free > SQUEEZED * least:
+            servers[s].offered = free
 
 
 @kernel

@@ -45,6 +45,7 @@ class PaperController(Controller):
         self.may_lag = point.gains_vary or not solver.policy.built_in
         self.may_lack_links = point.may_lack_links
         self.first_draft: Draft | None = None
+        self.crowded_until = 0.0  # the last deadline of a task that found no room
 
     def decide(self, seen: Observation) -> Decision:
         self.solver.start_epoch(seen.epoch)
@@ -64,9 +65,13 @@ class PaperController(Controller):
             planner = Planner(network, seen, uploads, candidates, times)
             if lagging:
                 excuse_lagging(planner, lagging)
-            draft, refused = admit(planner, self.solver, self.optimum)
+            draft, refused = admit(
+                planner, self.solver, self.optimum, seen.time < self.crowded_until
+            )
             for n in sorted(refused):
                 refusals.append(self._refusal(candidates[n], refused[n], seen.time))
+                if n not in planner.barred:
+                    self.crowded_until = max(self.crowded_until, seen.time + times[n])
         if draft is None:
             held = sum(fragment.bandwidth for fragment in uploads)
             row = EpochRow(seen.time, turned_away=len(seen.waiting), bandwidth_hz=held)

@@ -1,5 +1,6 @@
 """One epoch's Problems, and attempts at a plan that also fits the servers' timelines."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,14 +11,15 @@ from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, trusted_problem, with_devices
 from simulator.arrays import Floats, Ints, Records
 from simulator.control.records import packer, records
-from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Observation
+from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Observation, Shortfall
 from simulator.errors import Infeasible
 from simulator.scenario.point import Point
 
-from .bookings import GIVEN, LANDED, MOVABLE, SERVER, WAITING, WORK, open_bookings, tighten
+from .bookings import GIVEN, LANDED, MOVABLE, SERVER, WAITING, WORK, open_bookings, reserve, tighten
 from .solver import Solver
 from .translation import problem_arrays
 
+UPLOADING = 0.3  # of its deadline, for a task in a crowded network; chosen by trial
 _pack = packer(GIVEN, WORK)
 
 
@@ -50,6 +52,12 @@ class Bookings(NamedTuple):
     @property
     def tightened(self) -> bool:
         return bool(self.servers["clashes"].any())
+
+    def reopened(self) -> "Bookings":
+        """A copy with the same offers, for an attempt that may fail."""
+        work, servers = records([self.work.data], WORK), records([self.servers.data], SERVER)  # type: ignore[list-item]
+        servers["rounds"] = servers["settled"] = 0
+        return Bookings(work, servers)
 
 
 @dataclass(slots=True)
@@ -111,9 +119,9 @@ class Planner:
         times: list[float],
     ) -> None:
         self.network, self.now = network, seen.time
-        self.uploads, self.candidates = uploads, candidates
+        self.uploads, self.candidates, self.times = uploads, candidates, times
         self.caps: Floats | None = network.caps
-        self.barred: list[int] = []  # candidates that are not tried in this epoch
+        self.barred: dict[int, Shortfall] = {}  # candidates that are not tried in this epoch
         self.busy = bool(uploads or seen.landed)
         rows = _rows_to_plan(uploads, candidates, times, seen.time)
         planned = len(rows)
@@ -142,6 +150,14 @@ class Planner:
             return Bookings(self.work, self.network.servers)
         bookings = Bookings(records(self._rows, WORK), records([self.network.servers.data], SERVER))  # type: ignore[list-item]
         open_bookings(*bookings, self.now)
+        return bookings
+
+    def reserved_bookings(self) -> Bookings:
+        """Leave out the rates that will still be held when new tasks are likely to land."""
+        bookings = self.fresh_bookings()
+        if self.busy and self.candidates:
+            deadline = statistics.median(task.deadline for task in self.candidates)
+            reserve(*bookings, self.now + UPLOADING * deadline, self.now)
         return bookings
 
     def attempt(
