@@ -14,7 +14,7 @@ from simulator.compiled import kernel
 from .barrier import move_shares, smoothed_bound
 from .bcaa import guess_prices
 from .bound import strongest_links
-from .capped_link import REJECTED, capped_bound, price_all, widen_capped
+from .capped_link import EXACT, REJECTED, capped_bound, price_all, widen_capped
 from .capped_step import (
     System,
     add_keeping,
@@ -103,7 +103,7 @@ def capped_bcaa(
     """BCAA within the caps, from `prices`. The energy is infinite if they cannot be met."""
     aps = system.cross.shape[1] - 1
     fill_prices(links, user, aps, supply, prices, 1e-12)
-    price_all(links, user, aps, prices)
+    price_all(links, user, aps, prices, EXACT)
     worst = _worst_energy(links, user, aps, supply)
     bound, spend = _split_bound(links, supply, prices)
     for _ in range(MOST_STEPS):
@@ -121,7 +121,7 @@ def capped_bcaa(
         gain, length, before = solve_step(system, supply, reserve), 1.0, bound
         for _ in range(30):
             logs = move_prices(system, supply, length, prices)
-            price_all(links, user, aps, prices)
+            price_all(links, user, aps, prices, EXACT)
             bound, spend = _split_bound(links, supply, prices)
             if bound + reserve * logs >= before + 1e-4 * length * gain - 1e-13 * spend:
                 break
@@ -235,7 +235,7 @@ def _advance(
     aims = _aim_shares(links, user, smoothing, system.step, aps)
     for _ in range(30):
         logs = move_prices(system, supply, length, prices)
-        price_all(links, user, aps, prices)
+        price_all(links, user, aps, prices, max(1e-3 * tau, EXACT))
         after = _smoothed(links, bits, local, smoothing, supply, prices, sent) + reserve * logs
         if after >= before + 1e-4 * length * min(gain, spend) - 1e-14 * spend:
             break
@@ -306,7 +306,7 @@ def solve_capped(
     for i in range(len(bits)):
         worst += local[i, 0] * min(local[i, 1], bits[i]) ** 3
     fill_prices(links, user, aps, supply, path, 0.3 * FIRST_TAU)
-    price_all(links, user, aps, path)
+    price_all(links, user, aps, path, EXACT)
     tau, energy, bound, tries, search = FIRST_TAU, math.inf, -math.inf, 0, True
     for steps in range(MOST_STEPS + STEPS_PER_AP * aps):
         if search:
@@ -381,7 +381,7 @@ def admitted_shares(
         rejection.task, rejection.ap, rejection.cost = i, REJECTED, worth[i] / bits[i]
     tau, search = FIRST_TAU, True
     local, sent = np.zeros((len(bits), 2)), np.empty((2, len(bits)))
-    price_all(links, user, aps, prices)
+    price_all(links, user, aps, prices, EXACT)
     for steps in range(MOST_STEPS):
         if search:
             links = widen_capped(links, gain, user, free, noise_density, prices, 3.0 * tau)

@@ -16,12 +16,18 @@ from .bound import weakest_useful_gain
 from .device import split_with_device
 from .link import LINK, LN2, MAX_EFFICIENCY, growth, open_link, task_end
 
+EXACT, RIVAL_PRECISION = 1e-11, 1e-8
 REJECTED = -1  # in place of an AP: the link that stands for turning a task away, at a fixed cost
 
 
 @kernel
-def price_capped(link: Any, band_price: float, cpu_price: float, power_price: float) -> None:
-    """Solve a·ψ(z)·(t + ν) = β from the link's last z, and store the cost of a bit."""
+def price_capped(
+    link: Any, band_price: float, cpu_price: float, power_price: float, precision: float
+) -> None:
+    """Solve a·ψ(z)·(t + ν) = β from the link's last z, and store the cost of a bit.
+
+    The cost errs by the square of `precision`, and its parts by `precision` itself.
+    """
     z = link.z
     if not z > 0.0:
         level = band_price / (link.noise * (link.deadline + power_price))
@@ -32,7 +38,7 @@ def price_capped(link: Any, band_price: float, cpu_price: float, power_price: fl
         ratio = math.sqrt(cpu_price * link.cycles / holding)  # Q/t
         upload = link.deadline / (1.0 + ratio)
         balance = link.noise * psi * (upload + power_price) / band_price
-        if abs(balance - 1.0) < 1e-11:
+        if abs(balance - 1.0) < precision:
             break
         drift = LN2 * (power_price * link.noise * psi - band_price) / (z * holding)
         slope = z * z * (rise + 1.0) / psi + 0.5 * drift * ratio / (1.0 + ratio) * upload / (
@@ -77,10 +83,12 @@ def responses(link: Any, power_price: float) -> tuple[float, float, float, float
 
 
 @kernel
-def price_all(links: Records, user: Ints, aps: int, prices: Floats) -> None:
+def price_all(links: Records, user: Ints, aps: int, prices: Floats, precision: float) -> None:
     for link in links:
         if link.ap != REJECTED:
-            price_capped(link, prices[aps], prices[link.ap], prices[aps + 1 + user[link.task]])
+            price_capped(
+                link, prices[aps], prices[link.ap], prices[aps + 1 + user[link.task]], precision
+            )
 
 
 @kernel
@@ -108,7 +116,7 @@ def _price_rivals(
         rival = rivals[count]
         open_link(rival, task.task, best, noise_density / strongest, task.cycles, task.deadline)
         rival.z = task.z
-        price_capped(rival, prices[aps], prices[best], power_price)
+        price_capped(rival, prices[aps], prices[best], power_price, RIVAL_PRECISION)
         if count == 0:
             limit = rival.cost * (1.0 + margin)
             weakest = weakest_useful_gain(limit, task.deadline, prices[aps], noise_density)
