@@ -25,6 +25,7 @@ from .link import (
 
 MAX_STEPS = 500
 DUST = (1e-4, 1e-7, 0.0)  # shares below these are dropped, the coarsest first
+OVERSHOOT = 5.0  # how far a power may pass the cap on the way to the path
 NEAR_TIE = 0.02  # links this close to a task's cheapest join the working set
 
 
@@ -206,14 +207,15 @@ def solve_optimum(
         steps += 1
         if not math.isfinite(predicted):
             break
-        if max_power < math.inf and _highest_power(links, bits) > max_power:
-            for j in range(aps + 1):
-                certificate[j] = prices[j]
-            return math.inf, -math.inf, steps
         rise = 0.0
         for j in range(aps + 1):
             rise = max(rise, scratch[STEP, j])
         centred = predicted <= max(tau, 1e-14) * spend and length > 0.3 and rise < 2.0
+        limit = max_power * (1.0 if centred else OVERSHOOT)
+        if max_power < math.inf and _highest_power(links, bits) > limit:
+            for j in range(aps + 1):
+                certificate[j] = prices[j]
+            return math.inf, -math.inf, steps
         finishing = centred and tau * spend <= max(0.1 * tolerance * working_bound, 1e-13 * spend)
         search = tau > 1e-3 or rise > 0.1
         if finishing:
