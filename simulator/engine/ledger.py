@@ -14,7 +14,7 @@ from simulator.arrays import Floats
 
 from .interface import LOCAL, Cause, Ending
 from .rows import COLUMNS, EpochRow, LinkRow, TaskRow, new_row
-from .work import Fragment, Outcome, Status, Task
+from .work import LOST, MISSED, ON_TIME, REJECTED, Fragment, Outcome, Status, Task
 
 Columns = dict[str, Any]  # NumPy arrays of one length
 Chunk = dict[str, Columns]  # by table
@@ -126,7 +126,7 @@ class Ledger:
         values = self._values
         for fragment in task.fragments:
             numbers = task.number, next(self._link_numbers)
-            values["links"] += _link_row(*numbers, fragment)
+            values["links"] += _link_row(numbers[0], numbers[1], fragment)
             for sent in fragment.transmissions:
                 values["transmissions"] += numbers + sent
             for ran in fragment.computations:
@@ -146,14 +146,15 @@ def _link_row(task: int, link: int, fragment: Fragment) -> LinkRow:
 
 
 def task_row(task: Task) -> TaskRow:
-    energy = planned = 0.0
+    energy = planned = largest = 0.0
     shares: dict[int, float] = {}
     last, first_start, last_end = None, math.inf, -1.0
     for fragment in task.fragments:
         energy += fragment.energy
         planned += fragment.planned_energy
-        if fragment.outcome is not Outcome.LOST:
-            shares[fragment.ap] = shares.get(fragment.ap, 0.0) + fragment.bits
+        if fragment.outcome is not LOST:
+            bits = shares[fragment.ap] = shares.get(fragment.ap, 0.0) + fragment.bits
+            largest = bits if bits > largest else largest
         if fragment.upload_start < first_start:
             first_start = fragment.upload_start
         end = fragment.compute_end if fragment.computations else fragment.upload_end
@@ -161,17 +162,18 @@ def task_row(task: Task) -> TaskRow:
             last, last_end = fragment, end
 
     wait = upload = queue = compute = latency = math.nan
-    status = Status.REJECTED
+    status = REJECTED
     if last is not None:
-        status = Status.MISSED if task.cause else Status.ON_TIME
-        wait, upload = max(first_start - task.arrival, 0.0), last.upload_end - last.upload_start
+        status = MISSED if task.cause else ON_TIME
+        wait = first_start - task.arrival if first_start > task.arrival else 0.0
+        upload = last.upload_end - last.upload_start
         compute = last.compute_end - last.compute_start
         queue = last.compute_start - last.upload_end + (last.upload_start - first_start)
         if len(last.computations) > 1:
             paused = compute - sum(ran.end_s - ran.start_s for ran in last.computations)
             compute, queue = compute - paused, queue + paused
         latency = math.nan if task.cause else last_end - task.arrival
-    largest_share = min(max(shares.values()) / task.bits, 1.0) if shares else math.nan
+    largest_share = (largest / task.bits if largest < task.bits else 1.0) if shares else math.nan
     aps = len(shares) - (LOCAL in shares)
     return new_row(TaskRow, (
         task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,

@@ -17,7 +17,7 @@ from .ledger import Ledger
 from .rows import RejectionRow
 from .server import DeadlineServer, SharedServer
 from .uplink import Uplink
-from .work import Fragment, Outcome, Task
+from .work import DONE, LOST, Fragment, Task
 
 Process = Generator[simpy.Event, Any, None]
 ALL_SENT = 3e-9  # a task with no more than this share unsent has only rounding left
@@ -72,15 +72,16 @@ class Network:
             self.down.remove(outage.ap)
 
     def obey(self, orders: Sequence[Order], now: float) -> None:
+        landed, obey = self.landed, self.uplink.obey
         for order in orders:
             fragment: Any = order.fragment or self._launch(order, now)
-            if fragment in self.landed:
+            if fragment in landed:
                 server = self._server_of(fragment)
                 server.pause()
                 fragment.cpu, fragment.margin = order.cpu, order.margin
                 server.reschedule()
             else:
-                self.uplink.obey(fragment, order, now)
+                obey(fragment, order, now)
 
     def silence(self, fragment: Fragment, blame: Cause, now: float) -> None:
         fragment.slowed_by = blame or fragment.slowed_by
@@ -97,7 +98,7 @@ class Network:
         if refusal.final:
             del self.waiting[task]
             task.abandoned, task.unsent = task.abandoned + task.unsent, 0.0
-            lost = any(fragment.outcome is Outcome.LOST for fragment in task.fragments)
+            lost = any(fragment.outcome is LOST for fragment in task.fragments)
             task.cause = task.cause or (Cause.OUTAGE if lost else task.refusal.cause)
             if not task.under_way:
                 self.ledger.close(task)
@@ -114,36 +115,38 @@ class Network:
         """A new fragment. It starts to move once the whole decision has been taken in."""
         task: Any = order.task
         ap, bits = order.ap, order.bits
-        cycles, due = bits * task.cycles_per_bit, task.arrival + task.deadline
-        fragment = Fragment(task, ap, bits, cycles, due, now + order.delay, bits, now, [], [])
+        cycles, true_cycles = bits * task.cycles_per_bit, bits * task.true_cycles_per_bit
+        due, start = task.arrival + task.deadline, now + order.delay
+        fragment = Fragment(task, ap, bits, cycles, true_cycles, due, start, bits, now, [], [])
         task.fragments.append(fragment)
         task.under_way += 1
         task.unsent -= bits
         if task.unsent <= ALL_SENT * task.bits:
             task.unsent = 0.0
             self.waiting.pop(task, None)
-        self._server_of(fragment).booked[fragment] = None
+        server = self._server_of(fragment)
+        server.booked[fragment] = None
         if ap == LOCAL:
             fragment.left, fragment.upload_end = 0.0, now
         else:
             self.uplink.sending[fragment] = None
-        fragment.process = simpy.Process(self.clock, self._carry(fragment))
+        fragment.process = simpy.Process(self.clock, self._carry(fragment, server))
         return fragment
 
-    def _carry(self, fragment: Fragment) -> Process:
-        task, server = fragment.task, self._server_of(fragment)
+    def _carry(self, fragment: Fragment, server: Any) -> Process:
+        task = fragment.task
         try:
             finished = fragment.ap == LOCAL or (yield from self.uplink.send(fragment))
             if finished:
                 self.landed[fragment] = None
                 finished = yield from server.compute(fragment)
             if finished:
-                fragment.outcome = Outcome.DONE
+                fragment.outcome = DONE
             else:
                 task.cause = task.cause or fragment.miss_cause()
             fragment.planned_energy += fragment.planned_until(math.inf)
         except simpy.Interrupt:
-            fragment.outcome = Outcome.LOST
+            fragment.outcome = LOST
             fragment.planned_energy += fragment.planned_until(self.clock.now)
             fragment.upload_start = min(fragment.upload_start, fragment.upload_end)
             task.unsent += fragment.bits

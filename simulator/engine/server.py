@@ -136,7 +136,12 @@ class DeadlineServer:
             self.running = None
 
     def reschedule(self) -> None:
-        urgent = min(self.queue, key=_finish_by, default=None)
+        urgent, finish_by, first_due = None, math.inf, math.inf
+        for each in self.queue:
+            if each.due - each.margin < finish_by:
+                urgent, finish_by = each, each.due - each.margin
+            if each.due < first_due:
+                first_due = each.due
         if urgent is not self.running:
             self.pause()
             self.running = urgent
@@ -144,7 +149,6 @@ class DeadlineServer:
                 urgent.running_since = self.clock.now
         self._timer = None
         if urgent is not None:
-            first_due = min(each.due for each in self.queue)
             finish = _finish(urgent)
             self._timer = self.clock.until(
                 finish if finish <= first_due + grace(finish) else first_due
@@ -169,10 +173,6 @@ class DeadlineServer:
         if fragment is self.running:
             self.pause()
         fragment.wake.succeed(finished)
-
-
-def _finish_by(fragment: Fragment) -> float:
-    return fragment.due - fragment.margin
 
 
 def _finish(running: Fragment) -> float:

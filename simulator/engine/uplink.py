@@ -81,7 +81,7 @@ class Uplink:
         stop, rounding, power = fragment.due, blur(now), fragment.power
         rate, needed = 0.0, math.inf
         if now + rounding < fragment.start:
-            stop, power = min(fragment.start, stop), 0.0
+            stop, power = fragment.start if fragment.start < stop else stop, 0.0
         elif not power or (fragment.timed and now + rounding >= fragment.landing):
             power = 0.0
         else:
@@ -91,7 +91,8 @@ class Uplink:
             if self.channel.varies or not gain:
                 gain = fragment.gain = self.channel.gain(fragment.task.user, fragment.ap)
             if fragment.timed:  # a turn's start was rounded too
-                stop, rounding = min(stop, fragment.landing), 0.5 * grace(now)
+                stop = fragment.landing if fragment.landing < stop else stop
+                rounding = 0.5 * grace(now)
             if self.adaptive or gain < fragment.assumed_gain or not power <= fragment.power_limit:
                 power = self._power(fragment, gain, now)
             rate = bandwidth * math.log1p(power * gain / (bandwidth * self.noise_density)) / LN2

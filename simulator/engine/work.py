@@ -21,6 +21,11 @@ class Outcome(IntEnum):
     LOST = 2  # in an outage
 
 
+# Looking a member up in its enum is slow, and these are needed for every task.
+ON_TIME, MISSED, REJECTED = Status
+DONE, STOPPED, LOST = Outcome
+
+
 @dataclass(slots=True, eq=False)
 class Task:
     number: int
@@ -49,6 +54,7 @@ class Fragment:
     ap: int
     bits: float
     cycles: float  # as declared
+    true_cycles: float
     due: float  # the task's absolute deadline
     upload_start: float
     left: float  # bits still to send at the time `since`
@@ -90,18 +96,15 @@ class Fragment:
     outcome: Outcome = Outcome.STOPPED
     process: Any = None
 
-    @property
-    def true_cycles(self) -> float:
-        return self.bits * self.task.true_cycles_per_bit
-
     def bits_left(self, now: float) -> float:
         left, least = self.left - self.rate * (now - self.since), self.bits * 1e-18
         return left if left > least else least
 
     def cycles_left(self, now: float) -> float:
         """Of those declared."""
-        running = self.cpu * max(now - self.running_since, 0.0)
-        return max(self.cycles - self.cycles_run - running, 0.0)
+        running = self.cpu * (now - self.running_since) if now > self.running_since else 0.0
+        left = self.cycles - self.cycles_run - running
+        return left if left > 0.0 else 0.0
 
     def planned_until(self, time: float) -> float:
         """The energy that the order in force meant to spend by `time`."""
