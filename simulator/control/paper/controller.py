@@ -19,7 +19,7 @@ from simulator.engine.interface import (
     Shortfall,
     local_order,
 )
-from simulator.engine.rows import EpochRow
+from simulator.engine.rows import EpochRow, new_row
 from simulator.scenario.point import Point
 
 from .admission import admit, excuse_lagging
@@ -135,7 +135,9 @@ class PaperController(Controller):
         )  # fmt: skip
         subjects: list[Any] = [(each.task, each) for each in planner.uploads]
         subjects += [(task, None) for task in planner.candidates]
-        orders = [Order._make(subjects[link[0]] + link[1:] + _AT_ONCE) for link in links.tolist()]
+        orders = [
+            new_row(Order, subjects[link[0]] + link[1:] + _AT_ONCE) for link in links.tolist()
+        ]
         if len(plan.local_bits):
             orders += _local_orders(planner, draft)
             energy = plan.energy

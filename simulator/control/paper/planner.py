@@ -51,11 +51,14 @@ class Bookings(NamedTuple):
 
     @property
     def tightened(self) -> bool:
-        return bool(self.servers["clashes"].any())
+        return bool(np.count_nonzero(self.servers["clashes"]))
 
     def reopened(self) -> "Bookings":
         """A copy with the same offers, for an attempt that may fail."""
-        work, servers = records([self.work.data], WORK), records([self.servers.data], SERVER)  # type: ignore[list-item]
+        work, servers = (
+            records([self.work.tobytes()], WORK),
+            records([self.servers.tobytes()], SERVER),
+        )
         servers["rounds"] = servers["settled"] = 0
         return Bookings(work, servers)
 
@@ -148,7 +151,9 @@ class Planner:
     def fresh_bookings(self) -> Bookings:
         if not self.busy:
             return Bookings(self.work, self.network.servers)
-        bookings = Bookings(records(self._rows, WORK), records([self.network.servers.data], SERVER))  # type: ignore[list-item]
+        bookings = Bookings(
+            records(self._rows, WORK), records([self.network.servers.tobytes()], SERVER)
+        )
         open_bookings(*bookings, self.now)
         return bookings
 

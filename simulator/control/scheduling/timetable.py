@@ -87,4 +87,4 @@ class Timetable:
 
     def outcomes(self) -> list[Any]:
         """For each entry: its AP, margin, CPU rate, start, duration, bandwidth, power and a."""
-        return self.pieces.view(_OUTCOME).tolist()
+        return np.frombuffer(self.pieces, _OUTCOME).tolist()
