@@ -49,6 +49,18 @@ def test_a_load_a_hair_below_full_still_gets_a_plan_and_an_honest_gap():
         assert plan.converged == (plan.lower_bound >= plan.energy * (1 - 1e-7))
 
 
+@pytest.mark.parametrize("max_power", [None, 1e6])
+def test_few_tasks_that_nearly_fill_many_servers_are_certified(max_power):
+    random = np.random.default_rng(0)
+    apart = random.uniform(0, 300, (2, 20, 1)) - random.uniform(0, 300, (2, 1, 40))
+    gain = 10**-3.06 * (np.hypot(*apart) + 5) ** -3.67
+    problem = Problem(gain, 1e5, 1000, 0.5, 2e8, 1e8 / 0.999, 4e-21, max_power=max_power)
+    plan = allocate(problem, "optimal")
+    assert_sound(problem, plan)
+    assert plan.converged
+    assert recomputed_bound(problem, plan) == pytest.approx(plan.energy, rel=1e-6, abs=0)
+
+
 def test_the_bound_covers_links_that_the_solver_never_opened():
     problem = cell(0, tasks=120, aps=36)
     plan = allocate(problem, "optimal")

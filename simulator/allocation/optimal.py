@@ -1,6 +1,7 @@
 """The `optimal` policy."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .caps import Capped, cap_too_low, passes_cap
 from .feasibility import power_overflow, require_cpu, roomy_split
 from .fixed_split import solve_split
 from .kernels.capped import solve_capped
-from .kernels.optimum import solve_optimum
+from .kernels.optimum import MAX_STEPS, solve_optimum
 from .plan import Allocation, blank_plan, bound_at, build_plan, prices_of
 from .problem import Problem, changed, kernel_arguments, without_full_servers
 
@@ -48,7 +49,21 @@ def _on_all_aps(problem: Problem, tolerance: float) -> Allocation:
     if energy == math.inf or passes_cap(problem, layers[3]):
         return within_caps(problem, prices, None, tolerance)
     converged = bound >= energy * (1.0 - tolerance)
-    return build_plan(problem, layers, prices, energy, bound, converged=converged, iterations=steps)
+    plan = build_plan(problem, layers, prices, energy, bound, converged=converged, iterations=steps)
+    return _second_opinion(problem, plan, tolerance) if steps >= MAX_STEPS else plan
+
+
+def _second_opinion(problem: Problem, stalled: Allocation, tolerance: float) -> Allocation:
+    """Near full load the quick search can stall. The capped one is slower, but steadier."""
+    no_caps = np.full(problem.user.max() + 1, math.inf)
+    capped = problem if problem.max_power is not None else changed(problem, max_power=no_caps)
+    try:
+        plan = within_caps(capped, prices_of(stalled), None, tolerance)
+    except Infeasible:
+        return stalled
+    if plan.energy >= stalled.energy and not plan.converged:
+        return stalled
+    return plan if capped is problem else replace(plan, power_price=stalled.power_price)
 
 
 def within_caps(
