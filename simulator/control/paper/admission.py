@@ -17,6 +17,7 @@ from .solver import Solver
 FEW = 6  # so few that each is worth its own attempt
 PATIENCE = 3  # fruitless attempts in a row, after which the rest wait
 LARGE = 50_000  # links, beyond which the first run that fits will do
+CLOSE_ENOUGH = 0.01  # of the longest run, for such a large problem
 SECOND_CHANCES = 2  # that may fail
 HANDFUL = 4  # with no more turned away, a second chance that fails is tried on free servers too
 EFFORT = 1000  # second chances, times the rows of the problem
@@ -78,6 +79,7 @@ def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
 class _Search:
     def __init__(self, planner: Planner, solver: Solver, crowded: bool) -> None:
         self.planner, self.solver, self.crowded = planner, solver, crowded
+        self.large = planner.gain.size >= LARGE
         self.refused = dict(planner.barred)
         self.doubtful: dict[int, float] = {}  # the load of each that the prices turned away
 
@@ -142,7 +144,7 @@ class _Search:
         """Admit the longest run from the front of the queue that fits, skip the next, and go on."""
         best: Draft | None = None
         too_many, fruitless = len(queue), 0  # the whole queue is known not to fit
-        patience = PATIENCE if self.planner.gain.size < LARGE else 0
+        patience = 0 if self.large else PATIENCE
         while queue and (fruitless < patience or best is None and fruitless < PATIENCE):
             draft, fits = self._longest_run(best.chosen if best else (), queue, too_many, guess)
             best, fruitless = draft or best, 0 if fits else fruitless + 1
@@ -158,7 +160,7 @@ class _Search:
         self, admitted: Sequence[int], queue: list[int], too_many: int, guess: int
     ) -> tuple[Draft | None, int]:
         best, fits, size = None, 0, guess if 0 < guess < too_many else 1
-        while too_many - fits > 1:
+        while too_many - fits > max(1.0, CLOSE_ENOUGH * fits * self.large):
             chosen = sorted([*admitted, *queue[:size]])
             outcome = self._attempt(chosen)
             if isinstance(outcome, Failure):
