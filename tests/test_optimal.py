@@ -9,7 +9,14 @@ from benchmarks.ipopt import Ipopt
 from simulator import Infeasible, Problem, allocate
 from simulator.allocation.registry import RESERVED
 
-from .support.problems import CASES, assert_sound, problem_of, recomputed_bound, wide_problem
+from .support.problems import (
+    CASES,
+    assert_sound,
+    nearly_full_problem,
+    problem_of,
+    recomputed_bound,
+    wide_problem,
+)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
@@ -51,10 +58,7 @@ def test_a_load_a_hair_below_full_still_gets_a_plan_and_an_honest_gap():
 
 @pytest.mark.parametrize("max_power", [None, 1e6])
 def test_few_tasks_that_nearly_fill_many_servers_are_certified(max_power):
-    random = np.random.default_rng(0)
-    apart = random.uniform(0, 300, (2, 20, 1)) - random.uniform(0, 300, (2, 1, 40))
-    gain = 10**-3.06 * (np.hypot(*apart) + 5) ** -3.67
-    problem = Problem(gain, 1e5, 1000, 0.5, 2e8, 1e8 / 0.999, 4e-21, max_power=max_power)
+    problem = nearly_full_problem(0, 2e8, 0.999, max_power)
     plan = allocate(problem, "optimal")
     assert_sound(problem, plan)
     assert plan.converged

@@ -17,7 +17,7 @@ from simulator.allocation.registry import RESERVED
 from simulator.cli import main
 
 from .support.capped import least_cap, mixed_problem, recomputed_bound, user_power
-from .support.problems import assert_sound
+from .support.problems import assert_sound, nearly_full_problem
 from .support.runs import ONE_USER, ROOT, command, run, traced, write
 from .test_scheduling import LIVE, poisson
 
@@ -185,10 +185,7 @@ def test_running_out_of_memory_is_no_bug(capsys):
 
 @pytest.mark.parametrize(("seed", "bandwidth", "load"), [(0, 2e7, 0.997), (1, 2e8, 0.999)])
 def test_tasks_that_need_every_ap_are_not_blamed_on_the_cap(seed, bandwidth, load):
-    random = np.random.default_rng(seed)
-    apart = random.uniform(0, 300, (2, 20, 1)) - random.uniform(0, 300, (2, 1, 40))
-    gain = 10**-3.06 * (np.hypot(*apart) + 5) ** -3.67
-    problem = Problem(gain, 1e5, 1000, 0.5, bandwidth, 1e8 / load, 4e-21)
+    problem = nearly_full_problem(seed, bandwidth, load)
     witness = complete(problem, allocate(problem, "optimal").bits)
     capped = replace(problem, max_power=1.01 * witness.power.sum(1).max())
     plan = within_caps(capped, np.zeros(41), None)

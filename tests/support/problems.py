@@ -47,6 +47,14 @@ def wide_problem(seed, most_tasks=30, most_aps=8):
     return Problem(gain, bits, cycles, deadline, bandwidth, capacity, 10**-20.4)
 
 
+def nearly_full_problem(seed, bandwidth, load, max_power=None):
+    """Twenty tasks that need `load` of forty servers."""
+    random = np.random.default_rng(seed)
+    apart = random.uniform(0, 300, (2, 20, 1)) - random.uniform(0, 300, (2, 1, 40))
+    gain = 10**-3.06 * (np.hypot(*apart) + 5) ** -3.67
+    return Problem(gain, 1e5, 1000, 0.5, bandwidth, 1e8 / load, 4e-21, max_power=max_power)
+
+
 def assert_sound(problem, plan, pooled=False):
     """The plan fits, and by Shannon's formula meets each deadline for the energy it states."""
     task, ap = np.nonzero(plan.bits)
