@@ -13,6 +13,13 @@ from .kernels.checks import ROUNDING, worst_user
 from .problem import Problem, kernel_arguments
 
 
+def caps_by_user(problem: Problem) -> Floats:
+    """Infinite if the problem has none, so that the capped solver can take it too."""
+    if problem.max_power is None:
+        return np.full(problem.user.max() + 1, math.inf)
+    return problem.max_power
+
+
 def passes_cap(problem: Problem, power: Floats) -> bool:
     if problem.max_power is None:
         return False

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import Infeasible
 
-from .caps import Capped, cap_too_low, passes_cap
+from .caps import Capped, cap_too_low, caps_by_user, passes_cap
 from .feasibility import power_overflow, require_cpu, roomy_split
 from .fixed_split import solve_split
 from .kernels.capped import solve_capped
@@ -55,15 +55,14 @@ def _on_all_aps(problem: Problem, tolerance: float) -> Allocation:
 
 def _second_opinion(problem: Problem, stalled: Allocation, tolerance: float) -> Allocation:
     """Near full load the quick search can stall. The capped one is slower, but steadier."""
-    no_caps = np.full(problem.user.max() + 1, math.inf)
-    capped = problem if problem.max_power is not None else changed(problem, max_power=no_caps)
+    capped = changed(problem, max_power=caps_by_user(problem))
     try:
         plan = within_caps(capped, prices_of(stalled), None, tolerance)
     except Infeasible:
         return stalled
     if plan.energy >= stalled.energy and not plan.converged:
         return stalled
-    return plan if capped is problem else replace(plan, power_price=stalled.power_price)
+    return replace(plan, power_price=stalled.power_price) if problem.max_power is None else plan
 
 
 def within_caps(

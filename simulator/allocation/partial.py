@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.errors import Infeasible
 
-from .caps import Capped, cap_too_low
+from .caps import Capped, cap_too_low, caps_by_user
 from .devices import least_sent, local_terms
 from .feasibility import power_overflow, require_cpu
 from .kernels.capped import solve_capped
@@ -33,14 +33,9 @@ def partial(problem: Problem, tolerance: float = TOLERANCE) -> Allocation:
         require_cpu(rows_of(without_full_servers(least_sent(problem)), must_send))
     layers, prices = blank_plan(problem)
     energy = bound = float(local[~reached, 0] @ problem.bits[~reached] ** 3)
-    power_price, steps = (
-        np.zeros(problem.user.max() + 1 if problem.max_power is None else len(problem.max_power)),
-        0,
-    )
+    caps = caps_by_user(problem)
+    power_price, steps = np.zeros(len(caps)), 0
     if reached.any():
-        caps = (
-            np.full(len(power_price), math.inf) if problem.max_power is None else problem.max_power
-        )
         capped = Capped(changed(rows_of(usable, reached), max_power=caps), local[reached])
         own_layers, own_prices = (
             np.zeros((4, reached.sum(), len(problem.capacity))),
