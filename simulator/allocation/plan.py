@@ -59,9 +59,6 @@ class Allocation:
     local_bits: Floats = field(default_factory=lambda: _EMPTY)
 
 
-_OPTIONAL = vars(Allocation(_EMPTY, _EMPTY, _EMPTY, _EMPTY))
-
-
 def blank_plan(problem: Problem) -> tuple[Floats, Floats]:
     """Zeroed layers and prices for a kernel to fill."""
     tasks, aps = problem.gain.shape
@@ -93,20 +90,17 @@ def build_plan(
 ) -> Allocation:
     if problem.max_power is not None and "power_price" not in details:
         details["power_price"] = np.zeros(len(problem.max_power))
-    plan = object.__new__(Allocation)  # a frozen class's constructor costs as much as a small solve
-    plan.__dict__.update(
-        _OPTIONAL,
-        bits=layers[0],
-        bandwidth=layers[1],
-        cpu=layers[2],
-        power=layers[3],
-        energy=energy,
-        lower_bound=min(lower_bound, energy),  # they can cross only by rounding
+    return Allocation(
+        layers[0],
+        layers[1],
+        layers[2],
+        layers[3],
+        energy,
+        min(lower_bound, energy),  # they can cross only by rounding
         bandwidth_price=prices.item(-1),
         cpu_price=prices[:-1],
+        **details,
     )
-    plan.__dict__.update(details)
-    return plan
 
 
 def checked_energy(problem: Problem, plan: Allocation, pooled: bool = False) -> float:
