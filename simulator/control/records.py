@@ -17,3 +17,7 @@ def packer(given: Sequence[tuple[str, type]], whole: "np.dtype[Any]") -> Callabl
 
 def records(rows: Sequence[bytes], whole: "np.dtype[Any]") -> Records:
     return np.frombuffer(bytearray().join(rows), whole)
+
+
+def copied(array: Records) -> Records:
+    return records([array.tobytes()], array.dtype)

@@ -160,7 +160,8 @@ class _Search:
         self, admitted: Sequence[int], queue: list[int], too_many: int, guess: int
     ) -> tuple[Draft | None, int]:
         best, fits, size = None, 0, guess if 0 < guess < too_many else 1
-        while too_many - fits > max(1.0, CLOSE_ENOUGH * fits * self.large):
+        precision = CLOSE_ENOUGH if self.large else 0.0
+        while too_many - fits > max(1.0, precision * fits):
             chosen = sorted([*admitted, *queue[:size]])
             outcome = self._attempt(chosen)
             if isinstance(outcome, Failure):

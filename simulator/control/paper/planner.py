@@ -10,7 +10,7 @@ import numpy as np
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, trusted_problem, with_devices
 from simulator.arrays import Floats, Ints, Records
-from simulator.control.records import packer, records
+from simulator.control.records import copied, packer, records
 from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Observation, Shortfall
 from simulator.errors import Infeasible
 from simulator.scenario.point import Point
@@ -55,10 +55,7 @@ class Bookings(NamedTuple):
 
     def reopened(self) -> "Bookings":
         """A copy with the same offers, for an attempt that may fail."""
-        work, servers = (
-            records([self.work.tobytes()], WORK),
-            records([self.servers.tobytes()], SERVER),
-        )
+        work, servers = copied(self.work), copied(self.servers)
         servers["rounds"] = servers["settled"] = 0
         return Bookings(work, servers)
 
@@ -151,18 +148,15 @@ class Planner:
     def fresh_bookings(self) -> Bookings:
         if not self.busy:
             return Bookings(self.work, self.network.servers)
-        bookings = Bookings(
-            records(self._rows, WORK), records([self.network.servers.tobytes()], SERVER)
-        )
+        bookings = Bookings(records(self._rows, WORK), copied(self.network.servers))
         open_bookings(*bookings, self.now)
         return bookings
 
     def reserved_bookings(self) -> Bookings:
         """Leave out the rates that will still be held when new tasks are likely to land."""
         bookings = self.fresh_bookings()
-        if self.busy and self.candidates:
-            deadline = statistics.median(task.deadline for task in self.candidates)
-            reserve(*bookings, self.now + UPLOADING * deadline, self.now)
+        deadline = statistics.median(task.deadline for task in self.candidates)
+        reserve(*bookings, self.now + UPLOADING * deadline, self.now)
         return bookings
 
     def attempt(
