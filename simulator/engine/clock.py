@@ -4,7 +4,7 @@ from heapq import heappush
 from typing import Any
 
 import simpy
-from simpy.events import NORMAL, Event
+from simpy.events import NORMAL
 
 from simulator.instants import blur
 
@@ -26,7 +26,7 @@ class Clock(simpy.Environment):
         return round(time / self.epoch) * self.epoch
 
     def until(self, time: float, priority: Any = WORK) -> simpy.Event:
-        event = Event(self)
+        event = simpy.Event(self)
         self.trigger_at(event, self.snapped(time), priority)
         return event
 

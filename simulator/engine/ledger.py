@@ -126,7 +126,7 @@ class Ledger:
         values = self._values
         for fragment in task.fragments:
             numbers = task.number, next(self._link_numbers)
-            values["links"] += _link_row(numbers[0], numbers[1], fragment)
+            values["links"] += _link_row(*numbers, fragment)
             for sent in fragment.transmissions:
                 values["transmissions"] += numbers + sent
             for ran in fragment.computations:

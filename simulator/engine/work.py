@@ -93,7 +93,7 @@ class Fragment:
     compute_end: float = math.nan
     running_since: float = math.inf  # infinite while it is not running
     cycles_run: float = 0.0  # before that
-    outcome: Outcome = Outcome.STOPPED
+    outcome: Outcome = STOPPED
     process: Any = None
 
     def bits_left(self, now: float) -> float:
