@@ -12,6 +12,7 @@ import pytest
 import analysis
 from simulator.cli import main
 
+from .support.closeness import approx
 from .support.runs import ROOT, command, run, table_bytes, write
 
 SMALL = "replications: 3\nduration: 1\npolicies: [optimal, binary]\n"
@@ -179,8 +180,8 @@ def test_a_folder_of_format_2_opens_whole():
     with zipfile.ZipFile(ROOT / "tests" / "data" / "format-2.zip") as archive:
         archive.extractall("old")
     results = analysis.load("old")
-    assert results.tasks.radiated_j[0] == pytest.approx(9.2142187e-6, rel=1e-7)
-    assert results.tasks.circuit_j[0] == pytest.approx(0.044)
+    assert results.tasks.radiated_j[0] == approx(9.2142187e-6, rel=1e-7)
+    assert results.tasks.circuit_j[0] == approx(0.044)
     assert analysis.write_report("old").passed and main(["--explain", "old"]) == 0
     assert main([write("old.yaml", json.dumps(results.meta["scenario"])), "--check"]) == 0
 
@@ -190,7 +191,7 @@ def test_a_folder_of_format_1_opens_whole():
         archive.extractall("old")
     results = analysis.load("old")
     assert results.summary.tasks.tolist() == [2, 2] and len(results.tasks) == 4
-    assert results.tasks.energy_j[0] == pytest.approx(9.2142187e-6, rel=1e-7)
+    assert results.tasks.energy_j[0] == approx(9.2142187e-6, rel=1e-7)
     assert analysis.write_report("old").passed
     assert main([write("old.yaml", json.dumps(results.meta["scenario"])), "--check"]) == 0
     write("old/run.json", json.dumps(results.meta | {"format_version": 99}))

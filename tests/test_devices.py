@@ -14,6 +14,7 @@ from simulator import ScenarioError, allocate, load_scenario, register_policy
 from simulator.allocation.devices import least_sent
 
 from .support.capped import least_cap, mixed_problem, user_power
+from .support.closeness import approx
 from .support.random_scenarios import random_scenario
 from .support.runs import ONE_USER, ONE_USER_ENERGY, run, traced, write
 from .test_scheduling import sent_in
@@ -36,7 +37,7 @@ def least(function, low, high):
 
 def test_local_runs_as_slowly_as_the_deadline_allows():
     row = alone("local", {"cpu": "4 GHz"})
-    assert (row.energy_j, row.local_j, row.radiated_j) == pytest.approx(
+    assert (row.energy_j, row.local_j, row.radiated_j) == approx(
         (KAPPA * 3e9**2 * 1.5e9,) * 2 + (0,)
     )
 
@@ -47,10 +48,8 @@ def test_a_device_speeds_up_for_an_urgent_task_and_rejects_what_cannot_finish():
     results = run(ONE_USER, tasks=trace, users__device={"cpu": "2 GHz"}, policies="local")
     assert results.tasks.cause.tolist() == ["", "", "device"]
     first_half, urgent, second_half = 5e7 * 1e8**2, 1e8 * 1e9**2, 5e7 * (5e7 / 0.4) ** 2
-    assert results.runs.energy_j[0] == pytest.approx(KAPPA * (first_half + urgent + second_half))
-    assert results.rejections[["needed", "available"]].iloc[0].tolist() == pytest.approx(
-        [5e9, 1.5e9]
-    )
+    assert results.runs.energy_j[0] == approx(KAPPA * (first_half + urgent + second_half))
+    assert results.rejections[["needed", "available"]].iloc[0].tolist() == approx([5e9, 1.5e9])
 
 
 @pytest.mark.parametrize(("cpu", "inside"), [(2e9, True), (1e6, False)])
@@ -60,9 +59,9 @@ def test_partial_finds_the_best_share(cpu, inside):
         return KAPPA * (1000 * kept) ** 3 / 0.5**2 + sent_in(0.5 - sent * 1000 / 25e9, bits=sent)
 
     best, row = least(energy, 0, cpu * 0.5 / 1000), alone("partial", {"cpu": cpu})
-    assert row.energy_j == pytest.approx(best.fun, rel=1e-6, abs=0)
+    assert row.energy_j == approx(best.fun, rel=1e-6)
     assert (
-        row.local_bits == pytest.approx(best.x, rel=1e-3)
+        row.local_bits == approx(best.x, rel=1e-3)
         and (row.local_bits < 0.99 * cpu * 5e-4) == inside
     )
 
@@ -72,39 +71,36 @@ def test_optimal_pays_for_its_circuit_and_amplifier():
         "optimal", {"circuit_power": "100 mW", "amplifier_efficiency": "40%", "cpu": "4 GHz"}
     )
     parts = ONE_USER_ENERGY, 1.5 * ONE_USER_ENERGY, 0.044, 0
-    assert (row.radiated_j, row.amplifier_j, row.circuit_j, row.local_j) == pytest.approx(
-        parts, rel=1e-6
-    )
-    assert row.energy_j == pytest.approx(sum(parts), rel=1e-9)
+    assert (row.radiated_j, row.amplifier_j, row.circuit_j, row.local_j) == approx(parts, rel=1e-6)
+    assert row.energy_j == approx(sum(parts), rel=1e-9)
 
 
 def test_scheduled_binary_sends_at_its_most_efficient_rate():
     best = least(lambda time: sent_in(time) / 0.4 + 0.1 * time, 0.005, 0.44)
     row = alone("scheduled-binary", {"circuit_power": "100 mW", "amplifier_efficiency": 0.4})
-    assert best.x < 0.05 and row.energy_j == pytest.approx(best.fun, rel=1e-6)
-    assert row.hindsight_j == pytest.approx(best.fun, rel=1e-6)
+    assert best.x < 0.05 and row.energy_j == approx(best.fun, rel=1e-6)
+    assert row.hindsight_j == approx(best.fun, rel=1e-6)
 
 
 def test_the_scheduler_and_a_placer_can_choose_the_device():
     register_policy("home", type("Home", (), {"place": lambda self, task, network: "local"}))
     device = {"cpu": "1 GHz", "circuit_power": "100 mW"}
     for policy in ("scheduled-binary", "scheduled", "home"):
-        assert alone(policy, device, tasks__size=1e4).energy_j == pytest.approx(KAPPA * 1e21 / 0.25)
+        assert alone(policy, device, tasks__size=1e4).energy_j == approx(KAPPA * 1e21 / 0.25)
 
 
 def test_links_that_send_together_share_the_circuit():
     trace = traced("0,0,1e6,0.3", "0,0,1e6,0.9", header="time,user,size,deadline")
     results = run(ONE_USER, epoch=1, tasks=trace, users__device={"circuit_power": "1 W"})
     first, second = results.tasks.upload_s
-    assert results.tasks.circuit_j.tolist() == pytest.approx([first / 2, second - first / 2])
+    assert results.tasks.circuit_j.tolist() == approx([first / 2, second - first / 2])
 
 
 def test_servers_are_charged_at_their_total_rate():
     servers = {"positions": [[0, 0]], "kappa": 1e-28, "idle_power": "10 W"}
     row = alone("optimal", {}, access_points=servers, users={"positions": [[50, 0]] * 2})
     assert (
-        row.server_j == pytest.approx(1e-28 * 25e9**2 * 3e9 + 10 * 0.5)
-        and row.energy_j == row.radiated_j
+        row.server_j == approx(1e-28 * 25e9**2 * 3e9 + 10 * 0.5) and row.energy_j == row.radiated_j
     )
 
 
@@ -159,9 +155,7 @@ def ipopt_energy(problem):
 @pytest.mark.parametrize("seed", range(8))
 def test_ipopt_agrees_with_partial(seed):
     problem = with_devices(seed)
-    assert allocate(problem, "partial").energy == pytest.approx(
-        ipopt_energy(problem), rel=1e-5, abs=0
-    )
+    assert allocate(problem, "partial").energy == approx(ipopt_energy(problem), rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -184,7 +178,7 @@ def test_partial_carries_a_certificate_and_beats_both_ends(seed):
         )
         kept = min(deadline * np.sqrt(price / (3 * kappa * eta**3)), cpu * deadline / eta, 1.5e6)
         bound += kappa * (eta * kept) ** 3 / deadline**2 + price * (1.5e6 - kept)
-    assert plan.converged and bound == pytest.approx(plan.energy, rel=1e-6, abs=0)
+    assert plan.converged and bound == approx(plan.energy, rel=1e-6)
     assert plan.energy <= allocate(problem, "optimal").energy
     assert (
         allocate(replace(problem, device_cpu=1e12), "partial").energy

@@ -12,6 +12,7 @@ import analysis
 from simulator import allocate, register_policy
 from simulator.allocation.registry import RESERVED
 
+from .support.closeness import approx
 from .support.runs import ONE_USER, ONE_USER_ENERGY, ROOT, run, traced
 
 
@@ -20,12 +21,12 @@ def test_one_user_fifty_metres_from_one_ap(policy):
     results = run(ONE_USER, duration=0.5, policies=[policy])
     ((_, task),), ((_, link),) = results.tasks.iterrows(), results.links.iterrows()
     assert (task.upload_s, task.compute_s, task.status) == (
-        pytest.approx(0.44),
-        pytest.approx(0.06),
+        approx(0.44),
+        approx(0.06),
         "on_time",
     )
-    assert link.peak_power_w == pytest.approx(2.0941406e-5, rel=1e-7)
-    assert task.energy_j == pytest.approx(ONE_USER_ENERGY, rel=1e-7, abs=0)
+    assert link.peak_power_w == approx(2.0941406e-5, rel=1e-7)
+    assert task.energy_j == approx(ONE_USER_ENERGY, rel=1e-7)
 
 
 def test_the_small_cell_meets_every_deadline_and_spends_its_plan():
@@ -51,15 +52,15 @@ def test_too_little_power_is_caught():
 @pytest.mark.parametrize("policy", [*RESERVED, "scheduled-binary"])
 def test_waiting_for_the_epoch_counts(policy):
     task = run(ONE_USER, epoch=0.05, tasks=traced("0.03,0"), policies=[policy]).tasks.iloc[0]
-    assert (task.wait_s, task.upload_s) == pytest.approx((0.02, 0.42))
-    assert task.energy_j == pytest.approx(9.2683061e-6, rel=1e-7, abs=0)
+    assert (task.wait_s, task.upload_s) == approx((0.02, 0.42))
+    assert task.energy_j == approx(9.2683061e-6, rel=1e-7)
 
 
 @pytest.mark.parametrize("policy", RESERVED)
 def test_a_server_that_will_be_free_in_time_counts_as_free(policy):
     tasks = run(ONE_USER, epoch=0.05, tasks=traced("0,0", "0.45,0"), policies=[policy]).tasks
-    assert tasks.wait_s.tolist() == pytest.approx([0, 0], abs=1e-12)
-    assert tasks.energy_j.tolist() == pytest.approx([ONE_USER_ENERGY] * 2, rel=1e-7, abs=0)
+    assert tasks.wait_s.tolist() == approx([0, 0], abs=1e-12)
+    assert tasks.energy_j.tolist() == approx([ONE_USER_ENERGY] * 2, rel=1e-7)
 
 
 def test_an_arrival_on_an_epoch_is_not_split_from_it_by_rounding():
@@ -70,7 +71,7 @@ def test_an_arrival_on_an_epoch_is_not_split_from_it_by_rounding():
 def test_work_in_flight_is_planned_again_and_keeps_its_ap():
     results = run(ONE_USER, epoch=0.1, tasks=traced("0,0", "0.2,0"))
     first = results.transmissions[results.transmissions.task == 0]
-    assert first.bandwidth_hz.iloc[1] == pytest.approx(1e7) and first.bandwidth_hz.iloc[2] < 9e6
+    assert first.bandwidth_hz.iloc[1] == approx(1e7) and first.bandwidth_hz.iloc[2] < 9e6
     assert len(results.links) == 2 and (results.tasks.status == "on_time").all()
     np.testing.assert_allclose(results.tasks.energy_j, results.tasks.planned_energy_j, rtol=1e-9)
 
@@ -82,23 +83,21 @@ def test_a_deadline_that_passes_between_epochs_expires():
 
 def test_a_very_late_task_is_as_exact_as_an_early_one():
     task = run(ONE_USER, tasks=traced("0,0", "20000000,0")).tasks.iloc[1]
-    assert task.status == "on_time" and task.energy_j == pytest.approx(
-        ONE_USER_ENERGY, rel=1e-7, abs=0
-    )
+    assert task.status == "on_time" and task.energy_j == approx(ONE_USER_ENERGY, rel=1e-7)
 
 
 def test_a_deadline_margin_finishes_that_much_early():
     tasks = run(
         ONE_USER, duration=0.5, epoch=0.05, tasks={"deadline_margin": 0.1, "period": 1}
     ).tasks
-    assert (tasks.latency_s[0], tasks.upload_s[0]) == pytest.approx((0.4, 0.34))
+    assert (tasks.latency_s[0], tasks.upload_s[0]) == approx((0.4, 0.34))
 
 
 def test_a_fade_margin_lands_early_and_starts_at_once():
     task = run(ONE_USER, duration=0.5, radio={"fade_margin": 10}).tasks.iloc[0]
     efficiency = np.log2(1 + 10 * (2 ** (1.5e6 / 4.4e6) - 1))
-    assert (task.upload_s, task.queue_s) == pytest.approx((0.15 / efficiency, 0))
-    assert task.planned_energy_j == pytest.approx(10 * ONE_USER_ENERGY, rel=1e-7)
+    assert (task.upload_s, task.queue_s) == approx((0.15 / efficiency, 0))
+    assert task.planned_energy_j == approx(10 * ONE_USER_ENERGY, rel=1e-7)
 
 
 def test_a_fragment_that_lands_early_waits_for_its_rate():
@@ -106,7 +105,7 @@ def test_a_fragment_that_lands_early_waits_for_its_rate():
     links = run(
         ONE_USER, epoch=0.05, tasks=trace | {"cycles_per_bit": 5000}, radio={"fade_margin": 30}
     ).links
-    assert links.upload_end_s[1] < links.compute_end_s[0] == pytest.approx(links.compute_start_s[1])
+    assert links.upload_end_s[1] < links.compute_end_s[0] == approx(links.compute_start_s[1])
 
 
 def test_undeclared_cycles_miss_exactly_when_they_outrun_the_margin():
@@ -121,7 +120,7 @@ def test_rayleigh_outage_matches_theory(margin):
     radio = {"fading": {"coherence": 0.5}, "csi": "mean", "fade_margin": margin}
     tasks = run(ONE_USER, duration=4000, radio=radio, policies=["optimal"]).tasks
     expected = np.exp(-(10 ** (-margin / 10)))
-    assert (tasks.status == "on_time").mean() == pytest.approx(
+    assert (tasks.status == "on_time").mean() == approx(
         expected, abs=3 * np.sqrt(expected * (1 - expected) / 8000)
     )
     assert set(tasks.cause) == {"", "channel"}
@@ -153,10 +152,10 @@ TWO_APS = ONE_USER | {
 def test_lost_work_is_sent_again_and_its_energy_counts():
     results = run(TWO_APS, tasks=traced("0,0"), outages=[{"ap": 0, "start": 0.22}])
     lost, again = results.links.itertuples()
-    assert (lost.outcome, again.ap, again.upload_start_s) == ("lost", 1, pytest.approx(0.25))
-    assert lost.energy_j == pytest.approx(ONE_USER_ENERGY / 2, rel=1e-7)
+    assert (lost.outcome, again.ap, again.upload_start_s) == ("lost", 1, approx(0.25))
+    assert lost.energy_j == approx(ONE_USER_ENERGY / 2, rel=1e-7)
     resent = 10**-20.4 * 1e7 * 10**3.06 * 150**3.67 * (2 ** (0.15 / 0.19) - 1) * 0.19
-    assert results.tasks.energy_j[0] == pytest.approx(lost.energy_j + resent)
+    assert results.tasks.energy_j[0] == approx(lost.energy_j + resent)
     assert (
         results.tasks.status[0] == "on_time" and results.summary.wasted_energy_j[0] == lost.energy_j
     )
@@ -170,7 +169,7 @@ def test_work_lost_too_late_is_missed_and_a_dark_network_rejects():
         ("rejected", "outage"),
         ("on_time", ""),
     ]
-    assert tasks.wait_s[2] == pytest.approx(0.1)
+    assert tasks.wait_s[2] == approx(0.1)
 
 
 def test_a_completion_comes_before_an_outage_at_the_same_instant():

@@ -9,6 +9,7 @@ from simulator import Problem, load_scenario
 from simulator.cli import main
 from simulator.scenario.loader import bundled_scenarios, read_scenario
 
+from .support.closeness import approx
 from .support.runs import run, traced
 
 POISSON = {"arrivals": "poisson", "rate": 0.5}
@@ -28,7 +29,7 @@ def test_energy_is_paired_by_task(outage):
     both = served.pivot(index=["replication", "task"], columns="policy", values="energy_j").dropna()
     ((_, pair),) = outage.comparisons.iterrows()
     assert pair.paired_tasks == len(both) < outage.summary.on_time.min()
-    assert pair.paired_ratio == pytest.approx(both["binary"].sum() / both["optimal"].sum())
+    assert pair.paired_ratio == approx(both["binary"].sum() / both["optimal"].sum())
     assert pair.paired_ratio_low < pair.paired_ratio < pair.paired_ratio_high
     assert f"on the {len(both):,} tasks that both had on time, and had" in said(outage)
 
@@ -36,7 +37,7 @@ def test_energy_is_paired_by_task(outage):
 def test_pairing_needs_no_task_table(outage, monkeypatch):
     monkeypatch.setattr("analysis.account.BLOCK_BYTES", 64)
     brief = run("outage", replications=4, policies=["optimal", "binary"], record="summary")
-    assert brief.comparisons.paired_ratio[0] == pytest.approx(outage.comparisons.paired_ratio[0])
+    assert brief.comparisons.paired_ratio[0] == approx(outage.comparisons.paired_ratio[0])
 
 
 @pytest.mark.parametrize(
@@ -120,9 +121,7 @@ def test_a_long_epoch_is_named_for_a_trace():
     tasks = traced("0.0001,0,10000", header="time,user,size")
     with pytest.warns(UserWarning, match="Set 'epoch: 50 ms'"):
         assert run({"tasks": tasks}).tasks.cause[0] == "expired"
-    assert run({"tasks": tasks, "epoch": 0.05}).tasks.energy_j[0] == pytest.approx(
-        23.7e-9, rel=3e-3
-    )
+    assert run({"tasks": tasks, "epoch": 0.05}).tasks.energy_j[0] == approx(23.7e-9, rel=3e-3)
 
 
 @pytest.mark.parametrize(

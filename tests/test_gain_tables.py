@@ -8,6 +8,7 @@ import analysis
 from simulator import ScenarioError
 from simulator.scenario.loader import read_scenario
 
+from .support.closeness import approx
 from .support.random_scenarios import random_scenario
 from .support.runs import run, write
 
@@ -62,7 +63,7 @@ FORMS = {
 def test_a_table_made_from_the_formula_gives_its_results(form):
     keys = {"duration": 1, "policies": ["optimal", "scheduled"], "radio__fading": "rayleigh"}
     measured, modelled = run(table(FORMS[form]()), **keys), run(PLACED, **keys)
-    pd.testing.assert_frame_equal(measured.tasks, modelled.tasks, rtol=1e-6, atol=1e-12)
+    pd.testing.assert_frame_equal(measured.tasks, modelled.tasks, rtol=1e-6, atol=1e-15)
 
 
 def test_a_table_without_positions_saves_a_folder_with_no_map():
@@ -87,7 +88,7 @@ def test_a_link_holds_its_value_until_its_next_row():
     results = run(table(write("g.csv", text)), duration=2, policies="optimal")
     sent = results.transmissions.merge(results.links[["task", "link", "ap"]]).round({"start_s": 9})
     assert sent[["start_s", "ap"]].values.tolist() == [[0, 0], [0.2, 0], [0.5, 0], [1, 1]]
-    assert sent.gain.tolist() == pytest.approx([1e-9, 1e-8, 1e-8, 1e-10], abs=0)
+    assert sent.gain.tolist() == approx([1e-9, 1e-8, 1e-8, 1e-10])
     assert results.tasks.cause.tolist() == ["", "", "", "unreachable"]
 
 

@@ -6,6 +6,7 @@ import pytest
 import analysis
 from benchmarks.clarabel_peer import noise_of, relaxed_optimum
 
+from .support.closeness import approx
 from .support.runs import ONE_USER, run, traced
 from .test_scheduling import LIVE, poisson, sent_in
 
@@ -75,16 +76,16 @@ def test_clarabel_agrees(seed):
     )
     served = results.tasks[results.tasks.status == "on_time"]
     optimum, _ = relaxed_optimum(served, noise_of(results.positions), 1e7, capacity)
-    assert results.runs.hindsight_j[0] == pytest.approx(optimum, rel=2e-5)
+    assert results.runs.hindsight_j[0] == approx(optimum, rel=2e-5)
 
 
 def test_it_sends_when_the_channel_is_best_and_the_ap_is_up():
     radio = {"fading": {"coherence": 0.25}, "power_control": "adaptive"}
     results = run(AMPLE, duration=0.5, radio=radio, tasks={"size": 10}, policies="optimal")
     shannon_limit = 10 * np.log(2) * 10**-20.4 / results.transmissions.gain.max()
-    assert results.runs.hindsight_j[0] == pytest.approx(shannon_limit, rel=1e-5)
+    assert results.runs.hindsight_j[0] == approx(shannon_limit, rel=1e-5)
     results = run(AMPLE, epoch=0.1, tasks=traced("0,0"), outages={"ap": 0, "end": 0.2})
-    assert results.runs.hindsight_j[0] == pytest.approx(sent_in(0.3), rel=1e-6)
+    assert results.runs.hindsight_j[0] == approx(sent_in(0.3), rel=1e-6)
 
 
 def test_blocks_and_a_coarse_grid_only_lower_it(monkeypatch):

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from simulator import ScenarioError, load_scenario
 from simulator.scenario.loader import read_scenario
 
+from .support.closeness import approx
 from .support.runs import ROOT, run, write
 
 SITES = "x,y,capacity,note\n10.5,20,5e9,café\n110.25,120.125,6.5e9,b\n"
@@ -150,9 +151,9 @@ def great_circle(first, second):
 def test_projection_keeps_distances_and_sets_the_area(header, places):
     point = sites(header + "".join(f"\n{lat},{lon}" for lat, lon in places))
     step = point.ap_positions[1] - point.ap_positions[0]
-    assert np.hypot(*step) == pytest.approx(great_circle(*places), rel=1e-6)
+    assert np.hypot(*step) == approx(great_circle(*places), rel=1e-6)
     assert step[0] > 0 and (step[1] > 0) == (places[1][0] > places[0][0])
-    assert (point.settings.area.width, point.settings.area.height) == pytest.approx(np.abs(step))
+    assert (point.settings.area.width, point.settings.area.height) == approx(np.abs(step))
 
 
 @pytest.mark.parametrize(
@@ -308,6 +309,6 @@ def test_central_melbourne():
     )
     optimal, binary, strongest = results.summary.itertuples()
     assert optimal.on_time == binary.on_time == 816 > strongest.on_time
-    assert optimal.energy_j == pytest.approx(24.63e-3, rel=0.015)
-    assert binary.energy_j == pytest.approx(optimal.energy_j, rel=0.02)
+    assert optimal.energy_j == approx(24.63e-3, rel=0.015)
+    assert binary.energy_j == approx(optimal.energy_j, rel=0.02)
     assert set(results.details["causes"].cause) == {"cpu"}

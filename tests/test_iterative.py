@@ -7,6 +7,7 @@ from benchmarks.cells import cell
 from simulator import allocate
 
 from .support.bisection import PaperAlgorithm
+from .support.closeness import approx
 from .support.problems import assert_sound, wide_problem
 
 
@@ -20,14 +21,12 @@ def test_the_papers_bisections_give_the_same_iterates(start):
     shares = np.where(strongest, 0.9, 0.1 / 3) if start == "best" else np.full((8, 4), 0.25)
     paper = PaperAlgorithm(problem, shares * problem.bits[:, None])
     plan = allocate(problem, start=start, max_rounds=4)
-    assert plan.history[0] == pytest.approx(paper.energy(), rel=1e-6)
+    assert plan.history[0] == approx(paper.energy(), rel=1e-6)
     for number in (1, 2, 3):
         paper.daa()
-        assert plan.history[number] + plan.bcaa_gain[number] == pytest.approx(
-            paper.energy(), rel=1e-6
-        )
+        assert plan.history[number] + plan.bcaa_gain[number] == approx(paper.energy(), rel=1e-6)
         paper.bcaa()
-        assert plan.history[number] == pytest.approx(paper.energy(), rel=1e-6)
+        assert plan.history[number] == approx(paper.energy(), rel=1e-6)
         if number == 1:
             np.testing.assert_allclose(
                 allocate(problem, start=start, max_rounds=1).bits, paper.bits, rtol=1e-5, atol=2e-9

@@ -8,6 +8,7 @@ import numba
 from simulator import compiled
 from simulator.engine.clock import ALLOCATION, Clock
 
+from .support.closeness import approx
 from .support.runs import ROOT
 
 
@@ -44,3 +45,7 @@ def test_private_parts_are_used_in_one_place_each():
         "compiled.py",
         "clock.py",
     }
+
+
+def test_approx_sees_an_error_in_a_tiny_energy():
+    assert approx(5e-11) != 5.1e-11 and approx(5e-11) == 5e-11 * (1 + 1e-7)

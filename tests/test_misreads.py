@@ -5,6 +5,7 @@ import pytest
 from simulator import ScenarioError, load_scenario
 from simulator.cli import main
 
+from .support.closeness import approx
 from .support.runs import run, traced, write
 from .test_input_files import sites, trace
 
@@ -16,7 +17,7 @@ def test_a_header_names_users_in_every_file(header):
         "users": {"file": write("users.csv", f"{header},x,y\nnear,10,0\nfar,900,0")},
         "tasks": traced("0,far,1500000", "1,near,10000", header=f"time,{header},size"),
     }
-    assert run(scenario).summary.energy_per_task_j[0] == pytest.approx(0.186, rel=3e-3)
+    assert run(scenario).summary.energy_per_task_j[0] == approx(0.186, rel=3e-3)
 
 
 def test_a_trace_finds_its_names_in_either_column():
@@ -58,7 +59,7 @@ def test_each_file_says_what_was_read(capsys):
     assert main(["s.yaml", "--no-report", "--strict"]) == 0
     line = "Read: 'time', 'user', 'TaskSize' as size, 'DDL' as deadline. Unread: 'colour'."
     assert line in capsys.readouterr().out
-    assert run("s.yaml").tasks.energy_j[0] == pytest.approx(168e-6, rel=3e-3)
+    assert run("s.yaml").tasks.energy_j[0] == approx(168e-6, rel=3e-3)
 
 
 @pytest.mark.parametrize("header", ["user_id,timestamp", "id,time", "ue,frame"])

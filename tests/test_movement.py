@@ -10,6 +10,7 @@ import pytest
 from simulator import ScenarioError, load_scenario
 from simulator.scenario.loader import read_scenario
 
+from .support.closeness import approx
 from .support.runs import command, run, table_bytes, write
 
 # Time, x and y. The first user turns a corner and waits; the second crosses the other way.
@@ -161,7 +162,7 @@ def test_one_path_gives_the_same_tables_in_every_format(form):
     assert len(plain.tasks) == 20
     for name in ("tasks", "transmissions"):
         pd.testing.assert_frame_equal(
-            getattr(other, name), getattr(plain, name), check_exact=not aps, rtol=1e-5, atol=1e-12
+            getattr(other, name), getattr(plain, name), check_exact=not aps, rtol=1e-5, atol=1e-15
         )
 
 
@@ -176,7 +177,7 @@ def test_the_gains_follow_the_positions():
         metres = np.hypot(
             np.interp(now, t, x) - APS[row.ap][0], np.interp(now, t, y) - APS[row.ap][1]
         )
-        assert row.gain == pytest.approx(10**-3.06 * metres**-3.67, rel=1e-9, abs=0)
+        assert row.gain == approx(10**-3.06 * metres**-3.67, rel=1e-9)
 
 
 COMING_AND_GOING = table(
@@ -209,7 +210,7 @@ def test_poisson_arrivals_keep_their_rate_while_a_user_is_present():
         epoch=0.05,
     ).tasks
     assert not tasks[tasks.user == 0].arrival_s.between(2.001, 6.999).any()
-    assert tasks.user.value_counts().tolist() == pytest.approx([900, 450], rel=0.12)
+    assert tasks.user.value_counts().tolist() == approx([900, 450], rel=0.12)
 
 
 def test_a_trace_names_the_users_and_shares_the_logs_clock():
@@ -242,7 +243,7 @@ def test_a_crop_cuts_a_path_where_it_crosses_the_circle():
     text = lines("0 -100 30 10 100 30", "0 0 80 10 0 90", "0 1 1")
     scenario = paths_of(text, crop={"center": [0, 0], "radius": 50})
     paths = scenario.points[0].paths
-    assert paths.stays_of(0) == [pytest.approx((3, 7))] and paths.stays_of(1) == [(0, 10)]
+    assert paths.stays_of(0) == [approx((3, 7))] and paths.stays_of(1) == [(0, 10)]
     assert "the crop keeps 2 of 3 users" in " ".join(scenario.notes)
 
 

@@ -9,6 +9,7 @@ from benchmarks.ipopt import Ipopt
 from simulator import Infeasible, Problem, allocate
 from simulator.allocation.registry import RESERVED
 
+from .support.closeness import approx
 from .support.problems import (
     CASES,
     assert_sound,
@@ -26,13 +27,11 @@ def test_known_optima(case):
     assert_sound(problem, plan)
     assert plan.converged
     for energy in (case["optimal"], plan.lower_bound, recomputed_bound(problem, plan)):
-        assert plan.energy == pytest.approx(energy, rel=1e-6, abs=0)
+        assert plan.energy == approx(energy, rel=1e-6)
     assert (plan.cpu_price[plan.bits.sum(0) == 0] == 0).all()
     assert plan.bits[plan.bits > 0].min() > 10
     if case["best_channel"]:
-        assert allocate(problem, "best-channel").energy == pytest.approx(
-            case["best_channel"], rel=1e-6, abs=0
-        )
+        assert allocate(problem, "best-channel").energy == approx(case["best_channel"], rel=1e-6)
 
 
 def test_the_certificate_holds_over_wide_ranges():
@@ -42,9 +41,7 @@ def test_the_certificate_holds_over_wide_ranges():
         assert_sound(problem, plan)
         assert plan.converged and plan.energy - plan.lower_bound <= 1e-7 * plan.energy, seed
         if seed < 60:
-            assert recomputed_bound(problem, plan) == pytest.approx(plan.energy, rel=1e-6, abs=0), (
-                seed
-            )
+            assert recomputed_bound(problem, plan) == approx(plan.energy, rel=1e-6), seed
 
 
 def test_a_load_a_hair_below_full_still_gets_a_plan_and_an_honest_gap():
@@ -62,13 +59,13 @@ def test_few_tasks_that_nearly_fill_many_servers_are_certified(max_power):
     plan = allocate(problem, "optimal")
     assert_sound(problem, plan)
     assert plan.converged
-    assert recomputed_bound(problem, plan) == pytest.approx(plan.energy, rel=1e-6, abs=0)
+    assert recomputed_bound(problem, plan) == approx(plan.energy, rel=1e-6)
 
 
 def test_the_bound_covers_links_that_the_solver_never_opened():
     problem = cell(0, tasks=120, aps=36)
     plan = allocate(problem, "optimal")
-    assert recomputed_bound(problem, plan) == pytest.approx(plan.energy, rel=1e-6, abs=0)
+    assert recomputed_bound(problem, plan) == approx(plan.energy, rel=1e-6)
 
 
 @pytest.mark.parametrize("deadline", [0.5, 0.3])
@@ -76,14 +73,12 @@ def test_ipopt_agrees_on_the_papers_cell(deadline):
     peer = Ipopt(cell(0, deadline=deadline), tolerance=1e-10)
     for seed in range(8):
         problem = cell(seed, deadline=deadline)
-        assert allocate(problem, "optimal").energy == pytest.approx(
-            peer.energy(problem), rel=1e-6, abs=0
-        )
+        assert allocate(problem, "optimal").energy == approx(peer.energy(problem), rel=1e-6)
 
 
 def test_one_link_has_the_theorem_1_power():
     plan = allocate(Problem([[10**-3.06 * 50**-3.67]], 1.5e6, 1000, 0.5, 1e7, 25e9, 10**-20.4))
-    assert plan.power[0, 0] == pytest.approx(2.0941406e-5, rel=1e-7)
+    assert plan.power[0, 0] == approx(2.0941406e-5, rel=1e-7)
 
 
 @pytest.mark.parametrize("policy", RESERVED)
@@ -133,7 +128,7 @@ def test_barred_links_that_defeat_the_proportional_split(policy):
 def test_a_server_with_no_room_is_left_alone(policy):
     plan = allocate(replace(cell(0), capacity=[0, 25e9, 25e9, 25e9]), policy)
     without = replace(cell(0), gain=cell(0).gain[:, 1:], capacity=25e9)
-    assert plan.energy == pytest.approx(allocate(without, policy).energy, rel=1e-6)
+    assert plan.energy == approx(allocate(without, policy).energy, rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import mecsim
 from mecsim import PolicyError, register_policy
 from simulator.cli import main
 
+from .support.closeness import approx
 from .support.random_scenarios import random_scenario
 from .support.runs import ONE_USER, ONE_USER_ENERGY, ROOT, run, table_bytes
 from .test_scheduling import LIVE, poisson, sent_in
@@ -64,10 +65,10 @@ def test_the_network_shows_what_a_place_would_cost():
         users={"positions": [[50, 0]] * 2},
         policies="spy",
     )
-    assert seen[0] == pytest.approx(
+    assert seen[0] == approx(
         (0.5, 50, 100, 10, 0, 0, 0, ONE_USER_ENERGY, sent_in(0.44, 100), np.inf)
     )
-    assert seen[1][4:8] == pytest.approx((0.06, 0, 0, 2 * sent_in(0.22) - ONE_USER_ENERGY))
+    assert seen[1][4:8] == approx((0.06, 0, 0, 2 * sent_in(0.22) - ONE_USER_ENERGY))
 
 
 def test_the_baselines_do_what_their_names_say():
@@ -172,7 +173,7 @@ def test_an_episode_spends_exactly_what_the_study_does(seed):
         row.tasks,
     )
     assert row.on_time < row.tasks
-    assert sum(rewards) == pytest.approx(-row.energy_j - 0.01 * (row.tasks - row.on_time))
+    assert sum(rewards) == approx(-row.energy_j - 0.01 * (row.tasks - row.on_time))
 
 
 def test_an_agent_becomes_a_policy():

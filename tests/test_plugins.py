@@ -11,6 +11,7 @@ from benchmarks.cells import cell
 from simulator import PolicyError, allocate, complete, load_scenario, register_policy
 from simulator.cli import main
 
+from .support.closeness import approx
 from .support.runs import command, run, table_bytes, write
 
 STRONGEST = """from simulator import complete, register_policy
@@ -36,7 +37,7 @@ def test_a_split_is_completed_from_bits_or_shares():
     problem = cell(0, deadline=0.3)
     best = allocate(problem, "optimal")
     for split in (best.bits, best.bits / 1.5e6):
-        assert complete(problem, split).energy == pytest.approx(best.energy, rel=1e-9)
+        assert complete(problem, split).energy == approx(best.energy, rel=1e-9)
     np.testing.assert_allclose(
         complete(problem, best.bits, bandwidth=best.bandwidth, cpu=best.cpu).power,
         best.power,
@@ -77,9 +78,7 @@ def test_a_broken_policy_is_named_with_its_epoch_and_cause(policy, cause):
 def test_a_plans_own_claims_are_not_believed():
     honest = allocate(cell(0), "best-channel")
     plan = allocate(cell(0), lambda problem: replace(honest, energy=1e-12, lower_bound=1e-12))
-    assert (plan.energy, plan.lower_bound) == pytest.approx(
-        (honest.energy, honest.lower_bound), abs=0
-    )
+    assert (plan.energy, plan.lower_bound) == approx((honest.energy, honest.lower_bound))
 
 
 def test_options_and_seeds_reach_the_policy():

@@ -8,6 +8,7 @@ from benchmarks.cells import cell
 from simulator import Infeasible, allocate, complete
 from simulator.allocation.registry import RESERVED
 
+from .support.closeness import approx
 from .support.problems import CASES, assert_sound, problem_of, wide_problem
 from .support.runs import run
 
@@ -37,7 +38,7 @@ def test_known_binary_optima(case):
     if case["binary_optimal"] is None:
         assert energy > 1e6
     else:
-        assert energy == pytest.approx(case["binary_optimal"], rel=1e-6, abs=0)
+        assert energy == approx(case["binary_optimal"], rel=1e-6)
 
 
 def test_branch_and_bound_matches_enumeration():
@@ -46,9 +47,9 @@ def test_branch_and_bound_matches_enumeration():
         problem = wide_problem(seed, 6, 3)
         associations = itertools.product(*map(np.flatnonzero, problem.gain))
         best = min(energy_or_infinity(complete, problem, aps) for aps in associations)
-        assert energy_or_infinity(allocate, problem, "binary-optimal") == pytest.approx(
-            best, rel=1e-6, abs=0
-        ), seed
+        assert energy_or_infinity(allocate, problem, "binary-optimal") == approx(best, rel=1e-6), (
+            seed
+        )
         feasible += best < np.inf
     assert 40 < feasible < 150
 
@@ -82,7 +83,7 @@ def test_the_baselines_keep_their_own_rules():
     np.testing.assert_allclose(plans["fixed-spectrum"].bandwidth.sum(0), 2.5e6 * (sharers > 0))
     np.testing.assert_allclose(plans["equal-share"].bandwidth.sum(1), 1.25e6)
     np.testing.assert_allclose(plans["equal-share"].cpu.max(0) * sharers, 25e9 * (sharers > 0))
-    assert plans["pooled"].cpu.sum() == pytest.approx(100e9)
+    assert plans["pooled"].cpu.sum() == approx(100e9)
 
 
 def test_simulated_energies_keep_their_order_on_every_drop():

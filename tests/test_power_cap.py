@@ -17,6 +17,7 @@ from simulator.allocation.registry import RESERVED
 from simulator.cli import main
 
 from .support.capped import least_cap, mixed_problem, recomputed_bound, user_power
+from .support.closeness import approx
 from .support.problems import assert_sound, nearly_full_problem
 from .support.runs import ONE_USER, ROOT, command, run, traced, write
 from .test_scheduling import LIVE, poisson
@@ -27,7 +28,7 @@ CASES = json.loads((ROOT / "tests" / "data" / "capped.json").read_text())
 def assert_certified(problem, plan):
     assert_sound(problem, plan)
     assert (user_power(problem, plan) <= problem.max_power * (1 + 1e-9)).all()
-    assert recomputed_bound(problem, plan) == pytest.approx(plan.energy, rel=1e-6, abs=0)
+    assert recomputed_bound(problem, plan) == approx(plan.energy, rel=1e-6)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
@@ -36,7 +37,7 @@ def test_every_task_of_a_tight_case_is_served(case):
     register_policy("spy", lambda problem: problems.append(problem) or allocate(problem, "optimal"))
     summary = run(case["scenario"], policies=["optimal", "iterative", "spy"]).summary
     assert (summary.compliance == 1).all() and len(problems) == 1
-    assert summary.energy_j[0] == pytest.approx(case["energy_j"], rel=1e-5, abs=0)
+    assert summary.energy_j[0] == approx(case["energy_j"], rel=1e-5)
     assert 1 - 1e-6 <= summary.energy_j[1] / case["energy_j"] < 1.01
     assert_certified(problems[0], allocate(problems[0], "optimal"))
 
@@ -62,9 +63,7 @@ def test_ipopt_agrees_for_users_with_several_tasks(seed):
     base = cell(seed, 8, 4, 0.4)
     problem = replace(base, gain=base.gain[np.arange(8) // 2], user=np.arange(8) // 2)
     problem = replace(problem, max_power=1.1 * least_cap(problem)[1])
-    assert allocate(problem, "optimal").energy == pytest.approx(
-        Ipopt(problem).energy(problem), rel=1e-5
-    )
+    assert allocate(problem, "optimal").energy == approx(Ipopt(problem).energy(problem), rel=1e-5)
 
 
 @pytest.mark.parametrize("policy", RESERVED)
@@ -98,7 +97,7 @@ def test_the_best_association_under_a_cap_matches_enumeration(seed):
         energy(lambda each, aps=aps: complete(each, np.array(aps)))
         for aps in product(range(3), repeat=4)
     )
-    assert energy("binary-optimal") == pytest.approx(best, rel=2e-6)
+    assert energy("binary-optimal") == approx(best, rel=2e-6)
 
 
 def test_a_plug_in_that_knows_no_cap_is_held_to_it():
@@ -134,7 +133,7 @@ def test_a_rejection_records_what_was_needed_and_what_there_was(policy):
     ).rejections.iterrows()
     assert (row.cause, row.needed, row.available, row.unit) == (
         "power_cap",
-        pytest.approx(2.0941406e-5),
+        approx(2.0941406e-5),
         1e-5,
         "W",
     )
@@ -143,7 +142,7 @@ def test_a_rejection_records_what_was_needed_and_what_there_was(policy):
         ONE_USER, tasks=trace, radio={"bandwidth": 1e9}, policies=policy
     ).rejections.iterrows()
     assert (row.task, row.cause, row.unit) == (1, "cpu", "Hz")
-    assert (row.needed, row.available) == pytest.approx((20e9, 10e9))
+    assert (row.needed, row.available) == approx((20e9, 10e9))
 
 
 def test_idle_aps_change_nothing():
@@ -152,9 +151,7 @@ def test_idle_aps_change_nothing():
     plan = allocate(problem, "optimal")
     used = plan.bits.any(0)
     few = replace(problem, gain=problem.gain[:, used], capacity=4e9)
-    assert plan.converged and plan.energy == pytest.approx(
-        allocate(few, "optimal").energy, rel=2e-7
-    )
+    assert plan.converged and plan.energy == approx(allocate(few, "optimal").energy, rel=2e-7)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit")

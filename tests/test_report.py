@@ -16,6 +16,7 @@ from analysis.figures.style import styles
 from simulator.allocation.registry import BUILT_IN
 from simulator.cli import main
 
+from .support.closeness import approx
 from .support.runs import run, write
 
 
@@ -93,7 +94,7 @@ def test_each_bundled_study_draws_its_figure(scenario, figure):
     if column:
         assert set(results.summary[column].dropna()) <= set(drawn)
     else:
-        assert drawn.min() == pytest.approx(
+        assert drawn.min() == approx(
             1e6 * results.runs.query("policy == 'optimal'").energy_j.iloc[0]
         )
 

@@ -13,6 +13,7 @@ from benchmarks.cells import cell
 from simulator import allocate, complete, register_policy
 from simulator.allocation.kernels.efficiency import inverse_efficiency
 
+from .support.closeness import approx
 from .support.random_scenarios import random_scenario
 from .support.runs import ONE_USER, ROOT, run, traced
 
@@ -36,19 +37,19 @@ def poisson(load):
 def test_the_table_of_efficiencies_inverts_psi():
     for z in np.geomspace(1e-3, 600, 300):
         level = z + np.log(z + np.expm1(-z))
-        assert inverse_efficiency(level)[0] == pytest.approx(1 / z, rel=1e-6)
+        assert inverse_efficiency(level)[0] == approx(1 / z, rel=1e-6)
 
 
 def test_two_tasks_take_turns_on_the_band_and_the_server():
     scenario = ONE_USER | {"duration": 0.5, "users": {"positions": [[50, 0], [0, 50]]}}
     results = run(scenario, policies=["scheduled-binary"])
-    assert results.links.upload_end_s.tolist() == pytest.approx([0.22, 0.44])
-    assert results.summary.energy_j[0] == pytest.approx(2 * sent_in(0.22), rel=1e-9)
+    assert results.links.upload_end_s.tolist() == approx([0.22, 0.44])
+    assert results.summary.energy_j[0] == approx(2 * sent_in(0.22), rel=1e-9)
 
 
 def test_pieces_are_computed_while_the_rest_is_sent():
     results = run(ONE_USER, duration=0.5, policies=[{"name": "scheduled", "pieces": 4}])
-    assert results.summary.energy_j[0] == pytest.approx(sent_in(0.5 - 0.06 / 4), rel=1e-9)
+    assert results.summary.energy_j[0] == approx(sent_in(0.5 - 0.06 / 4), rel=1e-9)
     assert (len(results.links), results.tasks.aps[0], results.tasks.largest_share[0]) == (4, 1, 1)
 
 
@@ -75,7 +76,7 @@ def test_the_band_is_shared_out_as_a_general_solver_would(seed):
         constraints={"type": "ineq", "fun": lambda times: due - times.cumsum()},
         tol=1e-13,
     )
-    assert results.summary.energy_j[0] == pytest.approx(np.exp(best.fun), rel=1e-6)
+    assert results.summary.energy_j[0] == approx(np.exp(best.fun), rel=1e-6)
 
 
 def test_a_computation_is_paused_for_a_more_urgent_one():
@@ -86,8 +87,8 @@ def test_a_computation_is_paused_for_a_more_urgent_one():
     first, urgent, resumed = results.computations.sort_values("start_s").itertuples()
     assert (first.task, urgent.task, resumed.task) == (0, 1, 0)
     assert (first.end_s, urgent.end_s) == (urgent.start_s, resumed.start_s)
-    assert results.tasks.compute_s.tolist() == pytest.approx([0.4, 0.04])
-    assert results.tasks.queue_s[0] == pytest.approx(0.04)
+    assert results.tasks.compute_s.tolist() == approx([0.4, 0.04])
+    assert results.tasks.queue_s[0] == approx(0.04)
 
 
 def test_users_too_weak_to_take_turns_send_side_by_side():

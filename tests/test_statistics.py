@@ -3,6 +3,7 @@ import pytest
 
 from analysis import intervals
 
+from .support.closeness import approx
 from .support.runs import run
 
 TRIALS = 600
@@ -50,7 +51,7 @@ def test_median_intervals_cover_a_wild_tail():
 
 
 def test_full_compliance_counts_drops_not_tasks():
-    assert intervals.share_interval(np.full(100, 160), np.full(100, 160)) == pytest.approx(
+    assert intervals.share_interval(np.full(100, 160), np.full(100, 160)) == approx(
         (0.025**0.01, 1)
     )
 
@@ -79,7 +80,7 @@ def test_energy_is_compared_only_where_both_served_everything():
         both.sum(),
     )
     assert 0 < both.sum() < 30
-    assert (pair.median_ratio, pair.mean_ratio) == pytest.approx((ratios.median(), ratios.mean()))
+    assert (pair.median_ratio, pair.mean_ratio) == approx((ratios.median(), ratios.mean()))
 
 
 def test_the_detail_tables_agree_with_the_rows():
@@ -91,7 +92,7 @@ def test_the_detail_tables_agree_with_the_rows():
         == failed.cause.value_counts().to_dict()
         != {}
     )
-    assert details["classes"].set_index("task_class").energy_j.to_dict() == pytest.approx(
+    assert details["classes"].set_index("task_class").energy_j.to_dict() == approx(
         tasks.groupby("task_class").energy_j.sum().to_dict()
     )
     assert (
@@ -103,7 +104,7 @@ def test_the_detail_tables_agree_with_the_rows():
         links.cpu_hz * (links.compute_end_s.clip(upper=2) - links.compute_start_s.clip(upper=2))
     ).sum()
     for name in ("over_time", "servers"):
-        assert details[name].cpu_use.mean() == pytest.approx(cycles / (2 * 2 * 100e9))
+        assert details[name].cpu_use.mean() == approx(cycles / (2 * 2 * 100e9))
 
 
 @pytest.mark.parametrize("drops", [10, 30, 100])
@@ -141,7 +142,7 @@ def test_a_failure_never_raises_a_limit():
 
 def test_all_or_nothing_drops_give_the_clopper_pearson_limits():
     limits = intervals.share_interval(np.repeat([50, 0], [16, 4]), np.full(20, 50))
-    assert limits == pytest.approx((0.5634, 0.9427), abs=0.006)
+    assert limits == approx((0.5634, 0.9427), abs=0.006)
 
 
 def test_near_ties_do_not_break_the_bootstrap():

@@ -10,6 +10,7 @@ from simulator.world.channel import Channel
 from simulator.world.placement import place
 from simulator.world.traffic import Traffic
 
+from .support.closeness import approx
 from .support.runs import run
 
 P_VALUE = 0.001
@@ -68,7 +69,7 @@ def test_a_hex_site_has_six_near_neighbours():
         0,
     )
     distances = np.sort(np.hypot(*(aps - aps[44]).T))
-    assert distances[1:7] == pytest.approx(100, rel=1e-3) and distances[7] > 170
+    assert distances[1:7] == approx(100, rel=1e-3) and distances[7] > 170
 
 
 def test_users_are_uniform_or_crowded():
@@ -110,7 +111,7 @@ def test_sizes_follow_their_distribution(written, law):
 
 def test_true_cycles_spread_around_the_declared():
     true = arrivals({"cycles_error": 0.2})[0][:, 4]
-    assert (true.mean(), true.std()) == pytest.approx((1000, 200), rel=0.02)
+    assert (true.mean(), true.std()) == approx((1000, 200), rel=0.02)
 
 
 @pytest.mark.parametrize("k", [0, 4])
@@ -118,12 +119,10 @@ def test_fading_is_rayleigh_or_rician_and_holds_for_a_block(k):
     fading = {"model": "rician", "k_factor": f"{10 * np.log10(k)} dB"} if k else "rayleigh"
     channel, draws = channel_of({"radio": {"fading": fading}}), []
     for block in range(300):
-        assert channel.advance(block * 0.05) == pytest.approx((block + 1) * 0.05)
+        assert channel.advance(block * 0.05) == approx((block + 1) * 0.05)
         draws.append(channel.gains(np.arange(8), True) / channel.mean)
         channel.advance(block * 0.05 + 0.049)
-        assert channel.gain(3, 2) == pytest.approx(
-            draws[-1][3, 2] * channel.mean[3, 2], rel=1e-12, abs=0
-        )
+        assert channel.gain(3, 2) == approx(draws[-1][3, 2] * channel.mean[3, 2], rel=1e-12)
     draws = np.array(draws)
     law = stats.ncx2(2, 2 * k, scale=0.5 / (k + 1)) if k else stats.expon()
     assert stats.kstest(draws.ravel(), law.cdf).pvalue > P_VALUE
@@ -145,14 +144,12 @@ def test_fading_is_rayleigh_or_rician_and_holds_for_a_block(k):
 )
 def test_3gpp_path_loss(model, los, distance, expected):
     radio = {"path_loss": {"model": model, "los": los, "shadowing": False}}
-    assert loss_db(channel_of(at_distance(distance, radio))).item() == pytest.approx(
-        expected, abs=1e-3
-    )
+    assert loss_db(channel_of(at_distance(distance, radio))).item() == approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize(("distance", "expected"), [(100, 104.0), (0, 30.6)])
 def test_log_distance_path_loss(distance, expected):
-    assert loss_db(channel_of(at_distance(distance, {}))).item() == pytest.approx(expected)
+    assert loss_db(channel_of(at_distance(distance, {}))).item() == approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -172,9 +169,9 @@ def test_walkers_keep_their_speed_and_their_shadowing_decorrelates():
     channel = channel_of({"users": {"count": 2000, "mobility": {"speed": 2}}, "radio": radio})
     start, first = channel.positions, loss_db(channel).ravel()
     assert channel.advance(0.5) == 1.0
-    assert np.median(np.hypot(*(channel.positions - start).T)) == pytest.approx(1.0)
+    assert np.median(np.hypot(*(channel.positions - start).T)) == approx(1.0)
     channel.advance(10)
-    assert np.corrcoef(first, loss_db(channel).ravel())[0, 1] == pytest.approx(np.exp(-1), abs=0.03)
+    assert np.corrcoef(first, loss_db(channel).ravel())[0, 1] == approx(np.exp(-1), abs=0.03)
     channel.advance(150)
     assert stats.kstest(loss_db(channel).ravel(), stats.norm(30.6, 8).cdf).pvalue > P_VALUE
     assert (channel.positions >= 0).all() and (channel.positions <= 200).all()
