@@ -8,6 +8,7 @@ from pathlib import Path
 from simulator import load_scenario, simulate
 
 ROOT = Path(__file__).parent.parent.parent
+RUNS = ROOT / "tests" / "data" / "runs"
 COMMAND = [sys.executable, str(ROOT / "run.py")]
 ONE_USER = {"access_points": {"positions": [[0, 0]]}, "users": {"positions": [[50, 0]]}}
 ONE_USER_ENERGY = 9.2142187e-6
