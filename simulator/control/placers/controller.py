@@ -46,12 +46,12 @@ class AskingScheduler(Scheduler):
         arrivals = [task for task in seen.waiting if task.number >= self.asked]
         self.asked += len(arrivals)
         refusals = self._take_in(seen)[1]
-        hopeful = [task for task in arrivals if task in self.unsent]
+        hopeful = {task for task in arrivals if task in self.unsent}
         for task in hopeful:
             self.unsent[task][0].stage = PINNED
         table = self._timetable(seen)
-        tasks, first = len(table.gain), len(table.pieces) - len(hopeful)
-        rows = {task: first + n for n, task in enumerate(hopeful)}
+        tasks = len(table.gain)
+        rows = {task: n for n, (task, _) in enumerate(table.entries) if task in hopeful}
         if arrivals:
             epoch.plan(*table.arrays, 0, tasks)
         for task in arrivals:

@@ -74,7 +74,8 @@ class Scheduler(Controller):
     def _take_in(self, seen: Observation) -> tuple[list[KnownTask], list[Refusal]]:
         """Give pieces to the bits that have none. Returns the new tasks, and those given up."""
         new, refusals = [], []
-        for task in seen.waiting:
+        # Work that an outage lost is older than the arrivals, though it began to wait later.
+        for task in sorted(seen.waiting, key=lambda task: task.number):
             pieces, missing = self.unsent.get(task, []), task.unsent
             for piece in pieces:
                 missing -= piece.bits
