@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from simulator import load_scenario, simulate
+from simulator import load_scenario, observation_slices, simulate
 from simulator.study.hindsight import Hindsight
 from simulator.world.placement import place
 
@@ -102,12 +102,14 @@ def cliffs() -> Iterator[Row]:
 def gymnasium_step() -> Iterator[Row]:
     environment = gymnasium.make("mecsim:Offloading-v0", scenario=live_cell("nearest", 0.3))
 
+    costs = observation_slices(4)["cost"]
+
     def ten_episodes() -> int:
         steps = 0
         for seed in range(10):
             seen, over = environment.reset(seed=seed)[0], False
             while not over:  # to the cheapest AP
-                seen, _, over, _, _ = environment.step(seen[14:18].argmin())
+                seen, _, over, _, _ = environment.step(seen[costs].argmin())
                 steps += 1
         return steps
 

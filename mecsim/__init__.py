@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         allocate,
         complete,
         load_scenario,
+        observation_slices,
         register_policy,
         simulate,
     )
@@ -46,6 +47,7 @@ __all__ = [
     "complete",
     "load",
     "load_scenario",
+    "observation_slices",
     "register_policy",
     "simulate",
     "write_report",

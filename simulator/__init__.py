@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .allocation.plan import Allocation
     from .allocation.problem import Problem
     from .allocation.registry import register_policy
-    from .control.placers.agents import agent_policy
+    from .control.placers.agents import agent_policy, observation_slices
     from .errors import Infeasible, PolicyError, ScenarioError
     from .scenario.loader import load_scenario
     from .study.in_memory import simulate
@@ -29,6 +29,7 @@ __all__ = [
     "allocate",
     "complete",
     "load_scenario",
+    "observation_slices",
     "register_policy",
     "simulate",
 ]
@@ -43,6 +44,7 @@ _HOMES = {
     "allocate": "allocation.dispatch",
     "complete": "allocation.fixed_split",
     "load_scenario": "scenario.loader",
+    "observation_slices": "control.placers.agents",
     "register_policy": "allocation.registry",
     "simulate": "study.in_memory",
 }

@@ -1,5 +1,8 @@
 """Users' placers, the baselines, and the Gymnasium environment."""
 
+import copy
+import pickle
+
 import gymnasium
 import numpy as np
 import pytest
@@ -12,7 +15,7 @@ from simulator.cli import main
 
 from .support.closeness import approx
 from .support.random_scenarios import random_scenario
-from .support.runs import ONE_USER, ONE_USER_ENERGY, ROOT, run, table_bytes
+from .support.runs import ONE_USER, ONE_USER_ENERGY, ROOT, RUNS, run, table_bytes
 from .test_scheduling import LIVE, poisson, sent_in
 
 CELL = LIVE | {"duration": 2, "tasks": poisson(0.4), "record": "tasks"}
@@ -107,6 +110,7 @@ def test_baselines_with_every_feature_mixed(exact):
     for seed in range(24):
         results = run(random_scenario(seed, exact), policies=BASELINES[seed % 4])
         assert analysis.audit(results).passed and not (exact and results.summary.missed.any()), seed
+        assert not {"declined", "device", "underpowered"} & set(results.tasks.cause), seed
 
 
 def test_a_placer_gives_the_same_bytes_in_spawned_workers(monkeypatch):
@@ -178,7 +182,7 @@ def test_an_episode_spends_exactly_what_the_study_does(seed):
 
 def test_an_agent_becomes_a_policy():
     def cheapest(seen):
-        return seen[14:18].argmin()
+        return seen[mecsim.observation_slices(4)["cost"]].argmin()
 
     _, info = play(
         gymnasium.make("mecsim:Offloading-v0", scenario=CELL), 1, lambda _, seen: cheapest(seen)
@@ -192,3 +196,75 @@ def test_the_mask_shows_what_fits():
     aps = {"positions": [[0, 0], [60, 0]], "capacity": [25e9, 1e9]}
     environment = gymnasium.make("mecsim:Offloading-v0", scenario=ONE_USER | {"access_points": aps})
     assert environment.reset(seed=1)[1]["action_mask"].tolist() == [1, 0, 0, 0]
+
+
+def test_no_task_is_declined_after_an_outage():
+    tasks = run(RUNS / "after-outage.yaml").tasks
+    assert "declined" not in set(tasks.cause) and (tasks.status != "on_time").any()
+
+
+def test_every_first_fragment_goes_where_its_placer_said():
+    answers, checked = {}, 0
+
+    @register_policy("dice")
+    class Dice:
+        def __init__(self, seed):
+            self.draws = np.random.default_rng(seed)
+
+        def place(self, task, network):
+            answers[task.number] = int(self.draws.integers(network.aps)), network.time
+            return answers[task.number][0]
+
+    for seed in range(40):
+        scenario = random_scenario(seed, exact=False)
+        aps = scenario["access_points"]["count"]
+        scenario["outages"] += [{"ap": seed % aps, "start": 0.41, "end": 0.6}]
+        results = run(scenario, policies="dice")
+        assert "declined" not in set(results.tasks.cause), seed
+        for link in results.links.drop_duplicates("task").itertuples():
+            ap, asked = answers[link.task]
+            # The scheduler places a task itself if its AP fails before its turn.
+            if not any(
+                each["ap"] == ap and asked <= each["start"] <= link.upload_start_s + 1e-9
+                for each in scenario["outages"]
+            ):
+                checked += 1
+                assert link.ap == ap, (seed, link.task)
+    assert checked > 500
+
+
+@pytest.mark.parametrize("render_mode", [None, "human"])
+@pytest.mark.filterwarnings("ignore:.*render_mode")
+def test_the_environment_takes_a_render_mode(render_mode):
+    assert gymnasium.make("mecsim:Offloading-v0", render_mode=render_mode).render_mode is None
+
+
+def test_unseeded_environments_play_different_episodes():
+    environments = gymnasium.make_vec("mecsim:Offloading-v0", 3, scenario=CELL)
+    assert len(np.unique(environments.reset()[0], axis=0)) == 3
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+@pytest.mark.parametrize(("seed", "steps"), [(1, 0), (None, 25)])
+def test_a_copy_plays_on_as_the_original_does(duplicate, seed, steps):
+    original = gymnasium.make("mecsim:Offloading-v0", scenario=CELL | {"outages": {"ap": 1}})
+    original.reset(seed=seed)
+    for step in range(steps):
+        original.step(step % 4)
+    twin = duplicate(original)
+    for step in range(120):
+        mine, theirs = original.step(step % 3), twin.step(step % 3)
+        np.testing.assert_equal(mine, theirs)
+        if mine[2]:
+            np.testing.assert_equal(original.reset(), twin.reset())
+
+
+@pytest.mark.parametrize("aps", [1, 3, 9])
+def test_the_named_slices_hold_for_any_number_of_aps(aps):
+    scenario = {"access_points": {"count": aps}, "users": {"count": 1}}
+    environment = gymnasium.make("mecsim:Offloading-v0", scenario=scenario)
+    seen, info = environment.reset(seed=1)
+    slices = environment.unwrapped.slices
+    assert np.array_equal(np.concatenate([seen[each] for each in slices.values()]), seen)
+    assert seen[slices["fits"]].tolist() == info["action_mask"][:aps].tolist()
+    assert seen[slices["cost"]].argmin() == seen[slices["gain"]].argmax()

@@ -38,7 +38,9 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         overrides: Mapping[str, Any] | None = None,
         penalty: float | None = None,
         point: int = 0,
+        render_mode: str | None = None,
     ) -> None:
+        """It draws nothing, but takes any `render_mode`, since trainers pass one unasked."""
         if isinstance(scenario, Scenario) and overrides:
             raise ValueError("this scenario is already loaded. Give the overrides to load_scenario")
         loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, overrides)
@@ -50,7 +52,8 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         self.penalty = (
             (settings.users.max_power or HANDSET_WATTS) * deadline if penalty is None else penalty
         )
-        size = agents.TASK_FEATURES + agents.AP_FEATURES * self.aps
+        self.slices = agents.observation_slices(self.aps)
+        size = max(each.stop for each in self.slices.values())
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (size,), np.float32)
         self.action_space = gymnasium.spaces.Discrete(self.aps + 2)
         self._replication = -1
@@ -59,20 +62,41 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         self._totals: dict[str, Any] = {}
         self._charged: dict[int, float] = {}  # by task: what its step was charged in advance
         self._owed = 0.0
+        self._actions: list[int] = []  # of this episode
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """With a seed, replication 0 of that seed. Without one, the next replication."""
+        """With a seed, replication 0 of that seed. Without one, the next replication.
+
+        An environment that was never given a seed draws its own.
+        """
         super().reset(seed=seed)
+        if seed is None and self._replication < 0:
+            seed = int(self.np_random.integers(2**63))
         self._replication = self._replication + 1 if seed is None else 0
         if seed is not None:
             self.point = replace(
                 self.point, settings=self.point.settings.model_copy(update={"seed": seed})
             )
-        self._episode, self._charged, self._owed, self._totals = self._play(), {}, 0.0, {}
-        self._advance(None)
+        self._begin()
         return self._observation(), {"action_mask": self._mask()}
+
+    def _begin(self) -> None:
+        self._episode, self._charged, self._owed, self._totals = self._play(), {}, 0.0, {}
+        self._actions = []
+        self._advance(None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SimPy's processes cannot be copied, so a copy plays the episode's actions again."""
+        return self.__dict__ | {"_episode": self._episode and True, "_question": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if state["_episode"]:
+            self._begin()
+            for action in state["_actions"]:
+                self.step(action)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if self._episode is None:
@@ -81,6 +105,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             raise ValueError(
                 f"an action is a whole number from 0 to {self.aps + 1}, not {action!r}"
             )
+        self._actions.append(int(action))
         if self._question:  # there is none in a drop without tasks
             task, network = self._question
             cost = [*network.cost.tolist(), network.local_cost, math.inf][int(action)]

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,14 @@ from numpy.typing import NDArray
 
 from .views import NetworkView, TaskView
 
-TASK_FEATURES, AP_FEATURES = 6, 4
 _TINY = 1e-30
+
+
+def observation_slices(aps: int) -> dict[str, slice]:
+    """Where each part of an observation lies, in a network of so many APs."""
+    sizes = {"task": 4, "device": 2, "gain": aps, "backlog": aps, "cost": aps, "fits": aps}
+    ends = accumulate(sizes.values())
+    return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
 
 def observation(task: TaskView, network: NetworkView) -> NDArray[np.float32]:
