@@ -44,5 +44,7 @@ def least_sent(problem: Problem) -> Problem:
     if problem.device_cpu is None:
         return problem
     return changed(
-        problem, bits=np.maximum(problem.bits - local_terms(problem)[:, 1], 1e-12 * problem.bits)
+        problem,
+        bits=np.maximum(problem.bits - local_terms(problem)[:, 1], 1e-12 * problem.bits),
+        device_cpu=None,
     )

@@ -36,7 +36,7 @@ class Problem:
     bandwidth: float
     capacity: Floats
     noise_density: float
-    # Not fields, so that code which unpacks the seven above keeps working.
+    # Not fields, since released programs unpack exactly the seven above. `replace` keeps them.
     if TYPE_CHECKING:
         user: Any = None
         max_power: Any = None
@@ -52,50 +52,39 @@ class Problem:
         kappa: InitVar[Any] = 1e-27
         device_busy: InitVar[Any] = 0.0
 
-    def __post_init__(  # type: ignore[override]
-        self, user: Any, max_power: Any, time: float, device_cpu: Any, kappa: Any, device_busy: Any
-    ) -> None:
+    def __post_init__(self, user: Any, max_power: Any, time: float, *device: Any) -> None:  # type: ignore[override]
         shape = np.shape(self.gain)
         if len(shape) != 2 or 0 in shape:
             raise ValueError(f"gain must have shape (tasks, APs) with one or more of each: {shape}")
-        gain = _checked("gain", self.gain, shape, zero_allowed=True)
-        cycles = _checked("cycles_per_bit", self.cycles_per_bit, shape[:1], zero_allowed=True)
-        capacity = _checked("capacity", self.capacity, shape[1:], zero_allowed=True)
-        self._adopt(
-            gain,
-            _checked("bits", self.bits, shape[:1]),
-            cycles,
-            _checked("deadline", self.deadline, shape[:1]),
-            float(_checked("bandwidth", self.bandwidth, ())),
-            capacity,
-            float(_checked("noise_density", self.noise_density, ())),
-            *_checked_users(user, max_power, shape[0]),
-            float(time),
-        )
-        if device_cpu is not None:
-            for name, value in zip(_DEVICE, (device_cpu, kappa, device_busy), strict=True):
-                self.__dict__[name] = _checked(name, value, shape[:1], zero_allowed=True)
+        checked = {
+            "gain": _checked("gain", self.gain, shape, zero_allowed=True),
+            "bits": _checked("bits", self.bits, shape[:1]),
+            "cycles_per_bit": _checked("cycles_per_bit", self.cycles_per_bit, shape[:1], True),
+            "deadline": _checked("deadline", self.deadline, shape[:1]),
+            "bandwidth": float(_checked("bandwidth", self.bandwidth, ())),
+            "capacity": _checked("capacity", self.capacity, shape[1:], zero_allowed=True),
+            "noise_density": float(_checked("noise_density", self.noise_density, ())),
+            "time": float(time),
+        }
+        checked["user"], checked["max_power"] = _checked_users(user, max_power, shape[0])
+        if device[0] is not None and not _is_inherited(device[0], shape[0]):
+            for name, value in zip(_OF_DEVICE, device, strict=True):
+                checked[name] = _checked(name, value, shape[:1], zero_allowed=True)
+        self.__setstate__(checked)
         # Gains above 1 are fine in normalised units, where the noise is far above the thermal.
-        if gain.max() > 1 and self.noise_density < 1e-12:
+        if self.gain.max() > 1 and self.noise_density < 1e-12:
             warnings.warn(
-                f"a gain of {gain.max():g} means that more power arrives than was sent. If this "
-                "is a path loss in dB, pass gain=10 ** (-loss / 10)",
+                f"a gain of {self.gain.max():g} means that more power arrives than was sent. If "
+                "this is a path loss in dB, pass gain=10 ** (-loss / 10)",
                 stacklevel=3,
             )
 
-    def _adopt(self, *values: Any) -> None:
-        gain, bits, cycles, deadline, _, capacity, _, user, _, _ = values
-        for array in (gain, bits, cycles, deadline, capacity, user):
-            array.setflags(False)
-        self.__dict__.update(zip(_FIELDS, values, strict=True), _values=values[:7])
-
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __setstate__(self, state: dict[str, Any]) -> None:
         # Copies must be read-only too, or the kernels would be compiled a second time for them.
-        return (
-            trusted_problem,
-            tuple(self.__dict__[name] for name in _FIELDS),
-            {name: getattr(self, name) for name in _DEVICE},
-        )
+        for value in state.values():
+            if type(value) is np.ndarray:
+                value.setflags(write=False)
+        self.__dict__.update(state)
 
     @property
     def cpu_demand(self) -> Floats:
@@ -107,31 +96,27 @@ _FROM_DECIBELS = {
     "gain": ". If it is in dB, pass 10 ** (gain / 10)",
     "noise_density": ". If it is in dBm/Hz, pass 10 ** (noise_density / 10 - 3)",
 }
-_DEVICE = ("device_cpu", "kappa", "device_busy")
-_FIELDS = tuple(name for name in Problem.__dataclass_fields__ if name not in _DEVICE)
+_OF_DEVICE = "device_cpu", "kappa", "device_busy"
 
 
-def trusted_problem(*values: Any) -> Problem:
-    """A Problem from its fields in order, known to be valid, contiguous and of full shape."""
+def trusted_problem(**values: Any) -> Problem:
+    """A Problem from fields that are known to be valid, contiguous and of full shape."""
     problem = object.__new__(Problem)
-    problem._adopt(*values)
+    problem.__setstate__(values)
     return problem
 
 
-def with_devices(problem: Problem, cpu: Floats, kappa: Floats, busy: Floats) -> Problem:
-    copy = changed(problem)
-    copy.__dict__.update(zip(_DEVICE, (cpu, kappa, busy), strict=True))
+def changed(problem: Problem, **values: Any) -> Problem:
+    """A copy with other fields, which are trusted."""
+    copy = trusted_problem(**values)
+    copy.__dict__.update(problem.__dict__ | values)
     return copy
-
-
-def changed(problem: Problem, **fields: Any) -> Problem:
-    """A copy with other fields, which are trusted, and without devices."""
-    return trusted_problem(*(fields.get(name, problem.__dict__[name]) for name in _FIELDS))
 
 
 def rows_of(problem: Problem, rows: Any) -> Problem:
     """Only some of its tasks."""
-    names = "gain", "bits", "cycles_per_bit", "deadline", "user"
+    names: tuple[str, ...] = "gain", "bits", "cycles_per_bit", "deadline", "user"
+    names += _OF_DEVICE if problem.device_cpu is not None else ()
     return changed(problem, **{name: getattr(problem, name)[rows] for name in names})
 
 
@@ -147,7 +132,15 @@ def kernel_arguments(
     problem: Problem,
 ) -> tuple[Floats, Floats, Floats, Floats, float, Floats, float]:
     """The first seven fields in order, as the kernels take them."""
-    return problem.__dict__["_values"]
+    return (
+        problem.gain,
+        problem.bits,
+        problem.cycles_per_bit,
+        problem.deadline,
+        problem.bandwidth,
+        problem.capacity,
+        problem.noise_density,
+    )
 
 
 def _checked(name: str, value: Any, shape: tuple[int, ...], zero_allowed: bool = False) -> Floats:
@@ -166,10 +159,29 @@ def _checked(name: str, value: Any, shape: tuple[int, ...], zero_allowed: bool =
     return array
 
 
+def _is_inherited(value: Any, tasks: int) -> bool:
+    """Whether `dataclasses.replace` took it over from a problem with other rows."""
+    return isinstance(value, np.ndarray) and not value.flags.writeable and len(value) != tasks
+
+
+def _cap_on_each_row(old_user: Ints, max_power: Any) -> Any:
+    """The cap for rows whose users are no longer known."""
+    if max_power is None:
+        return None
+    cure = "Pass user=problem.user[rows] together with the rows"
+    caps = np.unique(max_power)
+    if len(caps) != 1:
+        raise ValueError(f"max_power differs between users, and the rows have changed. {cure}")
+    if len(np.unique(old_user)) < len(old_user):
+        warnings.warn(
+            f"some rows shared a user; now each row has the whole cap. {cure}", stacklevel=6
+        )
+    return caps[0]
+
+
 def _checked_users(user: Any, max_power: Any, tasks: int) -> tuple[Ints, Floats | None]:
-    inherited = isinstance(user, np.ndarray) and not user.flags.writeable
-    if inherited and len(user) != tasks:  # `replace` kept them, in a problem with other rows
-        user = max_power = None
+    if _is_inherited(user, tasks):
+        user, max_power = None, _cap_on_each_row(user, max_power)
     numbers = np.arange(tasks) if user is None else np.array(user)
     if numbers.shape != (tasks,) or numbers.dtype.kind not in "iu" or numbers.min() < 0:
         raise ValueError(f"user must hold a whole number from 0 for each of the {tasks} tasks")

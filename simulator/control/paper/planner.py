@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.allocation.devices import least_sent
 from simulator.allocation.plan import Allocation
-from simulator.allocation.problem import Problem, trusted_problem, with_devices
+from simulator.allocation.problem import Problem, changed, trusted_problem
 from simulator.arrays import Floats, Ints, Records
 from simulator.control.records import copied, packer, records
 from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Observation, Shortfall
@@ -26,8 +27,8 @@ _pack = packer(GIVEN, WORK)
 class Network:
     """What the controller knows that never changes."""
 
-    def __init__(self, point: Point, pooled: bool, keeps_share: bool) -> None:
-        self.devices = point.devices if keeps_share else None
+    def __init__(self, point: Point, pooled: bool, shows_devices: bool) -> None:
+        self.devices = point.devices if shows_devices and point.devices["cpu"].any() else None
         self.radio, self.pooled = point.settings.radio, pooled
         self.capacity, self.total_capacity = np.array(point.capacity), float(point.capacity.sum())
         self.servers = np.zeros(1 if pooled else len(self.capacity), SERVER)
@@ -172,7 +173,8 @@ class Planner:
                     raise Infeasible("no server has room")
                 plan = solver.solve(problem)
             except Infeasible as why:
-                return Failure(chosen, bookings, rows, problem, why)
+                sent = least_sent(problem) if solver.policy.keeps_share else problem
+                return Failure(chosen, bookings, rows, sent, why)
             planned = problem.cycles_per_bit, problem.deadline, plan.bits, plan.cpu
             if not (self.busy and tighten(*bookings, rows, *planned, self.now)):
                 return Draft(chosen, bookings, rows, problem, plan)
@@ -184,23 +186,26 @@ class Planner:
             *bookings, self.gain, self.capacity, wanted, self.now
         )
         problem = trusted_problem(
-            gain,
-            numbers[0],
-            numbers[1],
-            numbers[2],
-            radio.bandwidth,
-            capacity,
-            radio.noise_density,
-            user,
-            self.caps,
-            self.now,
+            gain=gain,
+            bits=numbers[0],
+            cycles_per_bit=numbers[1],
+            deadline=numbers[2],
+            bandwidth=radio.bandwidth,
+            capacity=capacity,
+            noise_density=radio.noise_density,
+            user=user,
+            max_power=self.caps,
+            time=self.now,
         )
         if self.network.devices is not None:
             device, busy = (
                 self.network.devices[user],
                 [self.device_busy.get(each, 0.0) for each in user.tolist()],
             )
-            problem = with_devices(
-                problem, device["cpu"] * (rows >= first), device["kappa"], np.array(busy)
+            problem = changed(
+                problem,
+                device_cpu=device["cpu"] * (rows >= first),
+                kappa=device["kappa"],
+                device_busy=np.array(busy),
             )
         return rows, problem
