@@ -1,7 +1,8 @@
 """The `kernel` decorator: Numba compilation with a cache that cannot go stale.
 
 Numba checks only the file a function is written in, so a caller keeps old machine code when a
-callee elsewhere changes. Here the cache folder is named after every kernel source at once.
+callee or a constant elsewhere changes. Here each kernel's cache folder is named after all that
+its code can reach.
 
 This is the one place that uses Numba's private parts: the compiler lock, and a dispatcher's
 `compile`. tests/test_libraries.py fails if they change.
@@ -10,6 +11,7 @@ This is the one place that uses Numba's private parts: the compiler lock, and a 
 import atexit
 import contextlib
 import hashlib
+import inspect
 import logging
 import os
 import shutil
@@ -17,6 +19,7 @@ import tempfile
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, overload
 
 import filelock
@@ -36,12 +39,35 @@ if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _sources_digest() -> str:
+def _global_names(code: CodeType) -> set[str]:
+    inner = (_global_names(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _describe(value: Any) -> bytes:
+    """All that compiled code can learn from a global."""
+    if hasattr(value, "py_func"):
+        return _digest(value.py_func).encode()
+    if isinstance(value, np.ndarray):
+        return repr((value.dtype, value.shape)).encode() + value.tobytes()
+    if isinstance(value, ModuleType):
+        ours = value.__name__.startswith("simulator.")
+        return inspect.getsource(value).encode() if ours else value.__name__.encode()
+    return repr(getattr(value, "_fields", value)).encode()
+
+
+@cache
+def _source(file: str) -> bytes:
+    return Path(file).read_bytes()
+
+
+@cache
+def _digest(function: Any) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source:
-            digest.update(source)
+    digest.update(_source(__file__) + _source(function.__code__.co_filename))
+    for name in sorted(_global_names(function.__code__) & function.__globals__.keys()):
+        if name != function.__name__:
+            digest.update(_describe(function.__globals__[name]))
     return digest.hexdigest()[:16]
 
 
@@ -53,9 +79,8 @@ def _cache_folder() -> str:
         os.path.join(user_cache, "mecsim"),
         os.path.join(os.path.dirname(__file__), "__pycache__"),
     )
-    name = f"kernels-{_sources_digest()}"
     for home in filter(None, homes):
-        folder = os.path.join(home, name)
+        folder = os.path.join(home, "kernels")
         try:
             os.makedirs(folder, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -94,12 +119,25 @@ def _cache_lock(process: int) -> filelock.BaseFileLock:
     return filelock.FileLock(os.path.join(_CACHE_FOLDER, "lock"), timeout=120)
 
 
-def _compile_in_turn(compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+def _compile_in_turn(dispatcher: Any, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
     """Workers that start cold together wait for the first, then load what it compiled."""
     with global_compiler_lock, contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
             stack.enter_context(_cache_lock(os.getpid()))
+        if not dispatcher.signatures:  # only now are all its globals defined
+            _enable_caching(dispatcher)
         return compile_or_load(signature)
+
+
+def _enable_caching(dispatcher: Any) -> None:
+    settings: Any = config
+    # Numba reads the folder at this moment; other Numba users keep their own.
+    previous = settings.CACHE_DIR
+    settings.CACHE_DIR = os.path.join(_CACHE_FOLDER, _digest(dispatcher.py_func))
+    try:
+        dispatcher.enable_caching()
+    finally:
+        settings.CACHE_DIR = previous
 
 
 @overload
@@ -113,19 +151,12 @@ def kernel(function: Any = None, *, inline: bool = False, reorder: bool = False)
     """
     if function is None:
         return partial(kernel, inline=inline, reorder=reorder)
-    settings: Any = config
-    # Numba reads the folder when it wraps the function; other Numba users keep their own.
-    previous, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE_FOLDER
-    try:
-        dispatcher = numba.njit(
-            cache=True,
-            error_model="numpy",
-            nogil=True,
-            no_cfunc_wrapper=True,
-            forceinline=inline,
-            fastmath={"reassoc", "contract"} if reorder else False,
-        )(function)
-    finally:
-        settings.CACHE_DIR = previous
-    dispatcher.compile = partial(_compile_in_turn, dispatcher.compile)
+    dispatcher = numba.njit(
+        error_model="numpy",
+        nogil=True,
+        no_cfunc_wrapper=True,
+        forceinline=inline,
+        fastmath={"reassoc", "contract"} if reorder else False,
+    )(function)
+    dispatcher.compile = partial(_compile_in_turn, dispatcher, dispatcher.compile)
     return dispatcher

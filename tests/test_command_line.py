@@ -145,7 +145,7 @@ def test_the_wheel_holds_the_scenarios_and_the_template(tmp_path):
     assert Path("site/analysis/templates/report.html").is_file()
 
 
-def test_an_edited_callee_is_never_served_from_the_cache(tmp_path):
+def test_a_callees_edited_constant_is_never_served_from_the_cache(tmp_path):
     shutil.copytree(ROOT / "simulator", "simulator", ignore=shutil.ignore_patterns("__pycache__"))
     header = "from simulator.compiled import kernel\n"
     write(
@@ -153,8 +153,11 @@ def test_an_edited_callee_is_never_served_from_the_cache(tmp_path):
         header + "from simulator.callee import inner\n@kernel\ndef outer(): return inner()",
     )
 
+    callee = "from simulator.constants import VALUE\n@kernel\ndef inner(): return VALUE"
+
     def answer(value, **environment):
-        write("simulator/callee.py", header + f"@kernel\ndef inner(): return {value}")
+        write("simulator/callee.py", header + callee)
+        write("simulator/constants.py", f"VALUE = {value}")
         script = "from simulator.caller import outer; print(outer())"
         environment = os.environ | {"MECSIM_CACHE_DIR": str(tmp_path / "cache")} | environment
         done = subprocess.run(
