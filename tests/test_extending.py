@@ -164,3 +164,13 @@ def test_a_sweep_takes_a_range(key, written, values):
 def test_a_bad_range_is_explained(written):
     with pytest.raises(ScenarioError, match="sweep.tasks.deadline"):
         load_scenario({"sweep": {"tasks.deadline": written}})
+
+
+def test_a_new_first_point_leaves_one_copy_of_the_paths():
+    write("walk.csv", "time,user,x,y\n0,a,0,0\n2,a,9,9\n0,b,50,0\n2,b,60,9\n")
+    walking = "users.mobility={file: walk.csv}"
+    assert main(flags(walking, "sweep={tasks.rate: [4]}")) == 0
+    grown = flags(walking, "sweep={tasks.rate: [2, 4]}")
+    assert main([*grown, "--extend"]) == main([*grown, "--out", "fresh"]) == 0
+    assert "details/first_paths.csv" in table_bytes("fresh")
+    assert table_bytes("results/s") == table_bytes("fresh")

@@ -86,6 +86,7 @@ class Earlier:
         record = json.loads(self.records.read(self._member(unit, "record")))
         if unit != (0, 0):
             record.pop("positions", None)
+            record.pop("paths", None)
             for run in record["runs"].values():
                 run["samples"] = {
                     name: table for name, table in run["samples"].items() if name == "rounds"
