@@ -5,21 +5,28 @@ from collections.abc import Mapping
 from typing import Any
 
 CAUSES = {
-    "cpu": "the servers were overloaded",
+    "cpu": "the servers that the policy would use were too slow or too busy",
     "power_cap": "the power cap was too low",
-    "power_overflow": "the power would overflow",
+    "power_overflow": "the band was too narrow for any power",
+    "band": "the band was too narrow",
     "expired": "too little time was left at the first epoch",
     "outage": "an AP was down",
     "channel": "the channel was worse than planned",
     "underpowered": "the policy ordered too little power",
     "cycles": "they needed more cycles than declared",
     "declined": "the policy turned them away",
-    "device": "the device was too slow",
+    "device": "the device could not compute them in time",
     "unreachable": "no AP was within reach",
     "server_busy": "their server was still busy",
 }
+_CAUSES_UNDER_A_PLACER = {"unreachable": "the AP that the policy chose was out of reach"}
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 MISSING = "–"
+
+
+def cause_in_words(meta: Mapping[str, Any], label: str, cause: str) -> str:
+    placer = any(each["label"] == label and each["family"] == "placer" for each in meta["policies"])
+    return (CAUSES | _CAUSES_UNDER_A_PLACER if placer else CAUSES)[cause]
 
 
 def scale_for(value: float, unit: str) -> tuple[float, str]:
@@ -56,6 +63,11 @@ def amount(value: float, unit: str) -> str:
         return "more than any radio has"
     scale, unit = scale_for(value, unit)
     return f"{value / scale:.4g} {unit}"
+
+
+def plain(value: float) -> str:
+    """A count that need not be whole."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def percent(share: float, low: float = math.nan, high: float = math.nan) -> str:
@@ -96,7 +108,9 @@ def factor(ratio: float, low: float = math.nan, high: float = math.nan) -> str:
 def excess(ratio: float) -> str:
     """A ratio as so much more or less."""
     if abs(ratio - 1) < 5e-6:
-        return "0% more"
+        return "exactly as much"
+    if ratio < 0.05:
+        return f"{ratio:.2g} times as much"
     if ratio >= 3:
         return f"{digits(ratio)} times as much"
     amount = abs(ratio - 1) * 100

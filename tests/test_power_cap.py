@@ -103,7 +103,6 @@ def test_the_best_association_under_a_cap_matches_enumeration(seed):
 def test_a_plug_in_that_knows_no_cap_is_held_to_it():
     @register_policy("old")
     def old(problem):
-        assert replace(problem, gain=problem.gain[:1], bits=1, cycles_per_bit=1, deadline=1)
         plan = allocate(Problem(*astuple(problem)), "optimal")
         return Allocation(plan.bits, plan.bandwidth, plan.cpu, plan.power)
 
@@ -123,7 +122,9 @@ def test_a_slow_policy_is_asked_about_once_an_epoch():
 def test_the_prices_turn_away_the_task_that_costs_most():
     users = {"positions": [[30, 0], [0, 30], [75, 0], [0, 40]], "max_power": "0.1 mW"}
     tasks = run(ONE_USER, duration=0.5, users=users, policies="optimal").tasks
-    assert tasks.cause.tolist() == ["", "", "power_cap", ""]
+    assert tasks.cause.tolist() == ["", "", "cpu", ""]
+    faster = run(ONE_USER, duration=0.5, users=users, access_points__capacity="50 GHz")
+    assert faster.summary.compliance[0] == 1
 
 
 @pytest.mark.parametrize("policy", ["optimal", "scheduled-binary"])
@@ -188,3 +189,22 @@ def test_tasks_that_need_every_ap_are_not_blamed_on_the_cap(seed, bandwidth, loa
     plan = within_caps(capped, np.zeros(41), None)
     assert_certified(capped, plan)
     assert plan.energy <= witness.energy * (1 + 1e-7)
+
+
+def first_three(problem, **changes):
+    rows = {name: getattr(problem, name)[:3] for name in ("gain", "bits", "cycles_per_bit")}
+    return replace(problem, **rows, deadline=0.5, **changes)
+
+
+def test_a_problem_with_fewer_rows_keeps_its_cap():
+    free = cell(0)
+    cap = 0.95 * allocate(first_three(free), "optimal").power.sum(1).max()
+    for smaller in (first_three(free, max_power=cap), first_three(replace(free, max_power=cap))):
+        assert allocate(smaller, "optimal").power.sum(1).max() == approx(cap)
+
+
+def test_fewer_rows_must_say_whose_they_are_if_that_matters():
+    with pytest.raises(ValueError, match=r"user=problem.user\[rows\]"):
+        first_three(replace(cell(0), max_power=np.linspace(0.1, 0.2, 8)))
+    with pytest.warns(UserWarning, match="each row has the whole cap"):
+        first_three(replace(cell(0), user=np.arange(8) // 2, max_power=0.1))

@@ -177,7 +177,14 @@ def test_with_every_feature_mixed(first, exact):
         assert "underpowered" not in set(results.tasks.cause), seed
         if exact:
             assert not results.summary.missed.any(), seed
-            assert set(results.tasks.cause) <= {"", "cpu", "power_cap", "power_overflow", "expired"}
+            assert set(results.tasks.cause) <= {
+                "",
+                "cpu",
+                "power_cap",
+                "band",
+                "power_overflow",
+                "expired",
+            }
 
 
 def test_a_users_own_policy_keeps_its_name():

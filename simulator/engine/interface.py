@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from simulator.arrays import Floats, Ints
 
-from .rows import EpochRow
+from .rows import EpochRow, RejectionRow
 
 LOCAL = -1  # in place of an AP: the user's own device
 CAPACITY_ROUNDING = 1.0 + 3e-9  # what a server will take, since plans may round up by 1e-9
@@ -28,6 +28,7 @@ class Cause(IntEnum):
     DECLINED = 10
     DEVICE = 11
     UNREACHABLE = 12
+    BAND = 13
 
 
 class Servers(Enum):
@@ -50,6 +51,7 @@ class KnownTask(Protocol):
     margin: float
     unsent: float  # bits in no fragment: all at first, and those lost in an outage
     cause: Cause  # why it failed, once it has
+    refusal: RejectionRow | None  # its first, which is the one that is recorded
 
 
 class KnownFragment(Protocol):

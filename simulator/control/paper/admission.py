@@ -7,11 +7,14 @@ import numpy as np
 
 from simulator.allocation.kernels.capped import WHOLE
 from simulator.allocation.kernels.link import FULL
-from simulator.control.radio import shannon_power
+from simulator.allocation.problem import changed
+from simulator.arrays import Floats
+from simulator.control.cures import UPGRADES
+from simulator.control.radio import shannon_power, shannon_rate
 from simulator.engine.interface import Cause, KnownFragment, Shortfall, Unit
 
 from .planner import Bookings, Draft, Failure, Planner
-from .shedding import blame, explain, served_shares
+from .shedding import blame, cures, explain, served_shares, tried_gains
 from .solver import Solver
 
 FEW = 6  # so few that each is worth its own attempt
@@ -36,7 +39,7 @@ def admit(planner: Planner, policy: Solver, optimum: Solver, crowded: bool) -> A
         if not isinstance(outcome, Failure):
             return outcome, {}
         failure = outcome
-    elif planner.network.devices is None:  # a device might make up the difference
+    elif not optimum.policy.keeps_share:  # a device might make up the difference
         _bar_out_of_reach(planner)
     if policy is not optimum and (failure is None or failure.why.split is None):
         best, refused = _Search(planner, optimum, crowded).run(None)
@@ -55,7 +58,21 @@ def _bar_out_of_reach(planner: Planner) -> None:
         gain = max(planner.gain[first + n].tolist())
         power = shannon_power(radio.bandwidth, task.unsent / upload, gain, radio.noise_density)
         if power > cap:
-            planner.barred[n] = Shortfall(Cause.POWER_CAP, power, cap, Unit.W)
+            cause = _lone_cure(planner, n)
+            planner.barred[n] = Shortfall(cause, power, cap, Unit.W)
+
+
+def _lone_cure(planner: Planner, n: int) -> Cause:
+    network, task = planner.network, planner.candidates[n]
+    gains, radio = planner.gain[len(planner.uploads) + n], network.radio
+    server = network.servers["capacity"].item(network.server_of(int(gains.argmax())))
+    for cause, cpu, power, band in UPGRADES:
+        upload = planner.times[n] - task.unsent * task.cycles_per_bit / (cpu * server)
+        cap = power * (network.cap or math.inf)
+        rate = shannon_rate(band * radio.bandwidth, cap, gains.max(), radio.noise_density)
+        if rate * upload > task.unsent:
+            return cause
+    return Cause.POWER_CAP
 
 
 def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
@@ -81,6 +98,7 @@ class _Search:
         self.planner, self.solver, self.crowded = planner, solver, crowded
         self.large = planner.gain.size >= LARGE
         self.refused = dict(planner.barred)
+        self.tried_links: dict[int, Floats] = {}  # the gains of those that the policy would use
         self.doubtful: dict[int, float] = {}  # the load of each that the prices turned away
 
     def run(self, failure: Failure | None) -> Admission:
@@ -93,7 +111,37 @@ class _Search:
             draft = self._second_chances(draft)
         for candidate in draft.chosen if draft and self.refused else ():
             self.refused.pop(candidate, None)
+        self._name_cures(draft)
         return draft, self.refused
+
+    def _name_cures(self, draft: Draft | None) -> None:
+        """Any shortage can show as a power above the cap, so find out which it was."""
+        planner = self.planner
+        unclear = [
+            n
+            for n, shortfall in self.refused.items()
+            if shortfall.cause == Cause.POWER_CAP
+            and n in self.tried_links
+            and not planner.candidates[n].refusal
+        ]
+        if unclear:
+            chosen = [*(draft.chosen if draft else ()), *unclear]
+            bookings = draft.bookings if draft else planner.reserved_bookings()
+            problem = planner.problem(chosen, bookings)[1]
+            gain = problem.gain.copy()
+            gain[-len(chosen) :] = [
+                self.tried_links.get(n, planner.gain[len(planner.uploads) + n]) for n in chosen
+            ]
+            found = cures(
+                changed(problem, gain=gain), len(unclear), planner.capacity, planner.network.pooled
+            )
+            for n, cause in zip(unclear, found, strict=True):
+                self.refused[n] = self.refused[n]._replace(cause=cause)
+
+    def _note_links(self, failure: Failure) -> None:
+        if failure.why.power is None and self.planner.caps is not None:
+            gain = tried_gains(failure)[failure.uploads :]
+            self.tried_links |= dict(zip(failure.chosen, gain, strict=True))
 
     def _try_everyone(self) -> Draft | Failure | None:
         planner, everyone = self.planner, self.planner.eligible()
@@ -105,6 +153,7 @@ class _Search:
 
     def _shed(self, failure: Failure) -> Draft | Failure | None:
         """Try again without the candidates that are to blame."""
+        self._note_links(failure)
         chosen, pooled = failure.chosen, self.planner.network.pooled
         load, shortfalls, decisive = blame(failure, pooled, self.solver.is_optimum)
         self.refused |= dict(zip(chosen, shortfalls, strict=True))
@@ -166,6 +215,7 @@ class _Search:
             outcome = self._attempt(chosen)
             if isinstance(outcome, Failure):
                 too_many, last = size, queue[size - 1]
+                self._note_links(outcome)
                 self.refused[last] = explain(outcome)[chosen.index(last)]
             else:
                 best, fits = outcome, size

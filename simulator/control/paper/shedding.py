@@ -1,18 +1,17 @@
 """When an attempt fails: which of its candidates are to blame, and what each was short of."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.allocation.caps import Capped
-from simulator.allocation.devices import least_sent
 from simulator.allocation.fixed_split import with_one_server
 from simulator.allocation.kernels.capped import WHOLE
 from simulator.allocation.kernels.link import FULL, MAX_POWER
 from simulator.allocation.problem import Problem, changed, rows_of, without_full_servers
 from simulator.arrays import Floats, Records
+from simulator.control.cures import UPGRADES
 from simulator.engine.interface import Cause, Shortfall, Unit
 
 from .planner import Failure
@@ -30,7 +29,6 @@ class Blame(NamedTuple):
 
 
 def blame(failure: Failure, pooled: bool, of_optimum: bool) -> Blame:
-    failure = replace(failure, problem=least_sent(failure.problem))
     problem, count = failure.problem, len(failure.chosen)
     if failure.why.power is not None:
         return _by_user_power(problem, failure.why.power, count)
@@ -60,7 +58,7 @@ def explain(failure: Failure) -> list[Shortfall]:
     """What each chosen candidate was short of, without asking the prices."""
     if failure.why.power is not None:
         return _by_user_power(failure.problem, failure.why.power, len(failure.chosen)).shortfalls
-    return _by_cpu(replace(failure, problem=least_sent(failure.problem))).shortfalls
+    return _by_cpu(failure).shortfalls
 
 
 def served_shares(problem: Problem, required: int | Records) -> Floats:
@@ -84,12 +82,35 @@ def served_shares(problem: Problem, required: int | Records) -> Floats:
 
 def _as_planned(failure: Failure, pooled: bool) -> Problem:
     """The problem with only the links, and the servers, that the policy would use."""
-    problem, split = failure.problem, failure.why.split
+    problem = failure.problem
     if pooled:
         return with_one_server(problem, slice(None), problem.bandwidth, problem.capacity.sum())
-    if np.shape(split) == problem.gain.shape:
-        return changed(problem, gain=problem.gain * (split > 0))
-    return problem
+    return changed(problem, gain=tried_gains(failure))
+
+
+def tried_gains(failure: Failure) -> Floats:
+    gain, split = failure.problem.gain, failure.why.split
+    return gain * (split > 0) if np.shape(split) == gain.shape else gain
+
+
+def cures(problem: Problem, count: int, capacity: Floats, pooled: bool) -> list[Cause]:
+    """For each of the last `count` rows, the first upgrade with which it fits beside the others."""
+    served = len(problem.bits) - count
+    causes, unclear = np.full(count, Cause.POWER_CAP), np.arange(count)
+    for cause, cpu, power, band in UPGRADES[:-1]:
+        better = changed(
+            rows_of(problem, np.append(np.arange(served), served + unclear)),
+            capacity=problem.capacity + (cpu - 1.0) * capacity,
+            max_power=power * problem.max_power,
+            bandwidth=band * problem.bandwidth,
+        )
+        if pooled:
+            better = with_one_server(better, slice(None), better.bandwidth, better.capacity.sum())
+        fits = served_shares(better, served)[served:] >= WHOLE
+        causes[unclear[fits]], unclear = cause, unclear[~fits]
+        if not len(unclear):
+            break
+    return list(map(Cause, causes))
 
 
 def _by_cpu(failure: Failure) -> Blame:
@@ -107,7 +128,7 @@ def _by_cpu(failure: Failure) -> Blame:
     needed = demand[first:].sum(1)
     shortfalls = [
         _too_strong(problem)
-        if why.resource in ("power", "cap")
+        if why.resource == "cap" or (why.resource == "power" and _band_overflows(problem))
         else Shortfall(Cause.CPU, *rates, Unit.HZ)
         for rates in zip(
             needed.tolist(),
@@ -123,6 +144,13 @@ def _largest_gap(problem: Problem, first: int, needed: Floats) -> Floats:
     """Where the total fits and whole tasks do not: an even part of what the others leave."""
     left = problem.capacity.sum() - problem.cpu_demand.sum() + needed
     return np.clip(left / len(problem.capacity), 0.0, needed)
+
+
+def _band_overflows(problem: Problem) -> bool:
+    """Whether the power would still overflow with servers twice as fast."""
+    load = min(problem.cpu_demand.sum() / max(problem.capacity.sum(), 1.0), 1.0)
+    nats = math.log(2) * (problem.bits / problem.deadline).sum() / problem.bandwidth
+    return bool(nats / (1.0 - load / 2) > math.log(MAX_POWER))
 
 
 def _too_strong(problem: Problem) -> Shortfall:

@@ -8,16 +8,15 @@ from simulator.allocation.kernels.link import MAX_POWER
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.pieces import LOCAL, PINNED, UNPLACED
 from simulator.arrays import Records
+from simulator.control.cures import UPGRADES
 from simulator.control.waiting import no_ap
 from simulator.engine.interface import Cause, Observation, Shortfall, Unit
 
 from .timetable import Timetable
 
-AMPLE_BAND = 1e9  # times the real one, to see whether only the band is short
-
 
 def shortfall_of(seen: Observation, table: Timetable, n: int) -> Shortfall:
-    """For the task of unplaced piece n. The radio is to blame if a better one would serve it."""
+    """For the task of unplaced piece n."""
     pieces, gain, capacity, devices, radio, outlook = table.arrays
     own, cap = pieces["task"] == pieces["task"][n], radio["max_power"].item()
     missing, piece = own & (pieces["ap"] == UNPLACED), table.entries[n][1]
@@ -28,20 +27,21 @@ def shortfall_of(seen: Observation, table: Timetable, n: int) -> Shortfall:
         reached &= np.arange(len(reached)) == piece.ap
     if not reached.any():
         return no_ap(seen, table.entries[n][0].user, piece.ap if piece.stage == PINNED else None)
-    trial, better = pieces.copy(), radio.copy()
-    better["max_power"] = math.inf
-    better["bandwidth"] *= 1 if cap < math.inf else AMPLE_BAND
-    trial["stage"][(trial["ap"] == UNPLACED) & ~own] = PINNED  # so that they stay out
-    if piece.stage == PINNED:
-        trial["ap"][n] = piece.ap
-    epoch.plan(trial, gain, capacity, devices, better, outlook.copy(), 0, len(gain))
-    if ((trial["ap"] == UNPLACED) & (missing | (pieces["ap"] != UNPLACED))).any():
-        return _cpu_shortfall(pieces, missing, np.flatnonzero(reached), capacity)
-    if cap == math.inf:
-        return Shortfall(Cause.POWER_OVERFLOW, math.inf, MAX_POWER, Unit.W)
-    return Shortfall(
-        Cause.POWER_CAP, max(trial["power"][trial["ap"] >= 0].max(initial=0.0), cap), cap, Unit.W
-    )
+    for cause, cpu, power, band in UPGRADES:
+        trial, better = pieces.copy(), radio.copy()
+        better["max_power"] *= power
+        better["bandwidth"] *= band
+        if piece.stage == PINNED:
+            trial["ap"][n] = piece.ap
+        epoch.plan(trial, gain, cpu * capacity, devices, better, outlook.copy(), 0, len(gain))
+        if not ((trial["ap"] == UNPLACED) & (missing | (pieces["ap"] != UNPLACED))).any():
+            if cause == Cause.CPU:
+                break
+            if cap == math.inf:
+                return Shortfall(Cause.POWER_OVERFLOW, math.inf, MAX_POWER, Unit.W)
+            needed = trial["power"][trial["ap"] >= 0].max(initial=cap) if band == 1 else math.inf
+            return Shortfall(cause, needed, cap, Unit.W)
+    return _cpu_shortfall(pieces, missing, np.flatnonzero(reached), capacity)
 
 
 def device_shortfall(table: Timetable, n: int) -> Shortfall:
