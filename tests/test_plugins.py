@@ -9,6 +9,7 @@ import pytest
 import analysis
 from benchmarks.cells import cell
 from simulator import PolicyError, allocate, complete, load_scenario, register_policy
+from simulator.allocation.registry import RESERVED
 from simulator.cli import main
 
 from .support.closeness import approx
@@ -194,3 +195,32 @@ def flaky(problem):
     assert "AssertionError: bad luck" in capsys.readouterr().err
     write("mended", "")
     assert main(flags) == 0 and "3 of 4 replications are already done" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("device", [{}, {"cpu": "1 GHz", "kappa": 1e-28}])
+@pytest.mark.parametrize("name", [name for name in (*RESERVED, "partial") if name != "pooled"])
+def test_a_plug_in_that_calls_a_built_in_policy_gives_its_results(name, device):
+    register_policy("mine", lambda problem: allocate(problem, name))
+    scenario = {"duration": 1, "users": {"device": device}, "tasks": {"size": "40 kbit"}}
+    theirs = name if device or name != "partial" else "optimal"
+    summary = run(scenario, policies=["mine", theirs]).summary
+    assert summary.energy_j[0] == approx(summary.energy_j[1]) and summary.compliance[0] == 1
+    assert (summary.local_bits[0] > 0) == (theirs == "partial")
+
+
+def test_a_pooled_plan_is_a_bound_that_separate_servers_cannot_run():
+    def bounded(problem):
+        plan = allocate(problem, "optimal")
+        assert allocate(problem, "pooled").energy <= plan.energy
+        return plan
+
+    register_policy("bounded", bounded)
+    assert run({"duration": 1, "policies": "bounded"}).summary.compliance[0] == 1
+    register_policy("mine", lambda problem: allocate(problem, "pooled"))
+    with pytest.raises(PolicyError, match="list pooled itself"):
+        run({"duration": 1, "policies": "mine"})
+
+
+def test_a_random_start_is_drawn_anew_in_each_epoch():
+    policy = {"name": "iterative", "start": "random", "max_rounds": 0}
+    assert run({"duration": 2, "policies": [policy]}).epochs.planned_energy_j.nunique() == 4

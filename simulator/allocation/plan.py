@@ -25,7 +25,8 @@ _FAULTS = {
     "to upload within its deadline of {deadline:.6g} s",
     checks.BITS: "task {i} sends {amount:.10g} bits, but has {bits:.10g}",
     checks.BAND: "it hands out {amount:.10g} Hz of bandwidth, but there is {bandwidth:.10g} Hz",
-    checks.CPU: "it exceeds the CPU capacity of AP {j} by {amount:.6g} cycles/s",
+    checks.CPU: "it exceeds the CPU capacity of AP {j} by {amount:.6g} cycles/s. If it is the plan "
+    "of pooled, that needs a network with one server: list pooled itself among the policies",
 }
 
 

@@ -186,6 +186,10 @@ def built_in_function(name: str) -> Callable[..., Any]:
     return getattr(module, name.title().replace("-", "") if is_class else name.replace("-", "_"))
 
 
+def built_in_policy(name: str) -> Policy:
+    return Policy(name, built_in_function(name), BUILT_IN[name])
+
+
 def function_of(name: str) -> Callable[..., Any]:
     """The function behind a canonical name."""
     if built_in(name):

@@ -21,10 +21,9 @@ from pathlib import Path
 from typing import Any
 
 from simulator.allocation.registry import (
-    BUILT_IN,
     Policy,
     built_in,
-    built_in_function,
+    built_in_policy,
     function_of,
     registered,
 )
@@ -144,7 +143,7 @@ class Policies:
         for functions in (self.others, *(plugin.functions for plugin in reversed(self.plugins))):
             if name in functions:
                 return Policy(name, functions[name], None)
-        return Policy(name, built_in_function(name), BUILT_IN[name])
+        return built_in_policy(name)
 
     def digests(self) -> dict[str, str]:
         """For each of the users' policies, a digest that changes when its code does."""

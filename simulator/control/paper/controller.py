@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from simulator.allocation.devices import device_time
+from simulator.allocation.registry import built_in_policy
+from simulator.arrays import Records
 from simulator.control.waiting import expiry, no_ap, time_to_finish
 from simulator.engine.interface import (
     Cause,
@@ -33,19 +35,22 @@ class PaperController(Controller):
     def __init__(self, point: Point, solver: Solver, optimum: Solver, servers: Servers) -> None:
         """`optimum` is the best that the same network could do, and may be `solver` itself."""
         self.solver, self.optimum, self.servers = solver, optimum, servers
-        self.network, self.epoch = (
-            Network(point, servers is Servers.POOLED, solver.policy.keeps_share),
-            point.settings.epoch,
-        )
-        self.most_cpu = (
-            self.network.total_capacity
-            + point.devices["cpu"].max().item() * solver.policy.keeps_share
-        )
+        shows_devices = solver.policy.keeps_share or not solver.policy.built_in
+        self.network = Network(point, servers is Servers.POOLED, shows_devices)
+        self.epoch = point.settings.epoch
         # Only a changing channel, or a plug-in's own powers, can leave an upload behind its plan.
         self.may_lag = point.gains_vary or not solver.policy.built_in
         self.may_lack_links = point.may_lack_links
         self.first_draft: Draft | None = None
         self.crowded_until = 0.0  # the last deadline of a task that found no room
+
+    @property
+    def most_cpu(self) -> float:
+        devices = self._usable_devices()
+        return self.network.total_capacity + (0.0 if devices is None else devices["cpu"].max())
+
+    def _usable_devices(self) -> Records | None:
+        return self.network.devices if self.optimum.policy.keeps_share else None
 
     def decide(self, seen: Observation) -> Decision:
         self.solver.start_epoch(seen.epoch)
@@ -68,6 +73,10 @@ class PaperController(Controller):
             draft, refused = admit(
                 planner, self.solver, self.optimum, seen.time < self.crowded_until
             )
+            if draft and draft.plan.local_bits.any() and not self.optimum.policy.keeps_share:
+                # A plug-in has shown that it uses the devices, so admission must count on them.
+                self.optimum = Solver(built_in_policy("partial"), {}, 0)
+                return self.decide(seen)
             for n in sorted(refused):
                 refusals.append(self._refusal(candidates[n], refused[n], seen.time))
                 if n not in planner.barred:
@@ -119,7 +128,7 @@ class PaperController(Controller):
         return {task for task, some in zip(seen.waiting, reached, strict=True) if not some}
 
     def _fits_on_device(self, task: KnownTask, time: float) -> bool:
-        devices = self.network.devices
+        devices = self._usable_devices()
         cpu = 0.0 if devices is None else devices["cpu"].item(task.user)
         return task.unsent * task.cycles_per_bit <= cpu * time
 
@@ -138,7 +147,7 @@ class PaperController(Controller):
         orders = [
             new_row(Order, subjects[link[0]] + link[1:] + _AT_ONCE) for link in links.tolist()
         ]
-        if len(plan.local_bits):
+        if plan.local_bits.any():
             orders += _local_orders(planner, draft)
             energy = plan.energy
         certified = self.solver is self.optimum or self.solver.policy.name == "binary"

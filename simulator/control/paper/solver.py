@@ -30,6 +30,7 @@ class Solver:
     def start_epoch(self, number: int) -> None:
         if self.draws_seed:
             self.options["seed"] = int(uniform(self.key, number, 0, 0) * 2**32)
+            self._last = None
 
     def solve(self, problem: Problem) -> Allocation:
         question = _fingerprint(problem)
