@@ -147,5 +147,6 @@ class _Totals:
                 "on_time": sums["arrived_on_time"],
                 "band_use": np.maximum(sums["hertz_seconds"], 0) / (limits["bandwidth_hz"] * spans),
                 "cpu_use": np.maximum(sums["cycles"], 0) / (capacity.sum() * spans),
+                "overlapping": sums["overlapping"],
             },
         )

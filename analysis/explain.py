@@ -1,6 +1,7 @@
 """One task's story, from a result folder: what it met, was ordered, and did, and why."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,11 @@ from .battery import BATTERY_PARTS
 from .migrations import source_of, upgrade_rows
 from .results import ResultError, Results, load_summary, read_chunks
 from .tables import PART_NAMES
-from .wording import CAUSES, amount, counted, digits, energy, percent, point_name
+from .wording import amount, cause_in_words, counted, digits, energy, percent, plain, point_name
 
 MOST_ROWS = 12
 _TABLES = ("tasks", "links", "transmissions", "computations", "rejections")
 _OUTCOMES = {"done": "finished", "stopped": "stopped at the deadline", "lost": "lost in an outage"}
-_UNITS = {"hz": "Hz", "w": "W", "ap": "usable AP"}
 
 
 def explain(
@@ -55,7 +55,7 @@ def explain(
         ("What it met", story.met()),
         ("What it was ordered", story.ordered()),
         ("What happened", story.happened()),
-        ("Why", story.why()),
+        ("Why", story.why(partial(cause_in_words, results.meta, run.policy))),
     ):
         lines += ["", title, *(f"  {line}" for line in part)]
     return lines
@@ -92,6 +92,29 @@ def _place(ap: int) -> str:
     return f"AP {ap}" if ap >= 0 else "its device"
 
 
+def _ordered_rate(cpu: float) -> str:
+    return f"to be computed at {amount(cpu, 'Hz')}" if cpu else "until its order was withdrawn"
+
+
+def _shortfall(needed: float, available: float, unit: str) -> str:
+    if unit == "AP":
+        return "it had no AP to send to"
+    wanted, there = amount(needed, unit), amount(available, unit)
+    if unit == "W":
+        if np.isinf(needed) or wanted == there:
+            return "it could not be sent in time at any power that was allowed"
+        return f"sending in time would have taken {wanted}, and the cap was {there}"
+    if unit == "s":
+        return f"its computing alone needed {wanted}, and it had no more time than that"
+    if not available:
+        return f"it needed {wanted}, and there was no room at all"
+    if wanted == there:
+        return f"it needed {wanted} if all else took no time, and there was too little beyond that"
+    if unit == "bit":
+        return f"there was room for {there} of its {wanted}"
+    return f"it needed {wanted} and could have {there}"
+
+
 def _loss(gain: float) -> str:
     return f"a loss of {-10 * np.log10(gain):.1f} dB" if gain else "no link"
 
@@ -117,14 +140,15 @@ class _Story:
         yield (
             f"User {task.user} generated it at {task.arrival_s:.4f} s: {amount(task.bits, 'bit')} "
             f"at "
-            f"{task.cycles_per_bit:,.0f} cycles a bit, due at {self.due:.4f} s."
+            f"{plain(task.cycles_per_bit)} cycles a bit, due at {self.due:.4f} s."
         )
         ends = tasks["arrival_s"] + tasks["latency_s"].fillna(tasks["deadline_s"])
         crowd = tasks[(tasks["arrival_s"] <= task.arrival_s) & (ends > task.arrival_s + 1e-9)]
         need = (crowd["bits"] * crowd["cycles_per_bit"] / crowd["deadline_s"]).sum()
+        load = 100 * need / sum(limits["capacity_hz"])
         yield (
             f"{counted(len(crowd) - 1, 'other task')} had arrived and had time left. Spread over "
-            f"their deadlines, they and it needed {need / sum(limits['capacity_hz']):.0%} of all "
+            f"their deadlines, they and it needed {plain(load)}% of all "
             f"the servers' cycles."
         )
         for ap, start, end in limits["outages"]:
@@ -149,7 +173,7 @@ class _Story:
             [
                 f"Fragment {link.link}: {amount(link.bits, 'bit')} "
                 f"({percent(min(link.bits / self.task.bits, 1.0))} of the task) to "
-                f"{_place(link.ap)}, to be computed at {amount(link.cpu_hz, 'Hz')}."
+                f"{_place(link.ap)}, {_ordered_rate(link.cpu_hz)}."
                 for link in self.links.itertuples()
             ]
         )
@@ -193,27 +217,21 @@ class _Story:
             f": {', '.join(parts)}." if len(parts) > 1 else "."
         )
 
-    def why(self) -> Iterator[str]:
+    def why(self, in_words: Callable[[str], str]) -> Iterator[str]:
         task = self.task
         if task.status == "on_time":
             yield from self._why_this_cost()
             return
         yield (
             f"Its cause is '{task.cause}': tasks with this cause failed because "
-            f"{CAUSES[task.cause]}."
+            f"{in_words(task.cause)}."
         )
-        if task.cause == "cpu":
-            yield "Only the servers that the policy would use count, less what other work holds."
-        for row in self.refusals.itertuples():
-            unit = _UNITS.get(row.unit.lower(), row.unit)
-            needed, available = (amount(value, unit) for value in (row.needed, row.available))
-            yield (
-                f"When it was first turned away, at {row.time_s:.4f} s, it needed {needed} and "
-                f"could have {available}."
-            )
+        for row in self.refusals[self.refusals["cause"] != "declined"].itertuples():
+            lacked = _shortfall(row.needed, row.available, row.unit)
+            yield f"When it was first turned away, at {row.time_s:.4f} s, {lacked}."
         if task.true_cycles_per_bit > task.cycles_per_bit and len(self.ran):
             yield (
-                f"It really needed {task.true_cycles_per_bit:,.0f} cycles a bit, more than it "
+                f"It really needed {plain(task.true_cycles_per_bit)} cycles a bit, more than it "
                 f"declared."
             )
 

@@ -210,7 +210,7 @@ def cause_table(results: Results) -> TextTable | None:
         return [
             row.policy,
             row.status,
-            f"{row.cause}: {wording.CAUSES[row.cause]}",
+            f"{row.cause}: {wording.cause_in_words(results.meta, row.policy, row.cause)}",
             f"{row.tasks:,}",
         ]
 

@@ -63,6 +63,7 @@ class Tally:
         self.limits, self.edges = limits, time_edges(limits)
         self.sums: dict[str, Any] = {}
         self.causes: Counter[str] = Counter()
+        self.epoch, self.busy_until = -1.0, np.zeros(2)  # see `_overlapping`
         self.wants_snapshot = snapshot
         self.snapshot: dict[str, dict[str, list[Any]]] = {}
 
@@ -126,6 +127,7 @@ class Tally:
                 SLACK_BINS,
             ),
             arrived=np.bincount(arrived, None, len(edges) - 1),
+            overlapping=np.bincount(arrived[self._overlapping(tasks)], None, len(edges) - 1),
             arrived_on_time=np.bincount(arrived[on_time], None, len(edges) - 1),
             hertz_seconds=_integrals(edges, sent["start_s"], sent["end_s"], sent["bandwidth_hz"]),
             cycles=_integrals(edges, start, end, rate),
@@ -135,6 +137,20 @@ class Tally:
                 len(self.limits["capacity_hz"]),
             ),
         )
+
+    def _overlapping(self, tasks: Columns) -> Any:
+        """Which tasks were first planned while work of an earlier epoch was under way.
+
+        `busy_until` is the latest end of the tasks before the last epoch seen, and of all so far.
+        """
+        arrival, epoch = tasks["arrival_s"], self.limits["epoch_s"]
+        seen = np.ceil(arrival / epoch - 1e-6) * epoch
+        taken = np.fmin(tasks["latency_s"], tasks["deadline_s"]) * (tasks["status"] != "rejected")
+        ends = np.maximum.accumulate(np.append(self.busy_until[1], arrival + taken))
+        earlier = np.where(seen == self.epoch, self.busy_until[0], ends[seen.searchsorted(seen)])
+        if len(seen):
+            self.epoch, self.busy_until = seen[-1], np.array([earlier[-1], ends[-1]])
+        return earlier > seen + 1e-6
 
     def _take_snapshot(self, tasks: Columns, links: Columns) -> None:
         """The tasks of about one deadline from the start, for the map and the timeline."""

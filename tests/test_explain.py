@@ -1,11 +1,14 @@
+import re
 import zipfile
 from pathlib import Path
 
 import pytest
 
+import analysis
+from analysis.explain import explain
 from simulator.cli import main
 
-from .support.runs import ONE_USER, ROOT, run
+from .support.runs import ONE_USER, ROOT, run, write
 
 
 def told(capsys, *flags, status=0):
@@ -41,9 +44,7 @@ def test_a_failure_is_chosen_and_explained(capsys):
         and "lost in an outage" in said
         and "AP 0 was down from 0.6 s" in said
     )
-    assert "needed 1 usable AP and could have 0" in told(
-        capsys, "--task", "2", "--policy", "scheduled"
-    )
+    assert "it had no AP to send to" in told(capsys, "--task", "2", "--policy", "scheduled")
 
 
 @pytest.mark.parametrize(
@@ -80,3 +81,21 @@ def test_uploads_that_never_landed_count_among_the_others(capsys):
     results.save("out", report=False)
     for task in "012":
         assert "work from 2 other tasks" in told(capsys, "--task", task)
+
+
+def test_no_story_has_a_zero_rate_or_an_unexplained_tie():
+    scenarios = [
+        "duration: 0.5\ntasks: {cycles_per_bit: 0.2}",
+        "duration: 2\nepoch: 0.05\nusers: {max_power: 1 mW}\nradio: {fading: rayleigh}\n"
+        "tasks: {arrivals: poisson, rate: 5}\npolicies: [optimal]",
+        "duration: 0.5\nusers: {count: 3}\naccess_points: {count: 2, capacity: 5 GHz}\n"
+        "policies: [binary]",
+        "duration: 0.5\nusers: {count: 1}\naccess_points: {count: 1, capacity: 3 GHz}",
+    ]
+    for number, scenario in enumerate(scenarios):
+        folder = Path(str(number))
+        assert main([write("s.yaml", scenario), "--no-report", "--out", str(folder)]) == 0
+        tasks = analysis.load(folder).tasks
+        for task in [0, *tasks.task[tasks.status != "on_time"][:25]]:
+            story = "\n".join(explain(folder, task, None, None))
+            assert not re.search(r" 0 (Hz|cycles)|needed (.+) and could have \2\.", story), story

@@ -10,7 +10,7 @@ from simulator.cli import main
 from simulator.scenario.loader import bundled_scenarios, read_scenario
 
 from .support.closeness import approx
-from .support.runs import run, traced
+from .support.runs import RUNS, run, traced
 
 POISSON = {"arrivals": "poisson", "rate": 0.5}
 
@@ -46,11 +46,11 @@ def test_pairing_needs_no_task_table(outage, monkeypatch):
         (
             (0.8, 0.7, 0.9),
             -0.02,
-            ["trade-off", "2.0 percentage points fewer", "one epoch"],
+            ["trade-off", "2.0 percentage points fewer", "later arrivals"],
             "cannot tell",
         ),
         ((1.2, 1.1, 1.3), -0.02, ["20% more"], "trade-off"),
-        ((1.2, 0.9, 1.6), -0.02, ["cannot tell them apart"], "one epoch"),
+        ((1.2, 0.9, 1.6), -0.02, ["cannot tell them apart"], "later arrivals"),
     ],
 )
 def test_the_verdict_follows_the_interval(outage, ratios, gain, present, absent, monkeypatch):
@@ -153,3 +153,28 @@ def test_misses_on_an_unguarded_channel_come_with_the_cure():
     walking = {"users": {"mobility": {"speed": 20}}, "duration": 1, "policies": "optimal"}
     assert "set radio.fade_margin" in said(run(walking))
     assert "set radio.fade_margin" not in said(run(walking, radio__fade_margin=0.01))
+
+
+def test_later_arrivals_are_blamed_only_where_tasks_overlap():
+    faded = run(RUNS / "under-fading.yaml", policies=["optimal", "binary"], replications=4)
+    assert "later arrivals" not in said(faded)
+    overlapping = run("outage", replications=3, hindsight=False, policies=["optimal", "binary"])
+    overlapping.comparisons["paired_ratio"] = 0.9
+    assert "later arrivals" in said(overlapping)
+
+
+def test_a_placers_choice_out_of_reach_is_called_that():
+    text = said(run(RUNS / "out-of-reach.yaml"))
+    assert "the AP that the policy chose was out of reach" in text and "no AP" not in text
+
+
+def test_a_share_that_does_not_move_is_not_said_to():
+    text = said(run({"duration": 0.5, "sweep": {"tasks.deadline": [0.5, 0.4]}}))
+    assert "100% to 100%" not in text and "100% on time at both" in text
+
+
+def test_a_range_of_the_sweep_runs_upward_and_holds_only_its_own_points():
+    sweep = {"tasks.size": ["1 Mbit", "1 kbit", "2 Mbit", "2 kbit"]}
+    changes = {"replications": 1, "hindsight": False, "policies": ["local", "optimal"]}
+    text = said(run("handset", sweep=sweep, **changes))
+    assert "(local) from tasks.size = 1 kbit to tasks.size = 2 kbit; at the edge" in text

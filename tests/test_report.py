@@ -13,6 +13,7 @@ import analysis
 from analysis import findings, wording
 from analysis.figures import MAKERS
 from analysis.figures.style import styles
+from analysis.figures.sweep import full_service_energy, mean_energy, trade_off
 from simulator.allocation.registry import BUILT_IN
 from simulator.cli import main
 
@@ -181,3 +182,12 @@ def test_axes_have_words_and_units_and_legends_only_what_is_drawn():
     assert figures["compliance"].axes[0].get_ylim() == (0, 1)
     for name in ("mean_energy", "trade_off"):
         assert [text.get_text() for text in figures[name].legends[0].get_texts()] == ["optimal"]
+
+
+@pytest.mark.parametrize("drops", [1, 3])
+def test_a_caption_speaks_of_bars_only_if_there_are_any(drops):
+    sweep = {"radio.fade_margin": [0, 3]}
+    results = run({"duration": 0.5, "replications": drops, "sweep": sweep})
+    for maker in (mean_energy, trade_off):
+        assert ("Bars are" in maker(results).caption) == (drops > 1)
+    assert "Bars are" not in full_service_energy(results).caption  # a median needs six drops

@@ -95,7 +95,18 @@ def against_key(
         entries |= {name: look for name, look in drawn.items() if not above.get(name, False)}
     if entries:
         legend(figure, entries)
-    return Chart(name, title, f"{caption} Bars are 95% intervals.{cut}", figure)
+    return Chart(name, title, f"{caption}{_about_bars(figure)}{cut}", figure)
+
+
+def _about_bars(figure: Figure) -> str:
+    bars = (
+        path.vertices
+        for axes in figure.axes
+        for each in axes.collections
+        for path in each.get_paths()
+    )
+    drawn = any(np.isfinite(ends).all() and np.ptp(ends, axis=0).any() for ends in bars)
+    return " Bars are 95% intervals." * drawn
 
 
 def _draw_lines(axes: Any, results: Results, rows: pd.DataFrame, column: str) -> dict[str, Any]:
@@ -324,5 +335,5 @@ def trade_off(results: Results) -> Chart | None:
         marked(results, {name: look for name, look in styles(results).items() if name in served}),
     )
     words = results.meta["swept_keys"][key]["words"].lower()
-    caption = f"Each marker is one value of the {words}. Bars are 95% intervals.{cut}"
+    caption = f"Each marker is one value of the {words}.{_about_bars(figure)}{cut}"
     return Chart("trade_off", "What the margin buys", caption, figure)

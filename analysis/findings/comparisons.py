@@ -14,13 +14,6 @@ from analysis.wording import counted, excess, factors, points
 from .names import at, label_of
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
-_WHY_IT_LOSES = {
-    "optimal": "optimal is optimal for one epoch of the paper's model and blind to later arrivals, "
-    "so another policy can do better over a whole run.",
-    "scheduled": "scheduled is a heuristic that cannot see later arrivals, so it need not win.",
-    "iterative": "iterative stops short of the optimum, and plans one epoch at a time, so a "
-    "whole-task policy can do better.",
-}
 
 
 def binary_pairs(results: Results) -> dict[str, tuple[str, str]]:
@@ -81,9 +74,24 @@ def versus(results: Results, label: str, baseline: str) -> list[str]:
             f"on time; {label} {gain}."
         ]
     said = [_one_point(fair.iloc[0])] if len(pairs) == 1 else _over_sweep(results, fair)
-    if ((fair["ratio"] < 1 - SAME) | (fair["compliance_difference"] > 0)).any():
-        said += [why for name, why in _WHY_IT_LOSES.items() if baseline == label_of(results, name)]
-    return said
+    lost = fair["point"][(fair["ratio"] < 1 - SAME) | (fair["compliance_difference"] > 0)]
+    return [*said, *_why_it_loses(results, baseline, lost)]
+
+
+def _why_it_loses(results: Results, baseline: str, points: Any) -> Iterator[str]:
+    """Only the reasons that the tables show at these points."""
+    summary, series = (
+        table[(table["policy"] == baseline) & table["point"].isin(points)]
+        for table in (results.summary, results.details["over_time"])
+    )
+    if overlapping := series.filter(["overlapping"]).to_numpy().sum():
+        yield (
+            f"{baseline} cannot see later arrivals, so it need not win a whole run: "
+            f"{counted(overlapping, 'task')} found earlier work still under way."
+        )
+    distance = ratio(summary["allocated_j"].sum(), summary["lower_bound_j"].sum())
+    if baseline == label_of(results, "iterative") and distance > 1 + SAME:
+        yield f"{baseline} stops short of the optimum: its plans cost {excess(distance)}."
 
 
 def leading_ratios(results: Results, label: str, baseline: str) -> Any:
@@ -142,7 +150,7 @@ def _verdict(pair: Any) -> str:
     if pair.low <= 1 <= pair.high:
         return "; the study cannot tell them apart on energy"
     if (pair.ratio - 1) * pair.compliance_difference > 0:
-        return "; that is a trade-off, since turning hard tasks away makes the rest cheaper"
+        return "; that is a trade-off"
     return ""
 
 

@@ -13,23 +13,28 @@ TIE = 1.001
 NOTABLE = 1.01  # a turning point counts if it passes both ends by this factor
 
 
+def _one_number_swept(results: Results) -> str | None:
+    keys = list(results.meta["points"][0]["swept"])
+    return keys[0] if len(keys) == 1 and results.summary[keys[0]].dtype.kind in "if" else None
+
+
 def along_the_sweep(results: Results) -> Iterator[str]:
     """For every policy when a margin is swept, and otherwise for the baseline."""
-    swept, summary = list(results.meta["points"][0]["swept"]), results.summary
-    if len(swept) != 1 or summary[swept[0]].dtype.kind not in "if":
+    key, summary = _one_number_swept(results), results.summary
+    if key is None:
         return
-    if not swept[0].endswith("margin"):
+    if not key.endswith("margin"):
         summary = summary[summary["policy"] == baseline_of(results)]
     for label, rows in summary[summary["on_time"] > 0].groupby("policy", sort=False):
         if len(rows) < 2:
             continue
-        first, last = (rows.sort_values(swept[0]).iloc[end] for end in (0, -1))
+        first, last = (rows.sort_values(key).iloc[end] for end in (0, -1))
         least, most = (rows.sort_values("energy_per_task_j").iloc[end] for end in (0, -1))
         ends = first.energy_per_task_j, last.energy_per_task_j
         text = (
-            f"From {at(results, first.point)} to {at(results, last.point)}, {label} goes from "
-            f"{percent(first.compliance)} to {percent(last.compliance)} on time, and from "
-            f"{energy(ends[0])} to {energy(ends[1])} per task on time."
+            f"From {at(results, first.point)} to {at(results, last.point)}, {label} has "
+            f"{_change(percent(first.compliance), percent(last.compliance), 'on time')}, and "
+            f"spends {_change(energy(ends[0]), energy(ends[1]), 'per task on time')}."
         )
         for word, row, turns in (
             ("least", least, least.energy_per_task_j * NOTABLE < min(ends)),
@@ -43,6 +48,10 @@ def along_the_sweep(results: Results) -> Iterator[str]:
         yield text
 
 
+def _change(first: str, last: str, what: str) -> str:
+    return f"{first} {what} at both ends" if first == last else f"{first} and then {last} {what}"
+
+
 def cheapest_place(results: Results) -> Iterator[str]:
     """Where devices can compute: which policy drains the battery least, and what it keeps there."""
     summary = results.summary
@@ -52,8 +61,9 @@ def cheapest_place(results: Results) -> Iterator[str]:
         or summary["policy"].nunique() < 2
     ):
         return
-    spans = []
-    for point, rows in summary[summary["on_time"] > 0].groupby("point"):
+    spans, key = [], _one_number_swept(results)
+    served = summary[summary["on_time"] > 0].sort_values(key or "point", kind="stable")
+    for point, rows in served.groupby("point", sort=False):
         rows = rows[rows["on_time"] == rows["on_time"].max()]
         best = rows[rows["energy_per_task_j"] <= TIE * rows["energy_per_task_j"].min()]
         kept = best["local_bits"].sum() / best["served_bits"].sum()
@@ -67,10 +77,11 @@ def cheapest_place(results: Results) -> Iterator[str]:
         spans.append((f"{where} ({listing(best['policy'].tolist())})", at(results, point)))  # type: ignore[arg-type]
     parts = []
     for winner, group in groupby(spans, lambda span: span[0]):
-        first, *rest = (name for _, name in group)
-        parts.append(
-            winner + (f" from {first} to {rest[-1]}" if rest else first and f" at {first}")
-        )
+        names = [name for _, name in group]
+        if key and len(names) > 1:
+            parts.append(f"{winner} from {names[0]} to {names[-1]}")
+        else:  # only the values of one number make a range
+            parts.append(winner + f" at {' and at '.join(names)}" * any(names))
     yield (
         f"Among the policies with most tasks on time, the battery is drained least by computing "
         f"{'; '.join(parts)}."

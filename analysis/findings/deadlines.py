@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from analysis.results import Results
-from analysis.wording import CAUSES, counted, percent
+from analysis.wording import cause_in_words, counted, percent
 
 from .names import at, listing
 
@@ -38,10 +38,11 @@ def causes(results: Results) -> Iterator[str]:
             counts = table[table["policy"] == label].groupby(["status", "cause"])["tasks"].sum()
             ranked: Any = counts.sort_values(ascending=False, kind="stable").items()
             why = "; ".join(
-                f"{n:,} {status} because {CAUSES[cause]} ({cause})" for (status, cause), n in ranked
+                f"{n:,} {status} because {cause_in_words(results.meta, label, cause)} ({cause})"
+                for (status, cause), n in ranked
             )
             text = f"Under {label}: {why}."
-            if len(rows) > 1:
+            if rows["compliance"].nunique() > 1:
                 worst = rows.sort_values("compliance", kind="stable").iloc[0]
                 text += (
                     f" Its lowest share on time was {percent(worst.compliance)}, at "
@@ -54,6 +55,10 @@ def unguarded_channel(results: Results) -> Iterator[str]:
     radio, causes = results.meta["scenario"]["radio"], results.details.get("causes")
     studied = any(key.lower().startswith("radio") for key in results.meta["swept_keys"])
     guarded = (radio["fade_margin"], radio["power_control"]) != ("0 dB", "planned")
+    classes = results.meta["scenario"]["tasks"]
+    classes = classes if isinstance(classes, list) else [classes]
+    guarded |= any(each["deadline_margin"] != "0 s" for each in classes)
+    studied |= any("margin" in key for key in results.meta["swept_keys"])
     if causes is not None and (causes["cause"] == "channel").any() and not (studied or guarded):
         yield (
             "Plans leave no time to spare, so even a slight fall in gain makes a task late. To "
