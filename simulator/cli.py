@@ -103,7 +103,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
 
 
 def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
-    from .scenario.document import parse_yaml
+    from .scenario.syntax.document import parse_yaml
 
     overrides: dict[str, Any] = {"policies": arguments.policy} if arguments.policy else {}
     for setting in arguments.set:

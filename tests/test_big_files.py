@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from simulator import ScenarioError, load_scenario
-from simulator.scenario import limits
+from simulator.inputs import limits
 from simulator.scenario.loader import read_scenario
 
 from .support.runs import command, run, traced, write

@@ -9,21 +9,21 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.inputs.gains.links import SIDES, Gains, read_gains
+from simulator.inputs.movement.log import Log, read_log
+from simulator.inputs.outliers import far_from_aps
+from simulator.inputs.roster import Roster
+from simulator.inputs.sites import read_sites
+from simulator.inputs.trace import Trace, TraceFile, read_trace
 from simulator.units import TIME
 
-from .document import Document, KeyPath
+from .checks.size import check_size
 from .equipment import devices_of, for_each
-from .gains.links import SIDES, Gains, read_gains
 from .geography import DEFAULT_COUNTS, Geography, Mapper
-from .movement.log import Log, read_log
-from .movement.window import Window, window_of
-from .outliers import far_from_aps
 from .point import Point
-from .roster import Roster
 from .schema import CELLULAR, Area, FileKeys, Settings
-from .sites import read_sites
-from .size import check_size
-from .trace import Trace, TraceFile, read_trace
+from .syntax.document import Document, KeyPath
+from .window import Window, window_of
 
 Loaded = TypeVar("Loaded")
 _HOW_TO_READ = ("file", "columns", "encoding", "decimal", "sheet", "time_format", "values")

@@ -6,11 +6,11 @@ import numpy as np
 
 from simulator.allocation.registry import built_in
 from simulator.arrays import DEVICE, Floats, Records
+from simulator.inputs.sites import Sites
 
-from .document import Document, KeyPath
-from .fields import Section
 from .schema import Settings
-from .sites import Sites
+from .syntax.document import Document, KeyPath
+from .syntax.fields import Section
 
 
 def for_each(

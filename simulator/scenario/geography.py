@@ -7,17 +7,17 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError
+from simulator.inputs import plane
+from simulator.inputs.movement.log import Log
+from simulator.inputs.movement.paths import Paths
+from simulator.inputs.outliers import NOUNS, Spots, Survey
+from simulator.inputs.roster import Roster
+from simulator.inputs.sites import Sites
 from simulator.units import LENGTH
 
-from . import plane
-from .document import Document
-from .movement.log import Log
-from .movement.paths import Paths
-from .movement.window import Window
-from .outliers import NOUNS, Spots, Survey
-from .roster import Roster
 from .schema import Settings
-from .sites import Sites
+from .syntax.document import Document
+from .window import Window
 
 DEFAULT_COUNTS = {"access_points": 4, "users": 8}
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from simulator.allocation.registry import BUILT_IN, STARTS
 
-from .fields import NUMBER_OR_TEXT, OFF
 from .schema import Settings
+from .syntax.fields import NUMBER_OR_TEXT, OFF
 
 _TEXT = {"type": "string"}
 

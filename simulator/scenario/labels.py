@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .document import key_name
-from .dotted import value_at
-from .fields import Reader, Section, is_list
 from .schema import Settings
+from .syntax.document import key_name
+from .syntax.dotted import value_at
+from .syntax.fields import Reader, Section, is_list
 
 # Where the last part of the key does not speak for itself. The longest ending that fits counts.
 _WORDS = {

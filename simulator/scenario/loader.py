@@ -13,18 +13,19 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from simulator.errors import ScenarioError, quote, suggest
+from simulator.inputs import limits
+from simulator.inputs.text import read_text
 
-from . import limits, ranges
 from .builder import PointBuilder
-from .distribution import Distribution
-from .document import Document, KeyPath, dump_yaml, key_name, parse_yaml
-from .dotted import value_at, with_value
-from .fields import KeyProblem, is_list, is_off
-from .forecast import forecasts
-from .plausibility import bare_number_doubts, idle_keys
+from .checks.forecast import forecasts
+from .checks.plausibility import bare_number_doubts, idle_keys
 from .point import Point
 from .schema import Settings
-from .text import read_text
+from .syntax import ranges
+from .syntax.distribution import Distribution
+from .syntax.document import Document, KeyPath, dump_yaml, key_name, parse_yaml
+from .syntax.dotted import value_at, with_value
+from .syntax.fields import KeyProblem, is_list, is_off
 
 _PACKAGE = Path(__file__).parent.parent
 _FIXED = ("name", "sweep", "record", "policies", "hindsight")

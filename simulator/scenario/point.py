@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 from simulator.arrays import Floats, Records
+from simulator.inputs.gains.links import Gains
+from simulator.inputs.movement.paths import Paths
+from simulator.inputs.trace import Trace
 
-from .gains.links import Gains
-from .movement.paths import Paths
 from .schema import Settings
-from .trace import Trace
 
 
 @dataclass(frozen=True)

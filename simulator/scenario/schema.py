@@ -7,11 +7,11 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from simulator import units
 from simulator.allocation.registry import built_in, known_name, read_options
+from simulator.inputs import limits
 
-from . import limits
-from .distribution import Distribution
-from .document import Quoted, key_name
-from .fields import (
+from .syntax.distribution import Distribution
+from .syntax.document import Quoted, key_name
+from .syntax.fields import (
     EFFICIENCY,
     PAIR,
     SWITCH,

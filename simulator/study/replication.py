@@ -12,7 +12,7 @@ from simulator.control.factory import controller_for
 from simulator.engine.ledger import Chunk, Columns
 from simulator.engine.simulation import Simulation
 from simulator.errors import PolicyError, quote
-from simulator.scenario.movement.paths import Paths
+from simulator.inputs.movement.paths import Paths
 from simulator.scenario.schema import PolicyChoice
 from simulator.world.placement import place
 

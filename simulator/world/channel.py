@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.inputs.gains.links import Gains, set_gains
 from simulator.instants import blur, interval_at
-from simulator.scenario.gains.links import Gains, set_gains
 from simulator.scenario.point import Point
 
 from .draws import Purpose, faded_gains, fading_gain, normal_table, stream

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.scenario.distribution import normal_between
 from simulator.scenario.point import Point
 from simulator.scenario.schema import Area
+from simulator.scenario.syntax.distribution import normal_between
 
 from .draws import Purpose, stream, uniform_table
 

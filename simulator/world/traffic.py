@@ -6,10 +6,10 @@ from itertools import count
 
 import numpy as np
 
+from simulator.inputs.movement.paths import SAME_TIME
 from simulator.instants import blur
-from simulator.scenario.distribution import lognormal_factor
-from simulator.scenario.movement.paths import SAME_TIME
 from simulator.scenario.point import Point
+from simulator.scenario.syntax.distribution import lognormal_factor
 
 from .draws import Purpose, stream, uniform
 

@@ -10,11 +10,11 @@ import numpy as np
 from simulator import memory
 from simulator.arrays import Floats
 from simulator.errors import ScenarioError
+from simulator.inputs.roster import as_number
+from simulator.inputs.tables import totals
+from simulator.inputs.tables.layout import cells_of, looks_numeric
+from simulator.inputs.tables.table import CELL_BYTES, Cells, Table
 
-from .. import totals
-from ..layout import cells_of, looks_numeric
-from ..roster import as_number
-from ..table import CELL_BYTES, Cells, Table
 from .values import NO_LINK, Blame, read_values
 
 NPY = b"\x93NUMPY"

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from simulator.errors import ScenarioError, quote
+from simulator.inputs.sites import PAIRS, read_coordinates
+from simulator.inputs.tables import headers
+from simulator.inputs.tables.columns import lookalike_names
+from simulator.inputs.tables.layout import NoHeader
+from simulator.inputs.tables.table import Table, read_table
+from simulator.inputs.tables.timestamps import read_times
+from simulator.inputs.text import Text
 from simulator.numerals import tidy
+from simulator.scenario.schema import Mobility
 
-from .. import headers
-from ..columns import lookalike_names
-from ..layout import NoHeader
-from ..schema import Mobility
-from ..sites import PAIRS, read_coordinates
-from ..table import Table, read_table
-from ..text import Text
-from ..timestamps import read_times
 from .fixes import Fixes
 from .sumo import read_sumo
 from .waypoints import NS2_NODE, read_bonnmotion, read_ns2

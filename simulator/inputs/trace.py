@@ -10,14 +10,15 @@ from simulator import units
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.numerals import tidy
+from simulator.scenario.schema import TaskClass
 
-from . import headers, limits
-from .columns import column_warnings, lookalike_names
+from . import limits
 from .movement.paths import Paths
 from .roster import Roster, as_number
-from .schema import TaskClass
-from .table import Source, Table, read_table
-from .timestamps import read_times
+from .tables import headers
+from .tables.columns import column_warnings, lookalike_names
+from .tables.table import Source, Table, read_table
+from .tables.timestamps import read_times
 
 _WANTED = {
     "time": headers.TIME,

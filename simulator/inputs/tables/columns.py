@@ -11,8 +11,8 @@ from simulator import units
 from simulator.arrays import Floats
 from simulator.errors import quote
 from simulator.numerals import could_be_thousands, decimal_mark, tidy
+from simulator.scenario.checks.plausibility import BARE_NUMBERS, doubt
 
-from .plausibility import BARE_NUMBERS, doubt
 from .table import Table
 
 _PLAIN = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?")

@@ -5,10 +5,9 @@ from typing import Any
 
 from simulator import units
 from simulator.numerals import tidy
-
-from .distribution import FORMS
-from .document import KeyPath, key_name
-from .fields import Section, is_list
+from simulator.scenario.syntax.distribution import FORMS
+from simulator.scenario.syntax.document import KeyPath, key_name
+from simulator.scenario.syntax.fields import Section, is_list
 
 Plausible = tuple[units.Kind, float, float]
 BARE_NUMBERS: dict[str, Plausible] = {

@@ -9,8 +9,8 @@ from xml.parsers import expat
 import numpy as np
 
 from simulator.errors import ScenarioError, quote
+from simulator.scenario.schema import Mobility
 
-from ..schema import Mobility
 from .fixes import Fixes
 
 BLOCK = 2**20

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from simulator.errors import ScenarioError, quote
 from simulator.numerals import tidy
+from simulator.scenario.schema import Column
 from simulator.units import Kind
 
 from .headers import Wanted
-from .schema import Column
 
 DELIMITERS = ",;\t| "
 HEADER_SEARCH_LINES = 100

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from simulator import memory
 from simulator.errors import ScenarioError, quote, suggest
+from simulator.inputs import limits
+from simulator.inputs.text import Text, read_text
+from simulator.scenario.schema import FileKeys
 
-from . import limits, totals
+from . import totals
 from .headers import Wanted
 from .layout import find_layout
-from .schema import FileKeys
-from .text import Text, read_text
 
 ROW_BYTES, CELL_BYTES = 200, 70  # of memory, at the peak of loading
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
+from simulator.inputs import limits, plane
+from simulator.inputs.roster import in_natural_order
+from simulator.inputs.sites import degrees_as_metres
+from simulator.inputs.tables.table import Source, read_data
+from simulator.scenario.schema import Mobility
 
-from .. import limits, plane
-from ..roster import in_natural_order
-from ..schema import Mobility
-from ..sites import degrees_as_metres
-from ..table import Source, read_data
 from .fixes import Fixes
 from .formats import read_fixes
 

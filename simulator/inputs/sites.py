@@ -10,12 +10,12 @@ import numpy as np
 from simulator import units
 from simulator.arrays import Floats, Ints
 from simulator.errors import quote
+from simulator.scenario.schema import AccessPoints, FileKeys, Placed
 
-from . import headers
-from .columns import NumberReader, column_warnings, lookalike_names
-from .layout import has_column
-from .schema import AccessPoints, FileKeys, Placed
-from .table import Source, Table, read_table
+from .tables import headers
+from .tables.columns import NumberReader, column_warnings, lookalike_names
+from .tables.layout import has_column
+from .tables.table import Source, Table, read_table
 
 PAIRS = [("x", "y"), ("latitude", "longitude")]
 _OF_APS = headers.COORDINATES | {"capacity": headers.CAPACITY, "name": headers.AP_NAME}

@@ -9,15 +9,16 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
+from simulator.inputs import limits
+from simulator.inputs.roster import Roster, as_number, in_natural_order
+from simulator.inputs.tables import headers
+from simulator.inputs.tables.layout import NoHeader
+from simulator.inputs.tables.table import Source, Table, read_data, read_table
+from simulator.inputs.tables.timestamps import read_times
+from simulator.inputs.text import read_bytes
 from simulator.numerals import tidy
+from simulator.scenario.schema import PathLoss
 
-from .. import headers, limits
-from ..layout import NoHeader
-from ..roster import Roster, as_number, in_natural_order
-from ..schema import PathLoss
-from ..table import Source, Table, read_data, read_table
-from ..text import read_bytes
-from ..timestamps import read_times
 from .matrix import NPY, Matrix, is_a_count, read_csv_matrix, read_npy
 from .values import WORDS, as_gains, form_of, read_values
 

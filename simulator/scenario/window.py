@@ -10,12 +10,12 @@ import numpy as np
 from simulator import units
 from simulator.arrays import Ints
 from simulator.errors import quote
+from simulator.inputs import limits, plane
+from simulator.inputs.movement.log import Log
+from simulator.inputs.tables.timestamps import moment_of
 
-from .. import limits, plane
-from ..document import Document
-from ..schema import Mobility
-from ..timestamps import moment_of
-from .log import Log
+from .schema import Mobility
+from .syntax.document import Document
 
 JUMP = 60.0  # m/s
 _KEY = ("users", "mobility")

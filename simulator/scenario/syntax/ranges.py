@@ -5,9 +5,9 @@ from typing import Any
 
 from simulator import units
 from simulator.errors import quote
+from simulator.inputs import limits
 from simulator.numerals import split_number
 
-from . import limits
 from .document import key_name
 
 FORM = "{from: FIRST, to: LAST, step: STEP}, or with 'count' for 'step'"

@@ -11,8 +11,7 @@ from typing import Any
 import yaml
 
 from simulator.errors import ScenarioError, quote
-
-from . import limits
+from simulator.inputs import limits
 
 KeyPath = tuple[str | int, ...]
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -12,9 +12,9 @@ import numpy as np
 from simulator import units
 from simulator.arrays import Floats
 from simulator.errors import quote
+from simulator.inputs import limits
 from simulator.numerals import split_number, tidy
 
-from . import limits
 from .columns import NumberReader
 from .table import Table
 

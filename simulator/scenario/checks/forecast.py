@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.scenario.point import Point
+from simulator.scenario.syntax.document import KeyPath
 from simulator.units import TIME
-
-from .document import KeyPath
-from .point import Point
 
 LONG_WAIT = 0.5  # of a deadline
 MOST_EFFICIENCY = 18.0  # bit/s/Hz, which takes a signal 54 dB above the noise

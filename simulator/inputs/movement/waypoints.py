@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from simulator.errors import ScenarioError, quote
+from simulator.inputs import limits
 
-from .. import limits
 from .fixes import Fixes
 
 Waypoint = tuple[float, float, float, int]  # time, x, y and line

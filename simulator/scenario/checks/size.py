@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from . import limits
-from .document import Document
-from .schema import Settings
-from .trace import Trace
+from simulator.inputs import limits
+from simulator.inputs.trace import Trace
+from simulator.scenario.schema import Settings
+from simulator.scenario.syntax.document import Document
 
 
 def check_size(

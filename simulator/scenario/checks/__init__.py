@@ -1,0 +1,1 @@
+"""What a valid scenario is checked for: its size, and what it probably did not mean."""

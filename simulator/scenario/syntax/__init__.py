@@ -1,0 +1,1 @@
+"""How a scenario is written: YAML, dotted keys, values, distributions and ranges."""
