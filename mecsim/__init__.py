@@ -72,4 +72,4 @@ if find_spec("gymnasium"):
     import gymnasium
 
     if "Offloading-v0" not in gymnasium.registry:
-        gymnasium.register("Offloading-v0", "simulator.study.environment:OffloadingEnv")
+        gymnasium.register("Offloading-v0", "simulator.learning.environment:OffloadingEnv")

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from .allocation.fixed_split import complete
     from .allocation.plan import Allocation
     from .allocation.problem import Problem
-    from .allocation.registry import register_policy
-    from .control.placers.agents import agent_policy, observation_slices
     from .errors import Infeasible, PolicyError, ScenarioError
+    from .learning.agents import agent_policy, observation_slices
+    from .registry import register_policy
     from .scenario.loader import load_scenario
     from .study.in_memory import simulate
 
@@ -40,12 +40,12 @@ _HOMES = {
     "PolicyError": "errors",
     "Problem": "allocation.problem",
     "ScenarioError": "errors",
-    "agent_policy": "control.placers.agents",
+    "agent_policy": "learning.agents",
     "allocate": "allocation.dispatch",
     "complete": "allocation.fixed_split",
     "load_scenario": "scenario.loader",
-    "observation_slices": "control.placers.agents",
-    "register_policy": "allocation.registry",
+    "observation_slices": "learning.agents",
+    "register_policy": "registry",
     "simulate": "study.in_memory",
 }
 

@@ -27,7 +27,7 @@ from .errors import (
 from .memory import OUT_OF_MEMORY
 
 if TYPE_CHECKING:
-    from .study.folder import Folder
+    from .study.store.folder import Folder
     from .study.study import Study
     from .terminal import Terminal
 
@@ -152,7 +152,7 @@ def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Fold
     from analysis.results import ResultError, load_summary
     from analysis.verdict import stored_audit
 
-    from .study.processes import cores, quick_map
+    from .study.executors.processes import cores, quick_map
 
     path = folder.path
     try:

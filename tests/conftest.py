@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from simulator.allocation.registry import registered
+from simulator.registry import registered
 
 settings.register_profile(
     "seeded",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import analysis
-from simulator.allocation.registry import RESERVED
+from simulator.registry import RESERVED
 
 from .support.random_scenarios import random_scenario
 from .support.runs import ONE_USER, run, traced

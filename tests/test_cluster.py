@@ -112,7 +112,7 @@ def test_a_worker_on_another_version_is_refused(cluster, tmp_path, capsys):
 
 
 def test_an_unreachable_scheduler_is_named(capsys, monkeypatch):
-    monkeypatch.setattr("simulator.study.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("simulator.study.executors.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -10,7 +10,7 @@ import pytest
 
 import analysis
 from simulator import allocate, register_policy
-from simulator.allocation.registry import RESERVED
+from simulator.registry import RESERVED
 
 from .support.closeness import approx
 from .support.runs import ONE_USER, ONE_USER_ENERGY, ROOT, run, traced

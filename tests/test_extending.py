@@ -79,9 +79,9 @@ def test_a_folder_can_grow_twice_and_its_points_change_places():
 @pytest.mark.parametrize(
     "where",
     [
-        "simulator.study.parts.csv_rows",
-        "simulator.study.folder.frame_rows",
-        "simulator.study.extension.shutil.rmtree",
+        "simulator.study.store.parts.csv_rows",
+        "simulator.study.store.folder.frame_rows",
+        "simulator.study.store.extension.shutil.rmtree",
     ],
 )
 def test_stopped_halfway_it_loses_nothing(where, monkeypatch):

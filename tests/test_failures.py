@@ -12,8 +12,8 @@ import pytest
 import analysis
 from simulator import complete, register_policy
 from simulator.cli import main
-from simulator.study import cluster
-from simulator.study.processes import start_method, worker_pool
+from simulator.study.executors import cluster
+from simulator.study.executors.processes import start_method, worker_pool
 
 from .support.runs import ROOT, command, table_bytes, write
 
@@ -90,7 +90,7 @@ def test_a_spawned_worker_needs_no_guard_and_finds_a_modules_own_files():
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_openmp_threads_are_not_forked():
     done = script(
-        "import ctypes, sys\nfrom simulator.study.processes import start_method\n"
+        "import ctypes, sys\nfrom simulator.study.executors.processes import start_method\n"
         "print(start_method().get_start_method())\n"
         "ctypes.CDLL('libgomp.so.1')\nprint(start_method().get_start_method())"
     )
@@ -140,7 +140,7 @@ def test_a_file_system_without_locks_still_works(error, monkeypatch, capsys):
 
 
 def test_more_jobs_than_the_system_allows(monkeypatch):
-    monkeypatch.setattr("simulator.study.processes.MOST_WORKERS", 1)
+    monkeypatch.setattr("simulator.study.executors.processes.MOST_WORKERS", 1)
     with worker_pool(8, start_method()) as pool:
         assert len({pool.submit(os.getpid).result() for _ in range(20)}) == 1
 

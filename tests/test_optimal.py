@@ -7,7 +7,7 @@ import pytest
 from benchmarks.cells import cell
 from benchmarks.ipopt import Ipopt
 from simulator import Infeasible, Problem, allocate
-from simulator.allocation.registry import RESERVED
+from simulator.registry import RESERVED
 
 from .support.closeness import approx
 from .support.problems import (

@@ -114,7 +114,7 @@ def test_baselines_with_every_feature_mixed(exact):
 
 
 def test_a_placer_gives_the_same_bytes_in_spawned_workers(monkeypatch):
-    monkeypatch.setattr("simulator.study.processes.CAN_FORK", False)
+    monkeypatch.setattr("simulator.study.executors.processes.CAN_FORK", False)
     flags = [
         "busy_cell",
         "--set",

@@ -9,8 +9,8 @@ import pytest
 import analysis
 from benchmarks.cells import cell
 from simulator import PolicyError, allocate, complete, load_scenario, register_policy
-from simulator.allocation.registry import RESERVED
 from simulator.cli import main
+from simulator.registry import RESERVED
 
 from .support.closeness import approx
 from .support.runs import command, run, table_bytes, write
@@ -115,7 +115,7 @@ def test_an_entry_point_is_found_but_not_run_by_loading(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("platform", ["linux", "darwin"])
 def test_policies_run_under_jobs_forked_or_spawned(platform, monkeypatch):
-    monkeypatch.setattr("simulator.study.processes.CAN_FORK", platform == "linux")
+    monkeypatch.setattr("simulator.study.executors.processes.CAN_FORK", platform == "linux")
     power = 2
     register_policy("closure", lambda problem: complete(problem, (problem.gain**power).argmax(1)))
     flags = [

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.cells import cell
 from simulator import Infeasible, allocate, complete
-from simulator.allocation.registry import RESERVED
+from simulator.registry import RESERVED
 
 from .support.closeness import approx
 from .support.problems import CASES, assert_sound, problem_of, wide_problem

@@ -13,8 +13,8 @@ from benchmarks.cells import cell
 from benchmarks.ipopt import Ipopt
 from simulator import Allocation, Infeasible, Problem, allocate, complete, register_policy
 from simulator.allocation.optimal import within_caps
-from simulator.allocation.registry import RESERVED
 from simulator.cli import main
+from simulator.registry import RESERVED
 
 from .support.capped import least_cap, mixed_problem, recomputed_bound, user_power
 from .support.closeness import approx

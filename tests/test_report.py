@@ -14,8 +14,8 @@ from analysis import findings, wording
 from analysis.figures import MAKERS
 from analysis.figures.style import styles
 from analysis.figures.sweep import full_service_energy, mean_energy, trade_off
-from simulator.allocation.registry import BUILT_IN
 from simulator.cli import main
+from simulator.registry import BUILT_IN
 
 from .support.closeness import approx
 from .support.runs import run, write

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from simulator.cli import main
-from simulator.study import folder, parts
+from simulator.study.store import folder, parts
 
 from .support.gate import GATED, finished_parts, study_flags
 from .support.runs import COMMAND, command, table_bytes, wait_for, write

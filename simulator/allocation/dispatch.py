@@ -4,10 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 from simulator.errors import Infeasible, PolicyError, describe, quote
+from simulator.registry import (
+    RESERVED,
+    BuiltIn,
+    built_in,
+    family_of,
+    function_of,
+    known_name,
+    read_options,
+)
 
 from .plan import Allocation, checked_energy, vet_foreign_plan
 from .problem import Problem
-from .registry import RESERVED, BuiltIn, built_in, family_of, function_of, known_name, read_options
 
 
 def allocate(

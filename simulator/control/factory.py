@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from simulator.allocation.registry import Policy
 from simulator.engine.interface import Controller, Servers
+from simulator.registry import Policy
 from simulator.scenario.point import Point
 from simulator.world.draws import Purpose, stream
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from simulator.allocation.registry import built_in
 from simulator.arrays import DEVICE, Floats, Records
 from simulator.inputs.sites import Sites
+from simulator.registry import built_in
 
 from .schema import Settings
 from .syntax.document import Document, KeyPath

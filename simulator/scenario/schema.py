@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from simulator import units
-from simulator.allocation.registry import built_in, known_name, read_options
 from simulator.inputs import limits
+from simulator.registry import built_in, known_name, read_options
 
 from .syntax.distribution import Distribution
 from .syntax.document import Quoted, key_name

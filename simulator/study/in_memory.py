@@ -20,7 +20,7 @@ from simulator.engine.ledger import Columns
 from simulator.errors import PolicyError, RunError
 from simulator.scenario.loader import Scenario
 
-from .footprint import require_memory
+from .executors.footprint import require_memory
 from .replication import run_replication
 from .runner import Listener, ReplicationsFailed, run_study
 from .study import Study, Unit

@@ -20,14 +20,8 @@ from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
-from simulator.allocation.registry import (
-    Policy,
-    built_in,
-    built_in_policy,
-    function_of,
-    registered,
-)
 from simulator.errors import PolicyError, ScenarioError, describe, quote
+from simulator.registry import Policy, built_in, built_in_policy, function_of, registered
 
 Functions = dict[str, Callable[..., Any]]
 _LOADING = threading.RLock()

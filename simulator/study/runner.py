@@ -7,17 +7,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from simulator.allocation.registry import built_in
 from simulator.errors import RunError
+from simulator.registry import built_in
 from simulator.scenario.loader import read_scenario
 
-from .claim import claim
-from .extension import extension, folder_to_extend, take_place
-from .folder import Folder
-from .footprint import require_memory
-from .heap import frozen_heap
-from .local import Outcome, default_jobs, run_in_pool, run_serially
+from .executors.footprint import require_memory
+from .executors.heap import frozen_heap
+from .executors.local import Outcome, default_jobs, run_in_pool, run_serially
 from .replication import run_replication
+from .store.claim import claim
+from .store.extension import extension, folder_to_extend, take_place
+from .store.folder import Folder
 from .study import Study
 
 RESUME = "Finished replications are kept: the same command, without --fresh, resumes."
@@ -51,7 +51,7 @@ def run_study(
     with contextlib.ExitStack() as stack:
         client = None
         if scheduler:
-            from .cluster import connect
+            from .executors.cluster import connect
 
             client = stack.enter_context(connect(scheduler))
         else:
@@ -100,7 +100,7 @@ def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listen
         listener.progress(min(done + under_way, total), total)
 
     if client:
-        from .cluster import run_on_cluster
+        from .executors.cluster import run_on_cluster
 
         outcomes = run_on_cluster(study, folder.path, units, progress, client, listener.say)
     else:

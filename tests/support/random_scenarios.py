@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.allocation.registry import RESERVED
+from simulator.registry import RESERVED
 
 
 def random_scenario(seed, exact):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from simulator.allocation.devices import device_time
-from simulator.allocation.registry import built_in_policy
 from simulator.arrays import Records
 from simulator.control.waiting import expiry, no_ap, time_to_finish
 from simulator.engine.interface import (
@@ -22,6 +21,7 @@ from simulator.engine.interface import (
     local_order,
 )
 from simulator.engine.rows import EpochRow, new_row
+from simulator.registry import built_in_policy
 from simulator.scenario.point import Point
 
 from .admission import admit, excuse_lagging

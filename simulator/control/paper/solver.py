@@ -11,9 +11,9 @@ from simulator.allocation.feasibility import require_cpu
 from simulator.allocation.optimal import optimal, within_caps
 from simulator.allocation.plan import Allocation, checked_energy, prices_of
 from simulator.allocation.problem import Problem, kernel_arguments, without_full_servers
-from simulator.allocation.registry import BUILT_IN, Policy
 from simulator.arrays import Floats
 from simulator.errors import Infeasible
+from simulator.registry import BUILT_IN, Policy
 from simulator.world.draws import uniform
 
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 from pydantic import BaseModel, ConfigDict, model_serializer, model_validator
 from pydantic_core import core_schema
 
-from simulator.allocation.registry import canonical
 from simulator.errors import quote, suggest
+from simulator.registry import canonical
 from simulator.units import FRACTION, LENGTH, Kind, whole_number
 
 from .distribution import FORMS, Distribution

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import PolicyError
+from simulator.study.replication import Replication
+from simulator.study.study import Study, Unit
 
 from .folder import part_path, stored_meta
 from .parts import is_whole, read_record
-from .replication import Replication
-from .study import Study, Unit
 
 CHECK_SECONDS = 3.0  # after the first replication, more are run again for this long
 Rows = dict[str, dict[str, Any]]  # a replication's row of runs.csv, by policy

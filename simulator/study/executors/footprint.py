@@ -5,8 +5,7 @@ import math
 from simulator import memory
 from simulator.errors import ScenarioError
 from simulator.scenario.point import Point
-
-from .study import Study
+from simulator.study.study import Study
 
 CHANNEL_BYTES = 48  # for each user and AP, while the gains are worked out
 PLAN_BYTES = {

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .views import NetworkView, TaskView
+from simulator.control.placers.views import NetworkView, TaskView
 
 _TINY = 1e-30
 

@@ -13,11 +13,11 @@ from typing import Any
 
 from analysis.files import replacing
 from simulator.errors import RunError, ScenarioError
+from simulator.study.store.folder import part_path
+from simulator.study.store.parts import write_part
+from simulator.study.study import Study, Unit, program_version
 
-from .folder import part_path
 from .local import Outcome, Progress, failure_of, unpack
-from .parts import write_part
-from .study import Study, Unit, program_version
 
 CONNECT_SECONDS = 5
 
@@ -27,7 +27,9 @@ def _remote_call() -> Callable[..., tuple[str, Any]]:
 
     def call(expected: str, packed: bytes = b"", unit: Any = None) -> tuple[str, Any]:
         try:
-            from simulator.study import cluster, study
+            from simulator.study import study
+
+            from . import cluster
 
             version = study.program_version()
         except (ImportError, AttributeError):

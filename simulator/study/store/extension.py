@@ -14,12 +14,12 @@ from pathlib import Path
 
 from analysis.files import replacing
 from simulator.errors import ScenarioError
+from simulator.study.study import Study
 
 from .claim import folders_named, held, in_use
 from .earlier import Earlier, why_not_part_of
 from .folder import Folder, stored_meta
 from .reproduce import first_difference, why_stale
-from .study import Study
 
 INSIDE = "extension"
 

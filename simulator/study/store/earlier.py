@@ -10,9 +10,9 @@ from typing import IO, Any
 from analysis.account import TaskEnergies
 from analysis.files import STREAMED_TABLES, key_cells
 from simulator.errors import ScenarioError, quote
+from simulator.study.study import Study, Unit
 
 from .parts import ENERGIES, copy_bytes
-from .study import Study, Unit
 
 RECORDS = "records.zip"  # each replication's record and energies, which the tables do not hold
 

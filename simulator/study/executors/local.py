@@ -12,12 +12,12 @@ from typing import Any
 from analysis.files import replacing
 from simulator.errors import PolicyError, RunError, describe
 from simulator.memory import OUT_OF_MEMORY
+from simulator.study.store.folder import part_path
+from simulator.study.store.parts import write_part
+from simulator.study.study import Study, Unit
 
-from .folder import part_path
 from .footprint import most_workers
-from .parts import write_part
 from .processes import cores, start_method, worker_pool
-from .study import Study, Unit
 
 Outcome = tuple[Unit, str | None]  # with what went wrong, if anything
 Progress = Callable[[float], None]  # hears how much of the replications under way is done

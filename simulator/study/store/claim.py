@@ -11,10 +11,10 @@ from pathlib import Path
 import filelock
 
 from simulator.errors import ScenarioError
+from simulator.study.study import Study
 
 from .folder import Folder, stored_meta
 from .reproduce import why_stale
-from .study import Study
 
 LOCK = ".lock"
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)

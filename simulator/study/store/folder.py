@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from analysis.files import frame_rows, replacing
+from simulator.study.study import Study, Unit
 
 from .assembly import Assembly
 from .earlier import Earlier
 from .parts import is_whole
-from .study import Study, Unit
 
 
 def part_path(folder: Path, unit: Unit) -> Path:

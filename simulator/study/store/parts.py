@@ -15,9 +15,8 @@ from typing import IO, Any
 
 from analysis.files import csv_rows
 from simulator.engine.ledger import Columns
-
-from .replication import Replication
-from .study import Study, Unit
+from simulator.study.replication import Replication
+from simulator.study.study import Study, Unit
 
 IN_MEMORY_BYTES = 2**20
 ENERGIES = "energies"  # each run's in turn, as `TaskEnergies` keeps them

@@ -11,16 +11,16 @@ import numpy as np
 from analysis.account import RunAccount
 from analysis.verdict import Audit
 from simulator.allocation.scheduling.pieces import UNPLACED
-from simulator.control.placers import agents
 from simulator.control.placers.controller import AskingScheduler, Question
 from simulator.engine.interface import LOCAL, Ending
 from simulator.engine.simulation import Simulation
 from simulator.errors import RunError
 from simulator.scenario.loader import Scenario, load_scenario
+from simulator.study.replication import position_table
+from simulator.study.study import limits_of
 from simulator.world.placement import place
 
-from .replication import position_table
-from .study import limits_of
+from . import agents
 
 HANDSET_WATTS = 0.2
 

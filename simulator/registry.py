@@ -9,9 +9,9 @@ from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any, TypeVar, overload
 
-from simulator.errors import PolicyError, describe, quote, suggest
-from simulator.numerals import split_number
-from simulator.units import ENERGY, FRACTION, whole_number
+from .errors import PolicyError, describe, quote, suggest
+from .numerals import split_number
+from .units import ENERGY, FRACTION, whole_number
 
 PolicyFunction = TypeVar("PolicyFunction", bound=Callable[..., Any])
 ENTRY_POINTS = "mecsim.policies"

@@ -9,10 +9,10 @@ from typing import IO, Any
 
 from analysis.account import pair_up
 from analysis.files import csv_header, replacing
+from simulator.study.study import Study, Unit
 
 from .earlier import RECORDS, Earlier, read_energies
 from .parts import ENERGIES, copy_bytes
-from .study import Study, Unit
 
 
 class Assembly:

@@ -1,0 +1,1 @@
+"""The Gymnasium environment, and trained agents as policies."""

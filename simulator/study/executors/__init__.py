@@ -1,0 +1,1 @@
+"""Where replications run: in this process, in a pool, or on a cluster."""

@@ -1,0 +1,1 @@
+"""The result folder: claiming it, its parts, joining them, and extending it."""
