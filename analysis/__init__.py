@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .recheck import audit
-    from .report import write_report
-    from .results import ResultError, Results, load
+    from .checks.recheck import audit
+    from .pages.report import write_report
+    from .store.tables import ResultError, Results, load
 
 __all__ = ["ResultError", "Results", "audit", "load", "write_report"]
 _HOMES = {"audit": "recheck", "write_report": "report"}

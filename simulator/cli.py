@@ -148,9 +148,9 @@ def _run(study: "Study", arguments: argparse.Namespace) -> int:
 
 def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Folder") -> int:
     """Print the summary, and make the report. Work stored by an earlier command is audited anew."""
-    from analysis.recheck import recheck
-    from analysis.results import ResultError, load_summary
-    from analysis.verdict import stored_audit
+    from analysis.checks.recheck import recheck
+    from analysis.store.tables import ResultError, load_summary
+    from analysis.store.verdict import stored_audit
 
     from .study.executors.processes import cores, quick_map
 
@@ -165,7 +165,7 @@ def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Fold
         raise RunError(str(error)) from None
     terminal.summary(results)
     if not arguments.no_report and not (audit.passed and (path / "report.html").exists()):
-        from analysis.report import render
+        from analysis.pages.report import render
 
         render(results, audit, path, partial(quick_map, arguments.jobs or cores()))
     if not audit.passed:
@@ -221,8 +221,8 @@ def _run_one(study: "Study", unit: tuple[int, int]) -> int:
 
 def _explain(arguments: argparse.Namespace) -> int:
     require_own_analysis()
-    from analysis.explain import explain
-    from analysis.results import ResultError
+    from analysis.pages.explain import explain
+    from analysis.store.tables import ResultError
 
     policy = arguments.policy[0] if arguments.policy else None
     try:

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from analysis.results import Results
-    from analysis.tables import TextTable
+    from analysis.pages.tables import TextTable
+    from analysis.store.tables import Results
 
 LOG_SECONDS = 5.0  # between progress lines, where there is no terminal to draw a bar on
 MOST_POINTS = 12
@@ -67,7 +67,9 @@ class Terminal:
             self._bar = None
 
     def summary(self, results: "Results") -> None:
-        from analysis import findings, tables, wording
+        from analysis import findings
+        from analysis.findings import wording
+        from analysis.pages import tables
 
         self.close_bar()
         drops = wording.counted(int(results.summary["replications"].max()), "drop")

@@ -103,7 +103,7 @@ def test_a_tighter_limit_fails(honest, limit, value, check):
 
 def test_an_overlap_across_chunks_is_seen(monkeypatch):
     monkeypatch.setattr(ledger, "CHUNK_VALUES", 1)
-    monkeypatch.setattr("analysis.replay.ROWS", 1)
+    monkeypatch.setattr("analysis.checks.replay.ROWS", 1)
     results = run({"duration": 1})
     assert analysis.audit(results).passed
     results.meta["points"][0]["bandwidth_hz"] *= 0.99  # no one task comes near it
@@ -111,7 +111,7 @@ def test_an_overlap_across_chunks_is_seen(monkeypatch):
 
 
 def test_a_doctored_folder_fails_with_status_3(capsys, monkeypatch):
-    monkeypatch.setattr("analysis.replay.ROWS", 7)
+    monkeypatch.setattr("analysis.checks.replay.ROWS", 7)
     assert (
         main([write("s.yaml", "duration: 2\nreplications: 2"), "--no-report", "--out", "out"]) == 0
     )

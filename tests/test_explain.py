@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import analysis
-from analysis.explain import explain
+from analysis.pages.explain import explain
 from simulator.cli import main
 
 from .support.runs import ONE_USER, ROOT, run, write

@@ -124,7 +124,7 @@ def test_a_denied_rename_is_not_a_full_disk(monkeypatch, capsys):
     def deny(source, target):
         raise PermissionError(errno.EACCES, "Access is denied", str(source), None, str(target))
 
-    monkeypatch.setattr("analysis.files.os.replace", deny)
+    monkeypatch.setattr("analysis.store.files.os.replace", deny)
     assert main(QUICK) == 3
     said = capsys.readouterr().err
     assert "run.json: Access is denied. Close any program" in said and "room" not in said

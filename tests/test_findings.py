@@ -35,7 +35,7 @@ def test_energy_is_paired_by_task(outage):
 
 
 def test_pairing_needs_no_task_table(outage, monkeypatch):
-    monkeypatch.setattr("analysis.account.BLOCK_BYTES", 64)
+    monkeypatch.setattr("analysis.checks.account.BLOCK_BYTES", 64)
     brief = run("outage", replications=4, policies=["optimal", "binary"], record="summary")
     assert brief.comparisons.paired_ratio[0] == approx(outage.comparisons.paired_ratio[0])
 

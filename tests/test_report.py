@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 import analysis
-from analysis import findings, wording
+from analysis import findings
 from analysis.figures import MAKERS
 from analysis.figures.style import styles
 from analysis.figures.sweep import full_service_energy, mean_energy, trade_off
+from analysis.findings import wording
 from simulator.cli import main
 from simulator.registry import BUILT_IN
 

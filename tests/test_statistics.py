@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analysis import intervals
+from analysis.statistics import intervals
 
 from .support.closeness import approx
 from .support.runs import run

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.findings.comparisons import binary_pairs, leading_ratios
-from analysis.results import Results
+from analysis.store.tables import Results
 
 from .style import Chart, legend, logarithmic, panels, styles
 from .sweep import against_key, axis_key

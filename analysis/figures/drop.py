@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from analysis.results import Results
-from analysis.tables import baseline_of
-from analysis.tally import SPLIT_BELOW
-from analysis.wording import point_name, scale_for
+from analysis.findings.wording import point_name, scale_for
+from analysis.pages.tables import baseline_of
+from analysis.statistics.tally import SPLIT_BELOW
+from analysis.store.tables import Results
 
 from .style import RED, Chart, at_point, legend, literal, logarithmic, panels, styles
 

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from analysis.battery import BATTERY_PARTS
-from analysis.results import Results
-from analysis.tables import PART_NAMES
-from analysis.wording import energy
+from analysis.checks.battery import BATTERY_PARTS
+from analysis.findings.wording import energy
+from analysis.pages.tables import PART_NAMES
+from analysis.store.tables import Results
 
 from .style import (
     Chart,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
 
-from analysis.results import Results
-from analysis.tally import SPLIT_BELOW
+from analysis.statistics.tally import SPLIT_BELOW
+from analysis.store.tables import Results
 
 from .drop import first_work
 from .style import BLUE, RED, Chart, at_point, legend, panels

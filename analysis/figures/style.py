@@ -9,9 +9,9 @@ from zlib import crc32
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from analysis.results import Results
-from analysis.tables import BEYOND_MARK, beyond_a_handset
-from analysis.wording import point_name, scale_for
+from analysis.findings.wording import point_name, scale_for
+from analysis.pages.tables import BEYOND_MARK, beyond_a_handset
+from analysis.store.tables import Results
 
 COLUMN_WIDTH = 3.5
 RC: Any = {

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analysis.results import Results
-from analysis.tables import baseline_of, beyond_a_handset
-from analysis.wording import point_name, scale_for, swept_value
+from analysis.findings.wording import point_name, scale_for, swept_value
+from analysis.pages.tables import baseline_of, beyond_a_handset
+from analysis.store.tables import Results
 
 from .style import (
     BEYOND,

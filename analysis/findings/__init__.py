@@ -1,6 +1,6 @@
 """What a study found, in sentences computed from its tables."""
 
-from analysis.results import Results
+from analysis.store.tables import Results
 
 from . import comparisons, curves, deadlines
 from .caveats import alarms, cautions

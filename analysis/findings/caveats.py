@@ -2,11 +2,11 @@
 
 import math
 
-from analysis.results import Results
-from analysis.tables import BEYOND_MARK, beyond_a_handset
-from analysis.wording import counted, percent
+from analysis.pages.tables import BEYOND_MARK, beyond_a_handset
+from analysis.store.tables import Results
 
 from .names import listing
+from .wording import counted, percent
 
 _GAVE_UP = {
     "iterative": "reached its cap on rounds (max_rounds)",

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.results import Results
-from analysis.tally import ratio
-from analysis.wording import counted, excess, factors, points
+from analysis.statistics.tally import ratio
+from analysis.store.tables import Results
 
 from .names import at, label_of
+from .wording import counted, excess, factors, points
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
 

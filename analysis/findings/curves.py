@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from analysis.results import Results
-from analysis.tables import baseline_of
-from analysis.wording import energy, percent
+from analysis.pages.tables import baseline_of
+from analysis.store.tables import Results
 
 from .names import at, listing
+from .wording import energy, percent
 
 TIE = 1.001
 NOTABLE = 1.01  # a turning point counts if it passes both ends by this factor

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from analysis.results import Results
-from analysis.wording import cause_in_words, counted, percent
+from analysis.store.tables import Results
 
 from .names import at, listing
+from .wording import cause_in_words, counted, percent
 
 
 def _by_policy(results: Results) -> dict[str, Any]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from analysis.results import Results
-from analysis.wording import point_name
+from analysis.store.tables import Results
+
+from .wording import point_name
 
 
 def at(results: Results, point: int) -> str:

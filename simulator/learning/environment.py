@@ -8,8 +8,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from analysis.account import RunAccount
-from analysis.verdict import Audit
+from analysis.checks.account import RunAccount
+from analysis.store.verdict import Audit
 from simulator.allocation.scheduling.pieces import UNPLACED
 from simulator.control.placers.controller import AskingScheduler, Question
 from simulator.engine.interface import LOCAL, Ending

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.collect import collect
-from analysis.results import Results, load, results_from
-from analysis.verdict import stored_audit
+from analysis.statistics.collect import collect
+from analysis.store.tables import Results, load, results_from
+from analysis.store.verdict import stored_audit
 from simulator.engine.ledger import Columns
 from simulator.errors import PolicyError, RunError
 from simulator.scenario.loader import Scenario

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.account import RunAccount, TaskEnergies, pair_up
+from analysis.checks.account import RunAccount, TaskEnergies, pair_up
 from simulator.arrays import Floats
 from simulator.control.factory import controller_for
 from simulator.engine.ledger import Chunk, Columns

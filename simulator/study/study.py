@@ -12,7 +12,7 @@ from typing import Any
 
 import analysis
 import simulator
-from analysis.files import FORMAT_VERSION
+from analysis.store.files import FORMAT_VERSION
 from simulator.arrays import DEVICE, Floats
 from simulator.scenario.labels import label_of
 from simulator.scenario.loader import Scenario

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from analysis.files import replacing
+from analysis.store.files import replacing
 from simulator.errors import RunError, ScenarioError
 from simulator.study.store.folder import part_path
 from simulator.study.store.parts import write_part

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from analysis.files import replacing
+from analysis.store.files import replacing
 from simulator.errors import PolicyError, RunError, describe
 from simulator.memory import OUT_OF_MEMORY
 from simulator.study.store.folder import part_path

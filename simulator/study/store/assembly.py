@@ -7,8 +7,8 @@ import zipfile
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.account import pair_up
-from analysis.files import csv_header, replacing
+from analysis.checks.account import pair_up
+from analysis.store.files import csv_header, replacing
 from simulator.study.study import Study, Unit
 
 from .earlier import RECORDS, Earlier, read_energies

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.account import TaskEnergies
-from analysis.files import STREAMED_TABLES, key_cells
+from analysis.checks.account import TaskEnergies
+from analysis.store.files import STREAMED_TABLES, key_cells
 from simulator.errors import ScenarioError, quote
 from simulator.study.study import Study, Unit
 

@@ -12,7 +12,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from analysis.files import replacing
+from analysis.store.files import replacing
 from simulator.errors import ScenarioError
 from simulator.study.study import Study
 

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.files import frame_rows, replacing
+from analysis.store.files import frame_rows, replacing
 from simulator.study.study import Study, Unit
 
 from .assembly import Assembly
@@ -78,7 +78,7 @@ class Folder:
 
     def assemble(self) -> None:
         """Join the parts into tables. They are deleted only once run.json says it is finished."""
-        from analysis.collect import collect
+        from analysis.statistics.collect import collect
 
         meta = self.study.meta()
         (self.path / "details").mkdir(exist_ok=True)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.files import csv_rows
+from analysis.store.files import csv_rows
 from simulator.engine.ledger import Columns
 from simulator.study.replication import Replication
 from simulator.study.study import Study, Unit

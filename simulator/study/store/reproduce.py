@@ -56,7 +56,7 @@ def _spread(units: list[Unit]) -> list[Unit]:
 def _stored_rows(
     study: Study, path: Path, stored: dict[str, Any]
 ) -> tuple[list[Unit], Callable[[Unit], Rows]]:
-    from analysis.results import ResultError, read_chunks
+    from analysis.store.tables import ResultError, read_chunks
 
     def of_part(unit: Unit) -> Rows:
         runs = read_record(part_path(path, unit))["runs"]

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from .battery import PARTS
+from analysis.checks.battery import PARTS
+
 from .files import FORMAT_VERSION
 
 NOT_CHECKED = (

@@ -4,9 +4,10 @@ import json
 import re
 from pathlib import Path
 
-from .files import csv_header, frame_rows, replacing
-from .findings import alarms
-from .results import ResultError, Results, tables_of
+from analysis.findings import alarms
+from analysis.store.files import csv_header, frame_rows, replacing
+from analysis.store.tables import ResultError, Results, tables_of
+
 from .tables import policy_table
 
 ROWS = 50_000  # written at a time

@@ -8,11 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .battery import BATTERY_PARTS
-from .migrations import source_of, upgrade_rows
-from .results import ResultError, Results, load_summary, read_chunks
+from analysis.checks.battery import BATTERY_PARTS
+from analysis.findings.wording import (
+    amount,
+    cause_in_words,
+    counted,
+    digits,
+    energy,
+    percent,
+    plain,
+    point_name,
+)
+from analysis.store.migrations import source_of, upgrade_rows
+from analysis.store.tables import ResultError, Results, load_summary, read_chunks
+
 from .tables import PART_NAMES
-from .wording import amount, cause_in_words, counted, digits, energy, percent, plain, point_name
 
 MOST_ROWS = 12
 _TABLES = ("tasks", "links", "transmissions", "computations", "rejections")

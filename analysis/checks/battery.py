@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .overlaps import Peak, SharedCharge
+from analysis.statistics.overlaps import Peak, SharedCharge
+
 from .stretches import Columns, Stretches, close
 
 BATTERY_PARTS = ("radiated_j", "amplifier_j", "circuit_j", "local_j")  # they add up to energy_j

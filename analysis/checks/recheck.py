@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import migrations, replay
+from analysis.statistics.collect import collect, statistics
+from analysis.statistics.tally import STATUSES
+from analysis.store import migrations
+from analysis.store.tables import Results, load_summary, read_chunks, results_from, tables_of
+from analysis.store.verdict import Audit, stored_audit
+
+from . import replay
 from .auditor import BOUND_ROUNDING
 from .battery import BATTERY_PARTS
-from .collect import collect, statistics
-from .results import Results, load_summary, read_chunks, results_from, tables_of
-from .tally import STATUSES
-from .verdict import Audit, stored_audit
 
 Source = Results | str | os.PathLike[str]
 _KEYS = ("point", "policy", "baseline", "replication", "task", "link")

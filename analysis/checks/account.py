@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from analysis.statistics.summary import by_precedence
+from analysis.statistics.tally import Tally
+
 from .auditor import Auditor
 from .stretches import Columns
-from .summary import by_precedence
-from .tally import Tally
 
 BLOCK_BYTES = 2**18
 

@@ -44,30 +44,30 @@ class Results:
     # These import what they need when called, since Matplotlib is slow to load.
 
     def __repr__(self) -> str:
-        from .exports import as_text
+        from analysis.pages.exports import as_text
 
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from .report import summary_html
+        from analysis.pages.report import summary_html
 
         return summary_html(self)
 
     def save(self, folder: str | os.PathLike[str], report: bool = True) -> Path:
         """Write a result folder, which must be new or empty."""
-        from .exports import save
+        from analysis.pages.exports import save
 
         return save(self, Path(folder), report)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by their names in figures/. Each call draws them anew."""
-        from .report import draw_all
+        from analysis.pages.report import draw_all
 
         return draw_all(self)
 
     def to_latex(self) -> str:
         """The table of policies, as a `tabular` that needs no package."""
-        from .exports import as_latex
+        from analysis.pages.exports import as_latex
 
         return as_latex(self)
 

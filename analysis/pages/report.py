@@ -15,15 +15,16 @@ import matplotlib.style
 import yaml
 from matplotlib.figure import Figure
 
+from analysis.checks.recheck import recheck
+from analysis.figures import MAKERS
+from analysis.figures.style import RC, Chart
+from analysis.findings import alarms, answers, cautions, details, findings
+from analysis.findings.comparisons import binary_pairs
+from analysis.store.files import replacing
+from analysis.store.tables import Results
+from analysis.store.verdict import CHECKS, Audit
+
 from . import tables
-from .figures import MAKERS
-from .figures.style import RC, Chart
-from .files import replacing
-from .findings import alarms, answers, cautions, details, findings
-from .findings.comparisons import binary_pairs
-from .recheck import recheck
-from .results import Results
-from .verdict import CHECKS, Audit
 
 
 def write_report(folder: str | os.PathLike[str]) -> Audit:

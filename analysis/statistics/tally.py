@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .battery import PARTS
+from analysis.checks.battery import PARTS
+from analysis.checks.stretches import Columns
+
 from .overlaps import grace, running_sums
-from .stretches import Columns
 
 SPLIT_BELOW = 0.999
 HANDSET_WATTS = 10 ** (23 / 10 - 3)

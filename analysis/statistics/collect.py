@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.store.verdict import Audit
+
 from .summary import by_precedence, compare, summarise
 from .tally import SLACK_BINS, STATUSES, time_edges
-from .verdict import Audit
 
 Record = Mapping[str, Any]  # one replication: its runs, its pairs, and the first positions
 

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from rich.cells import cell_len
 
-from . import wording
-from .battery import PARTS
-from .results import Results
-from .summary import by_precedence
-from .tally import HANDSET_WATTS, ratio
+from analysis.checks.battery import PARTS
+from analysis.findings import wording
+from analysis.statistics.summary import by_precedence
+from analysis.statistics.tally import HANDSET_WATTS, ratio
+from analysis.store.tables import Results
 
 MOST_POINTS = 200
 BEYOND_MARK = "!"

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.statistics.collect import Record
+from analysis.store.files import STREAMED_TABLES, TEXT_COLUMNS
+from analysis.store.verdict import Audit
+
 from .account import RunAccount, pair_up
-from .collect import Record
-from .files import STREAMED_TABLES, TEXT_COLUMNS
-from .verdict import Audit
 
 ROWS = 10_000
 _PER_TASK = ("tasks", "links", "transmissions", "computations", "rejections")

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .battery import PARTS
+from analysis.checks.battery import PARTS
+from analysis.checks.stretches import Columns
+
 from .intervals import (
     mean_interval,
     median_interval,
@@ -14,7 +16,6 @@ from .intervals import (
     ratio_interval,
     share_interval,
 )
-from .stretches import Columns
 from .tally import STATUSES, ratio
 
 APPENDED_TOTALS = ("over_handset_tasks", *PARTS, "served_bits", "local_bits", "hindsight_j")

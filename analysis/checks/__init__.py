@@ -1,0 +1,1 @@
+"""The audit, from the tables alone."""

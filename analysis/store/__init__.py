@@ -1,0 +1,1 @@
+"""The result tables, their files and their migrations."""
