@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .checks.recheck import audit
     from .pages.report import write_report
-    from .store.tables import ResultError, Results, load
+    from .results import Results, load
+    from .store.tables import ResultError
 
 __all__ = ["ResultError", "Results", "audit", "load", "write_report"]
-_HOMES = {"audit": "recheck", "write_report": "report"}
+_HOMES = {"audit": "checks.recheck", "write_report": "pages.report", "ResultError": "store.tables"}
 
 
 def __getattr__(name: str) -> Any:

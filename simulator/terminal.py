@@ -9,7 +9,7 @@ from rich.text import Text
 
 if TYPE_CHECKING:
     from analysis.pages.tables import TextTable
-    from analysis.store.tables import Results
+    from analysis.store.tables import Tables
 
 LOG_SECONDS = 5.0  # between progress lines, where there is no terminal to draw a bar on
 MOST_POINTS = 12
@@ -66,7 +66,7 @@ class Terminal:
             self._bar.stop()
             self._bar = None
 
-    def summary(self, results: "Results") -> None:
+    def summary(self, results: "Tables") -> None:
         from analysis import findings
         from analysis.findings import wording
         from analysis.pages import tables

@@ -11,9 +11,8 @@ import pytest
 
 import analysis
 from simulator.cli import main
-
-from .support.closeness import approx
-from .support.runs import ROOT, command, run, table_bytes, write
+from tests.support.closeness import approx
+from tests.support.runs import ROOT, command, run, table_bytes, write
 
 SMALL = "replications: 3\nduration: 1\npolicies: [optimal, binary]\n"
 

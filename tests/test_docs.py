@@ -10,8 +10,7 @@ import pytest
 
 from simulator import load_scenario
 from simulator.cli import main
-
-from .support.runs import ROOT, write
+from tests.support.runs import ROOT, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(<!-- not run.*?-->\n)?```(\w+)\n(.*?)^```", re.M | re.S)

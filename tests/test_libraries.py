@@ -1,15 +1,16 @@
 """What we rely on beyond the public interfaces of SimPy and Numba."""
 
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import numba
 
 from simulator import compiled
 from simulator.engine.clock import ALLOCATION, Clock
-
-from .support.closeness import approx
-from .support.runs import ROOT
+from tests.support.closeness import approx
+from tests.support.runs import ROOT
 
 
 def test_simpy_still_takes_events_at_absolute_times_and_priorities():
@@ -49,3 +50,14 @@ def test_private_parts_are_used_in_one_place_each():
 
 def test_approx_sees_an_error_in_a_tiny_energy():
     assert approx(5e-11) != 5.1e-11 and approx(5e-11) == 5e-11 * (1 + 1e-7)
+
+
+def test_imports_form_no_circle():
+    graph = grimp.build_graph(
+        "simulator", "analysis", cache_dir=None, exclude_type_checking_imports=True
+    )
+    imports = {
+        module: graph.find_modules_directly_imported_by(module) - {module}
+        for module in graph.modules
+    }
+    assert len(list(TopologicalSorter(imports).static_order())) > 100  # a circle raises

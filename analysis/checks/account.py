@@ -9,9 +9,9 @@ import numpy as np
 
 from analysis.statistics.summary import by_precedence
 from analysis.statistics.tally import Tally
+from analysis.store.files import Columns
 
 from .auditor import Auditor
-from .stretches import Columns
 
 BLOCK_BYTES = 2**18
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from analysis.statistics.overlaps import Peak, grace
+from analysis.store.files import Columns
 from analysis.store.verdict import Audit
 
 from .battery import EnergyAudit
 from .geometry import gain_at
-from .stretches import ROUNDING, Columns, Stretches, close
+from .stretches import ROUNDING, Stretches, close
 
 BOUND_ROUNDING = 1e-6  # a task that is on time may have had 1 ns more than the bound gave it
 LOCAL = -1  # the `ap` of a fragment that stays on its device

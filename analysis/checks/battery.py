@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from analysis.statistics.overlaps import Peak, SharedCharge
+from analysis.store.files import PARTS, Columns
 
-from .stretches import Columns, Stretches, close
+from .stretches import Stretches, close
 
-BATTERY_PARTS = ("radiated_j", "amplifier_j", "circuit_j", "local_j")  # they add up to energy_j
-PARTS = (*BATTERY_PARTS, "server_j")
 Checks = Iterator[tuple[str, Any, Any]]  # a check's name, whether it holds, and for which tasks
 
 

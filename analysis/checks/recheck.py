@@ -11,14 +11,14 @@ import pandas as pd
 from analysis.statistics.collect import collect, statistics
 from analysis.statistics.tally import STATUSES
 from analysis.store import migrations
-from analysis.store.tables import Results, load_summary, read_chunks, results_from, tables_of
+from analysis.store.files import BATTERY_PARTS
+from analysis.store.tables import Tables, load_summary, read_chunks, tables_from, tables_of
 from analysis.store.verdict import Audit, stored_audit
 
 from . import replay
 from .auditor import BOUND_ROUNDING
-from .battery import BATTERY_PARTS
 
-Source = Results | str | os.PathLike[str]
+Source = Tables | str | os.PathLike[str]
 _KEYS = ("point", "policy", "baseline", "replication", "task", "link")
 _SNAPSHOTS = ("details/first_tasks", "details/first_links")
 _NO_ROWS = (
@@ -32,9 +32,9 @@ def audit(source: Source) -> Audit:
     return recheck(source)[0]
 
 
-def recheck(source: Source) -> tuple[Audit, Results]:
+def recheck(source: Source) -> tuple[Audit, Tables]:
     """The audit, and the results to report: those of an older format gain today's statistics."""
-    results = source if isinstance(source, Results) else load_summary(source)
+    results = source if isinstance(source, Tables) else load_summary(source)
     meta, stated = results.meta, tables_of(results)
     if not _has_every_run(results):
         return Audit({"statistics": (1, "the replications in runs.csv")}), results
@@ -43,7 +43,7 @@ def recheck(source: Source) -> tuple[Audit, Results]:
         saved_as = migrations.source_of(meta, name)
         saved = (
             [getattr(source, saved_as)]
-            if isinstance(source, Results)
+            if isinstance(source, Tables)
             else read_chunks(Path(source), saved_as, meta, replay.ROWS)
         )
         return (migrations.upgrade_rows(meta, name, chunk) for chunk in saved)
@@ -62,10 +62,10 @@ def recheck(source: Source) -> tuple[Audit, Results]:
     if not migrations.is_old(meta):
         return outcome, results
     outcome.rests_on = f"{outcome.rests_on} {migrations.NOT_CHECKED}".strip()
-    return outcome, results_from(meta, stated | derived)
+    return outcome, tables_from(meta, stated | derived)
 
 
-def _has_every_run(results: Results) -> bool:
+def _has_every_run(results: Tables) -> bool:
     expected = [
         (point, policy["label"], replication)
         for point, limits in enumerate(results.meta["points"])

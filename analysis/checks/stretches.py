@@ -1,11 +1,11 @@
 """Rows of transmissions or computations, matched with their links."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-Columns = Mapping[str, Any]
+from analysis.store.files import Columns
+
 ROUNDING = 1e-8
 
 

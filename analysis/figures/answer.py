@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.findings.comparisons import binary_pairs, leading_ratios
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
 from .style import Chart, legend, logarithmic, panels, styles
 from .sweep import against_key, axis_key
@@ -15,7 +15,7 @@ NAME, TITLE, LABEL = "binary_or_parallel", "Binary or parallel?", "Energy, binar
 PARALLEL: Any = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
 
 
-def binary_or_parallel(results: Results) -> Chart | None:
+def binary_or_parallel(results: Tables) -> Chart | None:
     pairs = list(binary_pairs(results).values())
     if not pairs:
         return None
@@ -31,7 +31,7 @@ def binary_or_parallel(results: Results) -> Chart | None:
     return chart
 
 
-def _by_drop(results: Results, pairs: list[tuple[str, str]], caption: str) -> Chart | None:
+def _by_drop(results: Tables, pairs: list[tuple[str, str]], caption: str) -> Chart | None:
     table, looks, entries = results.details.get("pairs"), styles(results), {}
     if table is None or results.summary["replications"].max() < 2:
         return None

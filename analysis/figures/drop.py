@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from analysis.findings.names import baseline_of
 from analysis.findings.wording import point_name, scale_for
-from analysis.pages.tables import baseline_of
 from analysis.statistics.tally import SPLIT_BELOW
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
 from .style import RED, Chart, at_point, legend, literal, logarithmic, panels, styles
 
@@ -18,7 +18,7 @@ PAPER_TOLERANCE = 1e-5  # 0.01 mJ
 TIMELINE_TASKS = 16
 
 
-def first_work(results: Results) -> tuple[str, pd.DataFrame, pd.DataFrame] | None:
+def first_work(results: Tables) -> tuple[str, pd.DataFrame, pd.DataFrame] | None:
     """The baseline policy's first tasks, and their links joined with them."""
     policy, details = baseline_of(results), results.details
     if "first_links" not in details:
@@ -29,7 +29,7 @@ def first_work(results: Results) -> tuple[str, pd.DataFrame, pd.DataFrame] | Non
     return policy, tasks, links.merge(tasks, on="task", suffixes=("", "_of_task"))
 
 
-def timeline(results: Results) -> Chart | None:
+def timeline(results: Tables) -> Chart | None:
     work = first_work(results)
     if work is None or work[2].empty:
         return None
@@ -88,7 +88,7 @@ def timeline(results: Results) -> Chart | None:
     return Chart("timeline", "Uploads and computations", caption + at_point(results), figure)
 
 
-def convergence(results: Results) -> Chart | None:
+def convergence(results: Tables) -> Chart | None:
     if "rounds" not in results.details or results.details["rounds"]["round"].max() < 3:
         return None
     rounds, looks = results.details["rounds"], styles(results)

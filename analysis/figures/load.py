@@ -7,10 +7,9 @@ import pandas as pd
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from analysis.checks.battery import BATTERY_PARTS
-from analysis.findings.wording import energy
-from analysis.pages.tables import PART_NAMES
-from analysis.store.tables import Results
+from analysis.findings.wording import PART_NAMES, energy
+from analysis.store.files import BATTERY_PARTS
+from analysis.store.tables import Tables
 
 from .style import (
     Chart,
@@ -26,7 +25,7 @@ from .style import (
 )
 
 
-def _first_point(results: Results, name: str) -> dict[str, pd.DataFrame]:
+def _first_point(results: Tables, name: str) -> dict[str, pd.DataFrame]:
     table = results.runs if name == "runs" else results.details.get(name)
     if table is None:
         return {}
@@ -36,7 +35,7 @@ def _first_point(results: Results, name: str) -> dict[str, pd.DataFrame]:
     }
 
 
-def energy_by_drop(results: Results) -> Chart | None:
+def energy_by_drop(results: Tables) -> Chart | None:
     runs, looks = _first_point(results, "runs"), styles(results)
     if len(results.meta["points"]) > 1 or results.summary["complete_drops"].max() < 10:
         return None
@@ -58,7 +57,7 @@ def energy_by_drop(results: Results) -> Chart | None:
     return Chart("energy_by_drop", "The spread of energy", caption, figure)
 
 
-def energy_parts(results: Results) -> Chart | None:
+def energy_parts(results: Tables) -> Chart | None:
     if not results.summary.filter(BATTERY_PARTS[1:]).to_numpy().any():
         return None
     point = len(results.meta["points"]) // 2
@@ -88,7 +87,7 @@ def energy_parts(results: Results) -> Chart | None:
     )
 
 
-def slack(results: Results) -> Chart | None:
+def slack(results: Tables) -> Chart | None:
     bins, looks = _first_point(results, "slack"), styles(results)
     tasks = results.summary["tasks"].iloc[0]
     total = [rows["tasks"] @ rows["slack_from"] for rows in bins.values()]
@@ -117,7 +116,7 @@ def slack(results: Results) -> Chart | None:
     return Chart("slack", "Slack", caption + at_point(results), figure)
 
 
-def over_time(results: Results) -> Chart | None:
+def over_time(results: Tables) -> Chart | None:
     series, looks = _first_point(results, "over_time"), styles(results)
     first = next(iter(series.values()))
     steady = all((rows["on_time"] == first["tasks"].iloc[0]).all() for rows in series.values())
@@ -169,7 +168,7 @@ def _draw_outages(axes: Any, outages: list[Any], run_end: float) -> None:
     axes.grid(False, axis="y")
 
 
-def resource_use(results: Results) -> Chart | None:
+def resource_use(results: Tables) -> Chart | None:
     servers, series, looks = (
         _first_point(results, "servers"),
         _first_point(results, "over_time"),

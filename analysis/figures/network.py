@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 
 from analysis.statistics.tally import SPLIT_BELOW
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
 from .drop import first_work
 from .style import BLUE, RED, Chart, at_point, legend, panels
@@ -59,7 +59,7 @@ class _Map:
         self.mark("Not on time", failed, 1.6, marker="x", color=RED, markeredgewidth=0.7)
 
 
-def network_map(results: Results) -> Chart | None:
+def network_map(results: Tables) -> Chart | None:
     places = results.details["first_positions"]
     if places["x_m"].isna().any():  # a table of gains needs no positions
         return None

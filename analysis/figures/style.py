@@ -9,9 +9,9 @@ from zlib import crc32
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from analysis.findings.wording import point_name, scale_for
-from analysis.pages.tables import BEYOND_MARK, beyond_a_handset
-from analysis.store.tables import Results
+from analysis.findings.names import beyond_a_handset
+from analysis.findings.wording import BEYOND_MARK, point_name, scale_for
+from analysis.store.tables import Tables
 
 COLUMN_WIDTH = 3.5
 RC: Any = {
@@ -92,7 +92,7 @@ class Chart:
                 axes.set_ylim(0.95 * low, 1.05 * high)
 
 
-def styles(results: Results) -> dict[str, dict[str, Any]]:
+def styles(results: Tables) -> dict[str, dict[str, Any]]:
     """By policy label. It decides the look, unless two labels of one study would look alike."""
     looks: dict[str, tuple[Any, ...]] = {}
     taken: set[int] = set()
@@ -122,7 +122,7 @@ def up_to_all(axes: Any, axis: str, whole: float) -> None:
         line.set(clip_on=False, in_layout=False, zorder=3)
 
 
-def marked(results: Results, entries: dict[str, Any], point: int | None = None) -> dict[str, Any]:
+def marked(results: Tables, entries: dict[str, Any], point: int | None = None) -> dict[str, Any]:
     """Legend entries, with a mark on each policy that needed more power than a handset has."""
     beyond = results.summary[beyond_a_handset(results)]
     loud = set(beyond["policy"] if point is None else beyond["policy"][beyond["point"] == point])
@@ -187,6 +187,6 @@ def label_energy(axes: Any, label: str) -> None:
     axes.set_ylabel(f"{label} ({unit})")
 
 
-def at_point(results: Results, point: int = 0) -> str:
+def at_point(results: Tables, point: int = 0) -> str:
     name = point_name(results.meta, results.meta["points"][point]["swept"])
     return f" At {name}." if name else ""

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from analysis.findings.names import baseline_of, beyond_a_handset
 from analysis.findings.wording import point_name, scale_for, swept_value
-from analysis.pages.tables import baseline_of, beyond_a_handset
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
 from .style import (
     BEYOND,
@@ -35,7 +35,7 @@ def _as_percent(share: float, _: int) -> str:
     return f"{100 * share:.6g}"
 
 
-def axis_key(results: Results) -> str | None:
+def axis_key(results: Tables) -> str | None:
     """The swept key along x: numbers before text, then the one with the most values."""
     summary = results.summary
     keys = [key for key in results.meta["points"][0]["swept"] if summary[key].nunique() > 1]
@@ -47,7 +47,7 @@ def axis_key(results: Results) -> str | None:
 
 
 def _panels_by_other_keys(
-    results: Results, table: pd.DataFrame, key: str
+    results: Tables, table: pd.DataFrame, key: str
 ) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]], str]:
     others = [name for name in results.meta["points"][0]["swept"] if name != key]
     groups = list(table.groupby(others, sort=False)) if others else [((), table)]
@@ -65,7 +65,7 @@ def _panels_by_other_keys(
 
 
 def against_key(
-    results: Results,
+    results: Tables,
     table: pd.DataFrame,
     column: str,
     name: str,
@@ -109,7 +109,7 @@ def _about_bars(figure: Figure) -> str:
     return " Bars are 95% intervals." * drawn
 
 
-def _draw_lines(axes: Any, results: Results, rows: pd.DataFrame, column: str) -> dict[str, Any]:
+def _draw_lines(axes: Any, results: Tables, rows: pd.DataFrame, column: str) -> dict[str, Any]:
     """A line with its intervals for each policy that has values. Returns the legend's entries."""
     stem, unit = (column[:-2], "_j") if column.endswith("_j") else (column, "")
     beyond = results.summary[beyond_a_handset(results)]
@@ -174,7 +174,7 @@ def _x_axis(axes: Any, values: Any, words: str, unit: str) -> Any:
     return values / scale
 
 
-def full_service_energy(results: Results) -> Chart | None:
+def full_service_energy(results: Tables) -> Chart | None:
     if results.summary["full_service_median_j"].notna().mean() < 0.5:
         return None
     caption = (
@@ -192,7 +192,7 @@ def full_service_energy(results: Results) -> Chart | None:
     )
 
 
-def mean_energy(results: Results) -> Chart | None:
+def mean_energy(results: Tables) -> Chart | None:
     caption = (
         "All energy spent, over the tasks on time. At a hollow marker some tasks were not served, "
         "so the work is not the same."
@@ -210,7 +210,7 @@ def mean_energy(results: Results) -> Chart | None:
     )
 
 
-def over_hindsight(results: Results) -> Chart | None:
+def over_hindsight(results: Tables) -> Chart | None:
     if "hindsight_j" not in results.summary:
         return None
     caption = "The median over drops. The bound is for the tasks that each policy had on time."
@@ -226,7 +226,7 @@ def over_hindsight(results: Results) -> Chart | None:
     )
 
 
-def energy_ratio(results: Results) -> Chart | None:
+def energy_ratio(results: Tables) -> Chart | None:
     baseline, table = baseline_of(results), results.comparisons
     if table.empty:
         return None
@@ -248,7 +248,7 @@ def energy_ratio(results: Results) -> Chart | None:
     )
 
 
-def compliance(results: Results) -> Chart | None:
+def compliance(results: Tables) -> Chart | None:
     if not (results.summary["compliance"] < 1).any():
         return None
     caption = "Tasks on time, of all that were generated."
@@ -263,11 +263,11 @@ def compliance(results: Results) -> Chart | None:
     )
 
 
-def _splitting(results: Results) -> pd.DataFrame:
+def _splitting(results: Tables) -> pd.DataFrame:
     return results.summary[results.summary.groupby("policy")["split_tasks"].transform("any")]
 
 
-def split_share(results: Results) -> Chart | None:
+def split_share(results: Tables) -> Chart | None:
     caption = "Tasks on time whose largest share is below 99.9%."
     return against_key(
         results,
@@ -280,7 +280,7 @@ def split_share(results: Results) -> Chart | None:
     )
 
 
-def largest_share(results: Results) -> Chart | None:
+def largest_share(results: Tables) -> Chart | None:
     caption = "Among split tasks, the mean of the largest share sent to one AP."
     return against_key(
         results,
@@ -293,7 +293,7 @@ def largest_share(results: Results) -> Chart | None:
     )
 
 
-def trade_off(results: Results) -> Chart | None:
+def trade_off(results: Tables) -> Chart | None:
     key = next((key for key in results.meta["points"][0]["swept"] if key.endswith("margin")), None)
     if key is None or not results.summary["on_time"].any():
         return None

@@ -1,6 +1,6 @@
 """What a study found, in sentences computed from its tables."""
 
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
 from . import comparisons, curves, deadlines
 from .caveats import alarms, cautions
@@ -8,7 +8,7 @@ from .caveats import alarms, cautions
 __all__ = ["alarms", "answers", "cautions", "details", "findings"]
 
 
-def answers(results: Results) -> list[str]:
+def answers(results: Tables) -> list[str]:
     """Were the deadlines met? Binary or parallel?"""
     if not results.summary["tasks"].any():
         return ["No task arrived. Raise the rate or the duration."]
@@ -18,7 +18,7 @@ def answers(results: Results) -> list[str]:
     ]
 
 
-def details(results: Results) -> list[str]:
+def details(results: Tables) -> list[str]:
     if not results.summary["tasks"].any():
         return []
     return [
@@ -33,5 +33,5 @@ def details(results: Results) -> list[str]:
     ]
 
 
-def findings(results: Results) -> list[str]:
+def findings(results: Tables) -> list[str]:
     return [*answers(results), *details(results)]

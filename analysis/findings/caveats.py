@@ -2,11 +2,10 @@
 
 import math
 
-from analysis.pages.tables import BEYOND_MARK, beyond_a_handset
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
-from .names import listing
-from .wording import counted, percent
+from .names import beyond_a_handset, listing
+from .wording import BEYOND_MARK, counted, percent
 
 _GAVE_UP = {
     "iterative": "reached its cap on rounds (max_rounds)",
@@ -15,7 +14,7 @@ _GAVE_UP = {
 }
 
 
-def alarms(results: Results) -> list[str]:
+def alarms(results: Tables) -> list[str]:
     """Results that no real radio could give. These come before everything else."""
     summary = results.summary
     parts = []
@@ -37,7 +36,7 @@ def alarms(results: Results) -> list[str]:
     ]
 
 
-def cautions(results: Results) -> list[str]:
+def cautions(results: Tables) -> list[str]:
     summary, notes = results.summary, []
     papers = [each["label"] for each in results.meta["policies"] if each["family"] == "allocation"]
     if papers and summary.filter(["amplifier_j", "circuit_j"]).to_numpy().any():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.statistics.tally import ratio
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
 from .names import at, label_of
 from .wording import counted, excess, factors, points
@@ -16,7 +16,7 @@ from .wording import counted, excess, factors, points
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
 
 
-def binary_pairs(results: Results) -> dict[str, tuple[str, str]]:
+def binary_pairs(results: Tables) -> dict[str, tuple[str, str]]:
     """The study's whole-task policies, each with the splitting one that it is compared with."""
     families = {
         "in the paper's allocation": (("binary-optimal", "binary"), ("optimal", "iterative")),
@@ -26,7 +26,7 @@ def binary_pairs(results: Results) -> dict[str, tuple[str, str]]:
     return {name: (one, other) for name, (one, other) in found.items() if one and other}
 
 
-def binary_or_parallel(results: Results) -> Iterator[list[str]]:
+def binary_or_parallel(results: Tables) -> Iterator[list[str]]:
     """For each pair, a sentence that answers, and then any that add detail."""
     for family, pair in binary_pairs(results).items():
         answer, *details = versus(results, *pair)
@@ -34,7 +34,7 @@ def binary_or_parallel(results: Results) -> Iterator[list[str]]:
         yield [f"Binary or parallel, {family}? {answer}", *details]
 
 
-def against_hindsight(results: Results) -> Iterator[str]:
+def against_hindsight(results: Tables) -> Iterator[str]:
     if "hindsight_j" not in results.summary:
         return
     parts = []
@@ -50,7 +50,7 @@ def against_hindsight(results: Results) -> Iterator[str]:
         )
 
 
-def own_policies(results: Results) -> Iterator[str]:
+def own_policies(results: Tables) -> Iterator[str]:
     optimal = label_of(results, "optimal", "scheduled", "scheduled-binary")
     for label in (policy["label"] for policy in results.meta["policies"] if not policy["built_in"]):
         rows = results.summary[results.summary["policy"] == label]
@@ -64,7 +64,7 @@ def own_policies(results: Results) -> Iterator[str]:
             )
 
 
-def versus(results: Results, label: str, baseline: str) -> list[str]:
+def versus(results: Tables, label: str, baseline: str) -> list[str]:
     pairs = leading_ratios(results, label, baseline)
     fair = pairs[pairs["ratio"].notna()]
     if fair.empty:
@@ -78,7 +78,7 @@ def versus(results: Results, label: str, baseline: str) -> list[str]:
     return [*said, *_why_it_loses(results, baseline, lost)]
 
 
-def _why_it_loses(results: Results, baseline: str, points: Any) -> Iterator[str]:
+def _why_it_loses(results: Tables, baseline: str, points: Any) -> Iterator[str]:
     """Only the reasons that the tables show at these points."""
     summary, series = (
         table[(table["policy"] == baseline) & table["point"].isin(points)]
@@ -94,7 +94,7 @@ def _why_it_loses(results: Results, baseline: str, points: Any) -> Iterator[str]
         yield f"{baseline} stops short of the optimum: its plans cost {excess(distance)}."
 
 
-def leading_ratios(results: Results, label: str, baseline: str) -> Any:
+def leading_ratios(results: Tables, label: str, baseline: str) -> Any:
     """Their comparisons, with the `ratio` to lead with, and its `low` and `high`.
 
     It is the mean over drops where nothing failed, and is paired by task where something did.
@@ -158,7 +158,7 @@ def _one_point(pair: Any) -> str:
     return f"{_measure(pair)}{_verdict(pair)}."
 
 
-def _over_sweep(results: Results, fair: Any) -> list[str]:
+def _over_sweep(results: Tables, fair: Any) -> list[str]:
     """Counts the points on each side, then gives the gaps furthest from and nearest to none."""
     ranked = fair.iloc[np.argsort(np.abs(np.log(fair["ratio"].to_numpy())), kind="stable")]
     narrowest, widest = ranked.iloc[0], ranked.iloc[-1]

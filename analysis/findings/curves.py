@@ -3,22 +3,21 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from analysis.pages.tables import baseline_of
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
-from .names import at, listing
+from .names import at, baseline_of, listing
 from .wording import energy, percent
 
 TIE = 1.001
 NOTABLE = 1.01  # a turning point counts if it passes both ends by this factor
 
 
-def _one_number_swept(results: Results) -> str | None:
+def _one_number_swept(results: Tables) -> str | None:
     keys = list(results.meta["points"][0]["swept"])
     return keys[0] if len(keys) == 1 and results.summary[keys[0]].dtype.kind in "if" else None
 
 
-def along_the_sweep(results: Results) -> Iterator[str]:
+def along_the_sweep(results: Tables) -> Iterator[str]:
     """For every policy when a margin is swept, and otherwise for the baseline."""
     key, summary = _one_number_swept(results), results.summary
     if key is None:
@@ -52,7 +51,7 @@ def _change(first: str, last: str, what: str) -> str:
     return f"{first} {what} at both ends" if first == last else f"{first} and then {last} {what}"
 
 
-def cheapest_place(results: Results) -> Iterator[str]:
+def cheapest_place(results: Tables) -> Iterator[str]:
     """Where devices can compute: which policy drains the battery least, and what it keeps there."""
     summary = results.summary
     if (

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 
 from .names import at, listing
 from .wording import cause_in_words, counted, percent
 
 
-def _by_policy(results: Results) -> dict[str, Any]:
+def _by_policy(results: Tables) -> dict[str, Any]:
     return {str(label): rows for label, rows in results.summary.groupby("policy", sort=False)}
 
 
-def answer(results: Results) -> str:
+def answer(results: Tables) -> str:
     groups = _by_policy(results)
     tasks = int(next(iter(groups.values()))["tasks"].sum())
     shares = {label: rows["on_time"].sum() / tasks for label, rows in groups.items()}
@@ -31,7 +31,7 @@ def answer(results: Results) -> str:
     )
 
 
-def causes(results: Results) -> Iterator[str]:
+def causes(results: Tables) -> Iterator[str]:
     for label, rows in _by_policy(results).items():
         if (rows["on_time"] < rows["tasks"]).any() and "causes" in results.details:
             table = results.details["causes"]
@@ -51,7 +51,7 @@ def causes(results: Results) -> Iterator[str]:
             yield text
 
 
-def unguarded_channel(results: Results) -> Iterator[str]:
+def unguarded_channel(results: Tables) -> Iterator[str]:
     radio, causes = results.meta["scenario"]["radio"], results.details.get("causes")
     studied = any(key.lower().startswith("radio") for key in results.meta["swept_keys"])
     guarded = (radio["fade_margin"], radio["power_control"]) != ("0 dB", "planned")
@@ -67,7 +67,7 @@ def unguarded_channel(results: Results) -> Iterator[str]:
         )
 
 
-def waiting(results: Results) -> Iterator[str]:
+def waiting(results: Tables) -> Iterator[str]:
     """Says so where the wait for the first epoch explains most failures, or most energy."""
     if "long_waits" not in results.details:
         return

@@ -1,17 +1,21 @@
-"""Policies and sweep points, as sentences name them."""
+"""Policies and sweep points, as sentences, tables and figures name them."""
 
 from collections.abc import Sequence
 
-from analysis.store.tables import Results
+import pandas as pd
+
+from analysis.statistics.summary import by_precedence
+from analysis.statistics.tally import HANDSET_WATTS
+from analysis.store.tables import Tables
 
 from .wording import point_name
 
 
-def at(results: Results, point: int) -> str:
+def at(results: Tables, point: int) -> str:
     return point_name(results.meta, results.meta["points"][point]["swept"])
 
 
-def label_of(results: Results, *names: str) -> str | None:
+def label_of(results: Tables, *names: str) -> str | None:
     """The label of the first of these built-in policies that the study has."""
     built_in = [each for each in results.meta["policies"] if each["built_in"]]
     return next(
@@ -21,3 +25,16 @@ def label_of(results: Results, *names: str) -> str | None:
 
 def listing(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def baseline_of(results: Tables) -> str:
+    return by_precedence(results.meta["policies"])[0]
+
+
+def beyond_a_handset(results: Tables) -> "pd.Series[bool]":
+    """The rows of the summary in which, for want of a cap, some user passed 23 dBm."""
+    uncapped = [limits["max_power_w"] is None for limits in results.meta["points"]]
+    summary = results.summary
+    return summary["point"].map(uncapped.__getitem__) & (
+        summary["peak_user_power_w"] > HANDSET_WATTS
+    )

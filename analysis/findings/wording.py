@@ -22,6 +22,8 @@ CAUSES = {
 _CAUSES_UNDER_A_PLACER = {"unreachable": "the AP that the policy chose was out of reach"}
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 MISSING = "–"
+BEYOND_MARK = "!"
+PART_NAMES = ("Radiated", "Amplifier", "Circuit", "Local CPU", "Server")
 
 
 def cause_in_words(meta: Mapping[str, Any], label: str, cause: str) -> str:

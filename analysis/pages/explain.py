@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.checks.battery import BATTERY_PARTS
 from analysis.findings.wording import (
+    PART_NAMES,
     amount,
     cause_in_words,
     counted,
@@ -19,10 +19,9 @@ from analysis.findings.wording import (
     plain,
     point_name,
 )
+from analysis.store.files import BATTERY_PARTS
 from analysis.store.migrations import source_of, upgrade_rows
-from analysis.store.tables import ResultError, Results, load_summary, read_chunks
-
-from .tables import PART_NAMES
+from analysis.store.tables import ResultError, Tables, load_summary, read_chunks
 
 MOST_ROWS = 12
 _TABLES = ("tasks", "links", "transmissions", "computations", "rejections")
@@ -71,7 +70,7 @@ def explain(
     return lines
 
 
-def _choose_run(results: Results, policy: str | None, unit: tuple[int, int] | None) -> Any:
+def _choose_run(results: Tables, policy: str | None, unit: tuple[int, int] | None) -> Any:
     runs = results.runs
     if policy is not None and not len(runs := runs[runs["policy"] == policy]):
         labels = ", ".join(results.runs["policy"].unique())
@@ -86,7 +85,7 @@ def _choose_run(results: Results, policy: str | None, unit: tuple[int, int] | No
     return failing.iloc[0] if len(failing) else runs.iloc[runs["energy_j"].argmax()]
 
 
-def _rows_of(folder: Path, results: Results, name: str, run: Any) -> pd.DataFrame:
+def _rows_of(folder: Path, results: Tables, name: str, run: Any) -> pd.DataFrame:
     keys = ["point", "policy", "replication"]
     chunks = read_chunks(folder, source_of(results.meta, name), results.meta)
     rows = pd.concat(chunk[(chunk[keys] == run[keys].tolist()).all(axis=1)] for chunk in chunks)

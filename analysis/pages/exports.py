@@ -6,7 +6,7 @@ from pathlib import Path
 
 from analysis.findings import alarms
 from analysis.store.files import csv_header, frame_rows, replacing
-from analysis.store.tables import ResultError, Results, tables_of
+from analysis.store.tables import ResultError, Tables, tables_of
 
 from .tables import policy_table
 
@@ -24,7 +24,7 @@ _LATEX = {
 }
 
 
-def save(results: Results, folder: Path, report: bool) -> Path:
+def save(results: Tables, folder: Path, report: bool) -> Path:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise ResultError(f"{folder}: already holds other files. Choose a new folder")
     (folder / "details").mkdir(parents=True)
@@ -51,12 +51,12 @@ def save(results: Results, folder: Path, report: bool) -> Path:
     return folder
 
 
-def as_text(results: Results) -> str:
+def as_text(results: Tables) -> str:
     table = policy_table(results)
     return "\n".join([*alarms(results), *(line for line, _ in table.lines()), *table.notes])
 
 
-def as_latex(results: Results) -> str:
+def as_latex(results: Tables) -> str:
     def row(cells: list[str]) -> str:
         return " & ".join(map(_escaped, cells)) + r" \\"
 

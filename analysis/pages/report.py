@@ -20,8 +20,9 @@ from analysis.figures import MAKERS
 from analysis.figures.style import RC, Chart
 from analysis.findings import alarms, answers, cautions, details, findings
 from analysis.findings.comparisons import binary_pairs
+from analysis.findings.names import baseline_of
 from analysis.store.files import replacing
-from analysis.store.tables import Results
+from analysis.store.tables import Tables
 from analysis.store.verdict import CHECKS, Audit
 
 from . import tables
@@ -34,9 +35,7 @@ def write_report(folder: str | os.PathLike[str]) -> Audit:
     return outcome
 
 
-def render(
-    results: Results, outcome: Audit, folder: Path, mapper: Callable[..., Any] = map
-) -> None:
+def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., Any] = map) -> None:
     """`mapper` may draw the figures in other processes."""
     (folder / "figures").mkdir(exist_ok=True)
     figures = list(filter(None, mapper(partial(_draw, results, folder / "figures"), MAKERS)))
@@ -51,7 +50,7 @@ def render(
         cautions=[*cautions(results), *results.meta["warnings"]],
         policies=tables.policy_table(results),
         comparisons=tables.comparison_table(results),
-        baseline=tables.baseline_of(results),
+        baseline=baseline_of(results),
         parts=tables.energy_table(results),
         causes=tables.cause_table(results),
         classes=tables.class_table(results),
@@ -64,7 +63,7 @@ def render(
         file.write(page.encode(errors="replace"))
 
 
-def _leading(results: Results, figures: list[Any]) -> list[Any]:
+def _leading(results: Tables, figures: list[Any]) -> list[Any]:
     """The figures behind the two answers: one for deadlines if any was missed, one for energy."""
     by_name = {figure["name"]: figure for figure in figures}
     late = (results.summary["compliance"] < 1).any()
@@ -83,7 +82,7 @@ def _template(name: str) -> jinja2.Template:
     ).get_template(name)
 
 
-def summary_html(results: Results) -> str:
+def summary_html(results: Tables) -> str:
     """For a notebook."""
     return _template("summary.html").render(
         alarms=alarms(results),
@@ -99,13 +98,13 @@ def _house_style() -> Iterator[None]:
         yield
 
 
-def draw_all(results: Results) -> dict[str, Figure]:
+def draw_all(results: Tables) -> dict[str, Figure]:
     with _house_style():
         return {chart.name: chart.figure for maker in MAKERS if (chart := maker(results))}
 
 
 def _draw(
-    results: Results, folder: Path, maker: Callable[[Results], Chart | None]
+    results: Tables, folder: Path, maker: Callable[[Tables], Chart | None]
 ) -> dict[str, Any] | None:
     with _house_style():
         chart = maker(results)

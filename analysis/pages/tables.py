@@ -7,15 +7,14 @@ from typing import Any
 import pandas as pd
 from rich.cells import cell_len
 
-from analysis.checks.battery import PARTS
 from analysis.findings import wording
-from analysis.statistics.summary import by_precedence
-from analysis.statistics.tally import HANDSET_WATTS, ratio
-from analysis.store.tables import Results
+from analysis.findings.names import baseline_of, beyond_a_handset
+from analysis.findings.wording import BEYOND_MARK, PART_NAMES
+from analysis.statistics.tally import ratio
+from analysis.store.files import PARTS
+from analysis.store.tables import Tables
 
 MOST_POINTS = 200
-BEYOND_MARK = "!"
-PART_NAMES = ("Radiated", "Amplifier", "Circuit", "Local CPU", "Server")
 
 
 @dataclass(frozen=True)
@@ -46,27 +45,14 @@ class TextTable:
             yield from ((line(row), "row") for row in rows)
 
 
-def baseline_of(results: Results) -> str:
-    return by_precedence(results.meta["policies"])[0]
-
-
-def beyond_a_handset(results: Results) -> "pd.Series[bool]":
-    """The rows of the summary in which, for want of a cap, some user passed 23 dBm."""
-    uncapped = [limits["max_power_w"] is None for limits in results.meta["points"]]
-    summary = results.summary
-    return summary["point"].map(uncapped.__getitem__) & (
-        summary["peak_user_power_w"] > HANDSET_WATTS
-    )
-
-
-def _marked_label(results: Results) -> Callable[[Any], str]:
+def _marked_label(results: Tables) -> Callable[[Any], str]:
     beyond = results.summary[beyond_a_handset(results)]
     marked = set(zip(beyond["point"], beyond["policy"], strict=True))
     return lambda row: row.policy + f" {BEYOND_MARK}" * ((row.point, row.policy) in marked)
 
 
 def _table(
-    results: Results,
+    results: Tables,
     frame: pd.DataFrame,
     header: list[str],
     cells: Callable[[Any], list[str]],
@@ -97,7 +83,7 @@ def _ratio_column(summary: pd.DataFrame, ratios: list[float]) -> Callable[[Any],
     return lambda row: texts[row.Index]
 
 
-def policy_table(results: Results) -> TextTable:
+def policy_table(results: Tables) -> TextTable:
     baseline, summary, label = baseline_of(results), results.summary, _marked_label(results)
     paired: dict[Any, Any] = {
         (row.point, row.policy): row.paired_ratio
@@ -147,7 +133,7 @@ def policy_table(results: Results) -> TextTable:
     )
 
 
-def comparison_table(results: Results) -> TextTable | None:
+def comparison_table(results: Tables) -> TextTable | None:
     def span(row: Any, name: str) -> list[float]:
         return [getattr(row, name + end) for end in ("", "_low", "_high")]
 
@@ -185,11 +171,11 @@ def comparison_table(results: Results) -> TextTable | None:
     return _table(results, frame, header, cells, notes)
 
 
-def counts_more_than_radiated(results: Results) -> bool:
+def counts_more_than_radiated(results: Tables) -> bool:
     return bool(results.summary.filter(PARTS[1:]).to_numpy().any())
 
 
-def energy_table(results: Results) -> TextTable | None:
+def energy_table(results: Tables) -> TextTable | None:
     def cells(row: Any) -> list[str]:
         parts = (wording.energy(ratio(getattr(row, name), row.on_time)) for name in PARTS)
         return [label(row), *parts, wording.percent(ratio(row.local_bits, row.served_bits))]
@@ -205,7 +191,7 @@ def energy_table(results: Results) -> TextTable | None:
     return _table(results, results.summary, header, cells, notes)
 
 
-def cause_table(results: Results) -> TextTable | None:
+def cause_table(results: Tables) -> TextTable | None:
     def cells(row: Any) -> list[str]:
         return [
             row.policy,
@@ -221,7 +207,7 @@ def cause_table(results: Results) -> TextTable | None:
     )
 
 
-def class_table(results: Results) -> TextTable | None:
+def class_table(results: Tables) -> TextTable | None:
     label = _marked_label(results)
 
     def cells(row: Any) -> list[str]:

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.checks.battery import PARTS
-from analysis.checks.stretches import Columns
+from analysis.store.files import PARTS, Columns
 
 from .overlaps import grace, running_sums
 

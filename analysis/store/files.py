@@ -20,6 +20,9 @@ STREAMED_TABLES = (
     "positions",
 )
 TEXT_COLUMNS = ("policy", "baseline", "task_class", "status", "cause", "outcome", "kind", "unit")
+BATTERY_PARTS = ("radiated_j", "amplifier_j", "circuit_j", "local_j")  # they add up to energy_j
+PARTS = (*BATTERY_PARTS, "server_j")
+Columns = Mapping[str, Any]  # NumPy arrays of one length
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 

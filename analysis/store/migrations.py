@@ -6,9 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.checks.battery import PARTS
-
-from .files import FORMAT_VERSION
+from .files import FORMAT_VERSION, PARTS
 
 NOT_CHECKED = (
     "The intervals saved in this format-1 folder come from earlier methods, and were not checked. "

@@ -1,19 +1,16 @@
-"""`Results`, and reading them from a folder."""
+"""A study's tables, and reading them from a folder."""
 
 import json
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from .files import FORMAT_VERSION, STREAMED_TABLES, TEXT_COLUMNS
 from .migrations import upgrade_meta
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # From pandas 3.1 floats are read exactly by default, and the option is deprecated.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -25,7 +22,7 @@ class ResultError(ValueError):
 
 
 @dataclass(repr=False)
-class Results:
+class Tables:
     """A study's tables, as docs/results.md describes them. One that was not recorded is empty."""
 
     meta: dict[str, Any]  # run.json
@@ -41,47 +38,17 @@ class Results:
     computations: pd.DataFrame = field(default_factory=pd.DataFrame)
     rejections: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    # These import what they need when called, since Matplotlib is slow to load.
 
-    def __repr__(self) -> str:
-        from analysis.pages.exports import as_text
-
-        return as_text(self)
-
-    def _repr_html_(self) -> str:
-        from analysis.pages.report import summary_html
-
-        return summary_html(self)
-
-    def save(self, folder: str | os.PathLike[str], report: bool = True) -> Path:
-        """Write a result folder, which must be new or empty."""
-        from analysis.pages.exports import save
-
-        return save(self, Path(folder), report)
-
-    def figures(self) -> dict[str, "Figure"]:
-        """The report's figures, by their names in figures/. Each call draws them anew."""
-        from analysis.pages.report import draw_all
-
-        return draw_all(self)
-
-    def to_latex(self) -> str:
-        """The table of policies, as a `tabular` that needs no package."""
-        from analysis.pages.exports import as_latex
-
-        return as_latex(self)
-
-
-def results_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Results:
+def tables_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Tables:
     details = {
         name.removeprefix("details/"): table for name, table in tables.items() if "/" in name
     }
-    return Results(
+    return Tables(
         meta, **{name: table for name, table in tables.items() if "/" not in name}, details=details
     )
 
 
-def tables_of(results: Results) -> dict[str, pd.DataFrame]:
+def tables_of(results: Tables) -> dict[str, pd.DataFrame]:
     """The tables that were recorded, by their names in a folder."""
     tables = {
         name: getattr(results, name)
@@ -91,20 +58,15 @@ def tables_of(results: Results) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in tables.items() if len(table.columns)}
 
 
-def load(folder: str | os.PathLike[str]) -> Results:
-    """Read a finished result folder, whole."""
-    return read_folder(Path(folder), skip=())
-
-
-def load_summary(folder: str | os.PathLike[str]) -> Results:
+def load_summary(folder: str | os.PathLike[str]) -> Tables:
     """Everything but the tables that grow with the length of a run."""
     return read_folder(Path(folder), skip=STREAMED_TABLES)
 
 
-def read_folder(folder: Path, skip: tuple[str, ...]) -> Results:
+def read_folder(folder: Path, skip: tuple[str, ...]) -> Tables:
     meta = _read_meta(folder)
     names = [name for name in meta["tables"] if name not in skip]
-    return results_from(
+    return tables_from(
         meta,
         {name: pd.concat(read_chunks(folder, name, meta), ignore_index=True) for name in names},
     )

@@ -10,8 +10,8 @@ import numpy as np
 from simulator import units
 from simulator.arrays import Floats, Ints
 from simulator.errors import quote
-from simulator.scenario.schema import AccessPoints, FileKeys, Placed
 
+from .keys import FileKeys
 from .tables import headers
 from .tables.columns import NumberReader, column_warnings, lookalike_names
 from .tables.layout import has_column
@@ -85,8 +85,8 @@ def degrees_as_metres(path: Path, coordinates: Floats) -> list[str]:
     return []
 
 
-def read_sites(path: Path, keys: Placed) -> Sites:
-    serves = isinstance(keys, AccessPoints)
+def read_sites(path: Path, keys: FileKeys, serves: bool) -> Sites:
+    """`serves` says that the rows are APs, and not users."""
     wanted = _OF_APS if serves else _OF_USERS
     table = read_table(path, keys, wanted, PAIRS)
     if "name" in keys.mapping:

@@ -10,9 +10,9 @@ from simulator import units
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.numerals import tidy
-from simulator.scenario.schema import TaskClass
 
 from . import limits
+from .keys import TimedKeys
 from .movement.paths import Paths
 from .roster import Roster, as_number
 from .tables import headers
@@ -89,7 +89,7 @@ class TraceFile:
         return Trace(self.times[order], users[order], self.attributes[order]), warnings
 
 
-def read_trace(path: Path, keys: TaskClass) -> TraceFile:
+def read_trace(path: Path, keys: TimedKeys) -> TraceFile:
     dealt = "user" in keys.mapping and not keys.mapping["user"]
     table = read_table(path, keys, _WANTED, [("time",) if dealt else ("time", "user")])
     table, times, numbers = read_times(table, keys.time_format, keys.decimal, [*_RANGES])

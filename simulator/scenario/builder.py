@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -157,7 +158,11 @@ class PointBuilder:
         document: Document,
     ) -> Geography:
         sections = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
-        files = {name: self._read(keys, read_sites) for name, keys in sections.items() if keys.file}
+        files = {
+            name: self._read(keys, partial(read_sites, serves=name == "access_points"))
+            for name, keys in sections.items()
+            if keys.file
+        }
         given = [(str(keys.positions), keys.count) for keys in sections.values()]
         where = self._once(
             (*map(id, files.values()), *given, moving and id(moving[1]), str(settings.crop)),

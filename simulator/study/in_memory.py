@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.results import Results, load
 from analysis.statistics.collect import collect
-from analysis.store.tables import Results, load, results_from
+from analysis.store.tables import tables_from
 from analysis.store.verdict import stored_audit
 from simulator.engine.ledger import Columns
 from simulator.errors import PolicyError, RunError
@@ -95,9 +96,8 @@ def _here(study: Study, line: ProgressLine) -> Results:
     if not audit.passed:
         raise RunError(str(audit))
     tables |= {name: _frame(parts) for name, parts in pieces.items()}
-    return results_from(
-        meta | {"status": "finished", "audit": {"passed": True, "failures": {}}}, tables
-    )
+    meta |= {"status": "finished", "audit": {"passed": True, "failures": {}}}
+    return Results(**vars(tables_from(meta, tables)))
 
 
 def _frame(parts: list[tuple[dict[str, Any], Columns]]) -> pd.DataFrame:

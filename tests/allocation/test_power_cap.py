@@ -15,8 +15,8 @@ from simulator import Allocation, Infeasible, Problem, allocate, complete, regis
 from simulator.allocation.optimal import within_caps
 from simulator.cli import main
 from simulator.registry import RESERVED
-from tests.control.test_scheduling import LIVE, poisson
 from tests.support.capped import least_cap, mixed_problem, recomputed_bound, user_power
+from tests.support.cells import LIVE, poisson
 from tests.support.closeness import approx
 from tests.support.problems import assert_sound, nearly_full_problem
 from tests.support.runs import ONE_USER, ROOT, command, run, traced, write

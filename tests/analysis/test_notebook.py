@@ -10,8 +10,7 @@ import analysis
 import mecsim
 import simulator
 from simulator.cli import main
-from tests.study.test_failures import script
-from tests.support.runs import run, table_bytes, write
+from tests.support.runs import run, script, table_bytes, write
 
 STUDY = (
     "replications: 3\nduration: 1\npolicies: [optimal, {name: binary, label: 50%_<b>}]\nsweep: "

@@ -12,8 +12,8 @@ import analysis
 from benchmarks.cells import cell
 from simulator import ScenarioError, allocate, load_scenario, register_policy
 from simulator.allocation.devices import least_sent
-from tests.control.test_scheduling import sent_in
 from tests.support.capped import least_cap, mixed_problem, user_power
+from tests.support.cells import sent_in
 from tests.support.closeness import approx
 from tests.support.random_scenarios import random_scenario
 from tests.support.runs import ONE_USER, ONE_USER_ENERGY, run, traced, write

@@ -12,7 +12,7 @@ import analysis
 import mecsim
 from mecsim import PolicyError, register_policy
 from simulator.cli import main
-from tests.control.test_scheduling import LIVE, poisson, sent_in
+from tests.support.cells import LIVE, poisson, sent_in
 from tests.support.closeness import approx
 from tests.support.random_scenarios import random_scenario
 from tests.support.runs import ONE_USER, ONE_USER_ENERGY, ROOT, RUNS, run, table_bytes

@@ -12,25 +12,13 @@ import analysis
 from benchmarks.cells import cell
 from simulator import allocate, complete, register_policy
 from simulator.allocation.kernels.efficiency import inverse_efficiency
+from tests.support.cells import LIVE, poisson, sent_in
 from tests.support.closeness import approx
 from tests.support.random_scenarios import random_scenario
 from tests.support.runs import ONE_USER, ROOT, run, traced
 
 CASES = json.loads((ROOT / "tests" / "data" / "live.json").read_text())
 BOTH = ["scheduled-binary", "scheduled"]
-LIVE = {"duration": 5, "epoch": 0.05, "users": {"max_power": "23 dBm"}, "record": "summary"}
-
-
-def noise(metres):
-    return 10**-20.4 * 10**3.06 * metres**3.67
-
-
-def sent_in(seconds, metres=50, bits=1.5e6):
-    return noise(metres) * 1e7 * seconds * (2 ** (bits / (1e7 * seconds)) - 1)
-
-
-def poisson(load):
-    return {"arrivals": "poisson", "rate": load * 100 / 1.5 / 8}
 
 
 def test_the_table_of_efficiencies_inverts_psi():

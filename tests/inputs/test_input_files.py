@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from simulator import ScenarioError, load_scenario
 from simulator.scenario.loader import read_scenario
 from tests.support.closeness import approx
-from tests.support.runs import ROOT, run, write
+from tests.support.runs import ROOT, run, sites, trace, write
 
 SITES = "x,y,capacity,note\n10.5,20,5e9,café\n110.25,120.125,6.5e9,b\n"
 TRACE = "time,user,size,deadline\n0,1,2e5,0.25\n0.125,0,300000,0.5\n61.5,2,1e6,0.75\n"
@@ -49,15 +49,6 @@ SAVED = {
     "trailing delimiter": lambda text: text.replace("\n", ",\n"),
     "upper case": lambda text: text.replace(text.split()[0], text.split()[0].upper()),
 }
-
-
-def sites(text, section="access_points", **keys):
-    return load_scenario({section: {"file": write("sites.csv", text), **keys}}).points[0]
-
-
-def trace(text, users=None, **keys):
-    tasks = {"arrivals": "trace", "file": write("trace.csv", text), **keys}
-    return load_scenario({"tasks": tasks, "users": users or {"count": 3}}).points[0].traces[0]
 
 
 @pytest.mark.parametrize("form", SAVED)

@@ -4,9 +4,8 @@ import pytest
 
 from simulator import ScenarioError, load_scenario
 from simulator.cli import main
-from tests.inputs.test_input_files import sites, trace
 from tests.support.closeness import approx
-from tests.support.runs import run, traced, write
+from tests.support.runs import run, sites, trace, traced, write
 
 
 @pytest.mark.parametrize("header", ["ue", "UE_ID", "uid", "device", "user"])

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from simulator import complete, register_policy
 from simulator.cli import main
 from simulator.study.executors import cluster
 from simulator.study.executors.processes import start_method, worker_pool
-from tests.support.runs import ROOT, command, table_bytes, write
+from tests.support.runs import command, script, table_bytes, write
 
 QUICK = ["small_cell", "--set", "replications=2", "--set", "duration=0.5", "--no-report"]
 WEIGHTED = """from pathlib import Path
@@ -22,16 +21,6 @@ from simulator import complete, register_policy
 POWER = float(Path("weights.txt").read_text())
 register_policy("mine", lambda problem: complete(problem, (problem.gain**POWER).argmax(1)))
 """
-
-
-def script(source):
-    return subprocess.run(
-        [sys.executable, write("script.py", source)],
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
-        capture_output=True,
-        text=True,
-        timeout=200,
-    )
 
 
 def test_changed_weights_are_never_reused(capsys):

@@ -5,7 +5,7 @@ import pytest
 
 import analysis
 from benchmarks.clarabel_peer import noise_of, relaxed_optimum
-from tests.control.test_scheduling import LIVE, poisson, sent_in
+from tests.support.cells import LIVE, poisson, sent_in
 from tests.support.closeness import approx
 from tests.support.runs import ONE_USER, run, traced
 

@@ -1,5 +1,6 @@
 """Running scenarios and commands from tests."""
 
+import os
 import subprocess
 import sys
 import time
@@ -50,3 +51,22 @@ def wait_for(condition, seconds=180):
     while not condition():
         assert time.monotonic() < give_up, "waited too long"
         time.sleep(0.02)
+
+
+def sites(text, section="access_points", **keys):
+    return load_scenario({section: {"file": write("sites.csv", text), **keys}}).points[0]
+
+
+def trace(text, users=None, **keys):
+    tasks = {"arrivals": "trace", "file": write("trace.csv", text), **keys}
+    return load_scenario({"tasks": tasks, "users": users or {"count": 3}}).points[0].traces[0]
+
+
+def script(source):
+    return subprocess.run(
+        [sys.executable, write("script.py", source)],
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
+from simulator.inputs.keys import GainKeys
 from simulator.inputs.roster import Roster, as_number, in_natural_order
 from simulator.inputs.tables import headers
 from simulator.inputs.tables.layout import NoHeader
@@ -17,7 +18,6 @@ from simulator.inputs.tables.table import Source, Table, read_data, read_table
 from simulator.inputs.tables.timestamps import read_times
 from simulator.inputs.text import read_bytes
 from simulator.numerals import tidy
-from simulator.scenario.schema import PathLoss
 
 from .matrix import NPY, Matrix, is_a_count, read_csv_matrix, read_npy
 from .values import WORDS, as_gains, form_of, read_values
@@ -211,7 +211,7 @@ def _check_rows(table: Table, time: Floats, user: Ints, ap: Ints) -> list[str]:
     return warnings
 
 
-def read_gains(path: Path, keys: PathLoss) -> GainFile:
+def read_gains(path: Path, keys: GainKeys) -> GainFile:
     raw, digest = read_bytes(path, limits.DATA_BYTES)
     if raw.startswith(NPY):
         return _from_matrix(path, digest, read_npy(path, raw), keys)
@@ -222,7 +222,7 @@ def read_gains(path: Path, keys: PathLoss) -> GainFile:
     try:
         table = read_table(path, keys, _WANTED, [("user", "ap", form) for form in WORDS], text)
     except NoHeader as error:
-        if keys.columns or set(error.found) - {"user"}:
+        if keys.mapping or set(error.found) - {"user"}:
             raise
         return _from_matrix(path, digest, read_csv_matrix(path, text.content, keys.decimal), keys)
     name = max(
@@ -239,7 +239,7 @@ def read_gains(path: Path, keys: PathLoss) -> GainFile:
     return GainFile(path, Source(digest, table.reading(), warnings), gain, table, time)
 
 
-def _from_matrix(path: Path, digest: str, matrix: Matrix, keys: PathLoss) -> GainFile:
+def _from_matrix(path: Path, digest: str, matrix: Matrix, keys: GainKeys) -> GainFile:
     values, (users, aps) = matrix.values.ravel(), matrix.values.shape
     form = keys.values.replace("-", "_") if keys.values else form_of(values)
     gain, doubts = as_gains(values, form, matrix.blame, "write 'values: {}'")

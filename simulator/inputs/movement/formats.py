@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from simulator.errors import ScenarioError, quote
+from simulator.inputs.keys import TimedKeys
 from simulator.inputs.sites import PAIRS, read_coordinates
 from simulator.inputs.tables import headers
 from simulator.inputs.tables.columns import lookalike_names
@@ -15,7 +16,6 @@ from simulator.inputs.tables.table import Table, read_table
 from simulator.inputs.tables.timestamps import read_times
 from simulator.inputs.text import Text
 from simulator.numerals import tidy
-from simulator.scenario.schema import Mobility
 
 from .fixes import Fixes
 from .sumo import read_sumo
@@ -42,7 +42,7 @@ _KNOWN_TABLES = {
 }
 
 
-def read_fixes(path: Path, text: Text, keys: Mobility) -> Fixes:
+def read_fixes(path: Path, text: Text, keys: TimedKeys) -> Fixes:
     content = text.content
     head = [" ".join(line.split()) for line in content[:200_000].split("\n")[:200]]
     rows = [line for line in head if line and not line.startswith("#")]
@@ -58,7 +58,7 @@ def read_fixes(path: Path, text: Text, keys: Mobility) -> Fixes:
         body = "".join(content.split("\n", 6)[6:])
         headed = replace(text, content="\n" * 5 + f"{_GEOLIFE_HEADER}\n{body}")
         return replace(_read_table(path, headed, keys), reading="GeoLife", warnings=[])
-    if not keys.columns and _is_bonnmotion(rows):
+    if not keys.mapping and _is_bonnmotion(rows):
         return read_bonnmotion(path, content)
     try:
         return _read_table(path, text, keys)
@@ -83,7 +83,7 @@ def _is_bonnmotion(rows: list[str]) -> bool:
     return len(words) % 3 == 0 and (len(starts) == 1 or len(widths) > 1 or len(words) > 9)
 
 
-def _read_table(path: Path, text: Text, keys: Mobility) -> Fixes:
+def _read_table(path: Path, text: Text, keys: TimedKeys) -> Fixes:
     table = read_table(path, keys, _WANTED, [("time", *pair) for pair in PAIRS], text)
     table = _without_empty_steps(table)
     table, coordinates, geographic = read_coordinates(table, keys, [])
@@ -100,7 +100,7 @@ def _read_table(path: Path, text: Text, keys: Mobility) -> Fixes:
         numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
         names, user = list(map(tidy, numbers)), np.array([numbers[label] for label in labels])
         warnings += lookalike_names(table, labels)
-    elif table.ignored and not keys.columns and not re.search(r"[*?\[]", keys.file or ""):
+    elif table.ignored and not keys.mapping and not re.search(r"[*?\[]", keys.file or ""):
         warnings.append(
             f"{path}: no column names the user, so all its fixes are one user's. If "
             f"{quote(table.ignored[0])} does, write 'columns: {{user: {table.ignored[0]}}}'"

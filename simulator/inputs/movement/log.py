@@ -12,10 +12,10 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits, plane
+from simulator.inputs.keys import TimedKeys
 from simulator.inputs.roster import in_natural_order
 from simulator.inputs.sites import degrees_as_metres
 from simulator.inputs.tables.table import Source, read_data
-from simulator.scenario.schema import Mobility
 
 from .fixes import Fixes
 from .formats import read_fixes
@@ -43,7 +43,7 @@ class Log:
         return self.files[file], line
 
 
-def read_log(path: Path, keys: Mobility) -> Log:
+def read_log(path: Path, keys: TimedKeys) -> Log:
     files, digests, size = [], [], 0
     for each in _matching(path, keys):
         text = read_data(each, keys)
@@ -102,7 +102,7 @@ def read_log(path: Path, keys: Mobility) -> Log:
     )
 
 
-def _matching(path: Path, keys: Mobility) -> list[Path]:
+def _matching(path: Path, keys: TimedKeys) -> list[Path]:
     pattern = Path((keys.file or "").replace("\\", "/"))
     if path.exists() or not set("*?[") & set(str(pattern)):
         return [path]

@@ -9,7 +9,7 @@ from xml.parsers import expat
 import numpy as np
 
 from simulator.errors import ScenarioError, quote
-from simulator.scenario.schema import Mobility
+from simulator.inputs.keys import TimedKeys
 
 from .fixes import Fixes
 
@@ -56,7 +56,7 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def read_sumo(path: Path, content: str, keys: Mobility) -> Fixes:
+def read_sumo(path: Path, content: str, keys: TimedKeys) -> Fixes:
     reader = _Reader(path)
     try:
         for first in range(content.index("<"), len(content), BLOCK):

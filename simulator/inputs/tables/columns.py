@@ -10,8 +10,8 @@ import numpy as np
 from simulator import units
 from simulator.arrays import Floats
 from simulator.errors import quote
+from simulator.inputs.doubts import BARE_NUMBERS, doubt
 from simulator.numerals import could_be_thousands, decimal_mark, tidy
-from simulator.scenario.checks.plausibility import BARE_NUMBERS, doubt
 
 from .table import Table
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simulator.errors import ScenarioError, quote
+from simulator.inputs.keys import Column
 from simulator.numerals import tidy
-from simulator.scenario.schema import Column
 from simulator.units import Kind
 
 from .headers import Wanted

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from simulator import memory
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
+from simulator.inputs.keys import FileKeys
 from simulator.inputs.text import Text, read_text
-from simulator.scenario.schema import FileKeys
 
 from . import totals
 from .headers import Wanted
