@@ -11,7 +11,8 @@ import numpy as np
 
 from simulator import load_scenario, observation_slices, simulate
 from simulator.study.hindsight import Hindsight
-from simulator.world.placement import place
+from simulator.world.drop import Drop
+from simulator.world.network import network_at
 
 from .clarabel_peer import noise_of, relaxed_optimum
 from .commands import run
@@ -120,7 +121,7 @@ def gymnasium_step() -> Iterator[Row]:
 
 def _bound(scenario: Any, tasks: Any, replication: int = 0) -> float:
     point = scenario.points[0]
-    hindsight = Hindsight(point, replication, place(point, replication), False, {})
+    hindsight = Hindsight(Drop(point, replication), network_at(point), {})
     for first in range(0, len(tasks), 1000):
         hindsight.add({name: tasks[name].to_numpy()[first : first + 1000] for name in tasks})
     return hindsight.finish()

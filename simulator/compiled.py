@@ -4,8 +4,8 @@ Numba checks only the file a function is written in, so a caller keeps old machi
 callee or a constant elsewhere changes. Here each kernel's cache folder is named after all that
 its code can reach.
 
-This is the one place that uses Numba's private parts: the compiler lock, and a dispatcher's
-`compile`. tests/test_libraries.py fails if they change.
+This is the one place that uses Numba's private parts: the compiler lock, a dispatcher's
+`compile`, and the option `_nrt`. tests/test_libraries.py fails if they change.
 """
 
 import atexit
@@ -28,6 +28,7 @@ import numpy as np
 from numba import config
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
 
 from .errors import RunError
 
@@ -46,8 +47,9 @@ def _global_names(code: CodeType) -> set[str]:
 
 def _describe(value: Any) -> bytes:
     """All that compiled code can learn from a global."""
-    if hasattr(value, "py_func"):
-        return _digest(value.py_func).encode()
+    function = getattr(value, "py_func", value)
+    if inspect.isfunction(function):
+        return _digest(function).encode()
     if isinstance(value, np.ndarray):
         return repr((value.dtype, value.shape)).encode() + value.tobytes()
     if isinstance(value, ModuleType):
@@ -102,7 +104,8 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         if module.startswith("simulator.") and not self.announced:
             self.announced = True
             logging.getLogger("mecsim").warning(
-                "Compiling the solver. This happens once, and can take a minute."
+                "Compiling the parts of the solver that no earlier run has needed. Each part is "
+                "compiled once."
             )
 
     def on_end(self, compilation: Any) -> None:
@@ -126,7 +129,8 @@ def _compile_in_turn(dispatcher: Any, compile_or_load: Callable[[Any], Any], sig
             stack.enter_context(_cache_lock(os.getpid()))
         if not dispatcher.signatures:  # only now are all its globals defined
             _enable_caching(dispatcher)
-        return compile_or_load(signature)
+        # Else a kernel is compiled again for each constant that another passes to it.
+        return compile_or_load(tuple(map(numba.types.unliteral, signature)))
 
 
 def _enable_caching(dispatcher: Any) -> None:
@@ -140,23 +144,38 @@ def _enable_caching(dispatcher: Any) -> None:
         settings.CACHE_DIR = previous
 
 
-@overload
-def kernel(function: Function) -> Function: ...
-@overload
-def kernel(*, inline: bool = ..., reorder: bool = ...) -> Callable[[Function], Function]: ...
-def kernel(function: Any = None, *, inline: bool = False, reorder: bool = False) -> Any:
-    """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy.
+def _options(inline: bool, reorder: bool) -> dict[str, Any]:
+    """Division by zero gives inf or NaN, as in NumPy."""
+    fastmath = {"reassoc", "contract"} if reorder else False
+    return {
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "forceinline": inline,
+        "fastmath": fastmath,
+    }
 
+
+@overload
+def jitable(function: Function) -> Function: ...
+@overload
+def jitable(
+    *, allocates: bool = ..., inline: bool = ..., reorder: bool = ...
+) -> Callable[[Function], Function]: ...
+def jitable(
+    function: Any = None, *, allocates: bool = False, inline: bool = False, reorder: bool = False
+) -> Any:
+    """Compile `function` as part of the kernels that call it, which is quicker than a kernel.
+
+    Unless it `allocates` or returns an array, it counts no references, which would cost much time.
     `inline` copies it into its callers, and `reorder` lets sums be added in any order.
     """
     if function is None:
-        return partial(kernel, inline=inline, reorder=reorder)
-    dispatcher = numba.njit(
-        error_model="numpy",
-        nogil=True,
-        no_cfunc_wrapper=True,
-        forceinline=inline,
-        fastmath={"reassoc", "contract"} if reorder else False,
-    )(function)
+        return partial(jitable, allocates=allocates, inline=inline, reorder=reorder)
+    return register_jitable(_nrt=allocates, **_options(inline, reorder))(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` when Python first calls it, and keep the machine code."""
+    dispatcher = numba.njit(nogil=True, **_options(False, False))(function)
     dispatcher.compile = partial(_compile_in_turn, dispatcher, dispatcher.compile)
     return dispatcher

@@ -3,7 +3,7 @@
 import math
 
 
-def blur(time: float) -> float:
+def rounding_at(time: float) -> float:
     """Times closer than this differ only by rounding. It is far below the 1 ns of a deadline."""
     return 1e-12 + 1e-15 * time
 
@@ -15,4 +15,4 @@ def grace(time: float) -> float:
 
 def interval_at(time: float, length: float) -> int:
     """The n with n·length ≤ time < (n + 1)·length."""
-    return math.floor((time + 2.0 * blur(time)) / length)
+    return math.floor((time + 2.0 * rounding_at(time)) / length)

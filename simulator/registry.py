@@ -4,7 +4,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any, TypeVar, overload
@@ -55,46 +55,61 @@ def _counter(least: int, most: int) -> Callable[[object], int]:
 
 @dataclass(frozen=True)
 class BuiltIn:
-    """A policy's family says what its name stands for.
+    """What a policy declares. Its family says what its name stands for.
 
     allocation  a function from a Problem to a plan
     scheduler   a function from a sweep point to a controller
     placer      a class with `place(task, network)`
     """
 
-    module: str  # within `simulator`
-    options: Mapping[str, Callable[[object], Any]]
+    path: str  # module and name, within `simulator`
+    options: Mapping[str, Callable[[object], Any]] = field(default_factory=dict)
     family: str = "allocation"
-    pooled: bool = False  # whether it is planned and simulated with one server for all APs
+    network: str = ""  # the variant of the scenario's that it is planned and simulated in
+    exact: bool = False  # whether no plan in that network is cheaper, so that it admits for itself
+    certified: bool = False  # whether its lower bound is that of the optimum
     keeps_share: bool = False  # whether its Problems say what the devices can compute
+    needs_devices: bool = False
+    warm_start: bool = False  # whether it takes the `last` plan
+    link_bytes: int = 130  # of memory, for each task under way and AP
 
 
+_SEED, _TOLERANCE = {"seed": _counter(0, 2**64)}, {"tolerance": _relative}
+_SCHEDULERS, _PLACERS = "control.scheduling.policies", "control.placers.baselines"
 BUILT_IN = {
     "iterative": BuiltIn(
-        "allocation.iterative",
+        "allocation.iterative.iterative",
         {
             "start": _start,
             "tolerance": _relative_or_energy,
             "max_rounds": _counter(0, 10**6),
-            "seed": _counter(0, 2**64),
+            **_SEED,
         },
+        link_bytes=400,
     ),
-    "optimal": BuiltIn("allocation.optimal", {"tolerance": _relative}),
-    "binary": BuiltIn("allocation.binary", {}),
-    "binary-optimal": BuiltIn("allocation.binary", {"max_nodes": _counter(1, 10**7)}),
-    "best-channel": BuiltIn("allocation.fixed_split", {}),
-    "fixed-spectrum": BuiltIn("allocation.fixed_split", {}),
-    "equal-share": BuiltIn("allocation.fixed_split", {}),
-    "pooled": BuiltIn("allocation.fixed_split", {}, pooled=True),
-    "scheduled": BuiltIn("control.scheduling.policies", {"pieces": _counter(1, 256)}, "scheduler"),
-    "scheduled-binary": BuiltIn("control.scheduling.policies", {}, "scheduler"),
-    "local": BuiltIn("control.scheduling.policies", {}, "scheduler"),
-    "partial": BuiltIn("allocation.partial", {"tolerance": _relative}, keeps_share=True),
-    "nearest": BuiltIn("control.placers.baselines", {}, "placer"),
-    "random": BuiltIn("control.placers.baselines", {"seed": _counter(0, 2**64)}, "placer"),
-    "round-robin": BuiltIn("control.placers.baselines", {}, "placer"),
-    "least-loaded": BuiltIn("control.placers.baselines", {}, "placer"),
+    "optimal": BuiltIn("allocation.optimal.optimal", _TOLERANCE, exact=True, warm_start=True),
+    "binary": BuiltIn("allocation.binary.binary", certified=True),
+    "binary-optimal": BuiltIn(
+        "allocation.binary.binary_optimal", {"max_nodes": _counter(1, 10**7)}
+    ),
+    "best-channel": BuiltIn("allocation.fixed_split.best_channel"),
+    "fixed-spectrum": BuiltIn("allocation.fixed_split.fixed_spectrum", network="band-each"),
+    "equal-share": BuiltIn("allocation.fixed_split.equal_share"),
+    "pooled": BuiltIn("allocation.fixed_split.best_channel", network="pooled", exact=True),
+    "scheduled": BuiltIn(
+        f"{_SCHEDULERS}.scheduled", {"pieces": _counter(1, 256)}, "scheduler", link_bytes=24
+    ),
+    "scheduled-binary": BuiltIn(f"{_SCHEDULERS}.scheduled_binary", {}, "scheduler", link_bytes=24),
+    "local": BuiltIn(f"{_SCHEDULERS}.LocalScheduler", {}, "scheduler", needs_devices=True),
+    "partial": BuiltIn(
+        "allocation.optimal.partial", _TOLERANCE, exact=True, keeps_share=True, needs_devices=True
+    ),
+    "nearest": BuiltIn(f"{_PLACERS}.Nearest", {}, "placer"),
+    "random": BuiltIn(f"{_PLACERS}.Random", _SEED, "placer"),
+    "round-robin": BuiltIn(f"{_PLACERS}.RoundRobin", {}, "placer"),
+    "least-loaded": BuiltIn(f"{_PLACERS}.LeastLoaded", {}, "placer"),
 }
+_PLUG_IN = BuiltIn("")
 # Users' policies may take any other name, and then win over the built-in one.
 RESERVED = tuple(BUILT_IN)[:8]
 registered: dict[str, Callable[..., Any]] = {}
@@ -162,12 +177,9 @@ class Policy:
         return family_of(self.function, self.built_in)
 
     @property
-    def pooled(self) -> bool:
-        return bool(self.built_in and self.built_in.pooled)
-
-    @property
-    def keeps_share(self) -> bool:
-        return bool(self.built_in and self.built_in.keeps_share)
+    def traits(self) -> BuiltIn:
+        """What it declares. A user's policy has the defaults."""
+        return self.built_in or _PLUG_IN
 
 
 def known_name(name: object) -> str:
@@ -181,9 +193,8 @@ def known_name(name: object) -> str:
 
 @cache
 def built_in_function(name: str) -> Callable[..., Any]:
-    module = import_module(f"simulator.{BUILT_IN[name].module}")
-    is_class = BUILT_IN[name].family == "placer"
-    return getattr(module, name.title().replace("-", "") if is_class else name.replace("-", "_"))
+    module, _, attribute = BUILT_IN[name].path.rpartition(".")
+    return getattr(import_module(f"simulator.{module}"), attribute)
 
 
 def built_in_policy(name: str) -> Policy:

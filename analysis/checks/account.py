@@ -39,9 +39,9 @@ class RunAccount:
     """One policy on one drop. Feed it chunks of the tables, in task order."""
 
     def __init__(
-        self, limits: Mapping[str, Any], pooled: bool, positions: Columns, snapshot: bool
+        self, limits: Mapping[str, Any], network: str, positions: Columns, snapshot: bool
     ) -> None:
-        self.auditor, self.tally = Auditor(limits, pooled, positions), Tally(limits, snapshot)
+        self.auditor, self.tally = Auditor(limits, network, positions), Tally(limits, snapshot)
         self.energies = TaskEnergies()
 
     def add(self, chunk: Mapping[str, Columns]) -> None:

@@ -11,6 +11,7 @@ from analysis.store.verdict import Audit
 
 from .battery import EnergyAudit
 from .geometry import gain_at
+from .resources import Resources
 from .stretches import ROUNDING, Stretches, close
 
 BOUND_ROUNDING = 1e-6  # a task that is on time may have had 1 ns more than the bound gave it
@@ -25,14 +26,13 @@ def _clock_error(time: Any) -> Any:
 class Auditor:
     """Feed it chunks in task order. `limits` is the point's entry in run.json."""
 
-    def __init__(self, limits: Mapping[str, Any], pooled: bool, positions: Columns) -> None:
-        self.limits, self.pooled = limits, pooled
+    def __init__(self, limits: Mapping[str, Any], network: str, positions: Columns) -> None:
+        self.limits, self.resources = limits, Resources(limits, network)
         places = positions["x_m"] + 1j * positions["y_m"]
         self.aps, self.users = (places[positions["kind"] == kind] for kind in ("ap", "user"))
-        self.capacity = np.array(limits["capacity_hz"])
         self.audit = Audit()
         self.band, self.cpu, self.power = Peak(), Peak(), Peak()
-        self.energy = EnergyAudit(limits, pooled)
+        self.energy = EnergyAudit(limits, self.resources)
         self.tasks_seen = 0
 
     def _require(self, check: str, holds: Any, tasks: Any) -> bool:
@@ -184,20 +184,22 @@ class Auditor:
     def _check_instants(
         self, links: Columns, sent: Stretches, ran: Stretches, settled: float
     ) -> None:
-        share = sent.rows["bandwidth_hz"] / self.limits["bandwidth_hz"]
-        self.band.add(np.zeros(len(share)), sent.start, sent.end, share, settled)
+        resources = self.resources
+        share = sent.rows["bandwidth_hz"] / resources.bandwidth
+        self.band.add(
+            resources.band_of[links["ap"][sent.link]], sent.start, sent.end, share, settled
+        )
         self.power.add(
             links["user"][sent.link], sent.start, sent.end, sent.rows["power_w"], settled
         )
         ap = links["ap"][ran.link]
-        server = ap * (not self.pooled)
-        share = ran.rows["cpu_hz"] / (self.capacity.sum() if self.pooled else self.capacity[server])
+        server = resources.server_of[ap]
+        share = ran.rows["cpu_hz"] / resources.capacity[server]
         self.cpu.add(server, ran.start, ran.end, share * (ap != LOCAL), settled)
 
     def _check_outages(self, links: Columns) -> None:
-        busy_until = links["upload_end_s"]
-        if not self.pooled:
-            busy_until = np.fmax(busy_until, links["compute_end_s"])
+        hosted = self.resources.host[self.resources.server_of[links["ap"]]] >= 0
+        busy_until = np.fmax(links["upload_end_s"], links["compute_end_s"] * hosted)
         for ap, start, end in self.limits["outages"]:
             overlap = np.minimum(busy_until, end or np.inf) - np.maximum(
                 links["upload_start_s"], start

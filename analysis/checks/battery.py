@@ -8,23 +8,23 @@ import numpy as np
 from analysis.statistics.overlaps import Peak, SharedCharge
 from analysis.store.files import PARTS, Columns
 
+from .resources import Resources
 from .stretches import Stretches, close
 
 Checks = Iterator[tuple[str, Any, Any]]  # a check's name, whether it holds, and for which tasks
 
 
 class EnergyAudit:
-    def __init__(self, limits: Mapping[str, Any], pooled: bool) -> None:
+    def __init__(self, limits: Mapping[str, Any], resources: Resources) -> None:
         self.device = {
             name: np.broadcast_to(value, limits["users"])
             for name, value in limits["devices"].items()
         }
-        capacity = np.array(limits["capacity_hz"])
-        kappa = np.broadcast_to(limits["server_kappa"], len(capacity))
-        self.server_of = np.arange(len(capacity)) * (not pooled)
-        self.capacity = np.array([capacity.sum()]) if pooled else capacity
-        self.kappa = np.array([kappa.mean()]) if pooled else np.array(kappa)
-        self.has_circuits, self.has_servers = self.device["circuit_power"].any(), kappa.any()
+        self.resources = resources
+        self.has_circuits, self.has_servers = (
+            self.device["circuit_power"].any(),
+            resources.kappa.any(),
+        )
         self.circuits, self.servers, self.device_use = SharedCharge(-1), SharedCharge(2), Peak()
 
     def checks(
@@ -80,9 +80,10 @@ class EnergyAudit:
         if not self.has_servers:
             yield "energy", local | (charged == 0), ran.task
             return
-        server = self.server_of[ap]
-        weight = self.kappa[server] * self.capacity[server] ** 2 * rate
-        rows = server, ran.start, ran.end, rate / self.capacity[server], weight, charged, ran.task
+        server = self.resources.server_of[ap]
+        capacity = self.resources.capacity[server]
+        weight = self.resources.kappa[server] * capacity**2 * rate
+        rows = server, ran.start, ran.end, rate / capacity, weight, charged, ran.task
         yield _faults(self.servers.faults(*(column[~local] for column in rows), settled=settled))  # type: ignore[misc]
 
     def finish(self) -> Checks:

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -10,15 +9,16 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import Infeasible
 
-from .caps import passes_cap
 from .feasibility import why_split_fails
-from .fixed_split import bcaa_plan, complete, solve_split, whole_task_split
-from .kernels.bound import link_costs
+from .fixed_split import complete, whole_task_split
+from .kernels.bcaa import bcaa, station_loads
+from .kernels.checks import scatter
 from .kernels.link import FULL
+from .kernels.market import Market, link_costs, links_of_split
 from .kernels.optimum import solve_optimum
-from .optimal import optimal, within_caps
-from .plan import Allocation, blank_plan, prices_of
-from .problem import Problem, changed, kernel_arguments, without_full_servers
+from .optimal import optimal
+from .plan import Allocation, amended, market_of
+from .problem import Problem, without_full_servers
 
 EXACT = 5e-7  # branches that cannot gain this fraction are closed
 NODE_TOLERANCE = 1e-7
@@ -27,11 +27,11 @@ NODE_TOLERANCE = 1e-7
 def binary(problem: Problem) -> Allocation:
     """Each task whole to the AP of its largest optimal share; moved on if that would overflow."""
     relaxed = optimal(problem)
-    aps = _round(problem, relaxed.bits, prices_of(relaxed))
+    aps = _round(problem, relaxed.market, relaxed.bits, relaxed.prices)
     if aps is None:
         failure = why_split_fails(problem, whole_task_split(problem, relaxed.bits.argmax(1)))
         raise Infeasible(f"{failure}. No other AP has room for a whole task", "cpu")
-    return replace(
+    return amended(
         complete(problem, aps),
         lower_bound=relaxed.lower_bound,
         bandwidth_price=relaxed.bandwidth_price,
@@ -41,13 +41,7 @@ def binary(problem: Problem) -> Allocation:
     )
 
 
-def _costs(problem: Problem, task: int, prices: Floats) -> Floats:
-    """Of one bit over each link, with no price on power."""
-    cycles, deadline = problem.cycles_per_bit[task], problem.deadline[task]
-    return link_costs(problem.gain[task], cycles, deadline, problem.noise_density, prices)
-
-
-def _round(problem: Problem, split: Floats, prices: Floats) -> Ints | None:
+def _round(problem: Problem, market: Market, split: Floats, prices: Floats) -> Ints | None:
     """Place the most decided tasks first; if some task then fits nowhere, the largest first."""
     demand = problem.cpu_demand
     has_choice = np.count_nonzero(problem.gain, axis=1) > 1
@@ -58,7 +52,7 @@ def _round(problem: Problem, split: Floats, prices: Floats) -> Ints | None:
                 fitting = np.flatnonzero((problem.gain[task] > 0) & (demand[task] <= room))
                 if not len(fitting):
                     break
-                costs = _costs(problem, task, prices)
+                costs = link_costs(market, task, prices)
                 aps[task] = fitting[np.lexsort((costs[fitting], -split[task, fitting]))[0]]
             room[aps[task]] -= demand[task]
         else:
@@ -86,7 +80,7 @@ def binary_optimal(problem: Problem, max_nodes: int | None = None) -> Allocation
             failure.resource,
         )
     plan = complete(problem, search.best)
-    return replace(
+    return amended(
         plan,
         lower_bound=min(bound, plan.energy),
         converged=bound >= plan.energy * (1.0 - 2 * EXACT),
@@ -98,7 +92,7 @@ class _Search:
     """Best-first branch and bound. A node pins some tasks, and lets the others split."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.market = problem, market_of(problem)
         self.demand = problem.cpu_demand
         self.best: Ints | None = None
         self.energy = math.inf
@@ -115,9 +109,7 @@ class _Search:
         strongest = problem.gain.argmax(1)
         self._try(strongest)
         pins = np.where(np.count_nonzero(problem.gain, axis=1) == 1, strongest, -1)
-        self._expand(
-            pins, root.bits, prices_of(root), root.lower_bound, bool(root.power_price.any())
-        )
+        self._expand(pins, root.bits, root.prices, root.lower_bound)
         while self.open and self.nodes < budget and not self._beaten(self.open[0][0]):
             _, _, pins = heapq.heappop(self.open)
             self._solve(pins)
@@ -128,42 +120,29 @@ class _Search:
 
     def _try(self, aps: Ints | None) -> None:
         if aps is not None:
-            split = whole_task_split(self.problem, aps)
-            layers, prices = blank_plan(self.problem)
-            energy = solve_split(self.problem, split, layers, prices)
-            if energy < self.energy and passes_cap(self.problem, layers[3]):
-                try:
-                    energy = bcaa_plan(self.problem, split).energy
-                except Infeasible:
-                    energy, self.capped = math.inf, True
+            links = links_of_split(self.market, whole_task_split(self.problem, aps))
+            energy = bcaa(self.market, links, np.zeros(len(self.market.supply)), True)
+            if energy == math.inf and self.problem.max_power is not None:
+                self.capped |= station_loads(self.market, links).max() < FULL
             if energy < self.energy:
                 self.best, self.energy = aps, energy
 
     def _solve(self, pins: Ints) -> None:
         self.nodes += 1
-        gain, *rest = kernel_arguments(self.problem)
+        gain = self.problem.gain
         masked = gain * ((pins[:, None] < 0) | (pins[:, None] == np.arange(gain.shape[1])))
         masked.setflags(False)
-        layers, prices = blank_plan(self.problem)
-        energy, bound, _ = solve_optimum(masked, *rest, NODE_TOLERANCE, math.inf, layers, prices)  # type: ignore[arg-type, call-arg]
-        if energy == math.inf:
-            return
-        if self._beaten(bound) or not passes_cap(self.problem, layers[3]):
-            self._expand(pins, layers[0], prices, bound, False)
-            return
-        try:
-            plan = within_caps(changed(self.problem, gain=masked), prices, None, NODE_TOLERANCE)
-        except Infeasible:
-            self.capped = True
+        market, guess = self.market._replace(gain=masked), np.zeros(len(self.market.supply))
+        links, prices, energy, bound, _ = solve_optimum(market, guess, NODE_TOLERANCE)
+        if energy < math.inf:
+            self._expand(pins, scatter(links, *gain.shape)[0], prices, bound)
         else:
-            self._expand(pins, plan.bits, prices_of(plan), plan.lower_bound, True)
+            self.capped |= self.problem.max_power is not None
 
-    def _expand(
-        self, pins: Ints, split: Floats, prices: Floats, bound: float, capped: bool
-    ) -> None:
+    def _expand(self, pins: Ints, split: Floats, prices: Floats, bound: float) -> None:
         problem, free = self.problem, pins < 0
         if not self._beaten(bound):
-            self._try(_round(problem, split, prices))
+            self._try(_round(problem, self.market, split, prices))
         if self._beaten(bound) or not free.any():
             self.closed_bound = min(self.closed_bound, bound)
             return
@@ -173,15 +152,12 @@ class _Search:
             return
         stray = self.demand * (1.0 - split.max(1) / problem.bits)
         task = int(np.where(free, stray, -1.0).argmax())
-        costs = _costs(problem, task, prices)
+        costs = link_costs(self.market, task, prices)
         for ap in np.flatnonzero((problem.gain[task] > 0) & (self.demand[task] <= room)):
             child = pins.copy()
             child[task] = ap
             # At the parent's prices, pinning the task raises g by exactly its extra cost.
-            # `costs` leave out the price of power, so under a cap the child keeps the parent's g.
-            child_bound = bound + (
-                0.0 if capped else problem.bits[task] * (costs[ap] - costs.min())
-            )
+            child_bound = bound + problem.bits[task] * (costs[ap] - costs.min())
             heapq.heappush(self.open, (child_bound, next(self.order), child))
 
 

@@ -13,9 +13,11 @@ from simulator.registry import (
     known_name,
     read_options,
 )
+from simulator.world.network import VARIANTS
 
-from .plan import Allocation, checked_energy, vet_foreign_plan
-from .problem import Problem
+from .plan import Allocation
+from .problem import Problem, changed
+from .vetting import checked_energy, vet_foreign_plan
 
 
 def allocate(
@@ -50,8 +52,9 @@ def run_policy(
 ) -> Allocation:
     """Call a policy with checked options. Errors do not yet say which policy it was."""
     if ours:
+        problem = changed(problem, wiring=VARIANTS[ours.network]) if ours.network else problem
         plan: Allocation = function(problem, **options)
-        checked_energy(problem, plan, ours.pooled)
+        checked_energy(problem, plan.market, plan.links, plan.local_bits)
         return plan
     try:
         return vet_foreign_plan(problem, function(problem, **options))

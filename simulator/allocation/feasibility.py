@@ -7,7 +7,7 @@ from simulator.errors import Infeasible
 
 from .kernels.checks import spread_load
 from .kernels.link import FULL, MAX_POWER
-from .problem import Problem, kernel_arguments
+from .problem import Problem, network_of
 
 
 def cpu_shortage(who: str, needed: float, available: float, split: Floats | None) -> Infeasible:
@@ -40,14 +40,30 @@ def ap_load(problem: Problem, split: Floats) -> Floats:
     return demand / np.maximum(problem.capacity, 1e-30)
 
 
-def why_split_fails(problem: Problem, split: Floats) -> Infeasible:
-    load = ap_load(problem, split)
-    ap = int(load.argmax())
-    if load[ap] < FULL:
+def too_strong(problem: Problem, split: Floats | None = None) -> Infeasible:
+    """For tasks whose cycles fit."""
+    if problem.max_power is None:
         return power_overflow(problem, split)
-    needed = (problem.cycles_per_bit / problem.deadline) @ split[:, ap]
-    return cpu_shortage(
-        f"the tasks sent to AP {ap}", float(needed), problem.capacity.item(ap), split
+    what = "no plan" if split is None else "no plan with this split"
+    return Infeasible(f"{what} keeps every user within max_power", "cap", split)
+
+
+def why_split_fails(problem: Problem, split: Floats) -> Infeasible:
+    network, demand = network_of(problem), (problem.cycles_per_bit / problem.deadline) @ split
+    needed = np.bincount(network.server_of, demand)
+    load = needed / np.maximum(network.capacity[: len(needed)], 1e-30)
+    server = int(load.argmax())
+    if load[server] < FULL:
+        return too_strong(problem, split)
+    shortage = needed.item(server), network.capacity.item(server)
+    if len(needed) < len(demand):  # the APs share it, so another split would not help
+        return cpu_shortage("the tasks", *shortage, None)
+    return cpu_shortage(f"the tasks sent to AP {server}", *shortage, split)
+
+
+def _spread_load(problem: Problem, room: Floats) -> float:
+    return spread_load(
+        problem.gain, problem.bits, problem.cycles_per_bit, problem.deadline, problem.capacity, room
     )
 
 
@@ -59,17 +75,16 @@ def require_links(problem: Problem) -> None:
 
 def require_cpu(problem: Problem) -> None:
     """Raise Infeasible unless some split fits the servers."""
-    gain, bits, cycles, deadline, _, capacity, _ = kernel_arguments(problem)
-    if spread_load(gain, bits, cycles, deadline, capacity, np.empty(len(capacity))) >= FULL:
+    if not problem.wiring and _spread_load(problem, np.empty(len(problem.capacity))) >= FULL:
         roomy_split(problem)
 
 
 def roomy_split(problem: Problem) -> Floats:
     """The capacity-proportional split, or another that fits where barred links rule that out."""
-    gain, bits, cycles, deadline, _, capacity, _ = kernel_arguments(problem)
+    gain, bits, capacity = problem.gain, problem.bits, problem.capacity
     room = np.empty(len(capacity))
     allowed = gain > 0
-    if spread_load(gain, bits, cycles, deadline, capacity, room) < FULL:
+    if _spread_load(problem, room) < FULL:
         weights = allowed * np.maximum(room, 1e-30)
         return weights * (bits / weights.sum(1))[:, None]
     require_links(problem)

@@ -1,20 +1,21 @@
 """Plans for a split that is already chosen: `complete`, and the strongest-AP baselines."""
 
+import contextlib
 import math
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.errors import Infeasible, PolicyError
+from simulator.errors import PolicyError
 
-from .caps import Capped, cap_too_low, passes_cap, require_cap
-from .feasibility import cpu_shortage, power_overflow, require_links, why_split_fails
-from .kernels.bcaa import plan_split
-from .kernels.capped_rounds import iterate_capped
+from .feasibility import cpu_shortage, require_links, why_split_fails
+from .kernels.bcaa import bcaa
 from .kernels.link import FULL, MAX_POWER
-from .plan import Allocation, blank_plan, bound_at, build_plan, link_array
-from .problem import Problem, changed, kernel_arguments, rows_of
+from .kernels.market import dual_bound, links_of_split
+from .plan import Allocation, amended, build_plan, market_of
+from .problem import Problem
+from .vetting import checked_energy, link_array, links_of_layers
 
 
 def complete(
@@ -32,36 +33,24 @@ def complete(
         raise PolicyError("give complete() both bandwidth and cpu, or neither")
     if bandwidth is None:
         return bcaa_plan(problem, split)
-    layers, prices = blank_plan(problem)
-    layers[:3] = split, link_array(problem, "bandwidth", bandwidth), link_array(problem, "cpu", cpu)
-    energy = _fill_power(problem, layers)
-    if energy == math.inf:
+    market, band = market_of(problem), link_array(problem, "bandwidth", bandwidth)
+    power, energy = _theorem1_powers(problem, split, band, link_array(problem, "cpu", cpu))
+    if not power.max() < MAX_POWER:
         raise why_split_fails(problem, split)
-    require_cap(problem, split, layers[3])
-    return build_plan(problem, layers, prices, energy, bound_at(problem, prices))
+    links = links_of_layers(problem, market, bits=split, bandwidth=band, cpu=cpu, power=power)
+    with contextlib.suppress(PolicyError):  # the caller may yet mend such a plan, but not a cap
+        checked_energy(problem, market, links, np.zeros(0))
+    return build_plan(problem, market, links, np.zeros(len(market.supply)), energy)
 
 
 def bcaa_plan(problem: Problem, split: Floats) -> Allocation:
     """The best bandwidth, CPU and power for a split, within the caps."""
-    layers, prices = blank_plan(problem)
-    energy = solve_split(problem, split, layers, prices)
+    market = market_of(problem)
+    links, prices = links_of_split(market, split), np.zeros(len(market.supply))
+    energy = bcaa(market, links, prices, True)
     if energy == math.inf:
         raise why_split_fails(problem, split)
-    if not passes_cap(problem, layers[3]):
-        return build_plan(problem, layers, prices, energy, bound_at(problem, prices))
-    capped, history = Capped(problem), np.empty((1, 2))
-    prices = capped.prices(prices)
-    iterate_capped(split, *capped.arguments, 0.0, 0.0, history, layers, prices)
-    if history[0, 0] == math.inf:
-        raise cap_too_low(split)
-    shared, power_price = capped.split_prices(prices)
-    bound = bound_at(problem, shared, power_price)
-    return build_plan(problem, layers, shared, history.item(0), bound, power_price=power_price)
-
-
-def solve_split(problem: Problem, split: Floats, layers: Floats, prices: Floats) -> float:
-    gain, _, *rest = kernel_arguments(problem)
-    return plan_split(split, gain, *rest, layers, prices)  # type: ignore[arg-type, call-arg]
+    return build_plan(problem, market, links, prices, energy)
 
 
 def whole_task_split(problem: Problem, aps: Any) -> Floats:
@@ -97,18 +86,17 @@ def _as_split(problem: Problem, choice: Any) -> Floats:
     return split
 
 
-def _fill_power(problem: Problem, layers: Floats) -> float:
-    """Theorem 1 on every used link. A link with no time to upload is left for the check."""
-    task, ap = np.nonzero(layers[0])
-    bits, band, cpu = layers[:3, task, ap]
-    cycles = bits * problem.cycles_per_bit[task]
+def _theorem1_powers(
+    problem: Problem, split: Floats, band: Floats, cpu: Floats
+) -> tuple[Floats, float]:
+    """With their energy. A link with no time to upload gets 1 W, and is left for the check."""
+    cycles = split * problem.cycles_per_bit[:, None]
     with np.errstate(all="ignore"):
-        upload = problem.deadline[task] - np.where(cycles > 0, cycles / cpu, 0.0)
-        growth = np.expm1(math.log(2) * bits / (band * upload))
-        power = problem.noise_density / problem.gain[task, ap] * band * growth
-    usable = (upload > 0) & (band > 0)
-    layers[3, task, ap] = np.where(usable, power, 1.0)
-    return float(power[usable] @ upload[usable]) if layers[3].max() < MAX_POWER else math.inf
+        upload = problem.deadline[:, None] - np.where(cycles > 0, cycles / cpu, 0.0)
+        growth = np.expm1(math.log(2) * split / (band * upload))
+        power = problem.noise_density / problem.gain * band * growth
+    usable = (split > 0) & (upload > 0) & (band > 0)
+    return np.where(usable, power, split > 0), float(power[usable] @ upload[usable])
 
 
 def best_channel(problem: Problem) -> Allocation:
@@ -136,60 +124,13 @@ def equal_share(problem: Problem) -> Allocation:
 
 
 def fixed_spectrum(problem: Problem) -> Allocation:
-    """Strongest AP, and BCAA within B/M at each AP."""
-    require_links(problem)
-    aps = problem.gain.argmax(1)
-    layers, prices = blank_plan(problem)
-    energy = 0.0
-    for ap in np.unique(aps):
-        rows = np.flatnonzero(aps == ap)
-        band = problem.bandwidth / len(problem.capacity)
-        try:
-            cell = _one_server(problem, rows, band, problem.capacity.item(ap))
-        except Infeasible as failure:
-            split = whole_task_split(problem, aps)
-            raise (
-                cap_too_low(split) if failure.resource == "cap" else why_split_fails(problem, split)
-            ) from None
-        layers[:, rows, ap] = _layers(cell)
-        energy += cell.energy
-    require_cap(problem, layers[0], layers[3])  # each AP's plan gave its users their whole cap
-    return build_plan(problem, layers, prices, energy, bound_at(problem, prices))
-
-
-def pooled(problem: Problem) -> Allocation:
-    """Strongest link, into one server with all the capacity."""
-    require_links(problem)
-    rows, capacity = np.arange(len(problem.bits)), problem.capacity.sum()
-    needed = problem.cpu_demand.sum()
-    if needed > FULL * capacity:
-        raise cpu_shortage("the tasks", needed, capacity, None)
-    try:
-        pool = _one_server(problem, rows, problem.bandwidth, capacity)
-    except Infeasible as failure:
-        raise (cap_too_low() if failure.resource == "cap" else power_overflow(problem)) from None
-    layers, prices = blank_plan(problem)
-    layers[:, rows, problem.gain.argmax(1)] = _layers(pool)
-    prices[:-1], prices[-1] = pool.cpu_price, pool.bandwidth_price
-    bound = bound_at(problem, prices, pool.power_price)
-    return build_plan(problem, layers, prices, pool.energy, bound, power_price=pool.power_price)
-
-
-def with_one_server(problem: Problem, rows: Any, bandwidth: float, capacity: float) -> Problem:
-    """Some tasks on their strongest links, sharing one server."""
-    cell = rows_of(problem, rows)
-    return changed(
-        cell,
-        gain=cell.gain.max(1, keepdims=True),
-        bandwidth=bandwidth,
-        capacity=np.array([capacity]),
+    """`best_channel` with a band for each AP, whose prices prove nothing about a shared one."""
+    plan = best_channel(problem)
+    free = np.zeros(len(plan.prices))
+    return amended(
+        plan,
+        lower_bound=dual_bound(plan.market, free),
+        bandwidth_price=0.0,
+        cpu_price=0.0 * plan.cpu_price,
+        power_price=0.0 * plan.power_price,
     )
-
-
-def _one_server(problem: Problem, rows: Any, bandwidth: float, capacity: float) -> Allocation:
-    cell = with_one_server(problem, rows, bandwidth, capacity)
-    return bcaa_plan(cell, cell.bits[:, None].copy())
-
-
-def _layers(plan: Allocation) -> Floats:
-    return np.array([plan.bits, plan.bandwidth, plan.cpu, plan.power])[:, :, 0]

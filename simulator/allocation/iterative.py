@@ -7,14 +7,14 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.units import ENERGY
 
-from .caps import Capped, passes_cap
 from .feasibility import ap_load, require_cpu, roomy_split
-from .kernels.capped_rounds import iterate_capped
+from .kernels.checks import OVER_CAP, inspect_plan
 from .kernels.daa import iterate
 from .kernels.link import FULL
+from .kernels.market import links_of_split
 from .optimal import optimal
-from .plan import Allocation, blank_plan, bound_at, build_plan, prices_of
-from .problem import Problem, kernel_arguments, without_full_servers
+from .plan import Allocation, build_plan, market_of
+from .problem import Problem, without_full_servers
 
 BEST_SHARE = 0.9
 BLENDS = 0.0, 0.9, 1.0  # how far a start is moved toward the optimum's split, until it fits
@@ -39,7 +39,7 @@ def iterative(
     best = None if problem.max_power is None else optimal(problem)
     if best is None or not best.power_price.any():
         plan = rounds.run(split) or rounds.run(roomy_split(problem))
-        if plan and not passes_cap(problem, plan.power):
+        if plan and inspect_plan(plan.market, plan.links, plan.local_bits)[0] != OVER_CAP:
             return plan
         split = plan.bits if plan else split
     # The paper's start may not be servable, but the optimum's split is.
@@ -52,37 +52,29 @@ def iterative(
 
 class _Rounds:
     def __init__(self, problem: Problem, limits: tuple[float, float], most: int) -> None:
-        self.problem, self.limits, self.history = problem, limits, np.empty((most + 1, 2))
+        self.problem, self.market = problem, market_of(problem)
+        self.limits, self.history = np.array(limits, float), np.empty((most + 1, 2))
 
     def run(self, split: Floats, optimum: Allocation | None = None) -> Allocation | None:
         """None if the start cannot be served. Caps count only if the `optimum` is given."""
-        problem, history, details = self.problem, self.history, {}
-        layers, prices = blank_plan(problem)
-        if optimum is None or problem.max_power is None:
-            rounds, stopped = iterate(
-                split, *kernel_arguments(problem), *self.limits, history, layers, prices
-            )
-        else:
-            capped = Capped(problem)
-            prices = capped.prices(prices_of(optimum), optimum.power_price)
-            rounds, stopped = iterate_capped(
-                split, *capped.arguments, *self.limits, history, layers, prices
-            )
-            prices, details["power_price"] = capped.split_prices(prices)
+        market, history, heed_caps = self.market, self.history, optimum is not None
+        guess = optimum.prices.copy() if optimum else np.zeros(len(market.supply))
+        links, prices, rounds, stopped = iterate(
+            market, links_of_split(market, split), guess, heed_caps, self.limits, history
+        )
         if history[0, 0] == math.inf:
             return None
         after, before = history[: rounds + 1].T.copy()
         return build_plan(
-            problem,
-            layers,
+            self.problem,
+            market,
+            links,
             prices,
             after.item(-1),
-            bound_at(problem, prices, **details),
             converged=stopped,
             iterations=rounds,
             history=after,
             bcaa_gain=before - after,
-            **details,
         )
 
 

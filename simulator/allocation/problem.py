@@ -2,11 +2,12 @@
 
 import warnings
 from dataclasses import InitVar, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.world.network import Network, plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,9 @@ class Problem:
         device_cpu: InitVar[Any] = None
         kappa: InitVar[Any] = 1e-27
         device_busy: InitVar[Any] = 0.0
+
+    # Set only by `changed`. It turns the paper's network into the one that the tasks are in.
+    wiring: ClassVar[Any] = None
 
     def __post_init__(self, user: Any, max_power: Any, time: float, *device: Any) -> None:  # type: ignore[override]
         shape = np.shape(self.gain)
@@ -113,6 +117,11 @@ def changed(problem: Problem, **values: Any) -> Problem:
     return copy
 
 
+def network_of(problem: Problem) -> Network:
+    network = plain(problem.capacity, problem.bandwidth)
+    return problem.wiring(network) if problem.wiring else network
+
+
 def rows_of(problem: Problem, rows: Any) -> Problem:
     """Only some of its tasks."""
     names: tuple[str, ...] = "gain", "bits", "cycles_per_bit", "deadline", "user"
@@ -122,25 +131,10 @@ def rows_of(problem: Problem, rows: Any) -> Problem:
 
 def without_full_servers(problem: Problem) -> Problem:
     """The same problem, with links barred where a task would find no CPU at all."""
-    if 0.0 not in problem.capacity.tolist():
+    if problem.wiring or 0.0 not in problem.capacity.tolist():
         return problem
     barred = (problem.cycles_per_bit > 0)[:, None] & (problem.capacity == 0)
     return changed(problem, gain=problem.gain * ~barred)
-
-
-def kernel_arguments(
-    problem: Problem,
-) -> tuple[Floats, Floats, Floats, Floats, float, Floats, float]:
-    """The first seven fields in order, as the kernels take them."""
-    return (
-        problem.gain,
-        problem.bits,
-        problem.cycles_per_bit,
-        problem.deadline,
-        problem.bandwidth,
-        problem.capacity,
-        problem.noise_density,
-    )
 
 
 def _checked(name: str, value: Any, shape: tuple[int, ...], zero_allowed: bool = False) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import simpy
 from simpy.events import NORMAL
 
-from simulator.instants import blur
+from simulator.instants import rounding_at
 
 # Within one instant: arrivals and completions, then outages, then the allocator.
 WORK: Any = NORMAL
@@ -20,7 +20,7 @@ class Clock(simpy.Environment):
 
     def snapped(self, time: float) -> float:
         """A time within rounding of an epoch is that epoch."""
-        offset, rounding = time % self.epoch, blur(time)
+        offset, rounding = time % self.epoch, rounding_at(time)
         if rounding < offset < self.epoch - rounding:
             return time
         return round(time / self.epoch) * self.epoch

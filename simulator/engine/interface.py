@@ -35,7 +35,6 @@ class Servers(Enum):
     """How a controller needs the servers to work."""
 
     SHARED = "each fragment holds its ordered rate until it ends"
-    POOLED = "as SHARED, but all the APs feed one server"
     BY_DEADLINE = "one fragment at a time, pausing for any that is due sooner"
 
 
@@ -54,28 +53,37 @@ class KnownTask(Protocol):
     refusal: RejectionRow | None  # its first, which is the one that is recorded
 
 
+class KnownJob(Protocol):
+    """What a controller may read of a fragment's work at a station."""
+
+    declared: float
+    rate: float
+    start: float  # NaN until then
+
+    def left(self, now: float) -> float: ...
+
+
 class KnownFragment(Protocol):
     """What a controller may read of a fragment: its progress, and the order in force."""
 
     ap: int
+    server: int  # the station that computes it, or LOCAL
     bits: float
-    cycles: float  # as declared
     due: float
     margin: float
     bandwidth: float
     power: float
     power_limit: float
-    cpu: float
     landing: float  # when the upload is meant to end
     assumed_gain: float
-    compute_start: float  # NaN until then
 
     @property
     def task(self) -> KnownTask: ...
 
     def bits_left(self, now: float) -> float: ...
 
-    def cycles_left(self, now: float) -> float: ...
+    @property
+    def computation(self) -> KnownJob: ...
 
 
 class Ending(NamedTuple):
@@ -121,6 +129,7 @@ class Order(NamedTuple):
     margin: float  # it is meant to finish this long before its deadline
     delay: float = 0.0
     timed: bool = False
+    route: int = 0  # among those from its AP
 
 
 def local_order(

@@ -119,7 +119,9 @@ class Ledger:
         energy = radiated / self.efficiency.item(task.user)
         for fragment in task.fragments:
             energy += sum(sent.circuit_j for sent in fragment.transmissions)
-            energy += sum(ran.energy_j for ran in fragment.computations if fragment.ap == LOCAL)
+            energy += sum(
+                ran.energy_j for ran in fragment.computation.stretches if fragment.ap == LOCAL
+            )
         return energy
 
     def _write(self, task: Task) -> None:
@@ -129,7 +131,7 @@ class Ledger:
             values["links"] += _link_row(*numbers, fragment)
             for sent in fragment.transmissions:
                 values["transmissions"] += numbers + sent
-            for ran in fragment.computations:
+            for ran in fragment.computation.stretches:
                 values["computations"] += numbers + ran
         values["tasks"] += task_row(task)
         if task.abandoned and task.refusal:
@@ -138,10 +140,11 @@ class Ledger:
 
 
 def _link_row(task: int, link: int, fragment: Fragment) -> LinkRow:
+    job = fragment.computation
     return new_row(LinkRow, (
         task, link, fragment.ap, fragment.bits,
-        fragment.upload_start, fragment.upload_end, fragment.compute_start, fragment.compute_end,
-        fragment.cpu, fragment.peak_power, fragment.energy, fragment.outcome,
+        fragment.upload_start, fragment.upload_end, job.start, job.end,
+        job.rate, fragment.peak_power, fragment.energy, fragment.outcome,
     ))  # fmt: skip
 
 
@@ -157,7 +160,7 @@ def task_row(task: Task) -> TaskRow:
             largest = bits if bits > largest else largest
         if fragment.upload_start < first_start:
             first_start = fragment.upload_start
-        end = fragment.compute_end if fragment.computations else fragment.upload_end
+        end = fragment.computation.end if fragment.computation.stretches else fragment.upload_end
         if end > last_end:
             last, last_end = fragment, end
 
@@ -167,10 +170,11 @@ def task_row(task: Task) -> TaskRow:
         status = MISSED if task.cause else ON_TIME
         wait = first_start - task.arrival if first_start > task.arrival else 0.0
         upload = last.upload_end - last.upload_start
-        compute = last.compute_end - last.compute_start
-        queue = last.compute_start - last.upload_end + (last.upload_start - first_start)
-        if len(last.computations) > 1:
-            paused = compute - sum(ran.end_s - ran.start_s for ran in last.computations)
+        job = last.computation
+        compute = job.end - job.start
+        queue = job.start - last.upload_end + (last.upload_start - first_start)
+        if len(job.stretches) > 1:
+            paused = compute - sum(ran.end_s - ran.start_s for ran in job.stretches)
             compute, queue = compute - paused, queue + paused
         latency = math.nan if task.cause else last_end - task.arrival
     largest_share = (largest / task.bits if largest < task.bits else 1.0) if shares else math.nan

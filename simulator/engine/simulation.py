@@ -7,15 +7,15 @@ from typing import Any
 from simpy.core import EmptySchedule
 
 from simulator.arrays import Floats, Ints
-from simulator.instants import blur
-from simulator.scenario.point import Point
-from simulator.world.channel import Channel
+from simulator.instants import rounding_at
+from simulator.world.drop import Drop
+from simulator.world.network import Network
 from simulator.world.traffic import Traffic
 
 from .clock import ALLOCATION, Clock
 from .interface import Controller, Decision, Ending, Observation
 from .ledger import Chunk, Ledger
-from .network import Network
+from .plant import Plant
 
 
 class Simulation:
@@ -23,13 +23,12 @@ class Simulation:
 
     def __init__(
         self,
-        point: Point,
-        replication: int,
-        positions: tuple[Floats, Floats],
+        drop: Drop,
+        network: Network,
         controller: Controller,
         sink: Callable[[Chunk], None],
     ) -> None:
-        settings = point.settings
+        point, settings = drop.point, drop.point.settings
         self.radio, self.epoch = settings.radio, -1
         self.clock = clock = Clock(settings.epoch)
         self.ledger = Ledger(
@@ -37,39 +36,41 @@ class Simulation:
             point.devices["amplifier_efficiency"],
             sink,
         )
-        self.channel = Channel(point, replication, *positions)
-        self.network = network = Network(
-            clock, point, self.channel, self.ledger, controller.servers
+        self.channel = drop.channel()
+        self.plant = plant = Plant(
+            clock, point, network, self.channel, self.ledger, controller.servers
         )
         self.ledger.endings = [] if controller.hears_endings else None
         for kind in range(len(settings.tasks)):
-            traffic = Traffic(point, replication, kind)
+            traffic = Traffic(point, drop.replication, kind)
             for user in range(point.user_count):
-                clock.process(network.user(user, kind, traffic.of_user(user)))
+                clock.process(plant.user(user, kind, traffic.of_user(user)))
         for outage in settings.outages:
-            clock.process(network.outage(outage))
+            clock.process(plant.outage(outage))
 
     def observe(self) -> Observation | None:
         """Run on to the next epoch with something to decide. None once the run is over."""
-        clock, network, sending = self.clock, self.network, self.network.uplink.sending
+        clock, plant, sending = self.clock, self.plant, self.plant.uplink.sending
         try:
-            while not network.waiting and not sending:
+            while not plant.waiting and not sending:
                 clock.step()
         except EmptySchedule:
             self.ledger.flush()
             return None
-        self.epoch = max(self.epoch + 1, math.ceil((clock.now - blur(clock.now)) / clock.epoch))
+        self.epoch = max(
+            self.epoch + 1, math.ceil((clock.now - rounding_at(clock.now)) / clock.epoch)
+        )
         allocation = clock.until(self.epoch * clock.epoch, ALLOCATION)
         while allocation.callbacks is not None:
             clock.step()
         now = clock.now
         self.channel.advance(now)
-        work = list(network.waiting), list(sending), list(network.landed)
+        work = list(plant.waiting), list(sending), list(plant.landed)
         return Observation(
             self.epoch,
             now,
             *work,
-            network.down,
+            plant.down,
             self._believed_gains,
             self.channel.distances,
             self.channel.links,
@@ -83,15 +84,15 @@ class Simulation:
         return endings or []
 
     def carry_out(self, decision: Decision) -> None:
-        network, uplink, now = self.network, self.network.uplink, self.clock.now
+        plant, uplink, now = self.plant, self.plant.uplink, self.clock.now
         uplink.start_epoch((self.epoch + 1) * self.clock.epoch)
         fragment: Any
         for fragment, blame in decision.silenced:
-            network.silence(fragment, blame, now)
-        network.obey(decision.orders, now)
+            plant.silence(fragment, blame, now)
+        plant.obey(decision.orders, now)
         uplink.set_wakes()
         for refusal in decision.refusals:
-            network.refuse(refusal)
+            plant.refuse(refusal)
         if decision.row:
             self.ledger.note_epoch(decision.row)
 
@@ -99,6 +100,6 @@ class Simulation:
         gains = self.channel.gains(users, self.radio.csi == "current")
         if self.radio.fade_margin:
             gains *= 10.0 ** (-self.radio.fade_margin / 10.0)
-        if self.network.down:
-            gains[:, self.network.down] = 0.0
+        if self.plant.down:
+            gains[:, self.plant.down] = 0.0
         return gains

@@ -8,7 +8,7 @@ from typing import Any
 import simpy
 
 from simulator.arrays import Floats
-from simulator.instants import blur, grace
+from simulator.instants import grace, rounding_at
 from simulator.scenario.schema import Radio
 from simulator.world.channel import Channel
 
@@ -44,7 +44,7 @@ class Uplink:
         """Upload until the bits are through (True) or the deadline comes (False)."""
         clock, now = self.clock, fragment.since
         try:
-            while now + blur(now) < fragment.due:
+            while now + rounding_at(now) < fragment.due:
                 fragment.wake = simpy.Event(clock)
                 self.begin_stretch(fragment, now)
                 yield fragment.wake
@@ -67,18 +67,18 @@ class Uplink:
         if sending:
             fragment.planned_energy += fragment.planned_until(now)
             self.end_stretch(fragment, now, False)
-        (
-            _, _, _, _, fragment.bandwidth, fragment.cpu, fragment.power, fragment.upload_time,
-            fragment.assumed_gain, fragment.power_limit, fragment.margin, delay, fragment.timed,
-        ) = order  # fmt: skip
-        fragment.start = now + delay
-        fragment.landing = fragment.start + fragment.upload_time
+        fragment.bandwidth, fragment.power = order.bandwidth, order.power
+        fragment.assumed_gain, fragment.power_limit = order.assumed_gain, order.power_limit
+        fragment.upload_time, fragment.timed = order.upload_time, order.timed
+        fragment.start, fragment.margin, job = now + order.delay, order.margin, fragment.computation
+        fragment.landing = job.opens = fragment.start + order.upload_time
+        job.rate, job.finish_by = order.cpu, job.due - order.margin
         if sending:
             self.begin_stretch(fragment, now)
 
     def begin_stretch(self, fragment: Fragment, now: float) -> None:
         """This runs for every upload in every epoch, so it spares calls, even of `min`."""
-        stop, rounding, power = fragment.due, blur(now), fragment.power
+        stop, rounding, power = fragment.due, rounding_at(now), fragment.power
         rate, needed = 0.0, math.inf
         if now + rounding < fragment.start:
             stop, power = fragment.start if fragment.start < stop else stop, 0.0
@@ -152,7 +152,7 @@ class Uplink:
             return 0.0 if self.adaptive else min(power, fragment.power_limit)
         if self.adaptive:
             remaining = fragment.landing - now
-            if remaining > blur(now):
+            if remaining > rounding_at(now):
                 nats = min(fragment.left * LN2 / (fragment.bandwidth * remaining), MOST_NATS)
                 power = self.noise_density * fragment.bandwidth / gain * math.expm1(nats)
             elif fragment.power_limit < math.inf:  # already late: as fast as is allowed

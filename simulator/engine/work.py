@@ -47,26 +47,66 @@ class Task:
 
 
 @dataclass(slots=True, eq=False)
+class Job:
+    """A fragment's work at one station: cycles at a server or a device, or bits on a wire."""
+
+    station: Any
+    declared: float
+    work: float  # the true amount
+    due: float
+    stretches: list[ComputationRow]
+    # The order in force.
+    rate: float = 0.0
+    opens: float = 0.0  # when it is meant to reach the station
+    finish_by: float = 0.0
+    # What happened.
+    start: float = math.nan
+    end: float = math.nan
+    running_since: float = math.inf  # infinite while it is not running
+    done: float = 0.0  # before that
+    wake: Any = None
+
+    def left(self, now: float) -> float:
+        """Of what was declared."""
+        running = self.rate * (now - self.running_since) if now > self.running_since else 0.0
+        left = self.declared - self.done - running
+        return left if left > 0.0 else 0.0
+
+    def pause(self, now: float, finished: bool, joules_per_cycle: float) -> None:
+        """Close the stretch that began at `running_since`."""
+        since, self.running_since = self.running_since, math.inf
+        work = self.work - self.done if finished else self.rate * (now - since)
+        if finished or now > since:
+            if not self.stretches:
+                self.start = since
+            self.stretches.append(
+                new_row(ComputationRow, (since, now, self.rate, work, work * joules_per_cycle))
+            )
+            self.done, self.end = self.done + work, now
+        elif not self.stretches:
+            self.start = math.nan
+
+
+@dataclass(slots=True, eq=False)
 class Fragment:
-    """A part of a task that is uploaded whole to one AP and computed, or kept on the device."""
+    """A part of a task that is uploaded whole and then walks one route, or stays on the device."""
 
     task: Task
     ap: int
+    server: int
     bits: float
-    cycles: float  # as declared
-    true_cycles: float
+    jobs: list[Job]  # in the order walked
+    computation: Job  # one of them
     due: float  # the task's absolute deadline
     upload_start: float
     left: float  # bits still to send at the time `since`
     since: float
     transmissions: list[TransmissionRow]
-    computations: list[ComputationRow]
 
     # The order in force.
     bandwidth: float = 0.0
     power: float = 0.0
     power_limit: float = math.inf
-    cpu: float = 0.0
     start: float = 0.0
     upload_time: float = 0.0
     landing: float = 0.0  # start + upload_time
@@ -89,10 +129,6 @@ class Fragment:
     peak_power: float = 0.0
     slowed_by: Cause = Cause.UNDERPOWERED
     upload_end: float = math.nan
-    compute_start: float = math.nan
-    compute_end: float = math.nan
-    running_since: float = math.inf  # infinite while it is not running
-    cycles_run: float = 0.0  # before that
     outcome: Outcome = STOPPED
     process: Any = None
 
@@ -100,41 +136,20 @@ class Fragment:
         left, least = self.left - self.rate * (now - self.since), self.bits * 1e-18
         return left if left > least else least
 
-    def cycles_left(self, now: float) -> float:
-        """Of those declared."""
-        running = self.cpu * (now - self.running_since) if now > self.running_since else 0.0
-        left = self.cycles - self.cycles_run - running
-        return left if left > 0.0 else 0.0
-
     def planned_until(self, time: float) -> float:
         """The energy that the order in force meant to spend by `time`."""
         sent = time - self.start if time > self.start else 0.0
         return self.power * (sent if sent < self.upload_time else self.upload_time)
 
-    def pause(self, now: float, finished: bool, joules_per_cycle: float) -> None:
-        """Close the stretch of computing that began at `running_since`."""
-        since, self.running_since = self.running_since, math.inf
-        cycles = self.true_cycles - self.cycles_run if finished else self.cpu * (now - since)
-        if finished or now > since:
-            if not self.computations:
-                self.compute_start = since
-            self.computations.append(
-                new_row(ComputationRow, (since, now, self.cpu, cycles, cycles * joules_per_cycle))
-            )
-            self.cycles_run, self.compute_end = self.cycles_run + cycles, now
-        elif not self.computations:
-            self.compute_start = math.nan
-
     def miss_cause(self) -> Cause:
         """Whichever of the upload, the queue and the computation ran furthest past its plan."""
         if self.left > 0.0:
             return self.slowed_by
-        ran = sum(row.end_s - row.start_s for row in self.computations)
-        overrun = (self.true_cycles - self.cycles) / self.cpu
+        job = self.computation
+        ran = sum(row.end_s - row.start_s for row in job.stretches)
+        overrun = (job.work - job.declared) / job.rate
         if self.timed:  # it was meant to queue, for whatever its declared cycles left over
-            return (
-                Cause.CYCLES if self.cycles_run >= self.cycles * (1 - 1e-9) else Cause.SERVER_BUSY
-            )
+            return Cause.CYCLES if job.done >= job.declared * (1 - 1e-9) else Cause.SERVER_BUSY
         return max(
             (self.upload_end - self.landing, self.slowed_by),
             (self.due - ran - max(self.upload_end, self.landing), Cause.SERVER_BUSY),

@@ -18,7 +18,8 @@ from simulator.errors import RunError
 from simulator.scenario.loader import Scenario, load_scenario
 from simulator.study.replication import position_table
 from simulator.study.study import limits_of
-from simulator.world.placement import place
+from simulator.world.drop import Drop
+from simulator.world.network import network_at
 
 from . import agents
 
@@ -145,10 +146,10 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             self._question, self._totals = None, over.value
 
     def _play(self) -> Generator[Question, int, dict[str, Any]]:
-        point, number = self.point, self._replication
-        positions, scheduler = place(point, number), AskingScheduler(point)
-        account = RunAccount(limits_of(point), False, position_table(*positions), False)
-        simulation = Simulation(point, number, positions, scheduler, account.add)
+        point = self.point
+        drop, scheduler = Drop(point, self._replication), AskingScheduler(point)
+        account = RunAccount(limits_of(point), "", position_table(drop), False)
+        simulation = Simulation(drop, network_at(point), scheduler, account.add)
         while seen := simulation.observe():
             self._settle(seen.ended)
             simulation.carry_out((yield from scheduler.questions(seen)))

@@ -45,11 +45,8 @@ def devices_of(
             settings.users.device, ("users", "device", name), len(devices), file, document, warnings
         )
     for index, policy in enumerate(settings.policies):
-        if (
-            policy.name in ("local", "partial")
-            and built_in(policy.name)
-            and not devices["cpu"].any()
-        ):
+        ours = built_in(policy.name)
+        if ours and ours.needs_devices and not devices["cpu"].any():
             raise document.error(
                 ("policies", index),
                 f"{policy.name} computes on the users' devices, but they have no CPU. Give them "

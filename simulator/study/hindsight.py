@@ -10,9 +10,9 @@ from simulator.allocation.hindsight.dual import TASK, Block, evaluate
 from simulator.allocation.hindsight.search import maximise
 from simulator.arrays import Floats, Ints
 from simulator.engine.ledger import Columns
-from simulator.instants import blur
-from simulator.scenario.point import Point
-from simulator.world.channel import Channel
+from simulator.instants import rounding_at
+from simulator.world.drop import Drop
+from simulator.world.network import Network
 
 # A block ends where the network falls idle, once it has SMALL_BLOCK tasks. Cutting a busy period
 # loosens the bound, so that waits for LARGE_BLOCK tasks and LONG_BLOCK windows, or for memory.
@@ -27,16 +27,13 @@ _KEPT = ("user", "arrival_s", "deadline_s", "bits", "true_cycles_per_bit")
 class Hindsight:
     """Feed it the rows of tasks.csv in order. `known` shares blocks' bounds between policies."""
 
-    def __init__(
-        self,
-        point: Point,
-        replication: int,
-        positions: tuple[Floats, Floats],
-        pooled: bool,
-        known: dict[Any, float],
-    ) -> None:
-        self.point, self.pooled, self.known = point, pooled, known
-        self.channel = Channel(point, replication, *positions)
+    def __init__(self, drop: Drop, network: Network, known: dict[Any, float]) -> None:
+        self.point, self.network, self.known, self.channel = (
+            drop.point,
+            network,
+            known,
+            drop.channel(),
+        )
         self.held = np.empty((len(_KEPT), 0))
         self.total = 0.0
 
@@ -65,7 +62,7 @@ class Hindsight:
 
     def _bound(self, size: int) -> None:
         rows, self.held = self.held[:, :size], self.held[:, size:]
-        key = self.pooled, hash(rows.tobytes())
+        key = self.network.servers, hash(rows.tobytes())
         if key not in self.known:
             self.known[key] = _best_bound(*self._block(*rows))
         self.total += self.known[key]
@@ -75,7 +72,7 @@ class Hindsight:
     ) -> tuple[Block, Ints]:
         """The block, and each task's strongest links."""
         point, radio = self.point, self.point.settings.radio
-        servers = 1 if self.pooled else len(point.capacity)
+        network, servers = self.network, self.network.servers
         cuts = self._cuts(arrival, arrival + deadline, min(servers, MOST_PRICED_APS))
         tasks = np.zeros(len(bits), TASK)
         tasks["first"], end = _intervals(cuts, arrival, arrival + deadline)
@@ -88,19 +85,17 @@ class Hindsight:
         tasks["local_bits"] = device["cpu"] * deadline / cycles
         gain, gain_rows = self._best_gains(user.astype(np.int64), tasks, cuts)
         uptime = self._uptime(cuts)
-        up = uptime > 0
-        cycles_on_offer = uptime * point.capacity
         strongest = (
             np.maximum.reduceat(gain[gain_rows], tasks["offset"]) if self.channel.varies else gain
         )
         links = np.ascontiguousarray(
             np.argsort(-strongest, axis=1, kind="stable")[:, :SEARCHED_LINKS]
         )
-        column = _price_columns(links, len(point.capacity))
-        if self.pooled:  # its one server never fails, and a dead AP's link is only a relaxation
-            gain, links, column = gain.max(1, keepdims=True), links[:, :1] * 0, column[:1] * 0
-            up, cycles_on_offer = up[:, :1] | True, np.diff(cuts)[:, None] * point.capacity.sum()
-        supply = np.column_stack([cycles_on_offer[:, column >= 0], np.diff(cuts) * radio.bandwidth])
+        column = _price_columns(network.server_of[links], servers)
+        cycles_on_offer = (uptime * network.capacity[:servers])[:, column >= 0]
+        # Several bands count as one, which only loosens the bound.
+        supply = np.column_stack([cycles_on_offer, np.diff(cuts) * radio.bandwidth])
+        column, up = column[network.server_of], (uptime > 0).take(network.server_of, axis=1)
         supply *= (_overlapping(tasks, np.ones(len(tasks)), len(supply)) > 0.5)[:, None]
         with np.errstate(divide="ignore"):
             noise = radio.noise_density / gain
@@ -122,7 +117,7 @@ class Hindsight:
             )
             changes.append(np.unique(blocks) * stride * fading.coherence)
         cuts = np.unique(np.clip(np.concatenate([arrival, due, *changes]), start, end))
-        cuts = cuts[np.append(True, np.diff(cuts) > 2 * blur(end))]
+        cuts = cuts[np.append(True, np.diff(cuts) > 2 * rounding_at(end))]
         first, last = _intervals(cuts, arrival, due)
         kept = math.ceil((len(cuts) - 1) * min(most / (last - first).max(), 1.0))
         return cuts[np.linspace(0, len(cuts) - 1, kept + 1).round().astype(np.int64)]
@@ -137,23 +132,24 @@ class Hindsight:
         for n, (time, end) in enumerate(zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)):
             present = np.flatnonzero((tasks["first"] <= n) & (n < tasks["first"] + tasks["count"]))
             rows = (tasks["offset"] - tasks["first"])[present] + n
-            while len(present) and time + blur(time) < end:
+            while len(present) and time + rounding_at(time) < end:
                 time = channel.advance(time)
                 gain[rows] = np.maximum(gain[rows], channel.gains(users[present], True))
         return gain, np.arange(len(gain))
 
     def _uptime(self, cuts: Floats) -> Floats:
-        """(intervals, APs). Where outages overlap, only the longest counts, which errs upward."""
-        down = np.zeros((len(cuts) - 1, len(self.point.capacity)))
+        """(intervals, servers). Of outages that overlap, the longest counts, which errs upward."""
+        host = self.network.host[: self.network.servers]
+        down = np.zeros((len(cuts) - 1, len(host)))
         for each in self.point.settings.outages:
             inside = np.diff(np.clip(cuts, each.start, each.end or math.inf))
-            down[:, each.ap] = np.maximum(down[:, each.ap], inside)
+            down = np.maximum(down, inside[:, None] * (host == each.ap))
         return np.diff(cuts)[:, None] - down
 
 
 def _intervals(cuts: Floats, arrival: Floats, due: Floats) -> tuple[Ints, Ints]:
     """The first interval that each window overlaps, and one past the last."""
-    rounding = 3 * blur(cuts[-1])
+    rounding = 3 * rounding_at(cuts[-1])
     first = np.minimum(cuts.searchsorted(arrival + rounding, "right") - 1, len(cuts) - 2)
     return first, np.clip(cuts.searchsorted(due - rounding), first + 1, len(cuts) - 1)
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from analysis.checks.account import RunAccount, TaskEnergies, pair_up
-from simulator.arrays import Floats
 from simulator.control.factory import controller_for
+from simulator.engine.interface import Controller
 from simulator.engine.ledger import Chunk, Columns
 from simulator.engine.simulation import Simulation
 from simulator.errors import PolicyError, quote
 from simulator.inputs.movement.paths import Paths
 from simulator.scenario.schema import PolicyChoice
-from simulator.world.placement import place
+from simulator.world.drop import Drop
+from simulator.world.network import VARIANTS, network_at
 
-from .drop import run_drop
 from .hindsight import Hindsight
 from .study import Study, Unit
 
@@ -39,8 +39,8 @@ class Replication:
     def __init__(self, study: Study, unit: Unit, write: Writer) -> None:
         self.study, self.unit, self.write = study, unit, write
         self.point, self.limits = study.scenario.points[unit[0]], study.limits[unit[0]]
-        self.positions = place(self.point, unit[1])
-        self.places = position_table(*self.positions)
+        self.drop = Drop(self.point, unit[1])
+        self.places = position_table(self.drop)
         self.energies: dict[str, TaskEnergies] = {}
         self.known_bounds: dict[Any, float] = {}
         self.keys = {"point": unit[0], **self.limits["swept"]}
@@ -79,11 +79,11 @@ class Replication:
     def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
         point, number, policy = self.point, self.unit[1], self.study.policies[choice.name]
         keys = self.keys | {"policy": choice.label, "replication": number}
-        account = RunAccount(self.limits, policy.pooled, self.places, self.unit == (0, 0))
+        account = RunAccount(self.limits, policy.traits.network, self.places, self.unit == (0, 0))
         self.energies[str(choice.label)] = account.energies
-        hindsight = None
+        network, hindsight = VARIANTS[policy.traits.network](network_at(point)), None
         if point.settings.hindsight:
-            hindsight = Hindsight(point, number, self.positions, policy.pooled, self.known_bounds)
+            hindsight = Hindsight(self.drop, network, self.known_bounds)
 
         def sink(chunk: Chunk) -> None:
             account.add(chunk)
@@ -93,8 +93,8 @@ class Replication:
                 self.write(table, keys, chunk[table])
 
         controller = controller_for(point, number, policy, choice.options)
-        simulation = Simulation(point, number, self.positions, controller, sink)
-        run_drop(simulation, controller, on_epoch)
+        simulation = Simulation(self.drop, network, controller, sink)
+        _run_to_end(simulation, controller, on_epoch)
         record = account.record(
             simulation.ledger.generated, hindsight.finish() if hindsight else None
         )
@@ -103,7 +103,8 @@ class Replication:
         return record
 
 
-def position_table(aps: Floats, users: Floats) -> Columns:
+def position_table(drop: Drop) -> Columns:
+    aps, users = drop.aps, drop.users
     x, y = np.vstack([aps, users]).T
     return {
         "kind": np.array(["ap"] * len(aps) + ["user"] * len(users), object),
@@ -134,3 +135,22 @@ def path_table(paths: Paths) -> dict[str, list[Any]]:
         "y_m": y,
     }
     return {name: column.tolist() for name, column in columns.items()}
+
+
+def _run_to_end(
+    simulation: Simulation, controller: Controller, on_epoch: Callable[[float], None]
+) -> None:
+    """`on_epoch` hears the time after each decision."""
+    while seen := simulation.observe():
+        try:
+            decision = controller.decide(seen)
+        except PolicyError as error:
+            raise PolicyError(
+                f"at epoch {seen.epoch} (t = {seen.time:g} s), {error}"
+            ) from error.__cause__
+        simulation.carry_out(decision)
+        on_epoch(seen.time)
+    try:
+        controller.finish(simulation.take_endings())
+    except PolicyError as error:
+        raise PolicyError(f"at the end of the run, {error}") from error.__cause__

@@ -123,7 +123,8 @@ class Study:
                 "name": policy.name,
                 "built_in": bool(policy.built_in),
                 "family": policy.family,
-                "pooled": policy.pooled,
+                "pooled": policy.traits.network == "pooled",
+                "network": policy.traits.network,
             }
             for choice in self.scenario.points[0].settings.policies
             for policy in [self.policies[choice.name]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.inputs.gains.links import Gains, set_gains
-from simulator.instants import blur, interval_at
+from simulator.instants import interval_at, rounding_at
 from simulator.scenario.point import Point
 
 from .draws import Purpose, faded_gains, fading_gain, normal_table, stream
@@ -63,7 +63,7 @@ class Channel:
 
     def advance(self, now: float) -> float:
         """Move on to `now`, and return when the gains next change."""
-        if now + blur(now) >= self.next_change:
+        if now + rounding_at(now) >= self.next_change:
             self.next_change = math.inf
             if self.fading:
                 self.block = interval_at(now, self.fading.coherence)
@@ -95,7 +95,7 @@ class Channel:
 
     def _follow(self, table: Gains, now: float) -> float:
         """Take up the table's changes so far. Returns the time of its next."""
-        rows = slice(self.changes, int(table.time.searchsorted(now + blur(now), "right")))
+        rows = slice(self.changes, int(table.time.searchsorted(now + rounding_at(now), "right")))
         set_gains(self.mean, table.user[rows], table.ap[rows], table.gain[rows])
         self.changes = rows.stop
         return table.time.item(rows.stop) if rows.stop < len(table.time) else math.inf

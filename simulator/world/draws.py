@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.compiled import kernel
+from simulator.compiled import jitable, kernel
 
 
 class Purpose(IntEnum):
@@ -33,7 +33,7 @@ def stream(seed: int, replication: int, purpose: Purpose) -> int:
     return int(sequence.generate_state(1, np.uint64)[0]) >> 1
 
 
-@kernel
+@jitable
 def _mix(state: np.uint64, counter: int) -> np.uint64:
     """Output number `counter` of the SplitMix64 generator seeded with `state`."""
     state = state + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)

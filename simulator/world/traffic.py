@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from simulator.inputs.movement.paths import SAME_TIME
-from simulator.instants import blur
+from simulator.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.scenario.syntax.distribution import lognormal_factor
 
@@ -25,7 +25,7 @@ class Traffic:
     def __init__(self, point: Point, replication: int, class_index: int) -> None:
         settings = point.settings
         self.kind, self.class_index = settings.tasks[class_index], class_index
-        self.end = settings.duration - blur(settings.duration)
+        self.end = settings.duration - rounding_at(settings.duration)
         self.arrival_key = stream(settings.seed, replication, Purpose.ARRIVALS)
         self.task_key = stream(settings.seed, replication, Purpose.TASKS)
         self.attributes = self.kind.size, self.kind.cycles_per_bit, self.kind.deadline

@@ -12,7 +12,6 @@ import pytest
 from benchmarks.cells import cell
 from benchmarks.ipopt import Ipopt
 from simulator import Allocation, Infeasible, Problem, allocate, complete, register_policy
-from simulator.allocation.optimal import within_caps
 from simulator.cli import main
 from simulator.registry import RESERVED
 from tests.support.capped import least_cap, mixed_problem, recomputed_bound, user_power
@@ -185,7 +184,7 @@ def test_tasks_that_need_every_ap_are_not_blamed_on_the_cap(seed, bandwidth, loa
     problem = nearly_full_problem(seed, bandwidth, load)
     witness = complete(problem, allocate(problem, "optimal").bits)
     capped = replace(problem, max_power=1.01 * witness.power.sum(1).max())
-    plan = within_caps(capped, np.zeros(41), None)
+    plan = allocate(capped, "optimal")
     assert_certified(capped, plan)
     assert plan.energy <= witness.energy * (1 + 1e-7)
 

@@ -13,7 +13,7 @@ from simulator.allocation.kernels.device import split_with_device
 from simulator.allocation.kernels.efficiency import inverse_efficiency
 from simulator.allocation.kernels.link import LN2, growth
 from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable, kernel
 
 TASK = np.dtype(
     [
@@ -48,7 +48,7 @@ class Block(NamedTuple):
     supply: Floats  # of each priced resource, in cycles or hertz-seconds
 
 
-@kernel
+@jitable
 def _price_link(
     block: Block, task: Any, ap: int, prices: Floats, levels: Floats, layers: Floats
 ) -> float:
@@ -85,7 +85,7 @@ def _price_link(
     return best
 
 
-@kernel
+@jitable
 def _split_with_device(task: Any, cost: float) -> tuple[float, float, float]:
     return split_with_device(task.bits, task.local_cost, task.local_bits, cost)
 
@@ -143,7 +143,7 @@ def evaluate(
     return bound, smoothed
 
 
-@kernel
+@jitable
 def _weigh(task: Any, layers: Floats) -> float:
     """Give each upload its weight in the smoothed minimum, and return their sum."""
     total = 0.0
@@ -156,7 +156,7 @@ def _weigh(task: Any, layers: Floats) -> float:
     return total
 
 
-@kernel
+@jitable
 def _add_moments(
     block: Block,
     task: Any,
@@ -187,12 +187,13 @@ def _add_moments(
             if column >= 0 and queued > 0.0:
                 at, share = k * width + column, queued * layers[link, STOP, k]
                 spend = task.cycles * prices[base + at]
-                moments[0, at], moments[1, at] = share, share * spend
+                moments[0, at] += share
+                moments[1, at] += share * spend
                 hessian[base + at, diagonal] += share * stiffness * spend * spend
                 queued -= share
 
 
-@kernel
+@jitable
 def _add_covariance(
     block: Block,
     task: Any,

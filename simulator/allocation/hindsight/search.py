@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.compiled import kernel
+from simulator.compiled import jitable, kernel
 
 from .dual import Block, evaluate
 
@@ -15,7 +15,7 @@ RESERVE = 0.1  # weight of the barrier that keeps an idle resource's price above
 MOST_FALL, MOST_RISE = 0.9, 100.0  # of a price in one step, relative
 
 
-@kernel(reorder=True)
+@jitable(reorder=True)
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for n in range(len(first)):
@@ -23,7 +23,7 @@ def _dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@kernel
+@jitable(allocates=True)
 def _solve_banded(matrix: Floats, vector: Floats) -> None:
     """Cholesky, in place. Row i holds the entries up to the diagonal, which comes last."""
     size, diagonal = len(vector), matrix.shape[1] - 1
@@ -49,7 +49,7 @@ def _solve_banded(matrix: Floats, vector: Floats) -> None:
             vector[i - diagonal + place] -= matrix[i, place] * vector[i]
 
 
-@kernel
+@jitable(allocates=True)
 def _soften(block: Block, softness: float, reserve: Floats) -> float:
     """Set each task's softness, and each price's barrier. Returns what the tasks pay in all."""
     width, spend = len(reserve) // len(block.span), 0.0
@@ -72,7 +72,7 @@ def _soften(block: Block, softness: float, reserve: Floats) -> float:
     return spend
 
 
-@kernel
+@jitable(allocates=True)
 def _newton_step(
     block: Block, links: Ints, prices: Floats, reserve: Floats, hessian: Floats, step: Floats
 ) -> tuple[float, float]:

@@ -1,1 +1,1 @@
-"""Numba kernels. Prices travel as one array: μ for each AP, then β last."""
+"""The solver, as Numba kernels. Start at `optimum.py`."""

@@ -1,131 +1,163 @@
-"""BCAA: the optimal bandwidth and CPU for a fixed split, by Newton's method on log prices."""
+"""BCAA: the best bandwidth, rates and power for links whose bits are fixed."""
 
 import math
 
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable, kernel
+from simulator.world.network import STAGES
 
 from .link import (
+    EXACT,
     FULL,
-    LN2,
     MAX_POWER,
     MAX_PRICE,
-    curvature,
-    growth,
-    links_of_split,
-    price_link,
+    above_least,
+    price_all,
     theorem1_power,
     upload_time,
-    write_plan,
 )
+from .market import Market, guess_prices, revenue, worst_energy
+from .newton import UNUSED, System, add_links, move_prices, new_system, solve_step
 
-# Rows of the scratch array, one column per AP.
-LOAD, EXTRA, MIXED, CURVE, STEP = range(5)
-SCRATCH_ROWS = 5
+MOST_STEPS = 300
+CLEARED = 1e-7  # demand within this share of supply is scaled to fit; the energy errs by its square
+OVERSOLD = 1e-10  # of a supply, by rounding
+LONGEST_STEP = 30.0  # in log price
+RUNAWAY = 1e7  # bits that pay this many times the worst energy: the problem is on its very edge
+HIGHEST_START = 1e4  # times the worst energy
+MOST_LOAD_UNDER_A_CAP = 0.7  # to guess prices for; a fuller network's are astronomical
 
 
 @kernel
-def guess_prices(links: Records, bandwidth: float, load: Floats, prices: Floats) -> None:
-    """Prices that would be right if the links were alike; `load` is each AP's used fraction."""
-    rate = weighted_log = cycles = 0.0
+def station_loads(market: Market, links: Records) -> Floats:
+    """The share of each resource that the links need even if all else took no time."""
+    load = np.zeros(len(market.supply))
     for link in links:
-        upload = link.deadline * (1.0 - load[link.ap])
-        rate += link.bits / upload
-        weighted_log += link.bits / upload * math.log(link.noise * upload)
-        cycles += link.bits / upload * link.cycles
-    z = min(rate * LN2 / bandwidth, 400.0)
-    prices[-1] = min(math.exp(weighted_log / rate) * growth(z)[1], MAX_PRICE)
-    for j in range(len(load)):
-        w = load[j] / (1.0 - load[j])
-        prices[j] = prices[-1] * LN2 * w * w * rate / (z * cycles) if w > 0.0 else 0.0
+        for k in range(STAGES):
+            if link.work[k] > 0.0:
+                station = link.stations[k]
+                load[station] += link.bits * link.work[k] / (link.deadline * market.supply[station])
+    return load
 
 
-@kernel
-def _newton_step(
-    links: Records, bandwidth: float, capacity: Floats, prices: Floats, scratch: Floats
-) -> tuple[float, float, float]:
-    """Price the links. Returns the band they ask for, the worst log residual and β's step."""
-    aps = len(capacity)
-    for j in range(aps):
-        scratch[EXTRA, j] = scratch[MIXED, j] = scratch[CURVE, j] = 0.0
-    band = band_curve = 0.0
-    for link in links:
-        price_link(link, prices[aps], prices[link.ap])
-        by_band, mixed, by_cpu = curvature(link)
-        band += link.bits * link.band_cost
-        band_curve += link.bits * by_band
-        scratch[EXTRA, link.ap] += link.bits * link.band_cost * link.computing
-        scratch[MIXED, link.ap] += link.bits * mixed
-        scratch[CURVE, link.ap] += link.bits * by_cpu
-    residual = math.log(band / (prices[aps] * bandwidth))
-    worst, pull = abs(residual), band * residual
-    for j in range(aps):
-        if scratch[LOAD, j] > 0.0:
-            # Only the rate above the least, ηL/D, responds to price; that part is near log-linear.
-            room = capacity[j] * (1.0 - scratch[LOAD, j])
-            residual = math.log(scratch[EXTRA, j] / (prices[j] * room))
-            worst = max(worst, abs(residual))
-            scratch[STEP, j] = residual * (scratch[EXTRA, j] / scratch[CURVE, j])
-            pull -= scratch[MIXED, j] * scratch[STEP, j]
-            band_curve -= scratch[MIXED, j] * (scratch[MIXED, j] / scratch[CURVE, j])
-    return band, worst, min(max(pull / band_curve, -40.0), 40.0)
+@jitable(allocates=True)
+def start_prices(
+    market: Market, links: Records, supply: Floats, prices: Floats, least: float
+) -> None:
+    """Make `prices` a fair start: guess them if there are none, or if the caps make them absurd.
 
-
-@kernel
-def bcaa(
-    links: Records, bandwidth: float, capacity: Floats, prices: Floats, scratch: Floats
-) -> float:
-    """Give each link its bandwidth, CPU and power, and return the energy.
-
-    Starts from `prices` when they cover every used AP. The energy is infinite when a server is
-    overloaded or a power overflows.
+    Then raise each supply's revenue to `least` of an even part of the bands'.
     """
-    aps = len(capacity)
-    for j in range(aps):
-        scratch[LOAD, j] = 0.0
-    for link in links:
-        if link.cycles > 0.0:
-            scratch[LOAD, link.ap] += link.bits * link.cycles / (link.deadline * capacity[link.ap])
-    warm = prices[aps] > 0.0
-    for j in range(aps):
-        if scratch[LOAD, j] >= FULL:
-            return math.inf
-        if scratch[LOAD, j] == 0.0:
-            prices[j] = 0.0
-        elif not prices[j] > 0.0:
-            warm = False
-    if not warm:
-        guess_prices(links, bandwidth, scratch[LOAD], prices)
+    bands, highest_cap = slice(market.first_band, market.first_user), 0.0
+    for n in range(market.first_user, len(supply)):
+        highest_cap = max(highest_cap, supply[n])
+    ceiling = demand = servers = 0.0
+    for link in links:  # the worst energy, were users without a cap like the rest
+        ceiling += (highest_cap if highest_cap > 0.0 else MAX_POWER) * link.deadline
+        demand += link.bits * market.tasks[link.task].cycles / link.deadline
+    scale = 1.0
+    if not 0.0 < revenue(supply, prices) < HIGHEST_START * ceiling:
+        for n in range(market.first_band):
+            servers += market.supply[n]
+        load = min(demand / max(servers, 1.0), MOST_LOAD_UNDER_A_CAP if highest_cap else FULL)
+        guess_prices(market, links, np.full(len(supply), load), prices)
+        scale = min(ceiling / revenue(supply[bands], prices[bands]), 1.0)
+    floor = least * revenue(supply[bands], prices[bands]) / len(prices)
+    for n in range(len(prices)):
+        prices[n] = scale * max(prices[n], floor / supply[n]) if supply[n] > 0.0 else 0.0
 
-    for _ in range(200):
-        band, worst, band_step = _newton_step(links, bandwidth, capacity, prices, scratch)
-        if worst < 1e-7:
-            return _hand_out(links, bandwidth / band, capacity, scratch)
-        if not math.isfinite(worst) or (prices[aps] >= MAX_PRICE and band_step > 0.0):
+
+@jitable
+def _price(links: Records, supply: Floats, prices: Floats, demand: Floats) -> tuple[float, float]:
+    """Returns the bound of this split, and what its bits pay.
+
+    `demand` receives what they pay each resource for the part of it that responds to price.
+    """
+    price_all(links, prices, EXACT)
+    demand.fill(0.0)
+    spend = 0.0
+    for link in links:
+        spend += link.bits * link.cost
+        demand[link.band] += link.bits * link.band_cost
+        for k in range(STAGES):
+            if link.work[k] > 0.0:
+                demand[link.stations[k]] += link.bits * above_least(link, k)
+    return spend - revenue(supply, prices), spend
+
+
+@jitable
+def _clear(
+    market: Market, links: Records, supply: Floats, load: Floats, prices: Floats, system: System
+) -> float:
+    """Find the prices at which the links ask for just the supply. Returns the energy.
+
+    While no power is priced, each demand is nearly a power of its price, so the step is taken in
+    logarithms. A cap may be slack at the answer, which calls for a barrier instead.
+    """
+    demand, users = system.scratch[0], slice(len(system.row), len(supply))
+    room = system.scratch[1]
+    for n in range(len(prices)):
+        room[n] = supply[n] * (1.0 - load[n])
+    capped = revenue(supply[users], prices[users]) > 0.0
+    worst, (bound, spend) = worst_energy(links, supply), _price(links, supply, prices, demand)
+    for _ in range(MOST_STEPS):
+        if not (bound < worst and spend < (RUNAWAY * worst if capped else MAX_PRICE)):
             break
-        prices[aps] *= math.exp(band_step)
-        for j in range(aps):
-            if scratch[LOAD, j] > 0.0:
-                step = scratch[STEP, j] - band_step * scratch[MIXED, j] / scratch[CURVE, j]
-                prices[j] *= math.exp(min(max(step, band_step - 20.0), band_step + 20.0))
+        gap, fits = 0.0, True
+        if capped:
+            add_links(system, links, supply, prices)
+        for n in range(len(prices)):
+            if capped:
+                gap += abs(system.unsold[n])
+                fits &= system.unsold[n] >= -OVERSOLD * prices[n] * supply[n]
+            else:
+                fits &= abs(demand[n] - prices[n] * room[n]) <= CLEARED * demand[n]
+        if fits and (not capped or gap < 1e-9 * bound + 1e-11 * spend):
+            for n in range(len(prices)):  # it becomes the factor that fills each resource
+                demand[n] = prices[n] * room[n] / demand[n]
+                demand[n] = max(demand[n], 1.0) if capped else demand[n]
+            return _hand_out(links, prices, demand)
+        if not capped:
+            add_links(system, links, supply, prices)
+            _step_in_logarithms(system, supply, demand, room, prices)
+            bound, spend = _price(links, supply, prices, demand)
+            continue
+        reserve = max(min(0.1, gap / spend) * gap, 1e-13 * spend) / len(prices)
+        gain, length, before = solve_step(system, supply, reserve), 1.0, bound
+        for _ in range(30):
+            logs = move_prices(system, length, prices)
+            bound, spend = _price(links, supply, prices, demand)
+            if bound + reserve * logs >= before + 1e-4 * length * gain - 1e-13 * spend:
+                break
+            length *= 0.4
     return math.inf
 
 
-@kernel
-def _hand_out(links: Records, band_scale: float, capacity: Floats, scratch: Floats) -> float:
-    """Scale the demands to fill the band and the servers exactly; the energy errs quadratically."""
+@jitable
+def _step_in_logarithms(
+    system: System, supply: Floats, demand: Floats, room: Floats, prices: Floats
+) -> None:
+    for n in range(len(prices)):
+        if supply[n] > 0.0:
+            system.unsold[n] = demand[n] * math.log(prices[n] * room[n] / demand[n])
+    solve_step(system, supply, 0.0)
+    for n in range(len(prices)):
+        if supply[n] > 0.0:
+            prices[n] *= math.exp(min(max(system.step[n], -LONGEST_STEP), LONGEST_STEP))
+
+
+@jitable
+def _hand_out(links: Records, prices: Floats, scale: Floats) -> float:
     energy = 0.0
     for link in links:
-        spend, cycles = link.bits * link.band_cost, link.bits * link.cycles
-        link.bandwidth = spend * band_scale
-        link.cpu = 0.0
-        if cycles > 0.0:
-            room = capacity[link.ap] * (1.0 - scratch[LOAD, link.ap])
-            extra = room * (spend * link.computing / scratch[EXTRA, link.ap])
-            link.cpu = cycles / link.deadline + extra
-        upload = upload_time(link.deadline, cycles, link.cpu)
+        link.bandwidth = link.bits * link.band_cost / prices[link.band] * scale[link.band]
+        for k in range(STAGES):
+            if link.work[k] > 0.0:
+                extra = above_least(link, k) / prices[link.stations[k]] * scale[link.stations[k]]
+                link.rates[k] = link.bits * (link.work[k] / link.deadline + extra)
+        upload = upload_time(link)
         link.power = theorem1_power(link.noise, link.bits, link.bandwidth, upload)
         if not link.power < MAX_POWER:
             return math.inf
@@ -134,20 +166,34 @@ def _hand_out(links: Records, band_scale: float, capacity: Floats, scratch: Floa
 
 
 @kernel
-def plan_split(
-    split: Floats,
-    gain: Floats,
-    cycles: Floats,
-    deadline: Floats,
-    bandwidth: float,
-    capacity: Floats,
-    noise_density: float,
-    plan: Floats,
-    prices: Floats,
-) -> float:
-    """BCAA on a (K, M) split. Fills `plan` and `prices`, and returns the energy."""
-    links = links_of_split(split, gain, cycles, deadline, noise_density)
-    energy = bcaa(links, bandwidth, capacity, prices, np.empty((SCRATCH_ROWS, len(capacity))))
-    if energy < math.inf:
-        write_plan(links, plan)
-    return energy
+def bcaa(market: Market, links: Records, prices: Floats, heed_caps: bool) -> float:
+    """Fill in the links, and turn `prices` from a guess into theirs. Returns the energy.
+
+    It is infinite when a station is overloaded, a power overflows, or the caps cannot be met.
+    Only users whose ν is above zero start with a price; others get one once they pass their cap.
+    """
+    load, system = station_loads(market, links), new_system(market, links)
+    supply, guessed = market.supply.copy(), True
+    for n in range(len(supply)):
+        if not load[n] < FULL:
+            return math.inf
+        if system.row[n] == UNUSED if n < market.first_user else prices[n] == 0.0:
+            supply[n] = prices[n] = 0.0
+        guessed &= prices[n] > 0.0 or supply[n] == 0.0
+    if not guessed:
+        guess_prices(market, links, load, prices)
+        supply[market.first_user :] = 0.0
+    while True:
+        energy, passed = _clear(market, links, supply, load, prices, system), False
+        if energy == math.inf or not heed_caps:
+            return energy
+        power = np.zeros(len(supply))
+        for link in links:
+            power[link.user] += link.power
+        for n in range(market.first_user, len(supply)):
+            passed |= supply[n] == 0.0 and power[n] > market.supply[n] > 0.0
+        if not passed:
+            return energy
+        for n in range(market.first_user, len(supply)):
+            supply[n] = market.supply[n]
+        start_prices(market, links, supply, prices, 1e-12)

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Records
 from simulator.compiled import kernel
+from simulator.world.network import SERVER, STAGES
 
 from .link import upload_time
+from .market import Market
 
 ROUNDING = 1e-9
-SOUND, NOT_A_NUMBER, BARRED_LINK, STARVED, NO_TIME, BITS, BAND, CPU = range(8)
+SOUND, NOT_A_NUMBER, BARRED_LINK, STARVED, NO_TIME, BITS, OVERSOLD, OVER_CAP = range(8)
 
 
 @kernel
@@ -52,59 +54,50 @@ def spread_load(
 
 
 @kernel
-def inspect_plan(
-    gain: Floats,
-    bits: Floats,
-    cycles: Floats,
-    deadline: Floats,
-    bandwidth: float,
-    capacity: Floats,
-    split: Floats,
-    band: Floats,
-    cpu: Floats,
-    power: Floats,
-    pooled: bool,
-) -> tuple[int, int, int, float]:
-    """Returns the first fault, with its task, AP and amount; or SOUND and the energy."""
-    tasks, aps = gain.shape
-    spare = capacity * (1.0 + ROUNDING)
-    energy = band_used = 0.0
-    for i in range(tasks):
-        sent = 0.0
-        for j in range(aps):
-            load, x, q, p = split[i, j], band[i, j], cpu[i, j], power[i, j]
-            if not (min(load, x, q, p) >= 0.0 and load + x + q + p < math.inf):
-                return NOT_A_NUMBER, i, j, 0.0
-            band_used += x
-            spare[j] -= q
-            if load > 0.0:
-                if gain[i, j] == 0.0:
-                    return BARRED_LINK, i, j, load
-                if x == 0.0 or p == 0.0 or (q == 0.0 and cycles[i] > 0.0):
-                    return STARVED, i, j, load
-                upload = upload_time(deadline[i], load * cycles[i], q)
-                if upload <= 0.0:
-                    return NO_TIME, i, j, deadline[i] - upload
-                sent += load
-                energy += p * upload
-        if abs(sent - bits[i]) > ROUNDING * bits[i]:
-            return BITS, i, 0, sent
-    if band_used > bandwidth * (1.0 + ROUNDING):
-        return BAND, 0, 0, band_used
-    pool = 0.0
-    for j in range(aps):
-        pool = pool + spare[j] if pooled else spare[j]
-        if pool < 0.0 and (j == aps - 1 or not pooled):
-            return CPU, 0, j, -pool
-    return SOUND, 0, 0, energy
+def inspect_plan(market: Market, links: Records, kept: Floats) -> tuple[int, int, float]:
+    """Returns the first fault, with its link, task or resource, and an amount.
+
+    With no fault, the amount is the radiated energy. `kept` is empty, or the bits on each device.
+    """
+    used, sent, energy = np.zeros(len(market.supply)), np.zeros(len(market.tasks)), 0.0
+    for n in range(len(links)):
+        link, least, total = links[n], 0.0, 0.0
+        for value in (link.bits, link.bandwidth, link.power, link.rates[SERVER]):
+            least, total = min(least, value), total + value
+        if least < 0.0 or not total < math.inf:
+            return NOT_A_NUMBER, n, 0.0
+        used[link.band] += link.bandwidth
+        used[link.user] += link.power
+        starved = link.bandwidth == 0.0 or link.power == 0.0
+        for k in range(STAGES):
+            used[link.stations[k]] += link.rates[k]
+            starved |= link.work[k] > 0.0 and link.rates[k] == 0.0
+        if link.bits > 0.0:
+            upload = upload_time(link)
+            if link.noise == math.inf:
+                return BARRED_LINK, n, 0.0
+            if starved or upload <= 0.0:
+                return STARVED if starved else NO_TIME, n, link.deadline - upload
+            sent[link.task] += link.bits
+            energy += link.power * upload
+    for i in range(len(sent)):
+        bits = market.tasks[i].bits
+        if abs(sent[i] + (kept[i] if len(kept) else 0.0) - bits) > ROUNDING * bits:
+            return BITS, i, sent[i]
+    for n in range(len(used)):
+        limited = n < market.first_user or market.supply[n] > 0.0
+        if limited and used[n] > market.supply[n] * (1.0 + ROUNDING):
+            return OVERSOLD if n < market.first_user else OVER_CAP, n, used[n]
+    return SOUND, 0, energy
 
 
 @kernel
-def worst_user(power: Floats, user: Ints, caps: Floats) -> tuple[int, float]:
-    """The user whose links together come nearest to its cap, or furthest past it; and how near."""
-    totals, worst = np.zeros(len(caps)), user[0]
-    for i in range(len(user)):
-        for each in power[i]:
-            totals[user[i]] += each / caps[user[i]]
-        worst = user[i] if totals[user[i]] > totals[worst] else worst
-    return worst, totals[worst]
+def scatter(links: Records, tasks: int, aps: int) -> Floats:
+    """(4, tasks, APs): the bits, bandwidth, CPU rate and power, summed over each AP's routes."""
+    layers = np.zeros((4, tasks, aps))
+    for link in links:
+        layers[0, link.task, link.ap] += link.bits
+        layers[1, link.task, link.ap] += link.bandwidth
+        layers[2, link.task, link.ap] += link.rates[SERVER]
+        layers[3, link.task, link.ap] += link.power
+    return layers

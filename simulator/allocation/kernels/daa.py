@@ -3,35 +3,25 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable, kernel
 
-from .bcaa import SCRATCH_ROWS, bcaa
-from .link import (
-    LINK,
-    LN2,
-    MAX_EFFICIENCY,
-    copy_links,
-    growth,
-    links_of_split,
-    sweep_dust,
-    task_end,
-    write_plan,
-)
+from .bcaa import bcaa
+from .link import LN2, MAX_EFFICIENCY, drop_small_shares, growth, pace, task_end, upload_time
+from .market import Market, revenue
 
 VANISHED = 1e-10  # a share that has reached zero
-DUST = 1e-4
+NEGLIGIBLE = 1e-4  # a share that is dropped at the end, if that costs nothing
+HALVINGS = 6  # of DAA's step, if BCAA cannot then meet the caps for less energy
 
 
-@kernel
+@jitable
 def _coupling(link: Any) -> float:
-    """ρ = ηx/(q·ln 2). At fixed x and q: t = D/(1 + ρz), and ∂E/∂L = a·ln 2·(e^z + ρ·ψ(z))."""
-    return link.cycles * link.bandwidth / (link.cpu * LN2) if link.cycles > 0.0 else 0.0
+    """ρ = x·pace/ln 2. At fixed x and rates: t = D/(1 + ρz), and ∂E/∂L = a·ln 2·(e^z + ρ·ψ(z))."""
+    return link.bandwidth * pace(link) / LN2
 
 
-@kernel
+@jitable
 def _power_term(z: float, rise: float, rho: float, weight: float) -> tuple[float, float]:
     """What ν·∂P/∂L adds, over a·ln 2 and beyond its value at z = 0; and its slope in z."""
     stretch = 1.0 + rho * z
@@ -39,7 +29,7 @@ def _power_term(z: float, rise: float, rho: float, weight: float) -> tuple[float
     return weight * added, weight * (rise + 1.0) * stretch * (stretch + 2.0 * rho)
 
 
-@kernel
+@jitable
 def _fill_to(link: Any, marginal: float, power_price: float) -> float:
     """Load the link until ∂(E + ν·P)/∂L equals `marginal`. Returns dL/d(marginal)."""
     floor, rho, weight = link.noise * LN2, _coupling(link), power_price / link.deadline
@@ -70,7 +60,7 @@ def _fill_to(link: Any, marginal: float, power_price: float) -> float:
     return reach * stretch / (floor * slope)
 
 
-@kernel
+@jitable
 def _balance(links: Records, first: int, end: int, whole: float, power_price: float) -> None:
     """Equalise ∂E/∂L over one task's links, by Newton's method inside a bracket."""
     low, high, weights, weighted = math.inf, 0.0, 0.0, 0.0
@@ -102,77 +92,68 @@ def _balance(links: Records, first: int, end: int, whole: float, power_price: fl
             marginal = math.sqrt(low) * math.sqrt(high)
 
 
-@kernel
-def daa(links: Records, task_bits: Floats, power_price: Floats) -> tuple[Records, float]:
-    """Re-split every task at fixed bandwidth and CPU. Returns the links left, and the energy."""
+@jitable(allocates=True)
+def _daa(links: Records, bits: Floats, prices: Floats) -> tuple[Records, float]:
+    """Re-split every task at fixed bandwidth and rates. Returns the links left, and the energy."""
     first = 0
     while first < len(links):
-        end = task_end(links, first)
+        end, link = task_end(links, first), links[first]
         if end - first > 1:
-            _balance(
-                links, first, end, task_bits[links[first].task], power_price[links[first].task]
-            )
+            _balance(links, first, end, bits[link.task], prices[link.user])
         first = end
-    links = sweep_dust(links, task_bits, VANISHED)
-    energy = 0.0
+    links, energy = drop_small_shares(links, bits, VANISHED), 0.0
     for link in links:
-        upload = link.deadline - (link.bits * link.cycles / link.cpu if link.cycles > 0 else 0.0)
-        area = link.bandwidth * upload
+        area = link.bandwidth * upload_time(link)
         energy += link.noise * area * growth(link.bits * LN2 / area)[0]
     return links, energy
 
 
+@jitable(allocates=True)
+def _halfway_back(trial: Records, links: Records) -> Records:
+    """The split midway between `links` and `trial`, which may have lost some of them."""
+    middle, kept = links.copy(), 0
+    for link in middle:
+        other = trial[min(kept, len(trial) - 1)]
+        same = (other.task, other.ap, other.route) == (link.task, link.ap, link.route)
+        link.bits, kept = (link.bits + other.bits * same) / 2.0, kept + same
+    return middle
+
+
 @kernel
 def iterate(
-    start: Floats,
-    gain: Floats,
-    bits: Floats,
-    cycles: Floats,
-    deadline: Floats,
-    bandwidth: float,
-    capacity: Floats,
-    noise_density: float,
-    relative: float,
-    absolute: float,
-    history: Floats,
-    plan: Floats,
-    prices: Floats,
-) -> tuple[int, bool]:
-    """Run Algorithm 1 from `start`. Returns the rounds made and whether the stopping rule held.
+    market: Market, links: Records, prices: Floats, heed_caps: bool, limits: Floats, history: Floats
+) -> tuple[Records, Floats, int, bool]:
+    """Run Algorithm 1 from `links`, until BCAA gains no more than `limits`: a share, and joules.
 
-    `history[n]` receives the energy after round n's BCAA, and before it. Its length caps the
-    rounds. `history[0, 0]` is infinite when the start cannot be served.
+    Returns the links, their prices, the rounds made and whether that rule held. `history[n]`
+    receives the energy after round n's BCAA, and before it. Its length caps the rounds.
+    `history[0, 0]` is infinite when the start cannot be served.
     """
-    links = links_of_split(start, gain, cycles, deadline, noise_density)
-    spare = np.empty(len(links), LINK)
-    scratch = np.empty((SCRATCH_ROWS, len(capacity)))
-    energy = history[0, 0] = history[0, 1] = bcaa(links, bandwidth, capacity, prices, scratch)
-    if energy == math.inf:
-        return 0, False
-    rounds, stopped, unpriced = 0, False, np.zeros(len(bits))
-    while not stopped and rounds + 1 < len(history):
-        trial, between = daa(copy_links(links, spare), bits, unpriced)
-        after = bcaa(trial, bandwidth, capacity, prices, scratch)
+    bits, users = market.tasks["bits"].copy(), slice(market.first_user, None)
+    energy = history[0, 0] = history[0, 1] = bcaa(market, links, prices, heed_caps)
+    rounds, stopped, stuck = 0, False, energy == math.inf
+    while not (stopped or stuck) and rounds + 1 < len(history):
+        trial, between = _daa(links.copy(), bits, prices)
+        for _ in range(HALVINGS if heed_caps else 1):
+            trial_prices = prices.copy()
+            after = bcaa(market, trial, trial_prices, heed_caps)
+            if after <= energy * (1.0 + 1e-9):
+                break
+            trial = _halfway_back(trial, links)
+        stuck = not after < energy  # only rounding is left to gain, so the last plan stands
+        if stuck or revenue(market.supply[users], trial_prices[users]) > 0.0:
+            between = energy  # DAA alone may pass a cap, so the round's gain stands for BCAA's
+        stopped = between - after <= limits[1] + limits[0] * after
+        if not stuck:
+            links, prices, energy = trial, trial_prices, after
         rounds += 1
-        if after < energy:
-            links, spare, energy = trial, links, after
-            stopped = between - after <= absolute + relative * after
-        else:  # only rounding is left to gain, so the last plan stands
-            stopped, between = after <= energy * (1.0 + 1e-9), energy
-            history[rounds, 0] = history[rounds, 1] = energy
-            break
         history[rounds, 0], history[rounds, 1] = energy, between
-
-    for least_share in (DUST, DUST / 100):
-        trial = sweep_dust(copy_links(links, spare), bits, least_share)
-        if len(trial) == len(links):
+    for least_share in (NEGLIGIBLE, NEGLIGIBLE / 100):
+        trial, trial_prices = drop_small_shares(links.copy(), bits, least_share), prices.copy()
+        if len(trial) == len(links) or energy == math.inf:
             break
-        trial_prices = prices.copy()
-        after = bcaa(trial, bandwidth, capacity, trial_prices, scratch)
+        after = bcaa(market, trial, trial_prices, heed_caps)
         if after <= energy:
-            links, history[rounds, 0] = trial, after
-            for j in range(len(prices)):
-                prices[j] = trial_prices[j]
+            links, prices, history[rounds, 0] = trial, trial_prices, after
             break
-    write_plan(links, plan)
-    return rounds, stopped
+    return links, prices, rounds, stopped

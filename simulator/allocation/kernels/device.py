@@ -2,12 +2,12 @@
 
 import math
 
-from simulator.compiled import kernel
+from simulator.compiled import jitable
 
 LEAST_SENT = 1e-8  # of a task; less is rounding
 
 
-@kernel
+@jitable(inline=True)
 def split_with_device(
     bits: float, local_cost: float, local_bits: float, price: float
 ) -> tuple[float, float, float]:

@@ -7,7 +7,7 @@ the band from the z that they get, so the table's error of 1e-7 changes a cost o
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.compiled import kernel
+from simulator.compiled import jitable
 
 LOWEST_LEVEL, HIGHEST_LEVEL, STEPS_PER_LEVEL = -100.0, 680.0, 8
 
@@ -29,7 +29,7 @@ def _tabulate() -> Floats:
 _CUBICS = _tabulate()
 
 
-@kernel(inline=True)
+@jitable(inline=True)
 def inverse_efficiency(level: float) -> tuple[float, float]:
     """1/z, which is hertz-seconds per nat, and its derivative in the level."""
     place = (min(max(level, LOWEST_LEVEL), HIGHEST_LEVEL) - LOWEST_LEVEL) * STEPS_PER_LEVEL

@@ -1,4 +1,4 @@
-"""One link: its Theorem-1 power, and the cheapest way to send a bit over it at given prices.
+"""A link is one task on one route. Here is its Theorem-1 power, and its cost at given prices.
 
 The symbols are those of docs/model.md.
 """
@@ -9,39 +9,53 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable
+from simulator.world.network import STAGES
 
 LN2 = math.log(2.0)
 MAX_EFFICIENCY = 690.0  # e^z stays finite
-MAX_PRICE = 1e200
+LEAST_PRICE, MAX_PRICE = 1e-200, 1e200
 MAX_POWER = 1e100  # watts; beyond it a power counts as overflowed, so that its square is finite
-FULL = 1.0 - 1e-10  # a load this close to a server's capacity leaves no time to upload
+FULL = 1.0 - 1e-10  # a load this close to a station's capacity leaves no time to upload
+EXACT = 1e-11  # the precision of a link's z in a plan
+REJECTED = -1  # in place of an AP: the link that stands for turning a task away, at a fixed cost
 
 LINK = np.dtype(
     [
         ("task", np.int64),
         ("ap", np.int64),
+        ("route", np.int64),
+        # Where its prices are.
+        ("user", np.int64),
+        ("band", np.int64),
+        ("stations", np.int64, STAGES),
+        ("work", np.float64, STAGES),  # w, for each bit; 0 at a stage that it skips
         ("noise", np.float64),  # a = N0/h
-        ("deadline", np.float64),
-        ("cycles", np.float64),  # η
-        ("bits", np.float64),
+        ("deadline", np.float64),  # D − ℓ
+        # For one bit, at the prices.
         ("z", np.float64),  # spectral efficiency in nats; 0 until first priced
+        ("haste", np.float64),  # 1/t
+        ("energy", np.float64),  # e
+        ("stiffness", np.float64),  # its derivative in ln z
+        ("band_cost", np.float64),
+        ("power_cost", np.float64),
+        ("stage_cost", np.float64, STAGES),
+        ("stages_cost", np.float64),  # their sum
         ("cost", np.float64),  # c
-        ("band_cost", np.float64),  # β·u
-        ("cpu_cost", np.float64),  # μ·v
-        ("computing", np.float64),  # Q/D
-        ("stiffness", np.float64),  # slope of the root equation in ln z
+        # On the path to the optimum.
         ("share", np.float64),
         ("slack", np.float64),  # c − λ
         ("weight", np.float64),  # share/slack: how readily bits move on or off
+        # In a plan.
+        ("bits", np.float64),
         ("bandwidth", np.float64),
-        ("cpu", np.float64),
+        ("rates", np.float64, STAGES),
         ("power", np.float64),
     ]
 )
 
 
-@kernel
+@jitable(inline=True)
 def growth(z: float) -> tuple[float, float]:
     """Return e^z − 1 and ψ(z) = (z − 1)·e^z + 1, without cancellation at small z."""
     if z < 0.03:
@@ -52,7 +66,7 @@ def growth(z: float) -> tuple[float, float]:
     return exponential - 1.0, (z - 1.0) * exponential + 1.0
 
 
-@kernel
+@jitable
 def theorem1_power(noise: float, bits: float, bandwidth: float, upload: float) -> float:
     """P = a·x·(2^(L/(x·t)) − 1); infinite when there is no time to upload."""
     if upload <= 0.0:
@@ -60,94 +74,105 @@ def theorem1_power(noise: float, bits: float, bandwidth: float, upload: float) -
     return noise * bandwidth * growth(bits * LN2 / (bandwidth * upload))[0]
 
 
-@kernel
-def upload_time(deadline: float, cycles: float, cpu: float) -> float:
-    """t = D − ηL/q, where `cycles` is ηL."""
-    return deadline - cycles / cpu if cycles > 0.0 else deadline
+@jitable(inline=True)
+def pace(link: Any) -> float:
+    """The seconds that each bit spends at the stations, at the link's rates."""
+    seconds = 0.0
+    for k in range(STAGES):
+        if link.work[k] > 0.0:
+            seconds += link.work[k] / link.rates[k]
+    return seconds
 
 
-@kernel
-def _first_guess(s: float, k: float) -> float:
-    small = max(math.sqrt(2.0 * s), (2.0 * s * k) ** (2 / 3))
-    return small if small < 1.0 else min(1.0 + 0.8 * math.log1p(s * (1.0 + k)), MAX_EFFICIENCY)
+@jitable(inline=True)
+def upload_time(link: Any) -> float:
+    return link.deadline - link.bits * pace(link)
 
 
-@kernel
-def price_link(link: Any, band_price: float, cpu_price: float) -> None:
-    """Solve a·D·ψ(z) = β·(1 + k·√z) from the link's last z, and store the cost of a bit."""
-    s = band_price / (link.noise * link.deadline)
-    k = math.sqrt(cpu_price * link.cycles / (band_price * LN2))
-    z = link.z if link.z > 0.0 else _first_guess(s, k)
+@jitable
+def price_link(link: Any, prices: Floats, precision: float) -> None:
+    """Solve a·ψ(z)·(t + ν) = β from the link's last z, and store what a bit costs.
+
+    The cost errs by the square of `precision`, and its parts by `precision` itself.
+    """
+    beta, nu, noise = max(prices[link.band], LEAST_PRICE), prices[link.user], link.noise
+    roots = 0.0
+    for k in range(STAGES):
+        root = math.sqrt(prices[link.stations[k]] * link.work[k]) if link.work[k] > 0.0 else 0.0
+        link.stage_cost[k] = root
+        roots += root
+    z, scale = link.z, noise / beta
+    if not z > 0.0:
+        level = beta / (noise * (link.deadline + nu))
+        z = math.sqrt(2.0 * level) if level < 0.5 else 1.0 + 0.8 * math.log1p(level)
     for _ in range(100):
         rise, psi = growth(z)
-        w = k * math.sqrt(z)
-        target = s * (1.0 + w)
-        computing = w / (1.0 + w)
-        elasticity = z * z * ((rise + 1.0) / psi)
-        stiffness = elasticity - 0.5 * computing
-        error = 2.0 * (psi - target) / (psi + target)  # ln(ψ/target), to third order
-        if not abs(error) < 0.5:
-            step = (math.log(target) - math.log(psi)) / stiffness
+        holding = nu * noise * rise + beta  # z/ln 2 times the price of a second of upload
+        sending = 1.0 / (1.0 + roots * math.sqrt(z / (LN2 * holding)))  # t/(D − ℓ)
+        upload = link.deadline * sending
+        balance, elasticity = scale * psi * (upload + nu), z * z * ((rise + 1.0) / psi)
+        pull = -0.5 * (1.0 - sending)  # the slope of ln(t + ν) in ln z
+        if nu > 0.0:
+            pull *= (beta - nu * noise * psi) * upload / (holding * (upload + nu))
+        slope = elasticity + pull
+        if not 0.6 < balance < 1.6:
+            step = -math.log(balance) / slope
             z = min(z * (1.0 + step if step > 0.0 else math.exp(step)), MAX_EFFICIENCY)
             continue
-        bend = elasticity * (2.0 + z - elasticity) - 0.25 * computing * (1.0 - computing)
-        step = -error * stiffness / (stiffness * stiffness - 0.5 * error * bend)  # Halley
+        error = 2.0 * (balance - 1.0) / (balance + 1.0)  # its logarithm, to third order
+        bend = elasticity * (2.0 + z - elasticity) + 0.5 * pull * sending  # exact if ν is 0
+        step = -error * slope / (slope * slope - 0.5 * error * bend)  # Halley's
         change = z * step * (1.0 + step * (0.5 + step / 6))
         z += change
-        if abs(error) < 2e-4:
+        if error * error * (1.0 if nu > 0.0 else abs(error)) < precision:
+            psi += z * (rise + 1.0) * change  # the last step needs no new exponential
             rise += (rise + 1.0) * change * (1.0 + change * (0.5 + change / 6))
-            w *= 1.0 + step * (0.5 + step * (0.125 + step / 48))
             break
-    link.z = z
-    link.stiffness = stiffness
-    link.computing = w / (1.0 + w)
-    link.band_cost = band_price * LN2 * (1.0 + w) / (z * link.deadline)
-    link.cpu_cost = cpu_price * link.cycles / link.deadline + link.band_cost * link.computing
-    link.cost = link.noise * LN2 * rise / z + link.band_cost + link.cpu_cost
+    area = LN2 / z  # hertz-seconds for a bit
+    link.z, link.energy, link.stiffness = z, noise * rise * area, noise * psi * area
+    root = math.sqrt(nu * link.energy + beta * area)
+    hurry = (root + roots) / link.deadline  # each part of the time is its root over this
+    link.haste, link.stages_cost = hurry / root, roots * hurry
+    link.band_cost, link.power_cost = beta * area * link.haste, nu * link.energy * link.haste
+    for k in range(STAGES):
+        link.stage_cost[k] *= hurry
+    link.cost = link.energy + (root + roots) * hurry
 
 
-@kernel
-def curvature(link: Any) -> tuple[float, float, float]:
-    """Minus the Hessian of c, for relative changes of (β, β), (β, μ) and (μ, μ)."""
-    half = 0.5 * link.computing
-    z_by_cpu = half / link.stiffness
-    z_by_band = (1.0 - half) / link.stiffness
-    mixed = link.band_cost * half * (z_by_band - 1.0)
-    return link.band_cost * z_by_band - mixed, mixed, link.band_cost * half * (1.0 + z_by_cpu)
+@jitable
+def price_all(links: Records, prices: Floats, precision: float) -> None:
+    for link in links:
+        if link.ap != REJECTED:
+            price_link(link, prices, precision)
 
 
-@kernel
-def open_link(link: Any, task: int, ap: int, noise: float, cycles: float, deadline: float) -> None:
-    link.task, link.ap = task, ap
-    link.noise, link.cycles, link.deadline = noise, cycles, deadline
-    link.bits = link.z = link.share = 0.0
+@jitable(inline=True)
+def above_least(link: Any, k: int) -> float:
+    """What a bit pays at stage k for the rate above the least that could do, w/(D − ℓ)."""
+    radio, others = link.band_cost + link.power_cost, link.stages_cost - link.stage_cost[k]
+    return link.stage_cost[k] * ((radio + others) / (radio + link.stages_cost))
 
 
-@kernel
-def count_used(split: Floats) -> int:
-    count = 0
-    for bits in split.flat:
-        count += 1 if bits > 0.0 else 0
-    return count
+@jitable(inline=True)
+def responses(link: Any) -> tuple[float, float, float, float, float]:
+    """Minus the cost's Hessian, for relative price changes, is v·vᵀ + w·wᵀ if there is one stage.
+
+    Returns v for (β, ν), which comes from changing z, and w for (β, ν, μ), from changing t.
+    """
+    band, held = link.band_cost, link.band_cost + link.power_cost
+    weight = link.power_cost / link.energy  # ν/t
+    by_z = weight * link.stiffness
+    bend = link.z * (link.z * link.energy + link.noise * LN2) - link.stiffness
+    zz, zt = bend * (1.0 + weight) + band, band - by_z
+    root, mixed = 1.0 / math.sqrt(zz), zt / zz
+    scale = 0.0
+    if link.stages_cost > 0.0:
+        scale = 1.0 / math.sqrt(2.0 * held * (1.0 + held / link.stages_cost) - zt * mixed)
+    by_time = scale * band * (mixed - 1.0), -scale * (link.power_cost + by_z * mixed)
+    return -band * root, by_z * root, by_time[0], by_time[1], scale * held
 
 
-@kernel
-def links_of_split(
-    split: Floats, gain: Floats, cycles: Floats, deadline: Floats, noise_density: float
-) -> Records:
-    """The links that carry bits, in task order."""
-    links = np.empty(count_used(split), LINK)
-    count = 0
-    for i in range(split.shape[0]):
-        for j in range(split.shape[1]):
-            if split[i, j] > 0.0:
-                open_link(links[count], i, j, noise_density / gain[i, j], cycles[i], deadline[i])
-                links[count].bits = split[i, j]
-                count += 1
-    return links
-
-
-@kernel
+@jitable(inline=True)
 def task_end(links: Records, first: int) -> int:
     """One past the last link of the task whose links start at `first`."""
     end = first + 1
@@ -156,15 +181,8 @@ def task_end(links: Records, first: int) -> int:
     return end
 
 
-@kernel
-def copy_links(source: Records, target: Records) -> Records:
-    for n in range(len(source)):
-        target[n] = source[n]
-    return target[: len(source)]
-
-
-@kernel
-def sweep_dust(links: Records, task_bits: Floats, least_share: float) -> Records:
+@jitable(allocates=True)
+def drop_small_shares(links: Records, task_bits: Floats, least_share: float) -> Records:
     """Drop, in place, links below a share of their task, and rescale the rest to the whole."""
     kept = first = 0
     while first < len(links):
@@ -181,13 +199,3 @@ def sweep_dust(links: Records, task_bits: Floats, least_share: float) -> Records
             links[n].bits = whole * (links[n].bits / total)
         first = end
     return links[:kept]
-
-
-@kernel
-def write_plan(links: Records, plan: Floats) -> None:
-    """Scatter links into `plan`: zeroed (K, M) layers of bits, bandwidth, CPU and power."""
-    for link in links:
-        plan[0, link.task, link.ap] = link.bits
-        plan[1, link.task, link.ap] = link.bandwidth
-        plan[2, link.task, link.ap] = link.cpu
-        plan[3, link.task, link.ap] = link.power

@@ -1,242 +1,207 @@
-"""The certified optimum: an interior-point path over a working set of links."""
+"""The certified optimum, and which tasks to turn away when not all fit.
+
+Task i has L_i bits and D_i seconds. A route takes it over an uplink with a = N0/h, then through
+stations r that need work w_r for each bit, with a fixed latency ℓ. Charge β for a hertz of the
+route's band, μ_r for a unit of each station's rate, and ν for a watt of the user's power. A bit
+then costs the least over z of
+
+    c = e + (√(ν·e + β·ln 2/z) + Σ_r √(μ_r·w_r))² / (D − ℓ),      e = a·ln 2·(e^z − 1)/z
+
+and whatever the prices, no plan spends less than
+
+    g = Σ_i L_i·min c − Σ price × supply.
+
+The search raises g by Newton's method, over a few links for each task. It ends when BCAA, on the
+shares that it has found, comes within the tolerance of g over all links.
+
+Everything is in SI units: c, e and g in joules; β in J/Hz; μ in joules for a cycle or a bit a
+second; ν in seconds. `market.py` gives the shapes.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable, kernel
 
-from . import barrier
-from .barrier import ORIGIN, STEP, aim_shares, move_shares, newton_direction, smoothed_bound
-from .bcaa import SCRATCH_ROWS, bcaa, guess_prices
-from .bound import dual_bound, strongest_links, widen
-from .link import (
-    LINK,
-    MAX_POWER,
-    MAX_PRICE,
-    copy_links,
-    price_link,
-    sweep_dust,
-    task_end,
-    write_plan,
-)
+from .bcaa import MOST_STEPS, RUNAWAY, bcaa, start_prices
+from .link import EXACT, LINK, REJECTED, drop_small_shares, price_all
+from .market import Market, dual_bound, open_strongest, revenue, widen, worst_energy
+from .newton import System, new_system
+from .path import AIM, RESERVE, SENT, advance
 
-MAX_STEPS = 500
-DUST = (1e-4, 1e-7, 0.0)  # shares below these are dropped, the coarsest first
-OVERSHOOT = 5.0  # how far a power may pass the cap on the way to the path
-NEAR_TIE = 0.02  # links this close to a task's cheapest join the working set
+STEPS_PER_AP = 10  # beyond MOST_STEPS, since a hurried task may need every AP
+FIRST_TAU, NEAR_TIE = 0.03, 0.02  # links this close to a task's cheapest join the working set
+STEEP_RISE = 4.0  # a price that would rise by this many times itself calls for more links
+SETTLED = 0.01  # a relative step too short to matter
+OVERSHOOT = 5.0  # how far a power may pass its cap on the way to the path
+ADMISSION_TAU, LEAST_ADMISSION_TAU = 1e-3, 1e-6  # it is clear by then which tasks are wanted
+WHOLE = 0.98  # a task with this share served is wanted whole; the rest is smoothing
 
 
-@kernel
-def _price_all(links: Records, prices: Floats) -> None:
+@jitable(allocates=True)
+def _strongest_links(market: Market) -> Records:
+    """One for each task that has a usable route."""
+    links, count = np.empty(len(market.tasks), LINK), 0
+    for i in range(len(links)):
+        if open_strongest(links[count], market, i):
+            links[count].bits, links[count].share, count = market.tasks[i].bits, 1.0, count + 1
+    return links[:count]
+
+
+@jitable
+def _passes_a_cap(market: Market, links: Records, system: System, allowance: float) -> bool:
+    """At the links' present shares and prices."""
+    power, passed = system.scratch[AIM], False
+    power.fill(0.0)
     for link in links:
-        price_link(link, prices[-1], prices[link.ap])
+        power[link.user] += link.share * market.tasks[link.task].bits * link.energy * link.haste
+        passed |= power[link.user] > allowance * market.supply[link.user] > 0.0
+    return passed
 
 
-@kernel
-def _smooth(links: Records, bits: Floats, tau: float, smoothing: Floats) -> float:
-    """Set each task's τ_i in proportion to its cheapest cost. Returns Σ L_i·min_j c_ij."""
-    smoothing.fill(math.inf)
-    for link in links:
-        smoothing[link.task] = min(smoothing[link.task], link.cost)
-    total = 0.0
-    for i in range(len(bits)):
-        total += bits[i] * smoothing[i]
-        smoothing[i] *= tau
-    return total
+@jitable
+def _steps(market: Market, system: System) -> tuple[float, float]:
+    """The least and the greatest of the last step, over the stations and bands."""
+    least, most = math.inf, -math.inf
+    for n in range(market.first_user):
+        least, most = min(least, system.step[n]), max(most, system.step[n])
+    return least, most
 
 
-@kernel
-def _advance(
-    links: Records,
-    bits: Floats,
-    smoothing: Floats,
-    reserve: float,
-    supply: Floats,
-    prices: Floats,
-    matrices: Floats,
-    scratch: Floats,
-    aims: Floats,
-    rounding: float,
-) -> tuple[float, float]:
-    """Take one Newton step with backtracking. Returns its predicted gain and its length."""
-    before = smoothed_bound(links, bits, smoothing, reserve, supply, prices)
-    gain = newton_direction(links, bits, smoothing, reserve, supply, prices, matrices, scratch)
-    aim_shares(links, smoothing, scratch[STEP], aims)
-    length = 1.0
-    for j in range(len(prices)):
-        scratch[ORIGIN, j] = prices[j]
-    for _ in range(40):
-        for j in range(len(prices)):
-            prices[j] = scratch[ORIGIN, j] * math.exp(length * scratch[STEP, j])
-        _price_all(links, prices)
-        after = smoothed_bound(links, bits, smoothing, reserve, supply, prices)
-        if after >= before + 1e-4 * length * gain - rounding:
-            break
-        length *= 0.4
-    move_shares(links, aims, length)
-    return gain, length
-
-
-@kernel
-def _start_prices(links: Records, bandwidth: float, capacity: Floats, prices: Floats) -> None:
-    """The prices of an evenly loaded network."""
-    demand = supply = 0.0
-    for link in links:
-        demand += link.bits * link.cycles / link.deadline
-    for rate in capacity:
-        supply += rate
-    guess_prices(links, bandwidth, np.full(len(capacity), demand / supply), prices)
-    for j in range(len(capacity)):
-        if not prices[j] > 0.0:
-            prices[j] = 1e-9 * prices[-1] * bandwidth / max(supply, 1.0)
-
-
-@kernel
-def _as_plan(links: Records, bits: Floats, least_share: float) -> Records:
-    """The links with their shares as bits, less the smallest."""
-    trial = copy_links(links, np.empty(len(links), LINK))
+@jitable(allocates=True)
+def _plan_of(
+    market: Market, links: Records, sent: Floats, prices: Floats, least_share: float
+) -> tuple[Records, float]:
+    """BCAA on the path's split. Returns the used links, and the energy with the devices'."""
+    trial, energy = links.copy(), 0.0
     for link in trial:
-        link.bits = link.share * bits[link.task]
-    return sweep_dust(trial, bits, least_share)
-
-
-@kernel
-def _raise_bound(
-    problem: Any, prices: Floats, trial: Floats, bound: float, enough: float, certificate: Floats
-) -> float:
-    """Try the search's `prices` on the APs that the `trial` plan uses, then on all of them."""
-    # An AP left unused is free, unless it was only just not worth using.
-    for free_if_unused in (True, False):
-        for j in range(len(prices)):
-            if trial[j] > 0.0 or not free_if_unused:
-                trial[j] = prices[j]
-        trial_bound = dual_bound(*problem, trial)  # type: ignore[call-arg]
-        if trial_bound > bound:
-            bound = trial_bound
-            for j in range(len(prices)):
-                certificate[j] = trial[j]
-        if bound >= enough:
-            break
-    return bound
-
-
-@kernel
-def _beyond_hope(deadline: Floats, aps: int) -> float:
-    """The energy of every link sending at the highest power there is, until its deadline."""
-    energy = 0.0
-    for time in deadline:
-        energy += MAX_POWER * aps * time
-    return energy
-
-
-@kernel
-def _highest_power(links: Records, bits: Floats) -> float:
-    """Of any task, with the shares and prices that its links have now."""
-    highest, first = 0.0, 0
-    while first < len(links):
-        end, power = task_end(links, first), 0.0
-        for n in range(first, end):
-            link = links[n]
-            energy = link.share * bits[link.task] * (link.cost - link.band_cost - link.cpu_cost)
-            power += energy / (link.deadline * (1.0 - link.computing))
-        highest, first = max(highest, power), end
-    return highest
+        link.bits = link.share * sent[link.task]
+    trial = drop_small_shares(trial, sent, least_share)
+    for i in range(len(market.tasks)):
+        energy += market.tasks[i].local_cost * (market.tasks[i].bits - sent[i]) ** 3
+    return trial, energy + (bcaa(market, trial, prices, True) if len(trial) else 0.0)
 
 
 @kernel
 def solve_optimum(
-    gain: Floats,
-    bits: Floats,
-    cycles: Floats,
-    deadline: Floats,
-    bandwidth: float,
-    capacity: Floats,
-    noise_density: float,
-    tolerance: float,
-    max_power: float,
-    plan: Floats,
-    certificate: Floats,
-) -> tuple[float, float, int]:
-    """Fill `plan`, and `certificate` with prices. Returns the energy, its bound and the steps.
+    market: Market, guess: Floats, tolerance: float
+) -> tuple[Records, Floats, float, float, int]:
+    """Returns the used links, the prices that prove them, the energy, its bound and the steps.
 
-    The CPU demand must fit. The energy is infinite when the power overflows, and so is the bound
-    if that is proved. The search also gives up as soon as it has a task sending above `max_power`:
-    from there on it is slow, and its answer is seldom within the cap.
+    `guess` may be all zeros. The energy is infinite if no plan was found, and so is the bound if
+    it is proved that there is none.
     """
-    aps = len(capacity)
-    problem = (gain, bits, cycles, deadline, bandwidth, capacity, noise_density)
-    split_scratch = np.empty((SCRATCH_ROWS, aps))
-    links = strongest_links(gain, bits, cycles, deadline, noise_density)
-
-    # Often every task belongs on its strongest link, and BCAA's prices prove it.
-    best = copy_links(links, np.empty(len(links), LINK))
-    energy, bound = bcaa(best, bandwidth, capacity, certificate, split_scratch), -math.inf
-    if energy < math.inf:
-        bound = dual_bound(*problem, certificate)
-        if energy - bound <= 0.01 * tolerance * energy:
-            write_plan(best, plan)
-            return energy, bound, 0
-
-    prices, supply = np.empty(aps + 1), np.empty(aps + 1)
-    for j in range(aps + 1):
-        supply[j] = capacity[j] if j < aps else bandwidth
-    _start_prices(links, bandwidth, capacity, prices)
-    _price_all(links, prices)
-    matrices = np.empty((2, aps + 1, aps + 1))
-    scratch = np.empty((barrier.SCRATCH_ROWS, aps + 1))
-    smoothing, aims = np.empty(len(bits)), np.empty(0)
-    tau, steps, failures = 0.03, 0, 0
-    search, hopeless = True, _beyond_hope(deadline, aps)
-    while steps < MAX_STEPS and failures < 12 and prices[aps] < MAX_PRICE:
+    links, prices, path = _strongest_links(market), guess.copy(), guess.copy()
+    if len(links) < len(market.tasks):  # the rest must stay on their devices
+        alone = dual_bound(market, 0.0 * guess)
+        if alone == math.inf or not len(links):
+            return links, prices, alone, alone, 0
+    best, energy, bound, users = links.copy(), math.inf, -math.inf, slice(market.first_user, None)
+    supply, worst, keeps = market.supply.copy(), worst_energy(links, market.supply), False
+    for task in market.tasks:
+        worst += task.local_cost * min(task.local_bits, task.bits) ** 3
+        keeps |= task.local_bits > 0.0
+    capped, system = revenue(supply[users], guess[users]) > 0.0, new_system(market, links)
+    if not capped:  # most caps are slack, so none is priced until one is passed
+        supply[users] = 0.0
+        # Often every task belongs on its strongest link, and BCAA's prices prove it.
+        trial_energy = math.inf if keeps else bcaa(market, best, prices, False)
+        if trial_energy < math.inf and not _passes_a_cap(market, best, system, 1.0 - 1e-6):
+            energy, bound = trial_energy, dual_bound(market, prices)
+            if energy - bound <= 0.01 * tolerance * energy:
+                return best, prices, energy, bound, 0
+    tau, tries, search, restart = FIRST_TAU, 0, True, True
+    watching = not capped and len(supply) > market.first_user + 1
+    for steps in range(1, MOST_STEPS + STEPS_PER_AP * len(market.routes)):
+        if restart:
+            start_prices(market, links, supply, path, RESERVE * FIRST_TAU)
+            price_all(links, path, EXACT)
+            tau, search, restart = FIRST_TAU, True, False
         if search:
-            links = widen(links, gain, capacity, noise_density, prices, max(NEAR_TIE, 5.0 * tau))
-            aims = np.empty(len(links))
-        spend = _smooth(links, bits, tau, smoothing)
-        working_bound = spend
-        for j in range(aps + 1):
-            working_bound -= prices[j] * supply[j]
-        if working_bound > hopeless and dual_bound(*problem, prices) > hopeless:
-            return math.inf, math.inf, steps
-        reserve = tau * prices[aps] * bandwidth / aps
-        predicted, length = _advance(
-            links, bits, smoothing, reserve, supply, prices, matrices, scratch, aims, 1e-14 * spend
-        )
-        steps += 1
-        if not math.isfinite(predicted):
+            known, links = len(links), widen(market, links, path, max(NEAR_TIE, 3.0 * tau))
+            system = new_system(market, links) if len(links) > known else system
+        centred, working_bound, spend = advance(market, links, supply, path, system, tau)
+        if working_bound > worst and dual_bound(market, path) > worst:
+            return best, prices, math.inf, math.inf, steps
+        if watching and _passes_a_cap(market, links, system, 1.0 if centred else OVERSHOOT):
+            supply, watching, restart = market.supply.copy(), False, True
+            continue
+        if not spend < RUNAWAY * worst:
             break
-        rise = 0.0
-        for j in range(aps + 1):
-            rise = max(rise, scratch[STEP, j])
-        centred = predicted <= max(tau, 1e-14) * spend and length > 0.3 and rise < 2.0
-        limit = max_power * (1.0 if centred else OVERSHOOT)
-        if max_power < math.inf and _highest_power(links, bits) > limit:
-            for j in range(aps + 1):
-                certificate[j] = prices[j]
-            return math.inf, -math.inf, steps
-        finishing = centred and tau * spend <= max(0.1 * tolerance * working_bound, 1e-13 * spend)
-        search = tau > 1e-3 or rise > 0.1
-        if finishing:
-            # Until several tries have failed, a later step may still succeed without any dust.
-            for n in range(1 if failures < 3 else len(DUST)):
-                trial, trial_prices = _as_plan(links, bits, DUST[n]), prices.copy()
-                trial_energy = bcaa(trial, bandwidth, capacity, trial_prices, split_scratch)
-                if trial_energy < energy:
-                    best, energy = trial, trial_energy
-                enough = energy * (1.0 - tolerance)
-                bound = _raise_bound(problem, prices, trial_prices, bound, enough, certificate)
-                if bound >= enough:
-                    write_plan(best, plan)
-                    return energy, bound, steps
-            failures += 1
-            known = len(links)
-            links = widen(links, gain, capacity, noise_density, prices, 0.0)
+        least_step, most_step = _steps(market, system)
+        # Prices that keep rising may mean that the tasks do not fit on these links alone.
+        centred &= most_step < STEEP_RISE
+        search = tau > 1e-5 if centred else most_step > 0.1 and (steps % 2 == 1 or tau < 1e-3)
+        search |= working_bound > worst or most_step > STEEP_RISE
+        last_tau = max(0.5 * tolerance * working_bound / spend, 1e-12)
+        if steps % 32 == 0 and tau < 1e-9:  # rounding may keep it from ever being centred
+            centred |= -SETTLED < least_step <= most_step < SETTLED
+        if centred and tau <= 1.01 * last_tau:
+            trial_prices = path.copy()
+            for n in range(len(path)):  # a user well below its cap pays nothing
+                if system.unsold[n] > 1e-3 * path[n] * supply[n] and n >= market.first_user:
+                    trial_prices[n] = 0.0
+            least_share = 1e-5 if tries < 2 else 1e-9
+            sent = system.scratch[SENT]
+            trial, trial_energy = _plan_of(market, links, sent, trial_prices, least_share)
+            if trial_energy < energy:
+                best, energy = trial, trial_energy
+            # What the plan leaves unused is free, unless it was only just not worth using.
+            for free_if_unused in (True, False):
+                for n in range(len(path)):
+                    if trial_prices[n] > 0.0 or not free_if_unused:
+                        trial_prices[n] = path[n]
+                trial_bound = dual_bound(market, trial_prices)
+                if trial_bound > bound:
+                    bound, prices = trial_bound, trial_prices.copy()
+                if bound >= energy * (1.0 - tolerance):
+                    break
+            known, tries = len(links), tries + 1
+            if bound >= energy * (1.0 - tolerance) or tries > 5:
+                break
+            links = widen(market, links, path, 0.0)
             if len(links) > known:
-                tau, failures, search = 1e-2, 0, True
+                tau, tries, system = 1e-3, tries - 1, new_system(market, links)
         if centred:
-            tau = max(tau * (0.1 if tau > 1e-4 or length < 1.0 else 0.02), 1e-15)
-    if energy < math.inf:
-        write_plan(best, plan)
-    return energy, bound, steps
+            floor = last_tau if tau > 1.01 * last_tau else 1e-15
+            tau = max(tau * (0.1 if tau > 1e-2 or most_step > 0.5 else 0.02), floor)
+        elif working_bound < 0.0 and least_step >= 0.0:
+            # Smoothing wastes a share τ of each supply. With less to spare, all prices would rise
+            # for ever, though the tasks fit.
+            tau = min(tau, worst / spend)
+    return best, prices, energy, bound, steps
+
+
+@kernel
+def admitted_shares(market: Market, worth: Floats) -> Floats:
+    """The share of each task that is served, when serving task i is worth `worth[i]` joules."""
+    strongest, prices = _strongest_links(market), np.zeros(len(market.supply))
+    if not len(strongest):
+        return np.zeros(len(worth))
+    start_prices(market, strongest, market.supply, prices, RESERVE * FIRST_TAU)
+    links: Records = np.zeros(2 * len(strongest), LINK)
+    for i in range(len(strongest)):
+        link, rejection = strongest[i], links[2 * i + 1]
+        link.share, links[2 * i] = 0.0, link
+        rejection.task, rejection.user, rejection.band = link.task, link.user, link.band
+        rejection.ap, rejection.cost = REJECTED, worth[link.task] / link.bits
+    tau, search, system = FIRST_TAU, True, new_system(market, links)
+    price_all(links, prices, EXACT)
+    for steps in range(MOST_STEPS):
+        if search:
+            links = widen(market, links, prices, 3.0 * tau)
+            system = new_system(market, links)
+        centred = advance(market, links, market.supply, prices, system, tau)[0]
+        if centred and tau < ADMISSION_TAU:
+            undecided = 0
+            for link in links:
+                undecided += link.ap == REJECTED and 1.0 - WHOLE < link.share < WHOLE
+            if undecided <= market.first_user or tau < LEAST_ADMISSION_TAU:
+                break
+        tau, search = tau * (0.1 if centred else 1.0), centred or steps % 4 == 1
+    shares = np.zeros(len(worth))
+    for link in links:
+        shares[link.task] += link.share if link.ap != REJECTED else 0.0
+    return shares

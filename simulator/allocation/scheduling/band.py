@@ -12,7 +12,7 @@ from typing import Any
 from simulator.allocation.kernels.efficiency import HIGHEST_LEVEL, inverse_efficiency
 from simulator.allocation.kernels.link import LN2
 from simulator.arrays import Ints, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable
 
 from .pieces import SLACK
 
@@ -21,7 +21,7 @@ LONGEST_STEP = 12.0  # in log price
 NEGLIGIBLE = 28.0  # a log price this far below the circuit's changes nothing
 
 
-@kernel(inline=True)
+@jitable(inline=True)
 def _with_circuit(price: float, device: Any, bandwidth: float) -> tuple[float, float]:
     """ln(β + P_c/B), since a radio that is on holds the whole band; and its slope in ln β."""
     if device.circuit_power == 0.0:
@@ -31,7 +31,7 @@ def _with_circuit(price: float, device: Any, bandwidth: float) -> tuple[float, f
     return math.log(total), beta / total
 
 
-@kernel
+@jitable(allocates=True)
 def _try_price(
     pieces: Records, order: Ints, used: float, price: float, devices: Records, bandwidth: float
 ) -> tuple[int, float]:
@@ -57,7 +57,7 @@ def _try_price(
     return tightest, step
 
 
-@kernel
+@jitable(allocates=True)
 def _fits(pieces: Records, order: Ints, rounding: float) -> bool:
     least = 0.0
     for n in order:
@@ -67,7 +67,7 @@ def _fits(pieces: Records, order: Ints, rounding: float) -> bool:
     return True
 
 
-@kernel
+@jitable(allocates=True)
 def _set_prices(
     pieces: Records, order: Ints, floor: float, devices: Records, bandwidth: float, tolerance: float
 ) -> float:
@@ -96,7 +96,7 @@ def _set_prices(
     return correction
 
 
-@kernel
+@jitable(allocates=True)
 def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, tolerance: float) -> float:
     """Send one piece at a time, in `order`. Returns the energy, and the band at its least price."""
     floor, bandwidth = math.inf, radio.bandwidth
@@ -122,7 +122,7 @@ def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, toleran
     return cost + math.exp(radio.least_price) * bandwidth * time
 
 
-@kernel
+@jitable(allocates=True)
 def _hold_to_cap(pieces: Records, first: int, cap: float) -> bool:
     """Give a user's pieces the `least` 1/z at which, side by side, they reach its cap together."""
     rate = shannon = 0.0
@@ -148,7 +148,7 @@ def _hold_to_cap(pieces: Records, first: int, cap: float) -> bool:
     return True
 
 
-@kernel
+@jitable(allocates=True)
 def side_by_side(pieces: Records, order: Ints, devices: Records, radio: Any, first: Ints) -> float:
     """Give each piece a slice of the band until it lands. Returns the cost, as `in_turns` does."""
     first[:] = -1
@@ -176,7 +176,7 @@ def side_by_side(pieces: Records, order: Ints, devices: Records, radio: Any, fir
     return cost
 
 
-@kernel
+@jitable(allocates=True)
 def cheapest_bit(log_noise: float, price: float, device: Any, bandwidth: float) -> float:
     """The least that a bit costs, in energy and band, when the band has this log price."""
     area = inverse_efficiency(_with_circuit(price, device, bandwidth)[0] - log_noise)[0]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable, kernel
 
 from .outlook import look_ahead, note_task
 from .pieces import LANDED, LOCAL, sort_by_due
@@ -83,7 +83,7 @@ def added_energy(
     return added
 
 
-@kernel
+@jitable(allocates=True)
 def energy_of(pieces: Records, devices: Records) -> float:
     """What the orders would drain from the batteries."""
     energy = 0.0

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable
 
 from .band import cheapest_bit
 
@@ -42,7 +42,7 @@ OUTLOOK = np.dtype(
 )
 
 
-@kernel
+@jitable(allocates=True)
 def look_ahead(outlook: Records, radio: Any) -> None:
     """Let the past fade until now, then set the band's least price and each server's risk."""
     bits = log_noise = work = deadline = 0.0
@@ -68,7 +68,7 @@ def look_ahead(outlook: Records, radio: Any) -> None:
     )
 
 
-@kernel
+@jitable(allocates=True)
 def note_task(
     outlook: Records, pieces: Records, gain: Floats, capacity: Floats, device: Any, radio: Any
 ) -> None:
@@ -100,7 +100,7 @@ def note_task(
     server.log_detour += work * math.log(extra * bits / work)
 
 
-@kernel(inline=True)
+@jitable(inline=True)
 def backlog_cost(server: Any, backlog: float) -> tuple[float, float]:
     """The energy that so many seconds of work are expected to cost later tasks, and its slope."""
     if server.detour == 0.0:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simulator.arrays import Ints, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable
 
 LOCAL, UNPLACED = -1, -2  # in place of an AP
 FREE, PINNED, SENDING, LANDED = range(4)  # a piece's stage; only a free one may change its AP
@@ -55,7 +55,7 @@ RADIO = np.dtype(
 )
 
 
-@kernel
+@jitable(allocates=True)
 def sort_by_due(pieces: Records, order: Ints) -> None:
     """By insertion, since the order has barely changed since the last time."""
     for n in range(1, len(order)):
@@ -70,7 +70,7 @@ def sort_by_due(pieces: Records, order: Ints) -> None:
         order[n] = moving
 
 
-@kernel
+@jitable(allocates=True)
 def sort_by_landing(pieces: Records, order: Ints) -> None:
     for n in range(1, len(order)):
         moving = order[n]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable
 
 from .band import cheapest_bit
 from .outlook import CAUTION, backlog_cost
@@ -18,7 +18,7 @@ IDLE_KEPT = 0.7  # by each step of starting early
 WORTH_A_MOVE = 1e-4  # of a piece's share of the cost
 
 
-@kernel
+@jitable(allocates=True)
 def _price_at(schedule: Schedule, time: float) -> float:
     """The band's log price at a time, which is no more than it is at any earlier one."""
     for n in schedule.by_landing:
@@ -28,7 +28,7 @@ def _price_at(schedule: Schedule, time: float) -> float:
     return schedule.radio[0].least_price
 
 
-@kernel
+@jitable(allocates=True)
 def _next_strongest(gain: Floats, after: int) -> int:
     """The AP that follows `after` in order of falling gain, or −1."""
     best = -1
@@ -39,7 +39,7 @@ def _next_strongest(gain: Floats, after: int) -> int:
     return best
 
 
-@kernel
+@jitable(allocates=True)
 def _best_place(
     schedule: Schedule, n: int, base: float, place: int, cost: float, may_share: bool
 ) -> tuple[int, float]:
@@ -75,14 +75,14 @@ def _best_place(
     return place, cost
 
 
-@kernel
+@jitable(allocates=True)
 def _present_cost(schedule: Schedule) -> tuple[float, bool]:
     """The cost, and whether the pieces fit only side by side."""
     cost = cost_of(schedule, False)
     return (cost, False) if cost < math.inf else (cost_of(schedule, True), True)
 
 
-@kernel
+@jitable(allocates=True)
 def _place_pieces(schedule: Schedule, first: int, end: int) -> bool:
     """Place those of one task's pieces that have no place: all of them, or none."""
     pieces = schedule.pieces
@@ -98,7 +98,7 @@ def _place_pieces(schedule: Schedule, first: int, end: int) -> bool:
     return True
 
 
-@kernel
+@jitable(allocates=True)
 def _drop_margin(schedule: Schedule, first: int, end: int) -> bool:
     """False if the task had none to give up."""
     had = False
@@ -110,7 +110,7 @@ def _drop_margin(schedule: Schedule, first: int, end: int) -> bool:
     return had
 
 
-@kernel
+@jitable(allocates=True)
 def task_bounds(pieces: Records) -> list[tuple[int, int]]:
     firsts = [n for n in range(len(pieces)) if n == 0 or pieces[n].task != pieces[n - 1].task]
     return [
@@ -119,7 +119,7 @@ def task_bounds(pieces: Records) -> list[tuple[int, int]]:
     ]
 
 
-@kernel
+@jitable(allocates=True)
 def _restore(schedule: Schedule, first: int, end: int, places: Floats, with_free: bool) -> bool:
     """Put a task's pieces back where they were, if they fit there."""
     pieces = schedule.pieces
@@ -132,14 +132,14 @@ def _restore(schedule: Schedule, first: int, end: int, places: Floats, with_free
     return False
 
 
-@kernel
+@jitable(allocates=True)
 def _lift(pieces: Records) -> None:
     for piece in pieces:
         if piece.stage != LANDED:
             piece.ap = UNPLACED
 
 
-@kernel
+@jitable(allocates=True)
 def repair(schedule: Schedule) -> None:
     """If the channel or a computation has spoilt the plan, keep the tasks that still fit.
 
@@ -159,7 +159,7 @@ def repair(schedule: Schedule) -> None:
         _restore(schedule, first, end, places, False)
 
 
-@kernel
+@jitable(allocates=True)
 def place_all(schedule: Schedule) -> None:
     """Place every free piece that has no place. A task with a piece left out gets none."""
     pieces = schedule.pieces
@@ -173,7 +173,7 @@ def place_all(schedule: Schedule) -> None:
             _place_pieces(schedule, first, end)
 
 
-@kernel
+@jitable(allocates=True)
 def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
     """False if the piece would cost more anywhere else than the whole schedule does now."""
     piece, radio = schedule.pieces[n], schedule.radio[0]
@@ -188,7 +188,7 @@ def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
     return piece.bits * cheapest_bit(log_noise, radio.least_price, device, radio.bandwidth) < cost
 
 
-@kernel
+@jitable(allocates=True)
 def improve(schedule: Schedule, tries: int) -> None:
     """Move free pieces to better places, those that would be sent soonest first."""
     pieces, (cost, shared) = schedule.pieces, _present_cost(schedule)
@@ -217,7 +217,7 @@ def improve(schedule: Schedule, tries: int) -> None:
                 cost, moved, task = lower, True, -1
 
 
-@kernel
+@jitable(allocates=True)
 def start_early(schedule: Schedule) -> None:
     """Cut the time that a busy server is left idle, for as long as that is worth its energy."""
     rows, (cost, shared) = schedule.per_ap, _present_cost(schedule)

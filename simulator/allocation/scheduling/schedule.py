@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.allocation.kernels.link import MAX_POWER
 from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable
 
 from .band import EXACT, ROUGH, in_turns, side_by_side
 from .outlook import backlog_cost
@@ -31,7 +31,7 @@ class Schedule(NamedTuple):
     per_ap: Floats
 
 
-@kernel
+@jitable(allocates=True)
 def assign(piece: Any, ap: int, schedule: Schedule) -> None:
     """Send a piece to an AP, to LOCAL, or nowhere."""
     piece.ap = ap
@@ -43,7 +43,7 @@ def assign(piece: Any, ap: int, schedule: Schedule) -> None:
         piece.fastest = 1.0 / math.log1p(strongest / (piece.noise * radio.bandwidth))
 
 
-@kernel
+@jitable(allocates=True)
 def _uploads(schedule: Schedule) -> Ints:
     """The pieces that have bits to send, in order of landing time."""
     pieces, count = schedule.pieces, 0
@@ -55,7 +55,7 @@ def _uploads(schedule: Schedule) -> Ints:
     return schedule.uploads[:count]
 
 
-@kernel
+@jitable(allocates=True)
 def cost_of(schedule: Schedule, may_share: bool) -> float:
     """Near enough to compare two schedules. Infinite if the pieces do not fit.
 
@@ -81,7 +81,7 @@ def cost_of(schedule: Schedule, may_share: bool) -> float:
     return cost + local
 
 
-@kernel
+@jitable(allocates=True)
 def settle(schedule: Schedule) -> None:
     """Work out every order exactly, in the cheaper layout. The pieces must fit."""
     pieces, devices, radio = schedule.pieces, schedule.devices, schedule.radio[0]
@@ -98,7 +98,7 @@ def settle(schedule: Schedule) -> None:
         in_turns(pieces, uploads, devices, radio, EXACT)
 
 
-@kernel
+@jitable(allocates=True)
 def open_schedule(
     pieces: Records,
     gain: Floats,

@@ -3,14 +3,14 @@
 import math
 
 from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable
 
 from .pieces import LANDED, LOCAL, SLACK
 
 FREE_AT, CURSOR, FINISH_BY, BACKLOG = range(4)  # rows of what is kept for each AP
 
 
-@kernel
+@jitable(allocates=True)
 def trim_landed(
     pieces: Records, by_due: Ints, capacity: Floats, devices: Records, busy: Floats
 ) -> None:
@@ -26,7 +26,7 @@ def trim_landed(
             busy[cpu] += piece.cycles / rate
 
 
-@kernel
+@jitable(allocates=True)
 def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) -> bool:
     """Walk back through each server's pieces in order of deadline. False if one has no time left.
 
@@ -62,7 +62,7 @@ def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) 
     return cursor.min() >= -SLACK
 
 
-@kernel
+@jitable(allocates=True)
 def pace_devices(pieces: Records, by_due: Ints, devices: Records, first: Ints) -> float:
     """Run each device as slowly as its deadlines allow. Returns the energy; infinite if too slow.
 

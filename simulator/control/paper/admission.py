@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulator.allocation.kernels.capped import WHOLE
 from simulator.allocation.kernels.link import FULL
+from simulator.allocation.kernels.optimum import WHOLE
 from simulator.allocation.problem import changed
 from simulator.arrays import Floats
 from simulator.control.cures import UPGRADES
 from simulator.control.radio import shannon_power, shannon_rate
 from simulator.engine.interface import Cause, KnownFragment, Shortfall, Unit
+from simulator.world.network import VARIANTS
 
 from .planner import Bookings, Draft, Failure, Planner
 from .shedding import blame, cures, explain, served_shares, tried_gains
@@ -39,7 +40,7 @@ def admit(planner: Planner, policy: Solver, optimum: Solver, crowded: bool) -> A
         if not isinstance(outcome, Failure):
             return outcome, {}
         failure = outcome
-    elif not optimum.policy.keeps_share:  # a device might make up the difference
+    elif not optimum.traits.keeps_share:  # a device might make up the difference
         _bar_out_of_reach(planner)
     if policy is not optimum and (failure is None or failure.why.split is None):
         best, refused = _Search(planner, optimum, crowded).run(None)
@@ -65,7 +66,7 @@ def _bar_out_of_reach(planner: Planner) -> None:
 def _lone_cure(planner: Planner, n: int) -> Cause:
     network, task = planner.network, planner.candidates[n]
     gains, radio = planner.gain[len(planner.uploads) + n], network.radio
-    server = network.servers["capacity"].item(network.server_of(int(gains.argmax())))
+    server = network.servers["capacity"].item(network.server_of[gains.argmax()])
     for cause, cpu, power, band in UPGRADES:
         upload = planner.times[n] - task.unsent * task.cycles_per_bit / (cpu * server)
         cap = power * (network.cap or math.inf)
@@ -96,6 +97,7 @@ def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
 class _Search:
     def __init__(self, planner: Planner, solver: Solver, crowded: bool) -> None:
         self.planner, self.solver, self.crowded = planner, solver, crowded
+        self.wiring = VARIANTS[solver.traits.network]
         self.large = planner.gain.size >= LARGE
         self.refused = dict(planner.barred)
         self.tried_links: dict[int, Floats] = {}  # the gains of those that the policy would use
@@ -133,7 +135,7 @@ class _Search:
                 self.tried_links.get(n, planner.gain[len(planner.uploads) + n]) for n in chosen
             ]
             found = cures(
-                changed(problem, gain=gain), len(unclear), planner.capacity, planner.network.pooled
+                changed(problem, gain=gain, wiring=self.wiring), len(unclear), planner.capacity
             )
             for n, cause in zip(unclear, found, strict=True):
                 self.refused[n] = self.refused[n]._replace(cause=cause)
@@ -154,8 +156,8 @@ class _Search:
     def _shed(self, failure: Failure) -> Draft | Failure | None:
         """Try again without the candidates that are to blame."""
         self._note_links(failure)
-        chosen, pooled = failure.chosen, self.planner.network.pooled
-        load, shortfalls, decisive = blame(failure, pooled, self.solver.is_optimum)
+        chosen = failure.chosen
+        load, shortfalls, decisive = blame(failure, self.wiring, self.solver.traits.exact)
         self.refused |= dict(zip(chosen, shortfalls, strict=True))
         queue = [chosen[index] for index in np.argsort(load, kind="stable").tolist()]
         fitting = int((load < FULL).sum())

@@ -15,8 +15,9 @@ import numpy as np
 
 from simulator.allocation.kernels.link import upload_time
 from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import kernel
+from simulator.compiled import jitable, kernel
 from simulator.engine.interface import CAPACITY_ROUNDING
+from simulator.world.network import SERVER as COMPUTING
 
 HOPEFUL_ROUNDS = 5  # after these, a clashing server offers only what is free from now on
 LAST_MOMENT = 1e-5  # with this share of its time left to upload, a new CPU rate is all rounding
@@ -28,6 +29,7 @@ GIVEN = [
     ("state", np.int64),
     ("user", np.int64),
     ("ap", np.int64),
+    ("server", np.int64),
     ("bits", np.float64),  # still to send
     ("cycles", np.float64),  # of a fragment in all; of a waiting task, for each bit
     ("due", np.float64),  # of a waiting task, the time left
@@ -50,24 +52,19 @@ SERVER = np.dtype(
 )
 
 
-@kernel(inline=True)
+@jitable(inline=True)
 def time_left(upload: Any, now: float) -> float:
     """Until it is planned to finish. An upload gives up its margin once it runs late."""
     return upload.due - (upload.margin if upload.landing > now else 0.0) - now
 
 
-@kernel(inline=True)
-def _server_of(ap: int, servers: Records) -> int:
-    return min(ap, len(servers) - 1)  # a pool is the only server
-
-
-@kernel(inline=True)
+@jitable(inline=True)
 def _touch(time: float) -> float:
-    """Overlaps this short are rounding: ten times `instants.blur`."""
+    """Overlaps this short are rounding: ten times `instants.rounding_at`."""
     return 10.0 * (1e-12 + 1e-15 * time)
 
 
-@kernel
+@jitable
 def _book(each: Any, now: float) -> None:
     """Set when it will hold its rate, going by its declared cycles."""
     started = not math.isnan(each.compute_start)
@@ -76,13 +73,13 @@ def _book(each: Any, now: float) -> None:
     each.closes = each.due if started and end + _touch(now) < now else min(end, each.due)
 
 
-@kernel
+@jitable
 def _freeze(upload: Any, now: float) -> None:
     upload.state = FROZEN if upload.landing > now else DROPPED
     _book(upload, now)
 
 
-@kernel
+@jitable
 def _claimed(work: Records, members: Ints, now: float) -> float:
     """The capacity under which the movable uploads' old orders remain a valid plan."""
     claimed = 0.0
@@ -93,7 +90,7 @@ def _claimed(work: Records, members: Ints, now: float) -> float:
     return claimed
 
 
-@kernel
+@jitable(allocates=True)
 def _group(server_of: Ints, servers: int) -> tuple[Ints, Ints]:
     """The rows of server s are `rows[starts[s] : starts[s + 1]]`. Those at −1 are left out."""
     starts, rows = np.zeros(servers + 2, np.int64), np.empty(len(server_of), np.int64)
@@ -108,11 +105,11 @@ def _group(server_of: Ints, servers: int) -> tuple[Ints, Ints]:
     return rows, starts
 
 
-@kernel
+@jitable(allocates=True)
 def _by_server(work: Records, servers: Records) -> tuple[Ints, Ints]:
     server_of = np.empty(len(work), np.int64)
     for n in range(len(work)):
-        server_of[n] = -1 if work[n].state == WAITING else _server_of(work[n].ap, servers)
+        server_of[n] = -1 if work[n].state == WAITING else work[n].server
     return _group(server_of, len(servers))
 
 
@@ -137,7 +134,7 @@ def open_bookings(work: Records, servers: Records, now: float) -> None:
             _freeze(work[first], now)
 
 
-@kernel
+@jitable
 def _peak_load(windows: Floats, start: float, end: float) -> float:
     """The highest total rate between two times. Each row is when it opens, closes, and its rate."""
     peak, touch = 0.0, _touch(start)
@@ -150,7 +147,7 @@ def _peak_load(windows: Floats, start: float, end: float) -> float:
     return peak
 
 
-@kernel
+@jitable(allocates=True)
 def _fixed_windows(work: Records, members: Ints, spare: int) -> tuple[Floats, int]:
     """Those of a server's landed and frozen work, with room for `spare` more; and how many."""
     windows, count = np.empty((len(members) + spare, 3)), 0
@@ -166,7 +163,7 @@ def _fixed_windows(work: Records, members: Ints, spare: int) -> tuple[Floats, in
     return windows, count
 
 
-@kernel
+@jitable(allocates=True)
 def _free(work: Records, members: Ints, server: Any, start: float, end: float) -> float:
     windows, count = _fixed_windows(work, members, 0)
     free = server.capacity - _peak_load(windows[:count], start, end)
@@ -187,7 +184,7 @@ def reserve(work: Records, servers: Records, start: float, now: float) -> None:
             servers[s].offered = free
 
 
-@kernel
+@jitable(allocates=True)
 def _give_way(
     work: Records,
     members: Ints,
@@ -223,24 +220,18 @@ def tighten(
     work: Records,
     servers: Records,
     rows: Ints,
-    cycles: Floats,
-    deadline: Floats,
-    bits: Floats,
-    cpu: Floats,
+    plan: Records,
     now: float,
 ) -> bool:
     """Offer less of each server on which a plan clashes. False if there is none.
 
-    Row i of the plan, and of its problem, is `work[rows[i]]`.
+    `plan` has the links, whose task i is `work[rows[i]]`.
     """
-    task, ap = np.empty(bits.size, np.int64), np.empty(bits.size, np.int64)
-    server_of, count = np.empty(bits.size, np.int64), 0
-    for i in range(len(rows)):
-        for j in range(bits.shape[1] if work[rows[i]].state != FROZEN else 0):
-            if bits[i, j] > 0.0:
-                task[count], ap[count], server_of[count] = i, j, _server_of(j, servers)
-                count += 1
-    links, link_starts = _group(server_of[:count], len(servers))
+    server_of = np.empty(len(plan), np.int64)
+    for n in range(len(plan)):
+        booked_now = plan[n].bits > 0.0 and work[rows[plan[n].task]].state != FROZEN
+        server_of[n] = plan[n].stations[COMPUTING] if booked_now else -1
+    links, link_starts = _group(server_of, len(servers))
     booked, starts = _by_server(work, servers)
     clashed = False
     for s in range(len(servers)):
@@ -254,16 +245,11 @@ def tighten(
             for n in range(count):
                 busy_until = max(busy_until, windows[n, 1])
             for n in planned:
-                i, j = task[n], ap[n]
-                opens = work[rows[i]].planned_start = now + upload_time(
-                    deadline[i], bits[i, j] * cycles[i], cpu[i, j]
-                )
-                windows[count, 0], windows[count, 1], windows[count, 2] = (
-                    opens,
-                    now + deadline[i],
-                    cpu[i, j],
-                )
-                start, end, count = min(start, opens), max(end, now + deadline[i]), count + 1
+                link = plan[n]
+                opens = work[rows[link.task]].planned_start = now + upload_time(link)
+                windows[count, 0], windows[count, 1] = opens, now + link.deadline
+                windows[count, 2] = link.rates[COMPUTING]
+                start, end, count = min(start, opens), max(end, now + link.deadline), count + 1
             if (
                 busy_until > start
                 and _peak_load(windows[:count], start, end)

@@ -20,23 +20,27 @@ from simulator.engine.interface import (
     Shortfall,
     local_order,
 )
-from simulator.engine.rows import EpochRow, new_row
+from simulator.engine.rows import EpochRow
 from simulator.registry import built_in_policy
 from simulator.scenario.point import Point
+from simulator.world.network import VARIANTS
 
 from .admission import admit, excuse_lagging
-from .planner import Draft, Network, Planner
+from .planner import Draft, KnownNetwork, Planner
 from .solver import Solver
 from .stragglers import behind_plan, without_cpu
 from .translation import used_links
 
 
 class PaperController(Controller):
-    def __init__(self, point: Point, solver: Solver, optimum: Solver, servers: Servers) -> None:
-        """`optimum` is the best that the same network could do, and may be `solver` itself."""
-        self.solver, self.optimum, self.servers = solver, optimum, servers
-        shows_devices = solver.policy.keeps_share or not solver.policy.built_in
-        self.network = Network(point, servers is Servers.POOLED, shows_devices)
+    servers = Servers.SHARED
+
+    def __init__(self, point: Point, solver: Solver) -> None:
+        self.solver = solver
+        # The best that the same network could do.
+        self.optimum = solver if solver.traits.exact else Solver(built_in_policy("optimal"), {})
+        shows_devices = solver.traits.keeps_share or not solver.policy.built_in
+        self.network = KnownNetwork(point, VARIANTS[solver.traits.network], shows_devices)
         self.epoch = point.settings.epoch
         # Only a changing channel, or a plug-in's own powers, can leave an upload behind its plan.
         self.may_lag = point.gains_vary or not solver.policy.built_in
@@ -50,7 +54,7 @@ class PaperController(Controller):
         return self.network.total_capacity + (0.0 if devices is None else devices["cpu"].max())
 
     def _usable_devices(self) -> Records | None:
-        return self.network.devices if self.optimum.policy.keeps_share else None
+        return self.network.devices if self.optimum.traits.keeps_share else None
 
     def decide(self, seen: Observation) -> Decision:
         self.solver.start_epoch(seen.epoch)
@@ -73,9 +77,9 @@ class PaperController(Controller):
             draft, refused = admit(
                 planner, self.solver, self.optimum, seen.time < self.crowded_until
             )
-            if draft and draft.plan.local_bits.any() and not self.optimum.policy.keeps_share:
+            if draft and draft.plan.local_bits.any() and not self.optimum.traits.keeps_share:
                 # A plug-in has shown that it uses the devices, so admission must count on them.
-                self.optimum = Solver(built_in_policy("partial"), {}, 0)
+                self.optimum = Solver(built_in_policy("partial"), {})
                 return self.decide(seen)
             for n in sorted(refused):
                 refusals.append(self._refusal(candidates[n], refused[n], seen.time))
@@ -139,18 +143,15 @@ class PaperController(Controller):
         problem, plan, admitted = draft.problem, draft.plan, len(draft.chosen)
         cap = self.network.cap or math.inf
         links, energy, bandwidth = used_links(
-            draft.bookings.work, draft.rows, problem.gain, problem.cycles_per_bit, problem.deadline,
-            plan.bits, plan.bandwidth, plan.cpu, plan.power, cap, planner.now,
-        )  # fmt: skip
+            draft.bookings.work, draft.rows, problem.gain, plan.links, cap, planner.now
+        )
         subjects: list[Any] = [(each.task, each) for each in planner.uploads]
         subjects += [(task, None) for task in planner.candidates]
-        orders = [
-            new_row(Order, subjects[link[0]] + link[1:] + _AT_ONCE) for link in links.tolist()
-        ]
+        orders = [Order(*subjects[row], *fields) for row, *fields in links.tolist()]
         if plan.local_bits.any():
             orders += _local_orders(planner, draft)
             energy = plan.energy
-        certified = self.solver is self.optimum or self.solver.policy.name == "binary"
+        certified = self.solver is self.optimum or self.solver.traits.certified
         bound = plan.lower_bound if certified else self.optimum.lower_bound(problem)
         return orders, EpochRow(
             time_s=planner.now,
@@ -182,6 +183,3 @@ def _local_orders(planner: Planner, draft: Draft) -> list[Order]:
             )
         )
     return orders
-
-
-_AT_ONCE = tuple(Order._field_defaults.values())  # no delay, and no set end

@@ -1,7 +1,7 @@
 """One epoch's Problems, and attempts at a plan that also fits the servers' timelines."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from simulator.control.records import copied, packer, records
 from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Observation, Shortfall
 from simulator.errors import Infeasible
 from simulator.scenario.point import Point
+from simulator.world.network import Network, network_at
 
 from .bookings import GIVEN, LANDED, MOVABLE, SERVER, WAITING, WORK, open_bookings, reserve, tighten
 from .solver import Solver
@@ -24,24 +25,23 @@ UPLOADING = 0.3  # of its deadline, for a task in a crowded network; chosen by t
 _pack = packer(GIVEN, WORK)
 
 
-class Network:
+class KnownNetwork:
     """What the controller knows that never changes."""
 
-    def __init__(self, point: Point, pooled: bool, shows_devices: bool) -> None:
+    def __init__(
+        self, point: Point, wiring: Callable[[Network], Network], shows_devices: bool
+    ) -> None:
         self.devices = point.devices if shows_devices and point.devices["cpu"].any() else None
-        self.radio, self.pooled = point.settings.radio, pooled
+        self.radio, self.wiring = point.settings.radio, wiring
         self.capacity, self.total_capacity = np.array(point.capacity), float(point.capacity.sum())
-        self.servers = np.zeros(1 if pooled else len(self.capacity), SERVER)
-        self.servers["capacity"] = self.servers["offered"] = (
-            self.total_capacity if pooled else self.capacity
-        )
+        network = wiring(network_at(point))
+        self.server_of, self.host = network.server_of.copy(), network.host
+        self.servers = np.zeros(network.servers, SERVER)
+        self.servers["capacity"] = self.servers["offered"] = network.capacity[: network.servers]
         self.cap = point.settings.users.max_power
         self.caps = None if self.cap is None else np.full(point.user_count, self.cap)
         if self.caps is not None:
             self.caps.setflags(write=False)
-
-    def server_of(self, ap: int) -> int:
-        return 0 if self.pooled else ap
 
 
 class Bookings(NamedTuple):
@@ -87,6 +87,14 @@ class Failure(Attempt):
     why: Infeasible
 
 
+def _row(state: int, each: KnownFragment, bits: float) -> bytes:
+    job = each.computation
+    return _pack(
+        state, each.task.user, each.ap, each.server, bits, job.declared, each.due, each.margin,
+        each.landing, job.rate, job.start,
+    )  # fmt: skip
+
+
 def _rows_to_plan(
     uploads: Sequence[KnownFragment],
     candidates: Sequence[KnownTask],
@@ -94,17 +102,11 @@ def _rows_to_plan(
     now: float,
 ) -> list[bytes]:
     """In the fields of `bookings.GIVEN`."""
-    rows = [
-        _pack(
-            MOVABLE, each.task.user, each.ap, each.bits_left(now), each.cycles, each.due,
-            each.margin, each.landing, each.cpu, each.compute_start,
-        )
-        for each in uploads
-    ]  # fmt: skip
+    rows = [_row(MOVABLE, each, each.bits_left(now)) for each in uploads]
     for task, time in zip(candidates, times, strict=True):
         margin = task.margin and task.arrival + task.deadline - now - time
         bits, cycles = task.unsent, task.cycles_per_bit
-        rows.append(_pack(WAITING, task.user, 0, bits, cycles, time, margin, 0, 0, 0))
+        rows.append(_pack(WAITING, task.user, 0, 0, bits, cycles, time, margin, 0, 0, 0))
     return rows
 
 
@@ -113,7 +115,7 @@ class Planner:
 
     def __init__(
         self,
-        network: Network,
+        network: KnownNetwork,
         seen: Observation,
         uploads: Sequence[KnownFragment],
         candidates: Sequence[KnownTask],
@@ -129,18 +131,19 @@ class Planner:
         self.device_busy: dict[int, float] = {}  # seconds, by user
         for each in seen.landed:
             if each.ap == LOCAL:
-                user, left = each.task.user, each.cycles_left(seen.time) / each.cpu
+                user, left = (
+                    each.task.user,
+                    each.computation.left(seen.time) / each.computation.rate,
+                )
                 self.device_busy[user] = self.device_busy.get(user, 0.0) + left
             else:
-                booking = each.landing, each.cpu, each.compute_start
-                rows.append(_pack(LANDED, 0, each.ap, 0, each.cycles, each.due, 0, *booking))
+                rows.append(_row(LANDED, each, 0.0))
         self._rows = rows
         self.work = records(rows, WORK)
         self.gain = seen.gains(self.work["user"][:planned].copy())
         self.capacity = network.capacity
-        if seen.down and not network.pooled:
-            self.capacity = self.capacity.copy()
-            self.capacity[seen.down] = 0.0
+        if seen.down:
+            self.capacity = self.capacity * ~np.isin(network.host[network.server_of], seen.down)
 
     def eligible(self) -> Sequence[int]:
         everyone = range(len(self.candidates))
@@ -173,17 +176,16 @@ class Planner:
                     raise Infeasible("no server has room")
                 plan = solver.solve(problem)
             except Infeasible as why:
-                sent = least_sent(problem) if solver.policy.keeps_share else problem
+                sent = least_sent(problem) if solver.traits.keeps_share else problem
                 return Failure(chosen, bookings, rows, sent, why)
-            planned = problem.cycles_per_bit, problem.deadline, plan.bits, plan.cpu
-            if not (self.busy and tighten(*bookings, rows, *planned, self.now)):
+            if not (self.busy and tighten(*bookings, rows, plan.links, self.now)):
                 return Draft(chosen, bookings, rows, problem, plan)
 
     def problem(self, chosen: Sequence[int], bookings: Bookings) -> tuple[Ints, Problem]:
         first, radio = len(self.uploads), self.network.radio
         wanted = np.array([first + n for n in chosen], np.int64)
         rows, user, gain, numbers, capacity = problem_arrays(
-            *bookings, self.gain, self.capacity, wanted, self.now
+            *bookings, self.gain, self.capacity, self.network.server_of, wanted, self.now
         )
         problem = trusted_problem(
             gain=gain,

@@ -1,18 +1,19 @@
 """When an attempt fails: which of its candidates are to blame, and what each was short of."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.allocation.caps import Capped
-from simulator.allocation.fixed_split import with_one_server
-from simulator.allocation.kernels.capped import WHOLE
 from simulator.allocation.kernels.link import FULL, MAX_POWER
-from simulator.allocation.problem import Problem, changed, rows_of, without_full_servers
+from simulator.allocation.kernels.optimum import WHOLE, admitted_shares
+from simulator.allocation.plan import market_of
+from simulator.allocation.problem import Problem, changed, rows_of
 from simulator.arrays import Floats, Records
 from simulator.control.cures import UPGRADES
 from simulator.engine.interface import Cause, Shortfall, Unit
+from simulator.world.network import Network
 
 from .planner import Failure
 
@@ -28,14 +29,15 @@ class Blame(NamedTuple):
     decisive: bool  # those at the limit do not fit, whoever else goes
 
 
-def blame(failure: Failure, pooled: bool, of_optimum: bool) -> Blame:
+def blame(failure: Failure, wiring: Callable[[Network], Network], of_optimum: bool) -> Blame:
     problem, count = failure.problem, len(failure.chosen)
     if failure.why.power is not None:
         return _by_user_power(problem, failure.why.power, count)
     by_cpu = _by_cpu(failure)
     if problem.max_power is None or not count:
         return by_cpu
-    shares = served_shares(_as_planned(failure, pooled), failure.uploads)[-count:]
+    as_planned = changed(problem, gain=tried_gains(failure), wiring=wiring)
+    shares = served_shares(as_planned, failure.uploads)[-count:]
     wanted = shares >= WHOLE
     if wanted.all() and not of_optimum:  # only the policy's own limits are in the way
         return by_cpu
@@ -67,25 +69,12 @@ def served_shares(problem: Problem, required: int | Records) -> Floats:
     Serving a task is worth the same to all. So the prices rise until the tasks that would pay
     most for band, CPU and power are no longer worth serving.
     """
-    problem = without_full_servers(problem)
     caps = problem.max_power[problem.user]
     worth = np.full(len(caps), WORTH * caps.min() * problem.deadline.max())
     worth[slice(required) if isinstance(required, int) else required] *= REQUIRED
-    shares, reached = np.zeros(len(caps)), problem.gain.any(1)
-    if reached.any() and caps.min() < math.inf:
-        capped = Capped(problem if reached.all() else rows_of(problem, reached))
-        shares[reached] = capped.admitted_shares(
-            worth[reached], capped.prices(np.zeros(capped.aps + 1))
-        )
-    return shares
-
-
-def _as_planned(failure: Failure, pooled: bool) -> Problem:
-    """The problem with only the links, and the servers, that the policy would use."""
-    problem = failure.problem
-    if pooled:
-        return with_one_server(problem, slice(None), problem.bandwidth, problem.capacity.sum())
-    return changed(problem, gain=tried_gains(failure))
+    return (
+        admitted_shares(market_of(problem), worth) if caps.min() < math.inf else np.zeros(len(caps))
+    )
 
 
 def tried_gains(failure: Failure) -> Floats:
@@ -93,7 +82,7 @@ def tried_gains(failure: Failure) -> Floats:
     return gain * (split > 0) if np.shape(split) == gain.shape else gain
 
 
-def cures(problem: Problem, count: int, capacity: Floats, pooled: bool) -> list[Cause]:
+def cures(problem: Problem, count: int, capacity: Floats) -> list[Cause]:
     """For each of the last `count` rows, the first upgrade with which it fits beside the others."""
     served = len(problem.bits) - count
     causes, unclear = np.full(count, Cause.POWER_CAP), np.arange(count)
@@ -104,8 +93,6 @@ def cures(problem: Problem, count: int, capacity: Floats, pooled: bool) -> list[
             max_power=power * problem.max_power,
             bandwidth=band * problem.bandwidth,
         )
-        if pooled:
-            better = with_one_server(better, slice(None), better.bandwidth, better.capacity.sum())
         fits = served_shares(better, served)[served:] >= WHOLE
         causes[unclear[fits]], unclear = cause, unclear[~fits]
         if not len(unclear):

@@ -10,13 +10,13 @@ from simulator.allocation.kernels.link import FULL
 from simulator.control.radio import shannon_rate
 from simulator.engine.interface import Cause, KnownFragment, Observation
 
-from .planner import Network
+from .planner import KnownNetwork
 
 ROUNDING = 1e-9
 Hopeless = dict[KnownFragment, Cause]  # with what is to blame, if that is known
 
 
-def behind_plan(network: Network, seen: Observation) -> tuple[list[KnownFragment], Hopeless]:
+def behind_plan(network: KnownNetwork, seen: Observation) -> tuple[list[KnownFragment], Hopeless]:
     """Of the uploads that their old orders would not finish: those that might yet, and those
     that the whole band and the whole server would not save within the cap."""
     radio, now, capacity = network.radio, seen.time, network.servers["capacity"]
@@ -30,7 +30,7 @@ def behind_plan(network: Network, seen: Observation) -> tuple[list[KnownFragment
         if rate * (each.landing - now + ROUNDING) >= left * (1.0 - ROUNDING):
             continue
         rate = shannon_rate(radio.bandwidth, network.cap or math.inf, gain, radio.noise_density)
-        computing = each.cycles / capacity.item(network.server_of(each.ap))
+        computing = each.computation.declared / capacity.item(each.server)
         if rate * (each.due - now - computing + ROUNDING) >= left:
             lagging.append(each)
         else:
@@ -39,16 +39,18 @@ def behind_plan(network: Network, seen: Observation) -> tuple[list[KnownFragment
     return lagging, hopeless
 
 
-def without_cpu(network: Network, seen: Observation, silent: Collection[KnownFragment]) -> Hopeless:
+def without_cpu(
+    network: KnownNetwork, seen: Observation, silent: Collection[KnownFragment]
+) -> Hopeless:
     """Uploads that should have landed by now, and that their servers could no longer finish."""
     now, hopeless = seen.time, {}
     late = [each for each in seen.uploads if each.landing <= now and each not in silent]
     demand: dict[int, float] = defaultdict(float)
     for each in seen.uploads if late else ():
         if each.landing > now and each not in silent:
-            demand[network.server_of(each.ap)] += each.cycles / (each.due - each.margin - now)
+            demand[each.server] += each.computation.declared / (each.due - each.margin - now)
     for each in sorted(late, key=lambda each: -each.due):
-        server, needed = network.server_of(each.ap), each.cycles / max(each.due - now, 1e-300)
+        server, needed = each.server, each.computation.declared / max(each.due - now, 1e-300)
         if demand[server] + needed >= network.servers["capacity"][server] * FULL:
             hopeless[each] = Cause.NONE
         else:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from simulator.allocation.kernels.link import count_used, upload_time
+from simulator.allocation.kernels.link import upload_time
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import kernel
+from simulator.world.network import SERVER
 
 from .bookings import FROZEN, MOVABLE, WAITING, time_left
 
@@ -29,7 +30,13 @@ LINK = np.dtype(
 
 @kernel
 def problem_arrays(
-    work: Records, servers: Records, gains: Floats, capacity: Floats, chosen: Ints, now: float
+    work: Records,
+    servers: Records,
+    gains: Floats,
+    capacity: Floats,
+    server_of: Ints,
+    chosen: Ints,
+    now: float,
 ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
     """The rows of `work` to plan, which are the uploads and then the `chosen`; their users and
     gains; their bits, cycles per bit and deadlines; and what each AP offers."""
@@ -57,7 +64,7 @@ def problem_arrays(
             numbers[2, i] = each.landing - now if each.state == FROZEN else time_left(each, now)
     offered = np.empty(len(capacity))
     for j in range(len(capacity)):
-        server = servers[min(j, len(servers) - 1)]
+        server = servers[server_of[j]]
         offered[j] = capacity[j] * (server.offered / server.capacity)
     return rows[:count], user, gain, numbers, offered
 
@@ -67,30 +74,28 @@ def used_links(
     work: Records,
     rows: Ints,
     gain: Floats,
-    cycles: Floats,
-    deadline: Floats,
-    bits: Floats,
-    band: Floats,
-    cpu: Floats,
-    power: Floats,
+    plan: Records,
     cap: float,
     now: float,
 ) -> tuple[Records, float, float]:
     """The links, their energy and their bandwidth. A user's cap is divided by their powers."""
-    links: Records = np.empty(count_used(bits), LINK)
+    links: Records = np.empty(len(plan), LINK)
     count, energy, bandwidth, users = 0, 0.0, 0.0, 0
-    for i in range(len(rows)):
-        each = work[rows[i]]
-        users = max(users, each.user + 1)
-        for j in range(bits.shape[1]):
-            if bits[i, j] > 0.0:
-                link, count = links[count], count + 1
-                link.work, link.ap, link.bits, link.bandwidth = rows[i], j, bits[i, j], band[i, j]
-                link.cpu = each.cpu if each.state == FROZEN else cpu[i, j]
-                link.power, link.assumed_gain, link.power_limit = power[i, j], gain[i, j], math.inf
-                link.upload_time = upload_time(deadline[i], bits[i, j] * cycles[i], cpu[i, j])
-                link.margin = each.margin if each.state == WAITING or each.landing > now else 0.0
-                energy, bandwidth = energy + link.power * link.upload_time, bandwidth + band[i, j]
+    for planned in plan:
+        if planned.bits > 0.0:
+            each, link, count = work[rows[planned.task]], links[count], count + 1
+            link.work, link.ap, link.bits = rows[planned.task], planned.ap, planned.bits
+            link.bandwidth, link.power, link.power_limit = (
+                planned.bandwidth,
+                planned.power,
+                math.inf,
+            )
+            link.cpu = each.cpu if each.state == FROZEN else planned.rates[SERVER]
+            link.upload_time, link.assumed_gain = upload_time(planned), gain[planned.task, link.ap]
+            link.margin = each.margin if each.state == WAITING or each.landing > now else 0.0
+            energy, bandwidth = energy + link.power * link.upload_time, bandwidth + link.bandwidth
+            users = max(users, each.user + 1)
+    links = links[:count]
     if cap < math.inf:
         totals = np.zeros(users)
         for link in links:

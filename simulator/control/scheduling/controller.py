@@ -144,7 +144,7 @@ class Scheduler(Controller):
             fragment, bits = piece.fragment, piece.bits
             if piece.stage == LANDED:
                 repaced = ap == LOCAL and cpu and fragment
-                if repaced and not math.isclose(cpu, fragment.cpu, rel_tol=1e-12):  # type: ignore[union-attr]
+                if repaced and not math.isclose(cpu, fragment.computation.rate, rel_tol=1e-12):  # type: ignore[union-attr]
                     orders.append((0.0, piece.rank, local_order(task, fragment, bits, cpu, margin)))
             elif ap == UNPLACED and fragment:
                 silenced.append((fragment, Cause.CHANNEL if fragment.power else Cause.NONE))

@@ -28,10 +28,6 @@ class LocalScheduler(Scheduler):
         return device_shortfall(table, n)
 
 
-def local(point: Point) -> Scheduler:
-    return LocalScheduler(point)
-
-
 def scheduled(point: Point, pieces: int = 8) -> Scheduler:
     return Scheduler(point, pieces)
 

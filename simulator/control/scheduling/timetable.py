@@ -62,7 +62,7 @@ class Timetable:
             user, due = users.setdefault(task.user, len(users)), task.arrival + task.deadline
             for piece in pieces:
                 cycles = (
-                    piece.fragment.cycles_left(now)
+                    piece.fragment.computation.left(now)
                     if piece.fragment
                     else piece.bits * task.cycles_per_bit
                 )

@@ -4,47 +4,56 @@ import math
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import simpy
 
 from simulator.scenario.point import Point
 from simulator.scenario.schema import Outage
 from simulator.world.channel import Channel
+from simulator.world.network import NONE, SERVER, Network
 from simulator.world.traffic import Arrival
 
 from .clock import OUTAGE, Clock
 from .interface import LOCAL, Cause, Order, Refusal, Servers
 from .ledger import Ledger
 from .rows import RejectionRow
-from .server import DeadlineServer, SharedServer
+from .stations import STATIONS, DeadlineStation
 from .uplink import Uplink
-from .work import DONE, LOST, Fragment, Task
+from .work import DONE, LOST, Fragment, Job, Task
 
 Process = Generator[simpy.Event, Any, None]
 ALL_SENT = 3e-9  # a task with no more than this share unsent has only rounding left
+_ON_DEVICE = [(SERVER, LOCAL)]
 
 
-class Network:
+class Plant:
     def __init__(
-        self, clock: Clock, point: Point, channel: Channel, ledger: Ledger, servers: Servers
+        self,
+        clock: Clock,
+        point: Point,
+        network: Network,
+        channel: Channel,
+        ledger: Ledger,
+        servers: Servers,
     ) -> None:
-        self.clock, self.ledger, self.settings = clock, ledger, point.settings
+        self.clock, self.ledger, self.settings, self.network = (
+            clock,
+            ledger,
+            point.settings,
+            network,
+        )
         self.uplink = Uplink(clock, channel, point.settings.radio, point.devices["circuit_power"])
-        self.pooled = servers is Servers.POOLED
-        capacity, kappa = point.capacity.tolist(), point.server_kappa.tolist()
-        self.servers: list[Any]
-        if self.pooled:
-            pool = SharedServer(
-                clock, float(point.capacity.sum()), float(point.server_kappa.mean())
-            )
-            self.servers = [pool] * len(capacity)
-        elif servers is Servers.SHARED:
-            self.servers = [
-                SharedServer(clock, *each) for each in zip(capacity, kappa, strict=True)
-            ]
-        else:
-            self.servers = [DeadlineServer(clock, each) for each in kappa]
-        self.device_kappa = point.devices["kappa"]
-        self.devices: dict[int, DeadlineServer] = {}  # of the users who have computed
+        server_of, count = network.server_of, len(network.host)
+        kappa = np.bincount(
+            server_of, point.server_kappa / np.bincount(server_of)[server_of], count
+        )
+        self.stations: list[Any] = [
+            STATIONS[servers](clock, *each)
+            for each in zip(network.capacity[:count].tolist(), kappa.tolist(), strict=True)
+        ]
+        self.handsets = point.devices
+        self.devices: dict[int, DeadlineStation] = {}  # of the users who have computed
+        self.routes: dict[tuple[int, int], list[tuple[int, int]]] = {}  # of those in use
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting: dict[Task, None] = {}  # an ordered set
         self.landed: dict[Fragment, None] = {}
@@ -63,10 +72,11 @@ class Network:
     def outage(self, outage: Outage) -> Process:
         yield self.clock.until(outage.start, OUTAGE)
         self.down.append(outage.ap)
-        # The pooled server belongs to no AP, so only uploads are lost there.
-        for fragment in self.uplink.sending if self.pooled else self.servers[outage.ap].booked:
-            if fragment.ap == outage.ap:
-                fragment.process.interrupt()
+        hosted = np.flatnonzero(self.network.host == outage.ap).tolist()
+        lost = [each for station in hosted for each in self.stations[station].booked.values()]
+        lost += [each for each in self.uplink.sending if each.ap == outage.ap]
+        for fragment in dict.fromkeys(lost):
+            fragment.process.interrupt()
         if outage.end is not None:
             yield self.clock.until(outage.end, OUTAGE)
             self.down.remove(outage.ap)
@@ -75,21 +85,24 @@ class Network:
         landed, obey = self.landed, self.uplink.obey
         for order in orders:
             fragment: Any = order.fragment or self._launch(order, now)
+            job = fragment.computation
             if fragment in landed:
-                server = self._server_of(fragment)
-                server.pause()
-                fragment.cpu, fragment.margin = order.cpu, order.margin
-                server.reschedule()
+                job.station.pause()
+                fragment.margin, job.rate = order.margin, order.cpu
+                job.finish_by = job.due - order.margin
+                job.station.reschedule()
             else:
                 obey(fragment, order, now)
 
     def silence(self, fragment: Fragment, blame: Cause, now: float) -> None:
         fragment.slowed_by = blame or fragment.slowed_by
         if fragment.power:
-            kept = fragment.assumed_gain, fragment.power_limit, fragment.margin, 0.0, fragment.timed
-            self.uplink.obey(
-                fragment, Order(fragment.task, fragment, fragment.ap, 0, 0, 0, 0, 0, *kept), now
-            )
+            order = Order(
+                fragment.task, fragment, fragment.ap, bits=0.0, bandwidth=0.0, cpu=0.0, power=0.0,
+                upload_time=0.0, assumed_gain=fragment.assumed_gain,
+                power_limit=fragment.power_limit, margin=fragment.margin, timed=fragment.timed,
+            )  # fmt: skip
+            self.uplink.obey(fragment, order, now)
 
     def refuse(self, refusal: Refusal) -> None:
         task: Any = refusal.task
@@ -103,43 +116,59 @@ class Network:
             if not task.under_way:
                 self.ledger.close(task)
 
-    def _server_of(self, fragment: Fragment) -> Any:
-        if fragment.ap != LOCAL:
-            return self.servers[fragment.ap]
-        user = fragment.task.user
+    def _device(self, user: int) -> DeadlineStation:
         if user not in self.devices:
-            self.devices[user] = DeadlineServer(self.clock, self.device_kappa.item(user))
+            cpu, kappa = self.handsets[["cpu", "kappa"]][user].item()
+            self.devices[user] = DeadlineStation(self.clock, cpu, kappa)
         return self.devices[user]
+
+    def _stages(self, ap: int, route: int) -> list[tuple[int, int]]:
+        """Each stage that the route has, with its station."""
+        if (ap, route) not in self.routes:
+            stations = enumerate(self.network.routes["stations"][ap, route].tolist())
+            self.routes[ap, route] = [each for each in stations if each[1] != NONE]
+        return self.routes[ap, route]
 
     def _launch(self, order: Order, now: float) -> Fragment:
         """A new fragment. It starts to move once the whole decision has been taken in."""
         task: Any = order.task
         ap, bits = order.ap, order.bits
-        cycles, true_cycles = bits * task.cycles_per_bit, bits * task.true_cycles_per_bit
-        due, start = task.arrival + task.deadline, now + order.delay
-        fragment = Fragment(task, ap, bits, cycles, true_cycles, due, start, bits, now, [], [])
+        due, start, jobs = task.arrival + task.deadline, now + order.delay, []
+        cycles = bits * task.cycles_per_bit, bits * task.true_cycles_per_bit
+        for stage, number in _ON_DEVICE if ap == LOCAL else self._stages(ap, order.route):
+            station = self._device(task.user) if number == LOCAL else self.stations[number]
+            if stage == SERVER:
+                server, computation = number, Job(station, *cycles, due, [])
+                jobs.append(computation)
+            else:
+                jobs.append(Job(station, bits, bits, due, [], station.capacity))
+        fragment = Fragment(task, ap, server, bits, jobs, computation, due, start, bits, now, [])
         task.fragments.append(fragment)
         task.under_way += 1
         task.unsent -= bits
         if task.unsent <= ALL_SENT * task.bits:
             task.unsent = 0.0
             self.waiting.pop(task, None)
-        server = self._server_of(fragment)
-        server.booked[fragment] = None
+        for job in jobs:
+            job.station.booked[job] = fragment
         if ap == LOCAL:
             fragment.left, fragment.upload_end = 0.0, now
         else:
             self.uplink.sending[fragment] = None
-        fragment.process = simpy.Process(self.clock, self._carry(fragment, server))
+        fragment.process = simpy.Process(self.clock, self._carry(fragment))
         return fragment
 
-    def _carry(self, fragment: Fragment, server: Any) -> Process:
-        task = fragment.task
+    def _carry(self, fragment: Fragment) -> Process:
+        """Up the uplink, and then through each station of its route."""
+        task, ahead = fragment.task, fragment.jobs.copy()
         try:
             finished = fragment.ap == LOCAL or (yield from self.uplink.send(fragment))
             if finished:
                 self.landed[fragment] = None
-                finished = yield from server.compute(fragment)
+            while finished and ahead:
+                finished = yield from ahead[0].station.serve(ahead[0])
+                job = ahead.pop(0)
+                job.station.release(job)
             if finished:
                 fragment.outcome = DONE
             else:
@@ -153,7 +182,8 @@ class Network:
             self.waiting[task] = None
         fragment.process = None
         self.landed.pop(fragment, None)
-        server.release(fragment)
+        for job in ahead:
+            job.station.release(job)
         task.under_way -= 1
         if not task.under_way and not task.unsent:
             self.ledger.close(task)

@@ -1,0 +1,24 @@
+"""A run's servers and bands, as its run.json describes them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+class Resources:
+    """`network` is the variant that the policy declared: none, `pooled` or `band-each`."""
+
+    def __init__(self, limits: Mapping[str, Any], network: str) -> None:
+        capacity = np.array(limits["capacity_hz"])
+        aps = np.arange(len(capacity))
+        # By AP.
+        self.server_of = aps * (network != "pooled")
+        self.band_of = aps * (network == "band-each")
+        # By server.
+        sharing = np.bincount(self.server_of)
+        self.capacity = np.bincount(self.server_of, capacity)
+        kappa = np.broadcast_to(limits["server_kappa"], len(aps))
+        self.kappa = np.bincount(self.server_of, kappa) / sharing
+        self.host = np.array([-1]) if network == "pooled" else aps
+        self.bandwidth = limits["bandwidth_hz"] / (self.band_of.max() + 1)

@@ -1,0 +1,291 @@
+"""One problem as the solver sees it, its dual bound, and the search for links worth having."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints, Records
+from simulator.compiled import jitable, kernel
+from simulator.world.network import NONE, OUTWARD, SERVER, STAGES
+
+from .device import split_with_device
+from .link import LINK, LN2, MAX_POWER, MAX_PRICE, REJECTED, growth, price_link, task_end
+
+RIVAL_PRECISION = 1e-7
+
+TASK = np.dtype(
+    [
+        ("bits", np.float64),
+        ("cycles", np.float64),  # for each bit
+        ("result", np.float64),  # bits that come back, for each bit
+        ("deadline", np.float64),
+        ("user", np.int64),  # where its ν is
+        ("local_cost", np.float64),  # keeping ℓ bits on its device costs this times ℓ³
+        ("local_bits", np.float64),  # the most that it can keep
+    ]
+)
+
+
+class Market(NamedTuple):
+    """Prices are laid out as `supply` is: μ for each station, β for each band, ν for each user."""
+
+    tasks: Records
+    gain: Floats  # (tasks, APs)
+    routes: Records  # (APs, routes from each)
+    supply: Floats  # 0 for a station with no room, and for a user with no cap
+    first_band: int
+    first_user: int
+    noise_density: float
+
+
+@kernel
+def tabulate(
+    bits: Floats, cycles: Floats, deadline: Floats, user: Ints, caps: Floats, capacity: Floats
+) -> tuple[Records, Floats]:
+    """A market's tasks and supply. Only the users that have tasks get a place in it."""
+    tasks, supply = np.zeros(len(bits), TASK), np.zeros(len(capacity) + len(bits) + 1)
+    places, size = np.zeros(len(caps), np.int64), len(capacity) + 1  # one is for all with no cap
+    for n in range(len(capacity)):
+        supply[n] = capacity[n]
+    for i in range(len(bits)):
+        task = tasks[i]
+        task.bits, task.cycles, task.deadline = bits[i], cycles[i], deadline[i]
+        task.user = len(capacity)
+        if len(caps) and caps[user[i]] < math.inf:
+            if not places[user[i]]:
+                places[user[i]], supply[size], size = size, caps[user[i]], size + 1
+            task.user = places[user[i]]
+    return tasks, supply[:size]
+
+
+@jitable(inline=True)
+def open_link(link: Any, market: Market, i: int, ap: int, number: int) -> bool:
+    """Put task i on an AP's route of this number. False if it cannot use that."""
+    task, route = market.tasks[i], market.routes[ap, number]
+    link.task, link.ap, link.route, link.user, link.band = i, ap, number, task.user, route.band
+    link.noise = market.noise_density / market.gain[i, ap]
+    link.deadline = task.deadline - route.latency
+    link.bits = link.z = link.share = 0.0
+    usable = link.deadline > 0.0 and link.noise < math.inf
+    for k in range(STAGES):
+        station = link.stations[k] = route.stations[k]
+        work = 1.0 if k == OUTWARD else task.cycles if k == SERVER else task.result
+        link.work[k], link.rates[k] = 0.0 if station == NONE else work, 0.0
+        if link.work[k] > 0.0 and market.supply[station] == 0.0:
+            usable = False
+    return usable
+
+
+@jitable
+def open_strongest(link: Any, market: Market, i: int) -> bool:
+    """The first usable route from the strongest AP that has one."""
+    gain, best, strongest = market.gain, 0, 0.0
+    for ap in range(gain.shape[1]):
+        if gain[i, ap] > strongest:
+            best, strongest = ap, gain[i, ap]
+    if open_link(link, market, i, best, 0):
+        return True
+    best, number, strongest = -1, 0, 0.0
+    for ap in range(gain.shape[1]):
+        for route in range(market.routes.shape[1]):
+            if gain[i, ap] > strongest and open_link(link, market, i, ap, route):
+                best, number, strongest = ap, route, gain[i, ap]
+    return best >= 0 and open_link(link, market, i, best, number)
+
+
+@kernel
+def links_of_split(market: Market, split: Floats) -> Records:
+    """Those of a (tasks, APs) array of bits, each to its AP's own server."""
+    count = 0
+    for bits in split.flat:
+        count += bits != 0.0
+    links, count = np.empty(count, LINK), 0
+    for i in range(split.shape[0]):
+        for ap in range(split.shape[1]):
+            if split[i, ap] != 0.0:
+                open_link(links[count], market, i, ap, 0)
+                links[count].bits, count = split[i, ap], count + 1
+    return links
+
+
+@jitable(inline=True)
+def _weakest_useful_gain(market: Market, cost: float, deadline: float, beta: float) -> float:
+    """A gain below which a bit costs more than `cost`, even if only the band has a price.
+
+    The cost is then a·ln 2·e^z, where z − 1 + e^−z = β·ln 2/(D·cost) =: y. Any z below that root
+    keeps the answer safe, and both √(2y) and y + 1 − e^−z(lower) are below it.
+    """
+    y = beta * LN2 / (deadline * cost)
+    z = math.sqrt(2.0 * y)
+    z = max(z, y + 1.0 - math.exp(-z))
+    return market.noise_density * LN2 * math.exp(min(z, 700.0)) / cost
+
+
+@jitable
+def _least_prices(market: Market, prices: Floats) -> tuple[float, float]:
+    """Of any server with room, and of any band."""
+    server = band = math.inf
+    for route in market.routes.flat:
+        band = min(band, prices[route.band])
+        if market.supply[route.stations[SERVER]] > 0.0:
+            server = min(server, prices[route.stations[SERVER]])
+    return server if server < math.inf else 0.0, band
+
+
+@jitable(inline=True)
+def _is_no_better(link: Any, other: Any, prices: Floats) -> bool:
+    """Whether it is beaten or matched in its gain, its time and each of its prices."""
+    worse = link.noise >= other.noise and link.deadline <= other.deadline
+    for k in range(STAGES):
+        if other.work[k] > 0.0:
+            worse &= link.work[k] > 0.0 and prices[link.stations[k]] >= prices[other.stations[k]]
+    return worse and prices[link.band] >= prices[other.band]
+
+
+@jitable
+def _find_rivals(
+    market: Market, best: Any, prices: Floats, least: Any, margin: float, rivals: Records
+) -> int:
+    """Put a task's links that cost less than 1 + margin times `best` into `rivals`."""
+    i, limit, found = best.task, best.cost * (1.0 + margin), 0
+    task = market.tasks[i]
+    radio_cost = limit - least[0] * task.cycles / task.deadline
+    weakest = _weakest_useful_gain(market, radio_cost, task.deadline, least[1])
+    for ap in range(market.gain.shape[1]):
+        if not market.gain[i, ap] > weakest:
+            continue
+        for route in range(market.routes.shape[1]):
+            rival = rivals[found]
+            if (ap, route) == (best.ap, best.route) or not open_link(rival, market, i, ap, route):
+                continue
+            if margin > 0.0 or best.ap == REJECTED or not _is_no_better(rival, best, prices):
+                rival.z = best.z
+                price_link(rival, prices, max(0.01 * margin, RIVAL_PRECISION))
+                found += rival.cost < limit
+    return found
+
+
+@kernel
+def least_costs(market: Market, prices: Floats) -> Floats:
+    """What each task pays for its cheapest bit, over all its links."""
+    rivals, least = np.empty(market.routes.size + 1, LINK), _least_prices(market, prices)
+    costs = np.full(len(market.tasks), math.inf)
+    for i in range(len(costs)):
+        best = rivals[-1]
+        if open_strongest(best, market, i):
+            price_link(best, prices, RIVAL_PRECISION)
+            costs[i] = best.cost
+            for n in range(_find_rivals(market, best, prices, least, 0.0, rivals)):
+                costs[i] = min(costs[i], rivals[n].cost)
+    return costs
+
+
+@kernel
+def link_costs(market: Market, i: int, prices: Floats) -> Floats:
+    """What a bit of task i costs at each AP's own server; infinite where it cannot go."""
+    costs, probes = np.full(len(market.routes), math.inf), np.empty(1, LINK)
+    for ap in range(len(costs)):
+        link = probes[0]
+        if open_link(link, market, i, ap, 0):
+            price_link(link, prices, RIVAL_PRECISION)
+            costs[ap] = link.cost
+    return costs
+
+
+@jitable(inline=True)
+def revenue(supply: Floats, prices: Floats) -> float:
+    total = 0.0
+    for n in range(len(prices)):
+        total += prices[n] * supply[n]
+    return total
+
+
+@jitable
+def spending(tasks: Records, costs: Floats) -> float:
+    """What the tasks pay at these costs of a bit, each keeping what pays on its device."""
+    total = 0.0
+    for i in range(len(tasks)):
+        task = tasks[i]
+        total += split_with_device(task.bits, task.local_cost, task.local_bits, costs[i])[0]
+    return total
+
+
+@kernel
+def dual_bound(market: Market, prices: Floats) -> float:
+    """g = Σ_i L_i·min c − Σ price × supply."""
+    return spending(market.tasks, least_costs(market, prices)) - revenue(market.supply, prices)
+
+
+@jitable(allocates=True)
+def widen(market: Market, links: Records, prices: Floats, margin: float) -> Records:
+    """Add to priced `links` those that cost less than 1 + margin times their task's cheapest.
+
+    A task gains its cheapest newcomers only, and at most doubles, so that a passing price spike
+    does not pull in every link.
+    """
+    wider, rivals = np.empty(2 * len(links), LINK), np.empty(market.routes.size + 1, LINK)
+    return wider[: _widen_into(wider, market, links, prices, margin, rivals)]
+
+
+@jitable
+def _widen_into(
+    wider: Records, market: Market, links: Records, prices: Floats, margin: float, rivals: Records
+) -> int:
+    least, count, first = _least_prices(market, prices), 0, 0
+    while first < len(links):
+        end, best = task_end(links, first), links[first]
+        for n in range(first, end):
+            best = links[n] if links[n].cost < best.cost else best
+            wider[count], count = links[n], count + 1
+        found = _find_rivals(market, best, prices, least, margin, rivals)
+        for m in range(found):
+            for n in range(first, end):
+                if (links[n].ap, links[n].route) == (rivals[m].ap, rivals[m].route):
+                    rivals[m].cost = math.inf
+        for _ in range(min(found, end - first)):
+            pick = rivals[0]
+            for m in range(1, found):
+                pick = rivals[m] if rivals[m].cost < pick.cost else pick
+            if pick.cost < math.inf:
+                wider[count], count = pick, count + 1
+                pick.cost = math.inf
+        first = end
+    return count
+
+
+@jitable
+def worst_energy(links: Records, supply: Floats) -> float:
+    """No plan within the caps spends more. A bound above it proves that there is no plan."""
+    energy = 0.0
+    for link in links:
+        energy += (supply[link.user] if supply[link.user] > 0.0 else MAX_POWER) * link.deadline
+    return energy
+
+
+@jitable(allocates=True)
+def guess_prices(market: Market, links: Records, load: Floats, prices: Floats) -> None:
+    """Prices that would be right if the links were alike; `load` is each station's used share."""
+    nats, logs, work = np.zeros(len(prices)), np.zeros(len(prices)), np.zeros(STAGES)
+    for link in links:
+        busiest = 0.0
+        for k in range(STAGES):
+            busiest = max(busiest, load[link.stations[k]] if link.work[k] > 0.0 else 0.0)
+        upload = link.deadline * (1.0 - busiest)
+        rate = LN2 * link.bits / upload
+        nats[link.band] += rate
+        logs[link.band] += rate * math.log(link.noise * upload)
+        for k in range(STAGES):
+            work[k] += rate * link.work[k]
+    holding = 0.0  # the price of a second of upload, weighted as `work` is
+    prices.fill(0.0)
+    for band in range(market.first_band, market.first_user):
+        if nats[band] > 0.0:
+            z = min(nats[band] / market.supply[band], 400.0)
+            prices[band] = min(math.exp(logs[band] / nats[band]) * growth(z)[1], MAX_PRICE)
+            holding += nats[band] * prices[band] * LN2 / z
+    for route in market.routes.flat:
+        for k in range(STAGES):
+            station = route.stations[k]
+            if station != NONE and work[k] > 0.0:
+                prices[station] = holding / work[k] * (load[station] / (1.0 - load[station])) ** 2
