@@ -7,7 +7,7 @@ from simulator.errors import Infeasible
 
 from .kernels.checks import spread_load
 from .kernels.link import FULL, MAX_POWER
-from .problem import Problem, network_of
+from .problem import Problem, network_of, without_full_servers
 
 
 def cpu_shortage(who: str, needed: float, available: float, split: Floats | None) -> Infeasible:
@@ -76,7 +76,7 @@ def require_links(problem: Problem) -> None:
 def require_cpu(problem: Problem) -> None:
     """Raise Infeasible unless some split fits the servers."""
     if not problem.wiring and _spread_load(problem, np.empty(len(problem.capacity))) >= FULL:
-        roomy_split(problem)
+        roomy_split(without_full_servers(problem))
 
 
 def roomy_split(problem: Problem) -> Floats:

@@ -25,18 +25,19 @@ def optimal(
 
     The search starts from the prices of the `last` plan in the same network, if there is one.
     """
-    usable = without_full_servers(problem)
-    require_cpu(usable)
-    market = market_of(usable)
-    guess = np.zeros(len(market.supply))
-    if last is not None:
+    require_cpu(problem)
+    market = market_of(problem)
+    if last is None:
+        guess = np.zeros(len(market.supply))
+    else:
         guess = prices_in(problem, market, last.prices[: market.first_user], last.power_price)
     try:
-        return _solved(usable, market, guess, tolerance)
+        return _solved(problem, market, guess, tolerance)
     except Infeasible:
         if problem.max_power is not None or problem.wiring:
             raise
     # Within about 1e-5 of full load, rounding can overload the path's shares.
+    usable = without_full_servers(problem)
     try:
         plan = bcaa_plan(usable, roomy_split(usable))
     except Infeasible:
@@ -48,8 +49,10 @@ def _solved(problem: Problem, market: Market, guess: Floats, tolerance: float) -
     links, prices, energy, bound, steps = solve_optimum(market, guess, tolerance)
     if energy == math.inf:
         raise too_strong(problem)
-    proof = {"lower_bound": bound, "converged": bound >= energy * (1.0 - tolerance)}
-    return build_plan(problem, market, links, prices, energy, iterations=steps, **proof)
+    converged = bound >= energy * (1.0 - tolerance)
+    return build_plan(
+        problem, market, links, prices, energy, bound, converged=converged, iterations=steps
+    )
 
 
 def partial(problem: Problem, tolerance: float = TOLERANCE) -> Allocation:

@@ -85,16 +85,23 @@ def prices_in(problem: Problem, market: Market, shared: Floats, power_price: Flo
 
 
 def build_plan(
-    problem: Problem, market: Market, links: Records, prices: Floats, energy: float, **details: Any
+    problem: Problem,
+    market: Market,
+    links: Records,
+    prices: Floats,
+    energy: float,
+    lower_bound: float | None = None,
+    **details: Any,
 ) -> Allocation:
     """Its `lower_bound` is g at its prices, which can be negative far from the optimum's."""
-    bound = details.pop("lower_bound") if "lower_bound" in details else dual_bound(market, prices)
+    bound = dual_bound(market, prices) if lower_bound is None else lower_bound
     layers, aps = scatter(links, *problem.gain.shape), len(problem.capacity)
     servers = market.routes["stations"][:, 0, SERVER] if problem.wiring else slice(aps)
     power_price = _EMPTY
     if problem.max_power is not None:
         power_price = np.zeros(len(problem.max_power))
-        power_price[problem.user] = prices[market.tasks["user"]]
+        if np.count_nonzero(prices[market.first_user :]):
+            power_price[problem.user] = prices[market.tasks["user"]]
     return amended(
         _BLANK,
         bits=layers[0],

@@ -87,7 +87,7 @@ class Problem:
         # Copies must be read-only too, or the kernels would be compiled a second time for them.
         for value in state.values():
             if type(value) is np.ndarray:
-                value.setflags(write=False)
+                value.setflags(False)  # type: ignore[call-arg]
         self.__dict__.update(state)
 
     @property
@@ -112,8 +112,9 @@ def trusted_problem(**values: Any) -> Problem:
 
 def changed(problem: Problem, **values: Any) -> Problem:
     """A copy with other fields, which are trusted."""
-    copy = trusted_problem(**values)
-    copy.__dict__.update(problem.__dict__ | values)
+    copy = object.__new__(Problem)
+    copy.__dict__.update(problem.__dict__)
+    copy.__setstate__(values)
     return copy
 
 

@@ -1,6 +1,7 @@
 """All that passes between the network and whatever controls it: an observation, and a decision."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import Enum, IntEnum
 from typing import NamedTuple, Protocol
 
@@ -109,7 +110,8 @@ class Observation(NamedTuple):
     ended: Sequence[Ending]  # since the last observation, if the controller asks for them
 
 
-class Order(NamedTuple):
+@dataclass(slots=True)
+class Order:
     """Tells a new fragment of `task`, or an existing `fragment`, how to send and compute.
 
     The upload is silent for `delay`, then sends. If it is `timed`, it falls silent again after

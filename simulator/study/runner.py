@@ -127,20 +127,19 @@ def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listen
 def warm_up(study: Study) -> None:
     """Compile or load the kernels here, once, instead of in every worker."""
     settings = study.scenario.points[0].settings
+    names = {policy.name for policy in settings.policies}
     families = {policy["family"] for policy in study.policy_list}
-    names = {policy.name for policy in settings.policies} & {"iterative", "partial"}
-    names |= {"best-channel", "binary-optimal"} if "allocation" in families else set()
-    names |= {"scheduled-binary"} if "scheduler" in families else set()
+    if "allocation" in families:  # a user's policy may call any, but these are the usual ones
+        names |= {"best-channel", "optimal"}
     names |= {"nearest"} if "placer" in families else set()
     scenario: dict[str, Any] = {
         "duration": 0.5,
         "hindsight": settings.hindsight,
         "radio": {"fading": "rayleigh", "shadowing": 1},
-        "users": {"layout": "hotspot"},
+        "users": {"layout": "hotspot", "device": {"cpu": "1 GHz"}},
         "tasks": {"size": {"uniform": [1e6, 2e6]}},
         "policies": [name for name in sorted(names) if built_in(name)] or "best-channel",
     }
     if any(point.settings.users.max_power for point in study.scenario.points):
-        scenario |= {"epoch": 0.25, "users": {"layout": "hotspot", "max_power": "0.3 mW"}}
-    scenario["users"]["device"] = {"cpu": "1 GHz"}
+        scenario["users"]["max_power"], scenario["epoch"] = "0.3 mW", 0.25
     run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

@@ -22,7 +22,7 @@ from .market import Market, guess_prices, revenue, worst_energy
 from .newton import UNUSED, System, add_links, move_prices, new_system, solve_step
 
 MOST_STEPS = 300
-CLEARED = 1e-7  # demand within this share of supply is scaled to fit; the energy errs by its square
+CLEARED = 1e-6  # demand within this share of supply is scaled to fit; the energy errs by its square
 OVERSOLD = 1e-10  # of a supply, by rounding
 LONGEST_STEP = 30.0  # in log price
 RUNAWAY = 1e7  # bits that pay this many times the worst energy: the problem is on its very edge

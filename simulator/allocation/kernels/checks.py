@@ -32,7 +32,7 @@ def spread_load(
         for i in range(tasks):
             options, last, reachable = 0, 0, 0.0
             for j in range(aps):
-                if gain[i, j] > 0.0:
+                if gain[i, j] > 0.0 and (capacity[j] > 0.0 or cycles[i] == 0.0):
                     options, last, reachable = options + 1, j, reachable + max(room[j], 0.0)
             demand = bits[i] * cycles[i] / deadline[i]
             if options == 0:

@@ -16,12 +16,6 @@ HALVINGS = 6  # of DAA's step, if BCAA cannot then meet the caps for less energy
 
 
 @jitable
-def _coupling(link: Any) -> float:
-    """ρ = x·pace/ln 2. At fixed x and rates: t = D/(1 + ρz), and ∂E/∂L = a·ln 2·(e^z + ρ·ψ(z))."""
-    return link.bandwidth * pace(link) / LN2
-
-
-@jitable
 def _power_term(z: float, rise: float, rho: float, weight: float) -> tuple[float, float]:
     """What ν·∂P/∂L adds, over a·ln 2 and beyond its value at z = 0; and its slope in z."""
     stretch = 1.0 + rho * z
@@ -32,7 +26,7 @@ def _power_term(z: float, rise: float, rho: float, weight: float) -> tuple[float
 @jitable
 def _fill_to(link: Any, marginal: float, power_price: float) -> float:
     """Load the link until ∂(E + ν·P)/∂L equals `marginal`. Returns dL/d(marginal)."""
-    floor, rho, weight = link.noise * LN2, _coupling(link), power_price / link.deadline
+    floor, rho, weight = link.noise * LN2, link.coupling, power_price / link.deadline
     target = marginal / floor - 1.0 - weight
     if target <= 0.0:
         link.bits = 0.0
@@ -66,7 +60,8 @@ def _balance(links: Records, first: int, end: int, whole: float, power_price: fl
     low, high, weights, weighted = math.inf, 0.0, 0.0, 0.0
     for n in range(first, end):
         link = links[n]
-        rho = _coupling(link)
+        # At fixed x and rates: t = D/(1 + ρz), and ∂E/∂L = a·ln 2·(e^z + ρ·ψ(z)).
+        rho = link.coupling = link.bandwidth * pace(link) / LN2
         rise, psi = growth(link.z)
         priced = power_price / link.deadline * (1.0 + rise) * (1.0 + rho * link.z) ** 2
         marginal = link.noise * LN2 * (1.0 + rise + rho * psi + priced)

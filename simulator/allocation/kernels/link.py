@@ -51,6 +51,7 @@ LINK = np.dtype(
         ("bandwidth", np.float64),
         ("rates", np.float64, STAGES),
         ("power", np.float64),
+        ("coupling", np.float64),  # ρ, for DAA
     ]
 )
 

@@ -117,7 +117,7 @@ def solve_optimum(
     for steps in range(1, MOST_STEPS + STEPS_PER_AP * len(market.routes)):
         if restart:
             start_prices(market, links, supply, path, RESERVE * FIRST_TAU)
-            price_all(links, path, EXACT)
+            price_all(links, path, FIRST_TAU**2)
             tau, search, restart = FIRST_TAU, True, False
         if search:
             known, links = len(links), widen(market, links, path, max(NEAR_TIE, 3.0 * tau))

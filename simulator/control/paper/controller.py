@@ -1,11 +1,11 @@
 """Turns each epoch's observation into a Problem, and a policy's plan into orders."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from simulator.allocation.devices import device_time
+from simulator.allocation.plan import Allocation
 from simulator.arrays import Records
 from simulator.control.waiting import expiry, no_ap, time_to_finish
 from simulator.engine.interface import (
@@ -77,7 +77,7 @@ class PaperController(Controller):
             draft, refused = admit(
                 planner, self.solver, self.optimum, seen.time < self.crowded_until
             )
-            if draft and draft.plan.local_bits.any() and not self.optimum.traits.keeps_share:
+            if draft and _keeps_bits(draft.plan) and not self.optimum.traits.keeps_share:
                 # A plug-in has shown that it uses the devices, so admission must count on them.
                 self.optimum = Solver(built_in_policy("partial"), {})
                 return self.decide(seen)
@@ -145,10 +145,13 @@ class PaperController(Controller):
         links, energy, bandwidth = used_links(
             draft.bookings.work, draft.rows, problem.gain, plan.links, cap, planner.now
         )
-        subjects: list[Any] = [(each.task, each) for each in planner.uploads]
-        subjects += [(task, None) for task in planner.candidates]
-        orders = [Order(*subjects[row], *fields) for row, *fields in links.tolist()]
-        if plan.local_bits.any():
+        tasks = [each.task for each in planner.uploads] + [*planner.candidates]
+        fragments = [*planner.uploads, *[None] * len(planner.candidates)]
+        orders = [
+            Order(tasks[row], fragments[row], ap, bits, band, cpu, power, time, gain, limit, margin)
+            for row, ap, bits, band, cpu, power, time, gain, limit, margin in links.tolist()
+        ]
+        if _keeps_bits(plan):
             orders += _local_orders(planner, draft)
             energy = plan.energy
         certified = self.solver is self.optimum or self.solver.traits.certified
@@ -183,3 +186,7 @@ def _local_orders(planner: Planner, draft: Draft) -> list[Order]:
             )
         )
     return orders
+
+
+def _keeps_bits(plan: Allocation) -> bool:
+    return bool(len(plan.local_bits) and plan.local_bits.any())

@@ -132,7 +132,9 @@ class Scheduler(Controller):
             gap=math.nan,
             bandwidth_hz=sum(order.bandwidth for start, _, order in orders if not start),
         )
-        orders.sort()  # fragments that start first must rank first from now on
+        orders.sort(
+            key=lambda each: each[:2]
+        )  # fragments that start first must rank first from now on
         return Decision(self._share_cap([order for _, _, order in orders]), silenced, refusals, row)
 
     def _read(self, table: Timetable) -> Reading:
@@ -171,12 +173,10 @@ class Scheduler(Controller):
         totals: dict[int, float] = {}
         for order in together:
             totals[order.task.user] = totals.get(order.task.user, 0.0) + order.power
-        return [
-            order._replace(power_limit=self.cap * (order.power / totals[order.task.user]))
-            if order.power
-            else order
-            for order in orders
-        ]
+        for order in orders:
+            if order.power:
+                order.power_limit = self.cap * (order.power / totals[order.task.user])
+        return orders
 
     def _refusal(self, seen: Observation, table: Timetable, task: KnownTask, n: int) -> Refusal:
         """A task waits for the next epoch only if the network may be another by then."""
