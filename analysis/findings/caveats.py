@@ -4,7 +4,7 @@ import math
 
 from analysis.store.tables import Tables
 
-from .names import beyond_a_handset, listing
+from .names import at, beyond_a_handset, label_of, listing
 from .wording import BEYOND_MARK, counted, percent
 
 _GAVE_UP = {
@@ -36,6 +36,28 @@ def alarms(results: Tables) -> list[str]:
     ]
 
 
+def _undone_by_the_circuit(results: Tables) -> list[str]:
+    """Where `partial` loses to a rival, and would not but for the energy that it cannot see."""
+    label, summary = label_of(results, "partial"), results.summary
+    if label is None or "circuit_j" not in summary:
+        return []
+    rows = summary[summary["policy"] == label].merge(summary, on="point", suffixes=("", "_rival"))
+    lost = rows[
+        (rows["on_time_rival"] >= rows["on_time"])
+        & (rows["energy_j"] > 1.01 * rows["energy_j_rival"])
+        & (rows["energy_j"] - rows["circuit_j"] <= rows["energy_j_rival"])
+    ]
+    if lost.empty:
+        return []
+    worst = lost.loc[(lost["energy_j"] / lost["energy_j_rival"]).idxmax()]
+    where = at(results, worst["point"])
+    return [
+        f"{label} is blind to circuit power, and that decides the result{where and ' at '}{where}: "
+        f"circuits took {percent(worst['circuit_j'] / worst['energy_j'])} of its energy, and "
+        f"{worst['policy_rival']} spent less."
+    ]
+
+
 def cautions(results: Tables) -> list[str]:
     summary, notes = results.summary, []
     papers = [each["label"] for each in results.meta["policies"] if each["family"] == "allocation"]
@@ -47,6 +69,7 @@ def cautions(results: Tables) -> list[str]:
             "energy. "
             "planned_energy_j in tasks.csv is radiated energy alone."
         )
+    notes += _undone_by_the_circuit(results)
     for policy in results.meta["policies"]:
         rows = summary[summary["policy"] == policy["label"]]
         if stuck := rows["unconverged"].sum():

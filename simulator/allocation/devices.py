@@ -15,15 +15,20 @@ def device_time(problem: Problem) -> Floats:
     """
     left = np.maximum(problem.deadline - problem.device_busy, 0.0) * (problem.device_cpu > 0)
     cycles, time = problem.bits * problem.cycles_per_bit, left.copy()
-    sharing = np.flatnonzero(np.bincount(problem.user[left > 0]) > 1)
-    for user in sharing:
-        rows, start = np.flatnonzero((problem.user == user) & (left > 0)), 0.0
-        rows = rows[left[rows].argsort(kind="stable")]
-        while len(rows):
-            rates = cycles[rows].cumsum() / np.maximum(left[rows] - start, 1e-300)
-            run = len(rows) - rates[::-1].argmax()
-            time[rows[:run]] = cycles[rows[:run]] / max(rates.max(), 1e-300)
-            rows, start = rows[run:], left[rows[run - 1]]
+    for user in np.flatnonzero(np.bincount(problem.user[left > 0]) > 1):
+        rows = np.flatnonzero((problem.user == user) & (left > 0))
+        time[rows] = slowest_times(cycles[rows], left[rows])
+    return time
+
+
+def slowest_times(cycles: Floats, due: Floats) -> Floats:
+    """How long each job runs, if one CPU takes them by deadline, as slowly as those allow."""
+    rows, start, time = due.argsort(kind="stable"), 0.0, np.zeros(len(due))
+    while len(rows):
+        rates = cycles[rows].cumsum() / np.maximum(due[rows] - start, 1e-300)
+        run = len(rows) - rates[::-1].argmax()
+        time[rows[:run]] = cycles[rows[:run]] / max(rates.max(), 1e-300)
+        rows, start = rows[run:], due[rows[run - 1]]
     return time
 
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from simulator.allocation.devices import device_time
 from simulator.allocation.plan import Allocation
 from simulator.arrays import Records
 from simulator.control.waiting import expiry, no_ap, time_to_finish
@@ -18,7 +17,6 @@ from simulator.engine.interface import (
     Refusal,
     Servers,
     Shortfall,
-    local_order,
 )
 from simulator.engine.rows import EpochRow
 from simulator.registry import built_in_policy
@@ -171,21 +169,14 @@ class PaperController(Controller):
 
 
 def _local_orders(planner: Planner, draft: Draft) -> list[Order]:
-    """Each kept share runs at the rate that fills its time on the device."""
-    orders, kept, time = [], draft.plan.local_bits, device_time(draft.problem)
-    for row in kept.nonzero()[0].tolist():
-        n = draft.rows.item(row)
-        task, bits = planner.candidates[n - len(planner.uploads)], kept.item(row)
-        orders.append(
-            local_order(
-                task,
-                None,
-                bits,
-                bits * task.cycles_per_bit / time.item(row),
-                planner.work["margin"].item(n),
-            )
-        )
-    return orders
+    kept, first = draft.plan.local_bits, len(planner.uploads)
+    shares = [
+        (planner.candidates[n - first], bits, planner.work["margin"].item(n))
+        for n, bits in zip(draft.rows.tolist(), kept.tolist(), strict=True)
+        if bits
+    ]
+    assert planner.network.devices is not None
+    return planner.shares.orders(shares, planner.network.devices["cpu"])
 
 
 def _keeps_bits(plan: Allocation) -> bool:

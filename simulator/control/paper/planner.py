@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from simulator.scenario.point import Point
 from simulator.world.network import Network, network_at
 
 from .bookings import GIVEN, LANDED, MOVABLE, SERVER, WAITING, WORK, open_bookings, reserve, tighten
+from .shares import RunningShares
 from .solver import Solver
 from .translation import problem_arrays
 
@@ -128,22 +130,18 @@ class Planner:
         self.busy = bool(uploads or seen.landed)
         rows = _rows_to_plan(uploads, candidates, times, seen.time)
         planned = len(rows)
-        self.device_busy: dict[int, float] = {}  # seconds, by user
-        for each in seen.landed:
-            if each.ap == LOCAL:
-                user, left = (
-                    each.task.user,
-                    each.computation.left(seen.time) / each.computation.rate,
-                )
-                self.device_busy[user] = self.device_busy.get(user, 0.0) + left
-            else:
-                rows.append(_row(LANDED, each, 0.0))
+        self.landed = seen.landed
+        rows += [_row(LANDED, each, 0.0) for each in seen.landed if each.ap != LOCAL]
         self._rows = rows
         self.work = records(rows, WORK)
         self.gain = seen.gains(self.work["user"][:planned].copy())
         self.capacity = network.capacity
         if seen.down:
             self.capacity = self.capacity * ~np.isin(network.host[network.server_of], seen.down)
+
+    @cached_property
+    def shares(self) -> RunningShares:
+        return RunningShares(self.landed, self.now)
 
     def eligible(self) -> Sequence[int]:
         everyone = range(len(self.candidates))
@@ -200,14 +198,8 @@ class Planner:
             time=self.now,
         )
         if self.network.devices is not None:
-            device, busy = (
-                self.network.devices[user],
-                [self.device_busy.get(each, 0.0) for each in user.tolist()],
-            )
-            problem = changed(
-                problem,
-                device_cpu=device["cpu"] * (rows >= first),
-                kappa=device["kappa"],
-                device_busy=np.array(busy),
-            )
+            device = self.network.devices[user]
+            cpu, cycles = device["cpu"] * (rows >= first), problem.bits * problem.cycles_per_bit
+            busy = self.shares.busy(user, cycles, problem.deadline, cpu)
+            problem = changed(problem, device_cpu=cpu, kappa=device["kappa"], device_busy=busy)
         return rows, problem

@@ -1,0 +1,57 @@
+"""The shares of tasks that stay on their devices. Those that are running make way for new ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simulator.allocation.devices import slowest_times
+from simulator.arrays import Floats, Ints
+from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Order, local_order
+
+Share = tuple[KnownTask, float, float]  # a new one: its bits, and its margin
+
+
+class RunningShares:
+    def __init__(self, landed: Sequence[KnownFragment], now: float) -> None:
+        self.now, self.by_user = now, dict[int, list[KnownFragment]]()
+        for each in landed:
+            if each.ap == LOCAL and each.computation.left(now) and each.due - each.margin > now:
+                self.by_user.setdefault(each.task.user, []).append(each)
+
+    def _of(self, user: int) -> tuple[Floats, Floats]:
+        """Their cycles and their times left."""
+        own = self.by_user.get(user, [])
+        cycles = np.array([each.computation.left(self.now) for each in own])
+        return cycles, np.array([each.due - each.margin - self.now for each in own])
+
+    def busy(self, users: Ints, cycles: Floats, deadline: Floats, cpu: Floats) -> Floats:
+        """For each new task, the seconds before its deadline that running shares take.
+
+        They all divide the device's time as they would if the new tasks ran there whole.
+        """
+        busy = np.zeros(len(users))
+        for user in self.by_user.keys() & set(users[cpu > 0].tolist()):
+            rows, (running, due) = np.flatnonzero((users == user) & (cpu > 0)), self._of(user)
+            times = slowest_times(np.append(running, cycles[rows]), np.append(due, deadline[rows]))
+            # Whatever the new tasks would like, a running share keeps the time that it must have.
+            held = np.maximum(times[: len(due)], running / cpu[rows[0]])
+            ends = np.maximum(due, deadline[rows, None])
+            spare = ends - (due <= ends[:, :, None]) @ held
+            busy[rows] = deadline[rows] - np.clip(spare.min(1), 0.0, deadline[rows])
+        return busy
+
+    def orders(self, shares: list[Share], cpu: Floats) -> list[Order]:
+        """Each device with a new share runs all its work as slowly as the deadlines allow."""
+        orders = []
+        for user in dict.fromkeys(task.user for task, _, _ in shares):
+            new, (cycles, due) = [each for each in shares if each[0].user == user], self._of(user)
+            cycles = np.append(cycles, [bits * task.cycles_per_bit for task, bits, _ in new])
+            ends = [task.arrival + task.deadline - margin - self.now for task, _, margin in new]
+            rates = np.minimum(
+                cycles / slowest_times(cycles, np.append(due, ends)), cpu[user]
+            ).tolist()
+            for each in self.by_user.get(user, []):
+                orders.append(local_order(each.task, each, each.bits, rates.pop(0), each.margin))
+            for (task, bits, margin), rate in zip(new, rates, strict=True):
+                orders.append(local_order(task, None, bits, rate, margin))
+        return orders
