@@ -97,7 +97,10 @@ BUILT_IN = {
     "equal-share": BuiltIn("allocation.fixed_split.equal_share"),
     "pooled": BuiltIn("allocation.fixed_split.best_channel", network="pooled", exact=True),
     "scheduled": BuiltIn(
-        f"{_SCHEDULERS}.scheduled", {"pieces": _counter(1, 256)}, "scheduler", link_bytes=24
+        "control.scheduling.controller.Scheduler",
+        {"pieces": _counter(1, 256)},
+        "scheduler",
+        link_bytes=24,
     ),
     "scheduled-binary": BuiltIn(f"{_SCHEDULERS}.scheduled_binary", {}, "scheduler", link_bytes=24),
     "local": BuiltIn(f"{_SCHEDULERS}.LocalScheduler", {}, "scheduler", needs_devices=True),

@@ -1,6 +1,6 @@
 """All that passes between the network and whatever controls it: an observation, and a decision."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 from typing import NamedTuple, Protocol
@@ -100,7 +100,8 @@ class Ending(NamedTuple):
 class Observation(NamedTuple):
     epoch: int
     time: float
-    waiting: Sequence[KnownTask]  # those with unsent bits, longest waiting first
+    waiting: Collection[KnownTask]  # those with unsent bits, longest waiting first
+    news: Sequence[KnownTask]  # of those, the ones that have since arrived, lost work or failed
     uploads: Sequence[KnownFragment]
     landed: Sequence[KnownFragment]  # queued or running
     down: Sequence[int]  # APs
@@ -175,6 +176,7 @@ class Decision(NamedTuple):
     silenced: Sequence[tuple[KnownFragment, Cause]]  # with what is to blame, if that is known
     refusals: Sequence[Refusal]
     row: EpochRow | None
+    holds_until: float = 0.0  # unless there is news, no decision is needed for anything before this
 
 
 class Controller(Protocol):

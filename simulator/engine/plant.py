@@ -56,6 +56,8 @@ class Plant:
         self.routes: dict[tuple[int, int], list[tuple[int, int]]] = {}  # of those in use
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting: dict[Task, None] = {}  # an ordered set
+        self.news: dict[Task, None] = {}
+        self.changed = False  # whether anything has happened that a plan could not foresee
         self.landed: dict[Fragment, None] = {}
 
     def user(self, user: int, kind: int, arrivals: Iterator[Arrival]) -> Process:
@@ -67,11 +69,13 @@ class Plant:
                 number, user, kind, time, bits, cycles, deadline, true_cycles, margin, bits, []
             )
             ledger.open(task)
-            self.waiting[task] = None
+            self.waiting[task] = self.news[task] = None
+            self.changed = True
 
     def outage(self, outage: Outage) -> Process:
         yield self.clock.until(outage.start, OUTAGE)
         self.down.append(outage.ap)
+        self.changed = True
         hosted = np.flatnonzero(self.network.host == outage.ap).tolist()
         lost = [each for station in hosted for each in self.stations[station].booked.values()]
         lost += [each for each in self.uplink.sending if each.ap == outage.ap]
@@ -80,6 +84,7 @@ class Plant:
         if outage.end is not None:
             yield self.clock.until(outage.end, OUTAGE)
             self.down.remove(outage.ap)
+            self.changed = True
 
     def obey(self, orders: Sequence[Order], now: float) -> None:
         landed, obey = self.landed, self.uplink.obey
@@ -180,6 +185,8 @@ class Plant:
             fragment.upload_start = min(fragment.upload_start, fragment.upload_end)
             task.unsent += fragment.bits
             self.waiting[task] = None
+        if fragment.outcome is not DONE and task.unsent:
+            self.news[task], self.changed = None, True
         fragment.process = None
         self.landed.pop(fragment, None)
         for job in ahead:

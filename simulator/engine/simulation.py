@@ -17,6 +17,8 @@ from .interface import Controller, Decision, Ending, Observation
 from .ledger import Chunk, Ledger
 from .plant import Plant
 
+NEVER = 2**60  # in epochs
+
 
 class Simulation:
     """`sink` receives the tables in chunks."""
@@ -29,7 +31,7 @@ class Simulation:
         sink: Callable[[Chunk], None],
     ) -> None:
         point, settings = drop.point, drop.point.settings
-        self.radio, self.epoch = settings.radio, -1
+        self.radio, self.epoch, self.wake_epoch = settings.radio, -1, 0
         self.clock = clock = Clock(settings.epoch)
         self.ledger = Ledger(
             [each.name or "default" for each in settings.tasks],
@@ -52,20 +54,20 @@ class Simulation:
         """Run on to the next epoch with something to decide. None once the run is over."""
         clock, plant, sending = self.clock, self.plant, self.plant.uplink.sending
         try:
-            while not plant.waiting and not sending:
+            while not plant.waiting and not sending or self._is_asleep():
                 clock.step()
         except EmptySchedule:
             self.ledger.flush()
             return None
-        self.epoch = max(
-            self.epoch + 1, math.ceil((clock.now - rounding_at(clock.now)) / clock.epoch)
-        )
+        due = math.ceil((clock.now - rounding_at(clock.now)) / clock.epoch)
+        self.epoch = max(self.epoch + 1, due if plant.changed else max(due, self.wake_epoch))
         allocation = clock.until(self.epoch * clock.epoch, ALLOCATION)
         while allocation.callbacks is not None:
             clock.step()
         now = clock.now
         self.channel.advance(now)
-        work = list(plant.waiting), list(sending), list(plant.landed)
+        work = plant.waiting.keys(), list(plant.news), list(sending), list(plant.landed)
+        plant.news, plant.changed = {}, False
         return Observation(
             self.epoch,
             now,
@@ -77,6 +79,10 @@ class Simulation:
             self.take_endings(),
         )
 
+    def _is_asleep(self) -> bool:
+        """Whether the next event comes before any decision is needed."""
+        return not self.plant.changed and self.clock.peek() <= self.wake_epoch * self.clock.epoch
+
     def take_endings(self) -> list[Ending]:
         endings = self.ledger.endings
         if endings:
@@ -85,7 +91,9 @@ class Simulation:
 
     def carry_out(self, decision: Decision) -> None:
         plant, uplink, now = self.plant, self.plant.uplink, self.clock.now
-        uplink.start_epoch((self.epoch + 1) * self.clock.epoch)
+        length = self.clock.epoch
+        self.wake_epoch = int(min(decision.holds_until / length, NEVER))
+        uplink.start_epoch((self.epoch + 1) * length, self.wake_epoch > self.epoch + 1)
         fragment: Any
         for fragment, blame in decision.silenced:
             plant.silence(fragment, blame, now)

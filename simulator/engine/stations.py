@@ -42,6 +42,8 @@ def expected_window(job: Job, now: float) -> Window:
 class SharedStation:
     """Runs many jobs at once, each at its own rate."""
 
+    takes_turns = False
+
     def __init__(self, clock: Clock, capacity: float, kappa: float) -> None:
         self.meter = Meter(lambda load: kappa * load * load) if kappa else None  # joules a cycle
         self.clock, self.capacity = clock, capacity
@@ -100,6 +102,8 @@ class DeadlineStation:
 
     A user's device computes in the same way.
     """
+
+    takes_turns = True
 
     def __init__(self, clock: Clock, capacity: float, kappa: float) -> None:
         self.clock, self.capacity, self.kappa = clock, capacity, kappa

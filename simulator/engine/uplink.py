@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Generator
+from functools import partial
 from typing import Any
 
 import simpy
@@ -106,8 +107,9 @@ class Uplink:
         if stop < self.horizon:
             self._set_wake(fragment)
 
-    def start_epoch(self, next_epoch: float) -> None:
-        self.next_epoch, self.horizon = next_epoch, next_epoch + 0.5 * self.clock.epoch
+    def start_epoch(self, next_epoch: float, may_be_skipped: bool) -> None:
+        self.next_epoch = next_epoch
+        self.horizon = math.inf if may_be_skipped else next_epoch + 0.5 * self.clock.epoch
 
     def set_wakes(self) -> None:
         """Call it after the epoch's orders, for the uploads that were given none."""
@@ -118,12 +120,20 @@ class Uplink:
     def _set_wake(self, fragment: Fragment) -> None:
         """Schedule the end of the stretch, unless the next epoch comes first."""
         time = self.clock.snapped(fragment.stop)
-        if time <= self.next_epoch:
+        if time <= self.next_epoch and not fragment.alarm:
             self.clock.trigger_at(fragment.wake, time)
             fragment.stop = math.inf
+        elif self.horizon == math.inf and not fragment.alarm:  # an order may yet cancel it
+            fragment.alarm = self.clock.until(time)
+            fragment.alarm.callbacks.append(partial(self._on_alarm, fragment))
+
+    def _on_alarm(self, fragment: Fragment, alarm: simpy.Event) -> None:
+        if alarm is fragment.alarm:
+            fragment.stop = math.inf
+            fragment.wake.succeed()
 
     def end_stretch(self, fragment: Fragment, now: float, through: bool) -> None:
-        since, power = fragment.since, fragment.sent_power
+        since, power, fragment.alarm = fragment.since, fragment.sent_power, None
         duration = fragment.needed if through else now - since
         circuit = 0.0
         if self.circuit_power is not None and power:

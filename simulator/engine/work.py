@@ -122,6 +122,7 @@ class Fragment:
     needed: float = math.inf  # its length, if it will end the upload
     stop: float = math.inf  # when it ends, until `wake` has been set for that time
     wake: Any = None
+    alarm: Any = None  # a timer for `stop`, if an order may come before it
     circuit_reading: float = 0.0  # of its user's meter
 
     # What happened.
@@ -148,7 +149,9 @@ class Fragment:
         job = self.computation
         ran = sum(row.end_s - row.start_s for row in job.stretches)
         overrun = (job.work - job.declared) / job.rate
-        if self.timed:  # it was meant to queue, for whatever its declared cycles left over
+        if (
+            job.station.takes_turns
+        ):  # it was meant to queue, for whatever its declared cycles left over
             return Cause.CYCLES if job.done >= job.declared * (1 - 1e-9) else Cause.SERVER_BUSY
         return max(
             (self.upload_end - self.landing, self.slowed_by),

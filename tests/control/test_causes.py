@@ -12,7 +12,7 @@ CURES = {
 POLICIES = ["optimal", "iterative", "binary", "best-channel", "scheduled-binary", "nearest"]
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", [*POLICIES, "scheduled"])
 def test_busy_servers_are_not_blamed_on_the_cap(policy):
     scenario = RUNS / "cap-blamed.yaml"
     changes = {"policies": policy, "tasks__rate": 7.5, "duration": 3}

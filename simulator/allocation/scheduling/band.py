@@ -17,31 +17,30 @@ from simulator.compiled import jitable
 from .pieces import SLACK
 
 EXACT, ROUGH = 1e-13, 1e-3  # tolerances on the log price: for orders, and for comparing plans
+NO_PRICE = -700.0
 LONGEST_STEP = 12.0  # in log price
 NEGLIGIBLE = 28.0  # a log price this far below the circuit's changes nothing
 
 
 @jitable(inline=True)
-def _with_circuit(price: float, device: Any, bandwidth: float) -> tuple[float, float]:
-    """ln(β + P_c/B), since a radio that is on holds the whole band; and its slope in ln β."""
-    if device.circuit_power == 0.0:
+def _with_holding(price: float, holding: float) -> tuple[float, float]:
+    """ln(β + holding), and its slope in ln β."""
+    if holding == 0.0:
         return price, 1.0
     beta = math.exp(price)
-    total = beta + device.circuit_power / bandwidth
+    total = beta + holding
     return math.log(total), beta / total
 
 
-@jitable(allocates=True)
-def _try_price(
-    pieces: Records, order: Ints, used: float, price: float, devices: Records, bandwidth: float
-) -> tuple[int, float]:
+@jitable
+def _try_price(pieces: Records, order: Ints, used: float, price: float) -> tuple[int, float]:
     """The running sum that most needs a higher price, and Newton's step in ln β for it."""
     total = slope = least = 0.0
     tightest, urge, step = len(order) - 1, -math.inf, -math.inf
     ratio = reach = 1.0
     for n in range(len(order)):
         piece = pieces[order[n]]
-        level, response = _with_circuit(price, devices[piece.user], bandwidth)
+        level, response = _with_holding(price, piece.holding)
         area, change = inverse_efficiency(level - piece.offset)
         if area > piece.least:
             slope -= piece.weight * change * response
@@ -57,7 +56,7 @@ def _try_price(
     return tightest, step
 
 
-@jitable(allocates=True)
+@jitable
 def _fits(pieces: Records, order: Ints, rounding: float) -> bool:
     least = 0.0
     for n in order:
@@ -67,10 +66,8 @@ def _fits(pieces: Records, order: Ints, rounding: float) -> bool:
     return True
 
 
-@jitable(allocates=True)
-def _set_prices(
-    pieces: Records, order: Ints, floor: float, devices: Records, bandwidth: float, tolerance: float
-) -> float:
+@jitable
+def _set_prices(pieces: Records, order: Ints, floor: float, tolerance: float) -> float:
     """Find the runs of pieces that share a price; it falls from each run to the next.
 
     Returns what the runs' small excess over their limits would cost.
@@ -80,7 +77,7 @@ def _set_prices(
         rest, low, high = order[first:], -math.inf, ceiling
         price = max(min(pieces[rest[0]].price, ceiling), floor)
         for _ in range(200):
-            last, step = _try_price(pieces, rest, used, price, devices, bandwidth)
+            last, step = _try_price(pieces, rest, used, price)
             if step <= 0.0 and price <= floor:
                 return correction
             if abs(step) < tolerance or high - low < 1e-14 * abs(price):
@@ -96,7 +93,7 @@ def _set_prices(
     return correction
 
 
-@jitable(allocates=True)
+@jitable
 def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, tolerance: float) -> float:
     """Send one piece at a time, in `order`. Returns the energy, and the band at its least price."""
     floor, bandwidth = math.inf, radio.bandwidth
@@ -104,11 +101,11 @@ def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, toleran
         piece = pieces[n]
         piece.weight, piece.offset, piece.least = piece.bits * LN2, piece.log_noise, piece.fastest
         piece.limit = bandwidth * piece.landing
-        circuit = devices[piece.user].circuit_power
-        floor = min(floor, math.log(circuit / bandwidth) - NEGLIGIBLE if circuit else -700.0)
+        piece.holding = devices[piece.user].circuit_power / bandwidth  # while its radio is on
+        floor = min(floor, math.log(piece.holding) - NEGLIGIBLE if piece.holding else NO_PRICE)
     if not _fits(pieces, order, SLACK * bandwidth):
         return math.inf
-    cost = _set_prices(pieces, order, max(floor, radio.least_price), devices, bandwidth, tolerance)
+    cost = _set_prices(pieces, order, max(floor, radio.least_price), tolerance)
     time = 0.0
     for n in order:
         piece, device = pieces[n], devices[pieces[n].user]
@@ -122,7 +119,7 @@ def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, toleran
     return cost + math.exp(radio.least_price) * bandwidth * time
 
 
-@jitable(allocates=True)
+@jitable
 def _hold_to_cap(pieces: Records, first: int, cap: float) -> bool:
     """Give a user's pieces the `least` 1/z at which, side by side, they reach its cap together."""
     rate = shannon = 0.0
@@ -148,25 +145,38 @@ def _hold_to_cap(pieces: Records, first: int, cap: float) -> bool:
     return True
 
 
-@jitable(allocates=True)
-def side_by_side(pieces: Records, order: Ints, devices: Records, radio: Any, first: Ints) -> float:
-    """Give each piece a slice of the band until it lands. Returns the cost, as `in_turns` does."""
-    first[:] = -1
+@jitable
+def side_by_side(
+    pieces: Records,
+    order: Ints,
+    devices: Records,
+    radio: Any,
+    first: Ints,
+    spare: float,
+    tolerance: float,
+) -> float:
+    """Give each piece a slice of the band until it lands, with time to `spare` if it has that.
+
+    Returns the cost, as `in_turns` does."""
+    for n in order:
+        first[pieces[n].user] = -1
     for n in order:
         piece = pieces[n]
         piece.start, piece.duration = 0.0, max(piece.landing, SLACK)
+        piece.duration -= spare if piece.landing > 1.1 * spare else 0.0
         piece.weight, piece.limit = piece.bits * LN2 / piece.duration, radio.bandwidth
-        piece.offset = piece.log_noise + math.log(piece.duration)
-        piece.sibling, first[piece.user] = first[piece.user], n
+        piece.offset, piece.holding = piece.log_noise + math.log(piece.duration), 0.0
+        piece.sibling, first[piece.user], piece.least = first[piece.user], n, piece.fastest
     cost = 0.0
-    for user in range(len(devices)):
-        if first[user] >= 0:
-            if not _hold_to_cap(pieces, first[user], radio.max_power):
+    for n in order:
+        user = pieces[n].user
+        if first[user] == n:
+            if radio.max_power < math.inf and not _hold_to_cap(pieces, n, radio.max_power):
                 return math.inf
             cost += devices[user].circuit_power * pieces[first[user]].duration
     if not _fits(pieces, order, 1e-10 * radio.bandwidth):
         return math.inf
-    _set_prices(pieces, order, -700.0, devices, math.inf, EXACT)  # a slice does not hold the band
+    cost += _set_prices(pieces, order, NO_PRICE, tolerance)
     for n in order:
         piece = pieces[n]
         piece.bandwidth = piece.weight * piece.area
@@ -176,8 +186,10 @@ def side_by_side(pieces: Records, order: Ints, devices: Records, radio: Any, fir
     return cost
 
 
-@jitable(allocates=True)
+@jitable
 def cheapest_bit(log_noise: float, price: float, device: Any, bandwidth: float) -> float:
     """The least that a bit costs, in energy and band, when the band has this log price."""
-    area = inverse_efficiency(_with_circuit(price, device, bandwidth)[0] - log_noise)[0]
+    area = inverse_efficiency(
+        _with_holding(price, device.circuit_power / bandwidth)[0] - log_noise
+    )[0]
     return LN2 * math.exp(log_noise + 1.0 / area)

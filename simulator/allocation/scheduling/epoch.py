@@ -1,16 +1,61 @@
-"""What the scheduler asks in an epoch. Each call takes the arguments of `open_schedule` first."""
+"""What the scheduler asks in an epoch. Most calls take the arguments of `open_schedule` first."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
+from simulator.allocation.kernels.link import task_end
+from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable, kernel
 
 from .outlook import look_ahead, note_task
-from .pieces import LANDED, LOCAL, sort_by_due
-from .placement import improve, place_all, repair, start_early, task_bounds
+from .pieces import FREE, LANDED, LOCAL, PIECE, SENDING, UNPLACED, sort_by_due
+from .placement import improve, repair, start_early
+from .plans import place_all
 from .schedule import assign, cost_of, open_schedule, settle
+
+# What the controller needs of a piece. Fragments that start first must rank first from then on.
+OUTCOME = np.dtype(
+    [
+        ("start", np.float64),
+        *((name, np.int64) for name in ("rank", "row", "number", "ap")),
+        *(
+            (name, np.float64)
+            for name in ("bits", "margin", "cpu", "duration", "bandwidth", "power", "noise")
+        ),
+    ]
+)
+
+
+@kernel
+def line_up(fragments: Records, unsent: Records, now: float) -> tuple[Records, Ints]:
+    """All the pieces in order of task, and each task's user."""
+    pieces, users = (
+        np.empty(len(fragments) + len(unsent), PIECE),
+        np.empty(len(fragments) + len(unsent), np.int64),
+    )
+    order = np.empty(len(pieces), np.int64)
+    numbers = np.empty(len(pieces), np.int64)
+    for n in range(len(pieces)):  # by insertion, since most are in order already
+        place, number = (
+            n,
+            (fragments[n] if n < len(fragments) else unsent[n - len(fragments)]).number,
+        )
+        while place and numbers[place - 1] > number:
+            order[place], numbers[place], place = order[place - 1], numbers[place - 1], place - 1
+        order[place], numbers[place] = n, number
+    task = -1
+    for n in range(len(pieces)):
+        source = order[n]
+        pieces[n] = (
+            fragments[source] if source < len(fragments) else unsent[source - len(fragments)]
+        )
+        piece = pieces[n]
+        task += n == 0 or numbers[n] != numbers[n - 1]
+        piece.task, users[task], piece.pin = task, piece.user, piece.ap
+        piece.due = piece.deadline - piece.margin - now
+    return pieces, users[: task + 1]
 
 
 @kernel
@@ -21,15 +66,14 @@ def plan(
     devices: Records,
     radio: Records,
     outlook: Records,
+    now: float,
     tries: int,
-    first_new: int,
 ) -> float:
     """Mend the schedule, place the free pieces, try so many moves, and work out the orders.
 
-    Returns their energy. Tasks from row `first_new` on enter the outlook, unless they found the
-    network empty: only arrivals that meet earlier work are worth leaving room for.
+    Returns their energy.
     """
-    look_ahead(outlook, radio[0])
+    look_ahead(outlook, radio[0], now)
     schedule = open_schedule(pieces, gain, capacity, devices, radio, outlook)
     repair(schedule)
     place_all(schedule)
@@ -37,18 +81,76 @@ def plan(
         improve(schedule, tries)
     start_early(schedule)
     settle(schedule)
-    for first, end in task_bounds(pieces):
-        piece = pieces[first]
-        if piece.task >= first_new > 0:
-            note_task(
-                outlook,
-                pieces[first:end],
-                gain[piece.task],
-                capacity,
-                devices[piece.user],
-                radio[0],
-            )
     return energy_of(pieces, devices)
+
+
+@kernel
+def take_turns(
+    pieces: Records,
+    gain: Floats,
+    capacity: Floats,
+    devices: Records,
+    radio: Records,
+    outlook: Records,
+    horizon: float,
+) -> tuple[Records, Records, float, int]:
+    """Divide a plan into what needs a word now, and the pieces that stay unsent.
+
+    Also returns when the next of those starts, and how many tasks were admitted. These enter the
+    outlook, unless they found the network empty: only arrivals that meet earlier work are worth
+    leaving room for.
+    """
+    now, unsent = np.empty(len(pieces), OUTCOME), np.empty(len(pieces), PIECE)
+    told = kept = admitted = first = 0
+    busy, next_start = False, math.inf
+    for piece in pieces:
+        busy |= not piece.new
+    while first < len(pieces):
+        end, head, left_out = task_end(pieces, first), pieces[first], False
+        for piece in pieces[first:end]:
+            left_out |= piece.ap == UNPLACED and piece.stage < SENDING
+        if head.new and not left_out:
+            admitted += 1
+            if busy:
+                note_task(
+                    outlook,
+                    pieces[first:end],
+                    gain[head.task],
+                    capacity,
+                    devices[head.user],
+                    radio[0],
+                )
+        for n in range(first, end):
+            piece = pieces[n]
+            waits = piece.stage < SENDING and (piece.ap == UNPLACED or piece.start >= horizon)
+            if waits:
+                unsent[kept] = piece
+                unsent[kept].ap = piece.ap if piece.stage == FREE else piece.pin
+                unsent[kept].new, kept = piece.new and left_out, kept + 1
+                next_start = min(next_start, 0.0 if piece.ap == UNPLACED else piece.start)
+            if (not waits or piece.ap == UNPLACED) and (piece.stage != LANDED or piece.ap == LOCAL):
+                _copy_outcome(piece, n, now[told])
+                told += 1
+        first = end
+    return now[:told], unsent[:kept], next_start, admitted
+
+
+@jitable
+def _copy_outcome(piece: Any, row: int, outcome: Any) -> None:
+    outcome.start, outcome.rank, outcome.row, outcome.number = (
+        piece.start,
+        piece.rank,
+        row,
+        piece.number,
+    )
+    outcome.ap, outcome.bits, outcome.margin, outcome.cpu = (
+        piece.ap,
+        piece.bits,
+        piece.margin,
+        piece.cpu,
+    )
+    outcome.duration, outcome.bandwidth = piece.duration, piece.bandwidth
+    outcome.power, outcome.noise = piece.power, piece.noise
 
 
 @kernel
@@ -76,14 +178,14 @@ def added_energy(
             for margin_kept in range(1, -1 if piece.margin > 0.0 else 0, -1):
                 piece.due = due + piece.margin * (1 - margin_kept)
                 sort_by_due(pieces, schedule.by_due)
-                if cost_of(schedule, True) < math.inf:
+                if cost_of(schedule) < math.inf:
                     settle(schedule)
                     added[place - first] = max(energy_of(pieces, devices) - before, 0.0)
                     break
     return added
 
 
-@jitable(allocates=True)
+@jitable
 def energy_of(pieces: Records, devices: Records) -> float:
     """What the orders would drain from the batteries."""
     energy = 0.0

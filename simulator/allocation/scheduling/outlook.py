@@ -3,9 +3,15 @@
 The band gets a least price: the one at which such traffic would just fill it. Uploads are then
 not spread thinly over time that later arrivals will need.
 
-A server's backlog gets a cost. A queue at load ρ, with tasks of s seconds, grows by more than x
-with a chance of about exp(−γ·x), where γ = 2·(1 − ρ)/(ρ·s). Work that no longer fits before its
-deadline must go to the next best AP, at a known extra energy.
+A server's backlog x gets a price v(x) for each second of work. A task goes elsewhere when v passes
+its *detour* d, which is what a second of its work costs more at its next best place. Tasks of
+load ρ_k, with s_k seconds of work each, make the backlog drift and spread. The prices that cost
+least in the long run then solve
+
+    ½·σ²·v′(x) = γ + v − Σ_k ρ_k·min(d_k, v),     σ² = Σ ρ_k·s_k over the tasks with d_k > v
+
+for some γ, with v(0) = 0. Served by deadline, a server is full when its backlog is the mean time
+that its work had left. There every arrival must leave, so v is the mean detour.
 """
 
 import math
@@ -16,59 +22,143 @@ import numpy as np
 from simulator.arrays import Floats, Records
 from simulator.compiled import jitable
 
-from .band import cheapest_bit
+from .band import NO_PRICE, cheapest_bit
 
-NO_PRICE = -700.0
-# These were chosen in the paper's cell, at 12% to 90% load.
-MEMORY = 16.0  # deadlines over which the past fades
-LEAST_AGE = 0.1  # of the memory; a shorter past is too little to judge a rate by
-MOST_LOAD = 0.9  # that a server is taken to have, since the rest will go elsewhere
-ROOM = 0.8  # the share of a deadline that a backlog can fill; the rest is for waiting and sending
-CAUTION = 1.5  # by which the expected costs are raised
-WEAKEST_DETOUR = 0.01  # of the gain to the strongest AP
-# The sums fade with time. Those of a server are over the tasks whose strongest AP it is.
+MEMORY = 16.0  # deadlines over which the past fades: some hundred tasks, where a server is busy
+HEADROOM = 1.2  # arrivals bunch, and a band that their mean would fill falls behind
+STALE = 0.05  # a change of load that calls for new prices; the load is known no better
+BINS, LOWEST_DETOUR, BIN_WIDTH = 48, -25.0, 0.8  # of ln d: from 1e-11 to 1e6 J/s
+
+# By server, over the tasks that had it as their first choice or were sent to it.
 OUTLOOK = np.dtype(
     [
-        ("bits", np.float64),
-        ("log_noise", np.float64),  # times bits
-        ("work", np.float64),  # in seconds of this server
-        ("work_squared", np.float64),
-        ("deadline", np.float64),  # times work
-        ("log_detour", np.float64),  # times work; of the extra joules for a second of it elsewhere
-        ("decay", np.float64),  # γ
-        ("room", np.float64),  # the backlog beyond which work must go elsewhere
-        ("detour", np.float64),
+        ("work", np.float64, BINS),  # in seconds of this server
+        ("work_squared", np.float64, BINS),
+        ("detour", np.float64, BINS),  # times work
+        ("all_work", np.float64),
+        ("room", np.float64),  # the backlog beyond which a task does not fit, times work
+        ("fading", np.float64),  # a factor that the bins have yet to get
+        ("load", np.float64),  # for which the prices were found
+        # v(x), in pieces: from `start` on, v′ grows at the rate `growth`.
+        ("pieces", np.int64),
+        ("start", np.float64, BINS + 1),
+        ("price", np.float64, BINS + 1),
+        ("slope", np.float64, BINS + 1),
+        ("growth", np.float64, BINS + 1),
+        ("cost", np.float64, BINS + 1),  # the integral of v
     ]
 )
 
 
-@jitable(allocates=True)
-def look_ahead(outlook: Records, radio: Any) -> None:
-    """Let the past fade until now, then set the band's least price and each server's risk."""
-    bits = log_noise = work = deadline = 0.0
-    for server in outlook:
-        work, deadline = work + server.work, deadline + server.deadline
-    memory = MEMORY * deadline / work if work > 1e-200 else 1.0
-    kept, radio.elapsed = math.exp(-radio.elapsed / memory), 0.0
-    radio.age = radio.age * kept + memory * (1.0 - kept)
-    span = max(radio.age, LEAST_AGE * memory)
-    for server in outlook:
-        server.bits, server.log_noise = kept * server.bits, kept * server.log_noise
-        server.work, server.work_squared = kept * server.work, kept * server.work_squared
-        server.deadline, server.log_detour = kept * server.deadline, kept * server.log_detour
-        bits, log_noise, server.detour = bits + server.bits, log_noise + server.log_noise, 0.0
-        load = min(server.work / span, MOST_LOAD)
-        if load > 1e-3:
-            server.decay = 2.0 * (1.0 - load) * server.work / (load * server.work_squared)
-            server.room = ROOM * server.deadline / server.work
-            server.detour = CAUTION * math.exp(server.log_detour / server.work)
-    z = min(bits / span * math.log(2.0) / radio.bandwidth, 200.0)
-    radio.least_price = (
-        log_noise / bits + z + math.log(z + math.expm1(-z)) if z > 1e-4 else NO_PRICE
+@jitable
+def _fade(server: Any) -> None:
+    for k in range(BINS):
+        server.work[k] *= server.fading
+        server.work_squared[k] *= server.fading
+        server.detour[k] *= server.fading
+    server.fading = 1.0
+
+
+@jitable
+def _lay_out_prices(server: Any, span: float, top: float, gain: float) -> float:
+    """Fill in v(x) up to `top`, for γ = `gain`. Returns the backlog at which it gets there."""
+    load = spread = 0.0
+    for k in range(BINS):
+        load, spread = load + server.work[k] / span, spread + server.work_squared[k] / span
+    n, x, price, cost, push = 0, 0.0, 0.0, 0.0, gain  # `push` is the equation's right side
+    for k in range(BINS):
+        if server.work[k] > 0.0 and price < top and spread > 0.0:
+            drain = math.copysign(max(abs(1.0 - load), 1e-3), 1.0 - load)
+            rise = max(min(server.detour[k] / server.work[k], top) - price, 0.0)
+            if not push + drain * rise > 0.0:
+                return math.inf
+            server.start[n], server.price[n], server.cost[n] = x, price, cost
+            server.slope[n], server.growth[n] = 2.0 * push / spread, 2.0 * drain / spread
+            length = math.log1p(drain * rise / push) / server.growth[n]
+            cost += (price - push / drain) * length + rise / server.growth[n]
+            n, x, price, push = n + 1, x + length, price + rise, push + drain * rise
+            load, spread = load - server.work[k] / span, spread - server.work_squared[k] / span
+    server.start[n], server.price[n], server.cost[n], server.pieces = x, price, cost, n
+    return x
+
+
+@jitable
+def _price_backlog(server: Any, span: float) -> None:
+    _fade(server)
+    room, top = server.room / server.all_work, 0.0
+    for k in range(BINS):
+        top += server.detour[k] / server.all_work
+    # At a light load γ is tiny. At a heavy one it lies just above where the prices stall.
+    low, high = top * 1e-30, top * (1.0 + server.load) * 1e3
+    for _ in range(40):
+        middle = math.sqrt(low * high)
+        reached = _lay_out_prices(server, span, top, middle)
+        low, high = (middle, high) if reached > room else (low, middle)
+        if 0.98 * room < reached <= room or high < 1e-28 * top:
+            break
+    short = room - _lay_out_prices(server, span, top, high)
+    for n in range(server.pieces + 1):
+        if server.growth[n] > 0.0 or n == server.pieces:  # it lingers where it is flattest
+            server.start[n] += short
+
+
+@jitable
+def backlog_cost(server: Any, backlog: float) -> tuple[float, float]:
+    """The energy that so many seconds of work are expected to cost later tasks, and its slope."""
+    n, last = 0, server.pieces
+    while n < last and server.start[n + 1] <= backlog:
+        n += 1
+    beyond = max(backlog - server.start[n], 0.0)
+    if n == last:
+        return server.cost[n] + server.price[n] * beyond, server.price[n]
+    growth, scale = server.growth[n], server.slope[n] / server.growth[n]
+    rise = min(
+        scale * math.expm1(min(growth * beyond, 200.0)), server.price[n + 1] - server.price[n]
     )
+    return server.cost[n] + (server.price[n] - scale) * beyond + rise / growth, server.price[
+        n
+    ] + rise
 
 
-@jitable(allocates=True)
+@jitable
+def look_ahead(outlook: Records, radio: Any, now: float) -> None:
+    """Let the past fade until now, then set the band's least price and each server's prices."""
+    window = radio.window / radio.bits if radio.bits > 1e-200 else 1.0
+    kept, radio.time = math.exp((radio.time - now) / (MEMORY * window)), now
+    radio.age = radio.age * kept + MEMORY * window * (1.0 - kept)
+    radio.bits, radio.log_noise, radio.window = (
+        kept * radio.bits,
+        kept * radio.log_noise,
+        kept * radio.window,
+    )
+    span = max(radio.age, window / 2)  # a burst's tasks are served half a window later, on average
+    for server in outlook:
+        server.all_work, server.room = kept * server.all_work, kept * server.room
+        server.fading *= kept
+        load = server.all_work / span
+        if load < 1e-3:
+            server.pieces, server.load, server.price[0], server.cost[0] = 0, 0.0, 0.0, 0.0
+        elif abs(load - server.load) > STALE * load:
+            server.load = load
+            _price_backlog(server, span)
+    z = min(HEADROOM * radio.bits / span * math.log(2.0) / radio.bandwidth, 200.0)
+    radio.least_price = NO_PRICE
+    if z > 1e-4:
+        radio.least_price = radio.log_noise / radio.bits + z + math.log(z + math.expm1(-z))
+
+
+@jitable
+def _note_work(server: Any, work: float, detour: float, window: float) -> None:
+    _fade(server)
+    k = int(min(max((math.log(detour) - LOWEST_DETOUR) / BIN_WIDTH, 0.0), BINS - 1.0))
+    server.work[k] += work
+    server.work_squared[k] += work * work
+    server.detour[k] += work * detour
+    server.all_work += work
+    server.room += work * max(window - work / 2, window / 2)
+
+
+@jitable
 def note_task(
     outlook: Records, pieces: Records, gain: Floats, capacity: Floats, device: Any, radio: Any
 ) -> None:
@@ -77,33 +167,36 @@ def note_task(
     for piece in pieces:
         if piece.ap >= 0:
             bits, cycles = bits + piece.bits, cycles + piece.cycles
-    home, second = gain.argmax(), 0.0
-    for ap in range(len(gain)):
-        second = max(second, gain[ap]) if ap != home else second
+            radio.log_noise += piece.bits * piece.log_noise
     if bits == 0.0:
         return
-    server, work = outlook[home], cycles / capacity[home]
-    noise = radio.noise_density / device.amplifier_efficiency
-    near, far = (
-        math.log(noise / gain[home]),
-        math.log(noise / max(second, WEAKEST_DETOUR * gain[home])),
-    )
-    price = max(radio.least_price, near - 10.0)
-    extra = cheapest_bit(far + 0.1, price, device, radio.bandwidth) - cheapest_bit(
-        near, price, device, radio.bandwidth
-    )
-    server.bits += bits
-    server.log_noise += bits * near
-    server.work += work
-    server.work_squared += work * work
-    server.deadline += work * pieces[0].due
-    server.log_detour += work * math.log(extra * bits / work)
+    window, noise = pieces[0].due, radio.noise_density / device.amplifier_efficiency
+    local = device.kappa * cycles**3 / window**2 if cycles < device.cpu * window else math.inf
+    ap, here, alone = -1, 0.0, math.log(2.0) * bits / (radio.bandwidth * window)
+    for rank in range(len(gain) + 1):  # down the APs that it passed over, and on to its own
+        other, there = next_strongest(gain, ap), math.inf
+        if other >= 0:
+            log_noise = math.log(noise / gain[other])
+            if rank == 0:
+                radio.bits, radio.window = radio.bits + bits, radio.window + bits * window
+                price = max(radio.least_price, log_noise + 2.0 * math.log(alone) - 1.0)
+            there = bits * cheapest_bit(log_noise, price, device, radio.bandwidth)
+        if ap >= 0:
+            # With nowhere else to go it would be lost, and that is as bad as the cap allows.
+            extra = min(there, local, radio.max_power * window, 1e4 * here) - here
+            work = cycles / capacity[ap]
+            _note_work(outlook[ap], work, max(extra, 1e-3 * here) / work, window)
+        if other < 0 or ap == pieces[0].ap or rank == 2:
+            return
+        ap, here = other, there
 
 
-@jitable(inline=True)
-def backlog_cost(server: Any, backlog: float) -> tuple[float, float]:
-    """The energy that so many seconds of work are expected to cost later tasks, and its slope."""
-    if server.detour == 0.0:
-        return 0.0, 0.0
-    slope = server.detour * math.exp(server.decay * min(backlog - server.room, 0.0))
-    return slope * (1.0 / server.decay + max(backlog - server.room, 0.0)), slope
+@jitable
+def next_strongest(gain: Floats, after: int) -> int:
+    """The AP that follows `after` in order of falling gain, or −1."""
+    best, limit = -1, gain[after] if after >= 0 else math.inf
+    for ap in range(len(gain)):
+        follows = gain[ap] < limit or (gain[ap] == limit and ap > after)
+        if follows and gain[ap] > (gain[best] if best >= 0 else 0.0):
+            best = ap
+    return best

@@ -1,5 +1,7 @@
 """The arrays that the scheduling kernels work on. Times count from the present epoch."""
 
+from typing import Any
+
 import numpy as np
 
 from simulator.arrays import Ints, Records
@@ -10,19 +12,23 @@ FREE, PINNED, SENDING, LANDED = range(4)  # a piece's stage; only a free one may
 SLACK = 1e-10  # seconds by which rounding may overrun a plan; a deadline allows ten times as much
 
 GIVEN = [
-    ("task", np.int64),  # row of the gains; a task's pieces lie together
+    ("number", np.int64),  # of its task, whose pieces lie together
     ("user", np.int64),  # row of the devices
     ("ap", np.int64),
     ("stage", np.int64),
     ("rank", np.int64),  # breaks ties in a fixed order, so that planning again gives the same plan
     ("bits", np.float64),  # still to send
     ("cycles", np.float64),  # still to run
-    ("due", np.float64),  # when it is meant to finish
-    ("margin", np.float64),  # how much later its deadline is
+    ("deadline", np.float64),  # on the run's clock
+    ("margin", np.float64),  # it is meant to finish this much earlier
+    ("new", np.int64),  # 1 until its task is admitted
 ]
 PIECE = np.dtype(
     [
         *GIVEN,
+        ("task", np.int64),  # row of the gains
+        ("due", np.float64),  # when it is meant to finish
+        ("pin", np.int64),  # the place of a piece that is not free, even while it is left out
         ("noise", np.float64),  # a = N0/h
         ("log_noise", np.float64),  # of a over the amplifier's efficiency
         ("fastest", np.float64),  # the least 1/z that the cap allows on the whole band
@@ -32,6 +38,7 @@ PIECE = np.dtype(
         # Its part in the band's problem, in either layout.
         ("weight", np.float64),
         ("offset", np.float64),
+        ("holding", np.float64),  # what a hertz-second costs it beside the band's price
         ("least", np.float64),
         ("limit", np.float64),
         ("area", np.float64),  # 1/z: hertz-seconds per nat
@@ -48,14 +55,23 @@ RADIO = np.dtype(
         ("bandwidth", np.float64),
         ("noise_density", np.float64),
         ("max_power", np.float64),
+        ("uncertain", np.int64),  # 1 if the gains may change during an upload
+        ("spare", np.float64),  # seconds by which an upload then aims to land early
+        # Of the last schedule.
+        ("in_turns", np.int64),
+        ("capped", np.int64),  # 1 if some turn would be at the power cap
         ("least_price", np.float64),  # ln β below which the band is not sold
-        ("elapsed", np.float64),  # since the outlook was brought up to date
-        ("age", np.float64),  # of the outlook, faded as its sums are
+        # The traffic seen. Its sums fade with time.
+        ("time", np.float64),
+        ("age", np.float64),
+        ("bits", np.float64),
+        ("log_noise", np.float64),  # times bits
+        ("window", np.float64),  # the time that tasks had left, times bits
     ]
 )
 
 
-@jitable(allocates=True)
+@jitable
 def sort_by_due(pieces: Records, order: Ints) -> None:
     """By insertion, since the order has barely changed since the last time."""
     for n in range(1, len(order)):
@@ -70,7 +86,7 @@ def sort_by_due(pieces: Records, order: Ints) -> None:
         order[n] = moving
 
 
-@jitable(allocates=True)
+@jitable
 def sort_by_landing(pieces: Records, order: Ints) -> None:
     for n in range(1, len(order)):
         moving = order[n]
@@ -79,3 +95,8 @@ def sort_by_landing(pieces: Records, order: Ints) -> None:
             order[n] = order[n - 1]
             n -= 1
         order[n] = moving
+
+
+@jitable(inline=True)
+def is_upload(piece: Any) -> bool:
+    return piece.ap >= 0 and piece.stage != LANDED

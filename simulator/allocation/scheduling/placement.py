@@ -2,14 +2,12 @@
 
 import math
 
-import numpy as np
-
-from simulator.arrays import Floats, Records
+from simulator.allocation.kernels.link import task_end
 from simulator.compiled import jitable
 
 from .band import cheapest_bit
-from .outlook import CAUTION, backlog_cost
-from .pieces import FREE, LANDED, LOCAL, PINNED, SENDING, UNPLACED, sort_by_due
+from .outlook import backlog_cost, next_strongest
+from .pieces import FREE, LANDED, LOCAL, UNPLACED, is_upload, sort_by_due
 from .schedule import Schedule, assign, cost_of
 from .timelines import BACKLOG, FINISH_BY
 
@@ -18,88 +16,58 @@ IDLE_KEPT = 0.7  # by each step of starting early
 WORTH_A_MOVE = 1e-4  # of a piece's share of the cost
 
 
-@jitable(allocates=True)
+@jitable
 def _price_at(schedule: Schedule, time: float) -> float:
     """The band's log price at a time, which is no more than it is at any earlier one."""
     for n in schedule.by_landing:
         piece = schedule.pieces[n]
-        if piece.ap >= 0 and piece.stage != LANDED and piece.landing >= time:
+        if is_upload(piece) and piece.landing >= time:
             return piece.price if piece.start > 0.0 else schedule.radio[0].least_price
     return schedule.radio[0].least_price
 
 
-@jitable(allocates=True)
-def _next_strongest(gain: Floats, after: int) -> int:
-    """The AP that follows `after` in order of falling gain, or −1."""
-    best = -1
-    for ap in range(len(gain)):
-        follows = after < 0 or gain[ap] < gain[after] or (gain[ap] == gain[after] and ap > after)
-        if follows and gain[ap] > 0.0 and (best < 0 or gain[ap] > gain[best]):
-            best = ap
-    return best
+@jitable
+def put(schedule: Schedule, first: int, end: int, place: int) -> None:
+    for n in range(first, end):
+        assign(schedule.pieces[n], place, schedule)
 
 
-@jitable(allocates=True)
+@jitable
 def _best_place(
-    schedule: Schedule, n: int, base: float, place: int, cost: float, may_share: bool
+    schedule: Schedule, first: int, end: int, base: float, place: int, cost: float
 ) -> tuple[int, float]:
-    """Move piece n to its best place, and return that with the cost.
+    """Move some pieces of a task to their best place together, and return that with the cost.
 
-    The schedule costs `base` without it, and was last priced so. `place`, at `cost`, is the one
+    The schedule costs `base` without them, and was last priced so. `place`, at `cost`, is the one
     to beat. A bit costs at least what it would at those prices, which rules out most APs unseen.
     """
-    piece, radio = schedule.pieces[n], schedule.radio[0]
+    piece, radio = schedule.pieces[first], schedule.radio[0]
     device, price = schedule.devices[piece.user], _price_at(schedule, piece.due)
-    known, ap, fitting = place, -1, 0
-    if device.cpu > 0.0 and known != LOCAL:
-        assign(piece, LOCAL, schedule)
-        trial = cost_of(schedule, may_share)
-        if trial < cost:
-            place, cost = LOCAL, trial
-    while fitting < MOST_APS:
-        ap = _next_strongest(schedule.gain[piece.task], ap)
-        if ap < 0:
-            break
-        assign(piece, ap, schedule)
-        if (
-            base + piece.bits * cheapest_bit(piece.log_noise, price, device, radio.bandwidth)
-            >= cost
-        ):
-            break
-        if ap != known:
-            trial = cost_of(schedule, may_share)
+    known, ap, fitting, bits = place, -1, 0, piece.bits * (end - first)
+    for attempt in range(len(schedule.capacity) + 1):
+        if attempt == 0:
+            if device.cpu == 0.0:
+                continue
+            candidate = LOCAL
+        else:
+            candidate = ap = next_strongest(schedule.gain[piece.task], ap)
+            if ap < 0 or fitting == MOST_APS:
+                break
+            assign(piece, ap, schedule)
+            if base + bits * cheapest_bit(piece.log_noise, price, device, radio.bandwidth) >= cost:
+                break
+        if candidate != known:
+            put(schedule, first, end, candidate)
+            trial = cost_of(schedule)
             fitting += trial < math.inf
             if trial < cost:
-                place, cost = ap, trial
-    assign(piece, place, schedule)
+                place, cost = candidate, trial
+    put(schedule, first, end, place)
     return place, cost
 
 
-@jitable(allocates=True)
-def _present_cost(schedule: Schedule) -> tuple[float, bool]:
-    """The cost, and whether the pieces fit only side by side."""
-    cost = cost_of(schedule, False)
-    return (cost, False) if cost < math.inf else (cost_of(schedule, True), True)
-
-
-@jitable(allocates=True)
-def _place_pieces(schedule: Schedule, first: int, end: int) -> bool:
-    """Place those of one task's pieces that have no place: all of them, or none."""
-    pieces = schedule.pieces
-    missing = [n for n in range(first, end) if pieces[n].ap == UNPLACED and pieces[n].stage == FREE]
-    for n in missing:
-        base, shared = _present_cost(schedule)
-        if _best_place(schedule, n, base, UNPLACED, math.inf, shared)[0] == UNPLACED and (
-            shared or _best_place(schedule, n, 0.0, UNPLACED, math.inf, True)[0] == UNPLACED
-        ):
-            for placed in missing:
-                pieces[placed].ap = UNPLACED
-            return False
-    return True
-
-
-@jitable(allocates=True)
-def _drop_margin(schedule: Schedule, first: int, end: int) -> bool:
+@jitable
+def drop_margin(schedule: Schedule, first: int, end: int) -> bool:
     """False if the task had none to give up."""
     had = False
     for piece in schedule.pieces[first:end]:
@@ -110,99 +78,90 @@ def _drop_margin(schedule: Schedule, first: int, end: int) -> bool:
     return had
 
 
-@jitable(allocates=True)
-def task_bounds(pieces: Records) -> list[tuple[int, int]]:
-    firsts = [n for n in range(len(pieces)) if n == 0 or pieces[n].task != pieces[n - 1].task]
-    return [
-        (first, firsts[k + 1] if k + 1 < len(firsts) else len(pieces))
-        for k, first in enumerate(firsts)
-    ]
-
-
-@jitable(allocates=True)
-def _restore(schedule: Schedule, first: int, end: int, places: Floats, with_free: bool) -> bool:
-    """Put a task's pieces back where they were, if they fit there."""
-    pieces = schedule.pieces
-    for n in range(first, end):
-        if pieces[n].stage != LANDED and (with_free or pieces[n].stage != FREE):
-            pieces[n].ap = places[n]
-    if cost_of(schedule, True) < math.inf:
-        return True
-    _lift(pieces[first:end])
+@jitable
+def place_task(schedule: Schedule, first: int, end: int, whole: bool) -> bool:
+    """Place pieces that have no place, together if `whole`, or one by one: all of them, or none."""
+    step = end - first if whole else 1
+    for _ in range(2):
+        placed = True
+        for n in range(first, end, step):
+            base = cost_of(schedule)
+            if (
+                base == math.inf
+                or _best_place(schedule, n, n + step, base, UNPLACED, math.inf)[0] == UNPLACED
+            ):
+                placed = False
+                break
+        if placed:
+            return True
+        put(schedule, first, end, UNPLACED)
+        if not drop_margin(schedule, first, end):
+            break
     return False
 
 
-@jitable(allocates=True)
-def _lift(pieces: Records) -> None:
-    for piece in pieces:
-        if piece.stage != LANDED:
-            piece.ap = UNPLACED
-
-
-@jitable(allocates=True)
+@jitable
 def repair(schedule: Schedule) -> None:
     """If the channel or a computation has spoilt the plan, keep the tasks that still fit.
 
     They go back in one at a time, the oldest first. A task that does not fit as it was gives up
     its margin, then its free pieces' places, and at last is left out for this epoch.
     """
-    if cost_of(schedule, True) < math.inf:
+    if cost_of(schedule) < math.inf:
         return
-    pieces = schedule.pieces
-    places = np.array([piece.ap for piece in pieces])
-    _lift(pieces)
-    for first, end in task_bounds(pieces):
-        if _restore(schedule, first, end, places, True):
-            continue
-        if _drop_margin(schedule, first, end) and _restore(schedule, first, end, places, True):
-            continue
-        _restore(schedule, first, end, places, False)
+    pieces, places, first = schedule.pieces, schedule.saved, 0
+    for n in range(len(pieces)):
+        places[n] = pieces[n].ap
+        pieces[n].ap = pieces[n].ap if pieces[n].stage == LANDED else UNPLACED
+    while first < len(pieces):
+        end = task_end(pieces, first)
+        for attempt in range(4):
+            if attempt == 1 and not drop_margin(schedule, first, end):
+                continue
+            for n in range(first, end):
+                stage = pieces[n].stage
+                kept = stage == LANDED or attempt < 2 or (attempt == 2 and stage != FREE)
+                pieces[n].ap = places[n] if kept else UNPLACED
+            if attempt == 3 or cost_of(schedule) < math.inf:
+                break
+        first = end
 
 
-@jitable(allocates=True)
-def place_all(schedule: Schedule) -> None:
-    """Place every free piece that has no place. A task with a piece left out gets none."""
-    pieces = schedule.pieces
-    for first, end in task_bounds(pieces):
-        stuck = False
-        for piece in pieces[first:end]:
-            stuck |= piece.ap == UNPLACED and piece.stage in (PINNED, SENDING)
-        if stuck or _place_pieces(schedule, first, end):
-            continue
-        if _drop_margin(schedule, first, end) and cost_of(schedule, True) < math.inf:
-            _place_pieces(schedule, first, end)
-
-
-@jitable(allocates=True)
+@jitable
 def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
-    """False if the piece would cost more anywhere else than the whole schedule does now."""
+    """False if the piece would cost more at any other AP than all that its leaving could save."""
     piece, radio = schedule.pieces[n], schedule.radio[0]
     gain, device = schedule.gain[piece.task], schedule.devices[piece.user]
     if device.cpu > 0.0:
         return True
-    other = _next_strongest(gain, -1)
-    other = _next_strongest(gain, other) if other == piece.ap else other
+    other = next_strongest(gain, -1)
+    other = next_strongest(gain, other) if other == piece.ap else other
     if other < 0:
         return False
     log_noise = math.log(radio.noise_density / (gain[other] * device.amplifier_efficiency))
-    return piece.bits * cheapest_bit(log_noise, radio.least_price, device, radio.bandwidth) < cost
+    price, work = radio.least_price, piece.cycles / schedule.capacity[piece.ap]
+    if radio.in_turns and not radio.capped:
+        # It would free its share of the band, and let its server's other pieces land later.
+        price, dearest = piece.price, schedule.pieces[schedule.uploads[0]].price
+        backlog = schedule.per_ap[BACKLOG, piece.ap]
+        cost = piece.bits * cheapest_bit(piece.log_noise, price, device, radio.bandwidth)
+        cost += work * (
+            math.exp(dearest) * radio.bandwidth
+            + backlog_cost(schedule.outlook[piece.ap], backlog)[1]
+        )
+    return piece.bits * cheapest_bit(log_noise, price, device, radio.bandwidth) < cost
 
 
-@jitable(allocates=True)
+@jitable
 def improve(schedule: Schedule, tries: int) -> None:
     """Move free pieces to better places, those that would be sent soonest first."""
-    pieces, (cost, shared) = schedule.pieces, _present_cost(schedule)
-    moved = True
+    pieces, cost, moved = schedule.pieces, cost_of(schedule), True
     while moved:
         moved, task, place = False, -1, UNPLACED
         for n in schedule.by_due:
             piece = pieces[n]
-            # Where a piece stayed, so would its twin.
-            if (
-                piece.stage != FREE
-                or piece.ap == UNPLACED
-                or (piece.task, piece.ap) == (task, place)
-            ):
+            twin = (piece.task, piece.ap) == (task, place)  # it would stay, as the last one did
+            if piece.stage != FREE or piece.ap == UNPLACED or twin:
                 continue
             if not _may_gain(schedule, n, cost):
                 continue
@@ -210,27 +169,28 @@ def improve(schedule: Schedule, tries: int) -> None:
             if tries < 0:
                 return
             task, place, piece.ap = piece.task, piece.ap, UNPLACED
-            base = cost_of(schedule, shared)
-            enough = cost - WORTH_A_MOVE * cost / len(pieces)
-            better, lower = _best_place(schedule, n, min(base, cost), place, enough, shared)
+            base, enough = cost_of(schedule), cost - WORTH_A_MOVE * abs(cost) / len(pieces)
+            better, lower = _best_place(schedule, n, n + 1, min(base, cost), place, enough)
             if better != place:
                 cost, moved, task = lower, True, -1
 
 
-@jitable(allocates=True)
+@jitable
 def start_early(schedule: Schedule) -> None:
     """Cut the time that a busy server is left idle, for as long as that is worth its energy."""
-    rows, (cost, shared) = schedule.per_ap, _present_cost(schedule)
+    rows, cost = schedule.per_ap, cost_of(schedule)
     for ap in range(len(schedule.capacity)):
         backlog, finish = rows[BACKLOG, ap], 0.0
-        worth = CAUTION * backlog_cost(schedule.outlook[ap], backlog)[1]
+        if schedule.outlook[ap].pieces == 0 or backlog == 0.0:
+            continue
+        worth = backlog_cost(schedule.outlook[ap], backlog)[1]
         for piece in schedule.pieces:
             if piece.ap == ap and piece.stage != LANDED:
                 finish = max(finish, piece.due)
         idle = finish - backlog
         while idle > 0.0 and worth * idle > WORTH_A_MOVE * cost / len(schedule.pieces):
             before, rows[FINISH_BY, ap] = rows[FINISH_BY, ap], backlog + IDLE_KEPT * idle
-            trial = cost_of(schedule, shared)
+            trial = cost_of(schedule)
             if not trial < cost + worth * (1.0 - IDLE_KEPT) * idle:
                 rows[FINISH_BY, ap] = before
                 break

@@ -11,8 +11,16 @@ from simulator.compiled import jitable
 
 from .band import EXACT, ROUGH, in_turns, side_by_side
 from .outlook import backlog_cost
-from .pieces import LANDED, UNPLACED, sort_by_due, sort_by_landing
-from .timelines import BACKLOG, pace_devices, set_landings, trim_landed
+from .pieces import FREE, LOCAL, PINNED, UNPLACED, is_upload, sort_by_due, sort_by_landing
+from .timelines import (
+    BACKLOG,
+    BACKLOG_COST,
+    PER_AP,
+    PRICED_BACKLOG,
+    pace_devices,
+    set_landings,
+    trim_landed,
+)
 
 
 class Schedule(NamedTuple):
@@ -29,13 +37,14 @@ class Schedule(NamedTuple):
     uploads: Ints
     per_user: Ints
     per_ap: Floats
+    saved: Ints  # places to go back to
 
 
-@jitable(allocates=True)
+@jitable
 def assign(piece: Any, ap: int, schedule: Schedule) -> None:
     """Send a piece to an AP, to LOCAL, or nowhere."""
     piece.ap = ap
-    if ap >= 0 and piece.stage != LANDED:
+    if is_upload(piece):
         radio = schedule.radio[0]
         piece.noise = radio.noise_density / schedule.gain[piece.task, ap]
         piece.log_noise = math.log(piece.noise / schedule.devices[piece.user].amplifier_efficiency)
@@ -43,59 +52,64 @@ def assign(piece: Any, ap: int, schedule: Schedule) -> None:
         piece.fastest = 1.0 / math.log1p(strongest / (piece.noise * radio.bandwidth))
 
 
-@jitable(allocates=True)
-def _uploads(schedule: Schedule) -> Ints:
-    """The pieces that have bits to send, in order of landing time."""
-    pieces, count = schedule.pieces, 0
-    sort_by_landing(pieces, schedule.by_landing)
-    for n in schedule.by_landing:
-        if pieces[n].ap >= 0 and pieces[n].stage != LANDED:
-            schedule.uploads[count] = n
-            count += 1
-    return schedule.uploads[:count]
-
-
-@jitable(allocates=True)
-def cost_of(schedule: Schedule, may_share: bool) -> float:
-    """Near enough to compare two schedules. Infinite if the pieces do not fit.
-
-    With `may_share`, pieces that cannot meet the cap in turns are tried side by side.
-    """
+@jitable
+def _lay_out(schedule: Schedule, tolerance: float) -> float:
+    """Give every piece its order. Returns their cost, which is infinite if they do not fit."""
     pieces, devices, radio = schedule.pieces, schedule.devices, schedule.radio[0]
     if not set_landings(pieces, schedule.by_due, schedule.capacity, schedule.per_ap):
         return math.inf
-    local = pace_devices(pieces, schedule.by_due, devices, schedule.per_user)
+    sort_by_landing(pieces, schedule.by_landing)
+    count, local = 0, 0.0
+    for n in schedule.by_landing:
+        local += pieces[n].ap == LOCAL
+        if is_upload(pieces[n]):
+            schedule.uploads[count], count = n, count + 1
+    if local:
+        local = pace_devices(pieces, schedule.by_due, devices, schedule.per_user)
+    uploads, turns = schedule.uploads[:count], math.inf
     if local == math.inf:
         return local
-    uploads = _uploads(schedule)
-    cost = in_turns(pieces, uploads, devices, radio, ROUGH)
-    if cost == math.inf and may_share and radio.max_power < math.inf:
-        cost = side_by_side(pieces, uploads, devices, radio, schedule.per_user)
-    backlog = schedule.per_ap[BACKLOG]
-    backlog[:] = 0.0
-    for piece in pieces:
+    if not radio.uncertain:  # else a short turn would stake its piece on one fade
+        turns = in_turns(pieces, uploads, devices, radio, tolerance)
+        capped = turns == math.inf
+        for n in uploads:
+            capped |= pieces[n].area <= pieces[n].fastest
+        radio.capped = capped
+        if not capped or radio.max_power == math.inf or count < 2:
+            radio.in_turns = True
+            return local + turns
+    for spare in (radio.spare, 0.0):
+        shared = side_by_side(pieces, uploads, devices, radio, schedule.per_user, spare, tolerance)
+        if shared < math.inf or spare == 0.0:
+            break
+    radio.in_turns = not shared < turns
+    return local + (
+        in_turns(pieces, uploads, devices, radio, tolerance) if radio.in_turns else shared
+    )
+
+
+@jitable
+def cost_of(schedule: Schedule) -> float:
+    """With what it costs later tasks. Near enough to compare two schedules."""
+    cost, rows = _lay_out(schedule, ROUGH), schedule.per_ap
+    if cost == math.inf:
+        return cost
+    rows[BACKLOG].fill(0.0)
+    for piece in schedule.pieces:
         if piece.ap >= 0:
-            backlog[piece.ap] += piece.cycles / schedule.capacity[piece.ap]
-    for ap in range(len(backlog)):
-        cost += backlog_cost(schedule.outlook[ap], backlog[ap])[0]
-    return cost + local
+            rows[BACKLOG, piece.ap] += piece.cycles / schedule.capacity[piece.ap]
+    for ap in range(len(schedule.capacity)):
+        if rows[BACKLOG, ap] != rows[PRICED_BACKLOG, ap]:
+            rows[PRICED_BACKLOG, ap] = rows[BACKLOG, ap]
+            rows[BACKLOG_COST, ap] = backlog_cost(schedule.outlook[ap], rows[BACKLOG, ap])[0]
+        cost += rows[BACKLOG_COST, ap]
+    return cost
 
 
-@jitable(allocates=True)
+@jitable
 def settle(schedule: Schedule) -> None:
-    """Work out every order exactly, in the cheaper layout. The pieces must fit."""
-    pieces, devices, radio = schedule.pieces, schedule.devices, schedule.radio[0]
-    set_landings(pieces, schedule.by_due, schedule.capacity, schedule.per_ap)
-    pace_devices(pieces, schedule.by_due, devices, schedule.per_user)
-    uploads = _uploads(schedule)
-    cost = in_turns(pieces, uploads, devices, radio, EXACT)
-    capped = cost == math.inf
-    for n in uploads:
-        capped |= pieces[n].area <= pieces[n].fastest
-    if not capped or radio.max_power == math.inf:
-        return
-    if not side_by_side(pieces, uploads, devices, radio, schedule.per_user) < cost:
-        in_turns(pieces, uploads, devices, radio, EXACT)
+    """Work out every order exactly. The pieces must fit."""
+    _lay_out(schedule, EXACT)
 
 
 @jitable(allocates=True)
@@ -119,13 +133,22 @@ def open_schedule(
         np.arange(count),
         np.empty(count, np.int64),
         np.empty(len(devices), np.int64),
-        np.full((4, len(capacity)), math.inf),
+        np.full((PER_AP, len(capacity)), math.inf),
+        np.empty(count, np.int64),
     )
     sort_by_due(pieces, schedule.by_due)
-    trim_landed(pieces, schedule.by_due, capacity, devices, np.empty(len(capacity) + len(devices)))
+    trim_landed(pieces, schedule.by_due, capacity, devices)
     for n in range(count):
         piece = pieces[n]
         schedule.by_landing[n], piece.landing = schedule.by_due[n], piece.due
-        cut_off = piece.ap >= 0 and piece.stage != LANDED and gain[piece.task, piece.ap] == 0.0
+        cut_off = is_upload(piece) and gain[piece.task, piece.ap] == 0.0
+        if cut_off and piece.stage == PINNED and not piece.new:
+            piece.stage = FREE  # its AP is gone, so the scheduler places it again
         assign(piece, UNPLACED if cut_off else piece.ap, schedule)
+    for n in range(
+        1, count
+    ):  # a task's free pieces are placed afresh from the first that is cut off
+        if pieces[n].stage == FREE and pieces[n].task == pieces[n - 1].task:
+            gone = pieces[n - 1].ap == UNPLACED and pieces[n - 1].stage == FREE
+            pieces[n].ap = UNPLACED if gone else pieces[n].ap
     return schedule

@@ -2,20 +2,24 @@
 
 import math
 
+import numpy as np
+
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
 
 from .pieces import LANDED, LOCAL, SLACK
 
-FREE_AT, CURSOR, FINISH_BY, BACKLOG = range(4)  # rows of what is kept for each AP
+FREE_AT, CURSOR, FINISH_BY, BACKLOG, PRICED_BACKLOG, BACKLOG_COST = range(
+    PER_AP := 6
+)  # rows of what is kept for each AP
 
 
 @jitable(allocates=True)
-def trim_landed(
-    pieces: Records, by_due: Ints, capacity: Floats, devices: Records, busy: Floats
-) -> None:
+def trim_landed(pieces: Records, by_due: Ints, capacity: Floats, devices: Records) -> None:
     """Count work that has landed only as far as it can run before it is due."""
-    busy[:] = 0.0
+    busy = np.empty(len(capacity) + len(devices))
+    for piece in pieces:
+        busy[len(capacity) + piece.user] = busy[max(piece.ap, 0)] = 0.0
     for n in by_due:
         piece = pieces[n]
         if piece.stage == LANDED:
@@ -26,7 +30,7 @@ def trim_landed(
             busy[cpu] += piece.cycles / rate
 
 
-@jitable(allocates=True)
+@jitable
 def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) -> bool:
     """Walk back through each server's pieces in order of deadline. False if one has no time left.
 
@@ -35,7 +39,7 @@ def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) 
     FINISH_BY may ask a server to be done before its deadlines require.
     """
     free_at, cursor = work[FREE_AT], work[CURSOR]
-    free_at[:] = 0.0
+    free_at.fill(0.0)
     for piece in pieces:
         if piece.stage == LANDED and piece.ap >= 0:
             free_at[piece.ap] += piece.cycles / capacity[piece.ap]
@@ -59,22 +63,28 @@ def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) 
                 piece.landing = cursor[piece.ap] = (
                     min(piece.due, cursor[piece.ap]) - piece.cycles / piece.cpu
                 )
-    return cursor.min() >= -SLACK
+    for ap in range(len(capacity)):  # noqa: SIM110
+        if cursor[ap] < -SLACK:
+            return False
+    return True
 
 
-@jitable(allocates=True)
+@jitable
 def pace_devices(pieces: Records, by_due: Ints, devices: Records, first: Ints) -> float:
     """Run each device as slowly as its deadlines allow. Returns the energy; infinite if too slow.
 
     The pieces up to the most pressing deadline share one rate, and so on for the rest.
     """
-    first[:] = -1
+    for piece in pieces:
+        first[piece.user] = -1
     for n in by_due[::-1]:
         if pieces[n].ap == LOCAL:
             pieces[n].sibling, first[pieces[n].user] = first[pieces[n].user], n
     energy = 0.0
-    for user in range(len(devices)):
-        head, time, device = first[user], 0.0, devices[user]
+    for head in by_due:
+        time, device = 0.0, devices[pieces[head].user]
+        if first[pieces[head].user] != head:
+            continue
         while head >= 0:
             n, last, cycles, rate = head, head, 0.0, 0.0
             while n >= 0:

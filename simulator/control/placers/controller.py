@@ -12,17 +12,13 @@ from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.pieces import PINNED, UNPLACED
 from simulator.arrays import Floats
 from simulator.control.scheduling.controller import Scheduler
-from simulator.control.scheduling.timetable import Timetable
+from simulator.control.scheduling.timetable import Table
 from simulator.engine.interface import (
     LOCAL,
-    Cause,
     Decision,
     Ending,
     KnownTask,
     Observation,
-    Refusal,
-    Shortfall,
-    Unit,
 )
 from simulator.errors import PolicyError, describe, quote
 from simulator.scenario.point import Point
@@ -36,31 +32,24 @@ Questions = Generator[Question, int, Decision]  # each is answered by an AP, LOC
 class AskingScheduler(Scheduler):
     """Asks where each task goes, once. Work lost in an outage it places again itself."""
 
-    hears_endings = True
+    hears_endings, first_stage = True, PINNED
 
     def __init__(self, point: Point) -> None:
         super().__init__(point, pieces=1)
-        self.asked = 0  # the tasks numbered below this
 
     def questions(self, seen: Observation) -> Questions:
-        arrivals = [task for task in seen.waiting if task.number >= self.asked]
-        self.asked += len(arrivals)
-        refusals = self._take_in(seen)[1]
-        hopeful = {task for task in arrivals if task in self.unsent}
-        for task in hopeful:
-            self.unsent[task][0].stage = PINNED
-        table = self._timetable(seen)
-        tasks = len(table.gain)
-        rows = {task: n for n, (task, _) in enumerate(table.entries) if task in hopeful}
+        arrivals = [task for task in seen.news if task.number >= self.arrived]
+        taken, refusals = self._take_in(seen, 1)
+        table, hopeful = self._table(seen), set(taken)
         if arrivals:
-            epoch.plan(*table.arrays, 0, tasks)
+            epoch.plan(*table, seen.time, 0)
         for task in arrivals:
-            yield from self._ask(seen, table, task, rows.get(task))
-        energy = epoch.plan(*table.arrays, 0, tasks - len(hopeful))
-        return self._decision(seen, table, refusals, energy)
+            n = int(table.pieces["number"].searchsorted(task.number)) if task in hopeful else None
+            yield from self._ask(seen, table, task, n)
+        return self._decision(seen, table, refusals, epoch.plan(*table, seen.time, 0))
 
     def _ask(
-        self, seen: Observation, table: Timetable, task: KnownTask, n: int | None
+        self, seen: Observation, table: Table, task: KnownTask, n: int | None
     ) -> Generator[Question, int, None]:
         """`n` is the task's piece, or None if its time has run out."""
         aps, pieces, answered = len(self.capacity), table.pieces, False
@@ -71,7 +60,7 @@ class AskingScheduler(Scheduler):
             return (
                 np.full(end - first, math.inf)
                 if n is None
-                else epoch.added_energy(*table.arrays, n, first, end)
+                else epoch.added_energy(*table, n, first, end)
             )
 
         placed = pieces["ap"] >= 0
@@ -89,20 +78,16 @@ class AskingScheduler(Scheduler):
             ),
         )
         if n is not None:
-            table.entries[n][1].ap = place
+            pieces["pin"][n] = place
             if place != UNPLACED and costs(place, place + 1)[0] < math.inf:
                 pieces["ap"][n] = place
                 if task.margin:  # it may fit only without its margin
-                    epoch.plan(*table.arrays, 0, len(table.gain))
+                    epoch.plan(*table, seen.time, 0)
         answered = True
 
-    def _refusal(self, seen: Observation, table: Timetable, task: KnownTask, n: int) -> Refusal:
-        piece = table.entries[n][1]
-        if task in self.admitted or piece.stage != PINNED:
-            return super()._refusal(seen, table, task, n)
-        if piece.ap == UNPLACED:
-            return Refusal(task, Shortfall(Cause.DECLINED, 1, 0, Unit.AP), True)
-        return super()._refusal(seen, table, task, n)._replace(final=True)
+    def _is_final(self, seen: Observation, table: Table, task: KnownTask, n: int) -> bool:
+        """A choice that does not fit is a rejection."""
+        return bool(table.pieces["new"][n]) or super()._is_final(seen, table, task, n)
 
 
 class PlacerController(AskingScheduler):

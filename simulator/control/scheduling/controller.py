@@ -1,14 +1,13 @@
 """Keeps a schedule from epoch to epoch, and orders what must start before the next."""
 
 import math
-from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
 from simulator.allocation.scheduling import epoch
-from simulator.allocation.scheduling.outlook import NO_PRICE, OUTLOOK
-from simulator.allocation.scheduling.pieces import FREE, LANDED, RADIO, UNPLACED
+from simulator.allocation.scheduling.outlook import OUTLOOK
+from simulator.allocation.scheduling.pieces import FREE, RADIO, UNPLACED
+from simulator.arrays import Records
 from simulator.control.waiting import expiry, time_to_finish
 from simulator.engine.interface import (
     LOCAL,
@@ -26,163 +25,151 @@ from simulator.engine.interface import (
 )
 from simulator.engine.rows import EpochRow
 from simulator.scenario.point import Point
+from simulator.world.network import network_at
 
-from .shortfall import shortfall_of
-from .timetable import Piece, Timetable
+from .shortfall import shortfalls
+from .timetable import Table, Timetable
 
 MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the schedule
-LOST_BITS = 1e-8  # unsent bits beyond a task's pieces, as a share of it, that are not rounding
-
-
-class Reading(NamedTuple):
-    orders: list[tuple[float, int, Order]]  # with the start and rank by which they sort
-    silenced: list[tuple[KnownFragment, Cause]]
-    unsent: dict[KnownTask, list[Piece]]
-    left_out: dict[KnownTask, int]  # a piece of each task that found no place
+MOST_SPARE = 0.05  # of a deadline; sending that much faster costs a few percent
 
 
 class Scheduler(Controller):
-    """Cuts each task into `pieces`, and puts each where it adds least energy."""
+    """Cuts each task into `pieces`, and puts each where it adds least to the cost."""
 
     servers = Servers.BY_DEADLINE
+    first_stage = FREE
 
-    def __init__(self, point: Point, pieces: int) -> None:
-        settings, radio = point.settings, point.settings.radio
-        self.pieces, self.epoch = pieces, settings.epoch
-        self.capacity = np.array(point.capacity)
-        self.devices = point.devices
+    def __init__(self, point: Point, pieces: int = 8) -> None:
+        settings, radio, network = point.settings, point.settings.radio, network_at(point)
+        self.pieces, self.epoch, self.devices = pieces, settings.epoch, point.devices
+        self.capacity = network.capacity[: network.servers].copy()
         self.most_cpu = float(self.capacity.sum() + self.devices["cpu"].max())
-        self.cap = settings.users.max_power or math.inf
-        self.radio = np.array(
-            [(radio.bandwidth, radio.noise_density, self.cap, NO_PRICE, 0.0, 0.0)], RADIO
-        )
+        self.cap, self.noise_density = settings.users.max_power or math.inf, radio.noise_density
+        self.uncertain = point.gains_vary
+        self.radio = np.zeros(1, RADIO)
+        self.radio["bandwidth"], self.radio["noise_density"] = radio.bandwidth, radio.noise_density
+        self.radio["max_power"], self.radio["uncertain"] = self.cap, self.uncertain
+        # With an epoch to spare, an upload that falls short gets one more order.
+        shortest = min(each.deadline.mean() for each in settings.tasks)
+        self.radio["spare"] = min(self.epoch, MOST_SPARE * shortest) * self.uncertain
         self.gains_change = point.mean_gains_vary or bool(radio.fading and radio.csi == "current")
-        self.links_vanish = point.may_lack_links and point.mean_gains_vary
-        self.outlook, self.time = np.zeros(len(self.capacity), OUTLOOK), 0.0
-        self.noise_density = radio.noise_density
-        self.unsent: dict[KnownTask, list[Piece]] = {}
-        self.admitted: set[KnownTask] = set()  # of those in `unsent`
-        self.ranks = count()
+        # With exact knowledge a plan holds until something new happens.
+        self.plans_hold = not (self.uncertain or any(each.cycles_error for each in settings.tasks))
+        self.outlook, self.timetable = np.zeros(len(self.capacity), OUTLOOK), Timetable()
+        self.arrived = 0  # the tasks numbered below this
 
     def decide(self, seen: Observation) -> Decision:
-        new, refusals = self._take_in(seen)
-        table = self._timetable(seen)
-        tries = MOVE_EFFORT * len(new) // max(len(table.pieces), 1)
-        energy = epoch.plan(*table.arrays, tries, len(table.gain) - len(new))
+        # Each further piece is one more chance of a bad fade, so cut only what does not fit whole.
+        new, refusals = self._take_in(seen, 1 if self.uncertain else self.pieces)
+        table, energy = self._plan(seen, len(new))
+        if self.uncertain and self.pieces > 1 and new:
+            unplaced = set(table.pieces["number"][table.pieces["ap"] == UNPLACED].tolist())
+            if too_large := [task for task in new if task.number in unplaced]:
+                self.timetable.forget(too_large)
+                for task in too_large:
+                    self.timetable.add(task, task.unsent, self.pieces, FREE, True)
+                table, energy = self._plan(seen, len(new))
         return self._decision(seen, table, refusals, energy)
 
-    def _take_in(self, seen: Observation) -> tuple[list[KnownTask], list[Refusal]]:
-        """Give pieces to the bits that have none. Returns the new tasks, and those given up."""
-        new, refusals = [], []
-        # Work that an outage lost is older than the arrivals, though it began to wait later.
-        for task in sorted(seen.waiting, key=lambda task: task.number):
-            pieces, missing = self.unsent.get(task, []), task.unsent
-            for piece in pieces:
-                missing -= piece.bits
-            if missing <= LOST_BITS * task.bits and not task.cause:
-                continue
+    def _plan(self, seen: Observation, new_tasks: int) -> tuple[Table, float]:
+        table = self._table(seen)
+        tries = MOVE_EFFORT * new_tasks // max(len(table.pieces), 1)
+        return table, epoch.plan(*table, seen.time, tries)
+
+    def _table(self, seen: Observation) -> Table:
+        pieces, gain = self.timetable.lined_up(seen)
+        return Table(pieces, gain, self.capacity, self.devices, self.radio, self.outlook)
+
+    def _take_in(self, seen: Observation, pieces: int) -> tuple[list[KnownTask], list[Refusal]]:
+        """Give pieces to the bits that have none. Returns their tasks, and those given up."""
+        taken, refusals, arrived = [], [], self.arrived
+        for task in seen.news:
+            missing, new = self.timetable.missing_bits(task), task.number >= arrived
+            self.arrived = max(self.arrived, task.number + 1)
             if task.cause or not time_to_finish(task, seen.time, self.most_cpu):
                 refusals.append(expiry(task, seen.time, self.most_cpu))
-                self._forget(task)
-                continue
-            parts = max(round(self.pieces * missing / task.bits), 1)
-            self.unsent[task] = pieces + [
-                Piece(missing / parts, next(self.ranks), task.margin) for _ in range(parts)
-            ]
-            new.append(task)
-        for pieces in self.unsent.values() if seen.down else ():
-            for piece in pieces:
-                if piece.ap in seen.down:
-                    piece.ap, piece.stage = UNPLACED, FREE
-        for task, pieces in self.unsent.items() if self.links_vanish else ():
-            for piece in pieces:
-                if piece.ap >= 0 and not seen.links(task.user)[piece.ap]:
-                    piece.ap, piece.stage = UNPLACED, FREE
-        return new, refusals
-
-    def _forget(self, task: KnownTask) -> None:
-        self.unsent.pop(task, None)
-        self.admitted.discard(task)
-
-    def _timetable(self, seen: Observation) -> Timetable:
-        self.radio["elapsed"], self.time = seen.time - self.time, seen.time
-        return Timetable(seen, self.unsent, self.capacity, self.devices, self.radio, self.outlook)
+            elif missing:
+                parts = max(round(pieces * missing / task.bits), 1)
+                self.timetable.add(task, missing, parts, self.first_stage if new else FREE, new)
+                taken.append(task)
+        if refusals:
+            self.timetable.forget([refusal.task for refusal in refusals])
+        return taken, refusals
 
     def _decision(
-        self, seen: Observation, table: Timetable, refusals: list[Refusal], energy: float
+        self, seen: Observation, table: Table, refusals: list[Refusal], energy: float
     ) -> Decision:
-        orders, silenced, unsent, left_out = self._read(table)
+        timetable = self.timetable
+        outcomes, timetable.unsent, next_start, admitted = epoch.take_turns(*table, self.epoch)
+        orders, silenced, left_out = self._read(outcomes)
         silenced[:0] = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
-        tried = [task for task in self.unsent if task not in self.admitted]
-        refusals += [self._refusal(seen, table, task, n) for task, n in left_out.items()]
-        newly = [task for task in tried if task not in left_out]
-        self.unsent = unsent
-        self.admitted.update(newly)
-        self.admitted.intersection_update(unsent)
-        for refusal in refusals:
-            if refusal.final:
-                self._forget(refusal.task)
+        if left_out:
+            found = self._shortfalls(seen, table, left_out)
+            for (task, n), shortfall in zip(left_out.items(), found, strict=True):
+                refusals.append(Refusal(task, shortfall, self._is_final(seen, table, task, n)))
+            timetable.forget([refusal.task for refusal in refusals if refusal.final])
         row = EpochRow(
             time_s=seen.time,
             tasks=len(table.gain) - len(left_out),
-            admitted=len(newly),
+            admitted=admitted,
             turned_away=len(refusals),
             planned_energy_j=energy,
             lower_bound_j=math.nan,
             gap=math.nan,
-            bandwidth_hz=sum(order.bandwidth for start, _, order in orders if not start),
+            bandwidth_hz=self._share_cap(orders),
         )
-        orders.sort(
-            key=lambda each: each[:2]
-        )  # fragments that start first must rank first from now on
-        return Decision(self._share_cap([order for _, _, order in orders]), silenced, refusals, row)
+        holds = self.plans_hold and not silenced
+        return Decision(orders, silenced, refusals, row, seen.time + next_start if holds else 0.0)
 
-    def _read(self, table: Timetable) -> Reading:
-        """Sort the planned pieces into those to order now, to silence, and to keep for later."""
-        reading = orders, silenced, unsent, left_out = Reading([], [], {}, {})
-        outcomes = zip(table.entries, table.outcomes(), strict=True)
-        for n, ((task, piece), outcome) in enumerate(outcomes):
-            ap, margin, cpu, start, duration, bandwidth, power, noise = outcome
-            fragment, bits = piece.fragment, piece.bits
-            if piece.stage == LANDED:
-                repaced = ap == LOCAL and cpu and fragment
-                if repaced and not math.isclose(cpu, fragment.computation.rate, rel_tol=1e-12):  # type: ignore[union-attr]
-                    orders.append((0.0, piece.rank, local_order(task, fragment, bits, cpu, margin)))
-            elif ap == UNPLACED and fragment:
+    def _read(
+        self, outcomes: Records
+    ) -> tuple[list[Order], list[tuple[KnownFragment, Cause]], dict[KnownTask, int]]:
+        """The orders, the uploads to silence, and a piece of each task that found no place."""
+        orders, silenced, left_out, timetable = [], [], {}, self.timetable
+        launched: dict[KnownTask, float] = {}
+        # An upload on a slice of its own may go on until its bits are through.
+        timed = not self.uncertain or bool(self.radio["in_turns"].item())
+        for outcome in sorted(outcomes.tolist()):
+            start, rank, n, number, ap, bits, margin, cpu, duration, band, power, noise = outcome
+            fragment = timetable.fragments[rank] if rank < 0 else None
+            task = fragment.task if fragment else timetable.tasks[number]
+            if ap == UNPLACED and fragment:
                 silenced.append((fragment, Cause.CHANNEL if fragment.power else Cause.NONE))
-            elif ap == UNPLACED or (start >= self.epoch and not fragment):
-                if ap == UNPLACED:
-                    left_out[task] = n
-                piece.ap, piece.margin = ap if piece.stage == FREE else piece.ap, margin
-                unsent.setdefault(task, []).append(piece)
-            elif ap == LOCAL:
-                orders.append((start, piece.rank, local_order(task, fragment, bits, cpu, margin)))
-            else:
+            elif ap == UNPLACED:
+                left_out[task] = n
+            elif ap != LOCAL:
                 order = Order(
-                    task, fragment, ap, bits, bandwidth, cpu, power, duration,
-                    self.noise_density / noise, self.cap, margin, delay=start, timed=True,
+                    task, fragment, ap, bits, band, cpu, power, duration,
+                    self.noise_density / noise, self.cap, margin, delay=start, timed=timed,
                 )  # fmt: skip
-                orders.append((start, piece.rank, order))
-        return reading
+                orders.append(order)
+            elif not fragment or (cpu and abs(cpu - fragment.computation.rate) > 1e-12 * cpu):
+                orders.append(local_order(task, fragment, bits, cpu, margin))
+            if not fragment and ap != UNPLACED:
+                launched[task] = launched.get(task, 0.0) + bits
+        for task, bits in launched.items():
+            if bits > task.unsent - 1e-8 * task.bits:
+                del timetable.tasks[task.number]
+        return orders, silenced, left_out
 
-    def _share_cap(self, orders: list[Order]) -> list[Order]:
-        """Uploads that run side by side divide their user's cap in proportion to their power."""
+    def _share_cap(self, orders: list[Order]) -> float:
+        """Uploads that start together divide their user's cap by power. Returns their bandwidth."""
         together = [order for order in orders if order.power and not order.delay]
-        if len(together) < 2:
-            return orders
-        totals: dict[int, float] = {}
-        for order in together:
-            totals[order.task.user] = totals.get(order.task.user, 0.0) + order.power
-        for order in orders:
-            if order.power:
+        if len(together) > 1:
+            totals: dict[int, float] = {}
+            for order in together:
+                totals[order.task.user] = totals.get(order.task.user, 0.0) + order.power
+            for order in together:
                 order.power_limit = self.cap * (order.power / totals[order.task.user])
-        return orders
+        return sum([order.bandwidth for order in together])
 
-    def _refusal(self, seen: Observation, table: Timetable, task: KnownTask, n: int) -> Refusal:
+    def _is_final(self, seen: Observation, table: Table, task: KnownTask, n: int) -> bool:
         """A task waits for the next epoch only if the network may be another by then."""
-        may_change = self.gains_change or seen.down or task in self.admitted
-        final = not (may_change and time_to_finish(task, seen.time + self.epoch, self.most_cpu))
-        return Refusal(task, self._shortfall(seen, table, n), final)
+        may_change = self.gains_change or seen.down or not table.pieces["new"][n]
+        return not (may_change and time_to_finish(task, seen.time + self.epoch, self.most_cpu))
 
-    def _shortfall(self, seen: Observation, table: Timetable, n: int) -> Shortfall:
-        return shortfall_of(seen, table, n)
+    def _shortfalls(
+        self, seen: Observation, table: Table, left_out: dict[KnownTask, int]
+    ) -> list[Shortfall]:
+        return shortfalls(seen, table, left_out)

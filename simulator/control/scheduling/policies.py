@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from simulator.engine.interface import Decision, Observation, Shortfall
+from simulator.engine.interface import Decision, KnownTask, Observation, Shortfall
 from simulator.scenario.point import Point
 
 from .controller import Scheduler
 from .shortfall import device_shortfall
-from .timetable import Timetable
+from .timetable import Table
 
 
 class LocalScheduler(Scheduler):
@@ -24,12 +24,10 @@ class LocalScheduler(Scheduler):
             seen._replace(down=(), gains=lambda users: np.zeros((len(users), len(self.capacity))))
         )
 
-    def _shortfall(self, seen: Observation, table: Timetable, n: int) -> Shortfall:
-        return device_shortfall(table, n)
-
-
-def scheduled(point: Point, pieces: int = 8) -> Scheduler:
-    return Scheduler(point, pieces)
+    def _shortfalls(
+        self, seen: Observation, table: Table, left_out: dict[KnownTask, int]
+    ) -> list[Shortfall]:
+        return [device_shortfall(table, n) for n in left_out.values()]
 
 
 def scheduled_binary(point: Point) -> Scheduler:

@@ -1,90 +1,86 @@
-"""One epoch's pieces, as the arrays that the scheduling kernels work on."""
+"""The scheduler's pieces, as the arrays that its kernels work on."""
 
-from dataclasses import dataclass
-from typing import Any
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.allocation.scheduling.pieces import FREE, GIVEN, LANDED, PIECE, SENDING, UNPLACED
+from simulator.allocation.scheduling.epoch import line_up
+from simulator.allocation.scheduling.pieces import GIVEN, LANDED, PIECE, SENDING, UNPLACED
 from simulator.arrays import Floats, Records
 from simulator.control.records import packer, records
 from simulator.engine.interface import KnownFragment, KnownTask, Observation
 
+LOST_BITS = 1e-8  # unsent bits beyond a task's pieces, as a share of it, that are not rounding
 _pack = packer(GIVEN, PIECE)
-_OUTCOME = PIECE[["ap", "margin", "cpu", "start", "duration", "bandwidth", "power", "noise"]]
 
 
-@dataclass(slots=True, eq=False)
-class Piece:
-    """A part of a task. It gets a place at once, but becomes a fragment only in its turn."""
+class Table(NamedTuple):
+    """One epoch's pieces and network: the arguments of `open_schedule`."""
 
-    bits: float
-    rank: int
-    margin: float
-    ap: int = UNPLACED
-    stage: int = FREE
-    fragment: KnownFragment | None = None
+    pieces: Records
+    gain: Floats
+    capacity: Floats
+    devices: Records
+    radio: Records
+    outlook: Records
 
 
 class Timetable:
-    """`unsent` has the pieces that are not yet fragments. Tasks keep its order, after the rest."""
+    """A piece gets a place at once, but becomes a fragment only in its turn.
 
-    def __init__(
-        self,
-        seen: Observation,
-        unsent: dict[KnownTask, list[Piece]],
-        capacity: Floats,
-        devices: Records,
-        radio: Records,
-        outlook: Records,
-    ) -> None:
-        now = seen.time
-        by_task: dict[KnownTask, list[Piece]] = {}
-        rank = -len(seen.landed) - len(seen.uploads)
-        for fragment in seen.landed:
-            piece = Piece(0.0, rank, fragment.margin, fragment.ap, LANDED, fragment)
-            by_task.setdefault(fragment.task, []).append(piece)
-            rank += 1
-        for fragment in seen.uploads:
-            if not fragment.task.cause:
-                piece = Piece(
-                    fragment.bits_left(now), rank, fragment.margin, fragment.ap, SENDING, fragment
-                )
-                by_task.setdefault(fragment.task, []).append(piece)
-                rank += 1
-        for task, pieces in unsent.items():
-            by_task[task] = by_task[task] + pieces if task in by_task else pieces
+    Until then it is kept here, from epoch to epoch, at no cost for each.
+    """
 
-        users: dict[int, int] = {}
-        rows = []
-        self.entries: list[tuple[KnownTask, Piece]] = []
-        for row, (task, pieces) in enumerate(by_task.items()):
-            user, due = users.setdefault(task.user, len(users)), task.arrival + task.deadline
-            for piece in pieces:
-                cycles = (
-                    piece.fragment.computation.left(now)
-                    if piece.fragment
-                    else piece.bits * task.cycles_per_bit
-                )
-                finish = due - piece.margin - now
-                rows.append(
-                    _pack(
-                        row,
-                        user,
-                        piece.ap,
-                        piece.stage,
-                        piece.rank,
-                        piece.bits,
-                        cycles,
-                        finish,
-                        piece.margin,
-                    )
-                )
-                self.entries.append((task, piece))
-        self.pieces = records(rows, PIECE)
-        self.gain = seen.gains(np.array([task.user for task in by_task], np.int64))
-        self.arrays = self.pieces, self.gain, capacity, devices.take(list(users)), radio, outlook
+    def __init__(self) -> None:
+        self.unsent = records([], PIECE)
+        self.tasks: dict[int, KnownTask] = {}  # of those pieces, by number
+        self.fragments: list[KnownFragment] = []  # of this epoch, by rank, which counts up to −1
+        self._added: list[bytes] = []
+        self._ranks = count()
 
-    def outcomes(self) -> list[Any]:
-        """For each entry: its AP, margin, CPU rate, start, duration, bandwidth, power and a."""
-        return np.frombuffer(self.pieces, _OUTCOME).tolist()
+    def missing_bits(self, task: KnownTask) -> float:
+        """Those that are in no fragment and no piece."""
+        missing = task.unsent
+        if task.number in self.tasks:
+            missing -= self.unsent["bits"][self.unsent["number"] == task.number].sum()
+        return missing if missing > LOST_BITS * task.bits else 0.0
+
+    def add(self, task: KnownTask, bits: float, parts: int, stage: int, new: bool) -> None:
+        self.tasks[task.number], bits = task, bits / parts
+        cycles, deadline = bits * task.cycles_per_bit, task.arrival + task.deadline
+        for _ in range(parts):
+            self._added.append(
+                _pack(
+                    task.number, task.user, UNPLACED, stage, next(self._ranks), bits, cycles,
+                    deadline, task.margin, new,
+                )
+            )  # fmt: skip
+
+    def forget(self, tasks: list[KnownTask]) -> None:
+        known = [task.number for task in tasks if self.tasks.pop(task.number, None)]
+        if known:
+            gone = (
+                np.isin(self.unsent["number"], known)
+                if known[1:]
+                else self.unsent["number"] == known[0]
+            )
+            self.unsent = self.unsent[~gone]
+
+    def lined_up(self, seen: Observation) -> tuple[Records, Floats]:
+        """Every piece, with the fragments under way; and each of their tasks' gains."""
+        if self._added:
+            self.unsent, self._added = records([self.unsent.tobytes(), *self._added], PIECE), []
+        self.fragments = [*seen.landed, *(each for each in seen.uploads if not each.task.cause)]
+        now, rows, first_upload = seen.time, [], len(seen.landed) - len(self.fragments)
+        for rank, each in enumerate(self.fragments, -len(self.fragments)):
+            task, landed = each.task, rank < first_upload
+            rows.append(
+                _pack(
+                    task.number, task.user, each.ap, LANDED if landed else SENDING, rank,
+                    0.0 if landed else each.bits_left(now), each.computation.left(now), each.due,
+                    each.margin, False,
+                )
+            )  # fmt: skip
+        pieces, users = line_up(records(rows, PIECE), self.unsent, now)
+        return pieces, seen.gains(users)
