@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from . import commands, engine, files, live, solver
+from . import commands, engine, files, live, networks, solver
 
 GROUPS = {
     "ipopt": solver.against_ipopt,
@@ -12,6 +12,7 @@ GROUPS = {
     "load": live.under_load,
     "cliffs": live.cliffs,
     "scheduling": live.scheduling,
+    "rivals": networks.rivals,
     "gym": live.gymnasium_step,
     "hindsight": live.hindsight,
     "files": files.sumo,

@@ -17,7 +17,7 @@ from simulator.world.network import network_at
 from .clarabel_peer import noise_of, relaxed_optimum
 from .commands import run
 from .engine import bare_task_seconds, over_bare_loop, ratio_row
-from .measure import Row, seconds
+from .measure import ROOT, Row, seconds
 
 MANY_APS = {
     "duration": 0.5,
@@ -62,6 +62,10 @@ def scheduling() -> Iterator[Row]:
     yield from _against_simpy(
         ("scheduled-binary", 0.3, 30), ("scheduled-binary", 0.7, 40), ("scheduled", 0.3, 300)
     )
+    campus = load_scenario(
+        ROOT / "tests" / "data" / "campus.yaml", {"policies": "scheduled-binary"}
+    )
+    yield over_bare_loop("`scheduled-binary` on the campus, against a bare SimPy loop", campus, 45)
     time = run("city", "policies=scheduled-binary")[0]
     yield Row(
         "`city` under `scheduled-binary`, with its report", f"{time:.0f} s", "60 s", time <= 60
@@ -70,7 +74,7 @@ def scheduling() -> Iterator[Row]:
 
 def under_load() -> Iterator[Row]:
     yield from _against_simpy(
-        ("optimal", 0.3, 40), ("optimal", 0.7, 120), ("optimal", 1.5, 120), ("iterative", 0.7, 600)
+        ("optimal", 0.3, 25), ("optimal", 0.7, 70), ("optimal", 1.5, 120), ("iterative", 0.7, 150)
     )
 
 

@@ -1,0 +1,133 @@
+"""Ordinary networks far from the paper's cell, drawn from a seed, and the schedulers' rivals."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from simulator import load_scenario, simulate
+
+from .measure import ROOT, Row
+
+SCHEDULERS = ("scheduled-binary", "scheduled")
+
+
+def live_network(seed: int, tasks: int = 250) -> dict[str, Any]:
+    """One to three classes that fill 5% to 50% of the servers, at up to 4 bit/s/Hz."""
+    random = np.random.default_rng(seed)
+
+    def spread(low: float, high: float, size: int | None = None) -> Any:
+        return np.exp(random.uniform(math.log(low), math.log(high), size))
+
+    aps, classes = int(random.choice([2, 3, 4, 6, 9, 12])), int(random.integers(1, 4))
+    users, side = int(aps * spread(1, 5)) + 1, math.sqrt(aps) * spread(70, 220)
+    capacity = spread(5e9, 4e10, aps)
+    deadline, cycles = spread(0.1, 5, classes), spread(150, 5000, classes)
+    size = spread(0.01, 0.3, classes) * deadline * capacity.mean() / cycles
+    rate = random.dirichlet(np.ones(classes)) * spread(0.05, 0.5) * capacity.sum() / (size * cycles)
+    device = {"cpu": spread(5e8, 3e9), "kappa": spread(1e-28, 1e-26)}
+    device["circuit_power"] = random.choice(["0 mW", "0 mW", "50 mW"])
+    columns = zip(rate / users, size, cycles, deadline, strict=True)
+    return {
+        "seed": seed,
+        "duration": tasks / rate.sum(),
+        "epoch": deadline.min() / 20,
+        "area": {"width": side, "height": side},
+        "access_points": {
+            "count": aps,
+            "layout": random.choice(["grid", "hex", "uniform"]),
+            "capacity": capacity,
+        },
+        "users": {
+            "count": users,
+            "layout": random.choice(["uniform", "hotspot"]),
+            "max_power": "23 dBm",
+            "device": device if random.random() < 0.4 else {},
+        },
+        "radio": {"bandwidth": rate @ size / spread(0.2, 4)},
+        "tasks": [
+            {"name": f"class{n}", "arrivals": "poisson"}
+            | dict(zip(("rate", "size", "cycles_per_bit", "deadline"), values, strict=True))
+            for n, values in enumerate(columns)
+        ],
+    }
+
+
+def burst(seed: int) -> dict[str, Any]:
+    """One task from each of many far users, whose devices could just about compute it."""
+    random = np.random.default_rng(seed)
+    deadline, side = random.choice([0.6, 1.0, 2.0]), random.uniform(400, 700)
+    cycles = random.uniform(200, 400)
+    return {
+        "seed": seed,
+        "duration": deadline,
+        "epoch": deadline,
+        "area": {"width": side, "height": side},
+        "access_points": {
+            "count": int(random.choice([4, 7, 9])),
+            "layout": "hex",
+            "capacity": 2e10,
+        },
+        "users": {
+            "count": int(random.integers(10, 35)),
+            "max_power": "20 dBm",
+            "device": {"cpu": 1e9, "kappa": random.choice([1e-27, 5e-27])},
+        },
+        "radio": {"bandwidth": random.uniform(1.5e7, 4e7), "noise_density": "-168 dBm/Hz"},
+        "tasks": {
+            "size": 0.9e9 * deadline / cycles,
+            "cycles_per_bit": cycles,
+            "deadline": deadline,
+        },
+    }
+
+
+def against_rivals(scenario: dict[str, Any], hindsight: bool = False) -> Any:
+    """The rows of runs.csv, by policy."""
+    policies = [*SCHEDULERS, "nearest", "least-loaded", "optimal"]
+    policies += ["local"] * bool(scenario["users"].get("device", {}).get("cpu"))
+    changes = {"policies": policies, "record": "summary", "hindsight": hindsight}
+    with warnings.catch_warnings(action="ignore"):
+        return simulate(load_scenario(scenario, changes)).runs.set_index("policy")
+
+
+def margins(runs: Any) -> Iterator[tuple[str, str, float, float]]:
+    """For each scheduler and rival: its energy over the rival's, and its tasks on time over them.
+
+    The energy counts only against a rival that served as many.
+    """
+    for ours in SCHEDULERS:
+        whole = ("nearest", "least-loaded", "local")
+        for rival in (
+            runs.index.intersection(whole) if ours != "scheduled" else runs.index.drop(ours)
+        ):
+            served = runs.on_time[ours] / max(runs.on_time[rival], 1)
+            yield (
+                ours,
+                rival,
+                runs.energy_j[ours] / runs.energy_j[rival] if served <= 1 else 0.0,
+                served,
+            )
+
+
+def rivals() -> Iterator[Row]:
+    listed = json.loads((ROOT / "tests" / "data" / "mixed.json").read_text())
+    drawn = [make(seed) for make in (live_network, burst) for seed in range(100, 160)]
+    for name, scenarios in (("the 80 listed", listed), ("120 drawn", drawn)):
+        results = [against_rivals(each, hindsight=True) for each in scenarios]
+        found = [margin[2:] for runs in results for margin in margins(runs)]
+        energy, served = np.max(found, axis=0)[0], np.min(found, axis=0)[1]
+        measured = f"{energy:.2f} times the energy, {served:.1%} of the tasks"
+        work = f"The schedulers against a rival at worst, on {name} networks"
+        yield Row(work, measured, "1.25 times, 99%", energy <= 1.25 and served >= 0.99)
+        multiples = [(runs.energy_j / runs.hindsight_j)["scheduled"] for runs in results]
+        median, high = np.quantile(multiples, [0.5, 0.9])
+        yield Row(
+            f"`scheduled` over the hindsight bound, on {name} networks",
+            f"{median:.3f} in the median, {high:.2f} at the 90th percentile",
+            "1.07, 1.5",
+            median <= 1.07 and high <= 1.5,
+        )

@@ -1,0 +1,86 @@
+"""The schedulers have no bad days: against plain rivals, in a crowd, and under fading."""
+
+import itertools
+import json
+
+import pytest
+
+from analysis import findings
+from benchmarks.networks import SCHEDULERS, against_rivals, burst, live_network, margins
+from tests.support.cells import LIVE, poisson
+from tests.support.runs import ONE_USER, ROOT, RUNS, run, traced
+
+MIXED = {case["name"]: case for case in json.loads((ROOT / "tests/data/mixed.json").read_text())}
+NETWORKS = {
+    **{name: MIXED[name] for name in ("mixed-105", "mixed-115", "burst-165", "burst-175")},
+    **{f"live-{seed}": live_network(seed, 100) for seed in range(8)},
+    **{f"burst-{seed}": burst(seed) for seed in range(8)},
+}
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_no_rival_does_much_better(name):
+    runs = against_rivals(NETWORKS[name])
+    assert not runs.missed.any()
+    for ours, rival, energy, served in margins(runs):
+        assert energy <= 1.25 and served >= 0.99, (ours, rival)
+
+
+@pytest.mark.parametrize("name", ["burst-with-devices", "mixed-deadlines"])
+def test_the_nearest_ap_is_no_cheaper(name):
+    summary = run(RUNS / f"{name}.yaml").summary.set_index("policy")
+    assert (summary.on_time >= summary.on_time["nearest"]).all()
+    assert (summary.energy_j <= summary.energy_j["nearest"] * (1 + 1e-9)).all()
+
+
+def test_as_many_as_possible_are_served_whatever_the_order():
+    assert run(RUNS / "one-big-task.yaml").summary.on_time.tolist() == [4, 4, 4]
+    for sizes in set(itertools.permutations((9, 7, 3, 3, 3))):  # the server can take 12.5
+        trace = traced(
+            *(f"0,{n},{size}e6" for n, size in enumerate(sizes)), header="time,user,size"
+        )
+        users = {"positions": [[20, n] for n in range(5)]}
+        tasks = run(
+            ONE_USER, users=users, tasks=trace, radio={"bandwidth": 1e8}, policies=SCHEDULERS
+        ).tasks
+        assert tasks.bits[tasks.status == "on_time"].tolist() == [3e6] * 6, sizes
+
+
+@pytest.mark.parametrize("epoch", [0.5, 0.1, 0.02])
+@pytest.mark.parametrize("csi", ["mean", "current"])
+def test_under_fading_the_schedulers_keep_up_with_optimal(csi, epoch):
+    changes = {"radio__csi": csi, "epoch": epoch, "tasks__period": 0.5, "duration": 2.5}
+    shares = run(RUNS / "under-fading.yaml", **changes).summary.compliance
+    assert (shares[1:] >= shares[0] - 0.02).all()
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"tasks__deadline": {"uniform": [0.1, 2]}, "tasks__rate": 9}]
+)
+def test_partial_costs_no_more_than_local(changes):
+    runs = run(RUNS / "partial-overlap.yaml", **changes).runs
+    energy = runs.pivot(index="replication", columns="policy", values="energy_j")
+    assert (runs.compliance == 1).all() and (
+        energy["partial"] <= energy["local"] * (1 + 1e-12)
+    ).all()
+
+
+@pytest.mark.parametrize(("circuit", "said"), [("100 mW", True), ("0 W", False)])
+def test_a_run_says_when_the_circuit_undoes_partial(circuit, said):
+    results = run(
+        "handset", replications=1, hindsight=False, tasks__size="20 kbit",
+        users__device__circuit_power=circuit, policies=["partial", "local"],
+    )  # fmt: skip
+    assert ("that decides the result" in " ".join(findings.cautions(results))) == said
+
+
+def test_a_longer_deadline_takes_no_more_decisions():
+    decisions = [
+        len(
+            run(
+                LIVE, tasks=poisson(0.02) | {"deadline": deadline}, policies="scheduled-binary"
+            ).epochs
+        )
+        for deadline in (2, 200)
+    ]
+    assert decisions[1] <= 1.5 * decisions[0]
