@@ -13,6 +13,7 @@ GROUPS = {
     "cliffs": live.cliffs,
     "scheduling": live.scheduling,
     "rivals": networks.rivals,
+    "first-come": live.first_come,
     "gym": live.gymnasium_step,
     "hindsight": live.hindsight,
     "files": files.sumo,

@@ -72,6 +72,13 @@ def scheduling() -> Iterator[Row]:
     )
 
 
+def first_come() -> Iterator[Row]:
+    changes = {"service": "first-come", "epoch": "none"}
+    campus = load_scenario(ROOT / "tests" / "data" / "campus.yaml", changes | {"duration": 600})
+    yield over_bare_loop("First-come on the campus, against a bare SimPy loop", campus, 20)
+    yield _steps(campus, 1, "A Gymnasium step there", 25)
+
+
 def under_load() -> Iterator[Row]:
     yield from _against_simpy(
         ("optimal", 0.3, 25), ("optimal", 0.7, 70), ("optimal", 1.5, 120), ("iterative", 0.7, 150)
@@ -105,22 +112,25 @@ def cliffs() -> Iterator[Row]:
 
 
 def gymnasium_step() -> Iterator[Row]:
-    environment = gymnasium.make("mecsim:Offloading-v0", scenario=live_cell("nearest", 0.3))
+    yield _steps(live_cell("nearest", 0.3), 10, "A Gymnasium step at 30% load", 80)
 
-    costs = observation_slices(4)["cost"]
 
-    def ten_episodes() -> int:
+def _steps(scenario: Any, episodes: int, work: str, target: float) -> Row:
+    environment = gymnasium.make("mecsim:Offloading-v0", scenario=scenario)
+    costs = observation_slices(len(scenario.points[0].capacity))["cost"]
+
+    def play() -> int:
         steps = 0
-        for seed in range(10):
+        for seed in range(episodes):
             seen, over = environment.reset(seed=seed)[0], False
             while not over:  # to the cheapest AP
                 seen, _, over, _, _ = environment.step(seen[costs].argmin())
                 steps += 1
         return steps
 
-    steps = ten_episodes()
-    rounds = [(seconds(ten_episodes) / steps, bare_task_seconds()) for _ in range(5)]
-    yield ratio_row("A Gymnasium step at 30% load, against a bare SimPy loop", rounds, 80)
+    steps = play()
+    rounds = [(seconds(play) / steps, bare_task_seconds()) for _ in range(5)]
+    return ratio_row(f"{work}, against a bare SimPy loop", rounds, target)
 
 
 def _bound(scenario: Any, tasks: Any, replication: int = 0) -> float:

@@ -110,6 +110,7 @@ BUILT_IN = {
     "nearest": BuiltIn(f"{_PLACERS}.Nearest", {}, "placer"),
     "random": BuiltIn(f"{_PLACERS}.Random", _SEED, "placer"),
     "round-robin": BuiltIn(f"{_PLACERS}.RoundRobin", {}, "placer"),
+    "fastest": BuiltIn(f"{_PLACERS}.Fastest", {}, "placer"),
     "least-loaded": BuiltIn(f"{_PLACERS}.LeastLoaded", {}, "placer"),
 }
 _PLUG_IN = BuiltIn("")
@@ -165,6 +166,13 @@ def family_of(function: Callable[..., Any], ours: BuiltIn | None) -> str:
         return ours.family
     kind = function.func if isinstance(function, partial) else function
     return "placer" if isinstance(kind, type) and hasattr(kind, "place") else "allocation"
+
+
+def possible_families(name: str) -> tuple[str, ...]:
+    """Without running any plug-in's code."""
+    if ours := built_in(name):
+        return (ours.family,)
+    return (family_of(registered[name], None),) if name in registered else ("allocation", "placer")
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class Terminal:
         self.say("")
         for sentence in findings.answers(results):
             self.say(sentence)
-        self._table(tables.policy_table(results))
+        self._table(tables.delay_table(results) or tables.policy_table(results))
         if len(results.meta["points"]) == 1 and (parts := tables.energy_table(results)):
             self._table(parts)
         if classes := tables.class_table(results):

@@ -207,6 +207,12 @@ CYCLES_PER_BIT = Kind(
     "1000",
     _table(("cycles/bit cycle/bit cycles", "1"), ("cycles/byte", "0.125")),
 )
+DELAY_WEIGHT = Kind(
+    "a weight on delay",
+    "10 mJ/s",
+    {f"{name}/s": factor for name, factor in ENERGY.units.items()} | _WATTS,
+    ("mJ/s", "J/s"),
+)
 KAPPA = Kind("a switched capacitance", "1e-27", {})
 FRACTION = Kind("a fraction", "0.1 or 10%", _table(("%", "0.01")))
 DEGREES = Kind("an angle in degrees", "-37.815", _table(("° deg degree degrees", "1")))

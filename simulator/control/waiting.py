@@ -1,5 +1,8 @@
 """Waiting tasks that are not worth planning: no time is left, or there is no AP."""
 
+import math
+from collections.abc import Sequence
+
 from simulator.engine.interface import Cause, KnownTask, Observation, Refusal, Shortfall, Unit
 from simulator.instants import rounding_at
 
@@ -28,6 +31,12 @@ def expiry(task: KnownTask, now: float, capacity: float) -> Refusal:
         0.0 if task.cause else min(max(task.arrival + task.deadline - now, 0.0), cycles / capacity)
     )
     return Refusal(task, Shortfall(Cause.EXPIRED, cycles / capacity, left, Unit.S), True)
+
+
+def last_call(refusals: Sequence[Refusal]) -> float:
+    """With no epochs, when to give up the first task that is kept waiting."""
+    waiting = (each.task for each in refusals if not each.final)
+    return min((task.arrival + task.deadline for task in waiting), default=math.inf)
 
 
 def no_ap(seen: Observation, user: int, chosen: int | None = None) -> Shortfall:

@@ -15,11 +15,14 @@ OUTAGE, ALLOCATION = NORMAL + 1, NORMAL + 2
 
 class Clock(simpy.Environment):
     def __init__(self, epoch: float) -> None:
+        """An `epoch` of 0 means that there are none."""
         super().__init__(0.0)
         self.epoch = epoch
 
     def snapped(self, time: float) -> float:
         """A time within rounding of an epoch is that epoch."""
+        if not self.epoch:
+            return time
         offset, rounding = time % self.epoch, rounding_at(time)
         if rounding < offset < self.epoch - rounding:
             return time

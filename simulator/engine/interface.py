@@ -1,5 +1,6 @@
 """All that passes between the network and whatever controls it: an observation, and a decision."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum
@@ -30,6 +31,9 @@ class Cause(IntEnum):
     DEVICE = 11
     UNREACHABLE = 12
     BAND = 13
+    USER_QUEUE = 14
+    SLOW_UPLOAD = 15
+    SERVER_QUEUE = 16
 
 
 class Servers(Enum):
@@ -37,6 +41,7 @@ class Servers(Enum):
 
     SHARED = "each fragment holds its ordered rate until it ends"
     BY_DEADLINE = "one fragment at a time, pausing for any that is due sooner"
+    FIRST_COME = "one at a time in order of landing, after uploads that share the band equally"
 
 
 class KnownTask(Protocol):
@@ -49,6 +54,7 @@ class KnownTask(Protocol):
     cycles_per_bit: float  # as declared
     deadline: float  # from arrival
     margin: float
+    delay_weight: float  # joules for a second of latency
     unsent: float  # bits in no fragment: all at first, and those lost in an outage
     cause: Cause  # why it failed, once it has
     refusal: RejectionRow | None  # its first, which is the one that is recorded
@@ -95,6 +101,7 @@ class Ending(NamedTuple):
     cause: str  # empty if it was on time
     latency: float  # NaN unless it was on time
     energy: float
+    cost: float = 0.0  # with its weighted latency, or its weighted deadline if it was not on time
 
 
 class Observation(NamedTuple):
@@ -176,13 +183,18 @@ class Decision(NamedTuple):
     silenced: Sequence[tuple[KnownFragment, Cause]]  # with what is to blame, if that is known
     refusals: Sequence[Refusal]
     row: EpochRow | None
-    holds_until: float = 0.0  # unless there is news, no decision is needed for anything before this
+    holds: bool = False  # whether it stands until there is news,
+    next_turn: float = math.inf  # or at most until this time, when something more must be ordered
 
 
-class Controller(Protocol):
+class Needs(Protocol):
+    """What a controller asks of the engine."""
+
     servers: Servers
     hears_endings: bool = False
 
+
+class Controller(Needs, Protocol):
     def decide(self, seen: Observation) -> Decision: ...
 
     def finish(self, ended: Sequence[Ending]) -> None:

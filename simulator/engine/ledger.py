@@ -55,9 +55,9 @@ class Ledger:
         if self.endings is not None:
             row = task_row(task)
             words = self._words["status"][row.status], self._words["cause"][row.cause]
-            self.endings.append(
-                Ending(task.number, *words, row.latency_s, self._battery(task, row.energy_j))
-            )
+            energy, latency = self._battery(task, row.energy_j), row.latency_s
+            cost = energy + task.delay_weight * (task.deadline if task.cause else latency)
+            self.endings.append(Ending(task.number, *words, latency, energy, cost))
         pending, values = self._open, self._values
         while pending and pending[0].ended:
             self._write(pending.popleft())

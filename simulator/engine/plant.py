@@ -14,10 +14,11 @@ from simulator.world.network import NONE, SERVER, Network
 from simulator.world.traffic import Arrival
 
 from .clock import OUTAGE, Clock
+from .first_come import FirstComeUplink
 from .interface import LOCAL, Cause, Order, Refusal, Servers
 from .ledger import Ledger
 from .rows import RejectionRow
-from .stations import STATIONS, DeadlineStation
+from .stations import STATIONS, DeadlineStation, FirstComeStation
 from .uplink import Uplink
 from .work import DONE, LOST, Fragment, Job, Task
 
@@ -42,7 +43,9 @@ class Plant:
             point.settings,
             network,
         )
-        self.uplink = Uplink(clock, channel, point.settings.radio, point.devices["circuit_power"])
+        self.first_come = servers is Servers.FIRST_COME
+        uplink = FirstComeUplink if self.first_come else Uplink
+        self.uplink = uplink(clock, channel, point.settings.radio, point.devices["circuit_power"])
         server_of, count = network.server_of, len(network.host)
         kappa = np.bincount(
             server_of, point.server_kappa / np.bincount(server_of)[server_of], count
@@ -57,16 +60,29 @@ class Plant:
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting: dict[Task, None] = {}  # an ordered set
         self.news: dict[Task, None] = {}
+        self.ended = False  # whether some task has
         self.changed = False  # whether anything has happened that a plan could not foresee
         self.landed: dict[Fragment, None] = {}
 
     def user(self, user: int, kind: int, arrivals: Iterator[Arrival]) -> Process:
-        margin, ledger = self.settings.tasks[kind].deadline_margin, self.ledger
+        keys, ledger = self.settings.tasks[kind], self.ledger
+        margin, weight = keys.deadline_margin, keys.delay_weight
         for time, bits, cycles, deadline, true_cycles in arrivals:
             yield self.clock.until(time)
             number = ledger.generated
             task = Task(
-                number, user, kind, time, bits, cycles, deadline, true_cycles, margin, bits, []
+                number,
+                user,
+                kind,
+                time,
+                bits,
+                cycles,
+                deadline,
+                true_cycles,
+                margin,
+                weight,
+                bits,
+                [],
             )
             ledger.open(task)
             self.waiting[task] = self.news[task] = None
@@ -124,7 +140,8 @@ class Plant:
     def _device(self, user: int) -> DeadlineStation:
         if user not in self.devices:
             cpu, kappa = self.handsets[["cpu", "kappa"]][user].item()
-            self.devices[user] = DeadlineStation(self.clock, cpu, kappa)
+            station = FirstComeStation if self.first_come else DeadlineStation
+            self.devices[user] = station(self.clock, cpu, kappa)
         return self.devices[user]
 
     def _stages(self, ap: int, route: int) -> list[tuple[int, int]]:
@@ -176,8 +193,8 @@ class Plant:
                 job.station.release(job)
             if finished:
                 fragment.outcome = DONE
-            else:
-                task.cause = task.cause or fragment.miss_cause()
+            elif not task.cause:
+                task.cause = fragment.longest_wait() if self.first_come else fragment.miss_cause()
             fragment.planned_energy += fragment.planned_until(math.inf)
         except simpy.Interrupt:
             fragment.outcome = LOST
@@ -187,10 +204,13 @@ class Plant:
             self.waiting[task] = None
         if fragment.outcome is not DONE and task.unsent:
             self.news[task], self.changed = None, True
+        if self.first_come:  # its order was to send for as long as it took
+            fragment.planned_energy = fragment.energy
         fragment.process = None
         self.landed.pop(fragment, None)
         for job in ahead:
             job.station.release(job)
         task.under_way -= 1
         if not task.under_way and not task.unsent:
+            self.ended = True
             self.ledger.close(task)

@@ -13,11 +13,9 @@ from simulator.world.network import Network
 from simulator.world.traffic import Traffic
 
 from .clock import ALLOCATION, Clock
-from .interface import Controller, Decision, Ending, Observation
+from .interface import Decision, Ending, Needs, Observation
 from .ledger import Chunk, Ledger
 from .plant import Plant
-
-NEVER = 2**60  # in epochs
 
 
 class Simulation:
@@ -27,12 +25,13 @@ class Simulation:
         self,
         drop: Drop,
         network: Network,
-        controller: Controller,
+        controller: Needs,
         sink: Callable[[Chunk], None],
     ) -> None:
         point, settings = drop.point, drop.point.settings
-        self.radio, self.epoch, self.wake_epoch = settings.radio, -1, 0
-        self.clock = clock = Clock(settings.epoch)
+        self.radio, self.epoch = settings.radio, -1
+        self.holds, self.next_turn = False, math.inf  # of the last decision
+        self.clock = clock = Clock(settings.epoch or 0.0)
         self.ledger = Ledger(
             [each.name or "default" for each in settings.tasks],
             point.devices["amplifier_efficiency"],
@@ -54,20 +53,17 @@ class Simulation:
         """Run on to the next epoch with something to decide. None once the run is over."""
         clock, plant, sending = self.clock, self.plant, self.plant.uplink.sending
         try:
-            while not plant.waiting and not sending or self._is_asleep():
-                clock.step()
+            time = self._next_epoch() if clock.epoch else self._next_event()
         except EmptySchedule:
             self.ledger.flush()
             return None
-        due = math.ceil((clock.now - rounding_at(clock.now)) / clock.epoch)
-        self.epoch = max(self.epoch + 1, due if plant.changed else max(due, self.wake_epoch))
-        allocation = clock.until(self.epoch * clock.epoch, ALLOCATION)
+        allocation = clock.until(time, ALLOCATION)
         while allocation.callbacks is not None:
             clock.step()
         now = clock.now
         self.channel.advance(now)
         work = plant.waiting.keys(), list(plant.news), list(sending), list(plant.landed)
-        plant.news, plant.changed = {}, False
+        plant.news, plant.changed, plant.ended = {}, False, False
         return Observation(
             self.epoch,
             now,
@@ -79,9 +75,30 @@ class Simulation:
             self.take_endings(),
         )
 
-    def _is_asleep(self) -> bool:
-        """Whether the next event comes before any decision is needed."""
-        return not self.plant.changed and self.clock.peek() <= self.wake_epoch * self.clock.epoch
+    def _next_epoch(self) -> float:
+        """Run on to just before the next one that needs a decision, and return its time."""
+        clock, plant, sending = self.clock, self.plant, self.plant.uplink.sending
+        last = math.floor(min(self.next_turn / clock.epoch, 2.0**60)) * self.holds
+        while (not plant.waiting and not sending) or (
+            not plant.changed and clock.peek() <= last * clock.epoch
+        ):
+            clock.step()
+        due = math.ceil((clock.now - rounding_at(clock.now)) / clock.epoch)
+        self.epoch = max(self.epoch + 1, due, 0 if plant.changed else last)
+        return self.epoch * clock.epoch
+
+    def _next_event(self) -> float:
+        """With no epochs: run on until a task arrives, ends or is lost, or a turn comes."""
+        clock, plant, sending = self.clock, self.plant, self.plant.uplink.sending
+        self.epoch += 1
+        while True:
+            if plant.changed or (plant.ended and not self.holds):
+                if plant.waiting or sending:
+                    return clock.now
+                plant.changed = plant.ended = False
+            if plant.waiting and clock.peek() > self.next_turn:
+                return self.next_turn
+            clock.step()
 
     def take_endings(self) -> list[Ending]:
         endings = self.ledger.endings
@@ -91,9 +108,10 @@ class Simulation:
 
     def carry_out(self, decision: Decision) -> None:
         plant, uplink, now = self.plant, self.plant.uplink, self.clock.now
-        length = self.clock.epoch
-        self.wake_epoch = int(min(decision.holds_until / length, NEVER))
-        uplink.start_epoch((self.epoch + 1) * length, self.wake_epoch > self.epoch + 1)
+        self.holds, self.next_turn, length = decision.holds, decision.next_turn, self.clock.epoch
+        next_epoch = (self.epoch + 1) * length if length else -math.inf
+        skips = not length or (self.holds and self.next_turn >= next_epoch + 0.5 * length)
+        uplink.start_epoch(next_epoch, skips)
         fragment: Any
         for fragment, blame in decision.silenced:
             plant.silence(fragment, blame, now)

@@ -178,4 +178,16 @@ def _finish(running: Job) -> float:
     return running.running_since + (running.work - running.done) / running.rate
 
 
-STATIONS = {Servers.SHARED: SharedStation, Servers.BY_DEADLINE: DeadlineStation}
+class FirstComeStation(DeadlineStation):
+    """Runs one job at a time at its full rate, in order of landing."""
+
+    def serve(self, job: Job) -> Generator[simpy.Event, Any, bool]:
+        job.rate, job.finish_by = self.capacity, self.clock.now
+        return super().serve(job)
+
+
+STATIONS: dict[Servers, Any] = {
+    Servers.SHARED: SharedStation,
+    Servers.BY_DEADLINE: DeadlineStation,
+    Servers.FIRST_COME: FirstComeStation,
+}

@@ -37,6 +37,7 @@ class Task:
     deadline: float
     true_cycles_per_bit: float
     margin: float
+    delay_weight: float
     unsent: float
     fragments: list["Fragment"]
     under_way: int = 0
@@ -141,6 +142,20 @@ class Fragment:
         """The energy that the order in force meant to spend by `time`."""
         sent = time - self.start if time > self.start else 0.0
         return self.power * (sent if sent < self.upload_time else self.upload_time)
+
+    def longest_wait(self) -> Cause:
+        """Where it spent most of its time, when nothing was planned."""
+        job, now = self.computation, self.due
+        ran = job.end - job.start if job.stretches else 0.0
+        return max(
+            (self.upload_start - self.start, Cause.USER_QUEUE),
+            (
+                self.upload_end - self.upload_start,
+                Cause.SLOW_UPLOAD if self.gain else Cause.CHANNEL,
+            ),
+            (now - self.upload_end - ran, Cause.SERVER_QUEUE if self.server >= 0 else Cause.DEVICE),
+            (ran, Cause.CPU if self.server >= 0 else Cause.DEVICE),
+        )[1]
 
     def miss_cause(self) -> Cause:
         """Whichever of the upload, the queue and the computation ran furthest past its plan."""

@@ -1,6 +1,7 @@
 """A placer's question as numbers for a learning agent, and a trained agent as a placer."""
 
 import inspect
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simulator.arrays import Floats
+from simulator.compiled import kernel
 from simulator.control.placers.views import NetworkView, TaskView
 
 _TINY = 1e-30
@@ -21,24 +24,32 @@ def observation_slices(aps: int) -> dict[str, slice]:
     return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
 
-def observation(task: TaskView, network: NetworkView) -> NDArray[np.float32]:
-    """Between −1 and 1, on the same scales in every scenario. docs/placers.md lists them."""
-    costs = np.maximum(np.append(network.cost, network.local_cost), _TINY)
-    fits, left = costs < np.inf, max(task.time_left, 1e-9)
-    least = costs.min() if fits.any() else 1.0
-    excess = np.log10(costs / least) / 3
-    of_task = (
-        np.log10([task.bits / 1e6, task.cycles_per_bit / 1e3, left, (least / 1e-4) ** 0.5]) / 3
-    )
-    gain = np.log10(np.maximum(network.gain, _TINY)) / 5 + 2
-    parts = of_task, excess[-1:], fits[-1:], gain, network.backlog / left, excess[:-1], fits[:-1]
-    return np.clip(np.concatenate(parts), -1.0, 1.0).astype(np.float32)
+@kernel
+def _features(
+    task: tuple[float, float, float], gain: Floats, backlog: Floats, costs: Floats
+) -> Any:
+    """The observation and the mask. `costs` are the device's, and then each AP's."""
+    aps, left, least = len(gain), max(task[2], 1e-9), max(costs.min(), _TINY)
+    seen, mask = np.empty(6 + 4 * aps, np.float32), np.zeros(aps + 2, np.int8)
+    least, mask[aps + 1] = least if least < math.inf else 1.0, least == math.inf
+    for n, value in enumerate((task[0] / 1e6, task[1] / 1e3, left, (least / 1e-4) ** 0.5)):
+        seen[n] = math.log10(value) / 3
+    seen[4] = math.log10(max(costs[0], _TINY) / least) / 3
+    seen[5] = mask[aps] = costs[0] < math.inf
+    for ap in range(aps):
+        seen[6 + ap] = math.log10(max(gain[ap], _TINY)) / 5 + 2
+        seen[6 + aps + ap] = backlog[ap] / left
+        seen[6 + 2 * aps + ap] = math.log10(max(costs[1 + ap], _TINY) / least) / 3
+        seen[6 + 3 * aps + ap] = mask[ap] = costs[1 + ap] < math.inf
+    for n in range(len(seen)):
+        seen[n] = min(max(seen[n], -1.0), 1.0)
+    return seen, mask
 
 
-def action_mask(network: NetworkView) -> NDArray[np.int8]:
-    """1 for each AP that fits, for the device if it does, and for rejecting if nothing does."""
-    fits = np.append(network.cost, network.local_cost) < np.inf
-    return np.append(fits, not fits.any()).astype(np.int8)
+def observe(task: TaskView, network: NetworkView) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
+    """The observation, which docs/placers.md lists, and the mask of the actions that fit."""
+    facts = task.bits, task.cycles_per_bit, task.time_left
+    return _features(facts, network.gain, network.backlog, network.prospects[0])
 
 
 class AgentPlacer:
@@ -50,9 +61,9 @@ class AgentPlacer:
         )
 
     def place(self, task: TaskView, network: NetworkView) -> int | str | None:
-        seen = observation(task, network)
+        seen, fits = observe(task, network)
         if hasattr(self.agent, "predict"):
-            mask = {"action_masks": action_mask(network).astype(bool)} if self.masked else {}
+            mask = {"action_masks": fits.astype(bool)} if self.masked else {}
             action = int(self.agent.predict(seen, deterministic=True, **mask)[0])
         else:
             action = int(self.agent(seen))

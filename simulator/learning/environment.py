@@ -1,6 +1,7 @@
 """`mecsim:Offloading-v0`: the placer's question as a Gymnasium environment, one task a step."""
 
 import math
+import warnings
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,10 +12,12 @@ import numpy as np
 from analysis.checks.account import RunAccount
 from analysis.store.verdict import Audit
 from simulator.allocation.scheduling.pieces import UNPLACED
-from simulator.control.placers.controller import AskingScheduler, Question
+from simulator.control.placers.controller import service_of
+from simulator.control.placers.views import Question
 from simulator.engine.interface import LOCAL, Ending
 from simulator.engine.simulation import Simulation
 from simulator.errors import RunError
+from simulator.scenario.checks.plausibility import UNHEEDED
 from simulator.scenario.loader import Scenario, load_scenario
 from simulator.study.replication import position_table
 from simulator.study.study import limits_of
@@ -29,7 +32,7 @@ HANDSET_WATTS = 0.2
 class OffloadingEnv(gymnasium.Env[Any, Any]):
     """`scenario` is what `load_scenario` takes or gives; of a sweep, `point` is played.
 
-    Over an episode, the rewards add up to minus the joules spent, less `penalty` for each task
+    Over an episode, the rewards add up to minus `cost_j`, less `penalty` for each task
     that was not on time.
     """
 
@@ -44,7 +47,11 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         """It draws nothing, but takes any `render_mode`, since trainers pass one unasked."""
         if isinstance(scenario, Scenario) and overrides:
             raise ValueError("this scenario is already loaded. Give the overrides to load_scenario")
-        loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, overrides)
+        loaded = scenario
+        if not isinstance(scenario, Scenario):
+            with warnings.catch_warnings():  # the scenario's policies do not play here
+                warnings.filterwarnings("ignore", f".*{UNHEEDED}")
+                loaded = load_scenario(scenario, overrides)
         if point not in range(len(loaded.points)):
             raise ValueError(f"point must be from 0 to {len(loaded.points) - 1}, not {point!r}")
         self.point, self.aps = loaded.points[point], len(loaded.points[point].capacity)
@@ -57,6 +64,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         size = max(each.stop for each in self.slices.values())
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (size,), np.float32)
         self.action_space = gymnasium.spaces.Discrete(self.aps + 2)
+        self._seen, self._mask = np.zeros(size, np.float32), np.ones(self.aps + 2, np.int8)
         self._replication = -1
         self._episode: Generator[Question, int, dict[str, Any]] | None = None
         self._question: Question | None = None
@@ -81,7 +89,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
                 self.point, settings=self.point.settings.model_copy(update={"seed": seed})
             )
         self._begin()
-        return self._observation(), {"action_mask": self._mask()}
+        return self._seen.copy(), {"action_mask": self._mask.copy()}
 
     def _begin(self) -> None:
         self._episode, self._charged, self._owed, self._totals = self._play(), {}, 0.0, {}
@@ -102,7 +110,8 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if self._episode is None:
             raise gymnasium.error.ResetNeeded("no episode is under way. Call reset first")
-        if not self.action_space.contains(action):
+        is_plain = isinstance(action, int | np.integer) and 0 <= action < len(self._mask)
+        if not (is_plain or self.action_space.contains(action)):
             raise ValueError(
                 f"an action is a whole number from 0 to {self.aps + 1}, not {action!r}"
             )
@@ -110,33 +119,24 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         if self._question:  # there is none in a drop without tasks
             task, network = self._question
             cost = [*network.cost.tolist(), network.local_cost, math.inf][int(action)]
-            self._charged[task.number] = cost if cost < math.inf else self.penalty
+            failure = self.penalty + task.delay_weight * task.time_left
+            self._charged[task.number] = cost if cost < math.inf else failure
             self._owed += self._charged[task.number]
             self._advance({self.aps: LOCAL, self.aps + 1: UNPLACED}.get(int(action), int(action)))
         reward, self._owed, over = -self._owed, 0.0, self._question is None
         if over:
             self._episode = None
         return (
-            self._observation(),
+            self._seen.copy(),
             reward,
             over,
             False,
-            {"action_mask": self._mask(), **self._totals},
+            {"action_mask": self._mask.copy(), **self._totals},
         )
 
     def action_masks(self) -> Any:
         """As sb3-contrib's MaskablePPO asks for it."""
-        return self._mask().astype(bool)
-
-    def _observation(self) -> Any:
-        if self._question is None:
-            return np.zeros(self.observation_space.shape or (), np.float32)
-        return agents.observation(*self._question)
-
-    def _mask(self) -> Any:
-        if self._question is None:
-            return np.ones(self.aps + 2, np.int8)
-        return agents.action_mask(self._question[1])
+        return self._mask.astype(bool)
 
     def _advance(self, answer: Any) -> None:
         assert self._episode is not None
@@ -144,11 +144,16 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             self._question = self._episode.send(answer)
         except StopIteration as over:
             self._question, self._totals = None, over.value
+            self._seen, self._mask = np.zeros_like(self._seen), np.ones_like(self._mask)
+        else:
+            self._seen, self._mask = agents.observe(*self._question)
 
     def _play(self) -> Generator[Question, int, dict[str, Any]]:
         point = self.point
-        drop, scheduler = Drop(point, self._replication), AskingScheduler(point)
-        account = RunAccount(limits_of(point), "", position_table(drop), False)
+        drop, scheduler = Drop(point, self._replication), service_of(point)
+        account = RunAccount(
+            limits_of(point), {"family": "placer", "network": ""}, position_table(drop), False
+        )
         simulation = Simulation(drop, network_at(point), scheduler, account.add)
         while seen := simulation.observe():
             self._settle(seen.ended)
@@ -157,10 +162,10 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         record = account.record(simulation.ledger.generated, None)
         if record["audit"]:
             raise RunError(str(Audit(record["audit"])))
-        totals = {name: record["row"][name] for name in ("energy_j", "tasks", "on_time")}
+        totals = {name: record["row"][name] for name in ("energy_j", "cost_j", "tasks", "on_time")}
         return totals | {"compliance": record["row"]["compliance"] if totals["tasks"] else None}
 
     def _settle(self, ended: Sequence[Ending]) -> None:
         for each in ended:
-            actual = each.energy + self.penalty * (each.status != "on_time")
+            actual = each.cost + self.penalty * (each.status != "on_time")
             self._owed += actual - self._charged.pop(each.number)

@@ -31,6 +31,7 @@ _WORDS = {
     "hotspot.share": "Share of users in the hotspot",
     "hotspot.radius": "Hotspot radius",
     "crop.radius": "Crop radius",
+    "delay_weight": "Weight on delay",
     "coverage": "Coverage radius",
     "tasks.classes": "Task classes",
 }

@@ -18,7 +18,7 @@ from simulator.inputs.text import read_text
 
 from .builder import PointBuilder
 from .checks.forecast import forecasts
-from .checks.plausibility import bare_number_doubts, idle_keys
+from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
 from .point import Point
 from .schema import Settings
 from .syntax import ranges
@@ -129,7 +129,7 @@ def read_scenario(
     built = [*map(build, combinations[:-1]), last]
     points = tuple(point for _, point in built)
     _check_points(document, points)
-    for place, forecast in forecasts(points):
+    for place, forecast in (*forecasts(points), *unheeded_keys([each for each, _ in built])):
         builder.warn(document, place, forecast)
     # What was filled in can differ between points, so a sweep shows it as it was left.
     shown = built[0][0] if sweep else points[0].settings

@@ -286,6 +286,9 @@ class TaskClass(FileKeys):
         0, "Standard deviation of true over declared cycles, which is log-normal with mean 1."
     )
     deadline_margin: Annotated[float, MOMENT.or_off(0.0)] = key("0 s", "Plan to finish this early.")
+    delay_weight: Annotated[float, quantity(units.DELAY_WEIGHT, 0, 1e12).or_off(0.0)] = key(
+        0, "What a second of latency is worth, such as 10 mJ/s."
+    )
 
     def how_to_use(self, key: str) -> str:
         if key == "rate":
@@ -372,7 +375,12 @@ class Settings(Section):
         1, "Independent drops of users, arrivals and channels."
     )
     duration: Annotated[float, TIME_SPAN] = key("10 s", "Tasks arrive until then.")
-    epoch: Annotated[float, TIME_SPAN] = key("0.5 s", "The time between allocations.")
+    epoch: Annotated[float | None, TIME_SPAN.or_off()] = key(
+        "0.5 s", "The time between allocations. With none, decide whenever something happens."
+    )
+    service: Annotated[str, one_of("planned", "first-come")] = key(
+        "planned", "How placers' tasks are served: by the scheduler, or at full power in queues."
+    )
     area: Area = key(
         {}, "Where users and APs are placed. Default: it grows to fit given positions."
     )
@@ -401,6 +409,17 @@ class Settings(Section):
             raise KeyProblem(
                 "users", "random walks cannot change a table's gains. Remove 'mobility'"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _knows_its_power_and_its_periods(self) -> Self:
+        if self.service == "first-come" and self.users.max_power is None:
+            cure = "Give it, as in 'users: {max_power: 23 dBm}'"
+            raise KeyProblem("service", f"first-come sends at users.max_power. {cure}")
+        unpaced = any(each.arrivals == "periodic" and not each.period for each in self.tasks)
+        if self.epoch is None and unpaced:
+            cure = "Give them a period, as in 'tasks: {period: 0.5 s}'"
+            raise KeyProblem("epoch", f"with no epoch, periodic tasks have no pace. {cure}")
         return self
 
     @model_validator(mode="after")

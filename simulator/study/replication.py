@@ -79,7 +79,8 @@ class Replication:
     def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
         point, number, policy = self.point, self.unit[1], self.study.policies[choice.name]
         keys = self.keys | {"policy": choice.label, "replication": number}
-        account = RunAccount(self.limits, policy.traits.network, self.places, self.unit == (0, 0))
+        described = next(each for each in self.study.policy_list if each["label"] == choice.label)
+        account = RunAccount(self.limits, described, self.places, self.unit == (0, 0))
         self.energies[str(choice.label)] = account.energies
         network, hindsight = VARIANTS[policy.traits.network](network_at(point)), None
         if point.settings.hindsight:

@@ -131,7 +131,7 @@ def warm_up(study: Study) -> None:
     families = {policy["family"] for policy in study.policy_list}
     if "allocation" in families:  # a user's policy may call any, but these are the usual ones
         names |= {"best-channel", "optimal"}
-    names |= {"nearest"} if "placer" in families else set()
+    names |= {"fastest"} if "placer" in families else set()
     scenario: dict[str, Any] = {
         "duration": 0.5,
         "hindsight": settings.hindsight,
@@ -142,4 +142,5 @@ def warm_up(study: Study) -> None:
     }
     if any(point.settings.users.max_power for point in study.scenario.points):
         scenario["users"]["max_power"], scenario["epoch"] = "0.3 mW", 0.25
+        scenario["service"] = settings.service
     run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

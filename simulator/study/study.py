@@ -161,7 +161,9 @@ def limits_of(point: Point) -> dict[str, Any]:
     settings = point.settings
     return {
         "duration_s": settings.duration,
-        "epoch_s": settings.epoch,
+        "epoch_s": settings.epoch or 0.0,
+        "service": settings.service,
+        "delay_weights": [each.delay_weight for each in settings.tasks],
         "area_m": [*settings.area.origin, settings.area.width, settings.area.height],
         "users": point.user_count,
         "bandwidth_hz": settings.radio.bandwidth,

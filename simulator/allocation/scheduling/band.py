@@ -101,7 +101,7 @@ def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, toleran
         piece = pieces[n]
         piece.weight, piece.offset, piece.least = piece.bits * LN2, piece.log_noise, piece.fastest
         piece.limit = bandwidth * piece.landing
-        piece.holding = devices[piece.user].circuit_power / bandwidth  # while its radio is on
+        piece.holding = (devices[piece.user].circuit_power + piece.urgency) / bandwidth
         floor = min(floor, math.log(piece.holding) - NEGLIGIBLE if piece.holding else NO_PRICE)
     if not _fits(pieces, order, SLACK * bandwidth):
         return math.inf
@@ -152,18 +152,14 @@ def side_by_side(
     devices: Records,
     radio: Any,
     first: Ints,
-    spare: float,
     tolerance: float,
 ) -> float:
-    """Give each piece a slice of the band until it lands, with time to `spare` if it has that.
-
-    Returns the cost, as `in_turns` does."""
+    """Give each piece a slice of the band for its window. Returns the cost, as `in_turns` does."""
     for n in order:
         first[pieces[n].user] = -1
     for n in order:
         piece = pieces[n]
-        piece.start, piece.duration = 0.0, max(piece.landing, SLACK)
-        piece.duration -= spare if piece.landing > 1.1 * spare else 0.0
+        piece.start, piece.duration = 0.0, max(piece.window, SLACK)
         piece.weight, piece.limit = piece.bits * LN2 / piece.duration, radio.bandwidth
         piece.offset, piece.holding = piece.log_noise + math.log(piece.duration), 0.0
         piece.sibling, first[piece.user], piece.least = first[piece.user], n, piece.fastest

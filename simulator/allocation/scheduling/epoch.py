@@ -13,7 +13,7 @@ from .outlook import look_ahead, note_task
 from .pieces import FREE, LANDED, LOCAL, PIECE, SENDING, UNPLACED, sort_by_due
 from .placement import improve, repair, start_early
 from .plans import place_all
-from .schedule import assign, cost_of, open_schedule, settle
+from .schedule import assign, cost_of, delay_cost, open_schedule, settle
 
 # What the controller needs of a piece. Fragments that start first must rank first from then on.
 OUTCOME = np.dtype(
@@ -127,7 +127,7 @@ def take_turns(
                 unsent[kept] = piece
                 unsent[kept].ap = piece.ap if piece.stage == FREE else piece.pin
                 unsent[kept].new, kept = piece.new and left_out, kept + 1
-                next_start = min(next_start, 0.0 if piece.ap == UNPLACED else piece.start)
+                next_start = min(next_start, math.inf if piece.ap == UNPLACED else piece.start)
             if (not waits or piece.ap == UNPLACED) and (piece.stage != LANDED or piece.ap == LOCAL):
                 _copy_outcome(piece, n, now[told])
                 told += 1
@@ -154,7 +154,7 @@ def _copy_outcome(piece: Any, row: int, outcome: Any) -> None:
 
 
 @kernel
-def added_energy(
+def try_places(
     pieces: Records,
     gain: Floats,
     capacity: Floats,
@@ -165,12 +165,13 @@ def added_energy(
     first: int,
     end: int,
 ) -> Floats:
-    """What unplaced piece n would add at each place from `first` up to `end`, LOCAL being −1."""
+    """For unplaced piece n, at each place from `first` up to `end`, LOCAL being −1: what it would
+    add to the cost, and when it would finish."""
     pieces = pieces.copy()  # even its starting prices would change the last digits of the plan
     schedule = open_schedule(pieces, gain, capacity, devices, radio, outlook)
-    piece, added = pieces[n], np.full(end - first, math.inf)
+    piece, added = pieces[n], np.full((2, end - first), math.inf)
     settle(schedule)
-    before = energy_of(pieces, devices)
+    before = energy_of(pieces, devices) + delay_cost(schedule)
     due = piece.due
     for place in range(first, end):
         if (devices[piece.user].cpu if place == LOCAL else gain[piece.task, place]) > 0.0:
@@ -180,7 +181,9 @@ def added_energy(
                 sort_by_due(pieces, schedule.by_due)
                 if cost_of(schedule) < math.inf:
                     settle(schedule)
-                    added[place - first] = max(energy_of(pieces, devices) - before, 0.0)
+                    after = energy_of(pieces, devices) + delay_cost(schedule)
+                    added[0, place - first] = max(after - before, 0.0)
+                    added[1, place - first] = schedule.per_task[piece.task]
                     break
     return added
 

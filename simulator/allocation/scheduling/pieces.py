@@ -21,6 +21,7 @@ GIVEN = [
     ("cycles", np.float64),  # still to run
     ("deadline", np.float64),  # on the run's clock
     ("margin", np.float64),  # it is meant to finish this much earlier
+    ("delay_weight", np.float64),  # of its task
     ("new", np.int64),  # 1 until its task is admitted
 ]
 PIECE = np.dtype(
@@ -38,6 +39,8 @@ PIECE = np.dtype(
         # Its part in the band's problem, in either layout.
         ("weight", np.float64),
         ("offset", np.float64),
+        ("urgency", np.float64),  # the weight of the tasks that wait for it to be sent or run
+        ("window", np.float64),  # in which it means to land, if it is sent side by side
         ("holding", np.float64),  # what a hertz-second costs it beside the band's price
         ("least", np.float64),
         ("limit", np.float64),
@@ -58,6 +61,8 @@ RADIO = np.dtype(
         ("uncertain", np.int64),  # 1 if the gains may change during an upload
         ("spare", np.float64),  # seconds by which an upload then aims to land early
         # Of the last schedule.
+        ("weighted", np.int64),  # 1 if some task has a weight on its delay
+        ("uploads", np.int64),  # how many
         ("in_turns", np.int64),
         ("capped", np.int64),  # 1 if some turn would be at the power cap
         ("least_price", np.float64),  # ln β below which the band is not sold

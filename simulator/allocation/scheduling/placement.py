@@ -132,7 +132,7 @@ def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
     """False if the piece would cost more at any other AP than all that its leaving could save."""
     piece, radio = schedule.pieces[n], schedule.radio[0]
     gain, device = schedule.gain[piece.task], schedule.devices[piece.user]
-    if device.cpu > 0.0:
+    if device.cpu > 0.0 or radio.weighted:
         return True
     other = next_strongest(gain, -1)
     other = next_strongest(gain, other) if other == piece.ap else other

@@ -10,17 +10,21 @@ from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
 
 from .band import EXACT, ROUGH, in_turns, side_by_side
+from .delay import set_urgencies, sort_by_smiths_rule, weighted_finish
 from .outlook import backlog_cost
 from .pieces import FREE, LOCAL, PINNED, UNPLACED, is_upload, sort_by_due, sort_by_landing
 from .timelines import (
     BACKLOG,
     BACKLOG_COST,
+    FREE_AT,
     PER_AP,
     PRICED_BACKLOG,
     pace_devices,
     set_landings,
     trim_landed,
 )
+
+SWAPPED_TURNS = 5  # later ones are planned again before they come
 
 
 class Schedule(NamedTuple):
@@ -37,6 +41,7 @@ class Schedule(NamedTuple):
     uploads: Ints
     per_user: Ints
     per_ap: Floats
+    per_task: Floats
     saved: Ints  # places to go back to
 
 
@@ -53,9 +58,71 @@ def assign(piece: Any, ap: int, schedule: Schedule) -> None:
 
 
 @jitable
+def delay_cost(schedule: Schedule) -> float:
+    """Of the last layout. Leaves each task's finish in `per_task`."""
+    uploads, free_at = schedule.uploads[: schedule.radio[0].uploads], schedule.per_ap[FREE_AT]
+    return weighted_finish(schedule.pieces, uploads, schedule.capacity, free_at, schedule.per_task)
+
+
+@jitable
+def _weighted_turns(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
+    set_urgencies(schedule.pieces, uploads, schedule.per_task)
+    cost = in_turns(schedule.pieces, uploads, schedule.devices, schedule.radio[0], tolerance)
+    return cost + delay_cost(schedule) if cost < math.inf else cost
+
+
+@jitable
+def _take_turns(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
+    if not schedule.radio[0].weighted:
+        return in_turns(schedule.pieces, uploads, schedule.devices, schedule.radio[0], tolerance)
+    cost = _weighted_turns(schedule, uploads, tolerance)
+    if cost < math.inf and sort_by_smiths_rule(schedule.pieces, uploads, schedule.per_task):
+        cost = _weighted_turns(schedule, uploads, tolerance)
+    # That rule knows nothing of the servers' queues, so try swapping the next few turns.
+    swapped, tried = cost < math.inf, False
+    while swapped:
+        swapped = False
+        for k in range(
+            min(
+                len(uploads) - 1,
+                SWAPPED_TURNS if tolerance == EXACT or len(uploads) <= SWAPPED_TURNS else 0,
+            )
+        ):
+            one, other = uploads[k], uploads[k + 1]
+            if schedule.pieces[one].task != schedule.pieces[other].task:
+                uploads[k], uploads[k + 1], tried = other, one, True
+                trial = _weighted_turns(schedule, uploads, ROUGH)
+                if trial < cost * (1.0 - ROUGH):
+                    cost, swapped = trial, True
+                else:
+                    uploads[k], uploads[k + 1] = one, other
+    return _weighted_turns(schedule, uploads, tolerance) if tried else cost
+
+
+@jitable
+def _share_the_band(schedule: Schedule, uploads: Ints, turns: float, tolerance: float) -> float:
+    """Side by side, in the shortest windows that fit: of those that delay asks for, those with
+    time to spare, and the longest."""
+    pieces, radio = schedule.pieces, schedule.radio[0]
+    for haste in range(2 if radio.weighted and turns < math.inf else 1, -1, -1):
+        if haste == 1 and radio.spare == 0.0:
+            continue
+        for n in uploads:
+            piece = pieces[n]
+            spare = radio.spare if haste and piece.landing > 1.1 * radio.spare else 0.0
+            piece.window = piece.landing - spare
+            if haste == 2 and piece.delay_weight > 0.0:
+                piece.window = min(piece.window, piece.start + piece.duration)
+        cost = side_by_side(pieces, uploads, schedule.devices, radio, schedule.per_user, tolerance)
+        if cost < math.inf:
+            return cost + (delay_cost(schedule) if radio.weighted else 0.0)
+    return math.inf
+
+
+@jitable
 def _lay_out(schedule: Schedule, tolerance: float) -> float:
     """Give every piece its order. Returns their cost, which is infinite if they do not fit."""
-    pieces, devices, radio = schedule.pieces, schedule.devices, schedule.radio[0]
+    pieces, radio = schedule.pieces, schedule.radio[0]
     if not set_landings(pieces, schedule.by_due, schedule.capacity, schedule.per_ap):
         return math.inf
     sort_by_landing(pieces, schedule.by_landing)
@@ -65,27 +132,24 @@ def _lay_out(schedule: Schedule, tolerance: float) -> float:
         if is_upload(pieces[n]):
             schedule.uploads[count], count = n, count + 1
     if local:
-        local = pace_devices(pieces, schedule.by_due, devices, schedule.per_user)
-    uploads, turns = schedule.uploads[:count], math.inf
+        local = pace_devices(pieces, schedule.by_due, schedule.devices, schedule.per_user)
     if local == math.inf:
         return local
-    if not radio.uncertain:  # else a short turn would stake its piece on one fade
-        turns = in_turns(pieces, uploads, devices, radio, tolerance)
-        capped = turns == math.inf
-        for n in uploads:
-            capped |= pieces[n].area <= pieces[n].fastest
-        radio.capped = capped
-        if not capped or radio.max_power == math.inf or count < 2:
-            radio.in_turns = True
-            return local + turns
-    for spare in (radio.spare, 0.0):
-        shared = side_by_side(pieces, uploads, devices, radio, schedule.per_user, spare, tolerance)
-        if shared < math.inf or spare == 0.0:
-            break
-    radio.in_turns = not shared < turns
-    return local + (
-        in_turns(pieces, uploads, devices, radio, tolerance) if radio.in_turns else shared
-    )
+    radio.uploads, radio.in_turns = count, True
+    uploads, turns = schedule.uploads[:count], math.inf
+    if radio.weighted or not radio.uncertain:
+        turns = _take_turns(schedule, uploads, tolerance)
+    radio.capped = turns == math.inf
+    for n in uploads:
+        radio.capped |= pieces[n].area <= pieces[n].fastest
+    # Slices need less power than turns, and do not stake a piece on one fade.
+    if radio.uncertain or (radio.capped and radio.max_power < math.inf and count > 1):
+        shared = _share_the_band(schedule, uploads, turns, tolerance)
+        if shared < (math.inf if radio.uncertain else turns):
+            radio.in_turns = False
+            return local + shared
+        turns = _take_turns(schedule, uploads, tolerance)
+    return local + turns
 
 
 @jitable
@@ -134,12 +198,16 @@ def open_schedule(
         np.empty(count, np.int64),
         np.empty(len(devices), np.int64),
         np.full((PER_AP, len(capacity)), math.inf),
+        np.empty(len(gain)),
         np.empty(count, np.int64),
     )
     sort_by_due(pieces, schedule.by_due)
     trim_landed(pieces, schedule.by_due, capacity, devices)
+    radio[0].weighted = False
     for n in range(count):
         piece = pieces[n]
+        radio[0].weighted |= piece.delay_weight > 0.0
+        piece.urgency = 0.0
         schedule.by_landing[n], piece.landing = schedule.by_due[n], piece.due
         cut_off = is_upload(piece) and gain[piece.task, piece.ap] == 0.0
         if cut_off and piece.stage == PINNED and not piece.new:

@@ -79,7 +79,10 @@ def pace_devices(pieces: Records, by_due: Ints, devices: Records, first: Ints) -
         first[piece.user] = -1
     for n in by_due[::-1]:
         if pieces[n].ap == LOCAL:
-            pieces[n].sibling, first[pieces[n].user] = first[pieces[n].user], n
+            piece, later = pieces[n], first[pieces[n].user]
+            piece.urgency = pieces[later].urgency if later >= 0 else 0.0
+            piece.urgency += piece.delay_weight * (later < 0 or pieces[later].task != piece.task)
+            piece.sibling, first[piece.user] = later, n
     energy = 0.0
     for head in by_due:
         time, device = 0.0, devices[pieces[head].user]
@@ -99,7 +102,10 @@ def pace_devices(pieces: Records, by_due: Ints, devices: Records, first: Ints) -
             while head != end:
                 piece = pieces[head]
                 piece.start, piece.cpu = time, rate
-                time += piece.cycles / rate if rate else 0.0
-                energy += device.kappa * rate * rate * piece.cycles
+                if piece.urgency > 0.0:  # κ·f² + urgency/f is least at this rate
+                    hurried = (piece.urgency / (2.0 * device.kappa)) ** (1 / 3)
+                    piece.cpu = max(rate, min(hurried, device.cpu))
+                time += piece.cycles / piece.cpu if piece.cpu else 0.0
+                energy += device.kappa * piece.cpu * piece.cpu * piece.cycles
                 head = piece.sibling
     return energy

@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.allocation.plan import Allocation
 from simulator.arrays import Records
-from simulator.control.waiting import expiry, no_ap, time_to_finish
+from simulator.control.waiting import expiry, last_call, no_ap, time_to_finish
 from simulator.engine.interface import (
     Cause,
     Controller,
@@ -39,7 +39,7 @@ class PaperController(Controller):
         self.optimum = solver if solver.traits.exact else Solver(built_in_policy("optimal"), {})
         shows_devices = solver.traits.keeps_share or not solver.policy.built_in
         self.network = KnownNetwork(point, VARIANTS[solver.traits.network], shows_devices)
-        self.epoch = point.settings.epoch
+        self.epoch = point.settings.epoch or 0.0
         # Only a changing channel, or a plug-in's own powers, can leave an upload behind its plan.
         self.may_lag = point.gains_vary or not solver.policy.built_in
         self.may_lack_links = point.may_lack_links
@@ -86,15 +86,14 @@ class PaperController(Controller):
         if draft is None:
             held = sum(fragment.bandwidth for fragment in uploads)
             row = EpochRow(seen.time, turned_away=len(seen.waiting), bandwidth_hz=held)
-            return Decision(
-                [], list(silenced.items()), refusals, row if uploads or seen.waiting else None
-            )
+            noted = row if uploads or seen.waiting else None
+            return Decision([], list(silenced.items()), refusals, noted, False, last_call(refusals))
         self.first_draft = self.first_draft or draft
         if draft.uploads < len(uploads):
             planned = set(draft.rows.tolist())
             silenced |= {each: Cause.NONE for n, each in enumerate(uploads) if n not in planned}
         orders, row = self._issue(planner, draft, len(seen.waiting))
-        return Decision(orders, list(silenced.items()), refusals, row)
+        return Decision(orders, list(silenced.items()), refusals, row, False, last_call(refusals))
 
     def first_rounds(self) -> dict[str, list[float]]:
         draft = self.first_draft

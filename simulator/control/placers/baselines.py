@@ -38,3 +38,15 @@ class LeastLoaded:
 
     def place(self, task: TaskView, network: NetworkView) -> int:
         return int(np.lexsort((-network.gain, network.backlog, network.gain == 0))[0])
+
+
+class Fastest:
+    """The place with the least delay; of equals, the cheapest. With none, the nearest AP."""
+
+    def place(self, task: TaskView, network: NetworkView) -> int | str:
+        delay = np.append(network.delay, network.local_delay)
+        if delay.min() == np.inf:
+            return Nearest().place(task, network)
+        slower = delay > delay.min() * (1.0 + 1e-9)
+        best = int(np.lexsort((np.append(network.cost, network.local_cost), slower))[0])
+        return best if best < network.aps else "local"

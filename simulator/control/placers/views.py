@@ -1,10 +1,11 @@
 """What a placer is shown. Both views are its own copies, so it cannot change the run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from simulator.arrays import Floats
+from simulator.engine.interface import Decision, KnownTask, Observation
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class TaskView:
     bits: float
     cycles_per_bit: float  # as declared
     time_left: float  # until its deadline; 0 if that has passed
+    delay_weight: float = 0.0  # joules for a second of its latency
 
 
 @dataclass
@@ -26,18 +28,60 @@ class NetworkView:
     gain: Floats  # as the allocator believes it; 0 where the AP is down or out of reach
     distance: Floats  # in metres
     backlog: Floats  # seconds of work that its server has been promised
-    _costs: Callable[[], Floats] = field(repr=False)  # of the device, then of each AP
+    _outlook: Callable[[], Floats] = field(repr=False)  # costs and delays: the device's, then APs'
 
     @cached_property
-    def _added(self) -> Floats:
-        return self._costs()
+    def prospects(self) -> Floats:
+        return self._outlook()
 
     @property
     def cost(self) -> Floats:
-        """The joules that placing the task there would add; infinite if it would not fit."""
-        return self._added[1:]
+        """The joules that placing the task there would add, with the price of any delay.
+
+        It is infinite if the task would not fit.
+        """
+        return self.prospects[0, 1:]
 
     @property
     def local_cost(self) -> float:
         """The same, for the task's own device."""
-        return self._added.item(0)
+        return self.prospects.item(0, 0)
+
+    @property
+    def delay(self) -> Floats:
+        """The latency that the task would have there, if nothing else arrived."""
+        return self.prospects[1, 1:]
+
+    @property
+    def local_delay(self) -> float:
+        return self.prospects.item(1, 0)
+
+
+Question = tuple[TaskView, NetworkView]
+Questions = Generator[Question, int, Decision]  # each is answered by an AP, LOCAL or UNPLACED
+
+
+def ask(
+    seen: Observation, task: KnownTask, gain: Floats, backlog: Floats, outlook: Callable[[], Floats]
+) -> Generator[Question, int, int]:
+    """Put one question, and return its answer."""
+    left = max(task.arrival + task.deadline - seen.time, 0.0)
+    network = NetworkView(seen.time, len(gain), gain, seen.distances(task.user), backlog, outlook)
+    place = yield (
+        TaskView(
+            task.number,
+            task.user,
+            task.arrival,
+            task.bits,
+            task.cycles_per_bit,
+            left,
+            task.delay_weight,
+        ),
+        network,
+    )
+    network._outlook = _too_late
+    return place
+
+
+def _too_late() -> Floats:
+    raise RuntimeError("a cost or a delay can be read only while its task is being placed")

@@ -8,7 +8,7 @@ from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.outlook import OUTLOOK
 from simulator.allocation.scheduling.pieces import FREE, RADIO, UNPLACED
 from simulator.arrays import Records
-from simulator.control.waiting import expiry, time_to_finish
+from simulator.control.waiting import expiry, last_call, time_to_finish
 from simulator.engine.interface import (
     LOCAL,
     Cause,
@@ -24,6 +24,7 @@ from simulator.engine.interface import (
     local_order,
 )
 from simulator.engine.rows import EpochRow
+from simulator.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.world.network import network_at
 
@@ -31,6 +32,7 @@ from .shortfall import shortfalls
 from .timetable import Table, Timetable
 
 MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the schedule
+AT_ONCE = 1e-9  # with no epochs, a turn that starts this soon is ordered now
 MOST_SPARE = 0.05  # of a deadline; sending that much faster costs a few percent
 
 
@@ -42,7 +44,7 @@ class Scheduler(Controller):
 
     def __init__(self, point: Point, pieces: int = 8) -> None:
         settings, radio, network = point.settings, point.settings.radio, network_at(point)
-        self.pieces, self.epoch, self.devices = pieces, settings.epoch, point.devices
+        self.pieces, self.epoch, self.devices = pieces, settings.epoch or 0.0, point.devices
         self.capacity = network.capacity[: network.servers].copy()
         self.most_cpu = float(self.capacity.sum() + self.devices["cpu"].max())
         self.cap, self.noise_density = settings.users.max_power or math.inf, radio.noise_density
@@ -52,7 +54,7 @@ class Scheduler(Controller):
         self.radio["max_power"], self.radio["uncertain"] = self.cap, self.uncertain
         # With an epoch to spare, an upload that falls short gets one more order.
         shortest = min(each.deadline.mean() for each in settings.tasks)
-        self.radio["spare"] = min(self.epoch, MOST_SPARE * shortest) * self.uncertain
+        self.radio["spare"] = min(self.epoch or math.inf, MOST_SPARE * shortest) * self.uncertain
         self.gains_change = point.mean_gains_vary or bool(radio.fading and radio.csi == "current")
         # With exact knowledge a plan holds until something new happens.
         self.plans_hold = not (self.uncertain or any(each.cycles_error for each in settings.tasks))
@@ -101,7 +103,9 @@ class Scheduler(Controller):
         self, seen: Observation, table: Table, refusals: list[Refusal], energy: float
     ) -> Decision:
         timetable = self.timetable
-        outcomes, timetable.unsent, next_start, admitted = epoch.take_turns(*table, self.epoch)
+        outcomes, timetable.unsent, next_start, admitted = epoch.take_turns(
+            *table, self.epoch or AT_ONCE
+        )
         orders, silenced, left_out = self._read(outcomes)
         silenced[:0] = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
         if left_out:
@@ -119,8 +123,11 @@ class Scheduler(Controller):
             gap=math.nan,
             bandwidth_hz=self._share_cap(orders),
         )
-        holds = self.plans_hold and not silenced
-        return Decision(orders, silenced, refusals, row, seen.time + next_start if holds else 0.0)
+        waiting = any(not each.final for each in refusals)
+        holds, next_turn = self.plans_hold and not (silenced or waiting), seen.time + next_start
+        if not self.epoch:  # just after the turn before it has ended
+            next_turn = min(next_turn + 2 * rounding_at(next_turn), last_call(refusals))
+        return Decision(orders, silenced, refusals, row, holds, next_turn)
 
     def _read(
         self, outcomes: Records

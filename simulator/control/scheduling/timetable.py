@@ -53,7 +53,7 @@ class Timetable:
             self._added.append(
                 _pack(
                     task.number, task.user, UNPLACED, stage, next(self._ranks), bits, cycles,
-                    deadline, task.margin, new,
+                    deadline, task.margin, task.delay_weight, new,
                 )
             )  # fmt: skip
 
@@ -79,7 +79,7 @@ class Timetable:
                 _pack(
                     task.number, task.user, each.ap, LANDED if landed else SENDING, rank,
                     0.0 if landed else each.bits_left(now), each.computation.left(now), each.due,
-                    each.margin, False,
+                    each.margin, task.delay_weight, False,
                 )
             )  # fmt: skip
         pieces, users = line_up(records(rows, PIECE), self.unsent, now)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.arrays import Floats
 from simulator.scenario.point import Point
 from simulator.scenario.syntax.document import KeyPath
 from simulator.units import TIME
@@ -41,9 +42,13 @@ def forecasts(points: Sequence[Point]) -> Iterator[tuple[KeyPath, str]]:
             yield key, where + max(found)[1]
 
 
+def _wait_for_epoch(times: Floats, epoch: float) -> Floats:
+    return np.ceil(times / epoch - 1e-6) * epoch - times if epoch else 0.0 * times
+
+
 def _offer(point: Point, index: int) -> _Offer:
     settings = point.settings
-    kind, epoch, duration = settings.tasks[index], settings.epoch, settings.duration
+    kind, epoch, duration = settings.tasks[index], settings.epoch or 0.0, settings.duration
     bits, cycles, deadline = kind.size.mean(), kind.cycles_per_bit.mean(), kind.deadline.mean()
     if trace := point.traces.get(index):
         used = trace.times < duration
@@ -55,7 +60,7 @@ def _offer(point: Point, index: int) -> _Offer:
         )
         times = trace.times[used]
         span = (times + deadlines).max() - times[0]
-        waits = (np.ceil(times / epoch - 1e-6) * epoch - times) / deadlines
+        waits = _wait_for_epoch(times, epoch) / deadlines
         worst = waits.argmax()
         return _Offer(
             sizes.sum() / span, sizes @ intensities / span, deadlines[worst], waits[worst]
@@ -66,9 +71,7 @@ def _offer(point: Point, index: int) -> _Offer:
         period = kind.period or epoch
         count = math.ceil(duration / period - 1e-9)
         rate = max(1 / deadline, count / ((count - 1) * period + deadline))
-        wait = max(
-            math.ceil(n * period / epoch - 1e-6) * epoch - n * period for n in range(min(count, 50))
-        )
+        wait = _wait_for_epoch(period * np.arange(min(count, 50), dtype=float), epoch).max()
     rate *= point.mean_users
     return _Offer(rate * bits, rate * bits * cycles, deadline, wait / deadline)
 

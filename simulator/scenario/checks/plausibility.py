@@ -1,11 +1,13 @@
 """Warnings for input that is legal, but probably not what was meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from simulator import units
 from simulator.inputs.doubts import BARE_NUMBERS, doubt
 from simulator.numerals import tidy
+from simulator.registry import built_in, possible_families
+from simulator.scenario.schema import Settings
 from simulator.scenario.syntax.distribution import FORMS
 from simulator.scenario.syntax.document import KeyPath, key_name
 from simulator.scenario.syntax.fields import Section, is_list
@@ -54,3 +56,38 @@ def idle_keys(section: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]
     elif isinstance(section, list):
         for index, value in enumerate(section):
             yield from idle_keys(value, (*path, index) if len(section) > 1 else path)
+
+
+UNHEEDED = "no policy in this study heeds this"
+
+
+def unheeded_keys(study: Sequence[Settings]) -> Iterator[tuple[KeyPath, str]]:
+    """Keys that would count for some policy, but for none of these at any sweep point."""
+    found = [dict(_heeded(settings)) for settings in study]
+    for path in dict.fromkeys(path for each in found for path in each):
+        hints = [each[path] for each in found if path in each]
+        if all(hints):
+            yield path, f"{UNHEEDED}. {hints[0]}"
+
+
+def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
+    """Each such key that is in use, with a hint unless some policy heeds it."""
+    names, queued = [each.name for each in settings.policies], settings.service == "first-come"
+    families = [family for name in names for family in possible_families(name)]
+    if queued:
+        hint = "It serves placers, such as nearest and fastest, and Gymnasium"
+        yield ("service",), hint * ("placer" not in families)
+    plans = not queued or set(families) != {"placer"}
+    # A user's placer may read the weight, or a cost that includes it.
+    own_placer = any(not built_in(name) and "placer" in possible_families(name) for name in names)
+    weighs = "scheduler" in families or own_placer or ("placer" in families and not queued)
+    only_plans = "Under first-come, placers' tasks are sent and run as fast as can be" * (not plans)
+    for index, each in enumerate(settings.tasks):
+        path: KeyPath = ("tasks", index) if len(settings.tasks) > 1 else ("tasks",)
+        if each.delay_weight:
+            hint = "It counts in cost_j; for a policy that minimises that, add scheduled-binary"
+            yield (*path, "delay_weight"), hint * (not weighs)
+        if each.deadline_margin:
+            yield (*path, "deadline_margin"), only_plans
+    if settings.radio.power_control == "adaptive":
+        yield ("radio", "power_control"), only_plans

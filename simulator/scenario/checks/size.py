@@ -40,7 +40,11 @@ def check_size(
         "duration", "tasks in a replication", tasks, limits.TASKS, "Shorten it and add replications"
     )
     check(
-        "epoch", "epochs", span / settings.epoch, limits.EPOCHS, "Lengthen it, or shorten the run"
+        "epoch",
+        "epochs",
+        span / (settings.epoch or span),
+        limits.EPOCHS,
+        "Lengthen it, or shorten the run",
     )
     check(
         "tasks",
@@ -71,6 +75,6 @@ def _traffic(
             rate = (each.rate or 0) if each.arrivals == "poisson" else 1 / (each.period or 1)
             own = rate * duration if each.arrivals == "poisson" else math.ceil(rate * duration)
             count = mean_users * own
-            crowd = most_users * min(own, rate * max(deadline, settings.epoch))
+            crowd = most_users * min(own, rate * max(deadline, settings.epoch or 0.0))
         tasks, at_once, longest = tasks + count, at_once + crowd, max(longest, deadline)
     return tasks, at_once, longest

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.checks.account import TaskEnergies
+from analysis.checks.account import TASK_BYTES, TaskEnergies
 from analysis.store.files import STREAMED_TABLES, key_cells
 from simulator.errors import ScenarioError, quote
 from simulator.study.study import Study, Unit
@@ -154,5 +154,5 @@ def _prefix(points: list[dict[str, Any]], point: int, replication: int, label: s
 def read_energies(member: IO[bytes], record: dict[str, Any]) -> dict[str, TaskEnergies]:
     energies = {label: TaskEnergies() for label in record["runs"]}
     for label, each in energies.items():
-        copy_bytes(member, each.file, 8 * record["runs"][label]["row"]["tasks"])
+        copy_bytes(member, each.file, TASK_BYTES * record["runs"][label]["row"]["tasks"])
     return energies

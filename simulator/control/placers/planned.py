@@ -1,0 +1,63 @@
+"""`service: planned`: the scheduler, with each new task's place chosen by someone else."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from simulator.allocation.scheduling import epoch
+from simulator.allocation.scheduling.pieces import PINNED, UNPLACED
+from simulator.arrays import Floats
+from simulator.control.scheduling.controller import Scheduler
+from simulator.control.scheduling.timetable import Table
+from simulator.engine.interface import LOCAL, KnownTask, Observation
+from simulator.scenario.point import Point
+
+from .views import Question, Questions, ask
+
+
+class AskingScheduler(Scheduler):
+    """Asks where each task goes, once. Work lost in an outage it places again itself."""
+
+    hears_endings, first_stage = True, PINNED
+
+    def __init__(self, point: Point) -> None:
+        super().__init__(point, pieces=1)
+
+    def questions(self, seen: Observation) -> Questions:
+        arrivals = [task for task in seen.news if task.number >= self.arrived]
+        taken, refusals = self._take_in(seen, 1)
+        table, hopeful = self._table(seen), set(taken)
+        if arrivals:
+            epoch.plan(*table, seen.time, 0)
+        for task in arrivals:
+            n = int(table.pieces["number"].searchsorted(task.number)) if task in hopeful else None
+            yield from self._ask(seen, table, task, n)
+        return self._decision(seen, table, refusals, epoch.plan(*table, seen.time, 0))
+
+    def _ask(
+        self, seen: Observation, table: Table, task: KnownTask, n: int | None
+    ) -> Generator[Question, int, None]:
+        """`n` is the task's piece, or None if its time has run out."""
+        aps, pieces = len(self.capacity), table.pieces
+
+        def outlook(first: int = LOCAL, end: int = aps) -> Floats:
+            if n is None:
+                return np.full((2, end - first), math.inf)
+            found, waited = epoch.try_places(*table, n, first, end), seen.time - task.arrival
+            return found + [[task.delay_weight * waited], [waited]]
+
+        placed = pieces["ap"] >= 0
+        backlog = np.bincount(pieces["ap"][placed], pieces["cycles"][placed], aps) / self.capacity
+        gain = seen.gains(np.array([task.user]))[0]
+        place = yield from ask(seen, task, gain, backlog, outlook)
+        if n is not None:
+            pieces["pin"][n] = place
+            if place != UNPLACED and outlook(place, place + 1).item(0) < math.inf:
+                pieces["ap"][n] = place
+                if task.margin:  # it may fit only without its margin
+                    epoch.plan(*table, seen.time, 0)
+
+    def _is_final(self, seen: Observation, table: Table, task: KnownTask, n: int) -> bool:
+        """A choice that does not fit is a rejection."""
+        return bool(table.pieces["new"][n]) or super()._is_final(seen, table, task, n)
