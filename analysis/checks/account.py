@@ -13,23 +13,23 @@ from analysis.store.files import Columns
 
 from .auditor import Auditor
 
-BLOCK_BYTES = 2**18
+BLOCK_BYTES, TASK_BYTES = 2**18, 16
 
 
 class TaskEnergies:
-    """Each task's energy in task order, NaN where it was not on time. Long runs go to disk."""
+    """Each task's energy and latency, NaN where it was not on time. Long runs go to disk."""
 
     def __init__(self) -> None:
         self.file = tempfile.SpooledTemporaryFile(4 * BLOCK_BYTES)  # noqa: SIM115
 
     def add(self, tasks: Columns) -> None:
         energy = np.where(tasks["status"] == "on_time", tasks["energy_j"], np.nan)
-        self.file.write(energy.astype("<f8").tobytes())
+        self.file.write(np.column_stack([energy, tasks["latency_s"]]).astype("<f8").tobytes())
 
     def blocks(self) -> Iterator[Any]:
         self.file.seek(0)
         while block := self.file.read(BLOCK_BYTES):
-            yield np.frombuffer(block, "<f8")
+            yield np.frombuffer(block, "<f8").reshape(-1, 2)
 
     def __del__(self) -> None:
         self.file.close()
@@ -39,9 +39,13 @@ class RunAccount:
     """One policy on one drop. Feed it chunks of the tables, in task order."""
 
     def __init__(
-        self, limits: Mapping[str, Any], network: str, positions: Columns, snapshot: bool
+        self,
+        limits: Mapping[str, Any],
+        policy: Mapping[str, Any],
+        positions: Columns,
+        snapshot: bool,
     ) -> None:
-        self.auditor, self.tally = Auditor(limits, network, positions), Tally(limits, snapshot)
+        self.auditor, self.tally = Auditor(limits, policy, positions), Tally(limits, snapshot)
         self.energies = TaskEnergies()
 
     def add(self, chunk: Mapping[str, Columns]) -> None:
@@ -59,11 +63,13 @@ class RunAccount:
         row = self.tally.run_row(generated) | {"peak_user_power_w": self.auditor.power.level}
         row |= self.tally.appended_columns()
         row |= {} if hindsight is None else {"hindsight_j": hindsight}
+        row |= self.tally.delay_columns()
         return {
             "row": row,
             "audit": self.auditor.finish(row).failures,
             "causes": self.tally.causes,
             "vectors": self.tally.vectors(),
+            "latencies": [each.tolist() for each in self.tally.latencies],
             "samples": dict(self.tally.snapshot),
         }
 
@@ -71,15 +77,18 @@ class RunAccount:
 def pair_up(
     policies: list[Mapping[str, Any]], energies: Mapping[str, TaskEnergies]
 ) -> list[dict[str, Any]]:
-    """For each pair of policies, the tasks that both had on time, and what each spent on them."""
+    """For each pair of policies: the tasks that both had on time, with their energy and latency."""
     pairs = list(combinations(by_precedence(policies), 2))
-    sums = np.zeros((len(pairs), 3))
+    sums = np.zeros((len(pairs), 5))
     for blocks in zip(*(each.blocks() for each in energies.values()), strict=False):
         size = min(map(len, blocks))
         spent = {label: block[:size] for label, block in zip(energies, blocks, strict=True)}
         for row, (baseline, label) in zip(sums, pairs, strict=True):
-            both = ~np.isnan(spent[label] + spent[baseline])
-            row += np.count_nonzero(both), spent[label][both].sum(), spent[baseline][both].sum()
+            both = ~np.isnan(spent[label][:, 0] + spent[baseline][:, 0])
+            row += (
+                np.count_nonzero(both),
+                *(spent[each][:, n][both].sum() for n in (0, 1) for each in (label, baseline)),
+            )
     return [
         {
             "policy": label,
@@ -87,6 +96,10 @@ def pair_up(
             "paired_tasks": int(tasks),
             "energy_j": mine,
             "baseline_energy_j": theirs,
+            "latency_s": my_time,
+            "baseline_latency_s": their_time,
         }
-        for (baseline, label), (tasks, mine, theirs) in zip(pairs, sums.tolist(), strict=True)
+        for (baseline, label), (tasks, mine, theirs, my_time, their_time) in zip(
+            pairs, sums.tolist(), strict=True
+        )
     ]

@@ -11,6 +11,7 @@ from analysis.store.verdict import Audit
 
 from .battery import EnergyAudit
 from .geometry import gain_at
+from .queues import FirstComeAudit
 from .resources import Resources
 from .stretches import ROUNDING, Stretches, close
 
@@ -26,13 +27,17 @@ def _clock_error(time: Any) -> Any:
 class Auditor:
     """Feed it chunks in task order. `limits` is the point's entry in run.json."""
 
-    def __init__(self, limits: Mapping[str, Any], network: str, positions: Columns) -> None:
-        self.limits, self.resources = limits, Resources(limits, network)
+    def __init__(
+        self, limits: Mapping[str, Any], policy: Mapping[str, Any], positions: Columns
+    ) -> None:
+        self.limits, self.resources = limits, Resources(limits, policy["network"])
         places = positions["x_m"] + 1j * positions["y_m"]
         self.aps, self.users = (places[positions["kind"] == kind] for kind in ("ap", "user"))
         self.audit = Audit()
         self.band, self.cpu, self.power = Peak(), Peak(), Peak()
         self.energy = EnergyAudit(limits, self.resources)
+        queued = policy["family"] == "placer" and limits["service"] == "first-come"
+        self.queues = FirstComeAudit(limits, self.resources) if queued else None
         self.tasks_seen = 0
 
     def _require(self, check: str, holds: Any, tasks: Any) -> bool:
@@ -75,6 +80,8 @@ class Auditor:
                 settled = tasks["arrival_s"][-1] - 1e-6  # no later task's rows start before it
                 self._check_instants(links, sent, ran, settled)
                 for check in self.energy.checks(tasks, links, owner, sent, ran, settled):
+                    self._require(*check)
+                for check in self.queues.checks(links, sent, ran, settled) if self.queues else ():
                     self._require(*check)
                 self._check_outages(links)
         return matched
@@ -208,7 +215,7 @@ class Auditor:
 
     def finish(self, run: Mapping[str, Any]) -> Audit:
         """`run` is this run's row of runs.csv, whose tasks were counted as they arrived."""
-        for check in self.energy.finish():
+        for check in (*self.energy.finish(), *(self.queues.finish() if self.queues else ())):
             self._require(*check)
         if self.tasks_seen != run["tasks"]:
             self.audit.add("once", 1, "the total of tasks")

@@ -59,7 +59,7 @@ def recheck(source: Source) -> tuple[Audit, Tables]:
             _check_runs(runs, outcome)
             derived = {"runs": runs} | statistics(meta, runs, results.details.get("pairs"))
         _compare_tables(meta, stated, derived, outcome)
-    if not migrations.is_old(meta):
+    if not migrations.is_format_1(meta):
         return outcome, results
     outcome.rests_on = f"{outcome.rests_on} {migrations.NOT_CHECKED}".strip()
     return outcome, tables_from(meta, stated | derived)
@@ -85,6 +85,7 @@ def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
         ("energy", _same(runs["energy_per_task_j"], runs["energy_j"] / served)),
         ("energy", _same(runs["energy_j"], runs[list(BATTERY_PARTS)].sum(axis=1))),
         ("bound", ~(runs.get("hindsight_j", 0.0) > runs["energy_j"] * (1 + BOUND_ROUNDING))),
+        ("energy", ~(runs.get("cost_j", np.inf) < runs["energy_j"] * (1 - 1e-9))),
         ("bound", ~(runs["lower_bound_j"] > runs["allocated_j"] * (1 + 1e-8))),
     ):
         if faults := int((~holds).sum()):
@@ -99,7 +100,7 @@ def _compare_tables(
 ) -> None:
     for name, expected in derived.items():
         table = stated.get(name)
-        if table is None and migrations.is_old(meta):
+        if table is None and migrations.may_lack(meta, name):
             continue
         if table is not None and name in _SNAPSHOTS:  # how many rows they hold is no result
             table, expected = _shared_rows(table, expected), _shared_rows(expected, table)

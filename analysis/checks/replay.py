@@ -50,7 +50,7 @@ def _record(
     runs, energies = {}, {}
     for number, policy in enumerate(meta["policies"]):
         key = run_key(point, replication, number)
-        account = RunAccount(meta["points"][point], policy["network"], positions, first)
+        account = RunAccount(meta["points"][point], policy, positions, first)
         for last in (*range(ROWS, stated[key]["tasks"], ROWS), np.inf):
             chunk = {name: cursors[name].take(key, last) for name in _PER_TASK}
             account.add(chunk | {"epochs": cursors["epochs"].take(key)})

@@ -1,9 +1,13 @@
 """The report's figures. Each maker returns a Chart, or None where it does not apply."""
 
-from . import answer, drop, load, network, sweep
+from . import answer, delay, drop, load, network, sweep
 
 MAKERS = (
     answer.binary_or_parallel,
+    delay.energy_and_delay,
+    delay.mean_latency,
+    delay.distribution,
+    delay.parts,
     sweep.full_service_energy,
     sweep.mean_energy,
     sweep.over_hindsight,

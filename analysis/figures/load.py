@@ -12,6 +12,7 @@ from analysis.store.files import BATTERY_PARTS
 from analysis.store.tables import Tables
 
 from .style import (
+    HATCHES,
     Chart,
     at_point,
     label_energy,
@@ -68,10 +69,7 @@ def energy_parts(results: Tables) -> Chart | None:
     shares = 100 * joules / joules.sum(1, keepdims=True)
     figure, (axes,) = panels(height=0.6 + 0.22 * len(rows))
     entries, places = {}, range(len(rows))
-    for n, (colour, hatch) in enumerate(
-        (("0.1", ""), ("0.45", "////"), ("0.8", ""), ("1", "xxxx"))
-    ):
-        look: Any = {"facecolor": colour, "hatch": hatch, "edgecolor": "black", "linewidth": 0.4}
+    for n, look in enumerate(HATCHES[: len(BATTERY_PARTS)]):
         if shares[:, n].any():
             axes.barh(places, shares[:, n], 0.65, shares[:, :n].sum(1), **look)
             entries[PART_NAMES[n]] = Patch(**look)

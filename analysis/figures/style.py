@@ -52,6 +52,7 @@ _BUILT_IN = {
     "nearest": ("#44AA99", "1", _DOTTED),
     "random": ("#AA4499", "2", _DOTTED),
     "round-robin": ("#117733", "3", _DASH_DOT),
+    "fastest": ("#CC3311", "*", _DASH_DOT),
     "least-loaded": ("#332288", "4", _DASHED),
 }
 _OWN_COLOURS = (
@@ -67,6 +68,10 @@ _OWN_COLOURS = (
 _OWN_MARKERS = ("*", "8", "H", "+", "x", (4, 1, 0), (6, 1, 0), (3, 1, 0), (6, 2, 0))
 _OWN_DASHES = ("-", _DASHED, _DASH_DOT, _DOTTED, (0, (5, 1, 1, 1, 1, 1)))
 
+HATCHES: list[dict[str, Any]] = [  # for the parts of a bar
+    {"facecolor": colour, "hatch": hatch, "edgecolor": "black", "linewidth": 0.4}
+    for colour, hatch in (("0.1", ""), ("0.45", "////"), ("0.8", ""), ("1", "xxxx"), ("1", "...."))
+]
 BOUND: tuple[str, dict[str, Any]] = (
     "Hindsight bound",
     {"color": "0.6", "linewidth": 2.5, "zorder": 1},

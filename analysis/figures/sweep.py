@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from analysis.findings.names import baseline_of, beyond_a_handset
 from analysis.findings.wording import point_name, scale_for, swept_value
@@ -98,6 +98,11 @@ def against_key(
     return Chart(name, title, f"{caption}{_about_bars(figure)}{cut}", figure)
 
 
+def _interval(rows: pd.DataFrame, column: str) -> tuple[Any, Any]:
+    stem, unit = (column[:-2], column[-2:]) if column.endswith(("_j", "_s")) else (column, "")
+    return rows[f"{stem}_low{unit}"], rows[f"{stem}_high{unit}"]
+
+
 def _about_bars(figure: Figure) -> str:
     bars = (
         path.vertices
@@ -111,14 +116,13 @@ def _about_bars(figure: Figure) -> str:
 
 def _draw_lines(axes: Any, results: Tables, rows: pd.DataFrame, column: str) -> dict[str, Any]:
     """A line with its intervals for each policy that has values. Returns the legend's entries."""
-    stem, unit = (column[:-2], "_j") if column.endswith("_j") else (column, "")
     beyond = results.summary[beyond_a_handset(results)]
     entries, keys = {}, {}
     for policy, style in styles(results).items():
         line = rows[rows["policy"] == policy]
         if line[column].isna().all():
             continue
-        low, high = line[f"{stem}_low{unit}"], line[f"{stem}_high{unit}"]
+        low, high = _interval(line, column)
         axes.vlines(line["x"], low, high, style["color"], linewidth=0.6)
         axes.plot(line["x"], line[column], **style)
         entries[policy] = style
@@ -126,7 +130,7 @@ def _draw_lines(axes: Any, results: Tables, rows: pd.DataFrame, column: str) -> 
         if loud[column].notna().any():
             axes.plot(loud["x"], loud[column], **BEYOND[1])
             keys[BEYOND[0]] = BEYOND[1]
-        if column == "energy_per_task_j":
+        if column in ("energy_per_task_j", "mean_latency_s"):
             short = line[line["on_time"] < line["tasks"]]
             hollow = style | {"linestyle": "", "markerfacecolor": "white"}
             axes.plot(short["x"], short[column], **hollow)
@@ -169,6 +173,8 @@ def _x_axis(axes: Any, values: Any, words: str, unit: str) -> Any:
     axes.set_xlabel(literal(words + {"": "", "/s": " (per second)"}.get(unit, f" ({unit})"), 60))
     if values.max() >= 50 * values.min() > 0:
         axes.set_xscale("log")
+    elif values.max() >= 50 * values[values > 0].min() > 0:  # it starts at 0
+        axes.set_xscale("symlog", linthresh=values[values > 0].min() / scale)
     elif values.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     return values / scale
@@ -294,46 +300,59 @@ def largest_share(results: Tables) -> Chart | None:
 
 
 def trade_off(results: Tables) -> Chart | None:
-    key = next((key for key in results.meta["points"][0]["swept"] if key.endswith("margin")), None)
+    return trade(results, "margin", "compliance", "trade_off", "What the margin buys")
+
+
+def trade(results: Tables, ending: str, column: str, name: str, title: str) -> Chart | None:
+    """Energy against another column, along the swept key with this ending."""
+    key = next((key for key in results.meta["points"][0]["swept"] if key.endswith(ending)), None)
     if key is None or not results.summary["on_time"].any():
         return None
     figure, groups, cut = _panels_by_other_keys(results, results.summary, key)
+    unit, words = (results.meta["swept_keys"][key][each] for each in ("unit", "words"))
     for axes, rows in groups:
         for number, (policy, style) in enumerate(styles(results).items()):
             line = rows[rows["policy"] == policy].sort_values(key)
-            x, y = line["compliance"], line["energy_per_task_j"]
-            axes.hlines(
-                y, line["compliance_low"], line["compliance_high"], style["color"], linewidth=0.6
-            )
-            axes.vlines(
-                x,
-                line["energy_per_task_low_j"],
-                line["energy_per_task_high_j"],
-                style["color"],
-                linewidth=0.6,
-            )
+            x, y, short = line[column], line["energy_per_task_j"], line["compliance"] < 1
+            axes.hlines(y, *_interval(line, column), style["color"], linewidth=0.6)
+            axes.vlines(x, *_interval(line, "energy_per_task_j"), style["color"], linewidth=0.6)
             axes.plot(x, y, **style)
-            for margin, *place in zip(line[key], x, y, strict=True):
+            if column != "compliance":
+                axes.plot(
+                    x[short], y[short], **style | {"linestyle": "", "markerfacecolor": "white"}
+                )
+            for value, *place in zip(line[key], x, y, strict=True):
                 if number == 0 and np.isfinite(place).all():
-                    axes.annotate(
-                        f"{margin:g} {results.meta['swept_keys'][key]['unit']}",
-                        place,
-                        (-3, 5),
-                        textcoords="offset points",
-                        ha="right",
-                        size=6.5,
-                        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
-                    )
-        axes.set(xlabel="On time (%)", xmargin=0.12)
-        axes.xaxis.set_major_formatter(_as_percent)
-        up_to_all(axes, "x", 1.0)
+                    _label_marker(axes, swept_value(value, unit), place, column == "compliance")
+        axes.set(
+            xlabel="On time (%)" if column == "compliance" else "Mean latency (s)", xmargin=0.12
+        )
+        if column == "compliance":
+            axes.xaxis.set_major_formatter(_as_percent)
+            up_to_all(axes, "x", 1.0)
+        else:
+            axes.set(xscale="log", xlim=(axes.dataLim.minposx / 1.3, 2 * axes.dataLim.x1))
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.minorticks_off()
         _fit_heavy_tail(axes, rows, "energy_per_task_j")
         label_energy(axes, "Energy per task on time")
     served = set(results.summary["policy"][results.summary["on_time"] > 0])
-    legend(
-        figure,
-        marked(results, {name: look for name, look in styles(results).items() if name in served}),
+    looks = {label: look for label, look in styles(results).items() if label in served}
+    legend(figure, marked(results, looks))
+    hollow = column != "compliance" and (results.summary["compliance"] < 1).any()
+    caption = f"Each marker is one value of the {words.lower()}."
+    caption += " At a hollow one, some tasks were not on time." * bool(hollow)
+    return Chart(name, title, f"{caption}{_about_bars(figure)}{cut}", figure)
+
+
+def _label_marker(axes: Any, text: str, place: Any, on_the_left: bool) -> None:
+    axes.annotate(
+        literal(text),
+        place,
+        (-3 if on_the_left else 5, 5),
+        textcoords="offset points",
+        ha="right" if on_the_left else "left",
+        size=6.5,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
     )
-    words = results.meta["swept_keys"][key]["words"].lower()
-    caption = f"Each marker is one value of the {words}.{_about_bars(figure)}{cut}"
-    return Chart("trade_off", "What the margin buys", caption, figure)

@@ -49,7 +49,7 @@ def _undone_by_the_circuit(results: Tables) -> list[str]:
     ]
     if lost.empty:
         return []
-    worst = lost.loc[(lost["energy_j"] / lost["energy_j_rival"]).idxmax()]
+    worst = lost.iloc[int((lost["energy_j"] / lost["energy_j_rival"]).argmax())]
     where = at(results, worst["point"])
     return [
         f"{label} is blind to circuit power, and that decides the result{where and ' at '}{where}: "

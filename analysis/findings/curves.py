@@ -5,7 +5,7 @@ from itertools import groupby
 
 from analysis.store.tables import Tables
 
-from .names import at, baseline_of, listing
+from .names import at, baseline_of, is_about_delay, listing
 from .wording import energy, percent
 
 TIE = 1.001
@@ -20,7 +20,7 @@ def _one_number_swept(results: Tables) -> str | None:
 def along_the_sweep(results: Tables) -> Iterator[str]:
     """For every policy when a margin is swept, and otherwise for the baseline."""
     key, summary = _one_number_swept(results), results.summary
-    if key is None:
+    if key is None or is_about_delay(results):
         return
     if not key.endswith("margin"):
         summary = summary[summary["policy"] == baseline_of(results)]

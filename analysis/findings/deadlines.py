@@ -5,7 +5,7 @@ from typing import Any
 
 from analysis.store.tables import Tables
 
-from .names import at, listing
+from .names import at, has_queues, listing
 from .wording import cause_in_words, counted, percent
 
 
@@ -57,6 +57,7 @@ def unguarded_channel(results: Tables) -> Iterator[str]:
     guarded = (radio["fade_margin"], radio["power_control"]) != ("0 dB", "planned")
     classes = results.meta["scenario"]["tasks"]
     classes = classes if isinstance(classes, list) else [classes]
+    guarded |= has_queues(results)  # there are no plans to guard
     guarded |= any(each["deadline_margin"] != "0 s" for each in classes)
     studied |= any("margin" in key for key in results.meta["swept_keys"])
     if causes is not None and (causes["cause"] == "channel").any() and not (studied or guarded):

@@ -38,3 +38,17 @@ def beyond_a_handset(results: Tables) -> "pd.Series[bool]":
     return summary["point"].map(uncapped.__getitem__) & (
         summary["peak_user_power_w"] > HANDSET_WATTS
     )
+
+
+def has_queues(results: Tables) -> bool:
+    """Whether some policy was served first-come."""
+    placers = any(policy["family"] == "placer" for policy in results.meta["policies"])
+    return placers and any(limits["service"] == "first-come" for limits in results.meta["points"])
+
+
+def weighs_delay(results: Tables) -> bool:
+    return any(any(limits["delay_weights"]) for limits in results.meta["points"])
+
+
+def is_about_delay(results: Tables) -> bool:
+    return weighs_delay(results) or has_queues(results) or bool(label_of(results, "fastest"))

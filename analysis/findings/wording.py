@@ -17,6 +17,9 @@ CAUSES = {
     "declined": "the policy turned them away",
     "device": "the device could not compute them in time",
     "unreachable": "no AP was within reach",
+    "user_queue": "they waited behind their user's earlier uploads",
+    "slow_upload": "their upload took too long",
+    "server_queue": "they waited in their server's queue",
     "server_busy": "their server was still busy",
 }
 _CAUSES_UNDER_A_PLACER = {"unreachable": "the AP that the policy chose was out of reach"}
@@ -34,7 +37,7 @@ def cause_in_words(meta: Mapping[str, Any], label: str, cause: str) -> str:
 def scale_for(value: float, unit: str) -> tuple[float, str]:
     """The SI multiple in which `value` reads best, and its symbol."""
     power = 3 * math.floor(math.log10(value) / 3 + 1e-4) if value > 0 else 0
-    if power not in _PREFIXES or unit not in ("J", "W", "Hz", "bit"):
+    if power not in _PREFIXES or unit not in ("J", "W", "Hz", "bit", "J/s"):
         return 1.0, unit
     return 10.0**power, _PREFIXES[power] + unit
 
@@ -58,6 +61,14 @@ def energy(joules: float, low: float = math.nan, high: float = math.nan) -> str:
     scale, unit = scale_for(joules, "J")
     span = "" if math.isnan(low) else f" ({digits(low / scale)}–{digits(high / scale)})"
     return f"{digits(joules / scale)} {unit}{span}"
+
+
+def seconds(time: float, low: float = math.nan, high: float = math.nan) -> str:
+    if math.isnan(time):
+        return MISSING
+    scale, unit = (1.0, "s") if time >= 0.9995 else (1e-3, "ms")
+    span = "" if math.isnan(low) else f" ({digits(low / scale)}–{digits(high / scale)})"
+    return f"{digits(time / scale)} {unit}{span}"
 
 
 def amount(value: float, unit: str) -> str:

@@ -8,7 +8,7 @@ from analysis.findings import alarms
 from analysis.store.files import csv_header, frame_rows, replacing
 from analysis.store.tables import ResultError, Tables, tables_of
 
-from .tables import policy_table
+from .tables import delay_table, policy_table
 
 ROWS = 50_000  # written at a time
 _LATEX = {
@@ -52,7 +52,7 @@ def save(results: Tables, folder: Path, report: bool) -> Path:
 
 
 def as_text(results: Tables) -> str:
-    table = policy_table(results)
+    table = delay_table(results) or policy_table(results)
     return "\n".join([*alarms(results), *(line for line, _ in table.lines()), *table.notes])
 
 

@@ -20,7 +20,7 @@ from analysis.figures import MAKERS
 from analysis.figures.style import RC, Chart
 from analysis.findings import alarms, answers, cautions, details, findings
 from analysis.findings.comparisons import binary_pairs
-from analysis.findings.names import baseline_of
+from analysis.findings.names import baseline_of, has_queues, is_about_delay
 from analysis.store.files import replacing
 from analysis.store.tables import Tables
 from analysis.store.verdict import CHECKS, Audit
@@ -49,6 +49,7 @@ def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., 
         findings=details(results),
         cautions=[*cautions(results), *results.meta["warnings"]],
         policies=tables.policy_table(results),
+        delays=tables.delay_table(results),
         comparisons=tables.comparison_table(results),
         baseline=baseline_of(results),
         parts=tables.energy_table(results),
@@ -56,6 +57,7 @@ def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., 
         classes=tables.class_table(results),
         figures=[each for each in figures if each not in leading],
         checks=CHECKS,
+        queued=has_queues(results),
         audit=outcome,
         scenario=yaml.safe_dump(results.meta["scenario"], sort_keys=False, allow_unicode=True),
     )
@@ -64,11 +66,12 @@ def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., 
 
 
 def _leading(results: Tables, figures: list[Any]) -> list[Any]:
-    """The figures behind the two answers: one for deadlines if any was missed, one for energy."""
+    """The figures behind the answers: about deadlines, delay and energy."""
     by_name = {figure["name"]: figure for figure in figures}
     late = (results.summary["compliance"] < 1).any()
     choices = (
         ("compliance", "over_time") if late else (),
+        ("energy_and_delay", "mean_latency", "latency") if is_about_delay(results) else (),
         ("binary_or_parallel", "trade_off", "median_energy", "mean_energy", "energy_by_drop"),
     )
     firsts = [next((name for name in names if name in by_name), "") for names in choices]
@@ -86,7 +89,7 @@ def summary_html(results: Tables) -> str:
     """For a notebook."""
     return _template("summary.html").render(
         alarms=alarms(results),
-        policies=tables.policy_table(results),
+        policies=tables.delay_table(results) or tables.policy_table(results),
         findings=[*findings(results), *cautions(results)],
     )
 

@@ -8,7 +8,7 @@ import pandas as pd
 from rich.cells import cell_len
 
 from analysis.findings import wording
-from analysis.findings.names import baseline_of, beyond_a_handset
+from analysis.findings.names import baseline_of, beyond_a_handset, is_about_delay, weighs_delay
 from analysis.findings.wording import BEYOND_MARK, PART_NAMES
 from analysis.statistics.tally import ratio
 from analysis.store.files import PARTS
@@ -83,6 +83,39 @@ def _ratio_column(summary: pd.DataFrame, ratios: list[float]) -> Callable[[Any],
     return lambda row: texts[row.Index]
 
 
+def _latency_cells(row: Any) -> list[str]:
+    return [
+        wording.seconds(row.mean_latency_s, row.mean_latency_low_s, row.mean_latency_high_s),
+        wording.seconds(row.p95_latency_s, row.p95_latency_low_s, row.p95_latency_high_s),
+    ]
+
+
+def delay_table(results: Tables) -> TextTable | None:
+    def cells(row: Any) -> list[str]:
+        cost = [wording.energy(row.cost_per_task_j)] * weighs_delay(results)
+        share = wording.percent(row.compliance)
+        return [
+            row.policy,
+            share,
+            *_latency_cells(row),
+            wording.energy(row.energy_per_task_j),
+            *cost,
+        ]
+
+    if not is_about_delay(results):
+        return None
+    header = ["Policy", "On time", "Mean latency", "95th percentile", "Energy"]
+    notes = ["Latency and energy are per task on time, so dropping tasks flatters them."]
+    if weighs_delay(results):
+        header.append("Cost")
+        notes.append(
+            "Cost: energy plus weight × latency, per task. A failed task counts its deadline."
+        )
+    if results.summary["replications"].max() > 1:
+        notes.append("In ( ): the 95% interval.")
+    return _table(results, results.summary, header, cells, notes)
+
+
 def policy_table(results: Tables) -> TextTable:
     baseline, summary, label = baseline_of(results), results.summary, _marked_label(results)
     paired: dict[Any, Any] = {
@@ -149,12 +182,19 @@ def comparison_table(results: Tables) -> TextTable | None:
             else gain + f" ({low} to {high})" * differs,
             f"{row.common_drops} of {row.drops}",
             wording.factor(*span(row, "median_ratio")),
+            *(wording.factor(*span(row, name)) for name in delays),
         ]
 
     if results.comparisons.empty:
         return None
     baseline, label = baseline_of(results), _marked_label(results)
     frame = results.comparisons[results.comparisons["baseline"] == baseline]
+    delays = (
+        {"latency_ratio": "Latency ratio on the tasks that both had on time"}
+        if is_about_delay(results)
+        else {}
+    )
+    delays |= {"cost_ratio": "Cost ratio"} if weighs_delay(results) else {}
     header = [
         "Policy",
         "Tasks on time under both",
@@ -162,9 +202,10 @@ def comparison_table(results: Tables) -> TextTable | None:
         "Change in share on time (points)",
         "Drops with no failure",
         "Median energy ratio in those drops",
+        *delays.values(),
     ]
     notes = [
-        f"A ratio above 1 means more energy than {baseline}. In ( ): the 95% interval.",
+        f"A ratio above 1 means more than {baseline}. In ( ): the 95% interval.",
         f"{wording.MISSING} means that there is nothing to compare. comparisons.csv has every "
         f"pair of policies.",
     ]
@@ -220,10 +261,12 @@ def class_table(results: Tables) -> TextTable | None:
             row.task_class,
             *(f"{n:,}" for n in (row.tasks, row.missed, row.rejected)),
             *measures,
+            *(_latency_cells(row) if is_about_delay(results) else ()),
         ]
 
     frame = results.details["classes"]
     header = ["Policy", "Class", "Tasks", "Missed", "Rejected", "On time", "Energy per task"]
+    header += ["Mean latency", "95th percentile"] * is_about_delay(results)
     return (
         _table(results, frame, header, cells, [], 2) if frame["task_class"].nunique() > 1 else None
     )

@@ -10,10 +10,12 @@ import pandas as pd
 
 from analysis.store.verdict import Audit
 
-from .summary import by_precedence, compare, summarise
-from .tally import SLACK_BINS, STATUSES, time_edges
+from .latency import Histogram, merged, p95_with_interval, quantiles
+from .summary import by_precedence, compare, delay_summary, summarise, with_interval
+from .tally import LATENCY_PARTS, SLACK_BINS, STATUSES, time_edges
 
 Record = Mapping[str, Any]  # one replication: its runs, its pairs, and the first positions
+_BY_CLASS = (*STATUSES, "latency_s", "energy_j", "delay_cost_j")
 
 
 def row_keys(meta: Mapping[str, Any], point: int, policy: str) -> dict[str, Any]:
@@ -45,11 +47,18 @@ def collect(
                 )
         for label, total in totals.items():
             keys = row_keys(meta, point, label)
+            rows["tails"].append(_tail([merged(drop) for drop in total.latencies]))
             rows["runs"] += [keys | row for row in total.rows]
             for name, table in total.details(meta["points"][point]):
                 rows[f"details/{name}"] += [keys | row for row in _rows_of(table)]
+    tails = pd.DataFrame(rows.pop("tails"))
     tables = {name: pd.DataFrame(table) for name, table in rows.items() if table}
-    return tables | statistics(meta, tables["runs"], tables.get("details/pairs")), audit
+    tables |= statistics(meta, tables["runs"], tables.get("details/pairs"))
+    return tables | {"summary": tables["summary"].join(tails)}, audit
+
+
+def _tail(drops: list[Histogram]) -> dict[str, float]:
+    return with_interval("p95_latency_s", *p95_with_interval(drops))
 
 
 def statistics(
@@ -59,7 +68,7 @@ def statistics(
     keys = row_keys(meta, 0, "")
     by_run = _grouped(runs, ["point", "policy"], keys)
     by_pair = {} if pairs is None else _grouped(pairs, ["point", "policy", "baseline"], keys)
-    unpaired = dict.fromkeys(("paired_tasks", "energy_j", "baseline_energy_j"), np.zeros(0))
+    unpaired = defaultdict[str, Any](lambda: np.zeros(0))
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for point in range(len(meta["points"])):
         for label in (policy["label"] for policy in meta["policies"]):
@@ -95,13 +104,30 @@ class _Totals:
         self.sums: dict[str, Any] = {}
         self.causes: Counter[str] = Counter()
         self.samples: dict[str, Any] = {}
+        # By drop, and then by class.
+        self.latencies: list[list[Histogram]] = []
+        self.by_class: list[Any] = []
 
     def add(self, replication: int, run: Mapping[str, Any]) -> None:
         self.rows.append({"replication": replication, **run["row"]})
         self.causes.update(run["causes"])
         self.samples |= run["samples"]
+        self.latencies.append([np.array(each).reshape(2, -1) for each in run["latencies"]])
+        self.by_class.append([run["vectors"][name] for name in _BY_CLASS])
         for name, values in run["vectors"].items():
             self.sums[name] = self.sums.get(name, 0) + np.array(values)
+
+    def _delays_by_class(self) -> dict[str, Any]:
+        sums, rows = dict(zip(_BY_CLASS, np.transpose(self.by_class, (1, 2, 0)), strict=True)), []
+        for n, on_time in enumerate(sums["on_time"]):
+            runs = {
+                "tasks": sum(sums[status][n] for status in STATUSES),
+                "on_time": on_time,
+                "mean_latency_s": sums["latency_s"][n] / np.maximum(on_time, 1),
+                "cost_j": sums["energy_j"][n] + sums["delay_cost_j"][n],
+            }
+            rows.append(delay_summary(runs) | _tail([drop[n] for drop in self.latencies]))
+        return {name: [row[name] for row in rows] for name in rows[0]}
 
     def details(self, limits: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
         sums, edges, drops = self.sums, time_edges(limits), len(self.rows)
@@ -122,8 +148,15 @@ class _Totals:
                 "task_class": limits["classes"],
                 "tasks": sum(sums[status] for status in STATUSES),
                 **{name: sums[name] for name in (*STATUSES, "energy_j")},
+                **self._delays_by_class(),
             },
         )
+        shares, pooled = (
+            np.arange(101) / 100,
+            merged([each for drop in self.latencies for each in drop]),
+        )
+        yield "latency", {"share": shares, "latency_s": quantiles(pooled, shares)}
+        yield "latency_parts", dict(zip(LATENCY_PARTS, sums["latency_parts"][:, None], strict=True))
         waits = {"tasks": "waited", "failed": "waited_failed", "energy_j": "waited_energy_j"}
         yield "long_waits", {name: [sums[source].sum()] for name, source in waits.items()}
         filled = np.flatnonzero(sums["slack"])

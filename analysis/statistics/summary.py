@@ -20,8 +20,8 @@ from .tally import STATUSES, ratio
 APPENDED_TOTALS = ("over_handset_tasks", *PARTS, "served_bits", "local_bits", "hindsight_j")
 
 
-def _with_interval(name: str, value: float, interval: tuple[float, float]) -> dict[str, float]:
-    stem, unit = (name[:-2], "_j") if name.endswith("_j") else (name, "")
+def with_interval(name: str, value: float, interval: tuple[float, float]) -> dict[str, float]:
+    stem, unit = (name[:-2], name[-2:]) if name.endswith(("_j", "_s")) else (name, "")
     return {name: value, f"{stem}_low{unit}": interval[0], f"{stem}_high{unit}": interval[1]}
 
 
@@ -48,29 +48,29 @@ def summarise(runs: Columns) -> dict[str, Any]:
     return {
         "replications": len(on_time),
         **{name: total[name] for name in ("tasks", *STATUSES)},
-        **_with_interval(
+        **with_interval(
             "compliance",
             ratio(total["on_time"], total["tasks"]),
             share_interval(on_time, runs["tasks"]),
         ),
         **{name: total[name] for name in ("energy_j", "planned_energy_j", "wasted_energy_j")},
-        **_with_interval(
+        **with_interval(
             "energy_per_task_j",
             ratio(total["energy_j"], total["on_time"]),
             ratio_interval(runs["energy_j"], on_time),
         ),
         "median_energy_per_task_j": _median(runs["energy_per_task_j"][on_time > 0]),
         "complete_drops": int(_complete(runs).sum()),
-        **_with_interval(
+        **with_interval(
             "full_service_median_j", full_service[0], (full_service[1], full_service[2])
         ),
         "split_tasks": total["split_tasks"],
-        **_with_interval(
+        **with_interval(
             "split_share",
             ratio(total["split_tasks"], total["on_time"]),
             share_interval(split, on_time),
         ),
-        **_with_interval(
+        **with_interval(
             "largest_share", ratio(float(shares.sum()), total["split_tasks"]), (low, min(high, 1.0))
         ),
         **{
@@ -80,7 +80,27 @@ def summarise(runs: Columns) -> dict[str, Any]:
         "peak_user_power_w": float(runs["peak_user_power_w"].max()),
         **{name: total[name] for name in APPENDED_TOTALS if name in total},
         **(_over_hindsight(runs) if "hindsight_j" in runs else {}),
+        **(delay_summary(runs) if "cost_j" in runs else {}),
     }
+
+
+def delay_summary(runs: Columns) -> dict[str, float]:
+    """The latency is over the tasks on time, and the cost over all."""
+    seconds = np.nan_to_num(runs["mean_latency_s"]) * runs["on_time"]
+    means = {
+        "mean_latency_s": (seconds, runs["on_time"]),
+        "cost_per_task_j": (runs["cost_j"], runs["tasks"]),
+    }
+    columns = {"cost_j": float(runs["cost_j"].sum())}
+    for name, (totals, counts) in means.items():
+        mean = ratio(float(totals.sum()), int(counts.sum()))
+        columns |= with_interval(name, mean, ratio_interval(totals, counts))
+    return columns
+
+
+def _paired(name: str, mine: Any, theirs: Any) -> dict[str, float]:
+    value = ratio(float(mine.sum()), float(theirs.sum()))
+    return with_interval(name, value, paired_interval(mine, theirs))
 
 
 def _over_hindsight(runs: Columns) -> dict[str, float]:
@@ -88,12 +108,8 @@ def _over_hindsight(runs: Columns) -> dict[str, float]:
     bounded = runs["hindsight_j"] > 0
     energy, bound = runs["energy_j"][bounded], runs["hindsight_j"][bounded]
     return {
-        **_with_interval(
-            "hindsight_ratio",
-            ratio(float(energy.sum()), float(bound.sum())),
-            paired_interval(energy, bound),
-        ),
-        **_with_interval(
+        **_paired("hindsight_ratio", energy, bound),
+        **with_interval(
             "median_hindsight_ratio", _median(energy / bound), median_interval(energy / bound)
         ),
     }
@@ -107,26 +123,26 @@ def compare(runs: Columns, baseline: Columns, pairs: Columns) -> dict[str, Any]:
     both = _complete(runs) & _complete(baseline)
     mine, theirs = runs["energy_j"][both], baseline["energy_j"][both]
     gain = (runs["compliance"] - baseline["compliance"])[runs["tasks"] > 0]
-    return {
+    columns = {
         "drops": len(both),
         "common_drops": int(both.sum()),
-        **_with_interval("median_ratio", _median(mine / theirs), median_interval(mine / theirs)),
-        **_with_interval(
+        **with_interval("median_ratio", _median(mine / theirs), median_interval(mine / theirs)),
+        **with_interval(
             "mean_ratio",
             ratio(float((mine / theirs).sum()), len(mine)),
             ratio_interval(mine / theirs, np.ones(len(mine))),
         ),
         "total_ratio": ratio(float(mine.sum()), float(theirs.sum())),
-        **_with_interval(
+        **with_interval(
             "compliance_difference", ratio(float(gain.sum()), len(gain)), mean_interval(gain)
         ),
         "paired_tasks": int(pairs["paired_tasks"].sum()),
-        **_with_interval(
-            "paired_ratio",
-            ratio(float(pairs["energy_j"].sum()), float(pairs["baseline_energy_j"].sum())),
-            paired_interval(pairs["energy_j"], pairs["baseline_energy_j"]),
-        ),
+        **_paired("paired_ratio", pairs["energy_j"], pairs["baseline_energy_j"]),
     }
+    if "cost_j" in runs:
+        columns |= _paired("latency_ratio", pairs["latency_s"], pairs["baseline_latency_s"])
+        columns |= _paired("cost_ratio", runs["cost_j"], baseline["cost_j"])
+    return columns
 
 
 def by_precedence(policies: list[Mapping[str, Any]]) -> list[str]:

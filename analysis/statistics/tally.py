@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.store.files import PARTS, Columns
 
+from . import latency
 from .overlaps import grace, running_sums
 
 SPLIT_BELOW = 0.999
@@ -17,13 +18,15 @@ LONG_WAIT = 0.5  # of the deadline, spent waiting for the first epoch
 SLACK_BINS = 50
 TIME_BINS = 50
 SNAPSHOT_TASKS = 3000
+LATENCY_PARTS = ("wait_s", "upload_s", "queue_s", "compute_s")
 STATUSES = ("on_time", "missed", "rejected")
 
 
 def time_edges(limits: Mapping[str, Any]) -> Any:
     """Whole epochs to a bin, so that periodic arrivals do not beat against the bins."""
     duration, epoch = limits["duration_s"], limits["epoch_s"]
-    width = epoch * math.ceil(duration / epoch / TIME_BINS - 1e-9)
+    width = duration / TIME_BINS
+    width = epoch * math.ceil(width / epoch - 1e-9) if epoch else width
     return np.minimum(
         width * np.arange(max(math.ceil(duration / width - 1e-9), 1) + 1), max(duration, width)
     )
@@ -55,7 +58,11 @@ def _over_handset(sent: Columns) -> int:
 
 def wait_for_epoch(arrival: Any, epoch: float) -> Any:
     """From arrival to the first allocation that can see the task."""
-    return np.maximum(np.ceil(arrival / epoch - 1e-6) * epoch - arrival, 0.0)
+    return np.maximum(_first_epoch(arrival, epoch) - arrival, 0.0)
+
+
+def _first_epoch(arrival: Any, epoch: float) -> Any:
+    return np.ceil(arrival / epoch - 1e-6) * epoch if epoch else np.round(arrival, 9)
 
 
 class Tally:
@@ -64,6 +71,7 @@ class Tally:
         self.sums: dict[str, Any] = {}
         self.causes: Counter[str] = Counter()
         self.epoch, self.busy_until = -1.0, np.zeros(2)  # see `_overlapping`
+        self.latencies = [latency.EMPTY] * len(limits["classes"])
         self.wants_snapshot = snapshot
         self.snapshot: dict[str, dict[str, list[Any]]] = {}
 
@@ -110,6 +118,20 @@ class Tally:
             waited_energy_j=(waited * tasks["energy_j"]).sum(1),
             energy_j=(members * tasks["energy_j"]).sum(1),
         )
+        self._add_latencies(tasks, on_time, members)
+
+    def _add_latencies(self, tasks: Columns, on_time: Any, members: Any) -> None:
+        served = members & on_time
+        taken = np.where(on_time, tasks["latency_s"], tasks["deadline_s"])
+        weights = np.array(self.limits["delay_weights"])
+        self._add(
+            latency_s=served @ taken,
+            delay_cost_j=weights * (members @ taken),
+            latency_parts=np.array([tasks[name][on_time].sum() for name in LATENCY_PARTS]),
+        )
+        for n, own in enumerate(served):
+            added = np.array([taken[own], np.ones(own.sum())])
+            self.latencies[n] = latency.merged([self.latencies[n], added])
 
     def _add_over_time(
         self, tasks: Columns, on_time: Any, links: Columns, sent: Columns, ran: Columns
@@ -144,7 +166,7 @@ class Tally:
         `busy_until` is the latest end of the tasks before the last epoch seen, and of all so far.
         """
         arrival, epoch = tasks["arrival_s"], self.limits["epoch_s"]
-        seen = np.ceil(arrival / epoch - 1e-6) * epoch
+        seen = _first_epoch(arrival, epoch)
         taken = np.fmin(tasks["latency_s"], tasks["deadline_s"]) * (tasks["status"] != "rejected")
         ends = np.maximum.accumulate(np.append(self.busy_until[1], arrival + taken))
         earlier = np.where(seen == self.epoch, self.busy_until[0], ends[seen.searchsorted(seen)])
@@ -189,6 +211,15 @@ class Tally:
         columns = {name: float(self.sums[name]) for name in (*PARTS, "served_bits", "local_bits")}
         columns["server_j"] += self.limits["idle_power_w"] * self.limits["duration_s"]
         return {"over_handset_tasks": self.sums["over_handset_tasks"], **columns}
+
+    def delay_columns(self) -> dict[str, Any]:
+        """The last of runs.csv."""
+        sums = self.sums
+        return {
+            "mean_latency_s": ratio(float(sums["latency_s"].sum()), int(sums["on_time"].sum())),
+            "p95_latency_s": float(latency.quantiles(latency.merged(self.latencies), 0.95)),
+            "cost_j": float(sums["energy_j"].sum() + sums["delay_cost_j"].sum()),
+        }
 
     def vectors(self) -> dict[str, list[float]]:
         """The totals by class, slack, time and AP, which add up over replications."""

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STREAMED_TABLES = (
     "tasks",
     "links",

@@ -27,18 +27,23 @@ _FORMAT_1_UNITS = {  # which that format did not record
 _PLAIN_DEVICE = {"cpu": 0.0, "kappa": 0.0, "circuit_power": 0.0, "amplifier_efficiency": 1.0}
 
 
-def is_old(meta: Mapping[str, Any]) -> bool:
-    return bool(meta["format_version"] < FORMAT_VERSION)
+def is_format_1(meta: Mapping[str, Any]) -> bool:
+    return bool(meta["format_version"] == 1)
+
+
+def may_lack(meta: Mapping[str, Any], table: str) -> bool:
+    """Whether the table is one that a later format brought."""
+    return bool(meta["format_version"] < FORMAT_VERSION and table not in meta.get("tables", ()))
 
 
 def had_another_method(meta: Mapping[str, Any], column: str) -> bool:
     stem, _, end = column.removesuffix("_j").rpartition("_")
-    return is_old(meta) and end in ("low", "high") and stem in _REVISED_INTERVALS
+    return is_format_1(meta) and end in ("low", "high") and stem in _REVISED_INTERVALS
 
 
 def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
     """Add what run.json has gained since."""
-    if is_old(meta):
+    if is_format_1(meta):
         meta.setdefault("notes", [])
         meta["swept_keys"] = {key: _label(key) for key in meta["points"][0]["swept"]}
         for policy in meta["policies"]:
@@ -52,6 +57,9 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
             limits.setdefault("path_loss", _fixed_path_loss(meta["scenario"], swept))
     for policy in meta["policies"]:
         policy.setdefault("network", "pooled" * policy["pooled"])
+    for limits in meta["points"]:
+        limits.setdefault("service", "planned")
+        limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))
     return meta
 
 
@@ -78,13 +86,15 @@ def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> A
 def source_of(meta: Mapping[str, Any], name: str) -> str:
     """The saved table that `upgrade_rows` makes this one from."""
     return (
-        {"computations": "links", "rejections": "tasks"}.get(name, name) if is_old(meta) else name
+        {"computations": "links", "rejections": "tasks"}.get(name, name)
+        if is_format_1(meta)
+        else name
     )
 
 
 def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Give a table the columns that it has gained since. NaN stands for what was not recorded."""
-    if not is_old(meta):
+    if not is_format_1(meta):
         return rows
     if name in ("tasks", "links", "runs"):  # all the energy was radiated
         rows = rows.assign(**dict.fromkeys(PARTS, 0.0) | {"radiated_j": rows["energy_j"]})
