@@ -43,7 +43,7 @@ def test_a_run_prints_its_findings_and_saves_what_simulate_returns(capsys):
     ):
         pd.testing.assert_frame_equal(getattr(saved, name), getattr(fresh, name), check_exact=True)
     meta = json.loads(Path("results/cell/run.json").read_text())
-    assert meta["format_version"] == 2 and "numba" in meta["versions"] and meta["wall_s"]
+    assert meta["format_version"] == 3 and "numba" in meta["versions"] and meta["wall_s"]
 
 
 def test_flags_override_the_file(capsys):
@@ -141,7 +141,7 @@ def test_the_wheel_holds_the_scenarios_and_the_template(tmp_path):
         "SystemExit(c.main(['small_cell', '--check']))"
     )
     subprocess.run([sys.executable, "-c", script], cwd="site", check=True, capture_output=True)
-    assert Path("site/analysis/templates/report.html").is_file()
+    assert Path("site/analysis/pages/templates/report.html").is_file()
 
 
 def test_a_callees_edited_constant_is_never_served_from_the_cache(tmp_path):
