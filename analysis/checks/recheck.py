@@ -23,7 +23,8 @@ _KEYS = ("point", "policy", "baseline", "replication", "task", "link")
 _SNAPSHOTS = ("details/first_tasks", "details/first_links")
 _NO_ROWS = (
     "The summary and comparisons were checked against runs.csv. No per-task tables were kept, so "
-    "the rest relies on the audit made as the study ran."
+    "the rest relies on the audit made as the study ran. So do the last digits of the 95th "
+    "percentiles of latency, and their intervals."
 )
 
 
@@ -57,6 +58,7 @@ def recheck(source: Source) -> tuple[Audit, Tables]:
             outcome = stored_audit(meta, _NO_ROWS)
             runs = migrations.upgrade_rows(meta, "runs", results.runs)
             _check_runs(runs, outcome)
+            _check_percentiles(results.summary, runs, outcome)
             derived = {"runs": runs} | statistics(meta, runs, results.details.get("pairs"))
         _compare_tables(meta, stated, derived, outcome)
     if not migrations.is_format_1(meta):
@@ -90,6 +92,16 @@ def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
     ):
         if faults := int((~holds).sum()):
             outcome.add(check, faults, f"row {np.argmin(holds) + 1} of runs.csv")
+
+
+def _check_percentiles(summary: pd.DataFrame, runs: pd.DataFrame, outcome: Audit) -> None:
+    """That of all the drops together lies among their own."""
+    if "p95_latency_s" in summary:
+        keys = ["point", "policy"]
+        own = summary.join(runs.groupby(keys)["p95_latency_s"].agg(["min", "max"]), keys)
+        p95 = own["p95_latency_s"]
+        if faults := int(((p95 < 0.998 * own["min"]) | (p95 > 1.002 * own["max"])).sum()):
+            outcome.add("statistics", faults, "p95_latency_s in summary.csv")
 
 
 def _compare_tables(

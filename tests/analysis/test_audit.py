@@ -147,6 +147,9 @@ def test_every_published_statistic_is_checked(record):
     assert (str(analysis.audit(honest)) == "The audit passed.") == (record == "tasks")
     for table in ("summary", "comparisons"):
         for column in getattr(honest, table).select_dtypes("number").columns[1:]:
+            if record == "summary" and column in ("p95_latency_low_s", "p95_latency_high_s"):
+                assert "percentiles of latency, and their intervals" in str(analysis.audit(honest))
+                continue
 
             def doctor(results, table=table, column=column):
                 rows = getattr(results, table)

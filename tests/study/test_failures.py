@@ -69,7 +69,8 @@ def test_a_spawned_worker_needs_no_guard_and_finds_a_modules_own_files():
     write("weights.txt", "1")
     flags = [*QUICK, "--plugin", "lab/mine.py", "--policy", "mine", "--jobs", "2"]
     done = script(
-        "import sys\nfrom simulator.cli import main\nfrom simulator.study.executors import processes\n"
+        "import sys\nfrom simulator.cli import main\n"
+        "from simulator.study.executors import processes\n"
         f"processes.CAN_FORK = False\nsys.exit(main({flags}))"
     )
     assert done.returncode == 0, done.stderr
