@@ -69,7 +69,10 @@ class BuiltIn:
     exact: bool = False  # whether no plan in that network is cheaper, so that it admits for itself
     certified: bool = False  # whether its lower bound is that of the optimum
     keeps_share: bool = False  # whether its Problems say what the devices can compute
+    own_routes: bool = False  # whether it uses only each AP's own server
+    blind: bool = False  # whether its plans leave no time for a downlink
     needs_devices: bool = False
+    needs_cloud: bool = False
     warm_start: bool = False  # whether it takes the `last` plan
     link_bytes: int = 130  # of memory, for each task under way and AP
 
@@ -92,10 +95,14 @@ BUILT_IN = {
     "binary-optimal": BuiltIn(
         "allocation.binary.binary_optimal", {"max_nodes": _counter(1, 10**7)}
     ),
-    "best-channel": BuiltIn("allocation.fixed_split.best_channel"),
-    "fixed-spectrum": BuiltIn("allocation.fixed_split.fixed_spectrum", network="band-each"),
-    "equal-share": BuiltIn("allocation.fixed_split.equal_share"),
-    "pooled": BuiltIn("allocation.fixed_split.best_channel", network="pooled", exact=True),
+    "best-channel": BuiltIn("allocation.fixed_split.best_channel", own_routes=True),
+    "fixed-spectrum": BuiltIn(
+        "allocation.fixed_split.fixed_spectrum", network="band-each", own_routes=True
+    ),
+    "equal-share": BuiltIn("allocation.fixed_split.equal_share", own_routes=True, blind=True),
+    "pooled": BuiltIn(
+        "allocation.fixed_split.best_channel", network="pooled", own_routes=True, exact=True
+    ),
     "scheduled": BuiltIn(
         "control.scheduling.controller.Scheduler",
         {"pieces": _counter(1, 256)},
@@ -111,9 +118,10 @@ BUILT_IN = {
     "random": BuiltIn(f"{_PLACERS}.Random", _SEED, "placer"),
     "round-robin": BuiltIn(f"{_PLACERS}.RoundRobin", {}, "placer"),
     "fastest": BuiltIn(f"{_PLACERS}.Fastest", {}, "placer"),
+    "cloud": BuiltIn(f"{_PLACERS}.Cloud", {}, "placer", needs_cloud=True),
     "least-loaded": BuiltIn(f"{_PLACERS}.LeastLoaded", {}, "placer"),
 }
-_PLUG_IN = BuiltIn("")
+_PLUG_IN = BuiltIn("", own_routes=True, blind=True)
 # Users' policies may take any other name, and then win over the built-in one.
 RESERVED = tuple(BUILT_IN)[:8]
 registered: dict[str, Callable[..., Any]] = {}

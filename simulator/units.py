@@ -159,6 +159,14 @@ DATA = Kind(
     },
     ambiguous={prefix.lower() + "b": _BIT_OR_BYTE.format(prefix) for prefix in "MG"},
 )
+BIT_RATE = Kind(
+    "a bit rate",
+    "100 Mbit/s",
+    {f"{name}/s": factor for name, factor in DATA.units.items()},
+    ("bit/s", "kbit/s", "Mbit/s", "Gbit/s"),
+    cased={name + per: factor for name, factor in DATA.cased.items() for per in ("/s", "ps")},
+    ambiguous={name + per: why for name, why in DATA.ambiguous.items() for per in ("/s", "ps")},
+)
 POWER = Kind(
     "a power",
     "23 dBm or 200 mW",

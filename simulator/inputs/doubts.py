@@ -11,6 +11,9 @@ BARE_NUMBERS: dict[str, Plausible] = {
     "capacity": (units.CPU_RATE, 1e6, 1e16),
     "cpu": (units.CPU_RATE, 1e6, 1e16),
     "size": (units.DATA, 2001, 1e12),
+    "result_size": (units.DATA, 2001, 1e12),
+    "downlink": (units.BIT_RATE, 1e4, 1e15),
+    "latency": (units.TIME, 0, 0.99),
     "cycles_per_bit": (units.CYCLES_PER_BIT, 0.01, 1e6),
     "deadline": (units.TIME, 0, 19.99),
     "deadline_margin": (units.TIME, 0, 4.99),
@@ -33,7 +36,7 @@ def doubt(written: object, plausible: Plausible, value: float | None = None) -> 
     if not tidy(str(written))[-1:].isdigit():
         return None
     value = kind.parse(written) if value is None else value
-    if least <= value <= most:
+    if least <= value <= most or not value:
         return None
     reading = kind.show(value) if kind.shown else f"{value:g}, {kind.noun}"
     return f"{written} was read as {reading}. If you meant otherwise, give the unit"

@@ -27,11 +27,13 @@ _WANTED = {
     "size": headers.SIZE,
     "cycles_per_bit": headers.CYCLES_PER_BIT,
     "deadline": headers.DEADLINE,
+    "result_size": headers.RESULT_SIZE,
 }
 _RANGES = {
     "size": (1e-3, 1e15),
     "cycles_per_bit": (1e-6, 1e12),
     "deadline": (1e-6, limits.DURATION),
+    "result_size": (0.0, 1e15),
 }
 
 
@@ -41,7 +43,7 @@ class Trace:
 
     times: Floats
     users: Ints
-    attributes: Floats  # (n, 3): size, cycles per bit, deadline
+    attributes: Floats  # (n, 4): size, cycles per bit, deadline, result size
 
 
 @dataclass(frozen=True)

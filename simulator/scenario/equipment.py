@@ -46,6 +46,9 @@ def devices_of(
         )
     for index, policy in enumerate(settings.policies):
         ours = built_in(policy.name)
+        if ours and ours.needs_cloud and not settings.cloud:
+            cure = "Add one, as in 'cloud: {capacity: 200 GHz, rate: 150 Mbit/s, latency: 20 ms}'"
+            raise document.error(("policies", index), f"{policy.name} needs a cloud. {cure}")
         if ours and ours.needs_devices and not devices["cpu"].any():
             raise document.error(
                 ("policies", index),

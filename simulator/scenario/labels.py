@@ -32,6 +32,12 @@ _WORDS = {
     "hotspot.radius": "Hotspot radius",
     "crop.radius": "Crop radius",
     "delay_weight": "Weight on delay",
+    "backhaul.rate": "Backhaul rate",
+    "backhaul.latency": "Backhaul latency",
+    "cloud.rate": "Rate to the cloud",
+    "cloud.latency": "Latency to the cloud",
+    "cloud.capacity": "Cloud capacity",
+    "downlink": "Downlink rate",
     "coverage": "Coverage radius",
     "tasks.classes": "Task classes",
 }

@@ -45,6 +45,12 @@ class Point:
         return bool(self.gains or self.settings.radio.coverage)
 
     @property
+    def server_capacity(self) -> float:
+        """Of the edge and the cloud together."""
+        cloud = self.settings.cloud
+        return float(self.capacity.sum()) + (cloud.capacity if cloud else 0.0)
+
+    @property
     def user_count(self) -> int:
         return self.settings.users.count or 0
 

@@ -30,6 +30,7 @@ MOMENT = quantity(units.TIME, 0, limits.DURATION)
 DISTANCE = quantity(units.LENGTH, 1e-3, 1e7)
 CAPACITY = quantity(units.CPU_RATE, 1e-3, 1e20)
 SIZE = quantity(units.DATA, 1e-3, 1e15)
+BIT_RATE = quantity(units.BIT_RATE, 1e-3, 1e18)
 CYCLES = quantity(units.CYCLES_PER_BIT, 1e-6, 1e12)
 KAPPA = quantity(units.KAPPA, 0, 1e-15)
 DRAIN = quantity(units.POWER, 0, 1e6).or_zero()
@@ -226,6 +227,25 @@ class Fading(Section):
     )
 
 
+class Backhaul(Section):
+    bare_key: ClassVar = "backhaul.rate"
+
+    rate: Annotated[float, BIT_RATE] = key("1 Gbit/s", "Of each AP's wire, in each direction.")
+    latency: Annotated[float, MOMENT] = key("1 ms", "One way.")
+
+
+class Cloud(Section):
+    bare_key: ClassVar = "cloud.capacity"
+
+    capacity: Annotated[float, CAPACITY] = key(
+        "200 GHz", "CPU cycles per second of its one server."
+    )
+    rate: Annotated[float, BIT_RATE] = key(
+        "150 Mbit/s", "Of the wire that all APs share, each way."
+    )
+    latency: Annotated[float, MOMENT] = key("20 ms", "One way.")
+
+
 class Radio(Section):
     bandwidth: Annotated[float, quantity(units.FREQUENCY, 1e-3, 1e15)] = key(
         "10 MHz", "One pool for all links."
@@ -252,6 +272,9 @@ class Radio(Section):
     )
     power_control: Annotated[str, one_of("planned", "adaptive")] = key(
         "planned", "Hold the ordered power, or follow the true gain."
+    )
+    downlink: Annotated[float | None, BIT_RATE.or_off()] = key(
+        "none", "The rate at which each AP returns results. With none, that takes no time."
     )
 
     @model_validator(mode="after")
@@ -280,6 +303,9 @@ class TaskClass(FileKeys):
     )
     time_format: Text | None = key(None, "A trace's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
     size: Annotated[Distribution, SIZE.or_random()] = key("1.5 Mbit", "Data to upload.")
+    result_size: Annotated[Distribution, quantity(units.DATA, 0, 1e15).or_off(0.0).or_random()] = (
+        key(0, "Data that comes back.")
+    )
     cycles_per_bit: Annotated[Distribution, CYCLES.or_random()] = key(1000, "As declared.")
     deadline: Annotated[Distribution, TIME_SPAN.or_random()] = key("0.5 s", "From arrival.")
     cycles_error: Annotated[float, quantity(units.FRACTION, 0, 3).or_off(0.0)] = key(
@@ -389,7 +415,9 @@ class Settings(Section):
     )
     access_points: AccessPoints = key({}, "Four by default, each with a server.")
     users: Users = key({}, "Eight by default.")
-    radio: Radio = key({}, "The uplink.")
+    radio: Radio = key({}, "The uplink, and the downlink.")
+    backhaul: Annotated[Backhaul | None, Switchable] = key("none", "Wires between the APs.")
+    cloud: Annotated[Cloud | None, Switchable] = key("none", "A far server, behind one wire.")
     tasks: Annotated[list[TaskClass], Listable] = key({}, "One class, or a list of named classes.")
     outages: Annotated[list[Outage], Listable] = key([], "Times when an AP is down.")
     policies: Annotated[list[PolicyChoice], Listable] = key(["iterative"], "Run on the same drops.")

@@ -26,6 +26,7 @@ class Purpose(IntEnum):
     FADING = 6
     MOBILITY = 7
     POLICY = 8
+    RESULTS = 9
 
 
 def stream(seed: int, replication: int, purpose: Purpose) -> int:

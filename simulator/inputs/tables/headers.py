@@ -32,6 +32,7 @@ COORDINATES = {
 }
 CAPACITY = Wanted(units.CPU_RATE, ("capacity", "cpucapacity"))
 SIZE = Wanted(units.DATA, ("size", "tasksize", "datasize"), ("bits",))
+RESULT_SIZE = Wanted(units.DATA, ("resultsize", "outputsize"), ("resultbits",))
 CYCLES_PER_BIT = Wanted(units.CYCLES_PER_BIT, ("cyclesperbit", "cycles/bit", "cpb"))
 DEADLINE = Wanted(units.TIME, ("deadline",), ("ddl", "taskdeadline", "maxdelay", "maxlatency"))
 DEVICE = {

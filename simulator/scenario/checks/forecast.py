@@ -56,7 +56,7 @@ def _offer(point: Point, index: int) -> _Offer:
             return _Offer(0.0, 0.0, deadline, 0.0)
         sizes, intensities, deadlines = (
             np.nan_to_num(column[used], nan=usual)
-            for column, usual in zip(trace.attributes.T, (bits, cycles, deadline), strict=True)
+            for column, usual in zip(trace.attributes.T[:3], (bits, cycles, deadline), strict=True)
         )
         times = trace.times[used]
         span = (times + deadlines).max() - times[0]
@@ -88,12 +88,12 @@ def _long_epoch(point: Point, offers: list[_Offer]) -> tuple[float, str]:
 
 
 def _load(point: Point, offers: list[_Offer]) -> float:
-    return float(sum(offer.cycle_rate for offer in offers) / point.capacity.sum())
+    return float(sum(offer.cycle_rate for offer in offers) / point.server_capacity)
 
 
 def _servers(point: Point, offers: list[_Offer]) -> tuple[float, str]:
     load = sum(offer.cycle_rate for offer in offers) / (
-        point.capacity.sum() + point.devices["cpu"].sum()
+        point.server_capacity + point.devices["cpu"].sum()
     )
     return load, (
         f"the tasks need {load:.0%} of all the servers' cycles, so the servers cannot finish them "

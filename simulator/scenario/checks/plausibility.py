@@ -35,6 +35,8 @@ def bare_number_doubts(
                 f"exponent, did you mean {10 * slope:g} dB?"
             ),
         )
+    elif name == "rate" and key_name(path[0]) in ("backhaul", "cloud"):
+        yield from bare_number_doubts(raw, path, "downlink")
     elif name in BARE_NUMBERS and raw is not None and (text := doubt(raw, BARE_NUMBERS[name])):
         yield path, text
     elif name == "k_factor" and tidy(str(raw))[-1:].isdigit() and units.POWER_RATIO.parse(raw):
@@ -87,7 +89,20 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
         if each.delay_weight:
             hint = "It counts in cost_j; for a policy that minimises that, add scheduled-binary"
             yield (*path, "delay_weight"), hint * (not weighs)
+        if each.result_size.mean():
+            wired = settings.backhaul or settings.cloud or settings.radio.downlink
+            hint = "Results take time only on a radio.downlink, a backhaul or the way from a cloud"
+            yield (*path, "result_size"), hint * (not wired)
         if each.deadline_margin:
             yield (*path, "deadline_margin"), only_plans
+    roams = set(families) != {"allocation"} or any(
+        (ours := built_in(name)) and not ours.own_routes for name in names
+    )
+    for name in ("backhaul", "cloud"):
+        if getattr(settings, name):
+            yield (
+                (name,),
+                "They use only each AP's own server. Add optimal or fastest" * (not roams),
+            )
     if settings.radio.power_control == "adaptive":
         yield ("radio", "power_control"), only_plans

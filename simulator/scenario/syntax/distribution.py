@@ -44,7 +44,8 @@ class Distribution:
             )
         wanted = {"exponential": 1, "choice": len(self.values) or 1}.get(self.form, 2)
         backwards = self.form == "uniform" and list(self.values) != sorted(self.values)
-        if len(self.values) != wanted or backwards:
+        no_mean = self.form in ("normal", "lognormal") and 0 in self.values
+        if len(self.values) != wanted or backwards or no_mean:
             raise ValueError(f"write it as {{{self.form}: {FORMS[self.form]}}}")
 
     def quantile(self, probability: float) -> float:
