@@ -1,67 +1,97 @@
-"""Whole-task association: by rounding the optimum, and by branch and bound."""
+"""One route for each task: by rounding the optimum, and by branch and bound."""
 
 import heapq
 import math
 from itertools import count
+from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, Records
 from simulator.errors import Infeasible
+from simulator.world.network import NONE, SERVER
 
-from .feasibility import why_split_fails
-from .fixed_split import complete, whole_task_split
+from .feasibility import too_strong, why_split_fails
+from .fixed_split import plan_of_links, whole_task_split
 from .kernels.bcaa import bcaa, station_loads
-from .kernels.checks import scatter
 from .kernels.link import FULL
-from .kernels.market import Market, link_costs, links_of_split
+from .kernels.market import ANY_ROUTE, Market, links_of_split, task_links
 from .kernels.optimum import solve_optimum
 from .optimal import optimal
 from .plan import Allocation, amended, market_of
-from .problem import Problem, without_full_servers
+from .problem import Problem, network_of, without_full_servers
 
 EXACT = 5e-7  # branches that cannot gain this fraction are closed
 NODE_TOLERANCE = 1e-7
+Pins = tuple[Any, ...]  # the links of the tasks that a node holds to one
 
 
 def binary(problem: Problem) -> Allocation:
-    """Each task whole to the AP of its largest optimal share; moved on if that would overflow."""
+    """Each task whole on the route of its largest optimal share; moved if that would overflow."""
     relaxed = optimal(problem)
-    aps = _round(problem, relaxed.market, relaxed.bits, relaxed.prices)
-    if aps is None:
-        failure = why_split_fails(problem, whole_task_split(problem, relaxed.bits.argmax(1)))
+    links = _round(relaxed.market, relaxed.links, relaxed.prices)
+    if links is None:
+        failure = _why_not_whole(problem, relaxed.market, relaxed.bits.argmax(1))
         raise Infeasible(f"{failure}. No other AP has room for a whole task", "cpu")
-    return amended(
-        complete(problem, aps),
-        lower_bound=relaxed.lower_bound,
-        bandwidth_price=relaxed.bandwidth_price,
-        cpu_price=relaxed.cpu_price,
-        power_price=relaxed.power_price,
-        iterations=relaxed.iterations,
-    )
+    proof = "lower_bound", "bandwidth_price", "cpu_price", "power_price", "iterations"
+    plan = plan_of_links(problem, relaxed.market, links)
+    return amended(plan, **{name: getattr(relaxed, name) for name in proof})
 
 
-def _round(problem: Problem, market: Market, split: Floats, prices: Floats) -> Ints | None:
+def _why_not_whole(problem: Problem, market: Market, aps: Ints) -> Infeasible:
+    if market.routes.shape[1] > 1:
+        return too_strong(problem)
+    return why_split_fails(problem, whole_task_split(problem, aps))
+
+
+def _needs(links: Records) -> Floats:
+    """(links, stages): the least rate at each station."""
+    return links["work"] * (links["bits"] / links["deadline"])[:, None]
+
+
+def _fitting(links: Records, room: Floats) -> Records:
+    needs = _needs(links)
+    return links[((needs <= room[links["stations"]]) | (needs == 0)).all(1)]
+
+
+def _has_choice(market: Market) -> Records:
+    routes = market.routes.shape[1] > 1 and market.tasks["route"] == ANY_ROUTE
+    return (np.count_nonzero(market.gain, axis=1) > 1) | routes
+
+
+def _largest(links: Records) -> Records:
+    """Each task's link with most bits."""
+    order = np.lexsort((links["bits"], links["task"]))
+    return links[order[np.flatnonzero(np.diff(links["task"][order], append=-1))]]
+
+
+def _round(market: Market, split: Records, prices: Floats) -> Records | None:
     """Place the most decided tasks first; if some task then fits nowhere, the largest first."""
-    demand = problem.cpu_demand
-    has_choice = np.count_nonzero(problem.gain, axis=1) > 1
-    for urgency in (split.max(1) / problem.bits, demand):
-        aps, room = split.argmax(1), problem.capacity * FULL
+    tasks, has_choice, largest = market.tasks, _has_choice(market), _largest(split)
+    decided, largest["bits"] = largest["bits"] / tasks["bits"], tasks["bits"]
+    for urgency in (decided, tasks["bits"] * tasks["cycles"] / tasks["deadline"]):
+        chosen, room = largest.copy(), market.supply * FULL
+        needs, stations = _needs(chosen).tolist(), chosen["stations"].tolist()
         for task in np.lexsort((-urgency, has_choice)).tolist():
-            if demand[task] > room[aps[task]]:
-                fitting = np.flatnonzero((problem.gain[task] > 0) & (demand[task] <= room))
-                if not len(fitting):
+            taken = [each for each in zip(stations[task], needs[task], strict=True) if each[1]]
+            if any(need > room[station] for station, need in taken):
+                options = _fitting(task_links(market, task, prices, chosen["ap"].item(task)), room)
+                if not len(options):
                     break
-                costs = link_costs(market, task, prices)
-                aps[task] = fitting[np.lexsort((costs[fitting], -split[task, fitting]))[0]]
-            room[aps[task]] -= demand[task]
+                own = split[split["task"] == task]
+                same = (options["stations"][:, None] == own["stations"]).all(2)
+                shares = (same & (options["ap"][:, None] == own["ap"])) @ own["bits"]
+                chosen[task] = options[np.lexsort((options["cost"], -shares))[0]]
+                taken = list(zip(chosen["stations"][task], _needs(chosen[[task]])[0], strict=True))
+            for station, need in taken:
+                room[station] -= need
         else:
-            return aps
+            return chosen
     return None
 
 
 def binary_optimal(problem: Problem, max_nodes: int | None = None) -> Allocation:
-    """The best whole-task association. `lower_bound` bounds whole-task plans only.
+    """The best route for each whole task. `lower_bound` bounds whole-task plans only.
 
     After `max_nodes` relaxations it returns its best so far, with `converged` false.
     """
@@ -70,16 +100,15 @@ def binary_optimal(problem: Problem, max_nodes: int | None = None) -> Allocation
     search = _Search(problem)
     bound = search.run(budget)
     if search.best is None:
-        whole = whole_task_split(problem, problem.gain.argmax(1))
         outcome = "fits" if bound == math.inf else f"that fits was found in {budget} nodes"
-        failure = why_split_fails(problem, whole)
+        failure = _why_not_whole(problem, search.market, problem.gain.argmax(1))
         if search.capped:
             raise Infeasible(f"no whole-task association within max_power {outcome}", "cap")
         raise Infeasible(
             f"no whole-task association {outcome}. On the strongest APs, {failure}",
             failure.resource,
         )
-    plan = complete(problem, search.best)
+    plan = plan_of_links(problem, search.market, search.best)
     return amended(
         plan,
         lower_bound=min(bound, plan.energy),
@@ -92,73 +121,76 @@ class _Search:
     """Best-first branch and bound. A node pins some tasks, and lets the others split."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.market = problem, market_of(problem)
-        self.demand = problem.cpu_demand
-        self.best: Ints | None = None
-        self.energy = math.inf
+        self.problem, self.market, self.demand = problem, market_of(problem), problem.cpu_demand
+        self.computers = network_of(problem).computers
+        self.best: Records | None = None
+        self.energy = self.closed_bound = math.inf
         self.nodes = 1
         self.capped = False  # whether a cap has ruled anything out
-        self.closed_bound = math.inf
-        self.open: list[tuple[float, int, Ints]] = []
+        self.open: list[tuple[float, int, Pins]] = []
         self.order = count(0, -1)  # ties go deep, toward a whole association
 
     def run(self, budget: int) -> float:
         """Search, and return a bound on every whole-task plan."""
-        problem = self.problem
-        root = optimal(problem, NODE_TOLERANCE)
-        strongest = problem.gain.argmax(1)
-        self._try(strongest)
-        pins = np.where(np.count_nonzero(problem.gain, axis=1) == 1, strongest, -1)
-        self._expand(pins, root.bits, root.prices, root.lower_bound)
+        problem, root = self.problem, optimal(self.problem, NODE_TOLERANCE)
+        if not self.market.tasks["route"].clip(0).any():
+            self._try(
+                links_of_split(self.market, whole_task_split(problem, problem.gain.argmax(1)))
+            )
+        forced = root.links[~_has_choice(self.market)[root.links["task"]]]
+        self._expand(tuple(forced), root.links, root.prices, root.lower_bound)
         while self.open and self.nodes < budget and not self._beaten(self.open[0][0]):
-            _, _, pins = heapq.heappop(self.open)
-            self._solve(pins)
+            self._solve(heapq.heappop(self.open)[2])
         return min([self.closed_bound, self.energy, *(node[0] for node in self.open[:1])])
 
     def _beaten(self, bound: float) -> bool:
         return bound >= self.energy * (1.0 - EXACT)
 
-    def _try(self, aps: Ints | None) -> None:
-        if aps is not None:
-            links = links_of_split(self.market, whole_task_split(self.problem, aps))
+    def _try(self, links: Records | None) -> None:
+        if links is not None:
             energy = bcaa(self.market, links, np.zeros(len(self.market.supply)), True)
             if energy == math.inf and self.problem.max_power is not None:
                 self.capped |= station_loads(self.market, links).max() < FULL
             if energy < self.energy:
-                self.best, self.energy = aps, energy
+                self.best, self.energy = links, energy
 
-    def _solve(self, pins: Ints) -> None:
+    def _solve(self, pins: Pins) -> None:
         self.nodes += 1
-        gain = self.problem.gain
-        masked = gain * ((pins[:, None] < 0) | (pins[:, None] == np.arange(gain.shape[1])))
-        masked.setflags(False)
-        market, guess = self.market._replace(gain=masked), np.zeros(len(self.market.supply))
-        links, prices, energy, bound, _ = solve_optimum(market, guess, NODE_TOLERANCE)
+        gain, tasks = self.problem.gain.copy(), self.market.tasks.copy()
+        for link in pins:
+            task = link["task"]
+            gain[task] *= np.arange(gain.shape[1]) == link["ap"]
+            if tasks["route"][task] == ANY_ROUTE:
+                tasks["route"][task], tasks["server"][task] = (
+                    link["route"],
+                    link["stations"][SERVER],
+                )
+        gain.setflags(write=False)
+        market = self.market._replace(gain=gain, tasks=tasks)
+        links, prices, energy, bound, _ = solve_optimum(market, 0.0 * market.supply, NODE_TOLERANCE)
         if energy < math.inf:
-            self._expand(pins, scatter(links, *gain.shape)[0], prices, bound)
+            self._expand(pins, links, prices, bound)
         else:
             self.capped |= self.problem.max_power is not None
 
-    def _expand(self, pins: Ints, split: Floats, prices: Floats, bound: float) -> None:
-        problem, free = self.problem, pins < 0
+    def _expand(self, pins: Pins, split: Records, prices: Floats, bound: float) -> None:
+        market, pinned = self.market, np.array(list(pins), split.dtype)
+        free = np.bincount(pinned["task"], minlength=len(self.demand)) == 0
         if not self._beaten(bound):
-            self._try(_round(problem, self.market, split, prices))
+            self._try(_round(market, split, prices))
         if self._beaten(bound) or not free.any():
             self.closed_bound = min(self.closed_bound, bound)
             return
-        room = problem.capacity * FULL
-        room -= np.bincount(pins[~free], self.demand[~free], len(room))
-        if not _could_pack(self.demand[free], room):
+        room = market.supply * (FULL - station_loads(market, pinned))
+        if not _could_pack(self.demand[free], room[: self.computers]):
             return
-        stray = self.demand * (1.0 - split.max(1) / problem.bits)
+        stray = self.demand * (1.0 - _largest(split)["bits"] / self.problem.bits)
         task = int(np.where(free, stray, -1.0).argmax())
-        costs = link_costs(self.market, task, prices)
-        for ap in np.flatnonzero((problem.gain[task] > 0) & (self.demand[task] <= room)):
-            child = pins.copy()
-            child[task] = ap
-            # At the parent's prices, pinning the task raises g by exactly its extra cost.
-            child_bound = bound + problem.bits[task] * (costs[ap] - costs.min())
-            heapq.heappush(self.open, (child_bound, next(self.order), child))
+        options = task_links(market, task, prices, NONE)
+        for link in _fitting(options, room):
+            # At the parent's prices, pinning the task raises g by at least its extra cost.
+            child_bound = bound + link["bits"] * (link["cost"] - options["cost"].min())
+            heapq.heappush(self.open, (child_bound, next(self.order), (*pins, link)))
 
 
 def _could_pack(demand: Floats, room: Floats) -> bool:

@@ -13,10 +13,11 @@ from simulator.registry import (
     known_name,
     read_options,
 )
-from simulator.world.network import VARIANTS
+from simulator.world.network import VARIANTS, own_routes
 
+from .downlinks import with_downlinks
 from .plan import Allocation
-from .problem import Problem, changed
+from .problem import Problem, rewired
 from .vetting import checked_energy, vet_foreign_plan
 
 
@@ -47,12 +48,21 @@ def allocate(
         raise PolicyError(f"policy {quote(name)}: {error}") from error.__cause__
 
 
+def as_declared(problem: Problem, traits: BuiltIn) -> Problem:
+    """In the network that a policy plans in."""
+    if traits.own_routes and problem.wiring:
+        problem = rewired(problem, own_routes)
+    return rewired(problem, VARIANTS[traits.network]) if traits.network else problem
+
+
 def run_policy(
     problem: Problem, function: Callable[..., Any], options: dict[str, Any], ours: BuiltIn | None
 ) -> Allocation:
     """Call a policy with checked options. Errors do not yet say which policy it was."""
+    if problem.routing is not None and (ours is None or ours.blind):
+        return with_downlinks(problem, lambda plain: run_policy(plain, function, options, ours))
     if ours:
-        problem = changed(problem, wiring=VARIANTS[ours.network]) if ours.network else problem
+        problem = as_declared(problem, ours)
         plan: Allocation = function(problem, **options)
         checked_energy(problem, plan.market, plan.links, plan.local_bits)
         return plan

@@ -73,9 +73,21 @@ def require_links(problem: Problem) -> None:
         raise Infeasible(f"task {cut_off.argmax()} has no link to an AP with capacity", "link")
 
 
+def computing_capacity(problem: Problem) -> float:
+    """Of all the servers, with the cloud."""
+    if not problem.wiring:
+        return float(problem.capacity.sum())
+    network = network_of(problem)
+    return float(network.capacity[: network.computers].sum())
+
+
 def require_cpu(problem: Problem) -> None:
     """Raise Infeasible unless some split fits the servers."""
-    if not problem.wiring and _spread_load(problem, np.empty(len(problem.capacity))) >= FULL:
+    if problem.wiring:
+        needed, capacity = problem.cpu_demand.sum(), computing_capacity(problem)
+        if needed >= FULL * capacity and needed:
+            raise cpu_shortage("the tasks", needed, capacity, None)
+    elif _spread_load(problem, np.empty(len(problem.capacity))) >= FULL:
         roomy_split(without_full_servers(problem))
 
 

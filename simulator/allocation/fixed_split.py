@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Records
 from simulator.errors import PolicyError
 
-from .feasibility import cpu_shortage, require_links, why_split_fails
+from .feasibility import cpu_shortage, require_links, too_strong, why_split_fails
 from .kernels.bcaa import bcaa
+from .kernels.checks import scatter
 from .kernels.link import FULL, MAX_POWER
-from .kernels.market import dual_bound, links_of_split
+from .kernels.market import Market, dual_bound, links_of_split
 from .plan import Allocation, amended, build_plan, market_of
 from .problem import Problem
 from .vetting import checked_energy, link_array, links_of_layers
@@ -46,10 +47,16 @@ def complete(
 def bcaa_plan(problem: Problem, split: Floats) -> Allocation:
     """The best bandwidth, CPU and power for a split, within the caps."""
     market = market_of(problem)
-    links, prices = links_of_split(market, split), np.zeros(len(market.supply))
+    return plan_of_links(problem, market, links_of_split(market, split))
+
+
+def plan_of_links(problem: Problem, market: Market, links: Records) -> Allocation:
+    prices = np.zeros(len(market.supply))
     energy = bcaa(market, links, prices, True)
     if energy == math.inf:
-        raise why_split_fails(problem, split)
+        if links["route"].any():  # a split among the APs would not say where the work runs
+            raise too_strong(problem)
+        raise why_split_fails(problem, scatter(links, *problem.gain.shape)[0])
     return build_plan(problem, market, links, prices, energy)
 
 

@@ -4,19 +4,22 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Records
+from simulator.errors import Infeasible
 from simulator.units import ENERGY
+from simulator.world.network import SERVER
 
 from .feasibility import ap_load, require_cpu, roomy_split
 from .kernels.checks import OVER_CAP, inspect_plan
 from .kernels.daa import iterate
 from .kernels.link import FULL
-from .kernels.market import links_of_split
+from .kernels.market import Market, links_of_split, task_links
 from .optimal import optimal
 from .plan import Allocation, build_plan, market_of
-from .problem import Problem, without_full_servers
+from .problem import Problem, changed, without_full_servers
 
 BEST_SHARE = 0.9
+MOST_ROUTES = 8  # beyond its own APs' servers, that a task starts on
 BLENDS = 0.0, 0.9, 1.0  # how far a start is moved toward the optimum's split, until it fits
 
 
@@ -35,19 +38,60 @@ def iterative(
     require_cpu(problem)
     limits = (0.0, ENERGY.parse(tolerance)) if isinstance(tolerance, str) else (tolerance, 0.0)
     rounds = _Rounds(problem, limits, max_rounds)
-    split = start_split(problem, start, seed)
+    links = _start_links(problem, rounds.market, start, seed)
     best = None if problem.max_power is None else optimal(problem)
-    if best is None or not best.power_price.any():
-        plan = rounds.run(split) or rounds.run(roomy_split(problem))
+    if links is not None and (best is None or not best.power_price.any()):
+        plan = rounds.run(links.copy())
+        if plan is None and not problem.wiring:
+            plan = rounds.run(links_of_split(rounds.market, roomy_split(problem)))
         if plan and inspect_plan(plan.market, plan.links, plan.local_bits)[0] != OVER_CAP:
             return plan
-        split = plan.bits if plan else split
+        links = plan.links if plan else links
     # The paper's start may not be servable, but the optimum's split is.
     best = best or optimal(problem)
-    for blend in BLENDS:
-        if plan := rounds.run((1.0 - blend) * split + blend * best.bits, best):
+    for blend in BLENDS if links is not None else (1.0,):
+        if plan := rounds.run(
+            _blended(best.links if links is None else links, best.links, blend), best
+        ):
             return plan
     return best
+
+
+def _start_links(problem: Problem, market: Market, start: str, seed: int) -> Records | None:
+    """None if the APs' own servers are not enough to start from."""
+    try:
+        own = without_full_servers(changed(problem, wiring=None))
+        require_cpu(own)
+    except Infeasible:
+        return None
+    links = links_of_split(market, start_split(own, start, seed))
+    if market.routes.shape[1] == 1:
+        return links
+    free, further = np.zeros(len(market.supply)), []
+    for task, ap in enumerate(problem.gain.argmax(1).tolist()):
+        options = task_links(market, task, free, ap)
+        options = options[options["route"] > 0]
+        options = np.roll(options, -task)[:MOST_ROUTES] if len(options) > MOST_ROUTES else options
+        options["bits"] /= max(len(options), 1)
+        further.append(options if len(options) else links[links["task"] == task])
+    held = market.tasks["route"][links["task"]] > 0  # an upload on its way to another server
+    links["bits"][held] = 0.0
+    return _blended(links, np.concatenate(further), 1.0 - BEST_SHARE)
+
+
+def _blended(links: Records, other: Records, blend: float) -> Records:
+    """So much of the `other` split, and the rest of the first; all of it where that has none."""
+    both = np.concatenate([links, other])
+    wholes = [
+        np.bincount(each["task"], each["bits"], other["task"][-1] + 1) for each in (links, other)
+    ]
+    share = np.where(wholes[0] > 0, blend, 1.0)
+    both["bits"] *= np.append(1.0 - share[links["task"]], share[other["task"]])
+    keys = np.column_stack([both["task"], both["ap"], both["route"], both["stations"][:, SERVER]])
+    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    merged = both[first]
+    merged["bits"], merged["z"] = np.bincount(group.ravel(), both["bits"]), 0.0
+    return merged[merged["bits"] > 0]
 
 
 class _Rounds:
@@ -55,12 +99,12 @@ class _Rounds:
         self.problem, self.market = problem, market_of(problem)
         self.limits, self.history = np.array(limits, float), np.empty((most + 1, 2))
 
-    def run(self, split: Floats, optimum: Allocation | None = None) -> Allocation | None:
+    def run(self, start: Records, optimum: Allocation | None = None) -> Allocation | None:
         """None if the start cannot be served. Caps count only if the `optimum` is given."""
         market, history, heed_caps = self.market, self.history, optimum is not None
         guess = optimum.prices.copy() if optimum else np.zeros(len(market.supply))
         links, prices, rounds, stopped = iterate(
-            market, links_of_split(market, split), guess, heed_caps, self.limits, history
+            market, start, guess, heed_caps, self.limits, history
         )
         if history[0, 0] == math.inf:
             return None

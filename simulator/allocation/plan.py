@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.world.network import SERVER
+from simulator.world.network import NONE, SERVER
 
 from .kernels.checks import scatter
-from .kernels.market import Market, dual_bound, tabulate
+from .kernels.market import ROUTING, Market, dual_bound, tabulate
 from .problem import Problem, network_of
 
 _EMPTY = np.zeros(0)
@@ -64,14 +64,18 @@ def amended(plan: Allocation, **values: Any) -> Allocation:
 
 
 def market_of(problem: Problem) -> Market:
-    capacity, routes, host = network_of(problem)
+    capacity, routes, host, _, any_server = network = network_of(problem)
     caps = _NO_CAPS if problem.max_power is None else problem.max_power
     tasks, supply = tabulate(
         problem.bits, problem.cycles_per_bit, problem.deadline, problem.user, caps, capacity
     )
-    return Market(
-        tasks, problem.gain, routes, supply, len(host), len(capacity), problem.noise_density
-    )
+    servers = network.servers if problem.wiring else len(routes)
+    if problem.routing is not None:
+        tasks[[name for name, _ in ROUTING]] = problem.routing
+    if any_server != NONE:
+        supply[any_server] = supply[:servers].any()
+    layout = len(host), len(capacity), problem.noise_density, servers, any_server
+    return Market(tasks, problem.gain, routes, supply, *layout)
 
 
 def prices_in(problem: Problem, market: Market, shared: Floats, power_price: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """One allocation problem."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import InitVar, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -55,6 +56,7 @@ class Problem:
 
     # Set only by `changed`. It turns the paper's network into the one that the tasks are in.
     wiring: ClassVar[Any] = None
+    routing: ClassVar[Any] = None  # for each task, in the fields of `market.ROUTING`
 
     def __post_init__(self, user: Any, max_power: Any, time: float, *device: Any) -> None:  # type: ignore[override]
         shape = np.shape(self.gain)
@@ -123,10 +125,17 @@ def network_of(problem: Problem) -> Network:
     return problem.wiring(network) if problem.wiring else network
 
 
+def rewired(problem: Problem, change: Callable[[Network], Network]) -> Problem:
+    """The same tasks, in a network that is made from theirs."""
+    inner = problem.wiring
+    return changed(problem, wiring=(lambda paper: change(inner(paper))) if inner else change)
+
+
 def rows_of(problem: Problem, rows: Any) -> Problem:
     """Only some of its tasks."""
     names: tuple[str, ...] = "gain", "bits", "cycles_per_bit", "deadline", "user"
     names += _OF_DEVICE if problem.device_cpu is not None else ()
+    names += ("routing",) * (problem.routing is not None)
     return changed(problem, **{name: getattr(problem, name)[rows] for name in names})
 
 

@@ -12,7 +12,7 @@ from simulator.arrays import Floats, Ints
 from simulator.engine.ledger import Columns
 from simulator.instants import rounding_at
 from simulator.world.drop import Drop
-from simulator.world.network import Network
+from simulator.world.network import Network, pooled
 
 # A block ends where the network falls idle, once it has SMALL_BLOCK tasks. Cutting a busy period
 # loosens the bound, so that waits for LARGE_BLOCK tasks and LONG_BLOCK windows, or for memory.
@@ -28,12 +28,8 @@ class Hindsight:
     """Feed it the rows of tasks.csv in order. `known` shares blocks' bounds between policies."""
 
     def __init__(self, drop: Drop, network: Network, known: dict[Any, float]) -> None:
-        self.point, self.network, self.known, self.channel = (
-            drop.point,
-            network,
-            known,
-            drop.channel(),
-        )
+        self.point, self.known, self.channel = drop.point, known, drop.channel()
+        self.network = _relaxed(network)
         self.held = np.empty((len(_KEPT), 0))
         self.total = 0.0
 
@@ -62,7 +58,7 @@ class Hindsight:
 
     def _bound(self, size: int) -> None:
         rows, self.held = self.held[:, :size], self.held[:, size:]
-        key = self.network.servers, hash(rows.tobytes())
+        key = self.network.capacity.tobytes(), hash(rows.tobytes())
         if key not in self.known:
             self.known[key] = _best_bound(*self._block(*rows))
         self.total += self.known[key]
@@ -145,6 +141,15 @@ class Hindsight:
             inside = np.diff(np.clip(cuts, each.start, each.end or math.inf))
             down = np.maximum(down, inside[:, None] * (host == each.ap))
         return np.diff(cuts)[:, None] - down
+
+
+def _relaxed(network: Network) -> Network:
+    """With free wires, every server that a route reaches is as good as part of one pool."""
+    if network.routes.shape[1] == 1:
+        return network
+    pool = pooled(network)
+    pool.capacity[0] = network.capacity[: network.computers].sum()
+    return pool
 
 
 def _intervals(cuts: Floats, arrival: Floats, due: Floats) -> tuple[Ints, Ints]:

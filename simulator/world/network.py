@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -25,11 +25,42 @@ ROUTE = np.dtype(
 
 
 class Network(NamedTuple):
-    """Resources are numbered: first the stations, led by the edge servers, and then the bands."""
+    """Resources are numbered: the edge servers, the cloud, the other stations, and the bands."""
 
     capacity: Floats  # by resource: cycles a second, bits a second or hertz
-    routes: Records  # (APs, routes from each). The first ends at the AP's own server
+    routes: Records  # (APs, routes from each): to its own server, any other, and the cloud
     host: Ints  # by station: the AP whose outage stops it
+    cloud: int = NONE  # its station
+    # A route by the backhaul ends at this station, which stands for whichever edge server is
+    # chosen. So there are not APs² routes.
+    any_server: int = NONE
+
+    @property
+    def is_wired(self) -> bool:
+        """Whether some route has more than its server."""
+        return len(self.host) > self.servers
+
+    @property
+    def computers(self) -> int:
+        """How many servers there are, with the cloud."""
+        return self.servers + (self.cloud != NONE)
+
+    def route_to(self, ap: int, server: int) -> int:
+        """The number of the route from an AP."""
+        if server == self.cloud:
+            return self.routes.shape[1] - 1
+        return int(server != self.routes["stations"].item(ap, 0, SERVER))
+
+    def wires(self, kind: str) -> Ints:
+        """The stations of the backhaul, of the cloud's wire, or of the downlinks."""
+        stations = self.routes["stations"]
+        if kind == "downlink":
+            stations = stations[:, 0, DOWNLINK]
+        elif (self.cloud if kind == "cloud" else self.any_server) != NONE:
+            stations = stations[:, -1 if kind == "cloud" else 1][:, [OUTWARD, INWARD]]
+        else:
+            stations = stations[:0]
+        return np.unique(stations[stations != NONE])
 
     @property
     def server_of(self) -> Ints:
@@ -56,12 +87,44 @@ def plain(capacity: Floats, bandwidth: float) -> Network:
 
 
 def network_at(point: "Point") -> Network:
-    return plain(point.capacity, point.settings.radio.bandwidth)
+    settings, aps = point.settings, np.arange(len(point.capacity))
+    capacity, host = point.capacity.tolist(), aps.tolist()
+
+    def stations(rate: float, hosts: Any = (NONE,)) -> Any:
+        capacity.extend([rate] * len(hosts))
+        host.extend(hosts)
+        return np.arange(len(host) - len(hosts), len(host))
+
+    cloud, backhaul = settings.cloud, settings.backhaul if len(aps) > 1 else None
+    far = stations(cloud.capacity).item() if cloud else NONE
+    anywhere = stations(1.0).item() if backhaul else NONE
+    down = stations(settings.radio.downlink, aps) if settings.radio.downlink else NONE
+    kinds: list[Any] = [((NONE, aps, NONE), 0.0)]
+    if backhaul:
+        wires = stations(backhaul.rate, aps), stations(backhaul.rate, aps)
+        kinds.append(((wires[0], anywhere, wires[1]), 2 * backhaul.latency))
+    if cloud:
+        kinds.append(((stations(cloud.rate), far, stations(cloud.rate)), 2 * cloud.latency))
+    routes = np.zeros((len(aps), len(kinds)), ROUTE)
+    routes["band"] = len(host)
+    for number, (stages, latency) in enumerate(kinds):
+        routes["latency"][:, number] = latency
+        for stage, station in enumerate((*stages, down)):
+            routes["stations"][:, number, stage] = station
+    resources = np.append(capacity, settings.radio.bandwidth)
+    return Network(resources, routes, np.array(host), far, anywhere)
+
+
+def own_routes(network: Network) -> Network:
+    """Each AP computes what it receives."""
+    if network.routes.shape[1] == 1:
+        return network
+    return Network(network.capacity, network.routes[:, :1].copy(), network.host)
 
 
 def pooled(network: Network) -> Network:
-    """Every route to an edge server ends at one that has all their capacity, and never fails."""
-    merged, routes = network.servers, network.routes.copy()
+    """Every AP feeds one server, which has all their capacity and never fails."""
+    merged, routes = network.servers, network.routes[:, :1].copy()
     stations = routes["stations"]
     routes["stations"] = np.where(stations == NONE, NONE, np.maximum(stations - merged + 1, 0))
     routes["band"] -= merged - 1
@@ -75,7 +138,7 @@ def band_each(network: Network) -> Network:
     band = network.routes["band"][:, 0]
     routes["band"] = stations + np.arange(len(routes))[:, None]
     shares = network.capacity[band] / np.bincount(band)[band]
-    return Network(np.append(network.capacity[:stations], shares), routes, network.host)
+    return network._replace(capacity=np.append(network.capacity[:stations], shares), routes=routes)
 
 
 # The networks that a policy may declare, each made from the scenario's.

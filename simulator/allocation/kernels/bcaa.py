@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Records
 from simulator.compiled import jitable, kernel
-from simulator.world.network import STAGES
+from simulator.world.network import NONE, STAGES
 
 from .link import (
     EXACT,
@@ -18,7 +18,7 @@ from .link import (
     theorem1_power,
     upload_time,
 )
-from .market import Market, guess_prices, revenue, worst_energy
+from .market import Market, cheapest_server, guess_prices, revenue, worst_energy
 from .newton import UNUSED, System, add_links, move_prices, new_system, solve_step
 
 MOST_STEPS = 300
@@ -27,7 +27,7 @@ OVERSOLD = 1e-10  # of a supply, by rounding
 LONGEST_STEP = 30.0  # in log price
 RUNAWAY = 1e7  # bits that pay this many times the worst energy: the problem is on its very edge
 HIGHEST_START = 1e4  # times the worst energy
-MOST_LOAD_UNDER_A_CAP = 0.7  # to guess prices for; a fuller network's are astronomical
+MOST_LOAD = 0.7  # to guess prices for, where a cap or another route keeps them from soaring
 
 
 @kernel
@@ -59,14 +59,17 @@ def start_prices(
         demand += link.bits * market.tasks[link.task].cycles / link.deadline
     scale = 1.0
     if not 0.0 < revenue(supply, prices) < HIGHEST_START * ceiling:
-        for n in range(market.first_band):
+        for n in range(market.servers):
             servers += market.supply[n]
-        load = min(demand / max(servers, 1.0), MOST_LOAD_UNDER_A_CAP if highest_cap else FULL)
+        has_limits = highest_cap > 0.0 or market.first_band > market.servers
+        load = min(demand / max(servers, 1.0), MOST_LOAD if has_limits else FULL)
         guess_prices(market, links, np.full(len(supply), load), prices)
         scale = min(ceiling / revenue(supply[bands], prices[bands]), 1.0)
     floor = least * revenue(supply[bands], prices[bands]) / len(prices)
     for n in range(len(prices)):
         prices[n] = scale * max(prices[n], floor / supply[n]) if supply[n] > 0.0 else 0.0
+    if market.any_server != NONE:
+        prices[market.any_server] = 0.9 * cheapest_server(market, prices)
 
 
 @jitable
@@ -172,7 +175,7 @@ def bcaa(market: Market, links: Records, prices: Floats, heed_caps: bool) -> flo
     It is infinite when a station is overloaded, a power overflows, or the caps cannot be met.
     Only users whose ν is above zero start with a price; others get one once they pass their cap.
     """
-    load, system = station_loads(market, links), new_system(market, links)
+    load, system = station_loads(market, links), new_system(market, links, False)
     supply, guessed = market.supply.copy(), True
     for n in range(len(supply)):
         if not load[n] < FULL:

@@ -5,6 +5,7 @@ from typing import Any
 
 from simulator.arrays import Floats, Records
 from simulator.compiled import jitable, kernel
+from simulator.world.network import SERVER
 
 from .bcaa import bcaa
 from .link import LN2, MAX_EFFICIENCY, drop_small_shares, growth, pace, task_end, upload_time
@@ -110,6 +111,7 @@ def _halfway_back(trial: Records, links: Records) -> Records:
     for link in middle:
         other = trial[min(kept, len(trial) - 1)]
         same = (other.task, other.ap, other.route) == (link.task, link.ap, link.route)
+        same &= other.stations[SERVER] == link.stations[SERVER]
         link.bits, kept = (link.bits + other.bits * same) / 2.0, kept + same
     return middle
 

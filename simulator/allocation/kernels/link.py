@@ -31,6 +31,7 @@ LINK = np.dtype(
         ("stations", np.int64, STAGES),
         ("work", np.float64, STAGES),  # w, for each bit; 0 at a stage that it skips
         ("noise", np.float64),  # a = N0/h
+        ("latency", np.float64),  # ℓ
         ("deadline", np.float64),  # D − ℓ
         # For one bit, at the prices.
         ("z", np.float64),  # spectral efficiency in nats; 0 until first priced

@@ -14,11 +14,19 @@ from .link import LINK, LN2, MAX_POWER, MAX_PRICE, REJECTED, growth, price_link,
 
 RIVAL_PRECISION = 1e-7
 
+ANY_ROUTE, UPLINK_ONLY = -1, -2
+# What a task's route must do beyond the paper's. An upload that has begun is held to its own.
+ROUTING = [
+    ("carried", np.float64),  # bits that go outward, for each bit
+    ("result", np.float64),  # bits that come back, for each bit
+    ("route", np.int64),
+    ("server", np.int64),  # where the backhaul leads, or NONE
+]
 TASK = np.dtype(
     [
+        *ROUTING,
         ("bits", np.float64),
         ("cycles", np.float64),  # for each bit
-        ("result", np.float64),  # bits that come back, for each bit
         ("deadline", np.float64),
         ("user", np.int64),  # where its ν is
         ("local_cost", np.float64),  # keeping ℓ bits on its device costs this times ℓ³
@@ -37,6 +45,8 @@ class Market(NamedTuple):
     first_band: int
     first_user: int
     noise_density: float
+    servers: int  # at the edge
+    any_server: int  # its price is what the edge servers get for their spare cycles
 
 
 @kernel
@@ -51,7 +61,7 @@ def tabulate(
     for i in range(len(bits)):
         task = tasks[i]
         task.bits, task.cycles, task.deadline = bits[i], cycles[i], deadline[i]
-        task.user = len(capacity)
+        task.user, task.carried, task.route, task.server = len(capacity), 1.0, ANY_ROUTE, NONE
         if len(caps) and caps[user[i]] < math.inf:
             if not places[user[i]]:
                 places[user[i]], supply[size], size = size, caps[user[i]], size + 1
@@ -65,13 +75,15 @@ def open_link(link: Any, market: Market, i: int, ap: int, number: int) -> bool:
     task, route = market.tasks[i], market.routes[ap, number]
     link.task, link.ap, link.route, link.user, link.band = i, ap, number, task.user, route.band
     link.noise = market.noise_density / market.gain[i, ap]
-    link.deadline = task.deadline - route.latency
-    link.bits = link.z = link.share = 0.0
+    link.latency = 0.0 if task.route == UPLINK_ONLY else route.latency
+    link.deadline, link.bits, link.z, link.share = task.deadline - link.latency, 0.0, 0.0, 0.0
     usable = link.deadline > 0.0 and link.noise < math.inf
+    usable &= task.route == ANY_ROUTE or number == max(task.route, 0)
     for k in range(STAGES):
-        station = link.stations[k] = route.stations[k]
-        work = 1.0 if k == OUTWARD else task.cycles if k == SERVER else task.result
-        link.work[k], link.rates[k] = 0.0 if station == NONE else work, 0.0
+        station = task.server if k == SERVER and task.server != NONE else route.stations[k]
+        work = task.carried if k == OUTWARD else task.cycles if k == SERVER else task.result
+        link.stations[k], link.rates[k] = station, 0.0
+        link.work[k] = 0.0 if station == NONE or task.route == UPLINK_ONLY else work
         if link.work[k] > 0.0 and market.supply[station] == 0.0:
             usable = False
     return usable
@@ -133,6 +145,15 @@ def _least_prices(market: Market, prices: Floats) -> tuple[float, float]:
     return server if server < math.inf else 0.0, band
 
 
+@jitable
+def cheapest_server(market: Market, prices: Floats) -> float:
+    """The least price of an edge server with room."""
+    least = math.inf
+    for server in range(market.servers):
+        least = min(least, prices[server]) if market.supply[server] > 0.0 else least
+    return least if least < math.inf else 0.0
+
+
 @jitable(inline=True)
 def _is_no_better(link: Any, other: Any, prices: Floats) -> bool:
     """Whether it is beaten or matched in its gain, its time and each of its prices."""
@@ -169,6 +190,9 @@ def _find_rivals(
 @kernel
 def least_costs(market: Market, prices: Floats) -> Floats:
     """What each task pays for its cheapest bit, over all its links."""
+    if market.any_server != NONE:
+        prices = prices.copy()
+        prices[market.any_server] = cheapest_server(market, prices)
     rivals, least = np.empty(market.routes.size + 1, LINK), _least_prices(market, prices)
     costs = np.full(len(market.tasks), math.inf)
     for i in range(len(costs)):
@@ -182,15 +206,23 @@ def least_costs(market: Market, prices: Floats) -> Floats:
 
 
 @kernel
-def link_costs(market: Market, i: int, prices: Floats) -> Floats:
-    """What a bit of task i costs at each AP's own server; infinite where it cannot go."""
-    costs, probes = np.full(len(market.routes), math.inf), np.empty(1, LINK)
-    for ap in range(len(costs)):
-        link = probes[0]
-        if open_link(link, market, i, ap, 0):
-            price_link(link, prices, RIVAL_PRECISION)
-            costs[ap] = link.cost
-    return costs
+def task_links(market: Market, i: int, prices: Floats, only_from: int) -> Records:
+    """Each way to serve all of task i, priced. One AP may be the only one to send it further."""
+    aps, routes = market.routes.shape
+    links, count = np.empty(aps * routes + market.servers * (aps if only_from < 0 else 1), LINK), 0
+    for ap in range(aps):
+        for route in range(routes if only_from in (NONE, ap) else 1):
+            spread = market.routes[ap, route].stations[SERVER] == market.any_server
+            spread &= market.tasks[i].server == NONE
+            for server in range(market.servers if spread else 1):
+                link = links[count]
+                if open_link(link, market, i, ap, route):
+                    if spread:
+                        link.stations[SERVER] = server
+                    if not spread or (server != ap and market.supply[server] > 0.0):
+                        price_link(link, prices, RIVAL_PRECISION)
+                        link.bits, count = market.tasks[i].bits, count + 1
+    return links[:count]
 
 
 @jitable(inline=True)

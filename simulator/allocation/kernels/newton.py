@@ -11,13 +11,13 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
-from simulator.world.network import STAGES
+from simulator.world.network import NONE, STAGES
 
 from .link import REJECTED, responses, task_end
 from .market import Market
 
 MOST_FALL, MOST_RISE = 0.95, 50.0  # of a price in one step, relative
-UNUSED = -1
+UNUSED, _WANTED = -1, -2
 
 
 class System(NamedTuple):
@@ -31,25 +31,54 @@ class System(NamedTuple):
     origin: Floats
     places: Ints  # a sparse vector's rows,
     values: Floats  # and its entries
+    sellers: int  # the edge servers that sell their spare cycles to `any_server`, if it is priced
+    any_server: int
     scratch: Floats  # for the caller: four rows, with room for each price, task or link
 
 
+@jitable
+def _number_rows(routes: Records, row: Ints) -> int:
+    """AP by AP, and then what all share, which keeps the matrix's factor narrow."""
+    rows = 0
+    for ap in range(len(routes) if len(row) > len(routes) + 1 else 0):
+        for number in range(routes.shape[1]):
+            for k in range(STAGES):
+                station = routes[ap, number].stations[k]
+                if station != routes[ap - 1, number].stations[k] and row[station] == _WANTED:
+                    row[station], rows = rows, rows + 1
+    for n in range(len(row)):
+        if row[n] == _WANTED:
+            row[n], rows = rows, rows + 1
+    return rows
+
+
 @jitable(allocates=True)
-def new_system(market: Market, links: Records) -> System:
+def new_system(market: Market, links: Records, on_path: bool) -> System:
     row, size, rows = np.full(market.first_user, UNUSED), len(market.supply), 0
     for link in links:
-        row[link.band] = 0
+        row[link.band] = _WANTED
         for k in range(STAGES):
             if link.work[k] > 0.0:
-                row[link.stations[k]] = 0
-    for n in range(len(row)):
-        if row[n] != UNUSED:
-            row[n], rows = rows, rows + 1
+                row[link.stations[k]] = _WANTED
+    selling = on_path and market.any_server != NONE and market.supply[market.any_server] > 0.0
+    for server in range(market.servers if selling else 0):
+        row[server] = _WANTED if market.supply[server] > 0.0 else row[server]
+        row[market.any_server] = _WANTED
+    rows = _number_rows(market.routes, row)
     vectors = np.zeros((8, max(size, len(links), len(market.tasks))))
     matrices = np.empty((rows, rows)), np.zeros((size - len(row), rows + 1))
     places = np.empty(rows, np.int64)
     return System(
-        row, *matrices, vectors[0], vectors[1], vectors[2], places, vectors[3], vectors[4:]
+        row,
+        *matrices,
+        vectors[0],
+        vectors[1],
+        vectors[2],
+        places,
+        vectors[3],
+        market.servers * selling,
+        market.any_server,
+        vectors[4:],
     )
 
 
@@ -164,6 +193,21 @@ def add_switching(system: System, links: Records, sent: Floats, slope: Floats) -
 
 
 @jitable
+def add_selling(system: System, supply: Floats, reserve: float) -> None:
+    """Add a barrier that keeps each server's price above what its spare cycles fetch."""
+    buyer, prices = system.any_server, system.origin
+    for server in range(system.sellers):
+        if supply[server] > 0.0:
+            premium = prices[server] - prices[buyer]
+            own, fetched = prices[server] / premium, prices[buyer] / premium
+            count = _add_entry(system, _add_entry(system, 0, server, own), buyer, -fetched)
+            weight = max(reserve, system.unsold[server] / own)
+            _add_square(system, count, len(system.row), 0.0, weight)
+            system.unsold[server] -= reserve * own
+            system.unsold[buyer] += reserve * fetched
+
+
+@jitable
 def _solve_in_place(matrix: Floats, vector: Floats) -> None:
     """By Cholesky. A pivot lost to rounding is floored, not fatal."""
     for row in range(len(matrix)):
@@ -236,4 +280,13 @@ def move_prices(system: System, length: float, prices: Floats) -> float:
         prices[n], product = system.origin[n] * factor, product * factor
         if not 1e-100 < product < 1e100:
             logs, product = logs + math.log(product), 1.0
+    origin, step, buyer = system.origin, system.step, system.any_server
+    for n in range(system.sellers):
+        premium = origin[n] - origin[buyer]
+        if origin[n] > 0.0:
+            rise = length * (origin[n] * step[n] - origin[buyer] * step[buyer]) / premium
+            ceiling = max(MOST_RISE * origin[n] / premium, MOST_RISE)
+            factor = 1.0 + min(max(rise, -MOST_FALL), ceiling)
+            moved = max(prices[buyer] + premium * factor, prices[buyer] * (1.0 + 1e-15))
+            logs, prices[n] = logs + math.log(factor * moved / prices[n]), moved
     return logs + math.log(product)

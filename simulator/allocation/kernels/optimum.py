@@ -24,10 +24,11 @@ import numpy as np
 
 from simulator.arrays import Floats, Records
 from simulator.compiled import jitable, kernel
+from simulator.world.network import NONE, SERVER
 
 from .bcaa import MOST_STEPS, RUNAWAY, bcaa, start_prices
 from .link import EXACT, LINK, REJECTED, drop_small_shares, price_all
-from .market import Market, dual_bound, open_strongest, revenue, widen, worst_energy
+from .market import Market, dual_bound, open_link, open_strongest, revenue, widen, worst_energy
 from .newton import System, new_system
 from .path import AIM, RESERVE, SENT, advance
 
@@ -71,6 +72,39 @@ def _steps(market: Market, system: System) -> tuple[float, float]:
 
 
 @jitable(allocates=True)
+def _choose_servers(market: Market, links: Records, prices: Floats) -> Records:
+    """Hand the work that may go to any server to those with spare cycles, filling each in turn."""
+    spare, wanted, offered = market.supply.copy(), 0.0, 0.0
+    for link in links:
+        if link.work[SERVER] > 0.0:
+            rate = link.bits * link.stage_cost[SERVER] / prices[link.stations[SERVER]]
+            spare[link.stations[SERVER]] -= rate
+            link.rates[SERVER] = rate
+            wanted += rate if link.stations[SERVER] == market.any_server else 0.0
+    last = 0
+    for n in range(market.servers):  # less is left by the smoothing alone
+        spare[n] = spare[n] if spare[n] > 1e-5 * market.supply[n] else 0.0
+        offered, last = offered + spare[n], n if spare[n] > 0.0 else last
+    chosen, count, server = np.empty(len(links) + market.servers, LINK), 0, 0
+    for link in links:
+        if link.stations[SERVER] != market.any_server:
+            chosen[count], count = link, count + 1
+            continue
+        left, need = 1.0, link.rates[SERVER] * offered / wanted
+        while left > 0.0:
+            part = left if server >= last else min(left, spare[server] / need)
+            if part > 0.0:
+                chosen[count], count = link, count + 1
+                own = chosen[count - 1]
+                if server == link.ap:
+                    open_link(own, market, link.task, link.ap, 0)
+                own.stations[SERVER], own.bits = server, part * link.bits
+            spare[server] -= part * need
+            left, server = left - part, server + (part < left)
+    return chosen[:count]
+
+
+@jitable(allocates=True)
 def _plan_of(
     market: Market, links: Records, sent: Floats, prices: Floats, least_share: float
 ) -> tuple[Records, float]:
@@ -79,6 +113,8 @@ def _plan_of(
     for link in trial:
         link.bits = link.share * sent[link.task]
     trial = drop_small_shares(trial, sent, least_share)
+    if market.any_server != NONE:
+        trial = drop_small_shares(_choose_servers(market, trial, prices), sent, least_share / 100)
     for i in range(len(market.tasks)):
         energy += market.tasks[i].local_cost * (market.tasks[i].bits - sent[i]) ** 3
     return trial, energy + (bcaa(market, trial, prices, True) if len(trial) else 0.0)
@@ -103,7 +139,7 @@ def solve_optimum(
     for task in market.tasks:
         worst += task.local_cost * min(task.local_bits, task.bits) ** 3
         keeps |= task.local_bits > 0.0
-    capped, system = revenue(supply[users], guess[users]) > 0.0, new_system(market, links)
+    capped, system = revenue(supply[users], guess[users]) > 0.0, new_system(market, links, True)
     if not capped:  # most caps are slack, so none is priced until one is passed
         supply[users] = 0.0
         # Often every task belongs on its strongest link, and BCAA's prices prove it.
@@ -121,7 +157,7 @@ def solve_optimum(
             tau, search, restart = FIRST_TAU, True, False
         if search:
             known, links = len(links), widen(market, links, path, max(NEAR_TIE, 3.0 * tau))
-            system = new_system(market, links) if len(links) > known else system
+            system = new_system(market, links, True) if len(links) > known else system
         centred, working_bound, spend = advance(market, links, supply, path, system, tau)
         if working_bound > worst and dual_bound(market, path) > worst:
             return best, prices, math.inf, math.inf, steps
@@ -163,7 +199,7 @@ def solve_optimum(
                 break
             links = widen(market, links, path, 0.0)
             if len(links) > known:
-                tau, tries, system = 1e-3, tries - 1, new_system(market, links)
+                tau, tries, system = 1e-3, tries - 1, new_system(market, links, True)
         if centred:
             floor = last_tau if tau > 1.01 * last_tau else 1e-15
             tau = max(tau * (0.1 if tau > 1e-2 or most_step > 0.5 else 0.02), floor)
@@ -187,12 +223,12 @@ def admitted_shares(market: Market, worth: Floats) -> Floats:
         link.share, links[2 * i] = 0.0, link
         rejection.task, rejection.user, rejection.band = link.task, link.user, link.band
         rejection.ap, rejection.cost = REJECTED, worth[link.task] / link.bits
-    tau, search, system = FIRST_TAU, True, new_system(market, links)
+    tau, search, system = FIRST_TAU, True, new_system(market, links, True)
     price_all(links, prices, EXACT)
     for steps in range(MOST_STEPS):
         if search:
             links = widen(market, links, prices, 3.0 * tau)
-            system = new_system(market, links)
+            system = new_system(market, links, True)
         centred = advance(market, links, market.supply, prices, system, tau)[0]
         if centred and tau < ADMISSION_TAU:
             undecided = 0

@@ -14,7 +14,7 @@ from simulator.world.network import STAGES
 from .device import split_with_device
 from .link import price_all, task_end
 from .market import Market, revenue, spending
-from .newton import System, add_links, add_switching, move_prices, solve_step
+from .newton import System, add_links, add_selling, add_switching, move_prices, solve_step
 
 RESERVE = 0.3  # the prices' barrier, beside the links'
 SMOOTHING, SENT, SLOPE, AIM = range(4)  # rows of the scratch: three by task, and one by link
@@ -125,6 +125,7 @@ def advance(
         link.bits, link.weight = state[SENT, link.task] * wanted, link.share / link.slack
     add_links(system, links, supply, prices)
     add_switching(system, links, state[SENT], state[SLOPE])
+    add_selling(system, supply, reserve)
     gain, length = solve_step(system, supply, reserve), 1.0
     aims.fill(0.0)
     _aim_shares(links, state, system.step, aims)
