@@ -49,13 +49,15 @@ class RunAccount:
         self.energies = TaskEnergies()
 
     def add(self, chunk: Mapping[str, Columns]) -> None:
-        rows = chunk["tasks"], chunk["links"], chunk["transmissions"], chunk["computations"]
+        rows = [
+            chunk[name] for name in ("tasks", "links", "transmissions", "computations", "transfers")
+        ]
         matched = self.auditor.add(*rows)
         self.auditor.add_rejections(chunk["tasks"], chunk["rejections"])
         self.auditor.add_epochs(chunk["epochs"])
         if not matched:  # the audit has failed, and such rows cannot be added up
-            rows = tuple({name: column[:0] for name, column in table.items()} for table in rows)  # type: ignore[assignment]
-        self.tally.add(*rows, chunk["epochs"])
+            rows = [{name: column[:0] for name, column in table.items()} for table in rows]
+        self.tally.add(*rows, epochs=chunk["epochs"])  # type: ignore[misc]
         self.energies.add(chunk["tasks"])
 
     def record(self, generated: int, hindsight: float | None) -> dict[str, Any]:
@@ -63,7 +65,7 @@ class RunAccount:
         row = self.tally.run_row(generated) | {"peak_user_power_w": self.auditor.power.level}
         row |= self.tally.appended_columns()
         row |= {} if hindsight is None else {"hindsight_j": hindsight}
-        row |= self.tally.delay_columns()
+        row |= self.tally.last_columns()
         return {
             "row": row,
             "audit": self.auditor.finish(row).failures,

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from analysis.statistics.overlaps import Peak, grace
-from analysis.store.files import Columns
+from analysis.statistics.wires import is_wired
+from analysis.store.files import CLOUD, LOCAL, Columns
 from analysis.store.verdict import Audit
 
 from .battery import EnergyAudit
@@ -14,9 +15,10 @@ from .geometry import gain_at
 from .queues import FirstComeAudit
 from .resources import Resources
 from .stretches import ROUNDING, Stretches, close
+from .wires import WireAudit
 
 BOUND_ROUNDING = 1e-6  # a task that is on time may have had 1 ns more than the bound gave it
-LOCAL = -1  # the `ap` of a fragment that stays on its device
+_ENDS = ("upload_end_s", "compute_end_s", "returned_s")
 _STATUSES = ("on_time", "missed", "rejected")
 
 
@@ -38,6 +40,7 @@ class Auditor:
         self.energy = EnergyAudit(limits, self.resources)
         queued = policy["family"] == "placer" and limits["service"] == "first-come"
         self.queues = FirstComeAudit(limits, self.resources) if queued else None
+        self.wires = WireAudit(limits) if is_wired(limits) else None
         self.tasks_seen = 0
 
     def _require(self, check: str, holds: Any, tasks: Any) -> bool:
@@ -47,13 +50,19 @@ class Auditor:
         return False
 
     def add(
-        self, tasks: Columns, links: Columns, transmissions: Columns, computations: Columns
+        self,
+        tasks: Columns,
+        links: Columns,
+        transmissions: Columns,
+        computations: Columns,
+        transfers: Columns,
     ) -> bool:
         """False if the rows cannot be matched up, which is itself a fault."""
         numbers, first = tasks["task"], self.tasks_seen
         self.tasks_seen += len(numbers)
         owner = links["task"] - first  # row in `tasks`
         sent, ran = Stretches(transmissions, links), Stretches(computations, links)
+        moved = Stretches(transfers, links)
         matched = (
             self._require("once", numbers == first + np.arange(len(numbers)), numbers)
             and self._require(
@@ -66,6 +75,12 @@ class Auditor:
             )
             and self._require("bits", (sent.link >= 0) & (sent.link < len(owner)), sent.task)
             and self._require("cycles", (ran.link >= 0) & (ran.link < len(owner)), ran.task)
+            and self._require("route", (moved.link >= 0) & (moved.link < len(owner)), moved.task)
+            and self._require(
+                "route",
+                (links["server"] >= CLOUD) & (links["server"] < len(self.aps)),
+                links["task"],
+            )
         )
         if matched and len(numbers):
             of_task = {
@@ -73,6 +88,7 @@ class Auditor:
                 for name in ("user", "arrival_s", "deadline_s", "true_cycles_per_bit")
             }
             links = {**links, **of_task}
+            links["result_bits"] = (tasks["result_bits"] / tasks["bits"])[owner] * links["bits"]
             with np.errstate(all="ignore"):
                 self._check_tasks(tasks, links, owner)
                 self._check_uploads(links, sent)
@@ -81,10 +97,22 @@ class Auditor:
                 self._check_instants(links, sent, ran, settled)
                 for check in self.energy.checks(tasks, links, owner, sent, ran, settled):
                     self._require(*check)
-                for check in self.queues.checks(links, sent, ran, settled) if self.queues else ():
+                self._check_routes(links, moved, settled)
+                for check in (
+                    self.queues.checks(links, sent, ran, moved, settled) if self.queues else ()
+                ):
                     self._require(*check)
                 self._check_outages(links)
         return matched
+
+    def _check_routes(self, links: Columns, moved: Stretches, settled: float) -> None:
+        if self.wires:
+            for check in self.wires.checks(links, moved, settled):
+                self._require(*check)
+            return
+        back = (links["outcome"] != "done") | (links["returned_s"] == links["compute_end_s"])
+        self._require("route", back & (links["server"] == links["ap"]), links["task"])
+        self._require("route", np.zeros(len(moved.task), bool), moved.task)
 
     def add_rejections(self, tasks: Columns, rejections: Columns) -> None:
         """Each task with unsent bits has its reason; for a rejected one, that is its cause."""
@@ -128,12 +156,13 @@ class Auditor:
         self._require("bits", rejected == (total(None) == 0), numbers)
 
         ended = np.full(len(numbers), -np.inf)
-        np.maximum.at(ended, owner, np.fmax(links["compute_end_s"], links["upload_end_s"]))
+        np.maximum.at(ended, owner, np.fmax.reduce([links[name] for name in _ENDS]))
         latency, due = ended - tasks["arrival_s"], tasks["arrival_s"] + tasks["deadline_s"]
         error = _clock_error(due)
         in_time = latency <= tasks["deadline_s"] + grace(due) + error
         finished = close(total(links["bits"] * done), tasks["bits"]) & (total(~done & ~lost) == 0)
         stated = tasks["wait_s"] + tasks["upload_s"] + tasks["queue_s"] + tasks["compute_s"]
+        stated = stated + tasks["transfer_s"]
         adds_up = (np.abs(stated - latency) <= error) & (
             np.abs(tasks["latency_s"] - latency) <= error
         )
@@ -182,11 +211,9 @@ class Auditor:
         error = rate * _clock_error(ran.end)
         self._require("cycles", close(rate * ran.duration, ran.rows["cycles"], error), ran.task)
         needed, cycles = links["bits"] * links["true_cycles_per_bit"], ran.total(ran.rows["cycles"])
-        self._require(
-            "cycles",
-            np.where(done, close(cycles, needed, ran.total(error)), cycles < needed),
-            numbers,
-        )
+        whole = close(cycles, needed, ran.total(error))
+        stopped_later = whole & bool(self.wires)  # on its way back
+        self._require("cycles", np.where(done, whole, (cycles < needed) | stopped_later), numbers)
 
     def _check_instants(
         self, links: Columns, sent: Stretches, ran: Stretches, settled: float
@@ -200,23 +227,27 @@ class Auditor:
             links["user"][sent.link], sent.start, sent.end, sent.rows["power_w"], settled
         )
         ap = links["ap"][ran.link]
-        server = resources.server_of[ap]
+        server = resources.station(links["server"][ran.link])
         share = ran.rows["cpu_hz"] / resources.capacity[server]
         self.cpu.add(server, ran.start, ran.end, share * (ap != LOCAL), settled)
 
     def _check_outages(self, links: Columns) -> None:
-        hosted = self.resources.host[self.resources.server_of[links["ap"]]] >= 0
-        busy_until = np.fmax(links["upload_end_s"], links["compute_end_s"] * hosted)
+        host = self.resources.host[self.resources.station(links["server"])]
+        host = np.where(links["ap"] == LOCAL, LOCAL, host)
         for ap, start, end in self.limits["outages"]:
-            overlap = np.minimum(busy_until, end or np.inf) - np.maximum(
-                links["upload_start_s"], start
+            busy_until = np.fmax(
+                np.where(links["ap"] == ap, links["upload_end_s"], 0.0),
+                np.where(host == ap, np.fmax(links["upload_end_s"], links["compute_end_s"]), 0.0),
             )
-            self._require("outage", (links["ap"] != ap) | (overlap <= grace(start)), links["task"])
+            began = np.maximum(links["upload_start_s"], start)
+            overlap = np.minimum(busy_until, end or np.inf) - began
+            self._require("outage", overlap <= grace(start), links["task"])
 
     def finish(self, run: Mapping[str, Any]) -> Audit:
         """`run` is this run's row of runs.csv, whose tasks were counted as they arrived."""
-        for check in (*self.energy.finish(), *(self.queues.finish() if self.queues else ())):
-            self._require(*check)
+        for part in filter(None, (self.energy, self.queues, self.wires)):
+            for check in part.finish():  # type: ignore[attr-defined]
+                self._require(*check)
         if self.tasks_seen != run["tasks"]:
             self.audit.add("once", 1, "the total of tasks")
         if not 0 <= run.get("hindsight_j", 0.0) <= run["energy_j"] * (1 + BOUND_ROUNDING):

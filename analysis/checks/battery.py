@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from analysis.statistics.overlaps import Peak, SharedCharge
-from analysis.store.files import PARTS, Columns
+from analysis.store.files import LOCAL, PARTS, Columns
 
 from .resources import Resources
 from .stretches import Stretches, close
@@ -54,7 +54,7 @@ class EnergyAudit:
             adds_up = close(rows["energy_j"], parts[:-1].sum(0))
             yield "energy", close(stated, parts).all(0) & adds_up, rows["task"]
         yield from self._circuits(links["user"][sent.link], sent, settled)
-        yield from self._computing(links["user"][ran.link], links["ap"][ran.link], ran, settled)
+        yield from self._computing(links["user"][ran.link], links["server"][ran.link], ran, settled)
 
     def _circuits(self, user: Any, sent: Stretches, settled: float) -> Checks:
         charged = sent.rows["circuit_j"]
@@ -68,8 +68,8 @@ class EnergyAudit:
             )
         )
 
-    def _computing(self, user: Any, ap: Any, ran: Stretches, settled: float) -> Checks:
-        rate, charged, local = ran.rows["cpu_hz"], ran.rows["energy_j"], ap < 0
+    def _computing(self, user: Any, ran_at: Any, ran: Stretches, settled: float) -> Checks:
+        rate, charged, local = ran.rows["cpu_hz"], ran.rows["energy_j"], ran_at == LOCAL
         if local.any():
             own = self.device["kappa"][user] * rate**2 * ran.rows["cycles"]
             yield "energy", ~local | close(charged, own), ran.task
@@ -80,7 +80,7 @@ class EnergyAudit:
         if not self.has_servers:
             yield "energy", local | (charged == 0), ran.task
             return
-        server = self.resources.server_of[ap]
+        server = self.resources.station(ran_at)
         capacity = self.resources.capacity[server]
         weight = self.resources.kappa[server] * capacity**2 * rate
         rows = server, ran.start, ran.end, rate / capacity, weight, charged, ran.task

@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.statistics.overlaps import SharedCharge, grace
 from analysis.statistics.tally import wait_for_epoch
+from analysis.statistics.wires import STAGES, Wires
 from analysis.store.files import Columns
 
 from .battery import Checks
@@ -41,9 +42,13 @@ class FirstComeAudit:
         self.limits, self.resources, users = limits, resources, limits["users"]
         self.rates = np.append(resources.capacity, np.broadcast_to(limits["devices"]["cpu"], users))
         self.shares, self.stations = SharedCharge(-1), Queues(len(self.rates))
+        self.wires = Wires(limits)
+        self.on_wires = Queues(len(self.wires.rate))
         self.users = Queues(users, 2e-6 * limits["epoch_s"])
 
-    def checks(self, links: Columns, sent: Stretches, ran: Stretches, settled: float) -> Checks:
+    def checks(
+        self, links: Columns, sent: Stretches, ran: Stretches, moved: Stretches, settled: float
+    ) -> Checks:
         """`links` also has each link's `user` and `arrival_s`."""
         yield "service", close(sent.rows["power_w"], self.limits["max_power_w"]), sent.task
         band, ones = self.resources.band_of[links["ap"][sent.link]], np.ones(len(sent.task))
@@ -62,9 +67,19 @@ class FirstComeAudit:
         )
         yield _faults(self.users.faults(np.array(uploads)[:, sent.total(ones) > 0], settled))
         devices = len(self.resources.capacity) + links["user"]
-        station = np.where(links["ap"] < 0, devices, self.resources.server_of[links["ap"]])
+        station = np.where(links["ap"] < 0, devices, self.resources.station(links["server"]))
         yield "service", close(ran.rows["cpu_hz"], self.rates[station][ran.link]), ran.task
-        landed = links["upload_end_s"][ran.link]
+        reached = links.get("reached_s", {"server": links["upload_end_s"]})
+        landed = reached["server"][ran.link]
+        if len(moved.task):
+            stage, joined = moved.rows["stage"], np.zeros(len(moved.task))
+            for name in STAGES:
+                joined = np.where(stage == name, reached[name][moved.link], joined)
+            wire = self.wires.of(links, moved.link, stage)
+            yield "service", close(moved.rows["rate_bps"], self.wires.rate[wire]), moved.task
+            yield _faults(
+                self.on_wires.faults([wire, joined, moved.start, moved.end, moved.task], settled)
+            )
         yield _faults(
             self.stations.faults([station[ran.link], landed, ran.start, ran.end, ran.task], settled)
         )
@@ -72,7 +87,7 @@ class FirstComeAudit:
     def finish(self) -> Checks:
         if self.shares.carried.size:
             yield _faults(self.shares.faults(*np.empty((7, 0)), settled=np.inf))  # type: ignore[misc]
-        for queues in (self.users, self.stations):
+        for queues in (self.users, self.stations, self.on_wires):
             yield _faults(queues.faults(np.empty((5, 0)), np.inf))
 
 

@@ -13,7 +13,7 @@ from analysis.store.verdict import Audit
 from .account import RunAccount, pair_up
 
 ROWS = 10_000
-_PER_TASK = ("tasks", "links", "transmissions", "computations", "rejections")
+_PER_TASK = ("tasks", "links", "transmissions", "computations", "transfers", "rejections")
 Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from analysis.store.files import CLOUD
+
 
 class Resources:
     """`network` is the variant that the policy declared: none, `pooled` or `band-each`."""
@@ -21,4 +23,13 @@ class Resources:
         kappa = np.broadcast_to(limits["server_kappa"], len(aps))
         self.kappa = np.bincount(self.server_of, kappa) / sharing
         self.host = np.array([-1]) if network == "pooled" else aps
+        if limits["cloud"]:  # it is the last server, and spends nothing that we count
+            self.capacity = np.append(self.capacity, limits["cloud"]["capacity"])
+            self.kappa, self.host = np.append(self.kappa, 0.0), np.append(self.host, -1)
         self.bandwidth = limits["bandwidth_hz"] / (self.band_of.max() + 1)
+
+    def station(self, server: Any) -> Any:
+        """For the column `server` of links.csv. That of a device means nothing."""
+        return np.where(
+            server == CLOUD, len(self.capacity) - 1, self.server_of[np.maximum(server, 0)]
+        )

@@ -12,7 +12,8 @@ from analysis.store.verdict import Audit
 
 from .latency import Histogram, merged, p95_with_interval, quantiles
 from .summary import by_precedence, compare, delay_summary, summarise, with_interval
-from .tally import LATENCY_PARTS, SLACK_BINS, STATUSES, time_edges
+from .tally import LATENCY_PARTS, PLACES, SLACK_BINS, STATUSES, time_edges
+from .wires import Wires
 
 Record = Mapping[str, Any]  # one replication: its runs, its pairs, and the first positions
 _BY_CLASS = (*STATUSES, "latency_s", "energy_j", "delay_cost_j")
@@ -117,6 +118,27 @@ class _Totals:
         for name, values in run["vectors"].items():
             self.sums[name] = self.sums.get(name, 0) + np.array(values)
 
+    def _resources(self, limits: Mapping[str, Any], seconds: float) -> dict[str, Any]:
+        """For each kind: the share of its capacity in use, and that of its busiest member."""
+        sums, capacity = self.sums, np.array(limits["capacity_hz"])
+        kinds = {
+            "band": (
+                np.array([max(sums["hertz_seconds"].sum(), 0)]),
+                np.array([limits["bandwidth_hz"]]),
+            ),
+            "edge servers": (sums["ap_cycles"], capacity),
+        }
+        if limits["cloud"]:
+            kinds["cloud"] = sums["cloud_cycles"], np.array([limits["cloud"]["capacity"]])
+        wires = Wires(limits)
+        for kind in dict.fromkeys(wires.kind[wires.rate > 0]):
+            kinds[kind] = sums["wire_bits"][wires.kind == kind], wires.rate[wires.kind == kind]
+        return {
+            "resource": list(kinds),
+            "mean_use": [used.sum() / (rate.sum() * seconds) for used, rate in kinds.values()],
+            "busiest_use": [(used / rate).max() / seconds for used, rate in kinds.values()],
+        }
+
     def _delays_by_class(self) -> dict[str, Any]:
         sums, rows = dict(zip(_BY_CLASS, np.transpose(self.by_class, (1, 2, 0)), strict=True)), []
         for n, on_time in enumerate(sums["on_time"]):
@@ -156,6 +178,8 @@ class _Totals:
             merged([each for drop in self.latencies for each in drop]),
         )
         yield "latency", {"share": shares, "latency_s": quantiles(pooled, shares)}
+        yield "places", {"place": PLACES, "bits": sums["place_bits"]}
+        yield "resources", self._resources(limits, spans.sum())
         yield "latency_parts", dict(zip(LATENCY_PARTS, sums["latency_parts"][:, None], strict=True))
         waits = {"tasks": "waited", "failed": "waited_failed", "energy_j": "waited_energy_j"}
         yield "long_waits", {name: [sums[source].sum()] for name, source in waits.items()}

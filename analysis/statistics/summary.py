@@ -15,7 +15,7 @@ from .intervals import (
     ratio_interval,
     share_interval,
 )
-from .tally import STATUSES, ratio
+from .tally import SPLITS, STATUSES, ratio
 
 APPENDED_TOTALS = ("over_handset_tasks", *PARTS, "served_bits", "local_bits", "hindsight_j")
 
@@ -81,6 +81,7 @@ def summarise(runs: Columns) -> dict[str, Any]:
         **{name: total[name] for name in APPENDED_TOTALS if name in total},
         **(_over_hindsight(runs) if "hindsight_j" in runs else {}),
         **(delay_summary(runs) if "cost_j" in runs else {}),
+        **{name: total[name] for name in SPLITS if name in total},
     }
 
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.store.files import PARTS, Columns
+from analysis.store.files import CLOUD, LOCAL, PARTS, Columns
 
 from . import latency
 from .overlaps import grace, running_sums
+from .wires import Wires, is_wired
 
 SPLIT_BELOW = 0.999
 HANDSET_WATTS = 10 ** (23 / 10 - 3)
@@ -18,7 +19,9 @@ LONG_WAIT = 0.5  # of the deadline, spent waiting for the first epoch
 SLACK_BINS = 50
 TIME_BINS = 50
 SNAPSHOT_TASKS = 3000
-LATENCY_PARTS = ("wait_s", "upload_s", "queue_s", "compute_s")
+LATENCY_PARTS = ("wait_s", "upload_s", "queue_s", "compute_s", "transfer_s")
+PLACES = ("device", "own edge", "other edge", "cloud")
+SPLITS = ("radio_split_tasks", "server_split_tasks")
 STATUSES = ("on_time", "missed", "rejected")
 
 
@@ -72,6 +75,7 @@ class Tally:
         self.causes: Counter[str] = Counter()
         self.epoch, self.busy_until = -1.0, np.zeros(2)  # see `_overlapping`
         self.latencies = [latency.EMPTY] * len(limits["classes"])
+        self.wires = Wires(limits) if is_wired(limits) else None
         self.wants_snapshot = snapshot
         self.snapshot: dict[str, dict[str, list[Any]]] = {}
 
@@ -80,7 +84,13 @@ class Tally:
             self.sums[name] = self.sums.get(name, 0) + amount
 
     def add(
-        self, tasks: Columns, links: Columns, sent: Columns, ran: Columns, epochs: Columns
+        self,
+        tasks: Columns,
+        links: Columns,
+        sent: Columns,
+        ran: Columns,
+        moved: Columns,
+        epochs: Columns,
     ) -> None:
         on_time = tasks["status"] == "on_time"
         self._add_by_class(tasks, on_time)
@@ -101,9 +111,43 @@ class Tally:
             allocated_j=epochs["planned_energy_j"].sum(),
             lower_bound_j=epochs["lower_bound_j"].sum(),
         )
+        self._add_routes(tasks, on_time, links, served, ran, moved)
         if self.wants_snapshot and len(on_time):
             self.wants_snapshot = False
             self._take_snapshot(tasks, links)
+
+    def _add_routes(
+        self,
+        tasks: Columns,
+        on_time: Any,
+        links: Columns,
+        served: Any,
+        ran: Columns,
+        moved: Columns,
+    ) -> None:
+        split, ap, server = (
+            on_time & (tasks["largest_share"] < SPLIT_BELOW),
+            links["ap"],
+            links["server"],
+        )
+        place = np.where(ap == LOCAL, 0, np.where(server == CLOUD, 3, 1 + (server != ap)))
+        self._add(
+            radio_split_tasks=np.count_nonzero(split & (tasks["aps"] > 1)),
+            server_split_tasks=np.count_nonzero(split & (tasks["servers"] > 1)),
+            place_bits=np.bincount(place[served], links["bits"][served], len(PLACES)),
+        )
+        if self.wires:
+            end = self.edges[-1]
+            in_cloud = server[links["link"].searchsorted(ran["link"])] == CLOUD
+            spans = [
+                np.minimum(each["end_s"], end) - np.minimum(each["start_s"], end)
+                for each in (ran, moved)
+            ]
+            wire = self.wires.of(links, links["link"].searchsorted(moved["link"]), moved["stage"])
+            self._add(
+                cloud_cycles=np.array([(ran["cpu_hz"] * spans[0])[in_cloud].sum()]),
+                wire_bits=np.bincount(wire, moved["rate_bps"] * spans[1], len(self.wires.rate)),
+            )
 
     def _add_by_class(self, tasks: Columns, on_time: Any) -> None:
         self.causes.update(tasks["status"][~on_time] + " " + tasks["cause"][~on_time])
@@ -140,8 +184,8 @@ class Tally:
         arrived = np.minimum(
             edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
         )
-        ap = links["ap"][links["link"].searchsorted(ran["link"])]
-        start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"] * (ap >= 0)  # at servers
+        ap = links["server"][links["link"].searchsorted(ran["link"])]
+        start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"] * (ap >= 0)  # at the edge
         self._add(
             slack=np.bincount(
                 np.clip(np.nan_to_num(slack) * SLACK_BINS, 0, SLACK_BINS - 1).astype(int),
@@ -212,13 +256,14 @@ class Tally:
         columns["server_j"] += self.limits["idle_power_w"] * self.limits["duration_s"]
         return {"over_handset_tasks": self.sums["over_handset_tasks"], **columns}
 
-    def delay_columns(self) -> dict[str, Any]:
+    def last_columns(self) -> dict[str, Any]:
         """The last of runs.csv."""
         sums = self.sums
         return {
             "mean_latency_s": ratio(float(sums["latency_s"].sum()), int(sums["on_time"].sum())),
             "p95_latency_s": float(latency.quantiles(latency.merged(self.latencies), 0.95)),
             "cost_j": float(sums["energy_j"].sum() + sums["delay_cost_j"].sum()),
+            **{name: int(sums[name]) for name in SPLITS},
         }
 
     def vectors(self) -> dict[str, list[float]]:

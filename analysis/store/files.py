@@ -15,13 +15,27 @@ STREAMED_TABLES = (
     "links",
     "transmissions",
     "computations",
+    "transfers",
     "rejections",
     "epochs",
     "positions",
 )
-TEXT_COLUMNS = ("policy", "baseline", "task_class", "status", "cause", "outcome", "kind", "unit")
+TEXT_COLUMNS = (
+    "policy",
+    "baseline",
+    "task_class",
+    "status",
+    "cause",
+    "outcome",
+    "kind",
+    "unit",
+    "stage",
+    "place",
+    "resource",
+)
 BATTERY_PARTS = ("radiated_j", "amplifier_j", "circuit_j", "local_j")  # they add up to energy_j
 PARTS = (*BATTERY_PARTS, "server_j")
+LOCAL, CLOUD = -1, -2  # in place of an AP or its server
 Columns = Mapping[str, Any]  # NumPy arrays of one length
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 

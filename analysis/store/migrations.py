@@ -59,6 +59,8 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         policy.setdefault("network", "pooled" * policy["pooled"])
     for limits in meta["points"]:
         limits.setdefault("service", "planned")
+        for key in ("backhaul", "cloud", "downlink_bps"):
+            limits.setdefault(key, None)
         limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))
     return meta
 
@@ -85,6 +87,8 @@ def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> A
 
 def source_of(meta: Mapping[str, Any], name: str) -> str:
     """The saved table that `upgrade_rows` makes this one from."""
+    if name == "transfers" and meta["format_version"] < 3:
+        return "transmissions"
     return (
         {"computations": "links", "rejections": "tasks"}.get(name, name)
         if is_format_1(meta)
@@ -94,8 +98,21 @@ def source_of(meta: Mapping[str, Any], name: str) -> str:
 
 def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Give a table the columns that it has gained since. NaN stands for what was not recorded."""
-    if not is_format_1(meta):
-        return rows
+    rows = _from_format_1(name, rows) if is_format_1(meta) else rows
+    return _from_format_2(name, rows) if meta["format_version"] < 3 else rows
+
+
+def _from_format_2(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """There were no wires, so each fragment ran at its AP and was back when it had."""
+    if name == "tasks":
+        return rows.assign(transfer_s=0.0 * rows["wait_s"], result_bits=0.0, servers=rows["aps"])
+    if name == "links":
+        done = rows["outcome"] == "done"
+        return rows.assign(server=rows["ap"], returned_s=rows["compute_end_s"].where(done))
+    return rows[:0].assign(stage="", rate_bps=0.0) if name == "transfers" else rows
+
+
+def _from_format_1(name: str, rows: pd.DataFrame) -> pd.DataFrame:
     if name in ("tasks", "links", "runs"):  # all the energy was radiated
         rows = rows.assign(**dict.fromkeys(PARTS, 0.0) | {"radiated_j": rows["energy_j"]})
     if name == "tasks":

@@ -37,6 +37,7 @@ class Tables:
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
     computations: pd.DataFrame = field(default_factory=pd.DataFrame)
     rejections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    transfers: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def tables_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Tables:

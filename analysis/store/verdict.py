@@ -14,6 +14,7 @@ CHECKS = {
     "band": "The band was never exceeded",
     "cpu": "No server or device ever exceeded its capacity",
     "power": "No user ever exceeded its power cap",
+    "route": "Each fragment passed the stages of its route in order, and no wire exceeded its rate",
     "service": "Under first-come: full power, equal shares of the band, and each queue in order",
     "outage": "No AP worked during its outage",
     "energy": "Each part of the energy follows from its power and time, and the parts add up",

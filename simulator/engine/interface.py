@@ -11,6 +11,7 @@ from simulator.arrays import Floats, Ints
 from .rows import EpochRow, RejectionRow
 
 LOCAL = -1  # in place of an AP: the user's own device
+CLOUD = -2  # in the tables, in place of a server's AP
 CAPACITY_ROUNDING = 1.0 + 3e-9  # what a server will take, since plans may round up by 1e-9
 
 
@@ -34,6 +35,9 @@ class Cause(IntEnum):
     USER_QUEUE = 14
     SLOW_UPLOAD = 15
     SERVER_QUEUE = 16
+    BACKHAUL = 17
+    CLOUD_LINK = 18
+    DOWNLINK = 19
 
 
 class Servers(Enum):
@@ -54,6 +58,7 @@ class KnownTask(Protocol):
     cycles_per_bit: float  # as declared
     deadline: float  # from arrival
     margin: float
+    result_bits: float
     delay_weight: float  # joules for a second of latency
     unsent: float  # bits in no fragment: all at first, and those lost in an outage
     cause: Cause  # why it failed, once it has
@@ -63,8 +68,13 @@ class KnownTask(Protocol):
 class KnownJob(Protocol):
     """What a controller may read of a fragment's work at a station."""
 
+    number: int  # of the station
+    stage: int
     declared: float
     rate: float
+    opens: float  # when it is meant to get there
+    arrived: float  # when it did, or will at the end of a latency. NaN until that is known
+    over: bool
     start: float  # NaN until then
 
     def left(self, now: float) -> float: ...
@@ -75,6 +85,9 @@ class KnownFragment(Protocol):
 
     ap: int
     server: int  # the station that computes it, or LOCAL
+    route: int
+    latency: float  # of that route, there and back
+    rank: int
     bits: float
     due: float
     margin: float
@@ -91,6 +104,9 @@ class KnownFragment(Protocol):
 
     @property
     def computation(self) -> KnownJob: ...
+
+    @property
+    def jobs(self) -> Sequence[KnownJob]: ...
 
 
 class Ending(NamedTuple):
@@ -139,7 +155,9 @@ class Order:
     margin: float  # it is meant to finish this long before its deadline
     delay: float = 0.0
     timed: bool = False
-    route: int = 0  # among those from its AP
+    server: int | None = None  # the station that is to compute it, if not its AP's own
+    rates: Sequence[float] | None = None  # by stage, for its wires. By default, all that they have
+    rank: int = 0  # of two fragments that are due together, the lower goes first
 
 
 def local_order(

@@ -13,8 +13,8 @@ import numpy as np
 from simulator.arrays import Floats
 
 from .interface import LOCAL, Cause, Ending
-from .rows import COLUMNS, EpochRow, LinkRow, TaskRow, new_row
-from .work import LOST, MISSED, ON_TIME, REJECTED, Fragment, Outcome, Status, Task
+from .rows import COLUMNS, LAST, EpochRow, LinkRow, TaskRow, new_row
+from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, Fragment, Outcome, Status, Task
 
 Columns = dict[str, Any]  # NumPy arrays of one length
 Chunk = dict[str, Columns]  # by table
@@ -41,6 +41,7 @@ class Ledger:
             "status": _words(Status),
             "cause": _words(Cause),
             "outcome": _words(Outcome),
+            "stage": np.array(["outward", "", "inward", "downlink"], object),
             "unit": np.array(["Hz", "W", "bit", "s", "AP"], object),
         }
 
@@ -86,6 +87,8 @@ class Ledger:
         self._add_energy_parts(
             **{name: chunk[name] for name in ("tasks", "links", "transmissions", "computations")}
         )
+        for table, names in LAST.items():
+            chunk[table] |= {name: chunk[table].pop(name) for name in names}
         self.sink(chunk)
 
     def _add_energy_parts(
@@ -133,6 +136,9 @@ class Ledger:
                 values["transmissions"] += numbers + sent
             for ran in fragment.computation.stretches:
                 values["computations"] += numbers + ran
+            for job in fragment.jobs if len(fragment.jobs) > 1 else ():
+                for row in job.stretches if job is not fragment.computation else ():
+                    values["transfers"] += (*numbers, job.stage, *row[:-1])
         values["tasks"] += task_row(task)
         if task.abandoned and task.refusal:
             values["rejections"] += task.refusal
@@ -145,26 +151,29 @@ def _link_row(task: int, link: int, fragment: Fragment) -> LinkRow:
         task, link, fragment.ap, fragment.bits,
         fragment.upload_start, fragment.upload_end, job.start, job.end,
         job.rate, fragment.peak_power, fragment.energy, fragment.outcome,
+        fragment.ran_at, fragment.returned,
     ))  # fmt: skip
 
 
 def task_row(task: Task) -> TaskRow:
     energy = planned = largest = 0.0
-    shares: dict[int, float] = {}
+    shares: dict[tuple[int, int], float] = {}  # by AP and server
     last, first_start, last_end = None, math.inf, -1.0
     for fragment in task.fragments:
         energy += fragment.energy
         planned += fragment.planned_energy
         if fragment.outcome is not LOST:
-            bits = shares[fragment.ap] = shares.get(fragment.ap, 0.0) + fragment.bits
+            place = fragment.ap, fragment.ran_at
+            bits = shares[place] = shares.get(place, 0.0) + fragment.bits
             largest = bits if bits > largest else largest
         if fragment.upload_start < first_start:
             first_start = fragment.upload_start
         end = fragment.computation.end if fragment.computation.stretches else fragment.upload_end
+        end = fragment.returned if fragment.outcome is DONE else end
         if end > last_end:
             last, last_end = fragment, end
 
-    wait = upload = queue = compute = latency = math.nan
+    wait = upload = queue = compute = transfer = latency = math.nan
     status = REJECTED
     if last is not None:
         status = MISSED if task.cause else ON_TIME
@@ -172,15 +181,21 @@ def task_row(task: Task) -> TaskRow:
         upload = last.upload_end - last.upload_start
         job = last.computation
         compute = job.end - job.start
-        queue = job.start - last.upload_end + (last.upload_start - first_start)
+        transfer = (
+            job.arrived - last.upload_end + last.returned - job.end if len(last.jobs) > 1 else 0.0
+        )
+        queue = job.start - job.arrived + (last.upload_start - first_start)
         if len(job.stretches) > 1:
-            paused = compute - sum(ran.end_s - ran.start_s for ran in job.stretches)
+            paused = compute - job.time_run()
             compute, queue = compute - paused, queue + paused
         latency = math.nan if task.cause else last_end - task.arrival
     largest_share = (largest / task.bits if largest < task.bits else 1.0) if shares else math.nan
-    aps = len(shares) - (LOCAL in shares)
+    aps = servers = len(shares) - ((LOCAL, LOCAL) in shares)
+    if aps > 1:
+        aps, servers = (len(set(each) - {LOCAL}) for each in zip(*shares, strict=True))
     return new_row(TaskRow, (
         task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
         task.cycles_per_bit, task.true_cycles_per_bit, wait, upload, queue, compute, latency,
         energy, planned, aps, largest_share, status, task.cause, task.abandoned,
+        transfer, task.result_bits, servers,
     ))  # fmt: skip

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import simpy
 
+from simulator.instants import grace
 from simulator.scenario.point import Point
 from simulator.scenario.schema import Outage
 from simulator.world.channel import Channel
-from simulator.world.network import NONE, SERVER, Network
+from simulator.world.network import DOWNLINK, INWARD, NONE, OUTWARD, SERVER, Network
 from simulator.world.traffic import Arrival
 
 from .clock import OUTAGE, Clock
 from .first_come import FirstComeUplink
-from .interface import LOCAL, Cause, Order, Refusal, Servers
+from .interface import CLOUD, LOCAL, Cause, Order, Refusal, Servers
 from .ledger import Ledger
 from .rows import RejectionRow
 from .stations import STATIONS, DeadlineStation, FirstComeStation
@@ -24,7 +25,6 @@ from .work import DONE, LOST, Fragment, Job, Task
 
 Process = Generator[simpy.Event, Any, None]
 ALL_SENT = 3e-9  # a task with no more than this share unsent has only rounding left
-_ON_DEVICE = [(SERVER, LOCAL)]
 
 
 class Plant:
@@ -56,7 +56,7 @@ class Plant:
         ]
         self.handsets = point.devices
         self.devices: dict[int, DeadlineStation] = {}  # of the users who have computed
-        self.routes: dict[tuple[int, int], list[tuple[int, int]]] = {}  # of those in use
+        self.own_server, self.is_wired = server_of.tolist(), network.is_wired
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting: dict[Task, None] = {}  # an ordered set
         self.news: dict[Task, None] = {}
@@ -67,7 +67,7 @@ class Plant:
     def user(self, user: int, kind: int, arrivals: Iterator[Arrival]) -> Process:
         keys, ledger = self.settings.tasks[kind], self.ledger
         margin, weight = keys.deadline_margin, keys.delay_weight
-        for time, bits, cycles, deadline, true_cycles in arrivals:
+        for time, bits, cycles, deadline, true_cycles, result in arrivals:
             yield self.clock.until(time)
             number = ledger.generated
             task = Task(
@@ -81,6 +81,7 @@ class Plant:
                 true_cycles,
                 margin,
                 weight,
+                result,
                 bits,
                 [],
             )
@@ -95,6 +96,7 @@ class Plant:
         hosted = np.flatnonzero(self.network.host == outage.ap).tolist()
         lost = [each for station in hosted for each in self.stations[station].booked.values()]
         lost += [each for each in self.uplink.sending if each.ap == outage.ap]
+        lost += [each for each in self.landed if each.ap == outage.ap and each.route]
         for fragment in dict.fromkeys(lost):
             fragment.process.interrupt()
         if outage.end is not None:
@@ -114,6 +116,8 @@ class Plant:
                 job.station.reschedule()
             else:
                 obey(fragment, order, now)
+                if len(fragment.jobs) > 1:
+                    _time_the_stages(fragment, order)
 
     def silence(self, fragment: Fragment, blame: Cause, now: float) -> None:
         fragment.slowed_by = blame or fragment.slowed_by
@@ -144,34 +148,53 @@ class Plant:
             self.devices[user] = station(self.clock, cpu, kappa)
         return self.devices[user]
 
-    def _stages(self, ap: int, route: int) -> list[tuple[int, int]]:
-        """Each stage that the route has, with its station."""
-        if (ap, route) not in self.routes:
-            stations = enumerate(self.network.routes["stations"][ap, route].tolist())
-            self.routes[ap, route] = [each for each in stations if each[1] != NONE]
-        return self.routes[ap, route]
+    def _add_wires(self, fragment: Fragment, order: Order) -> None:
+        """Put a job before and after its computation for each other stage of its route."""
+        network, task, computation = self.network, fragment.task, fragment.computation
+        fragment.route = network.route_to(fragment.ap, fragment.server)
+        _, stations, fragment.latency = network.routes[fragment.ap, fragment.route].item()
+        if fragment.route:
+            fragment.ran_at = CLOUD if fragment.server == network.cloud else fragment.server
+        wire = Cause.CLOUD_LINK if fragment.ran_at == CLOUD else Cause.BACKHAUL
+        result, jobs = fragment.bits * task.result_bits / task.bits, []
+        for stage, number in enumerate(stations.tolist()):
+            bits = fragment.bits if stage == OUTWARD else result
+            if stage == SERVER:
+                jobs.append(computation)
+            elif number != NONE and bits:
+                station, cause = (
+                    self.stations[number],
+                    Cause.DOWNLINK if stage == DOWNLINK else wire,
+                )
+                jobs.append(Job(station, number, stage, bits, bits, fragment.due, [], cause))
+                jobs[-1].rate = station.capacity
+            if stage in (OUTWARD, INWARD) and jobs:  # even an empty result takes the latency
+                jobs[-1].delay = fragment.latency / 2
+        fragment.jobs, fragment.rank = jobs, order.rank
 
     def _launch(self, order: Order, now: float) -> Fragment:
         """A new fragment. It starts to move once the whole decision has been taken in."""
         task: Any = order.task
         ap, bits = order.ap, order.bits
-        due, start, jobs = task.arrival + task.deadline, now + order.delay, []
-        cycles = bits * task.cycles_per_bit, bits * task.true_cycles_per_bit
-        for stage, number in _ON_DEVICE if ap == LOCAL else self._stages(ap, order.route):
-            station = self._device(task.user) if number == LOCAL else self.stations[number]
-            if stage == SERVER:
-                server, computation = number, Job(station, *cycles, due, [])
-                jobs.append(computation)
-            else:
-                jobs.append(Job(station, bits, bits, due, [], station.capacity))
-        fragment = Fragment(task, ap, server, bits, jobs, computation, due, start, bits, now, [])
+        due, start = task.arrival + task.deadline, now + order.delay
+        if ap == LOCAL:
+            server, station = LOCAL, self._device(task.user)
+        else:
+            server = self.own_server[ap] if order.server is None else order.server
+            station = self.stations[server]
+        cycles, true_cycles = bits * task.cycles_per_bit, bits * task.true_cycles_per_bit
+        job = Job(station, server, SERVER, cycles, true_cycles, due, [])
+        fragment = Fragment(task, ap, server, bits, [job], job, due, start, bits, now, [], ap)
+        if self.is_wired and ap != LOCAL:
+            self._add_wires(fragment, order)
+            job.rank = order.rank
         task.fragments.append(fragment)
         task.under_way += 1
         task.unsent -= bits
         if task.unsent <= ALL_SENT * task.bits:
             task.unsent = 0.0
             self.waiting.pop(task, None)
-        for job in jobs:
+        for job in fragment.jobs:
             job.station.booked[job] = fragment
         if ap == LOCAL:
             fragment.left, fragment.upload_end = 0.0, now
@@ -188,11 +211,18 @@ class Plant:
             if finished:
                 self.landed[fragment] = None
             while finished and ahead:
-                finished = yield from ahead[0].station.serve(ahead[0])
-                job = ahead.pop(0)
-                job.station.release(job)
+                job = ahead[0]
+                job.arrived = self.clock.now
+                job.over = finished = yield from job.station.serve(job)
+                job.station.release(ahead.pop(0))
+                if finished and job.delay:
+                    time = self.clock.now + job.delay
+                    finished = time <= fragment.due + grace(time)
+                    if finished and ahead:
+                        ahead[0].arrived = time
+                    yield self.clock.until(time if finished else fragment.due)
             if finished:
-                fragment.outcome = DONE
+                fragment.outcome, fragment.returned = DONE, self.clock.now
             elif not task.cause:
                 task.cause = fragment.longest_wait() if self.first_come else fragment.miss_cause()
             fragment.planned_energy += fragment.planned_until(math.inf)
@@ -214,3 +244,13 @@ class Plant:
         if not task.under_way and not task.unsent:
             self.ended = True
             self.ledger.close(task)
+
+
+def _time_the_stages(fragment: Fragment, order: Order) -> None:
+    """Give each job its rate, and the time at which it should reach its station."""
+    time = fragment.landing
+    for job in fragment.jobs:
+        if order.rates and job.stage != SERVER:
+            job.rate = order.rates[job.stage]
+        job.opens, job.finish_by, job.rank = time, job.due - order.margin, fragment.rank
+        time += job.declared / job.rate + job.delay

@@ -26,6 +26,9 @@ class TaskRow(NamedTuple):
     status: int
     cause: int
     unsent_bits: float
+    transfer_s: float
+    result_bits: float
+    servers: int
 
 
 class LinkRow(NamedTuple):
@@ -41,6 +44,8 @@ class LinkRow(NamedTuple):
     peak_power_w: float
     energy_j: float
     outcome: int
+    server: int
+    returned_s: float
 
 
 class TransmissionRow(NamedTuple):
@@ -64,6 +69,16 @@ class ComputationRow(NamedTuple):
     cpu_hz: float
     cycles: float
     energy_j: float  # of the device or the server that ran it
+
+
+class TransferRow(NamedTuple):
+    """A stretch on a wire or a downlink. It follows its task's and its link's number."""
+
+    stage: int
+    start_s: float
+    end_s: float
+    rate_bps: float
+    bits: float
 
 
 class RejectionRow(NamedTuple):
@@ -96,6 +111,9 @@ COLUMNS: dict[str, dict[str, type]] = {
     "links": LinkRow.__annotations__,
     "transmissions": _OF_LINK | TransmissionRow.__annotations__,
     "computations": _OF_LINK | ComputationRow.__annotations__,
+    "transfers": _OF_LINK | TransferRow.__annotations__,
     "rejections": RejectionRow.__annotations__,
     "epochs": EpochRow.__annotations__,
 }
+# Columns that come after the parts of the energy, which the ledger adds.
+LAST = {"tasks": ("transfer_s", "result_bits", "servers"), "links": ("server", "returned_s")}

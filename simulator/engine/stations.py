@@ -135,10 +135,10 @@ class DeadlineStation:
             self.running = None
 
     def reschedule(self) -> None:
-        urgent, finish_by, first_due = None, math.inf, math.inf
+        urgent, finish_by, rank, first_due = None, math.inf, 0, math.inf
         for each in self.queue:
-            if each.finish_by < finish_by:
-                urgent, finish_by = each, each.finish_by
+            if each.finish_by < finish_by or (each.finish_by == finish_by and each.rank < rank):
+                urgent, finish_by, rank = each, each.finish_by, each.rank
             if each.due < first_due:
                 first_due = each.due
         if urgent is not self.running:

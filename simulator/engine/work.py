@@ -1,6 +1,7 @@
 """Tasks and their fragments, as they move through the network."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -38,6 +39,7 @@ class Task:
     true_cycles_per_bit: float
     margin: float
     delay_weight: float
+    result_bits: float
     unsent: float
     fragments: list["Fragment"]
     under_way: int = 0
@@ -52,15 +54,22 @@ class Job:
     """A fragment's work at one station: cycles at a server or a device, or bits on a wire."""
 
     station: Any
+    number: int  # of that station
+    stage: int
     declared: float
     work: float  # the true amount
     due: float
     stretches: list[ComputationRow]
+    cause: Cause = Cause.SERVER_BUSY  # if it is what makes its task late
+    delay: float = 0.0  # the latency that follows it
     # The order in force.
+    rank: int = 0
     rate: float = 0.0
     opens: float = 0.0  # when it is meant to reach the station
     finish_by: float = 0.0
     # What happened.
+    arrived: float = math.nan
+    over: bool = False
     start: float = math.nan
     end: float = math.nan
     running_since: float = math.inf  # infinite while it is not running
@@ -72,6 +81,13 @@ class Job:
         running = self.rate * (now - self.running_since) if now > self.running_since else 0.0
         left = self.declared - self.done - running
         return left if left > 0.0 else 0.0
+
+    def time_taken(self) -> float:
+        """From its arrival to its end, or to its deadline if it has none."""
+        return (self.end + self.delay if self.over else self.due) - self.arrived
+
+    def time_run(self) -> float:
+        return sum(row.end_s - row.start_s for row in self.stretches)
 
     def pause(self, now: float, finished: bool, joules_per_cycle: float) -> None:
         """Close the stretch that began at `running_since`."""
@@ -103,6 +119,10 @@ class Fragment:
     left: float  # bits still to send at the time `since`
     since: float
     transmissions: list[TransmissionRow]
+    ran_at: int  # the AP of its server, LOCAL or CLOUD
+    route: int = 0
+    latency: float = 0.0
+    rank: int = 0
 
     # The order in force.
     bandwidth: float = 0.0
@@ -131,6 +151,7 @@ class Fragment:
     peak_power: float = 0.0
     slowed_by: Cause = Cause.UNDERPOWERED
     upload_end: float = math.nan
+    returned: float = math.nan  # when its result was back
     outcome: Outcome = STOPPED
     process: Any = None
 
@@ -145,31 +166,41 @@ class Fragment:
 
     def longest_wait(self) -> Cause:
         """Where it spent most of its time, when nothing was planned."""
-        job, now = self.computation, self.due
-        ran = job.end - job.start if job.stretches else 0.0
-        return max(
+        job, local = self.computation, self.server < 0
+        ran, upload = job.time_run(), self.upload_end - self.upload_start
+        waits = [
             (self.upload_start - self.start, Cause.USER_QUEUE),
-            (
-                self.upload_end - self.upload_start,
-                Cause.SLOW_UPLOAD if self.gain else Cause.CHANNEL,
-            ),
-            (now - self.upload_end - ran, Cause.SERVER_QUEUE if self.server >= 0 else Cause.DEVICE),
-            (ran, Cause.CPU if self.server >= 0 else Cause.DEVICE),
-        )[1]
+            (upload, Cause.SLOW_UPLOAD if self.gain else Cause.CHANNEL),
+            (job.time_taken() - job.delay - ran, Cause.DEVICE if local else Cause.SERVER_QUEUE),
+            (ran, Cause.DEVICE if local else Cause.CPU),
+        ]
+        on_wires: dict[Cause, float] = defaultdict(float)
+        for each in self.jobs:
+            if each is not job and each.arrived < self.due:
+                on_wires[each.cause] += each.time_taken()
+        waits += [(time, cause) for cause, time in on_wires.items()]
+        return max(each for each in waits if not math.isnan(each[0]))[1]
 
     def miss_cause(self) -> Cause:
-        """Whichever of the upload, the queue and the computation ran furthest past its plan."""
+        """Whichever of the upload, a queue and the computation ran furthest past its plan."""
         if self.left > 0.0:
             return self.slowed_by
-        job = self.computation
-        ran = sum(row.end_s - row.start_s for row in job.stretches)
+        job, late = self.computation, self.upload_end - self.landing
         overrun = (job.work - job.declared) / job.rate
-        if (
-            job.station.takes_turns
-        ):  # it was meant to queue, for whatever its declared cycles left over
-            return Cause.CYCLES if job.done >= job.declared * (1 - 1e-9) else Cause.SERVER_BUSY
-        return max(
-            (self.upload_end - self.landing, self.slowed_by),
-            (self.due - ran - max(self.upload_end, self.landing), Cause.SERVER_BUSY),
-            (overrun, Cause.CYCLES),
-        )[1]
+        waits = [
+            (
+                each.time_taken()
+                - each.delay
+                - each.time_run()
+                - max(each.opens - each.arrived, 0.0),
+                each.cause,
+            )
+            for each in self.jobs
+            if each.arrived < self.due
+        ]
+        if not job.station.takes_turns:
+            return max((late, self.slowed_by), (overrun, Cause.CYCLES), *waits)[1]
+        # It was meant to queue, for whatever time its plan left over.
+        if overrun > 0.0 and job.done >= job.declared * (1 - 1e-9):
+            return Cause.CYCLES
+        return self.slowed_by if late > 1e-9 or not waits else max(waits)[1]

@@ -13,10 +13,10 @@ from simulator.scenario.syntax.distribution import lognormal_factor
 
 from .draws import Purpose, stream, uniform
 
-# time, bits, declared cycles per bit, deadline, true cycles per bit
-Arrival = tuple[float, float, float, float, float]
+# time, bits, declared cycles per bit, deadline, true cycles per bit, bits of the result
+Arrival = tuple[float, float, float, float, float, float]
 Stays = list[tuple[float, float]]  # when a user is present
-_FROM_CLASS = (math.nan,) * 3
+_FROM_CLASS = (math.nan,) * 4
 
 
 class Traffic:
@@ -28,6 +28,7 @@ class Traffic:
         self.end = settings.duration - rounding_at(settings.duration)
         self.arrival_key = stream(settings.seed, replication, Purpose.ARRIVALS)
         self.task_key = stream(settings.seed, replication, Purpose.TASKS)
+        self.result_key = stream(settings.seed, replication, Purpose.RESULTS)
         self.attributes = self.kind.size, self.kind.cycles_per_bit, self.kind.deadline
         self.trace, self.paths = point.traces.get(class_index), point.paths
         if self.trace:
@@ -38,7 +39,7 @@ class Traffic:
 
     def of_user(self, user: int) -> Iterator[Arrival]:
         bits, cycles, deadline = (attribute.values[0] for attribute in self.attributes)
-        error = self.kind.cycles_error
+        error, result_size = self.kind.cycles_error, self.kind.result_size
         varies = self.trace or any(attribute.form != "constant" for attribute in self.attributes)
         lane = 4 * self.class_index  # one counter for each attribute, and one for the error
         for number, (time, given) in enumerate(self._rows(user)):
@@ -56,7 +57,10 @@ class Traffic:
                 if error
                 else 1.0
             )
-            yield time, bits, cycles, deadline, cycles * factor
+            result = given[3] if given[3] >= 0 else result_size.values[0]
+            if result_size.form != "constant" and not given[3] >= 0:
+                result = result_size.quantile(uniform(self.result_key, user, number, lane))
+            yield time, bits, cycles, deadline, cycles * factor, result
 
     def _rows(self, user: int) -> Iterator[tuple[float, tuple[float, ...]]]:
         if self.trace:
