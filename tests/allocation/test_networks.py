@@ -4,58 +4,73 @@ import json
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
+from scipy.special import expit
 
 from benchmarks.cells import cell
-from simulator import Problem, allocate
+from simulator import Problem, allocate, load_scenario
 from simulator.allocation.kernels.optimum import solve_optimum
 from simulator.allocation.optimal import optimal
 from simulator.allocation.plan import market_of
 from simulator.allocation.problem import changed
-from simulator.allocation.vetting import checked_energy
-from simulator.world.network import NONE, ROUTE, Network, band_each, pooled
+from simulator.world.network import NONE, band_each, network_at, pooled
 from tests.support.closeness import approx
-from tests.support.runs import ROOT
+from tests.support.runs import ROOT, run
 
+LN2 = np.log(2)
 CASES = json.loads((ROOT / "tests" / "data" / "routes.json").read_text())
 
 
-def wired(scenario, paper):
-    """The paper's network with a scenario's backhaul, cloud and downlinks, route by route."""
-    aps, capacity = len(paper.routes), list(paper.capacity[:-1])
+def cheapest_bit(noise, band_price, stages, time):
+    """The Lagrangian's least for a bit. `stages` is the sum of √(price × work) along its route."""
 
-    def station(rate):
-        capacity.append(rate)
-        return len(capacity) - 1
+    def cost(point):
+        z, share = np.exp(point[0]), expit(point[1])
+        radio = LN2 / z * (noise * np.expm1(z) + band_price / (share * time))
+        return np.log(radio + stages**2 / ((1 - share) * time + 1e-300))
 
-    backhaul, cloud = scenario.get("backhaul"), scenario.get("cloud")
-    downlink = scenario.get("radio", {}).get("downlink")
-    far = cloud and [station(cloud[key]) for key in ("rate", "capacity", "rate")]
-    routes = []
-    for ap in range(aps):
-        down = station(downlink) if downlink else NONE
-        routes.append([(0, (NONE, ap, NONE, down), 0.0)])
-        if backhaul:
-            out, back = station(backhaul["rate"]), station(backhaul["rate"])
-            for server in set(range(aps)) - {ap}:
-                routes[-1].append((0, (out, server, back, down), 2 * backhaul["latency"]))
-        if cloud:
-            routes[-1].append((0, (*far, down), 2 * cloud["latency"]))
-    routes = np.array(routes, ROUTE)
-    routes["band"] = len(capacity)
-    return Network(np.append(capacity, paper.capacity[-1]), routes, np.full(len(capacity), NONE))
+    options = {"xatol": 1e-7, "fatol": 1e-12}
+    return np.exp(minimize(cost, [0.0, 0.0], method="Nelder-Mead", options=options).fun)
+
+
+def bound_over_every_route(problem, network, result, prices):
+    aps, bound = len(network.routes), 0.0
+    for gains in problem.gain:
+        costs = []
+        for ap, route in np.ndindex(network.routes.shape):
+            band, stations, latency = network.routes[ap, route].item()
+            servers = range(aps) if stations[1] == network.any_server else [stations[1]]
+            for server in servers:
+                path = zip(
+                    (stations[0], server, *stations[2:]), (1, 1000, result, result), strict=True
+                )
+                stages = sum(np.sqrt(prices[each] * work) for each, work in path if each != NONE)
+                noise, time = problem.noise_density / gains[ap], problem.deadline[0] - latency
+                costs.append(cheapest_bit(noise, prices[band], stages, time))
+        bound += 1.5e6 * min(costs)
+    real = np.arange(len(network.capacity)) != network.any_server
+    return bound - prices[: len(real)][real] @ network.capacity[real]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_known_optima_over_routes(case):
+    row = run(case["scenario"], policies="optimal").summary.iloc[0]
+    assert row.on_time == 8 and row.energy_j == approx(case["energy_j"], rel=1e-5)
+    assert row.lower_bound_j == approx(row.energy_j, rel=1e-6)
+
+
+@pytest.mark.parametrize("case", CASES[9:], ids=lambda case: case["name"])
+def test_separate_code_recomputes_the_bound(case):
     scenario = case["scenario"]
     aps, users = (np.array(scenario[each]["positions"]) for each in ("access_points", "users"))
     gain = 10**-3.06 * np.linalg.norm(users[:, None] - aps, axis=2) ** -3.67
     problem = Problem(gain, 1.5e6, 1000, scenario["tasks"]["deadline"], 1e7, 25e9, 10**-20.4)
-    market = market_of(changed(problem, wiring=lambda paper: wired(scenario, paper)))
-    market.tasks["result"] = scenario["tasks"]["result_size"] / 1.5e6
-    links, _, energy, bound, _ = solve_optimum(market, 0 * market.supply, 1e-7)
-    assert energy == approx(case["energy_j"], rel=1e-5) and bound >= energy * (1 - 1e-7)
-    assert checked_energy(problem, market, links, np.zeros(0)) == approx(energy, rel=1e-9)
+    network = network_at(load_scenario(scenario).points[0])
+    market = market_of(changed(problem, wiring=lambda paper: network))
+    market.tasks["result"] = result = scenario["tasks"]["result_size"] / 1.5e6
+    prices = solve_optimum(market, 0 * market.supply, 1e-7)[1]
+    bound = bound_over_every_route(problem, network, result, prices)
+    assert bound == approx(case["energy_j"], rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -12,7 +12,6 @@ from simulator.arrays import Floats
 from simulator.control.cures import UPGRADES
 from simulator.control.radio import shannon_power, shannon_rate
 from simulator.engine.interface import Cause, KnownFragment, Shortfall, Unit
-from simulator.world.network import VARIANTS
 
 from .planner import Bookings, Draft, Failure, Planner
 from .shedding import blame, cures, explain, served_shares, tried_gains
@@ -67,7 +66,7 @@ def _lone_cure(planner: Planner, n: int) -> Cause:
     network, task = planner.network, planner.candidates[n]
     gains, radio = planner.gain[len(planner.uploads) + n], network.radio
     server = network.servers["capacity"].item(network.server_of[gains.argmax()])
-    for cause, cpu, power, band in UPGRADES:
+    for cause, cpu, power, band, _ in UPGRADES:
         upload = planner.times[n] - task.unsent * task.cycles_per_bit / (cpu * server)
         cap = power * (network.cap or math.inf)
         rate = shannon_rate(band * radio.bandwidth, cap, gains.max(), radio.noise_density)
@@ -97,7 +96,6 @@ def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
 class _Search:
     def __init__(self, planner: Planner, solver: Solver, crowded: bool) -> None:
         self.planner, self.solver, self.crowded = planner, solver, crowded
-        self.wiring = VARIANTS[solver.traits.network]
         self.large = planner.gain.size >= LARGE
         self.refused = dict(planner.barred)
         self.tried_links: dict[int, Floats] = {}  # the gains of those that the policy would use
@@ -122,7 +120,7 @@ class _Search:
         unclear = [
             n
             for n, shortfall in self.refused.items()
-            if shortfall.cause == Cause.POWER_CAP
+            if (shortfall.cause == Cause.POWER_CAP or planner.network.is_wired)
             and n in self.tried_links
             and not planner.candidates[n].refusal
         ]
@@ -134,14 +132,15 @@ class _Search:
             gain[-len(chosen) :] = [
                 self.tried_links.get(n, planner.gain[len(planner.uploads) + n]) for n in chosen
             ]
-            found = cures(
-                changed(problem, gain=gain, wiring=self.wiring), len(unclear), planner.capacity
-            )
+            network, problem = planner.network, changed(problem, gain=gain)
+            down = np.sign(planner.capacity)
+            found = cures(problem, len(unclear), network, self.solver.traits, down)
             for n, cause in zip(unclear, found, strict=True):
                 self.refused[n] = self.refused[n]._replace(cause=cause)
 
     def _note_links(self, failure: Failure) -> None:
-        if failure.why.power is None and self.planner.caps is not None:
+        planner = self.planner
+        if failure.why.power is None and (planner.caps is not None or planner.network.is_wired):
             gain = tried_gains(failure)[failure.uploads :]
             self.tried_links |= dict(zip(failure.chosen, gain, strict=True))
 
@@ -157,7 +156,7 @@ class _Search:
         """Try again without the candidates that are to blame."""
         self._note_links(failure)
         chosen = failure.chosen
-        load, shortfalls, decisive = blame(failure, self.wiring, self.solver.traits.exact)
+        load, shortfalls, decisive = blame(failure, self.solver.traits)
         self.refused |= dict(zip(chosen, shortfalls, strict=True))
         queue = [chosen[index] for index in np.argsort(load, kind="stable").tolist()]
         fitting = int((load < FULL).sum())

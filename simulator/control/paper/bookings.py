@@ -6,6 +6,8 @@ A crowd would clash everywhere, so for one the promised work is reserved from th
 
 An upload is planned again each epoch, unless it is frozen: then it keeps its CPU rate and its
 landing time. Landed work always keeps its rate.
+
+Wires are booked as servers are: a fragment has a row for each station that it has yet to leave.
 """
 
 import math
@@ -17,6 +19,7 @@ from simulator.allocation.kernels.link import upload_time
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable, kernel
 from simulator.engine.interface import CAPACITY_ROUNDING
+from simulator.world.network import INWARD, OUTWARD, STAGES
 from simulator.world.network import SERVER as COMPUTING
 
 HOPEFUL_ROUNDS = 5  # after these, a clashing server offers only what is free from now on
@@ -37,6 +40,8 @@ GIVEN = [
     ("landing", np.float64),
     ("cpu", np.float64),
     ("compute_start", np.float64),
+    ("arrives", np.float64),  # at its station
+    ("fragment", np.int64),  # the same for all the stages of one fragment; −1 if it has only one
 ]
 WORK = np.dtype(
     [*GIVEN, ("opens", np.float64), ("closes", np.float64), ("planned_start", np.float64)]
@@ -68,15 +73,18 @@ def _touch(time: float) -> float:
 def _book(each: Any, now: float) -> None:
     """Set when it will hold its rate, going by its declared cycles."""
     started = not math.isnan(each.compute_start)
-    each.opens = each.compute_start if started else max(each.landing, now)
+    each.opens = each.compute_start if started else max(each.arrives, now)
     end = each.opens + each.cycles / each.cpu
     each.closes = each.due if started and end + _touch(now) < now else min(end, each.due)
 
 
 @jitable
-def _freeze(upload: Any, now: float) -> None:
-    upload.state = FROZEN if upload.landing > now else DROPPED
-    _book(upload, now)
+def _freeze(work: Records, row: int, now: float) -> None:
+    fragment = work[row].fragment
+    for n in range(len(work)) if fragment >= 0 else range(row, row + 1):
+        if work[n].fragment == fragment:
+            work[n].state = FROZEN if work[n].landing > now else DROPPED
+            _book(work[n], now)
 
 
 @jitable
@@ -116,13 +124,14 @@ def _by_server(work: Records, servers: Records) -> tuple[Ints, Ints]:
 @kernel
 def open_bookings(work: Records, servers: Records, now: float) -> None:
     """Freeze what cannot be planned again, on fresh copies of both arrays."""
-    for each in work:
+    for row in range(len(work)):
+        each = work[row]
         if each.state == LANDED:
             _book(each, now)
         elif each.state == MOVABLE and 0.0 < each.landing - now < LAST_MOMENT * time_left(
             each, now
         ):
-            _freeze(each, now)
+            _freeze(work, row, now)
     rows, starts = _by_server(work, servers)
     for s in range(len(servers)):
         members = rows[starts[s] : starts[s + 1]]
@@ -131,7 +140,7 @@ def open_bookings(work: Records, servers: Records, now: float) -> None:
             for n in members:
                 if work[n].state == MOVABLE and (first < 0 or work[n].due < work[first].due):
                     first = n
-            _freeze(work[first], now)
+            _freeze(work, first, now)
 
 
 @jitable
@@ -208,7 +217,7 @@ def _give_way(
             if work[n].state == MOVABLE and (
                 server.settled or not early or work[n].planned_start < busy_until
             ):
-                _freeze(work[n], now)
+                _freeze(work, n, now)
         if movable and not server.settled:
             return  # the rest may now fit behind them, with the whole server
         free = _free(work, members, server, start, end)
@@ -227,10 +236,17 @@ def tighten(
 
     `plan` has the links, whose task i is `work[rows[i]]`.
     """
-    server_of = np.empty(len(plan), np.int64)
+    server_of, times = np.full(STAGES * len(plan), -1), np.empty((STAGES * len(plan), 3))
     for n in range(len(plan)):
-        booked_now = plan[n].bits > 0.0 and work[rows[plan[n].task]].state != FROZEN
-        server_of[n] = plan[n].stations[COMPUTING] if booked_now else -1
+        link = plan[n]
+        if link.bits > 0.0 and work[rows[link.task]].state != FROZEN:
+            time = now + upload_time(link)
+            for k in range(STAGES):
+                if link.work[k] > 0.0:
+                    at, end = STAGES * n + k, time + link.bits * link.work[k] / link.rates[k]
+                    server_of[at], times[at, 0], times[at, 1] = link.stations[k], time, end
+                    times[at, 2], time = link.rates[k], end
+                time += link.latency / 2 if k in (OUTWARD, INWARD) else 0.0
     links, link_starts = _group(server_of, len(servers))
     booked, starts = _by_server(work, servers)
     clashed = False
@@ -245,11 +261,11 @@ def tighten(
             for n in range(count):
                 busy_until = max(busy_until, windows[n, 1])
             for n in planned:
-                link = plan[n]
-                opens = work[rows[link.task]].planned_start = now + upload_time(link)
-                windows[count, 0], windows[count, 1] = opens, now + link.deadline
-                windows[count, 2] = link.rates[COMPUTING]
-                start, end, count = min(start, opens), max(end, now + link.deadline), count + 1
+                if n % STAGES == COMPUTING:
+                    work[rows[plan[n // STAGES].task]].planned_start = times[n, 0]
+                for column in range(3):
+                    windows[count, column] = times[n, column]
+                start, end, count = min(start, times[n, 0]), max(end, times[n, 1]), count + 1
             if (
                 busy_until > start
                 and _peak_load(windows[:count], start, end)

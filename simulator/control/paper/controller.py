@@ -21,9 +21,10 @@ from simulator.engine.interface import (
 from simulator.engine.rows import EpochRow
 from simulator.registry import built_in_policy
 from simulator.scenario.point import Point
-from simulator.world.network import VARIANTS
+from simulator.world.network import SERVER, VARIANTS
 
 from .admission import admit, excuse_lagging
+from .bookings import FROZEN
 from .planner import Draft, KnownNetwork, Planner
 from .solver import Solver
 from .stragglers import behind_plan, without_cpu
@@ -148,6 +149,8 @@ class PaperController(Controller):
             Order(tasks[row], fragments[row], ap, bits, band, cpu, power, time, gain, limit, margin)
             for row, ap, bits, band, cpu, power, time, gain, limit, margin in links.tolist()
         ]
+        if self.network.is_wired:
+            _add_routes(orders, draft)
         if _keeps_bits(plan):
             orders += _local_orders(planner, draft)
             energy = plan.energy
@@ -165,6 +168,16 @@ class PaperController(Controller):
             converged=plan.converged,
             bandwidth_hz=bandwidth,
         )
+
+
+def _add_routes(orders: list[Order], draft: Draft) -> None:
+    links = draft.plan.links[draft.plan.links["bits"] > 0]
+    frozen = draft.bookings.work["state"][draft.rows[links["task"]]] == FROZEN
+    routes = links["route"].tolist(), links["stations"][:, SERVER].tolist(), links["rates"].tolist()
+    for order, keeps_rates, route, server, rates in zip(
+        orders, frozen.tolist(), *routes, strict=True
+    ):
+        order.server, order.rates = server if route else None, None if keeps_rates else rates
 
 
 def _local_orders(planner: Planner, draft: Draft) -> list[Order]:

@@ -3,22 +3,42 @@
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.allocation.devices import least_sent
+from simulator.allocation.kernels.market import ANY_ROUTE, ROUTING, UPLINK_ONLY
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, changed, trusted_problem
 from simulator.arrays import Floats, Ints, Records
 from simulator.control.records import copied, packer, records
-from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Observation, Shortfall
+from simulator.engine.interface import (
+    LOCAL,
+    KnownFragment,
+    KnownJob,
+    KnownTask,
+    Observation,
+    Shortfall,
+)
 from simulator.errors import Infeasible
 from simulator.scenario.point import Point
-from simulator.world.network import Network, network_at
+from simulator.world.network import NONE, Network, network_at
+from simulator.world.network import SERVER as COMPUTING
 
-from .bookings import GIVEN, LANDED, MOVABLE, SERVER, WAITING, WORK, open_bookings, reserve, tighten
+from .bookings import (
+    FROZEN,
+    GIVEN,
+    LANDED,
+    MOVABLE,
+    SERVER,
+    WAITING,
+    WORK,
+    open_bookings,
+    reserve,
+    tighten,
+)
 from .shares import RunningShares
 from .solver import Solver
 from .translation import problem_arrays
@@ -34,12 +54,15 @@ class KnownNetwork:
         self, point: Point, wiring: Callable[[Network], Network], shows_devices: bool
     ) -> None:
         self.devices = point.devices if shows_devices and point.devices["cpu"].any() else None
-        self.radio, self.wiring = point.settings.radio, wiring
-        self.capacity, self.total_capacity = np.array(point.capacity), float(point.capacity.sum())
-        network = wiring(network_at(point))
-        self.server_of, self.host = network.server_of.copy(), network.host
-        self.servers = np.zeros(network.servers, SERVER)
-        self.servers["capacity"] = self.servers["offered"] = network.capacity[: network.servers]
+        self.radio = point.settings.radio
+        self.scenario, self.total_capacity = network_at(point), point.server_capacity
+        network, stations = wiring(self.scenario), len(self.scenario.host)
+        self.is_wired, self.capacity = self.scenario.is_wired, self.scenario.capacity[:stations]
+        # For each of the scenario's stations, the one in the policy's own network that books it.
+        others = np.arange(network.servers, len(network.host))
+        self.server_of, self.host = np.append(network.server_of, others), network.host
+        self.servers = np.zeros(len(network.host), SERVER)
+        self.servers["capacity"] = self.servers["offered"] = network.capacity[: len(network.host)]
         self.cap = point.settings.users.max_power
         self.caps = None if self.cap is None else np.full(point.user_count, self.cap)
         if self.caps is not None:
@@ -89,11 +112,10 @@ class Failure(Attempt):
     why: Infeasible
 
 
-def _row(state: int, each: KnownFragment, bits: float) -> bytes:
-    job = each.computation
+def _row(state: int, each: KnownFragment, job: KnownJob, bits: float, fragment: int = -1) -> bytes:
     return _pack(
-        state, each.task.user, each.ap, each.server, bits, job.declared, each.due, each.margin,
-        each.landing, job.rate, job.start,
+        state, each.task.user, each.ap, job.number, bits, job.declared, each.due, each.margin,
+        each.landing, job.rate, job.start, job.opens, fragment,
     )  # fmt: skip
 
 
@@ -104,12 +126,34 @@ def _rows_to_plan(
     now: float,
 ) -> list[bytes]:
     """In the fields of `bookings.GIVEN`."""
-    rows = [_row(MOVABLE, each, each.bits_left(now)) for each in uploads]
+    rows = [
+        _row(MOVABLE, each, each.computation, each.bits_left(now), n if len(each.jobs) > 1 else -1)
+        for n, each in enumerate(uploads)
+    ]
     for task, time in zip(candidates, times, strict=True):
         margin = task.margin and task.arrival + task.deadline - now - time
         bits, cycles = task.unsent, task.cycles_per_bit
-        rows.append(_pack(WAITING, task.user, 0, 0, bits, cycles, time, margin, 0, 0, 0))
+        rows.append(_pack(WAITING, task.user, 0, 0, bits, cycles, time, margin, 0, 0, 0, 0, -1))
     return rows
+
+
+def _routing(
+    uploads: Sequence[KnownFragment], candidates: Sequence[KnownTask], now: float
+) -> Records:
+    """An upload's wires carry its whole fragment, however little of it is left to send."""
+    rows = []
+    for each in uploads:
+        task, carried = each.task, each.bits / each.bits_left(now)
+        server = each.server if each.route else NONE
+        rows.append((carried, carried * task.result_bits / task.bits, each.route, server))
+    rows += [(1.0, task.result_bits / task.bits, ANY_ROUTE, NONE) for task in candidates]
+    return np.array(rows, ROUTING)
+
+
+def _with_offers(network: Network, others: Floats, paper: Network) -> Network:
+    """The scenario's network, with a Problem's servers and band, and its other stations' offers."""
+    capacity = np.concatenate((paper.capacity[:-1], others, paper.capacity[-1:]))
+    return network._replace(capacity=capacity)
 
 
 class Planner:
@@ -131,7 +175,18 @@ class Planner:
         rows = _rows_to_plan(uploads, candidates, times, seen.time)
         planned = len(rows)
         self.landed = seen.landed
-        rows += [_row(LANDED, each, 0.0) for each in seen.landed if each.ap != LOCAL]
+        rows += [
+            _row(LANDED, each, job, 0.0)
+            for each in seen.landed
+            for job in each.jobs
+            if not job.over and each.ap != LOCAL
+        ]
+        if network.is_wired:
+            for n, each in enumerate(uploads):
+                rows += [
+                    _row(MOVABLE, each, job, 0.0, n) for job in each.jobs if job.stage != COMPUTING
+                ]
+            self.routing = _routing(uploads, candidates, seen.time)
         self._rows = rows
         self.work = records(rows, WORK)
         self.gain = seen.gains(self.work["user"][:planned].copy())
@@ -191,12 +246,17 @@ class Planner:
             cycles_per_bit=numbers[1],
             deadline=numbers[2],
             bandwidth=radio.bandwidth,
-            capacity=capacity,
+            capacity=capacity[: gain.shape[1]],
             noise_density=radio.noise_density,
             user=user,
             max_power=self.caps,
             time=self.now,
         )
+        if self.network.is_wired:
+            routing = self.routing[rows]
+            routing[bookings.work["state"][rows] == FROZEN] = (0.0, 0.0, UPLINK_ONLY, NONE)
+            wiring = partial(_with_offers, self.network.scenario, capacity[gain.shape[1] :])
+            problem = changed(problem, wiring=wiring, routing=routing)
         if self.network.devices is not None:
             device = self.network.devices[user]
             cpu, cycles = device["cpu"] * (rows >= first), problem.bits * problem.cycles_per_bit

@@ -1,23 +1,27 @@
 """When an attempt fails: which of its candidates are to blame, and what each was short of."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from simulator.allocation.dispatch import as_declared
+from simulator.allocation.feasibility import computing_capacity
 from simulator.allocation.kernels.link import FULL, MAX_POWER
 from simulator.allocation.kernels.optimum import WHOLE, admitted_shares
 from simulator.allocation.plan import market_of
-from simulator.allocation.problem import Problem, changed, rows_of
+from simulator.allocation.problem import Problem, changed, rewired, rows_of
 from simulator.arrays import Floats, Records
-from simulator.control.cures import UPGRADES
+from simulator.control.cures import upgrades_of
 from simulator.engine.interface import Cause, Shortfall, Unit
+from simulator.registry import BuiltIn
 from simulator.world.network import Network
 
-from .planner import Failure
+from .planner import Failure, KnownNetwork
 
 WORTH = 1e3  # of serving a task, in units of what its user could spend on it at the cap
+ANY_POWER = 1e9  # watts that stand for no cap, where an experiment needs one
 REQUIRED = 1e2  # times as much, for an upload under way
 
 
@@ -29,17 +33,17 @@ class Blame(NamedTuple):
     decisive: bool  # those at the limit do not fit, whoever else goes
 
 
-def blame(failure: Failure, wiring: Callable[[Network], Network], of_optimum: bool) -> Blame:
+def blame(failure: Failure, traits: BuiltIn) -> Blame:
     problem, count = failure.problem, len(failure.chosen)
     if failure.why.power is not None:
         return _by_user_power(problem, failure.why.power, count)
     by_cpu = _by_cpu(failure)
     if problem.max_power is None or not count:
         return by_cpu
-    as_planned = changed(problem, gain=tried_gains(failure), wiring=wiring)
+    as_planned = as_declared(changed(problem, gain=tried_gains(failure)), traits)
     shares = served_shares(as_planned, failure.uploads)[-count:]
     wanted = shares >= WHOLE
-    if wanted.all() and not of_optimum:  # only the policy's own limits are in the way
+    if wanted.all() and not traits.exact:  # only the policy's own limits are in the way
         return by_cpu
     if wanted.all():  # they miss by a hair
         wanted = shares > (1.0 + shares.min()) / 2
@@ -82,28 +86,48 @@ def tried_gains(failure: Failure) -> Floats:
     return gain * (split > 0) if np.shape(split) == gain.shape else gain
 
 
-def cures(problem: Problem, count: int, capacity: Floats) -> list[Cause]:
-    """For each of the last `count` rows, the first upgrade with which it fits beside the others."""
-    served = len(problem.bits) - count
+def cures(
+    problem: Problem, count: int, network: KnownNetwork, traits: BuiltIn, down: Floats
+) -> list[Cause]:
+    """For each of the last `count` rows, the first upgrade with which it fits beside the others.
+
+    `down` is 0 for each station that is, and else 1.
+    """
+    served, aps, scenario = len(problem.bits) - count, len(problem.capacity), network.scenario
     causes, unclear = np.full(count, Cause.POWER_CAP), np.arange(count)
-    for cause, cpu, power, band in UPGRADES[:-1]:
+    caps = (
+        np.full(problem.user.max() + 1, ANY_POWER)
+        if problem.max_power is None
+        else problem.max_power
+    )
+    for upgrade in upgrades_of(scenario)[:-1]:
+        extra = upgrade.extra_capacity(scenario) * down
         better = changed(
             rows_of(problem, np.append(np.arange(served), served + unclear)),
-            capacity=problem.capacity + (cpu - 1.0) * capacity,
-            max_power=power * problem.max_power,
-            bandwidth=band * problem.bandwidth,
+            capacity=problem.capacity + extra[:aps],
+            max_power=upgrade.power * caps,
+            bandwidth=upgrade.band * problem.bandwidth,
         )
-        fits = served_shares(better, served)[served:] >= WHOLE
-        causes[unclear[fits]], unclear = cause, unclear[~fits]
+        if network.is_wired:
+            extra[:aps] = 0.0
+            better = rewired(better, partial(_upgraded, extra, upgrade.routes(scenario)))
+        fits = served_shares(as_declared(better, traits), served)[served:] >= WHOLE
+        causes[unclear[fits]], unclear = upgrade.cause, unclear[~fits]
         if not len(unclear):
             break
+    if problem.max_power is None:
+        causes[np.isin(causes, (Cause.POWER_CAP, Cause.BAND))] = Cause.POWER_OVERFLOW
     return list(map(Cause, causes))
+
+
+def _upgraded(extra: Floats, routes: Records, network: Network) -> Network:
+    return network._replace(capacity=network.capacity + np.append(extra, 0.0), routes=routes)
 
 
 def _by_cpu(failure: Failure) -> Blame:
     """The load on a candidate's servers, counting the uploads and all smaller candidates."""
     problem, first, why = failure.problem, failure.uploads, failure.why
-    demand, capacity = problem.cpu_demand[:, None], problem.capacity.sum(keepdims=True)
+    demand, capacity = problem.cpu_demand[:, None], np.array([computing_capacity(problem)])
     if np.shape(why.split) == problem.gain.shape:
         demand, capacity = demand * why.split / problem.bits[:, None], problem.capacity
     order = np.lexsort((-problem.gain[first:].max(1, initial=0.0), demand[first:].sum(1)))

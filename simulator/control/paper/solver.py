@@ -6,7 +6,7 @@ from typing import Any
 
 from simulator.allocation.dispatch import run_policy
 from simulator.allocation.plan import Allocation
-from simulator.allocation.problem import Problem
+from simulator.allocation.problem import Problem, network_of
 from simulator.errors import Infeasible
 from simulator.registry import Policy
 from simulator.world.draws import uniform
@@ -49,6 +49,7 @@ def _fingerprint(problem: Problem) -> tuple[bytes, ...]:
         problem.bits.tobytes(),
         problem.cycles_per_bit.tobytes(),
         problem.deadline.tobytes(),
-        problem.capacity.tobytes(),
+        (network_of(problem).capacity if problem.wiring else problem.capacity).tobytes(),
+        b"" if problem.routing is None else problem.routing.tobytes(),
         b"" if caps is None else caps[problem.user].tobytes() + problem.user.tobytes(),
     )

@@ -16,6 +16,15 @@ ROUNDING = 1e-9
 Hopeless = dict[KnownFragment, Cause]  # with what is to blame, if that is known
 
 
+def _on_wires(network: KnownNetwork, each: KnownFragment) -> float:
+    """The least time that the rest of its route takes."""
+    capacity, wires = (
+        network.servers["capacity"],
+        [job for job in each.jobs if job is not each.computation],
+    )
+    return each.latency + sum(job.declared / capacity.item(job.number) for job in wires)
+
+
 def behind_plan(network: KnownNetwork, seen: Observation) -> tuple[list[KnownFragment], Hopeless]:
     """Of the uploads that their old orders would not finish: those that might yet, and those
     that the whole band and the whole server would not save within the cap."""
@@ -30,7 +39,9 @@ def behind_plan(network: KnownNetwork, seen: Observation) -> tuple[list[KnownFra
         if rate * (each.landing - now + ROUNDING) >= left * (1.0 - ROUNDING):
             continue
         rate = shannon_rate(radio.bandwidth, network.cap or math.inf, gain, radio.noise_density)
-        computing = each.computation.declared / capacity.item(each.server)
+        computing = each.computation.declared / capacity.item(each.server) + _on_wires(
+            network, each
+        )
         if rate * (each.due - now - computing + ROUNDING) >= left:
             lagging.append(each)
         else:
@@ -50,7 +61,10 @@ def without_cpu(
         if each.landing > now and each not in silent:
             demand[each.server] += each.computation.declared / (each.due - each.margin - now)
     for each in sorted(late, key=lambda each: -each.due):
-        server, needed = each.server, each.computation.declared / max(each.due - now, 1e-300)
+        server, needed = (
+            each.server,
+            each.computation.declared / max(each.due - now - _on_wires(network, each), 1e-100),
+        )
         if demand[server] + needed >= network.servers["capacity"][server] * FULL:
             hopeless[each] = Cause.NONE
         else:

@@ -39,7 +39,7 @@ def problem_arrays(
     now: float,
 ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
     """The rows of `work` to plan, which are the uploads and then the `chosen`; their users and
-    gains; their bits, cycles per bit and deadlines; and what each AP offers."""
+    gains; their bits, cycles per bit and deadlines; and what each station offers."""
     rows, count = np.empty(len(gains), np.int64), 0
     for n in range(len(gains)):
         if work[n].state in (MOVABLE, FROZEN):
@@ -48,7 +48,7 @@ def problem_arrays(
         rows[count], count = n, count + 1
     user, gain, numbers = (
         np.empty(count, np.int64),
-        np.zeros((count, len(capacity))),
+        np.zeros((count, gains.shape[1])),
         np.empty((3, count)),
     )
     for i in range(count):
@@ -56,7 +56,7 @@ def problem_arrays(
         user[i], numbers[0, i] = each.user, each.bits
         if each.state == WAITING:
             numbers[1, i], numbers[2, i] = each.cycles, each.due
-            for j in range(len(capacity)):
+            for j in range(gains.shape[1]):
                 gain[i, j] = gains[rows[i], j]
         else:  # an upload keeps its AP
             gain[i, each.ap] = gains[rows[i], each.ap]
