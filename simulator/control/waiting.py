@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from simulator.engine.interface import Cause, KnownTask, Observation, Refusal, Shortfall, Unit
 from simulator.instants import rounding_at
+from simulator.world.network import NONE, Network
 
 
 def time_to_finish(task: KnownTask, now: float, capacity: float) -> float:
@@ -44,3 +45,10 @@ def no_ap(seen: Observation, user: int, chosen: int | None = None) -> Shortfall:
     links = seen.links(user)
     down = any(links[ap] > 0 for ap in seen.down if chosen in (None, ap))
     return Shortfall(Cause.OUTAGE if down else Cause.UNREACHABLE, 1, 0, Unit.AP)
+
+
+def no_way(seen: Observation, user: int, network: Network, ap: int, server: int) -> Shortfall:
+    """For a task that cannot take the route chosen for it."""
+    if server != network.cloud and network.any_server == NONE:
+        return no_ap(seen, user, ap)
+    return Shortfall(Cause.OUTAGE, 1, 0, Unit.AP) if server in seen.down else no_ap(seen, user)

@@ -4,10 +4,14 @@ A piece that holds up tasks of total weight W pays W/B more for each hertz-secon
 order of weight over length, which is Smith's rule, as far as the landing times allow.
 """
 
+from typing import Any
+
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
+from simulator.world.network import NONE, STAGES
 
 from .pieces import LANDED, LOCAL
+from .routes import stage_of
 
 
 @jitable
@@ -45,25 +49,37 @@ def sort_by_smiths_rule(pieces: Records, order: Ints, airtime: Floats) -> bool:
 
 
 @jitable
+def _pass_through(
+    piece: Any, time: float, capacity: Floats, routes: Records, free_at: Floats
+) -> float:
+    """When a piece that lands at a time is back, if it queues behind those before it."""
+    for stage in range(piece.reached, STAGES):
+        station, seconds, delay = stage_of(piece, stage, capacity, routes)
+        if station != NONE:
+            time = free_at[station] = max(time, free_at[station]) + seconds
+        time += delay
+    return time
+
+
+@jitable
 def weighted_finish(
-    pieces: Records, order: Ints, capacity: Floats, free_at: Floats, finish: Floats
+    pieces: Records, order: Ints, capacity: Floats, routes: Records, free_at: Floats, finish: Floats
 ) -> float:
     """Σ weight × finish, if servers take pieces as they land. `finish` gets each task's."""
     free_at.fill(0.0)
     finish.fill(0.0)
     for piece in pieces:
         end = 0.0
-        if piece.ap == LOCAL and piece.cpu > 0.0:
+        if piece.place == LOCAL and piece.cpu > 0.0:
             end = piece.start + piece.cycles / piece.cpu
-        elif piece.ap >= 0 and piece.stage == LANDED:
-            end = free_at[piece.ap] = free_at[piece.ap] + piece.cycles / capacity[piece.ap]
+        elif piece.place >= 0 and piece.stage == LANDED:
+            end = _pass_through(piece, max(piece.ready, 0.0), capacity, routes, free_at)
         finish[piece.task] = max(finish[piece.task], end)
     for n in order:
         piece = pieces[n]
-        begins = max(piece.start + piece.duration, free_at[piece.ap])
-        free_at[piece.ap] = begins + piece.cycles / capacity[piece.ap]
+        end = _pass_through(piece, piece.start + piece.duration, capacity, routes, free_at)
         # An urgent piece does not wait for the rest.
-        finish[piece.task] = max(finish[piece.task], min(free_at[piece.ap], piece.due))
+        finish[piece.task] = max(finish[piece.task], min(end, piece.due))
     cost = 0.0
     for n in range(len(pieces)):
         if n == 0 or pieces[n].task != pieces[n - 1].task:

@@ -13,13 +13,14 @@ from .outlook import look_ahead, note_task
 from .pieces import FREE, LANDED, LOCAL, PIECE, SENDING, UNPLACED, sort_by_due
 from .placement import improve, repair, start_early
 from .plans import place_all
+from .routes import WAYS, way_to
 from .schedule import assign, cost_of, delay_cost, open_schedule, settle
 
 # What the controller needs of a piece. Fragments that start first must rank first from then on.
 OUTCOME = np.dtype(
     [
         ("start", np.float64),
-        *((name, np.int64) for name in ("rank", "row", "number", "ap")),
+        *((name, np.int64) for name in ("rank", "row", "number", "place")),
         *(
             (name, np.float64)
             for name in ("bits", "margin", "cpu", "duration", "bandwidth", "power", "noise")
@@ -53,7 +54,7 @@ def line_up(fragments: Records, unsent: Records, now: float) -> tuple[Records, I
         )
         piece = pieces[n]
         task += n == 0 or numbers[n] != numbers[n - 1]
-        piece.task, users[task], piece.pin = task, piece.user, piece.ap
+        piece.task, users[task], piece.pin = task, piece.user, piece.place
         piece.due = piece.deadline - piece.margin - now
     return pieces, users[: task + 1]
 
@@ -63,6 +64,7 @@ def plan(
     pieces: Records,
     gain: Floats,
     capacity: Floats,
+    routes: Records,
     devices: Records,
     radio: Records,
     outlook: Records,
@@ -74,7 +76,7 @@ def plan(
     Returns their energy.
     """
     look_ahead(outlook, radio[0], now)
-    schedule = open_schedule(pieces, gain, capacity, devices, radio, outlook)
+    schedule = open_schedule(pieces, gain, capacity, routes, devices, radio, outlook)
     repair(schedule)
     place_all(schedule)
     if tries:
@@ -89,6 +91,7 @@ def take_turns(
     pieces: Records,
     gain: Floats,
     capacity: Floats,
+    routes: Records,
     devices: Records,
     radio: Records,
     outlook: Records,
@@ -108,7 +111,7 @@ def take_turns(
     while first < len(pieces):
         end, head, left_out = task_end(pieces, first), pieces[first], False
         for piece in pieces[first:end]:
-            left_out |= piece.ap == UNPLACED and piece.stage < SENDING
+            left_out |= piece.place == UNPLACED and piece.stage < SENDING
         if head.new and not left_out:
             admitted += 1
             if busy:
@@ -122,13 +125,15 @@ def take_turns(
                 )
         for n in range(first, end):
             piece = pieces[n]
-            waits = piece.stage < SENDING and (piece.ap == UNPLACED or piece.start >= horizon)
+            waits = piece.stage < SENDING and (piece.place == UNPLACED or piece.start >= horizon)
             if waits:
                 unsent[kept] = piece
-                unsent[kept].ap = piece.ap if piece.stage == FREE else piece.pin
+                unsent[kept].place = piece.place if piece.stage == FREE else piece.pin
                 unsent[kept].new, kept = piece.new and left_out, kept + 1
-                next_start = min(next_start, math.inf if piece.ap == UNPLACED else piece.start)
-            if (not waits or piece.ap == UNPLACED) and (piece.stage != LANDED or piece.ap == LOCAL):
+                next_start = min(next_start, math.inf if piece.place == UNPLACED else piece.start)
+            if (not waits or piece.place == UNPLACED) and (
+                piece.stage != LANDED or piece.place == LOCAL
+            ):
                 _copy_outcome(piece, n, now[told])
                 told += 1
         first = end
@@ -143,8 +148,8 @@ def _copy_outcome(piece: Any, row: int, outcome: Any) -> None:
         row,
         piece.number,
     )
-    outcome.ap, outcome.bits, outcome.margin, outcome.cpu = (
-        piece.ap,
+    outcome.place, outcome.bits, outcome.margin, outcome.cpu = (
+        piece.place,
         piece.bits,
         piece.margin,
         piece.cpu,
@@ -158,6 +163,7 @@ def try_places(
     pieces: Records,
     gain: Floats,
     capacity: Floats,
+    routes: Records,
     devices: Records,
     radio: Records,
     outlook: Records,
@@ -165,27 +171,34 @@ def try_places(
     first: int,
     end: int,
 ) -> Floats:
-    """For unplaced piece n, at each place from `first` up to `end`, LOCAL being −1: what it would
-    add to the cost, and when it would finish."""
+    """For unplaced piece n, at each server from `first` up to `end`, LOCAL being −1: what it would
+    add to the cost, when it would finish, and the place that is the cheapest way there."""
     pieces = pieces.copy()  # even its starting prices would change the last digits of the plan
-    schedule = open_schedule(pieces, gain, capacity, devices, radio, outlook)
-    piece, added = pieces[n], np.full((2, end - first), math.inf)
+    schedule = open_schedule(pieces, gain, capacity, routes, devices, radio, outlook)
+    piece, found = pieces[n], np.full((3, end - first), math.inf)
     settle(schedule)
     before = energy_of(pieces, devices) + delay_cost(schedule)
     due = piece.due
-    for place in range(first, end):
-        if (devices[piece.user].cpu if place == LOCAL else gain[piece.task, place]) > 0.0:
+    for server in range(first, end):
+        best = found[:, server - first]
+        for way in range(1 if server == LOCAL else WAYS):
+            place = LOCAL if devices[piece.user].cpu > 0.0 else UNPLACED
+            if server != LOCAL:
+                place = way_to(server, way, gain[piece.task], capacity, routes)
+            if place == UNPLACED:
+                continue
             assign(piece, place, schedule)
+            best[2] = place if best[2] == math.inf else best[2]
             for margin_kept in range(1, -1 if piece.margin > 0.0 else 0, -1):
                 piece.due = due + piece.margin * (1 - margin_kept)
                 sort_by_due(pieces, schedule.by_due)
                 if cost_of(schedule) < math.inf:
                     settle(schedule)
-                    after = energy_of(pieces, devices) + delay_cost(schedule)
-                    added[0, place - first] = max(after - before, 0.0)
-                    added[1, place - first] = schedule.per_task[piece.task]
+                    added = max(energy_of(pieces, devices) + delay_cost(schedule) - before, 0.0)
+                    if added < best[0]:
+                        best[0], best[1], best[2] = added, schedule.per_task[piece.task], place
                     break
-    return added
+    return found
 
 
 @jitable
@@ -194,9 +207,9 @@ def energy_of(pieces: Records, devices: Records) -> float:
     energy = 0.0
     for piece in pieces:
         device = devices[piece.user]
-        if piece.ap == LOCAL:
+        if piece.place == LOCAL:
             energy += device.kappa * piece.cpu**2 * piece.cycles
-        elif piece.ap >= 0 and piece.stage != LANDED:
+        elif piece.place >= 0 and piece.stage != LANDED:
             energy += piece.duration * (
                 piece.power / device.amplifier_efficiency + device.circuit_power
             )

@@ -165,7 +165,7 @@ def note_task(
     """Add a newly admitted task. `gain` is its own row."""
     bits = cycles = 0.0
     for piece in pieces:
-        if piece.ap >= 0:
+        if piece.place >= 0:
             bits, cycles = bits + piece.bits, cycles + piece.cycles
             radio.log_noise += piece.bits * piece.log_noise
     if bits == 0.0:

@@ -7,14 +7,14 @@ import numpy as np
 from simulator.arrays import Ints, Records
 from simulator.compiled import jitable
 
-LOCAL, UNPLACED = -1, -2  # in place of an AP
-FREE, PINNED, SENDING, LANDED = range(4)  # a piece's stage; only a free one may change its AP
+LOCAL, UNPLACED = -1, -2  # places that are no route
+FREE, PINNED, SENDING, LANDED = range(4)  # a piece's stage; only a free one may change its place
 SLACK = 1e-10  # seconds by which rounding may overrun a plan; a deadline allows ten times as much
 
 GIVEN = [
     ("number", np.int64),  # of its task, whose pieces lie together
     ("user", np.int64),  # row of the devices
-    ("ap", np.int64),
+    ("place", np.int64),
     ("stage", np.int64),
     ("rank", np.int64),  # breaks ties in a fixed order, so that planning again gives the same plan
     ("bits", np.float64),  # still to send
@@ -24,9 +24,21 @@ GIVEN = [
     ("delay_weight", np.float64),  # of its task
     ("new", np.int64),  # 1 until its task is admitted
 ]
+# Given too, where there are wires.
+ROUTED = [
+    ("priority", np.int64),  # at the stations, among those due together. It never changes
+    ("reached", np.int64),  # the first stage of its route that is not behind it
+    ("ready", np.float64),  # when landed work gets to that stage
+    ("outward", np.float64),  # the bits that each wire has yet to carry
+    ("inward", np.float64),
+    ("downlink", np.float64),
+]
 PIECE = np.dtype(
     [
         *GIVEN,
+        *ROUTED,
+        ("ap", np.int64),  # of its place
+        ("server", np.int64),
         ("task", np.int64),  # row of the gains
         ("due", np.float64),  # when it is meant to finish
         ("pin", np.int64),  # the place of a piece that is not free, even while it is left out
@@ -81,11 +93,11 @@ def sort_by_due(pieces: Records, order: Ints) -> None:
     """By insertion, since the order has barely changed since the last time."""
     for n in range(1, len(order)):
         moving = order[n]
-        due, rank = pieces[moving].due, pieces[moving].rank
-        while n and (
-            pieces[order[n - 1]].due > due
-            or (pieces[order[n - 1]].due == due and pieces[order[n - 1]].rank > rank)
-        ):
+        due, tie = pieces[moving].due, (pieces[moving].priority, pieces[moving].rank)
+        while n and pieces[order[n - 1]].due >= due:
+            before = pieces[order[n - 1]]
+            if before.due == due and (before.priority, before.rank) <= tie:
+                break
             order[n] = order[n - 1]
             n -= 1
         order[n] = moving
@@ -104,4 +116,4 @@ def sort_by_landing(pieces: Records, order: Ints) -> None:
 
 @jitable(inline=True)
 def is_upload(piece: Any) -> bool:
-    return piece.ap >= 0 and piece.stage != LANDED
+    return piece.place >= 0 and piece.stage != LANDED

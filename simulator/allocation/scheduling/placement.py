@@ -8,10 +8,12 @@ from simulator.compiled import jitable
 from .band import cheapest_bit
 from .outlook import backlog_cost, next_strongest
 from .pieces import FREE, LANDED, LOCAL, UNPLACED, is_upload, sort_by_due
-from .schedule import Schedule, assign, cost_of
+from .routes import has_backhaul, least_loaded, place_of
+from .schedule import Schedule, assign, cost_of, is_wired
 from .timelines import BACKLOG, FINISH_BY
 
 MOST_APS = 8  # that fit, of which a piece tries the strongest
+FORWARDING_APS = 3  # the strongest, from which it tries other servers too
 IDLE_KEPT = 0.7  # by each step of starting early
 WORTH_A_MOVE = 1e-4  # of a piece's share of the cost
 
@@ -33,6 +35,17 @@ def put(schedule: Schedule, first: int, end: int, place: int) -> None:
 
 
 @jitable
+def _further_servers(schedule: Schedule, cycles: float) -> tuple[int, int, int]:
+    """Those worth forwarding to: the two least loaded at the edge, and the cloud. −1 for none."""
+    aps, one, other = len(schedule.routes), -1, -1
+    if has_backhaul(schedule.routes):
+        backlog = schedule.per_ap[BACKLOG, :aps]
+        one = least_loaded(backlog, schedule.capacity, cycles, -1)
+        other = least_loaded(backlog, schedule.capacity, cycles, one)
+    return one, other, aps if len(schedule.outlook) > aps else -1
+
+
+@jitable
 def _best_place(
     schedule: Schedule, first: int, end: int, base: float, place: int, cost: float
 ) -> tuple[int, float]:
@@ -44,24 +57,31 @@ def _best_place(
     piece, radio = schedule.pieces[first], schedule.radio[0]
     device, price = schedule.devices[piece.user], _price_at(schedule, piece.due)
     known, ap, fitting, bits = place, -1, 0, piece.bits * (end - first)
-    for attempt in range(len(schedule.capacity) + 1):
+    gain, further = (
+        schedule.gain[piece.task],
+        _further_servers(schedule, piece.cycles * (end - first)),
+    )
+    for attempt in range(len(gain) + 1):
         if attempt == 0:
             if device.cpu == 0.0:
                 continue
-            candidate = LOCAL
         else:
-            candidate = ap = next_strongest(schedule.gain[piece.task], ap)
-            if ap < 0 or fitting == MOST_APS:
+            ap = next_strongest(gain, ap)
+            if ap < 0 or fitting >= MOST_APS:
                 break
             assign(piece, ap, schedule)
             if base + bits * cheapest_bit(piece.log_noise, price, device, radio.bandwidth) >= cost:
                 break
-        if candidate != known:
-            put(schedule, first, end, candidate)
-            trial = cost_of(schedule)
-            fitting += trial < math.inf
-            if trial < cost:
-                place, cost = candidate, trial
+        for k in range(-1, len(further) if 0 < attempt <= FORWARDING_APS else 0):
+            if k >= 0 and further[k] in (-1, ap):
+                continue
+            candidate = place_of(ap, ap if k < 0 else further[k], len(gain)) if attempt else LOCAL
+            if candidate != known:
+                put(schedule, first, end, candidate)
+                trial = cost_of(schedule)
+                fitting += trial < math.inf
+                if trial < cost:
+                    place, cost = candidate, trial
     put(schedule, first, end, place)
     return place, cost
 
@@ -111,8 +131,8 @@ def repair(schedule: Schedule) -> None:
         return
     pieces, places, first = schedule.pieces, schedule.saved, 0
     for n in range(len(pieces)):
-        places[n] = pieces[n].ap
-        pieces[n].ap = pieces[n].ap if pieces[n].stage == LANDED else UNPLACED
+        places[n] = pieces[n].place
+        pieces[n].place = pieces[n].place if pieces[n].stage == LANDED else UNPLACED
     while first < len(pieces):
         end = task_end(pieces, first)
         for attempt in range(4):
@@ -121,7 +141,7 @@ def repair(schedule: Schedule) -> None:
             for n in range(first, end):
                 stage = pieces[n].stage
                 kept = stage == LANDED or attempt < 2 or (attempt == 2 and stage != FREE)
-                pieces[n].ap = places[n] if kept else UNPLACED
+                pieces[n].place = places[n] if kept else UNPLACED
             if attempt == 3 or cost_of(schedule) < math.inf:
                 break
         first = end
@@ -132,22 +152,22 @@ def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
     """False if the piece would cost more at any other AP than all that its leaving could save."""
     piece, radio = schedule.pieces[n], schedule.radio[0]
     gain, device = schedule.gain[piece.task], schedule.devices[piece.user]
-    if device.cpu > 0.0 or radio.weighted:
+    if device.cpu > 0.0 or radio.weighted or is_wired(schedule):
         return True
     other = next_strongest(gain, -1)
-    other = next_strongest(gain, other) if other == piece.ap else other
+    other = next_strongest(gain, other) if other == piece.place else other
     if other < 0:
         return False
     log_noise = math.log(radio.noise_density / (gain[other] * device.amplifier_efficiency))
-    price, work = radio.least_price, piece.cycles / schedule.capacity[piece.ap]
+    price, work = radio.least_price, piece.cycles / schedule.capacity[piece.place]
     if radio.in_turns and not radio.capped:
         # It would free its share of the band, and let its server's other pieces land later.
         price, dearest = piece.price, schedule.pieces[schedule.uploads[0]].price
-        backlog = schedule.per_ap[BACKLOG, piece.ap]
+        backlog = schedule.per_ap[BACKLOG, piece.place]
         cost = piece.bits * cheapest_bit(piece.log_noise, price, device, radio.bandwidth)
         cost += work * (
             math.exp(dearest) * radio.bandwidth
-            + backlog_cost(schedule.outlook[piece.ap], backlog)[1]
+            + backlog_cost(schedule.outlook[piece.place], backlog)[1]
         )
     return piece.bits * cheapest_bit(log_noise, price, device, radio.bandwidth) < cost
 
@@ -160,15 +180,15 @@ def improve(schedule: Schedule, tries: int) -> None:
         moved, task, place = False, -1, UNPLACED
         for n in schedule.by_due:
             piece = pieces[n]
-            twin = (piece.task, piece.ap) == (task, place)  # it would stay, as the last one did
-            if piece.stage != FREE or piece.ap == UNPLACED or twin:
+            twin = (piece.task, piece.place) == (task, place)  # it would stay, as the last one did
+            if piece.stage != FREE or piece.place == UNPLACED or twin:
                 continue
             if not _may_gain(schedule, n, cost):
                 continue
             tries -= 1
             if tries < 0:
                 return
-            task, place, piece.ap = piece.task, piece.ap, UNPLACED
+            task, place, piece.place = piece.task, piece.place, UNPLACED
             base, enough = cost_of(schedule), cost - WORTH_A_MOVE * abs(cost) / len(pieces)
             better, lower = _best_place(schedule, n, n + 1, min(base, cost), place, enough)
             if better != place:
@@ -179,13 +199,13 @@ def improve(schedule: Schedule, tries: int) -> None:
 def start_early(schedule: Schedule) -> None:
     """Cut the time that a busy server is left idle, for as long as that is worth its energy."""
     rows, cost = schedule.per_ap, cost_of(schedule)
-    for ap in range(len(schedule.capacity)):
+    for ap in range(len(schedule.routes)):
         backlog, finish = rows[BACKLOG, ap], 0.0
         if schedule.outlook[ap].pieces == 0 or backlog == 0.0:
             continue
         worth = backlog_cost(schedule.outlook[ap], backlog)[1]
         for piece in schedule.pieces:
-            if piece.ap == ap and piece.stage != LANDED:
+            if piece.place >= 0 and piece.server == ap and piece.stage != LANDED:
                 finish = max(finish, piece.due)
         idle = finish - backlog
         while idle > 0.0 and worth * idle > WORTH_A_MOVE * cost / len(schedule.pieces):

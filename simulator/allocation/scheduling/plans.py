@@ -40,7 +40,7 @@ def _find_homeless(schedule: Schedule, spans: Ints, needs: Floats) -> int:
         end = start = task_end(pieces, first)
         stuck = False
         for n in range(end - 1, first - 1, -1):  # the free pieces are its last
-            if pieces[n].ap == UNPLACED:
+            if pieces[n].place == UNPLACED:
                 start = n
                 stuck |= pieces[n].stage != FREE
         if start < end and not stuck:
@@ -124,7 +124,7 @@ def _keep_best_plan(schedule: Schedule, spans: Ints, needs: Floats, order: Ints)
         if cost < math.inf and (served, -cost) > (most, -least):
             most, least = served, cost
             for n in range(len(pieces)):
-                best[n] = pieces[n].ap
+                best[n] = pieces[n].place
     for k in range(count):
         for n in range(spans[k, 0], spans[k, 1]):
             assign(pieces[n], best[n], schedule)

@@ -8,8 +8,10 @@ import numpy as np
 from simulator.allocation.kernels.link import LN2
 from simulator.arrays import Floats, Records
 from simulator.compiled import jitable, kernel
+from simulator.world.network import NONE, STAGES
 
-from .pieces import LOCAL
+from .pieces import LOCAL, ROUTED, UNPLACED
+from .routes import WAYS, ap_and_server, stage_of, way_to
 
 QUEUED, ON_AIR, LANDED, GONE = range(4)
 
@@ -18,22 +20,28 @@ GIVEN = [
     ("state", np.int64),
     ("user", np.int64),
     ("ap", np.int64),
+    ("server", np.int64),
     ("bits", np.float64),  # still to send
-    ("seconds", np.float64),  # still to run
+    ("cycles", np.float64),  # still to run
     ("due", np.float64),
 ]
-WORK = np.dtype([*GIVEN, ("rate", np.float64)])
+WORK = np.dtype(
+    [
+        *GIVEN,
+        *ROUTED,
+        ("rate", np.float64),
+        # At each stage of its route.
+        ("station", np.int64, STAGES),
+        ("arrives", np.float64, STAGES),
+        ("leaves", np.float64, STAGES),
+    ]
+)
 
 
 @jitable
 def _rate(signal: float, bandwidth: float) -> float:
     """`signal` is P·h/N0."""
     return bandwidth * math.log1p(signal / bandwidth) / LN2
-
-
-@jitable
-def _queue_behind(free_at: Floats, place: int, landing: float, seconds: float, due: float) -> None:
-    free_at[place] = max(min(max(free_at[place], landing) + seconds, due), free_at[place])
 
 
 @jitable
@@ -50,32 +58,21 @@ def _start_next(work: Records, user: int) -> bool:
 
 
 @jitable(allocates=True)
-def _times(
-    work: Records,
-    signal: Floats,
-    capacity: Floats,
-    bandwidth: float,
-    user: int,
-    bits: float,
-    cycles: float,
-) -> Floats:
-    """(2, 1 + APs): how long a new task would send, and when it would finish.
+def _upload(work: Records, signal: Floats, bandwidth: float, task: Any) -> tuple[float, Floats]:
+    """When a task would start to send, and land at each AP. `ready` gets when the others land.
 
-    `signal` has P·h/N0 for each row of the `work`, whose last is the task's. `capacity` is that of
-    its device and then of each AP. While it sends, the others fare alike whichever AP it sends to,
-    so one pass serves for all.
+    `signal` has P·h/N0 for each row of the `work`, and last for the task. While it sends, the
+    others fare alike whichever AP it sends to, so one pass serves for all.
     """
-    places = len(capacity)
-    found, free_at, left = np.full((2, places), math.inf), np.zeros(places), np.full(places, bits)
+    aps = signal.shape[1]
+    landing, left = np.full(aps, math.inf), np.full(aps, task.bits)
     for each in work:
-        if each.state == LANDED and (each.ap != LOCAL or each.user == user):
-            _queue_behind(free_at, each.ap + 1, 0.0, each.seconds, each.due)
-        elif each.state == QUEUED:
+        each.ready = each.ready if each.state == LANDED else math.inf
+        if each.state == QUEUED:
             _start_next(work, each.user)
-    found[0, 0], found[1, 0] = 0.0, free_at[0] + cycles / capacity[0]
     now, began, unfinished = 0.0, math.inf, True
     while unfinished:
-        if began == math.inf and not _start_next(work, user):
+        if began == math.inf and not _start_next(work, task.user):
             began = now
         sharers, step, first = int(began <= now), math.inf, -1
         for each in work:
@@ -87,50 +84,98 @@ def _times(
                 lasts = max(min(each.bits / each.rate, each.due - now), 0.0)
                 step, first = (lasts, n) if lasts < step else (step, first)
         unfinished = began == math.inf
-        for place in range(1, places if began <= now else 0):
-            if found[0, place] == math.inf and signal[-1, place - 1] > 0.0:
-                rate = _rate(signal[-1, place - 1], bandwidth / sharers)
-                if left[place] <= rate * step:
-                    landing = now + left[place] / rate
-                    found[0, place] = landing - began
-                    found[1, place] = max(landing, free_at[place]) + cycles / capacity[place]
+        for ap in range(aps if began <= now else 0):
+            if landing[ap] == math.inf and signal[-1, ap] > 0.0:
+                rate = _rate(signal[-1, ap], bandwidth / sharers)
+                if left[ap] <= rate * step:
+                    landing[ap] = now + left[ap] / rate
                 else:
-                    left[place], unfinished = left[place] - rate * step, True
+                    left[ap], unfinished = left[ap] - rate * step, True
         if first < 0:
             break
         now += step
         for each in work:
             each.bits -= each.rate * step if each.state == ON_AIR else 0.0
         done = work[first]
-        done.state = GONE
-        _queue_behind(free_at, done.ap + 1, now, done.seconds, done.due if now < done.due else 0.0)
+        done.state, done.ready = GONE, now if now < done.due else math.inf
         _start_next(work, done.user)
-    return found
+    return began, landing
+
+
+@jitable(allocates=True)
+def _queue_up(work: Records, capacity: Floats, routes: Records) -> None:
+    """Take the work through the stations, a stage at a time, in order of arrival at each."""
+    free_at, order = np.zeros(len(capacity)), np.arange(len(work))
+    for stage in range(STAGES):
+        for n in range(1, len(order)):
+            while n and work[order[n - 1]].ready > work[order[n]].ready:
+                order[n - 1], order[n], n = order[n], order[n - 1], n - 1
+        for row in order:
+            each = work[row]
+            each.station[stage] = NONE
+            if each.ap != LOCAL and stage >= each.reached and each.ready < each.due:
+                station, seconds, delay = stage_of(each, stage, capacity, routes)
+                if station != NONE:
+                    each.station[stage], each.arrives[stage] = station, each.ready
+                    each.ready = max(each.ready, free_at[station]) + seconds
+                    free_at[station] = max(min(each.ready, each.due), free_at[station])
+                    each.leaves[stage] = free_at[station]
+                each.ready += delay
+
+
+@jitable
+def _back_at(task: Any, time: float, work: Records, capacity: Floats, routes: Records) -> float:
+    """For a task that lands at a time, and waits at each station for those who came before."""
+    for stage in range(STAGES):
+        station, seconds, delay = stage_of(task, stage, capacity, routes)
+        arrives = time
+        for each in work[: len(work) if station != NONE else 0]:
+            if each.station[stage] == station and each.arrives[stage] < arrives:
+                time = max(time, each.leaves[stage])
+        time += seconds + delay
+    return time
 
 
 @kernel
 def foresee(
-    work: Records,
+    rows: Records,
     gain: Floats,
-    servers: Floats,
+    capacity: Floats,
+    routes: Records,
+    servers: int,
     device: Any,
     radio: tuple[float, float, float],
-    task: tuple[float, float, float, float, float],
+    age: float,
+    weight: float,
 ) -> Floats:
-    """(2, 1 + APs): the cost and the latency of a task on its device, and at each AP.
+    """(3, 1 + servers): a task's cost, latency and place, on its device and at each server.
 
-    `radio` is the power, N0 and B. `task` is its bits, cycles, age, deadline and weight on delay.
+    The task is the last of the `rows`, and takes the quickest way. `radio` is the power, N0 and B.
     """
-    (power, noise_density, bandwidth), (bits, cycles, age, deadline, weight) = radio, task
-    capacity = np.full(len(servers) + 1, device.cpu)
-    for ap in range(len(servers)):
-        capacity[ap + 1] = servers[ap]
-        for row in range(len(gain)):
+    (power, noise_density, bandwidth), work, task = radio, rows[:-1], rows[-1]
+    found, free_at = np.full((3, 1 + servers), math.inf), 0.0
+    for each in work:
+        if each.ap == LOCAL and each.user == task.user:
+            free_at = max(min(free_at + each.cycles / device.cpu, each.due), free_at)
+    found[0, 0] = device.kappa * device.cpu**2 * task.cycles
+    found[1, 0], found[2, 0] = free_at + task.cycles / device.cpu, LOCAL
+    for row in range(len(gain)):
+        for ap in range(len(routes)):
             gain[row, ap] *= power / noise_density
-    found = _times(work, gain, capacity, bandwidth, work[-1].user, bits, cycles)
-    for place in range(len(capacity)):
-        energy = found[0, place] * (power / device.amplifier_efficiency + device.circuit_power)
-        energy = energy if place else device.kappa * device.cpu**2 * cycles
-        latency = found[1, place] = age + found[1, place]
-        found[0, place] = energy + weight * latency if latency <= deadline else math.inf
+    began, landing = _upload(work, gain, bandwidth, task)
+    _queue_up(work, capacity, routes)
+    drain = power / device.amplifier_efficiency + device.circuit_power
+    for server in range(servers):
+        best = found[:, 1 + server]
+        for way in range(WAYS):
+            place = way_to(server, way, gain[-1], capacity, routes)
+            if place != UNPLACED:
+                task.ap, task.server = ap_and_server(place, len(routes))
+                back = _back_at(task, landing[task.ap], work, capacity, routes)
+                if back < best[1]:
+                    best[0], best[1], best[2] = (landing[task.ap] - began) * drain, back, place
+    for column in range(1 + servers):
+        on_time, latency = found[1, column] <= task.due, age + found[1, column]
+        found[0, column] = found[0, column] + weight * latency if on_time else math.inf
+        found[1, column] = latency
     return found

@@ -13,9 +13,12 @@ from .band import EXACT, ROUGH, in_turns, side_by_side
 from .delay import set_urgencies, sort_by_smiths_rule, weighted_finish
 from .outlook import backlog_cost
 from .pieces import FREE, LOCAL, PINNED, UNPLACED, is_upload, sort_by_due, sort_by_landing
+from .routes import ap_and_server, set_routed_landings
 from .timelines import (
     BACKLOG,
     BACKLOG_COST,
+    CURSOR,
+    FINISH_BY,
     FREE_AT,
     PER_AP,
     PRICED_BACKLOG,
@@ -32,10 +35,11 @@ class Schedule(NamedTuple):
 
     pieces: Records
     gain: Floats  # (tasks, APs)
-    capacity: Floats
+    capacity: Floats  # by station; 0 for a server that is down
+    routes: Records
     devices: Records
     radio: Records  # one record
-    outlook: Records  # by AP
+    outlook: Records  # by server
     by_due: Ints
     by_landing: Ints
     uploads: Ints
@@ -46,12 +50,13 @@ class Schedule(NamedTuple):
 
 
 @jitable
-def assign(piece: Any, ap: int, schedule: Schedule) -> None:
-    """Send a piece to an AP, to LOCAL, or nowhere."""
-    piece.ap = ap
+def assign(piece: Any, place: int, schedule: Schedule) -> None:
+    """Send a piece by a route, to LOCAL, or nowhere."""
+    piece.place = place
+    piece.ap, piece.server = ap_and_server(place, len(schedule.routes))
     if is_upload(piece):
         radio = schedule.radio[0]
-        piece.noise = radio.noise_density / schedule.gain[piece.task, ap]
+        piece.noise = radio.noise_density / schedule.gain[piece.task, piece.ap]
         piece.log_noise = math.log(piece.noise / schedule.devices[piece.user].amplifier_efficiency)
         strongest = min(radio.max_power, MAX_POWER / 2)
         piece.fastest = 1.0 / math.log1p(strongest / (piece.noise * radio.bandwidth))
@@ -61,7 +66,9 @@ def assign(piece: Any, ap: int, schedule: Schedule) -> None:
 def delay_cost(schedule: Schedule) -> float:
     """Of the last layout. Leaves each task's finish in `per_task`."""
     uploads, free_at = schedule.uploads[: schedule.radio[0].uploads], schedule.per_ap[FREE_AT]
-    return weighted_finish(schedule.pieces, uploads, schedule.capacity, free_at, schedule.per_task)
+    return weighted_finish(
+        schedule.pieces, uploads, schedule.capacity, schedule.routes, free_at, schedule.per_task
+    )
 
 
 @jitable
@@ -119,16 +126,33 @@ def _share_the_band(schedule: Schedule, uploads: Ints, turns: float, tolerance: 
     return math.inf
 
 
+@jitable(inline=True)
+def is_wired(schedule: Schedule) -> bool:
+    return len(schedule.capacity) > len(schedule.routes)
+
+
+@jitable
+def _set_landings(schedule: Schedule, only_landed: bool) -> bool:
+    pieces, by_due, rows = schedule.pieces, schedule.by_due, schedule.per_ap
+    if not is_wired(schedule):
+        return set_landings(pieces, by_due, schedule.capacity, rows)
+    for station in range(rows.shape[1]):
+        rows[CURSOR, station] = rows[FINISH_BY, station]
+    return set_routed_landings(
+        pieces, by_due, schedule.capacity, schedule.routes, rows[CURSOR], only_landed
+    )
+
+
 @jitable
 def _lay_out(schedule: Schedule, tolerance: float) -> float:
     """Give every piece its order. Returns their cost, which is infinite if they do not fit."""
     pieces, radio = schedule.pieces, schedule.radio[0]
-    if not set_landings(pieces, schedule.by_due, schedule.capacity, schedule.per_ap):
+    if not _set_landings(schedule, False):
         return math.inf
     sort_by_landing(pieces, schedule.by_landing)
     count, local = 0, 0.0
     for n in schedule.by_landing:
-        local += pieces[n].ap == LOCAL
+        local += pieces[n].place == LOCAL
         if is_upload(pieces[n]):
             schedule.uploads[count], count = n, count + 1
     if local:
@@ -160,9 +184,9 @@ def cost_of(schedule: Schedule) -> float:
         return cost
     rows[BACKLOG].fill(0.0)
     for piece in schedule.pieces:
-        if piece.ap >= 0:
-            rows[BACKLOG, piece.ap] += piece.cycles / schedule.capacity[piece.ap]
-    for ap in range(len(schedule.capacity)):
+        if piece.place >= 0:
+            rows[BACKLOG, piece.server] += piece.cycles / schedule.capacity[piece.server]
+    for ap in range(len(schedule.outlook)):
         if rows[BACKLOG, ap] != rows[PRICED_BACKLOG, ap]:
             rows[PRICED_BACKLOG, ap] = rows[BACKLOG, ap]
             rows[BACKLOG_COST, ap] = backlog_cost(schedule.outlook[ap], rows[BACKLOG, ap])[0]
@@ -181,6 +205,7 @@ def open_schedule(
     pieces: Records,
     gain: Floats,
     capacity: Floats,
+    routes: Records,
     devices: Records,
     radio: Records,
     outlook: Records,
@@ -190,6 +215,7 @@ def open_schedule(
         pieces,
         gain,
         capacity,
+        routes,
         devices,
         radio,
         outlook,
@@ -202,21 +228,24 @@ def open_schedule(
         np.empty(count, np.int64),
     )
     sort_by_due(pieces, schedule.by_due)
-    trim_landed(pieces, schedule.by_due, capacity, devices)
     radio[0].weighted = False
     for n in range(count):
         piece = pieces[n]
         radio[0].weighted |= piece.delay_weight > 0.0
         piece.urgency = 0.0
         schedule.by_landing[n], piece.landing = schedule.by_due[n], piece.due
-        cut_off = is_upload(piece) and gain[piece.task, piece.ap] == 0.0
+        ap, server = ap_and_server(piece.place, len(routes))
+        cut_off = is_upload(piece) and gain[piece.task, ap] * capacity[server] == 0.0
         if cut_off and piece.stage == PINNED and not piece.new:
-            piece.stage = FREE  # its AP is gone, so the scheduler places it again
-        assign(piece, UNPLACED if cut_off else piece.ap, schedule)
+            piece.stage = FREE  # its route is gone, so the scheduler places it again
+        assign(piece, UNPLACED if cut_off else piece.place, schedule)
     for n in range(
         1, count
     ):  # a task's free pieces are placed afresh from the first that is cut off
         if pieces[n].stage == FREE and pieces[n].task == pieces[n - 1].task:
-            gone = pieces[n - 1].ap == UNPLACED and pieces[n - 1].stage == FREE
-            pieces[n].ap = UNPLACED if gone else pieces[n].ap
+            gone = pieces[n - 1].place == UNPLACED and pieces[n - 1].stage == FREE
+            pieces[n].place = UNPLACED if gone else pieces[n].place
+    trim_landed(pieces, schedule.by_due, capacity, devices)
+    if is_wired(schedule):
+        _set_landings(schedule, True)
     return schedule

@@ -19,13 +19,13 @@ def trim_landed(pieces: Records, by_due: Ints, capacity: Floats, devices: Record
     """Count work that has landed only as far as it can run before it is due."""
     busy = np.empty(len(capacity) + len(devices))
     for piece in pieces:
-        busy[len(capacity) + piece.user] = busy[max(piece.ap, 0)] = 0.0
+        busy[len(capacity) + piece.user] = busy[max(piece.server, 0)] = 0.0
     for n in by_due:
         piece = pieces[n]
         if piece.stage == LANDED:
-            local = piece.ap == LOCAL
-            cpu = len(capacity) + piece.user if local else piece.ap
-            rate = devices[piece.user].cpu if local else capacity[piece.ap]
+            local = piece.place == LOCAL
+            cpu = len(capacity) + piece.user if local else piece.server
+            rate = devices[piece.user].cpu if local else capacity[piece.server]
             piece.cycles = max(min(piece.cycles, (piece.due - busy[cpu]) * rate), 0.0)
             busy[cpu] += piece.cycles / rate
 
@@ -41,8 +41,8 @@ def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) 
     free_at, cursor = work[FREE_AT], work[CURSOR]
     free_at.fill(0.0)
     for piece in pieces:
-        if piece.stage == LANDED and piece.ap >= 0:
-            free_at[piece.ap] += piece.cycles / capacity[piece.ap]
+        if piece.stage == LANDED and piece.place >= 0:
+            free_at[piece.place] += piece.cycles / capacity[piece.place]
     for with_landed in (False, True):
         clash = False
         for ap in range(len(capacity)):
@@ -56,12 +56,12 @@ def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) 
             return True
         for n in by_due[::-1]:
             piece = pieces[n]
-            if piece.ap >= 0 and (
-                free_at[piece.ap] > 0.0 if with_landed else piece.stage != LANDED
+            if piece.place >= 0 and (
+                free_at[piece.place] > 0.0 if with_landed else piece.stage != LANDED
             ):
-                piece.cpu = capacity[piece.ap]
-                piece.landing = cursor[piece.ap] = (
-                    min(piece.due, cursor[piece.ap]) - piece.cycles / piece.cpu
+                piece.cpu = capacity[piece.place]
+                piece.landing = cursor[piece.place] = (
+                    min(piece.due, cursor[piece.place]) - piece.cycles / piece.cpu
                 )
     for ap in range(len(capacity)):  # noqa: SIM110
         if cursor[ap] < -SLACK:
@@ -78,7 +78,7 @@ def pace_devices(pieces: Records, by_due: Ints, devices: Records, first: Ints) -
     for piece in pieces:
         first[piece.user] = -1
     for n in by_due[::-1]:
-        if pieces[n].ap == LOCAL:
+        if pieces[n].place == LOCAL:
             piece, later = pieces[n], first[pieces[n].user]
             piece.urgency = pieces[later].urgency if later >= 0 else 0.0
             piece.urgency += piece.delay_weight * (later < 0 or pieces[later].task != piece.task)

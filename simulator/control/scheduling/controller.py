@@ -7,8 +7,10 @@ import numpy as np
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.outlook import OUTLOOK
 from simulator.allocation.scheduling.pieces import FREE, RADIO, UNPLACED
+from simulator.allocation.scheduling.routes import ap_and_server
 from simulator.arrays import Records
 from simulator.control.waiting import expiry, last_call, time_to_finish
+from simulator.control.ways import capacity_left
 from simulator.engine.interface import (
     LOCAL,
     Cause,
@@ -45,8 +47,8 @@ class Scheduler(Controller):
     def __init__(self, point: Point, pieces: int = 8) -> None:
         settings, radio, network = point.settings, point.settings.radio, network_at(point)
         self.pieces, self.epoch, self.devices = pieces, settings.epoch or 0.0, point.devices
-        self.capacity = network.capacity[: network.servers].copy()
-        self.most_cpu = float(self.capacity.sum() + self.devices["cpu"].max())
+        self.network, self.capacity = network, network.capacity[: len(network.host)].copy()
+        self.most_cpu = float(self.capacity[: network.computers].sum() + self.devices["cpu"].max())
         self.cap, self.noise_density = settings.users.max_power or math.inf, radio.noise_density
         self.uncertain = point.gains_vary
         self.radio = np.zeros(1, RADIO)
@@ -58,7 +60,7 @@ class Scheduler(Controller):
         self.gains_change = point.mean_gains_vary or bool(radio.fading and radio.csi == "current")
         # With exact knowledge a plan holds until something new happens.
         self.plans_hold = not (self.uncertain or any(each.cycles_error for each in settings.tasks))
-        self.outlook, self.timetable = np.zeros(len(self.capacity), OUTLOOK), Timetable()
+        self.outlook, self.timetable = np.zeros(network.computers, OUTLOOK), Timetable(network)
         self.arrived = 0  # the tasks numbered below this
 
     def decide(self, seen: Observation) -> Decision:
@@ -66,7 +68,7 @@ class Scheduler(Controller):
         new, refusals = self._take_in(seen, 1 if self.uncertain else self.pieces)
         table, energy = self._plan(seen, len(new))
         if self.uncertain and self.pieces > 1 and new:
-            unplaced = set(table.pieces["number"][table.pieces["ap"] == UNPLACED].tolist())
+            unplaced = set(table.pieces["number"][table.pieces["place"] == UNPLACED].tolist())
             if too_large := [task for task in new if task.number in unplaced]:
                 self.timetable.forget(too_large)
                 for task in too_large:
@@ -81,7 +83,11 @@ class Scheduler(Controller):
 
     def _table(self, seen: Observation) -> Table:
         pieces, gain = self.timetable.lined_up(seen)
-        return Table(pieces, gain, self.capacity, self.devices, self.radio, self.outlook)
+        capacity, routes = (
+            capacity_left(self.network, self.capacity, seen.down),
+            self.network.routes,
+        )
+        return Table(pieces, gain, capacity, routes, self.devices, self.radio, self.outlook)
 
     def _take_in(self, seen: Observation, pieces: int) -> tuple[list[KnownTask], list[Refusal]]:
         """Give pieces to the bits that have none. Returns their tasks, and those given up."""
@@ -138,7 +144,8 @@ class Scheduler(Controller):
         # An upload on a slice of its own may go on until its bits are through.
         timed = not self.uncertain or bool(self.radio["in_turns"].item())
         for outcome in sorted(outcomes.tolist()):
-            start, rank, n, number, ap, bits, margin, cpu, duration, band, power, noise = outcome
+            start, rank, n, number, place, bits, margin, cpu, duration, band, power, noise = outcome
+            ap, server = ap_and_server(place, timetable.aps)
             fragment = timetable.fragments[rank] if rank < 0 else None
             task = fragment.task if fragment else timetable.tasks[number]
             if ap == UNPLACED and fragment:
@@ -149,6 +156,7 @@ class Scheduler(Controller):
                 order = Order(
                     task, fragment, ap, bits, band, cpu, power, duration,
                     self.noise_density / noise, self.cap, margin, delay=start, timed=timed,
+                    server=server, rank=rank * timetable.wired,
                 )  # fmt: skip
                 orders.append(order)
             elif not fragment or (cpu and abs(cpu - fragment.computation.rate) > 1e-12 * cpu):
@@ -179,4 +187,4 @@ class Scheduler(Controller):
     def _shortfalls(
         self, seen: Observation, table: Table, left_out: dict[KnownTask, int]
     ) -> list[Shortfall]:
-        return shortfalls(seen, table, left_out)
+        return shortfalls(seen, table, left_out, self.network)

@@ -21,7 +21,7 @@ class LocalScheduler(Scheduler):
 
     def decide(self, seen: Observation) -> Decision:
         return super().decide(
-            seen._replace(down=(), gains=lambda users: np.zeros((len(users), len(self.capacity))))
+            seen._replace(down=(), gains=lambda users: np.zeros((len(users), self.timetable.aps)))
         )
 
     def _shortfalls(

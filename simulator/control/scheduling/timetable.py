@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.allocation.scheduling.epoch import line_up
-from simulator.allocation.scheduling.pieces import GIVEN, LANDED, PIECE, SENDING, UNPLACED
+from simulator.allocation.scheduling.pieces import GIVEN, LANDED, PIECE, ROUTED, SENDING, UNPLACED
+from simulator.allocation.scheduling.routes import place_of
 from simulator.arrays import Floats, Records
 from simulator.control.records import packer, records
+from simulator.control.ways import way_left, whole_way
 from simulator.engine.interface import KnownFragment, KnownTask, Observation
+from simulator.world.network import Network
 
 LOST_BITS = 1e-8  # unsent bits beyond a task's pieces, as a share of it, that are not rounding
-_pack = packer(GIVEN, PIECE)
 
 
 class Table(NamedTuple):
@@ -21,6 +23,7 @@ class Table(NamedTuple):
     pieces: Records
     gain: Floats
     capacity: Floats
+    routes: Records
     devices: Records
     radio: Records
     outlook: Records
@@ -32,7 +35,9 @@ class Timetable:
     Until then it is kept here, from epoch to epoch, at no cost for each.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, network: Network) -> None:
+        self.aps, self.wired = len(network.routes), network.is_wired
+        self._pack = packer(GIVEN + ROUTED * self.wired, PIECE)
         self.unsent = records([], PIECE)
         self.tasks: dict[int, KnownTask] = {}  # of those pieces, by number
         self.fragments: list[KnownFragment] = []  # of this epoch, by rank, which counts up to −1
@@ -50,10 +55,12 @@ class Timetable:
         self.tasks[task.number], bits = task, bits / parts
         cycles, deadline = bits * task.cycles_per_bit, task.arrival + task.deadline
         for _ in range(parts):
+            rank = next(self._ranks)
+            way = (rank, *whole_way(task, bits)) if self.wired else ()
             self._added.append(
-                _pack(
-                    task.number, task.user, UNPLACED, stage, next(self._ranks), bits, cycles,
-                    deadline, task.margin, task.delay_weight, new,
+                self._pack(
+                    task.number, task.user, UNPLACED, stage, rank, bits, cycles,
+                    deadline, task.margin, task.delay_weight, new, *way,
                 )
             )  # fmt: skip
 
@@ -75,11 +82,15 @@ class Timetable:
         now, rows, first_upload = seen.time, [], len(seen.landed) - len(self.fragments)
         for rank, each in enumerate(self.fragments, -len(self.fragments)):
             task, landed = each.task, rank < first_upload
+            place, way = each.ap, ()
+            if self.wired:
+                place = place_of(each.ap, each.server, self.aps)
+                way = (each.rank, *way_left(each, now))  # type: ignore[assignment]
             rows.append(
-                _pack(
-                    task.number, task.user, each.ap, LANDED if landed else SENDING, rank,
+                self._pack(
+                    task.number, task.user, place, LANDED if landed else SENDING, rank,
                     0.0 if landed else each.bits_left(now), each.computation.left(now), each.due,
-                    each.margin, task.delay_weight, False,
+                    each.margin, task.delay_weight, False, *way,
                 )
             )  # fmt: skip
         pieces, users = line_up(records(rows, PIECE), self.unsent, now)

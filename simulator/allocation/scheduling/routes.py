@@ -1,0 +1,104 @@
+"""Work on its way through wires, a server and a downlink.
+
+A *place* is one number for a whole route: the AP, plus APs × (1 + server) if the server is another.
+"""
+
+import math
+from typing import Any
+
+from simulator.arrays import Floats, Ints, Records
+from simulator.compiled import jitable
+from simulator.world.network import DOWNLINK, NONE, OUTWARD, SERVER
+
+from .outlook import next_strongest
+from .pieces import LANDED, SLACK, UNPLACED
+
+WAYS = 3  # tried to each server: its own AP, and the two strongest
+
+
+@jitable(inline=True)
+def place_of(ap: int, server: int, aps: int) -> int:
+    return ap if server == ap else ap + aps * (1 + server)
+
+
+@jitable(inline=True)
+def ap_and_server(place: int, aps: int) -> tuple[int, int]:
+    return (place, place) if place < aps else (place % aps, place // aps - 1)
+
+
+@jitable(inline=True)
+def has_backhaul(routes: Records) -> bool:
+    """It has a wire for each AP, where the cloud has one for all."""
+    if routes.shape[1] == 1:
+        return False
+    return routes[0, 1].stations[OUTWARD] != routes[-1, 1].stations[OUTWARD]
+
+
+@jitable
+def way_to(server: int, way: int, gain: Floats, capacity: Floats, routes: Records) -> int:
+    """One of the places that end at a server. UNPLACED if the user cannot take it."""
+    aps, ap = len(gain), server
+    if way:
+        ap = next_strongest(gain, -1)
+        ap = next_strongest(gain, ap) if way == 2 and ap >= 0 else ap
+        if ap == server or not (server == aps or has_backhaul(routes)):
+            return UNPLACED
+    usable = 0 <= ap < aps and gain[ap] > 0.0 and capacity[server] > 0.0
+    return place_of(ap, server, aps) if usable else UNPLACED
+
+
+@jitable
+def stage_of(work: Any, stage: int, capacity: Floats, routes: Records) -> tuple[int, float, float]:
+    """A stage's station, its time there, and the latency after it. NONE if it has no work there."""
+    route = routes[work.ap, -1 if work.server == len(routes) else int(work.server != work.ap)]
+    station, load, delay = route.stations[stage], work.downlink, 0.0
+    if stage == SERVER:
+        station, load = work.server, work.cycles
+    elif stage != DOWNLINK:
+        load, delay = work.outward if stage == OUTWARD else work.inward, route.latency / 2
+    if station == NONE or load == 0.0:
+        return NONE, 0.0, delay
+    return station, load / capacity[station], delay
+
+
+@jitable
+def set_routed_landings(
+    pieces: Records,
+    by_due: Ints,
+    capacity: Floats,
+    routes: Records,
+    cursor: Floats,
+    only_landed: bool,
+) -> bool:
+    """Give each piece the latest slot at each station, from the last due to the first.
+
+    Stations serve in that same order, so a piece that lands in time gets every slot, or an
+    earlier one. `cursor` holds when each station must be done. False if landed work has no time.
+    """
+    fits = True
+    for n in by_due[::-1]:
+        piece = pieces[n]
+        if piece.place < 0 or (only_landed and piece.stage != LANDED):
+            continue
+        time = piece.due
+        for stage in range(DOWNLINK, piece.reached - 1, -1):
+            station, seconds, delay = stage_of(piece, stage, capacity, routes)
+            time -= delay
+            if station != NONE:
+                time = cursor[station] = min(time, cursor[station]) - seconds
+        piece.landing, piece.cpu = time, capacity[piece.server]
+        if only_landed:  # work that has overrun may be late, but may get no later
+            piece.ready = min(piece.ready, time)
+        fits &= time >= piece.ready - SLACK
+    return fits
+
+
+@jitable
+def least_loaded(backlog: Floats, capacity: Floats, cycles: float, but: int) -> int:
+    """The server that would be done with its backlog and these cycles first, or −1."""
+    best, soonest = -1, math.inf
+    for server in range(len(backlog)):
+        if server != but and capacity[server] > 0.0:
+            finish = backlog[server] + cycles / capacity[server]
+            best, soonest = (server, finish) if finish < soonest else (best, soonest)
+    return best

@@ -1,0 +1,31 @@
+"""What the scheduling kernels need to know of a route: the fields ROUTED, from `reached` on."""
+
+from collections.abc import Sequence
+
+from simulator.arrays import Floats
+from simulator.engine.interface import KnownFragment, KnownTask
+from simulator.world.network import DOWNLINK, INWARD, OUTWARD, STAGES, Network
+
+Way = tuple[int, float, float, float, float]
+
+
+def whole_way(task: KnownTask, bits: float) -> Way:
+    result = bits * task.result_bits / task.bits
+    return OUTWARD, 0.0, bits, result, result
+
+
+def way_left(fragment: KnownFragment, now: float) -> Way:
+    reached, ready, left = STAGES, 0.0, [0.0] * STAGES
+    for job in reversed(fragment.jobs):
+        if not job.over:
+            reached, left[job.stage] = job.stage, job.left(now)
+            ready = job.arrived - now if job.arrived > now else 0.0
+    return reached, ready, left[OUTWARD], left[INWARD], left[DOWNLINK]
+
+
+def capacity_left(network: Network, capacity: Floats, down: Sequence[int]) -> Floats:
+    """By station, with 0 for a server that is down but that a wire could reach."""
+    if down and network.is_wired:
+        capacity = capacity.copy()
+        capacity[list(down)] = 0.0
+    return capacity
