@@ -17,9 +17,10 @@ from simulator.control.placers.views import NetworkView, TaskView
 _TINY = 1e-30
 
 
-def observation_slices(aps: int) -> dict[str, slice]:
+def observation_slices(aps: int, cloud: bool = False) -> dict[str, slice]:
     """Where each part of an observation lies, in a network of so many APs."""
     sizes = {"task": 4, "device": 2, "gain": aps, "backlog": aps, "cost": aps, "fits": aps}
+    sizes |= {"cloud": 3} if cloud else {}
     ends = accumulate(sizes.values())
     return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
@@ -46,33 +47,49 @@ def _features(
     return seen, mask
 
 
-def observe(task: TaskView, network: NetworkView) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
+def observe(
+    task: TaskView, network: NetworkView, cloud: bool = False
+) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
     """The observation, which docs/placers.md lists, and the mask of the actions that fit."""
     facts = task.bits, task.cycles_per_bit, task.time_left
-    return _features(facts, network.gain, network.backlog, network.prospects[0])
+    costs = network.prospects[0, : 1 + network.aps]
+    seen, mask = _features(facts, network.gain, network.backlog, costs)
+    if not cloud:
+        return seen, mask
+    # What comes before stays as it is without a cloud, so that it means the same to every agent.
+    least, fits = max(costs.min(), _TINY), network.cloud_cost < math.inf
+    dearer = math.log10(max(network.cloud_cost, _TINY) / (least if least < math.inf else 1.0)) / 3
+    more = np.clip([network.cloud_backlog / max(task.time_left, 1e-9), dearer, fits], -1, 1)
+    mask[-1] &= not fits
+    return np.append(seen, more.astype(np.float32)), np.append(mask, np.int8(fits))
 
 
 class AgentPlacer:
-    def __init__(self, agent: Any, /) -> None:
-        self.agent = agent
+    def __init__(self, agent: Any, cloud: bool, /) -> None:
+        self.agent, self.cloud = agent, cloud
         self.masked = (
             hasattr(agent, "predict")
             and "action_masks" in inspect.signature(agent.predict).parameters
         )
 
     def place(self, task: TaskView, network: NetworkView) -> int | str | None:
-        seen, fits = observe(task, network)
+        trained_on = getattr(getattr(self.agent, "observation_space", None), "shape", None)
+        with_cloud = observation_slices(network.aps, True)["cloud"].stop
+        seen, fits = observe(task, network, self.cloud or trained_on == (with_cloud,))
         if hasattr(self.agent, "predict"):
             mask = {"action_masks": fits.astype(bool)} if self.masked else {}
             action = int(self.agent.predict(seen, deterministic=True, **mask)[0])
         else:
             action = int(self.agent(seen))
-        return {network.aps: "local", network.aps + 1: None}.get(action, action)
+        return {network.aps: "local", network.aps + 1: None, network.aps + 2: "cloud"}.get(
+            action, action
+        )
 
 
-def agent_policy(agent: Any) -> Callable[..., Any]:
+def agent_policy(agent: Any, cloud: bool = False) -> Callable[..., Any]:
     """A placer that plays an agent trained on `mecsim:Offloading-v0`; pass it to `register_policy`.
 
     The agent is a Stable-Baselines3 model, or any function from an observation to an action.
+    A model sees the cloud if it was trained with one, and a function if `cloud` is true.
     """
-    return partial(AgentPlacer, agent)
+    return partial(AgentPlacer, agent, cloud)

@@ -60,11 +60,13 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         self.penalty = (
             (settings.users.max_power or HANDSET_WATTS) * deadline if penalty is None else penalty
         )
-        self.slices = agents.observation_slices(self.aps)
+        self.has_cloud = settings.cloud is not None
+        self.slices = agents.observation_slices(self.aps, self.has_cloud)
+        actions = self.aps + 2 + self.has_cloud
         size = max(each.stop for each in self.slices.values())
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (size,), np.float32)
-        self.action_space = gymnasium.spaces.Discrete(self.aps + 2)
-        self._seen, self._mask = np.zeros(size, np.float32), np.ones(self.aps + 2, np.int8)
+        self.action_space = gymnasium.spaces.Discrete(actions)
+        self._seen, self._mask = np.zeros(size, np.float32), np.ones(actions, np.int8)
         self._replication = -1
         self._episode: Generator[Question, int, dict[str, Any]] | None = None
         self._question: Question | None = None
@@ -113,16 +115,19 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         is_plain = isinstance(action, int | np.integer) and 0 <= action < len(self._mask)
         if not (is_plain or self.action_space.contains(action)):
             raise ValueError(
-                f"an action is a whole number from 0 to {self.aps + 1}, not {action!r}"
+                f"an action is a whole number from 0 to {len(self._mask) - 1}, not {action!r}"
             )
         self._actions.append(int(action))
         if self._question:  # there is none in a drop without tasks
             task, network = self._question
-            cost = [*network.cost.tolist(), network.local_cost, math.inf][int(action)]
+            cost = [*network.cost.tolist(), network.local_cost, math.inf, network.cloud_cost][
+                int(action)
+            ]
             failure = self.penalty + task.delay_weight * task.time_left
             self._charged[task.number] = cost if cost < math.inf else failure
             self._owed += self._charged[task.number]
-            self._advance({self.aps: LOCAL, self.aps + 1: UNPLACED}.get(int(action), int(action)))
+            answers = {self.aps: LOCAL, self.aps + 1: UNPLACED, self.aps + 2: self.aps}
+            self._advance(answers.get(int(action), int(action)))
         reward, self._owed, over = -self._owed, 0.0, self._question is None
         if over:
             self._episode = None
@@ -146,7 +151,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             self._question, self._totals = None, over.value
             self._seen, self._mask = np.zeros_like(self._seen), np.ones_like(self._mask)
         else:
-            self._seen, self._mask = agents.observe(*self._question)
+            self._seen, self._mask = agents.observe(*self._question, self.has_cloud)
 
     def _play(self) -> Generator[Question, int, dict[str, Any]]:
         point = self.point

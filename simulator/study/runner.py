@@ -140,6 +140,8 @@ def warm_up(study: Study) -> None:
         "tasks": {"size": {"uniform": [1e6, 2e6]}},
         "policies": [name for name in sorted(names) if built_in(name)] or "best-channel",
     }
+    if "cloud" in names or settings.cloud:
+        scenario["cloud"] = {"capacity": "100 GHz", "rate": "1 Gbit/s"}
     if any(point.settings.users.max_power for point in study.scenario.points):
         scenario["users"]["max_power"], scenario["epoch"] = "0.3 mW", 0.25
         scenario["service"] = settings.service

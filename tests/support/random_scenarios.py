@@ -73,3 +73,23 @@ def random_scenario(seed, exact):
             for start in starts
         ]
     return scenario
+
+
+def wired_scenario(seed, exact):
+    """The same, with some of a backhaul, a cloud and downlinks."""
+    rng, scenario = np.random.default_rng([seed, 1]), random_scenario(seed, exact)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    parts = seed % 7 + 1
+    if parts & 1:
+        scenario["backhaul"] = {"rate": pick(5e6, 5e7, 1e9), "latency": pick(0, 0.001, 0.03)}
+    if parts & 2:
+        wire = {"rate": pick(1e7, 1.5e8), "latency": pick(0, 0.02, 0.1)}
+        scenario["cloud"] = {"capacity": pick(1e10, 2e11), **wire}
+    if parts & 4:
+        scenario["radio"]["downlink"] = pick(2e6, 4e7)
+    scenario["tasks"][0]["result_size"] = pick(1e4, 3e5, {"exponential": 2e5})
+    scenario["users"]["device"] = {"cpu": pick("none", "none", "2 GHz")}
+    return scenario

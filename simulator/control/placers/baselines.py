@@ -40,13 +40,21 @@ class LeastLoaded:
         return int(np.lexsort((-network.gain, network.backlog, network.gain == 0))[0])
 
 
+class Cloud:
+    """Everything goes to the cloud."""
+
+    def place(self, task: TaskView, network: NetworkView) -> str:
+        return "cloud"
+
+
 class Fastest:
     """The place with the least delay; of equals, the cheapest. With none, the nearest AP."""
 
     def place(self, task: TaskView, network: NetworkView) -> int | str:
-        delay = np.append(network.delay, network.local_delay)
+        delay = np.append(network.delay, (network.local_delay, network.cloud_delay))
         if delay.min() == np.inf:
             return Nearest().place(task, network)
         slower = delay > delay.min() * (1.0 + 1e-9)
-        best = int(np.lexsort((np.append(network.cost, network.local_cost), slower))[0])
-        return best if best < network.aps else "local"
+        cost = np.append(network.cost, (network.local_cost, network.cloud_cost))
+        best = int(np.lexsort((cost, slower))[0])
+        return best if best < network.aps else ("local", "cloud")[best - network.aps]

@@ -67,14 +67,22 @@ class PlacerController(Controller):
             answer = answer.item()
         if answer is None or (isinstance(answer, str) and answer == "local"):
             return UNPLACED if answer is None else LOCAL
+        if isinstance(answer, str) and answer == "cloud":
+            if not network.has_cloud:
+                raise PolicyError(
+                    f'on task {task.number}: place returned "cloud", but the scenario has no '
+                    "cloud. Add the key 'cloud', or ask network.has_cloud first"
+                )
+            return aps
         if isinstance(answer, Integral) and not isinstance(answer, bool) and 0 <= int(answer) < aps:
             return int(answer)
         code = getattr(self.placer.place, "__code__", None)
         where = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
+        cloud = '"cloud", ' * network.has_cloud
         raise PolicyError(
             f"on task {task.number}: place{where} returned {quote(repr(answer))}. Return a whole "
             f"AP number "
-            f'from 0 to {aps - 1}, "local", or None'
+            f'from 0 to {aps - 1}, {cloud}"local", or None'
         )
 
 

@@ -1,15 +1,18 @@
 """`service: first-come`: tasks are placed, and then left to the queues."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from simulator.allocation.scheduling.pieces import UNPLACED
+from simulator.allocation.scheduling.pieces import ROUTED, UNPLACED
 from simulator.allocation.scheduling.queues import GIVEN, LANDED, ON_AIR, QUEUED, WORK, foresee
+from simulator.allocation.scheduling.routes import ap_and_server
 from simulator.arrays import Floats
 from simulator.control.records import packer, records
-from simulator.control.waiting import last_call, no_ap
+from simulator.control.waiting import last_call, no_ap, no_way
+from simulator.control.ways import capacity_left, way_left, whole_way
 from simulator.engine.interface import (
     LOCAL,
     Cause,
@@ -26,11 +29,9 @@ from simulator.engine.interface import (
 from simulator.engine.rows import EpochRow
 from simulator.instants import rounding_at
 from simulator.scenario.point import Point
-from simulator.world.network import network_at
+from simulator.world.network import NONE, network_at
 
-from .views import Questions, ask
-
-_pack = packer(GIVEN, WORK)
+from .views import Questions, ask, place_named
 
 
 class FirstCome:
@@ -41,8 +42,10 @@ class FirstCome:
     def __init__(self, point: Point) -> None:
         settings, network = point.settings, network_at(point)
         self.radio, self.power = settings.radio, settings.users.max_power or math.nan
-        self.capacity, self.devices = network.capacity[: network.servers], point.devices
-        self.rates = self.capacity.tolist()
+        self.network, self.devices, self.wired = network, point.devices, network.is_wired
+        self.capacity = network.capacity[: len(network.host)]
+        self.rates = self.capacity[: network.computers].tolist()
+        self._pack = packer(GIVEN + ROUTED * self.wired, WORK)
         self.arrived = 0  # the tasks numbered below this
 
     def questions(self, seen: Observation) -> Questions:
@@ -54,24 +57,38 @@ class FirstCome:
             is_new = task.number >= self.arrived
             if is_new:
                 self.arrived = task.number + 1
-                place = yield from ask(seen, task, gain.copy(), np.array(backlog), outlook)
+                server = yield from ask(seen, task, gain.copy(), np.array(backlog), outlook)
             else:
-                place = int(outlook()[1].argmin()) + LOCAL
+                server = int(outlook()[1].argmin()) + LOCAL
+            ap = self._ap_for(server, outlook)
             left = task.arrival + task.deadline - seen.time
             if left <= rounding_at(seen.time):
                 needed = task.bits * task.cycles_per_bit / max(self.rates)
                 refusals.append(Refusal(task, Shortfall(Cause.EXPIRED, needed, 0.0, Unit.S), True))
-            elif shortfall := self._why_not(seen, task, place, gain, is_new):
+            elif shortfall := self._why_not(seen, task, ap, server, gain, is_new):
                 refusals.append(Refusal(task, shortfall, is_new))
-            elif place == LOCAL:
+            elif server == LOCAL:
                 orders.append(
                     local_order(task, None, task.unsent, self.devices["cpu"].item(task.user), 0.0)
                 )
             else:
-                rate, power = self.rates[place], self.power
-                backlog[place] += task.unsent * task.cycles_per_bit / rate
+                rate, power = self.rates[server], self.power
+                backlog[server] += task.unsent * task.cycles_per_bit / rate
                 orders.append(
-                    Order(task, None, place, task.unsent, 0.0, rate, power, 0.0, 0.0, power, 0.0)
+                    Order(
+                        task,
+                        None,
+                        ap,
+                        task.unsent,
+                        0.0,
+                        rate,
+                        power,
+                        0.0,
+                        0.0,
+                        power,
+                        0.0,
+                        server=server,
+                    )
                 )
         row = EpochRow(seen.time, len(orders), len(orders), len(refusals), 0.0, math.nan, math.nan)
         next_turn = last_call(refusals) if refusals else math.inf
@@ -79,13 +96,20 @@ class FirstCome:
             orders, (), refusals, row if seen.waiting else None, next_turn == math.inf, next_turn
         )
 
+    def _ap_for(self, server: int, outlook: Callable[[], Floats]) -> int:
+        """Where the quickest route to a server starts."""
+        network, aps = self.network, len(self.network.routes)
+        if server < 0 or (server != network.cloud and network.any_server == NONE):
+            return server
+        return ap_and_server(place_named(server, outlook().item(2, 1 + server), aps), aps)[0]
+
     def _why_not(
-        self, seen: Observation, task: KnownTask, place: int, gain: Floats, is_new: bool
+        self, seen: Observation, task: KnownTask, ap: int, server: int, gain: Floats, is_new: bool
     ) -> Shortfall | None:
-        if place == UNPLACED:
+        if server == UNPLACED:
             return Shortfall(Cause.DECLINED, 1, 0, Unit.AP)
-        if place != LOCAL:
-            return None if gain.item(place) else no_ap(seen, task.user, place)
+        if server != LOCAL:
+            return None if gain.item(ap) else no_way(seen, task.user, self.network, ap, server)
         if self.devices["cpu"].item(task.user):
             return None
         needed = task.bits * task.cycles_per_bit / task.deadline
@@ -95,25 +119,33 @@ class FirstCome:
         backlog, now = [0.0] * len(self.rates), seen.time
         for each in (*seen.landed, *seen.uploads):
             if each.ap != LOCAL:
-                backlog[each.ap] += each.computation.left(now) / self.rates[each.ap]
+                backlog[each.server] += each.computation.left(now) / self.rates[each.server]
         return backlog
 
     def _outlook(self, seen: Observation, orders: list[Order], task: KnownTask) -> Floats:
         """The cost and the latency of each place. A place where it would be late costs infinity."""
-        now, rows = seen.time, []
+        now, rows, pack, wired = seen.time, [], self._pack, self.wired
         for state, fragments in ((LANDED, seen.landed), (QUEUED, seen.uploads)):
             for each in fragments:
-                job, sending = each.computation, ON_AIR if state == QUEUED and each.power else state
-                row = each.task.user, each.ap, each.bits_left(now), job.left(now) / job.rate
-                rows.append(_pack(sending, *row, each.due - now))
-        for order in orders:
-            other, seconds = order.task, order.bits * order.task.cycles_per_bit / order.cpu
-            state, due = LANDED if order.ap == LOCAL else QUEUED, other.arrival + other.deadline
-            rows.append(_pack(state, other.user, order.ap, order.bits, seconds, due - now))
-        rows.append(_pack(LANDED, task.user, LOCAL, 0.0, 0.0, 0.0))  # so that its gains come too
-        work = records(rows, WORK)
-        radio = self.power, self.radio.noise_density, self.radio.bandwidth
-        cycles, age = task.unsent * task.cycles_per_bit, now - task.arrival
-        facts = task.unsent, cycles, age, task.deadline, task.delay_weight
-        gain, device = seen.gains(work["user"].copy()), self.devices[task.user]
-        return foresee(work, gain, self.capacity, device, radio, facts)
+                sending = ON_AIR if state == QUEUED and each.power else state
+                left = each.bits_left(now), each.computation.left(now), each.due - now
+                way = (0, *way_left(each, now)) if wired else ()
+                rows.append(pack(sending, each.task.user, each.ap, each.server, *left, *way))
+        placed = [(each.task, each.ap, each.server) for each in orders]
+        for other, ap, server in (*placed, (task, LOCAL, None)):
+            bits, due = other.unsent, other.arrival + other.deadline - now
+            row = LANDED if ap == LOCAL else QUEUED, other.user, ap, server or 0, bits
+            way = (0, *whole_way(other, bits)) if wired else ()
+            rows.append(pack(*row, bits * other.cycles_per_bit, due, *way))
+        work, network = records(rows, WORK), self.network
+        return foresee(
+            work,
+            seen.gains(work["user"].copy()),
+            capacity_left(network, self.capacity, seen.down),
+            network.routes,
+            len(self.rates),
+            self.devices[task.user],
+            (self.power, self.radio.noise_density, self.radio.bandwidth),
+            now - task.arrival,
+            task.delay_weight,
+        )

@@ -13,7 +13,7 @@ from simulator.control.scheduling.timetable import Table
 from simulator.engine.interface import LOCAL, KnownTask, Observation
 from simulator.scenario.point import Point
 
-from .views import Question, Questions, ask
+from .views import Question, Questions, ask, place_named
 
 
 class AskingScheduler(Scheduler):
@@ -39,22 +39,26 @@ class AskingScheduler(Scheduler):
         self, seen: Observation, table: Table, task: KnownTask, n: int | None
     ) -> Generator[Question, int, None]:
         """`n` is the task's piece, or None if its time has run out."""
-        aps, pieces = len(self.capacity), table.pieces
+        servers, pieces = self.network.computers, table.pieces
 
-        def outlook(first: int = LOCAL, end: int = aps) -> Floats:
+        def outlook(first: int = LOCAL, end: int = servers) -> Floats:
             if n is None:
-                return np.full((2, end - first), math.inf)
+                return np.full((3, end - first), math.inf)
             found, waited = epoch.try_places(*table, n, first, end), seen.time - task.arrival
-            return found + [[task.delay_weight * waited], [waited]]
+            return found + [[task.delay_weight * waited], [waited], [0.0]]
 
-        placed = pieces["ap"] >= 0
-        backlog = np.bincount(pieces["ap"][placed], pieces["cycles"][placed], aps) / self.capacity
+        placed = pieces["place"] >= 0
+        cycles = np.bincount(pieces["server"][placed], pieces["cycles"][placed], servers)
+        backlog = cycles / self.capacity[:servers]
         gain = seen.gains(np.array([task.user]))[0]
-        place = yield from ask(seen, task, gain, backlog, outlook)
+        server = yield from ask(seen, task, gain, backlog, outlook)
         if n is not None:
-            pieces["pin"][n] = place
-            if place != UNPLACED and outlook(place, place + 1).item(0) < math.inf:
-                pieces["ap"][n] = place
+            cost, _, best = (
+                (math.inf,) * 3 if server == UNPLACED else outlook(server, server + 1).flat
+            )
+            pieces["pin"][n] = place = place_named(server, best, len(gain))
+            if cost < math.inf:
+                pieces["place"][n], pieces["server"][n] = place, server
                 if task.margin:  # it may fit only without its margin
                     epoch.plan(*table, seen.time, 0)
 

@@ -1,9 +1,11 @@
 """What a placer is shown. Both views are its own copies, so it cannot change the run."""
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from simulator.allocation.scheduling.routes import place_of
 from simulator.arrays import Floats
 from simulator.engine.interface import Decision, KnownTask, Observation
 
@@ -28,7 +30,10 @@ class NetworkView:
     gain: Floats  # as the allocator believes it; 0 where the AP is down or out of reach
     distance: Floats  # in metres
     backlog: Floats  # seconds of work that its server has been promised
-    _outlook: Callable[[], Floats] = field(repr=False)  # costs and delays: the device's, then APs'
+    # Rows of costs, delays and places. Columns for the device, each AP's server, and any cloud.
+    _outlook: Callable[[], Floats] = field(repr=False)
+    has_cloud: bool = False
+    cloud_backlog: float = 0.0
 
     @cached_property
     def prospects(self) -> Floats:
@@ -40,7 +45,7 @@ class NetworkView:
 
         It is infinite if the task would not fit.
         """
-        return self.prospects[0, 1:]
+        return self.prospects[0, 1 : 1 + self.aps]
 
     @property
     def local_cost(self) -> float:
@@ -50,15 +55,24 @@ class NetworkView:
     @property
     def delay(self) -> Floats:
         """The latency that the task would have there, if nothing else arrived."""
-        return self.prospects[1, 1:]
+        return self.prospects[1, 1 : 1 + self.aps]
 
     @property
     def local_delay(self) -> float:
         return self.prospects.item(1, 0)
 
+    @property
+    def cloud_cost(self) -> float:
+        """Infinite where there is no cloud."""
+        return self.prospects.item(0, -1) if self.has_cloud else math.inf
+
+    @property
+    def cloud_delay(self) -> float:
+        return self.prospects.item(1, -1) if self.has_cloud else math.inf
+
 
 Question = tuple[TaskView, NetworkView]
-Questions = Generator[Question, int, Decision]  # each is answered by an AP, LOCAL or UNPLACED
+Questions = Generator[Question, int, Decision]  # each is answered by a server, LOCAL or UNPLACED
 
 
 def ask(
@@ -66,7 +80,10 @@ def ask(
 ) -> Generator[Question, int, int]:
     """Put one question, and return its answer."""
     left = max(task.arrival + task.deadline - seen.time, 0.0)
-    network = NetworkView(seen.time, len(gain), gain, seen.distances(task.user), backlog, outlook)
+    aps, distance = len(gain), seen.distances(task.user)
+    network = NetworkView(seen.time, aps, gain, distance, backlog[:aps], outlook)
+    if len(backlog) > aps:
+        network.has_cloud, network.cloud_backlog = True, backlog.item(aps)
     place = yield (
         TaskView(
             task.number,
@@ -81,6 +98,13 @@ def ask(
     )
     network._outlook = _too_late
     return place
+
+
+def place_named(server: int, best: float, aps: int) -> int:
+    """The best way to a server. If the user has none, one that it cannot take."""
+    if best < math.inf:
+        return int(best)
+    return place_of(0, server, aps) if server == aps else server
 
 
 def _too_late() -> Floats:
