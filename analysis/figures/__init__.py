@@ -1,6 +1,6 @@
 """The report's figures. Each maker returns a Chart, or None where it does not apply."""
 
-from . import answer, delay, drop, load, network, sweep
+from . import answer, delay, drop, load, network, routes, sweep
 
 MAKERS = (
     answer.binary_or_parallel,
@@ -8,6 +8,8 @@ MAKERS = (
     delay.mean_latency,
     delay.distribution,
     delay.parts,
+    routes.places,
+    routes.bottleneck,
     sweep.full_service_energy,
     sweep.mean_energy,
     sweep.over_hindsight,

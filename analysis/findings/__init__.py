@@ -2,7 +2,7 @@
 
 from analysis.store.tables import Tables
 
-from . import comparisons, curves, deadlines, delay
+from . import comparisons, curves, deadlines, delay, routes
 from .caveats import alarms, cautions
 
 __all__ = ["alarms", "answers", "cautions", "details", "findings"]
@@ -14,6 +14,7 @@ def answers(results: Tables) -> list[str]:
         return ["No task arrived. Raise the rate or the duration."]
     return [
         deadlines.answer(results),
+        *routes.edge_or_cloud(results),
         *delay.answer(results),
         *(said[0] for said in comparisons.binary_or_parallel(results)),
     ]
@@ -25,6 +26,8 @@ def details(results: Tables) -> list[str]:
     return [
         *(" ".join(said[1:]) for said in comparisons.binary_or_parallel(results) if said[1:]),
         *delay.details(results),
+        *routes.places(results),
+        *routes.bottleneck(results),
         *curves.cheapest_place(results),
         *comparisons.against_hindsight(results),
         *deadlines.causes(results),

@@ -13,6 +13,7 @@ _PARTS = {
     "upload_s": "uploading",
     "queue_s": "queueing",
     "compute_s": "computing",
+    "transfer_s": "on wires and downlinks",
 }
 
 

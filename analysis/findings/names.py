@@ -6,6 +6,7 @@ import pandas as pd
 
 from analysis.statistics.summary import by_precedence
 from analysis.statistics.tally import HANDSET_WATTS
+from analysis.statistics.wires import is_wired
 from analysis.store.tables import Tables
 
 from .wording import point_name
@@ -44,6 +45,10 @@ def has_queues(results: Tables) -> bool:
     """Whether some policy was served first-come."""
     placers = any(policy["family"] == "placer" for policy in results.meta["policies"])
     return placers and any(limits["service"] == "first-come" for limits in results.meta["points"])
+
+
+def has_wires(results: Tables) -> bool:
+    return any(map(is_wired, results.meta["points"]))
 
 
 def weighs_delay(results: Tables) -> bool:

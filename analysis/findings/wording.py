@@ -20,6 +20,9 @@ CAUSES = {
     "user_queue": "they waited behind their user's earlier uploads",
     "slow_upload": "their upload took too long",
     "server_queue": "they waited in their server's queue",
+    "backhaul": "the backhaul was too slow",
+    "cloud_link": "the wire to the cloud was too slow",
+    "downlink": "the downlink was too slow",
     "server_busy": "their server was still busy",
 }
 _CAUSES_UNDER_A_PLACER = {"unreachable": "the AP that the policy chose was out of reach"}
@@ -37,7 +40,7 @@ def cause_in_words(meta: Mapping[str, Any], label: str, cause: str) -> str:
 def scale_for(value: float, unit: str) -> tuple[float, str]:
     """The SI multiple in which `value` reads best, and its symbol."""
     power = 3 * math.floor(math.log10(value) / 3 + 1e-4) if value > 0 else 0
-    if power not in _PREFIXES or unit not in ("J", "W", "Hz", "bit", "J/s"):
+    if power not in _PREFIXES or unit not in ("J", "W", "Hz", "bit", "bit/s", "J/s"):
         return 1.0, unit
     return 10.0**power, _PREFIXES[power] + unit
 

@@ -19,12 +19,12 @@ from analysis.findings.wording import (
     plain,
     point_name,
 )
-from analysis.store.files import BATTERY_PARTS
+from analysis.store.files import BATTERY_PARTS, CLOUD
 from analysis.store.migrations import source_of, upgrade_rows
 from analysis.store.tables import ResultError, Tables, load_summary, read_chunks
 
 MOST_ROWS = 12
-_TABLES = ("tasks", "links", "transmissions", "computations", "rejections")
+_TABLES = ("tasks", "links", "transmissions", "computations", "transfers", "rejections")
 _OUTCOMES = {"done": "finished", "stopped": "stopped at the deadline", "lost": "lost in an outage"}
 
 
@@ -98,7 +98,18 @@ def _some(lines: list[str]) -> list[str]:
 
 
 def _place(ap: int) -> str:
-    return f"AP {ap}" if ap >= 0 else "its device"
+    return f"AP {ap}" if ap >= 0 else "the cloud" if ap == CLOUD else "its device"
+
+
+def _route(link: Any) -> str:
+    return _place(link.server) + f" through AP {link.ap}" * (link.server != link.ap)
+
+
+def _wire(row: Any) -> str:
+    if row.stage == "downlink":
+        return f"down from AP {row.ap}"
+    far = _place(row.server)
+    return f"from AP {row.ap} to {far}" if row.stage == "outward" else f"from {far} to AP {row.ap}"
 
 
 def _ordered_rate(cpu: float) -> str:
@@ -139,9 +150,10 @@ class _Story:
         self.tables, self.limits = tables, limits
         own: dict[str, Any] = {name: rows[rows["task"] == number] for name, rows in tables.items()}
         self.task, self.links, self.refusals = own["tasks"].iloc[0], own["links"], own["rejections"]
-        places = self.links[["link", "ap"]]
+        places = self.links[["link", "ap", "server"]]
         self.sent = own["transmissions"].merge(places)
         self.ran = own["computations"].drop(columns="ap", errors="ignore").merge(places)
+        self.moved = own["transfers"].merge(places)
         self.due = self.task.arrival_s + self.task.deadline_s
 
     def met(self) -> Iterator[str]:
@@ -154,7 +166,8 @@ class _Story:
         ends = tasks["arrival_s"] + tasks["latency_s"].fillna(tasks["deadline_s"])
         crowd = tasks[(tasks["arrival_s"] <= task.arrival_s) & (ends > task.arrival_s + 1e-9)]
         need = (crowd["bits"] * crowd["cycles_per_bit"] / crowd["deadline_s"]).sum()
-        load = 100 * need / sum(limits["capacity_hz"])
+        cloud = limits["cloud"]["capacity"] if limits["cloud"] else 0.0
+        load = 100 * need / (sum(limits["capacity_hz"]) + cloud)
         yield (
             f"{counted(len(crowd) - 1, 'other task')} had arrived and had time left. Spread over "
             f"their deadlines, they and it needed {plain(load)}% of all "
@@ -182,7 +195,7 @@ class _Story:
             [
                 f"Fragment {link.link}: {amount(link.bits, 'bit')} "
                 f"({percent(min(link.bits / self.task.bits, 1.0))} of the task) to "
-                f"{_place(link.ap)}, {_ordered_rate(link.cpu_hz)}."
+                f"{_route(link)}, {_ordered_rate(link.cpu_hz)}."
                 for link in self.links.itertuples()
             ]
         )
@@ -203,10 +216,14 @@ class _Story:
         ] + [
             (
                 row.start_s,
-                f"{_span(row)}: {_place(row.ap)} computed fragment {row.link} at "
+                f"{_span(row)}: {_place(row.server)} computed fragment {row.link} at "
                 f"{amount(row.cpu_hz, 'Hz')}.",
             )
             for row in self.ran.itertuples()
+        ]
+        events += [
+            (row.start_s, f"{_span(row)}: {amount(row.bits, 'bit')} went {_wire(row)}.")
+            for row in self.moved.itertuples()
         ]
         yield from _some([text for _, text in sorted(events)])
         unfinished = self.links[self.links["outcome"] != "done"].itertuples()
@@ -235,7 +252,9 @@ class _Story:
             f"Its cause is '{task.cause}': tasks with this cause failed because "
             f"{in_words(task.cause)}."
         )
-        for row in self.refusals[self.refusals["cause"] != "declined"].itertuples():
+        # What a wire lacked is not recorded.
+        unsaid = self.refusals["cause"].isin(["declined", "backhaul", "cloud_link", "downlink"])
+        for row in self.refusals[~unsaid].itertuples():
             lacked = _shortfall(row.needed, row.available, row.unit)
             yield f"When it was first turned away, at {row.time_s:.4f} s, {lacked}."
         if task.true_cycles_per_bit > task.cycles_per_bit and len(self.ran):

@@ -20,7 +20,7 @@ from analysis.figures import MAKERS
 from analysis.figures.style import RC, Chart
 from analysis.findings import alarms, answers, cautions, details, findings
 from analysis.findings.comparisons import binary_pairs
-from analysis.findings.names import baseline_of, has_queues, is_about_delay
+from analysis.findings.names import baseline_of, has_queues, has_wires, is_about_delay
 from analysis.store.files import replacing
 from analysis.store.tables import Tables
 from analysis.store.verdict import CHECKS, Audit
@@ -53,10 +53,12 @@ def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., 
         comparisons=tables.comparison_table(results),
         baseline=baseline_of(results),
         parts=tables.energy_table(results),
+        routes=tables.route_table(results),
         causes=tables.cause_table(results),
         classes=tables.class_table(results),
         figures=[each for each in figures if each not in leading],
         checks=CHECKS,
+        wired=has_wires(results),
         queued=has_queues(results),
         audit=outcome,
         scenario=yaml.safe_dump(results.meta["scenario"], sort_keys=False, allow_unicode=True),

@@ -8,9 +8,15 @@ import pandas as pd
 from rich.cells import cell_len
 
 from analysis.findings import wording
-from analysis.findings.names import baseline_of, beyond_a_handset, is_about_delay, weighs_delay
+from analysis.findings.names import (
+    baseline_of,
+    beyond_a_handset,
+    has_wires,
+    is_about_delay,
+    weighs_delay,
+)
 from analysis.findings.wording import BEYOND_MARK, PART_NAMES
-from analysis.statistics.tally import ratio
+from analysis.statistics.tally import PLACES, SPLITS, ratio
 from analysis.store.files import PARTS
 from analysis.store.tables import Tables
 
@@ -229,6 +235,23 @@ def energy_table(results: Tables) -> TextTable | None:
         "Per task on time. The first four come from the user's battery; the server's is not in "
         "the energy per task."
     ]
+    return _table(results, results.summary, header, cells, notes)
+
+
+def route_table(results: Tables) -> TextTable | None:
+    if not has_wires(results):
+        return None
+    keys = ["point", "policy"]
+    bits = results.details["places"].set_index([*keys, "place"])["bits"].to_dict()
+
+    def cells(row: Any) -> list[str]:
+        shares = [ratio(bits[row.point, row.policy, place], row.served_bits) for place in PLACES]
+        splits = [ratio(getattr(row, name), row.on_time) for name in SPLITS]
+        return [row.policy, *map(wording.percent, (row.compliance, *shares, *splits))]
+
+    header = ["Policy", "On time", *map(str.capitalize, PLACES)]
+    header += ["Split between radios", "Split between servers"]
+    notes = ["Places are shares of the bits on time, and splits are shares of the tasks on time."]
     return _table(results, results.summary, header, cells, notes)
 
 
