@@ -46,11 +46,11 @@ def collect(
                 audit.merge(
                     run["audit"], f"point {point}, {label}, replication {record['replication']}"
                 )
-        for label, total in totals.items():
+        for policy, (label, total) in zip(meta["policies"], totals.items(), strict=True):
             keys = row_keys(meta, point, label)
             rows["tails"].append(_tail([merged(drop) for drop in total.latencies]))
             rows["runs"] += [keys | row for row in total.rows]
-            for name, table in total.details(meta["points"][point]):
+            for name, table in total.details(meta["points"][point], policy["network"]):
                 rows[f"details/{name}"] += [keys | row for row in _rows_of(table)]
     tails = pd.DataFrame(rows.pop("tails"))
     tables = {name: pd.DataFrame(table) for name, table in rows.items() if table}
@@ -118,7 +118,7 @@ class _Totals:
         for name, values in run["vectors"].items():
             self.sums[name] = self.sums.get(name, 0) + np.array(values)
 
-    def _resources(self, limits: Mapping[str, Any], seconds: float) -> dict[str, Any]:
+    def _resources(self, limits: Mapping[str, Any], network: str, seconds: float) -> dict[str, Any]:
         """For each kind: the share of its capacity in use, and that of its busiest member."""
         sums, capacity = self.sums, np.array(limits["capacity_hz"])
         kinds = {
@@ -128,6 +128,11 @@ class _Totals:
             ),
             "edge servers": (sums["ap_cycles"], capacity),
         }
+        if network == "pooled":
+            kinds["edge servers"] = (
+                sums["ap_cycles"].sum(keepdims=True),
+                capacity.sum(keepdims=True),
+            )
         if limits["cloud"]:
             kinds["cloud"] = sums["cloud_cycles"], np.array([limits["cloud"]["capacity"]])
         wires = Wires(limits)
@@ -151,7 +156,9 @@ class _Totals:
             rows.append(delay_summary(runs) | _tail([drop[n] for drop in self.latencies]))
         return {name: [row[name] for row in rows] for name in rows[0]}
 
-    def details(self, limits: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    def details(
+        self, limits: Mapping[str, Any], network: str
+    ) -> Iterator[tuple[str, Mapping[str, Any]]]:
         sums, edges, drops = self.sums, time_edges(limits), len(self.rows)
         capacity, spans = np.array(limits["capacity_hz"]), drops * np.diff(edges)
         yield from self.samples.items()
@@ -179,7 +186,7 @@ class _Totals:
         )
         yield "latency", {"share": shares, "latency_s": quantiles(pooled, shares)}
         yield "places", {"place": PLACES, "bits": sums["place_bits"]}
-        yield "resources", self._resources(limits, spans.sum())
+        yield "resources", self._resources(limits, network, spans.sum())
         yield "latency_parts", dict(zip(LATENCY_PARTS, sums["latency_parts"][:, None], strict=True))
         waits = {"tasks": "waited", "failed": "waited_failed", "energy_j": "waited_energy_j"}
         yield "long_waits", {name: [sums[source].sum()] for name, source in waits.items()}
