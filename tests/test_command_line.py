@@ -178,6 +178,16 @@ def test_a_callees_edited_constant_is_never_served_from_the_cache(tmp_path):
     )
 
 
+def test_a_folder_of_format_3_opens_whole():
+    with zipfile.ZipFile(ROOT / "tests" / "data" / "format-3.zip") as archive:
+        archive.extractall("old")
+    results = analysis.load("old")
+    assert results.links.server.tolist() == [-2] and len(results.transfers) == 2
+    assert results.tasks.transfer_s[0] == approx(1.7e6 / 1.5e8 + 0.04)
+    assert analysis.write_report("old").passed and main(["--explain", "old"]) == 0
+    assert main([write("old.yaml", json.dumps(results.meta["scenario"])), "--check"]) == 0
+
+
 def test_a_folder_of_format_2_opens_whole():
     with zipfile.ZipFile(ROOT / "tests" / "data" / "format-2.zip") as archive:
         archive.extractall("old")
