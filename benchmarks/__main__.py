@@ -18,6 +18,7 @@ GROUPS = {
     "hindsight": live.hindsight,
     "files": files.sumo,
     "long": commands.long_runs,
+    "routes": commands.wired_city,
     "jobs": commands.two_jobs,
     "start": commands.start_up,
     "bundled": commands.bundled,

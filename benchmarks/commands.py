@@ -31,6 +31,21 @@ def long_runs() -> Iterator[Row]:
         )
 
 
+def wired_city() -> Iterator[Row]:
+    wires = "backhaul={rate: 1 Gbit/s, latency: 1 ms}", "cloud={capacity: 200 GHz}"
+    flags = "--jobs", "1"
+    (time, memory), (plain_time, plain_memory) = (
+        min(run("city", *keys, flags=flags) for _ in range(2)) for keys in (wires, ())
+    )
+    yield Row(
+        "`city` with a backhaul and a cloud, against `city`",
+        f"{time / plain_time:.2f} times the time ({time:.0f} s), "
+        f"{memory / plain_memory:.2f} times the memory",
+        "3 times, 2 times",
+        time <= 3 * plain_time and memory <= 2 * plain_memory,
+    )
+
+
 def two_jobs() -> Iterator[Row]:
     def sweep(jobs: int) -> float:
         return run("paper_shares", "replications=1200", flags=("--jobs", str(jobs)))[0]
@@ -67,6 +82,8 @@ def bundled() -> Iterator[Row]:
         "city": 60,
         "over_time": 60,
         "handset": 60,
+        "delay": 60,
+        "edge_cloud": 60,
     }
     for scenario, limit in limits.items():
         time = run(scenario)[0]
