@@ -11,7 +11,7 @@ from simulator.compiled import jitable, kernel
 from simulator.world.network import NONE, STAGES
 
 from .pieces import LOCAL, ROUTED, UNPLACED
-from .routes import WAYS, ap_and_server, stage_of, way_to
+from .routes import ap_and_server, stage_of, way_to
 
 QUEUED, ON_AIR, LANDED, GONE = range(4)
 
@@ -167,7 +167,7 @@ def foresee(
     drain = power / device.amplifier_efficiency + device.circuit_power
     for server in range(servers):
         best = found[:, 1 + server]
-        for way in range(WAYS):
+        for way in range(2):  # from the server's own AP, or from the strongest
             place = way_to(server, way, gain[-1], capacity, routes)
             if place != UNPLACED:
                 task.ap, task.server = ap_and_server(place, len(routes))

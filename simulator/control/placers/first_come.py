@@ -60,7 +60,7 @@ class FirstCome:
                 server = yield from ask(seen, task, gain.copy(), np.array(backlog), outlook)
             else:
                 server = int(outlook()[1].argmin()) + LOCAL
-            ap = self._ap_for(server, outlook)
+            ap = self._ap_for(server, gain, outlook)
             left = task.arrival + task.deadline - seen.time
             if left <= rounding_at(seen.time):
                 needed = task.bits * task.cycles_per_bit / max(self.rates)
@@ -96,10 +96,12 @@ class FirstCome:
             orders, (), refusals, row if seen.waiting else None, next_turn == math.inf, next_turn
         )
 
-    def _ap_for(self, server: int, outlook: Callable[[], Floats]) -> int:
+    def _ap_for(self, server: int, gain: Floats, outlook: Callable[[], Floats]) -> int:
         """Where the quickest route to a server starts."""
         network, aps = self.network, len(self.network.routes)
-        if server < 0 or (server != network.cloud and network.any_server == NONE):
+        if server == aps:  # the cloud
+            return int(gain.argmax())
+        if server < 0 or network.any_server == NONE:
             return server
         return ap_and_server(place_named(server, outlook().item(2, 1 + server), aps), aps)[0]
 
