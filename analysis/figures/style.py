@@ -52,7 +52,7 @@ _BUILT_IN = {
     "nearest": ("#44AA99", "1", _DOTTED),
     "random": ("#AA4499", "2", _DOTTED),
     "round-robin": ("#117733", "3", _DASH_DOT),
-    "cloud": ("#33BBEE", "p", _DASH_DOT),
+    "cloud": ("#33BBEE", (7, 1, 0), _DASH_DOT),
     "fastest": ("#CC3311", "*", _DASH_DOT),
     "least-loaded": ("#332288", "4", _DASHED),
 }

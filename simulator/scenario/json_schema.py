@@ -27,6 +27,8 @@ def scenario_schema() -> dict[str, Any]:
         "PolicyChoice": [policy["name"]],
         "Column": [_TEXT, {"type": "integer"}, OFF],
         "Crop": [OFF],
+        "Backhaul": [OFF],
+        "Cloud": [OFF],
         "PathLoss": [sections["PathLoss"]["properties"]["model"]],
         "Fading": [sections["Fading"]["properties"]["model"], OFF],
         "Mobility": [sections["Mobility"]["properties"]["model"], OFF],
