@@ -15,7 +15,7 @@ from .style import HATCHES, Chart, at_point, legend, literal, panels, styles
 def _busiest_point(results: Tables, name: str) -> tuple[int, Any]:
     """The sweep point whose servers and wires were busiest, and its rows of a table."""
     use, table = results.details["resources"], results.details[name]
-    point = use[use["resource"] != "band"].groupby("point")["busiest_use"].mean().idxmax()
+    point: Any = use[use["resource"] != "band"].groupby("point")["busiest_use"].mean().idxmax()
     return int(point), table[table["point"] == point]
 
 

@@ -69,7 +69,7 @@ def bottleneck(results: Tables) -> Iterator[str]:
         return
     table = results.details["resources"]
     table = table[table["resource"] != "band"]
-    row: Any = table.loc[table["busiest_use"].idxmax()]
+    row: Any = table.iloc[int(table["busiest_use"].argmax())]
     if row.busiest_use > 0:
         where = at(results, row.point)
         yield (
