@@ -10,7 +10,7 @@ from simulator.compiled import jitable, kernel
 from simulator.world.network import NONE, OUTWARD, SERVER, STAGES
 
 from .device import split_with_device
-from .link import LINK, LN2, MAX_POWER, MAX_PRICE, REJECTED, growth, price_link, task_end
+from .link import LINK, LN2, MAX_POWER, MAX_PRICE, growth, price_link, task_end
 
 RIVAL_PRECISION = 1e-7
 
@@ -122,13 +122,19 @@ def links_of_split(market: Market, split: Floats) -> Records:
 
 
 @jitable(inline=True)
-def _weakest_useful_gain(market: Market, cost: float, deadline: float, beta: float) -> float:
-    """A gain below which a bit costs more than `cost`, even if only the band has a price.
+def _weakest_useful_gain(market: Market, task: Any, limit: float, mu: float, beta: float) -> float:
+    """A gain below which a bit costs more than `limit`, at these prices of a server and a band.
 
-    The cost is then a·ln 2·e^z, where z − 1 + e^−z = β·ln 2/(D·cost) =: y. Any z below that root
-    keeps the answer safe, and both √(2y) and y + 1 − e^−z(lower) are below it.
+    The server takes a share of the time that is at least `busy`, which makes the band dearer. The
+    radio's cost is then a·ln 2·e^z, where z − 1 + e^−z = β·ln 2/(D·cost) =: y. Any z below that
+    root keeps the answer safe, and both √(2y) and y + 1 − e^−z(lower) are below it.
     """
-    y = beta * LN2 / (deadline * cost)
+    cost = limit - mu * task.cycles / task.deadline
+    if not cost > 0.0:
+        return math.inf
+    busy = math.sqrt(mu * task.cycles / (task.deadline * limit))
+    y = beta * (1.0 + busy) ** 2 * limit / cost * LN2 / (task.deadline * cost)
+    y = y if limit < math.inf else 0.0
     z = math.sqrt(2.0 * y)
     z = max(z, y + 1.0 - math.exp(-z))
     return market.noise_density * LN2 * math.exp(min(z, 700.0)) / cost
@@ -154,36 +160,36 @@ def cheapest_server(market: Market, prices: Floats) -> float:
     return least if least < math.inf else 0.0
 
 
-@jitable(inline=True)
-def _is_no_better(link: Any, other: Any, prices: Floats) -> bool:
-    """Whether it is beaten or matched in its gain, its time and each of its prices."""
-    worse = link.noise >= other.noise and link.deadline <= other.deadline
-    for k in range(STAGES):
-        if other.work[k] > 0.0:
-            worse &= link.work[k] > 0.0 and prices[link.stations[k]] >= prices[other.stations[k]]
-    return worse and prices[link.band] >= prices[other.band]
-
-
 @jitable
 def _find_rivals(
     market: Market, best: Any, prices: Floats, least: Any, margin: float, rivals: Records
 ) -> int:
-    """Put a task's links that cost less than 1 + margin times `best` into `rivals`."""
+    """Put a task's cheapest links that cost less than 1 + margin times `best` into `rivals`.
+
+    They come in order of cost. The last row is scratch.
+    """
     i, limit, found = best.task, best.cost * (1.0 + margin), 0
-    task = market.tasks[i]
-    radio_cost = limit - least[0] * task.cycles / task.deadline
-    weakest = _weakest_useful_gain(market, radio_cost, task.deadline, least[1])
+    task, rival, room = market.tasks[i], rivals[-1], len(rivals) - 1
+    weakest = _weakest_useful_gain(market, task, limit, *least)
     for ap in range(market.gain.shape[1]):
-        if not market.gain[i, ap] > weakest:
-            continue
-        for route in range(market.routes.shape[1]):
-            rival = rivals[found]
-            if (ap, route) == (best.ap, best.route) or not open_link(rival, market, i, ap, route):
+        for number in range(market.routes.shape[1] if market.gain[i, ap] > weakest else 0):
+            route = market.routes[ap, number]
+            if (ap, number) == (best.ap, best.route):
                 continue
-            if margin > 0.0 or best.ap == REJECTED or not _is_no_better(rival, best, prices):
+            mu = prices[route.stations[SERVER]] if task.route == ANY_ROUTE else least[0]
+            if market.gain[i, ap] <= _weakest_useful_gain(market, task, limit, mu, least[1]):
+                continue
+            if open_link(rival, market, i, ap, number):
                 rival.z = best.z
                 price_link(rival, prices, max(0.01 * margin, RIVAL_PRECISION))
-                found += rival.cost < limit
+                if rival.cost < limit:
+                    place, found = min(found, room - 1), min(found + 1, room)
+                    while place and rivals[place - 1].cost > rival.cost:
+                        rivals[place], place = rivals[place - 1], place - 1
+                    rivals[place] = rival
+                    if found == room:
+                        limit = rivals[room - 1].cost
+                        weakest = _weakest_useful_gain(market, task, limit, *least)
     return found
 
 
@@ -193,15 +199,15 @@ def least_costs(market: Market, prices: Floats) -> Floats:
     if market.any_server != NONE:
         prices = prices.copy()
         prices[market.any_server] = cheapest_server(market, prices)
-    rivals, least = np.empty(market.routes.size + 1, LINK), _least_prices(market, prices)
+    rivals, least = np.empty(3, LINK), _least_prices(market, prices)
     costs = np.full(len(market.tasks), math.inf)
     for i in range(len(costs)):
         best = rivals[-1]
         if open_strongest(best, market, i):
             price_link(best, prices, RIVAL_PRECISION)
             costs[i] = best.cost
-            for n in range(_find_rivals(market, best, prices, least, 0.0, rivals)):
-                costs[i] = min(costs[i], rivals[n].cost)
+            if _find_rivals(market, best, prices, least, 0.0, rivals[:2]):
+                costs[i] = rivals[0].cost
     return costs
 
 
@@ -270,18 +276,15 @@ def _widen_into(
         for n in range(first, end):
             best = links[n] if links[n].cost < best.cost else best
             wider[count], count = links[n], count + 1
-        found = _find_rivals(market, best, prices, least, margin, rivals)
-        for m in range(found):
+        most = count + end - first
+        for m in range(
+            _find_rivals(market, best, prices, least, margin, rivals[: 2 * (end - first)])
+        ):
+            known = False
             for n in range(first, end):
-                if (links[n].ap, links[n].route) == (rivals[m].ap, rivals[m].route):
-                    rivals[m].cost = math.inf
-        for _ in range(min(found, end - first)):
-            pick = rivals[0]
-            for m in range(1, found):
-                pick = rivals[m] if rivals[m].cost < pick.cost else pick
-            if pick.cost < math.inf:
-                wider[count], count = pick, count + 1
-                pick.cost = math.inf
+                known |= (links[n].ap, links[n].route) == (rivals[m].ap, rivals[m].route)
+            if not known and count < most:
+                wider[count], count = rivals[m], count + 1
         first = end
     return count
 
