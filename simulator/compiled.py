@@ -10,6 +10,7 @@ This is the one place that uses Numba's private parts: the compiler lock, a disp
 
 import atexit
 import contextlib
+import gc
 import hashlib
 import inspect
 import logging
@@ -129,6 +130,9 @@ def _compile_in_turn(dispatcher: Any, compile_or_load: Callable[[Any], Any], sig
             stack.enter_context(_cache_lock(os.getpid()))
         if not dispatcher.signatures:  # only now are all its globals defined
             _enable_caching(dispatcher)
+        if gc.isenabled():  # the compiler's many objects would be searched again and again
+            gc.disable()
+            stack.callback(gc.enable)
         # Else a kernel is compiled again for each constant that another passes to it.
         return compile_or_load(tuple(map(numba.types.unliteral, signature)))
 
