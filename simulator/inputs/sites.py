@@ -18,7 +18,11 @@ from .tables.layout import has_column
 from .tables.table import Source, Table, read_table
 
 PAIRS = [("x", "y"), ("latitude", "longitude")]
-_OF_APS = headers.COORDINATES | {"capacity": headers.CAPACITY, "name": headers.AP_NAME}
+_OF_APS = headers.COORDINATES | {
+    "capacity": headers.CAPACITY,
+    "name": headers.AP_NAME,
+    "channel": headers.AP_CHANNEL,
+}
 _OF_USERS = (
     headers.COORDINATES | {"name": headers.NAME, "other_name": headers.OTHER_NAME} | headers.DEVICE
 )

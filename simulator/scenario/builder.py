@@ -19,7 +19,7 @@ from simulator.inputs.trace import Trace, TraceFile, read_trace
 from simulator.units import TIME
 
 from .checks.size import check_size
-from .equipment import devices_of, for_each
+from .equipment import channels_of, devices_of, for_each
 from .geography import DEFAULT_COUNTS, Geography, Mapper
 from .point import Point
 from .schema import CELLULAR, Area, FileKeys, Settings
@@ -87,6 +87,9 @@ class PointBuilder:
         expected, at_once = check_size(settings, traces, crowd, document)
         self._check_outages(settings, counts["access_points"], document)
         self._check_reach(settings, where, document)
+        if settings.radio.reuse and gains and not (gains.first.all() and gains.gain.all()):
+            text = "the table of gains lacks some links, and those count as no interference"
+            self.warn(document, ("radio", "reuse"), f"{text}. Give every user's gain to every AP")
         capacity, kappa, idle_power = (
             for_each(
                 settings.access_points,
@@ -114,6 +117,9 @@ class PointBuilder:
             paths=where.paths,
             gains=gains,
             origins=where.origins(),
+            channels=channels_of(
+                settings, where.files.get("access_points"), document, self.warnings
+            ),
         )
 
     def _duration(self, settings: Settings, traces: list[TraceFile], document: Document) -> float:

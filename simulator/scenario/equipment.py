@@ -1,10 +1,12 @@
 """Values that are one for all, one for each, or a column of a file: servers' and devices'."""
 
+import re
 from typing import Any
 
 import numpy as np
 
-from simulator.arrays import DEVICE, Floats, Records
+from simulator.arrays import DEVICE, Floats, Ints, Records
+from simulator.errors import quote
 from simulator.inputs.sites import Sites
 from simulator.registry import built_in
 
@@ -34,6 +36,40 @@ def for_each(
         text = f"the file's column is used. To use this, write 'columns: {{{name}: none}}'"
         warnings[document.message(path, text)] = None
     return np.where(np.isnan(column), values, column)
+
+
+def channels_of(
+    settings: Settings, file: Sites | None, document: Document, warnings: dict[str, None]
+) -> Ints | None:
+    """Those that are given, if the band is reused."""
+    keys, reuse, path = settings.access_points, settings.radio.reuse, ("access_points", "channel")
+    count, cells = keys.count or 0, file and file.table.columns.get("channel")
+    if not reuse:
+        return None
+    if reuse > count:
+        text = f"{reuse} channels for {count} AP(s) would leave some unused. Give at most {count}"
+        raise document.error(("radio", "reuse"), text)
+    cure = f"With 'reuse: {reuse}' the channels are 0 to {reuse - 1}. Renumber them, or raise reuse"
+    if file and cells:  # read only now, since without reuse such a column may hold anything
+        unread = "To leave the column unread, write 'columns: {channel: none}'"
+        for row, text in enumerate(cells.texts):
+            if not re.fullmatch(r"[0-9]{1,9}([.,]0*)?", text) or _whole(text) >= reuse:
+                raise file.table.error(row, f"there is no channel {quote(text)}. {cure}. {unread}")
+        if keys.channel is not None:
+            warnings[document.message(path, f"the file's column is used. {unread}")] = None
+        return np.array([_whole(text) for text in cells.texts])
+    if keys.channel is None:
+        return None
+    if isinstance(keys.channel, tuple) and None in keys.channel:
+        raise document.error(path, "give every AP a channel, or remove this key")
+    channels = for_each(keys, path, count, None, document, warnings).astype(np.int64)
+    if channels.max() >= reuse:
+        raise document.error(path, f"there is no channel {channels.max()}. {cure}")
+    return channels
+
+
+def _whole(text: str) -> int:
+    return int(re.split("[.,]", text)[0])
 
 
 def devices_of(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from simulator.arrays import Floats, Records
+from simulator.arrays import Floats, Ints, Records
 from simulator.inputs.gains.links import Gains
 from simulator.inputs.movement.paths import Paths
 from simulator.inputs.trace import Trace
@@ -29,6 +29,17 @@ class Point:
     paths: Paths | None = None  # from a movement file
     gains: Gains | None = None  # from a table
     origins: dict[str, list[str]] = field(default_factory=dict)  # who the numbers are in the files
+    channels: Ints | None = None  # by AP, if they are given
+
+    @property
+    def band_width(self) -> float:
+        """Of the band that a link draws on: the whole, or under reuse its AP's channel."""
+        return self.settings.radio.bandwidth / (self.settings.radio.reuse or 1)
+
+    @property
+    def spectrum(self) -> float:
+        """The hertz that all the APs together can hand out."""
+        return self.band_width * (len(self.capacity) if self.settings.radio.reuse else 1)
 
     @property
     def mean_gains_vary(self) -> bool:

@@ -113,6 +113,9 @@ class AccessPoints(Placed):
     idle_power: Annotated[float | tuple[float, ...], DRAIN.one_or_list()] = key(
         "0 W", "What a server draws throughout the duration."
     )
+    channel: Annotated[Any, whole(0, limits.ACCESS_POINTS).or_off().one_or_list()] = key(
+        "none", "Under radio.reuse, each AP's channel, from 0. By default neighbours differ."
+    )
 
 
 class Hotspot(Section):
@@ -248,7 +251,10 @@ class Cloud(Section):
 
 class Radio(Section):
     bandwidth: Annotated[float, quantity(units.FREQUENCY, 1e-3, 1e15)] = key(
-        "10 MHz", "One pool for all links."
+        "10 MHz", "One pool for all links, unless it is reused."
+    )
+    reuse: Annotated[int | None, whole(1, limits.ACCESS_POINTS).or_off()] = key(
+        "none", "Cut the band into so many channels. Each AP has one, and hears the others on it."
     )
     noise_density: Annotated[float, quantity(units.NOISE_DENSITY, 1e-30, 1e-6)] = key(
         "-174 dBm/Hz", "At the receiver."

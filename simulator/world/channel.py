@@ -59,7 +59,12 @@ class Channel:
         self.varies = point.gains_vary and (bool(fading or self.table) or self.pace < math.inf)
         self.block = self.step = 0
         self.next_change = 0.0
-        self.mean: Floats = self.table.first.copy() if self.table else self._modelled()
+        self.mean: Floats
+        self.heard: Floats  # the same, but beyond the coverage too
+        if self.table:
+            self.mean = self.heard = self.table.first.copy()
+        else:
+            self._model()
 
     def advance(self, now: float) -> float:
         """Move on to `now`, and return when the gains next change."""
@@ -81,10 +86,11 @@ class Channel:
             return mean * fading_gain(self.fading_key, user, ap, self.block, self.k_factor)
         return mean
 
-    def gains(self, users: Ints, faded: bool) -> Floats:
+    def gains(self, users: Ints, faded: bool, beyond_coverage: bool = False) -> Floats:
+        mean = self.heard if beyond_coverage else self.mean
         if faded and self.fading:
-            return faded_gains(self.mean, users, self.fading_key, self.block, self.k_factor)
-        return self.mean.take(users, axis=0)
+            return faded_gains(mean, users, self.fading_key, self.block, self.k_factor)
+        return mean.take(users, axis=0)
 
     def links(self, user: int) -> Floats:
         """Above 0 for each AP that the user has a link to."""
@@ -124,10 +130,10 @@ class Channel:
             )
             self.shadow.walk(self.step, stride / reach)
         if not self.table:
-            self.mean = self._modelled()
+            self._model()
 
-    def _modelled(self) -> Floats:
-        """The gains without fading, from the positions."""
+    def _model(self) -> None:
+        """Set the gains without fading, from the positions."""
         model = self.radio.path_loss
         distance = np.hypot(*(self.positions.T[:, :, None] - self.aps.T[:, None, :]))
         self.in_sight: Any = model.los == "always"
@@ -143,6 +149,6 @@ class Channel:
             loss = log_distance(model, distance)
         if self.shadow:
             loss = loss + spread * self.shadow.values
+        self.mean = self.heard = np.ascontiguousarray(10.0 ** (loss / -10.0))
         if self.radio.coverage:
-            loss = np.where(distance <= self.radio.coverage, loss, math.inf)
-        return np.ascontiguousarray(10.0 ** (loss / -10.0))
+            self.mean = np.ascontiguousarray(self.heard * (distance <= self.radio.coverage))

@@ -111,7 +111,7 @@ def network_at(point: "Point") -> Network:
         routes["latency"][:, number] = latency
         for stage, station in enumerate((*stages, down)):
             routes["stations"][:, number, stage] = station
-    resources = np.append(capacity, settings.radio.bandwidth)
+    resources = np.append(capacity, point.band_width)
     return Network(resources, routes, np.array(host), far, anywhere)
 
 
@@ -132,13 +132,12 @@ def pooled(network: Network) -> Network:
     return Network(capacity, routes, np.append(NONE, network.host[merged:]))
 
 
-def band_each(network: Network) -> Network:
-    """The APs on a band divide it equally, once and for all."""
-    stations, routes = len(network.host), network.routes.copy()
-    band = network.routes["band"][:, 0]
-    routes["band"] = stations + np.arange(len(routes))[:, None]
-    shares = network.capacity[band] / np.bincount(band)[band]
-    return network._replace(capacity=np.append(network.capacity[:stations], shares), routes=routes)
+def band_each(network: Network, width: float | None = None) -> Network:
+    """Each AP has a band of its own: of this width, or an equal part of the one band."""
+    stations, aps, routes = len(network.host), len(network.routes), network.routes.copy()
+    routes["band"] = stations + np.arange(aps)[:, None]
+    bands = np.full(aps, width or network.capacity[stations:].sum() / aps)
+    return network._replace(capacity=np.append(network.capacity[:stations], bands), routes=routes)
 
 
 # The networks that a policy may declare, each made from the scenario's.

@@ -31,6 +31,7 @@ COORDINATES = {
     "longitude": Wanted(units.DEGREES, ("longitude", "lon", "lng", "long")),
 }
 CAPACITY = Wanted(units.CPU_RATE, ("capacity", "cpucapacity"))
+AP_CHANNEL = Wanted(units.FRACTION, ("channel",))
 SIZE = Wanted(units.DATA, ("size", "tasksize", "datasize"), ("bits",))
 RESULT_SIZE = Wanted(units.DATA, ("resultsize", "outputsize"), ("resultbits",))
 CYCLES_PER_BIT = Wanted(units.CYCLES_PER_BIT, ("cyclesperbit", "cycles/bit", "cpb"))

@@ -105,7 +105,7 @@ def _servers(point: Point, offers: list[_Offer]) -> tuple[float, str]:
 def _band(point: Point, offers: list[_Offer]) -> tuple[float, str]:
     if point.devices["cpu"].any():  # how much is sent is then the policy's choice
         return 0.0, ""
-    efficiency = sum(offer.bit_rate for offer in offers) / point.settings.radio.bandwidth
+    efficiency = sum(offer.bit_rate for offer in offers) / point.spectrum
     load = _load(point, offers)
     if load < 1 and all(each.arrivals == "periodic" for each in point.settings.tasks):
         efficiency /= 1 - load  # tasks that arrive together leave the band idle as they compute

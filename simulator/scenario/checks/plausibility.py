@@ -104,5 +104,8 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
                 (name,),
                 "They use only each AP's own server. Add optimal or fastest" * (not roams),
             )
+    if settings.access_points.channel is not None:
+        hint = "Channels exist only under reuse, as in 'radio: {reuse: 3}'"
+        yield ("access_points", "channel"), hint * (not settings.radio.reuse)
     if settings.radio.power_control == "adaptive":
         yield ("radio", "power_control"), only_plans
