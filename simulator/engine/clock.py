@@ -8,9 +8,10 @@ from simpy.events import NORMAL
 
 from simulator.instants import rounding_at
 
-# Within one instant: arrivals and completions, then outages, then the allocator.
+# Within one instant: arrivals and completions, then outages, the allocator, and the rates
+# of uploads that hear each other.
 WORK: Any = NORMAL
-OUTAGE, ALLOCATION = NORMAL + 1, NORMAL + 2
+OUTAGE, ALLOCATION, RETUNING = NORMAL + 1, NORMAL + 2, NORMAL + 3
 
 
 class Clock(simpy.Environment):

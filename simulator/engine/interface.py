@@ -38,6 +38,7 @@ class Cause(IntEnum):
     BACKHAUL = 17
     CLOUD_LINK = 18
     DOWNLINK = 19
+    INTERFERENCE = 20
 
 
 class Servers(Enum):
@@ -120,6 +121,14 @@ class Ending(NamedTuple):
     cost: float = 0.0  # with its weighted latency, or its weighted deadline if it was not on time
 
 
+class Reuse(NamedTuple):
+    """What a controller may know of APs that hear each other."""
+
+    channels: Ints  # by AP
+    heard: Callable[[Ints], Floats]  # (users, APs): believed gains, beyond the coverage too
+    interference: Callable[[], Floats]  # in W/Hz at each AP, now
+
+
 class Observation(NamedTuple):
     epoch: int
     time: float
@@ -132,6 +141,7 @@ class Observation(NamedTuple):
     distances: Callable[[int], Floats]  # from a user to each AP
     links: Callable[[int], Floats]  # above 0 for each AP that a user has a link to, even a down one
     ended: Sequence[Ending]  # since the last observation, if the controller asks for them
+    reuse: Reuse | None = None
 
 
 @dataclass(slots=True)
@@ -158,6 +168,7 @@ class Order:
     server: int | None = None  # the station that is to compute it, if not its AP's own
     rates: Sequence[float] | None = None  # by stage, for its wires. By default, all that they have
     rank: int = 0  # of two fragments that are due together, the lower goes first
+    assumed_interference: float = 0.0  # in W/Hz, on average over the upload
 
 
 def local_order(

@@ -8,9 +8,9 @@ import numpy as np
 import simpy
 
 from simulator.instants import grace
-from simulator.scenario.point import Point
 from simulator.scenario.schema import Outage
 from simulator.world.channel import Channel
+from simulator.world.drop import Drop
 from simulator.world.network import DOWNLINK, INWARD, NONE, OUTWARD, SERVER, Network
 from simulator.world.traffic import Arrival
 
@@ -31,21 +31,17 @@ class Plant:
     def __init__(
         self,
         clock: Clock,
-        point: Point,
+        drop: Drop,
         network: Network,
         channel: Channel,
         ledger: Ledger,
         servers: Servers,
     ) -> None:
-        self.clock, self.ledger, self.settings, self.network = (
-            clock,
-            ledger,
-            point.settings,
-            network,
-        )
+        self.clock, self.ledger, self.network, point = clock, ledger, network, drop.point
+        self.settings = point.settings
         self.first_come = servers is Servers.FIRST_COME
         uplink = FirstComeUplink if self.first_come else Uplink
-        self.uplink = uplink(clock, channel, point.settings.radio, point.devices["circuit_power"])
+        self.uplink = uplink(clock, channel, drop)
         server_of, count = network.server_of, len(network.host)
         kappa = np.bincount(
             server_of, point.server_kappa / np.bincount(server_of)[server_of], count

@@ -59,6 +59,7 @@ class TransmissionRow(NamedTuple):
     bits: float
     energy_j: float  # radiated
     circuit_j: float
+    sinr: float
 
 
 class ComputationRow(NamedTuple):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from simpy.core import EmptySchedule
@@ -13,7 +14,7 @@ from simulator.world.network import Network
 from simulator.world.traffic import Traffic
 
 from .clock import ALLOCATION, Clock
-from .interface import Decision, Ending, Needs, Observation
+from .interface import Decision, Ending, Needs, Observation, Reuse
 from .ledger import Chunk, Ledger
 from .plant import Plant
 
@@ -39,8 +40,13 @@ class Simulation:
         )
         self.channel = drop.channel()
         self.plant = plant = Plant(
-            clock, point, network, self.channel, self.ledger, controller.servers
+            clock, drop, network, self.channel, self.ledger, controller.servers
         )
+        self.reuse = None
+        if drop.channels is not None:
+            known = self.radio.csi == "current"
+            heard = partial(self.channel.gains, faded=known, beyond_coverage=True)
+            self.reuse = Reuse(drop.channels, heard, plant.uplink.interference)
         self.ledger.endings = [] if controller.hears_endings else None
         for kind in range(len(settings.tasks)):
             traffic = Traffic(point, drop.replication, kind)
@@ -62,6 +68,8 @@ class Simulation:
             clock.step()
         now = clock.now
         self.channel.advance(now)
+        for air in plant.uplink.airs.values():
+            air.take_stock()
         work = plant.waiting.keys(), list(plant.news), list(sending), list(plant.landed)
         plant.news, plant.changed, plant.ended = {}, False, False
         return Observation(
@@ -73,6 +81,7 @@ class Simulation:
             self.channel.distances,
             self.channel.links,
             self.take_endings(),
+            self.reuse,
         )
 
     def _next_epoch(self) -> float:

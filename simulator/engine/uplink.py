@@ -6,13 +6,15 @@ from collections.abc import Generator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import simpy
 
 from simulator.arrays import Floats
 from simulator.instants import grace, rounding_at
-from simulator.scenario.schema import Radio
 from simulator.world.channel import Channel
+from simulator.world.drop import Drop
 
+from .air import Air
 from .clock import Clock
 from .interface import Cause, Order
 from .meter import Meter
@@ -29,9 +31,12 @@ class Uplink:
 
     Most stretches are cut short by the next epoch's order. So a stretch's end enters SimPy's
     queue only once no epoch lies before it, and a new order never has to interrupt anything.
+
+    Under reuse a stretch has a constant power, but its rate is its channel's `Air` to find.
     """
 
-    def __init__(self, clock: Clock, channel: Channel, radio: Radio, circuit_power: Floats) -> None:
+    def __init__(self, clock: Clock, channel: Channel, drop: Drop) -> None:
+        radio, circuit_power = drop.point.settings.radio, drop.point.devices["circuit_power"]
         self.circuit_power = circuit_power if circuit_power.any() else None
         # By user: the time that each of its links has had the radio, in equal shares.
         self.circuits: dict[int, Meter] = defaultdict(lambda: Meter(lambda links: 1.0 / links))
@@ -40,6 +45,20 @@ class Uplink:
         self.adaptive = radio.power_control == "adaptive"
         self.sending: dict[Fragment, None] = {}  # an ordered set
         self.next_epoch = self.horizon = 0.0  # the horizon is a little later, for a quick test
+        self.airs: dict[int, Air] = {}  # by channel
+        self.air_at: list[Air] = []  # by AP
+        if (channels := drop.channels) is not None:
+            width, noise = drop.point.band_width, self.noise_density
+            for number in np.unique(channels).tolist():
+                self.airs[number] = Air(clock, np.flatnonzero(channels == number), width, noise)
+            self.air_at = [self.airs[number] for number in channels.tolist()]
+
+    def interference(self) -> Floats:
+        """In W/Hz, at each AP."""
+        density = np.zeros(len(self.air_at))
+        for air in self.airs.values():
+            density[air.aps] = air.interference()
+        return density
 
     def send(self, fragment: Fragment) -> Generator[simpy.Event, Any, bool]:
         """Upload until the bits are through (True) or the deadline comes (False)."""
@@ -50,6 +69,9 @@ class Uplink:
                 self.begin_stretch(fragment, now)
                 yield fragment.wake
                 now, through = clock.now, fragment.needed < math.inf
+                if self.airs and fragment.sent_power:
+                    rounding = 0.5 * grace(now) if fragment.timed else 2 * rounding_at(now)
+                    through = self.air_at[fragment.ap].is_through(fragment, rounding)
                 self.end_stretch(fragment, now, through)
                 if through:
                     return True
@@ -70,6 +92,7 @@ class Uplink:
             self.end_stretch(fragment, now, False)
         fragment.bandwidth, fragment.power = order.bandwidth, order.power
         fragment.assumed_gain, fragment.power_limit = order.assumed_gain, order.power_limit
+        fragment.assumed_interference = order.assumed_interference
         fragment.upload_time, fragment.timed = order.upload_time, order.timed
         fragment.start, fragment.margin, job = now + order.delay, order.margin, fragment.computation
         fragment.landing = job.opens = fragment.start + order.upload_time
@@ -96,10 +119,15 @@ class Uplink:
                 rounding = 0.5 * grace(now)
             if self.adaptive or gain < fragment.assumed_gain or not power <= fragment.power_limit:
                 power = self._power(fragment, gain, now)
-            rate = bandwidth * math.log1p(power * gain / (bandwidth * self.noise_density)) / LN2
-            if rate and now + fragment.left / rate <= stop + rounding:
-                needed = fragment.left / rate
-                stop = now + needed
+            if not self.airs:
+                fragment.sinr = sinr = power * gain / (bandwidth * self.noise_density)
+                rate = bandwidth * math.log1p(sinr) / LN2
+                if rate and now + fragment.left / rate <= stop + rounding:
+                    needed = fragment.left / rate
+                    stop = now + needed
+            elif power:
+                fragment.sent_power, user = power, np.array([fragment.task.user])
+                self.air_at[fragment.ap].join(fragment, self.channel.gains(user, True, True)[0])
         fragment.sent_power, fragment.rate = power, rate
         fragment.needed, fragment.stop = needed, stop
         if self.circuit_power is not None and power:
@@ -108,6 +136,8 @@ class Uplink:
             self._set_wake(fragment)
 
     def start_epoch(self, next_epoch: float, may_be_skipped: bool) -> None:
+        if self.airs:  # any stretch may end at any time
+            next_epoch, may_be_skipped = -math.inf, True
         self.next_epoch = next_epoch
         self.horizon = math.inf if may_be_skipped else next_epoch + 0.5 * self.clock.epoch
 
@@ -135,6 +165,8 @@ class Uplink:
     def end_stretch(self, fragment: Fragment, now: float, through: bool) -> None:
         since, power, fragment.alarm = fragment.since, fragment.sent_power, None
         duration = fragment.needed if through else now - since
+        if self.airs and power:
+            duration = self._leave_the_air(fragment, now, through)
         circuit = 0.0
         if self.circuit_power is not None and power:
             user = fragment.task.user
@@ -147,13 +179,21 @@ class Uplink:
                 fragment.peak_power = power
             if since < fragment.upload_start:
                 fragment.upload_start = since
-            fragment.transmissions.append(
-                new_row(
-                    TransmissionRow,
-                    (since, now, fragment.bandwidth, power, fragment.gain, bits, energy, circuit),
-                )
-            )
+            row = since, now, fragment.bandwidth, power, fragment.gain, bits, energy, circuit
+            fragment.transmissions.append(new_row(TransmissionRow, (*row, fragment.sinr)))
         fragment.left, fragment.since = 0.0 if through else fragment.bits_left(now), now
+
+    def _leave_the_air(self, fragment: Fragment, now: float, through: bool) -> float:
+        """Set the constant rate and SINR that would have done the same. Returns the duration."""
+        carried, duration = self.air_at[fragment.ap].leave(fragment), now - fragment.since
+        if duration > 0.0:
+            fragment.rate = (fragment.left if through else carried) / duration
+            fragment.sinr = math.expm1(min(fragment.rate * LN2 / fragment.bandwidth, 700.0))
+            noise = fragment.bandwidth * (self.noise_density + fragment.assumed_interference)
+            louder = fragment.sinr * noise < fragment.sent_power * fragment.gain * (1.0 - 1e-9)
+            if louder and self.channel.varies and fragment.slowed_by is Cause.UNDERPOWERED:
+                fragment.slowed_by = Cause.INTERFERENCE
+        return duration
 
     def _power(self, fragment: Fragment, gain: float, now: float) -> float:
         power = fragment.power
@@ -164,7 +204,8 @@ class Uplink:
             remaining = fragment.landing - now
             if remaining > rounding_at(now):
                 nats = min(fragment.left * LN2 / (fragment.bandwidth * remaining), MOST_NATS)
-                power = self.noise_density * fragment.bandwidth / gain * math.expm1(nats)
+                noise = self.noise_density + fragment.assumed_interference
+                power = noise * fragment.bandwidth / gain * math.expm1(nats)
             elif fragment.power_limit < math.inf:  # already late: as fast as is allowed
                 power = math.inf
         elif gain < fragment.assumed_gain * (1.0 - 1e-9):

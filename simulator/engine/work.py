@@ -133,6 +133,7 @@ class Fragment:
     landing: float = 0.0  # start + upload_time
     timed: bool = False
     assumed_gain: float = 0.0
+    assumed_interference: float = 0.0
     margin: float = 0.0
     planned_energy: float = 0.0  # of the earlier orders, for as long as each was in force
 
@@ -140,6 +141,7 @@ class Fragment:
     rate: float = 0.0
     sent_power: float = 0.0
     gain: float = 0.0
+    sinr: float = 0.0
     needed: float = math.inf  # its length, if it will end the upload
     stop: float = math.inf  # when it ends, until `wake` has been set for that time
     wake: Any = None
