@@ -74,6 +74,7 @@ class BuiltIn:
     needs_devices: bool = False
     needs_cloud: bool = False
     warm_start: bool = False  # whether it takes the `last` plan
+    prices_interference: bool = False  # whether it plans for that, as schedulers always do
     link_bytes: int = 130  # of memory, for each task under way and AP
 
 
@@ -90,10 +91,18 @@ BUILT_IN = {
         },
         link_bytes=400,
     ),
-    "optimal": BuiltIn("allocation.optimal.optimal", _TOLERANCE, exact=True, warm_start=True),
-    "binary": BuiltIn("allocation.binary.binary", certified=True),
+    "optimal": BuiltIn(
+        "allocation.optimal.optimal",
+        _TOLERANCE,
+        exact=True,
+        warm_start=True,
+        prices_interference=True,
+    ),
+    "binary": BuiltIn("allocation.binary.binary", certified=True, prices_interference=True),
     "binary-optimal": BuiltIn(
-        "allocation.binary.binary_optimal", {"max_nodes": _counter(1, 10**7)}
+        "allocation.binary.binary_optimal",
+        {"max_nodes": _counter(1, 10**7)},
+        prices_interference=True,
     ),
     "best-channel": BuiltIn("allocation.fixed_split.best_channel", own_routes=True),
     "fixed-spectrum": BuiltIn(
@@ -112,7 +121,12 @@ BUILT_IN = {
     "scheduled-binary": BuiltIn(f"{_SCHEDULERS}.scheduled_binary", {}, "scheduler", link_bytes=24),
     "local": BuiltIn(f"{_SCHEDULERS}.LocalScheduler", {}, "scheduler", needs_devices=True),
     "partial": BuiltIn(
-        "allocation.optimal.partial", _TOLERANCE, exact=True, keeps_share=True, needs_devices=True
+        "allocation.optimal.partial",
+        _TOLERANCE,
+        exact=True,
+        keeps_share=True,
+        needs_devices=True,
+        prices_interference=True,
     ),
     "nearest": BuiltIn(f"{_PLACERS}.Nearest", {}, "placer"),
     "random": BuiltIn(f"{_PLACERS}.Random", _SEED, "placer"),

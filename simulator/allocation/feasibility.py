@@ -7,7 +7,7 @@ from simulator.errors import Infeasible
 
 from .kernels.checks import spread_load
 from .kernels.link import FULL, MAX_POWER
-from .problem import Problem, network_of, without_full_servers
+from .problem import Problem, network_of, spectrum_of, without_full_servers
 
 
 def cpu_shortage(who: str, needed: float, available: float, split: Floats | None) -> Infeasible:
@@ -20,7 +20,7 @@ def cpu_shortage(who: str, needed: float, available: float, split: Floats | None
 
 
 def power_overflow(problem: Problem, split: Floats | None = None) -> Infeasible:
-    efficiency = (problem.bits / problem.deadline).sum() / problem.bandwidth
+    efficiency = (problem.bits / problem.deadline).sum() / spectrum_of(problem)
     if split is None:
         load = problem.cpu_demand.sum() / max(problem.capacity.sum(), 1.0)
     else:

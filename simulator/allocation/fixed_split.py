@@ -111,7 +111,7 @@ def best_channel(problem: Problem) -> Allocation:
 
 
 def equal_share(problem: Problem) -> Allocation:
-    """Every task gets B/K, and an equal part of its strongest AP's server."""
+    """Every task gets an equal part of its band, and of its strongest AP's server."""
     require_links(problem)
     aps = problem.gain.argmax(1)
     used = whole_task_split(problem, aps) > 0
@@ -127,7 +127,8 @@ def equal_share(problem: Problem) -> Allocation:
         )
         who = f"at equal shares, the tasks sent to AP {aps[task]}"
         raise cpu_shortage(who, needed, available, whole_task_split(problem, aps))
-    return complete(problem, aps, bandwidth=used * (problem.bandwidth / len(aps)), cpu=cpu)
+    on_band = np.maximum(used.sum(0), 1) if problem.reused else len(aps)
+    return complete(problem, aps, bandwidth=used * (problem.bandwidth / on_band), cpu=cpu)
 
 
 def fixed_spectrum(problem: Problem) -> Allocation:

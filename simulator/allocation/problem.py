@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.world.network import Network, plain
+from simulator.world.network import Network, band_each, plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Problem:
     bits            (K,) or scalar: L
     cycles_per_bit  (K,) or scalar: η. Zero means the task needs no CPU from this plan.
     deadline        (K,) or scalar: D, in seconds from now
-    bandwidth       B in Hz, one pool for all links
+    bandwidth       B in Hz, one pool for all links. Under reuse, each AP has this much
     capacity        (M,) or scalar: C in cycles/s. Zero means the server has no room.
     noise_density   N0 in W/Hz
     user            optional (K,): each task's user, numbered from 0. By default its own row.
@@ -57,6 +57,7 @@ class Problem:
     # Set only by `changed`. It turns the paper's network into the one that the tasks are in.
     wiring: ClassVar[Any] = None
     routing: ClassVar[Any] = None  # for each task, in the fields of `market.ROUTING`
+    reused: ClassVar[bool] = False  # whether each AP has the whole `bandwidth`
 
     def __post_init__(self, user: Any, max_power: Any, time: float, *device: Any) -> None:  # type: ignore[override]
         shape = np.shape(self.gain)
@@ -122,7 +123,13 @@ def changed(problem: Problem, **values: Any) -> Problem:
 
 def network_of(problem: Problem) -> Network:
     network = plain(problem.capacity, problem.bandwidth)
-    return problem.wiring(network) if problem.wiring else network
+    network = problem.wiring(network) if problem.wiring else network
+    return band_each(network, problem.bandwidth) if problem.reused else network
+
+
+def spectrum_of(problem: Problem) -> float:
+    """The hertz that all the APs together can hand out."""
+    return problem.bandwidth * (len(problem.capacity) if problem.reused else 1)
 
 
 def rewired(problem: Problem, change: Callable[[Network], Network]) -> Problem:

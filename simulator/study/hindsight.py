@@ -76,7 +76,7 @@ class Hindsight:
         tasks["offset"], tasks["softness"] = tasks["count"].cumsum() - tasks["count"], 1.0
         device = point.devices[user.astype(np.int64)]
         tasks["efficiency"] = device["amplifier_efficiency"]
-        tasks["band_offset"] = device["circuit_power"] / radio.bandwidth
+        tasks["band_offset"] = device["circuit_power"] / self.point.spectrum
         tasks["local_cost"] = device["kappa"] * cycles**3 / deadline**2
         tasks["local_bits"] = device["cpu"] * deadline / cycles
         gain, gain_rows = self._best_gains(user.astype(np.int64), tasks, cuts)
@@ -90,7 +90,7 @@ class Hindsight:
         column = _price_columns(network.server_of[links], servers)
         cycles_on_offer = (uptime * network.capacity[:servers])[:, column >= 0]
         # Several bands count as one, which only loosens the bound.
-        supply = np.column_stack([cycles_on_offer, np.diff(cuts) * radio.bandwidth])
+        supply = np.column_stack([cycles_on_offer, np.diff(cuts) * self.point.spectrum])
         column, up = column[network.server_of], (uptime > 0).take(network.server_of, axis=1)
         supply *= (_overlapping(tasks, np.ones(len(tasks)), len(supply)) > 0.5)[:, None]
         with np.errstate(divide="ignore"):

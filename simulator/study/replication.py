@@ -107,11 +107,15 @@ class Replication:
 def position_table(drop: Drop) -> Columns:
     aps, users = drop.aps, drop.users
     x, y = np.vstack([aps, users]).T
+    channel = np.full(len(x), -1)
+    if drop.channels is not None:
+        channel[: len(aps)] = drop.channels
     return {
         "kind": np.array(["ap"] * len(aps) + ["user"] * len(users), object),
         "number": np.concatenate([np.arange(len(aps)), np.arange(len(users))]),
         "x_m": x,
         "y_m": y,
+        "channel": channel,
     }
 
 

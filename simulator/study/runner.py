@@ -142,6 +142,8 @@ def warm_up(study: Study) -> None:
     }
     if "cloud" in names or settings.cloud:
         scenario["cloud"] = {"capacity": "100 GHz", "rate": "1 Gbit/s"}
+    if any(point.settings.radio.reuse for point in study.scenario.points):
+        scenario["radio"]["reuse"] = 2
     if any(point.settings.users.max_power for point in study.scenario.points):
         scenario["users"]["max_power"], scenario["epoch"] = "0.3 mW", 0.25
         scenario["service"] = settings.service

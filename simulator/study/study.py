@@ -125,6 +125,8 @@ class Study:
                 "family": policy.family,
                 "pooled": policy.traits.network == "pooled",
                 "network": policy.traits.network,
+                "prices_interference": policy.family != "allocation"
+                or policy.traits.prices_interference,
             }
             for choice in self.scenario.points[0].settings.policies
             for policy in [self.policies[choice.name]]
@@ -167,6 +169,7 @@ def limits_of(point: Point) -> dict[str, Any]:
         "area_m": [*settings.area.origin, settings.area.width, settings.area.height],
         "users": point.user_count,
         "bandwidth_hz": settings.radio.bandwidth,
+        "reuse": settings.radio.reuse,
         "noise_density_w_hz": settings.radio.noise_density,
         "max_power_w": settings.users.max_power,
         "capacity_hz": point.capacity.tolist(),

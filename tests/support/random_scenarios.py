@@ -93,3 +93,18 @@ def wired_scenario(seed, exact):
     scenario["tasks"][0]["result_size"] = pick(1e4, 3e5, {"exponential": 2e5})
     scenario["users"]["device"] = {"cpu": pick("none", "none", "2 GHz")}
     return scenario
+
+
+PLANNERS = (*RESERVED, "scheduled", "scheduled-binary", "nearest", "fastest", "optimal")
+
+
+def reusing_scenario(seed, exact):
+    """The same again, with reuse, and with any kind of policy."""
+    rng = np.random.default_rng([seed, 2])
+    scenario = (random_scenario if seed % 3 else wired_scenario)(seed, exact)
+    scenario["radio"]["reuse"] = min(int(rng.integers(1, 3)), scenario["access_points"]["count"])
+    if (policy := PLANNERS[seed % len(PLANNERS)]) not in ("iterative", "binary-optimal"):
+        scenario["policies"] = [policy]
+    if rng.random() < 0.3:
+        scenario["tasks"][0]["delay_weight"] = "1 mJ/s"
+    return scenario

@@ -83,6 +83,7 @@ def plan(
         improve(schedule, tries)
     start_early(schedule)
     settle(schedule)
+    radio[0].delay_cost = delay_cost(schedule) if radio[0].weighted else 0.0
     return energy_of(pieces, devices)
 
 

@@ -143,7 +143,7 @@ def look_ahead(outlook: Records, radio: Any, now: float) -> None:
             _price_backlog(server, span)
     z = min(HEADROOM * radio.bits / span * math.log(2.0) / radio.bandwidth, 200.0)
     radio.least_price = NO_PRICE
-    if z > 1e-4:
+    if z > 1e-4 and not radio.reused:  # a channel serves too few tasks for such a mean
         radio.least_price = radio.log_noise / radio.bits + z + math.log(z + math.expm1(-z))
 
 

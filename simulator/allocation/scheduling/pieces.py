@@ -71,11 +71,13 @@ RADIO = np.dtype(
         ("noise_density", np.float64),
         ("max_power", np.float64),
         ("uncertain", np.int64),  # 1 if the gains may change during an upload
+        ("reused", np.int64),  # 1 if each AP has the whole bandwidth
         ("spare", np.float64),  # seconds by which an upload then aims to land early
         # Of the last schedule.
         ("weighted", np.int64),  # 1 if some task has a weight on its delay
         ("uploads", np.int64),  # how many
         ("in_turns", np.int64),
+        ("delay_cost", np.float64),
         ("capped", np.int64),  # 1 if some turn would be at the power cap
         ("least_price", np.float64),  # ln β below which the band is not sold
         # The traffic seen. Its sums fade with time.

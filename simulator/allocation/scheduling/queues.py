@@ -58,7 +58,9 @@ def _start_next(work: Records, user: int) -> bool:
 
 
 @jitable(allocates=True)
-def _upload(work: Records, signal: Floats, bandwidth: float, task: Any) -> tuple[float, Floats]:
+def _upload(
+    work: Records, signal: Floats, bandwidth: float, reused: bool, task: Any
+) -> tuple[float, Floats]:
     """When a task would start to send, and land at each AP. `ready` gets when the others land.
 
     `signal` has P·h/N0 for each row of the `work`, and last for the task. While it sends, the
@@ -71,22 +73,24 @@ def _upload(work: Records, signal: Floats, bandwidth: float, task: Any) -> tuple
         if each.state == QUEUED:
             _start_next(work, each.user)
     now, began, unfinished = 0.0, math.inf, True
+    sharers = np.empty(aps if reused else 1)  # by band
     while unfinished:
         if began == math.inf and not _start_next(work, task.user):
             began = now
-        sharers, step, first = int(began <= now), math.inf, -1
+        step, first = math.inf, -1
+        sharers.fill(began <= now)
         for each in work:
-            sharers += each.state == ON_AIR
+            sharers[each.ap * reused] += each.state == ON_AIR
         for n in range(len(work)):
             each = work[n]
             if each.state == ON_AIR:
-                each.rate = _rate(signal[n, each.ap], bandwidth / sharers)
+                each.rate = _rate(signal[n, each.ap], bandwidth / sharers[each.ap * reused])
                 lasts = max(min(each.bits / each.rate, each.due - now), 0.0)
                 step, first = (lasts, n) if lasts < step else (step, first)
         unfinished = began == math.inf
         for ap in range(aps if began <= now else 0):
             if landing[ap] == math.inf and signal[-1, ap] > 0.0:
-                rate = _rate(signal[-1, ap], bandwidth / sharers)
+                rate = _rate(signal[-1, ap], bandwidth / sharers[ap * reused])
                 if left[ap] <= rate * step:
                     landing[ap] = now + left[ap] / rate
                 else:
@@ -144,15 +148,16 @@ def foresee(
     routes: Records,
     servers: int,
     device: Any,
-    radio: tuple[float, float, float],
+    radio: tuple[float, float, float, bool],
     age: float,
     weight: float,
 ) -> Floats:
     """(3, 1 + servers): a task's cost, latency and place, on its device and at each server.
 
-    The task is the last of the `rows`, and takes the quickest way. `radio` is the power, N0 and B.
+    The task is the last of the `rows`, and takes the quickest way. `radio` is the power, N0, a
+    band's width, and whether each AP has one.
     """
-    (power, noise_density, bandwidth), work, task = radio, rows[:-1], rows[-1]
+    (power, noise_density, bandwidth, reused), work, task = radio, rows[:-1], rows[-1]
     found, free_at = np.full((3, 1 + servers), math.inf), 0.0
     for each in work:
         if each.ap == LOCAL and each.user == task.user:
@@ -162,7 +167,7 @@ def foresee(
     for row in range(len(gain)):
         for ap in range(len(routes)):
             gain[row, ap] *= power / noise_density
-    began, landing = _upload(work, gain, bandwidth, task)
+    began, landing = _upload(work, gain, bandwidth, reused, task)
     _queue_up(work, capacity, routes)
     drain = power / device.amplifier_efficiency + device.circuit_power
     for server in range(servers):

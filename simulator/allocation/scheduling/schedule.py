@@ -43,6 +43,8 @@ class Schedule(NamedTuple):
     by_due: Ints
     by_landing: Ints
     uploads: Ints
+    by_band: Ints
+    band_ends: Ints
     per_user: Ints
     per_ap: Floats
     per_task: Floats
@@ -72,16 +74,40 @@ def delay_cost(schedule: Schedule) -> float:
 
 
 @jitable
+def _on_each_band(schedule: Schedule, uploads: Ints, turns: bool, tolerance: float) -> float:
+    """Lay out the uploads in turns, or side by side. Under reuse, each AP's by themselves."""
+    pieces, devices, radio = schedule.pieces, schedule.devices, schedule.radio[0]
+    ends, cost, first = schedule.band_ends, 0.0, 0
+    ends[0] = len(uploads)
+    if radio.reused:
+        ends.fill(0)
+        for n in uploads:
+            ends[pieces[n].ap + 1] += 1
+        for ap in range(1, len(ends)):
+            ends[ap] += ends[ap - 1]
+        for n in uploads:
+            schedule.by_band[ends[pieces[n].ap]] = n
+            ends[pieces[n].ap] += 1
+    for end in ends[: len(ends) - 1 if radio.reused else 1]:
+        own, first = (schedule.by_band if radio.reused else uploads)[first:end], end
+        if turns and len(own):
+            cost += in_turns(pieces, own, devices, radio, tolerance)
+        elif len(own):
+            cost += side_by_side(pieces, own, devices, radio, schedule.per_user, tolerance)
+    return cost
+
+
+@jitable
 def _weighted_turns(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
     set_urgencies(schedule.pieces, uploads, schedule.per_task)
-    cost = in_turns(schedule.pieces, uploads, schedule.devices, schedule.radio[0], tolerance)
+    cost = _on_each_band(schedule, uploads, True, tolerance)
     return cost + delay_cost(schedule) if cost < math.inf else cost
 
 
 @jitable
 def _take_turns(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
     if not schedule.radio[0].weighted:
-        return in_turns(schedule.pieces, uploads, schedule.devices, schedule.radio[0], tolerance)
+        return _on_each_band(schedule, uploads, True, tolerance)
     cost = _weighted_turns(schedule, uploads, tolerance)
     if cost < math.inf and sort_by_smiths_rule(schedule.pieces, uploads, schedule.per_task):
         cost = _weighted_turns(schedule, uploads, tolerance)
@@ -120,7 +146,7 @@ def _share_the_band(schedule: Schedule, uploads: Ints, turns: float, tolerance: 
             piece.window = piece.landing - spare
             if haste == 2 and piece.delay_weight > 0.0:
                 piece.window = min(piece.window, piece.start + piece.duration)
-        cost = side_by_side(pieces, uploads, schedule.devices, radio, schedule.per_user, tolerance)
+        cost = _on_each_band(schedule, uploads, False, tolerance)
         if cost < math.inf:
             return cost + (delay_cost(schedule) if radio.weighted else 0.0)
     return math.inf
@@ -161,15 +187,17 @@ def _lay_out(schedule: Schedule, tolerance: float) -> float:
         return local
     radio.uploads, radio.in_turns = count, True
     uploads, turns = schedule.uploads[:count], math.inf
-    if radio.weighted or not radio.uncertain:
+    # Under reuse, a turn that starts later would bring interference that nobody has planned for.
+    only_slices = radio.uncertain or radio.reused
+    if radio.weighted or not only_slices:
         turns = _take_turns(schedule, uploads, tolerance)
     radio.capped = turns == math.inf
     for n in uploads:
         radio.capped |= pieces[n].area <= pieces[n].fastest
     # Slices need less power than turns, and do not stake a piece on one fade.
-    if radio.uncertain or (radio.capped and radio.max_power < math.inf and count > 1):
+    if only_slices or (radio.capped and radio.max_power < math.inf and count > 1):
         shared = _share_the_band(schedule, uploads, turns, tolerance)
-        if shared < (math.inf if radio.uncertain else turns):
+        if shared < (math.inf if only_slices else turns) or radio.reused:
             radio.in_turns = False
             return local + shared
         turns = _take_turns(schedule, uploads, tolerance)
@@ -222,6 +250,8 @@ def open_schedule(
         np.arange(count),
         np.arange(count),
         np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty(len(routes) + 1, np.int64),
         np.empty(len(devices), np.int64),
         np.full((PER_AP, len(capacity)), math.inf),
         np.empty(len(gain)),

@@ -56,7 +56,7 @@ def _bar_out_of_reach(planner: Planner) -> None:
     for n, task in enumerate(planner.candidates):
         upload = planner.times[n] - task.unsent * task.cycles_per_bit / network.total_capacity
         gain = max(planner.gain[first + n].tolist())
-        power = shannon_power(radio.bandwidth, task.unsent / upload, gain, radio.noise_density)
+        power = shannon_power(network.spectrum, task.unsent / upload, gain, radio.noise_density)
         if power > cap:
             cause = _lone_cure(planner, n)
             planner.barred[n] = Shortfall(cause, power, cap, Unit.W)

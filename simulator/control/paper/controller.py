@@ -6,6 +6,7 @@ import numpy as np
 
 from simulator.allocation.plan import Allocation
 from simulator.arrays import Records
+from simulator.control.interference.power_step import DROWNED
 from simulator.control.waiting import expiry, last_call, no_ap, time_to_finish
 from simulator.engine.interface import (
     Cause,
@@ -26,6 +27,7 @@ from simulator.world.network import SERVER, VARIANTS
 from .admission import admit, excuse_lagging
 from .bookings import FROZEN
 from .planner import Draft, KnownNetwork, Planner
+from .reuse import Redrafting
 from .solver import Solver
 from .stragglers import behind_plan, without_cpu
 from .translation import used_links
@@ -35,7 +37,7 @@ class PaperController(Controller):
     servers = Servers.SHARED
 
     def __init__(self, point: Point, solver: Solver) -> None:
-        self.solver = solver
+        self.solver, self.point = solver, point
         # The best that the same network could do.
         self.optimum = solver if solver.traits.exact else Solver(built_in_policy("optimal"), {})
         shows_devices = solver.traits.keeps_share or not solver.policy.built_in
@@ -68,7 +70,7 @@ class PaperController(Controller):
             silenced |= without_cpu(network, seen, silenced)
             uploads = [each for each in uploads if each not in silenced] if silenced else uploads
         candidates, times, refusals = self._candidates(seen)
-        draft = None
+        draft = redrafting = None
         if uploads or candidates:
             planner = Planner(network, seen, uploads, candidates, times)
             if lagging:
@@ -84,17 +86,36 @@ class PaperController(Controller):
                 refusals.append(self._refusal(candidates[n], refused[n], seen.time))
                 if n not in planner.barred:
                     self.crowded_until = max(self.crowded_until, seen.time + times[n])
+            self.first_draft = self.first_draft or draft
+            if draft and seen.reuse:
+                redrafting = Redrafting(
+                    self.point, seen, planner, self.solver, draft,
+                    lambda n: self._fits_on_device(candidates[n], times[n]),
+                )  # fmt: skip
+                admitted, (draft, energy) = draft.chosen, redrafting.best()
+                drowned = sorted(set(admitted).difference(draft.chosen if draft else ()))
+                refusals += [self._refusal(candidates[n], DROWNED, seen.time) for n in drowned]
         if draft is None:
             held = sum(fragment.bandwidth for fragment in uploads)
             row = EpochRow(seen.time, turned_away=len(seen.waiting), bandwidth_hz=held)
             noted = row if uploads or seen.waiting else None
             return Decision([], list(silenced.items()), refusals, noted, False, last_call(refusals))
-        self.first_draft = self.first_draft or draft
         if draft.uploads < len(uploads):
             planned = set(draft.rows.tolist())
             silenced |= {each: Cause.NONE for n, each in enumerate(uploads) if n not in planned}
         orders, row = self._issue(planner, draft, len(seen.waiting))
-        return Decision(orders, list(silenced.items()), refusals, row, False, last_call(refusals))
+        decision = Decision(
+            orders, list(silenced.items()), refusals, row, False, last_call(refusals)
+        )
+        if redrafting is None:
+            return decision
+        # Nothing proves such a plan. The bound is that of the same tasks without interference.
+        bound = min(
+            self.optimum.lower_bound(planner.problem(draft.chosen, draft.bookings)[1]), energy
+        )
+        gap = 1.0 - max(bound, 0.0) / energy if energy else 0.0
+        row = row._replace(planned_energy_j=energy, lower_bound_j=bound, gap=gap)
+        return redrafting.step.applied(decision._replace(row=row), redrafting.search.paused)
 
     def first_rounds(self) -> dict[str, list[float]]:
         draft = self.first_draft
@@ -154,7 +175,7 @@ class PaperController(Controller):
         if _keeps_bits(plan):
             orders += _local_orders(planner, draft)
             energy = plan.energy
-        certified = self.solver is self.optimum or self.solver.traits.certified
+        certified = self.solver is self.optimum or self.solver.traits.certified or problem.reused
         bound = plan.lower_bound if certified else self.optimum.lower_bound(problem)
         return orders, EpochRow(
             time_s=planner.now,

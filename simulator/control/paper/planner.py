@@ -54,7 +54,8 @@ class KnownNetwork:
         self, point: Point, wiring: Callable[[Network], Network], shows_devices: bool
     ) -> None:
         self.devices = point.devices if shows_devices and point.devices["cpu"].any() else None
-        self.radio = point.settings.radio
+        self.radio = point.settings.radio.model_copy(update={"bandwidth": point.band_width})
+        self.spectrum = point.spectrum
         self.scenario, self.total_capacity = network_at(point), point.server_capacity
         network, stations = wiring(self.scenario), len(self.scenario.host)
         self.is_wired, self.capacity = self.scenario.is_wired, self.scenario.capacity[:stations]
@@ -251,6 +252,7 @@ class Planner:
             user=user,
             max_power=self.caps,
             time=self.now,
+            reused=bool(radio.reuse),
         )
         if self.network.is_wired:
             routing = self.routing[rows]

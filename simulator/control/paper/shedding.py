@@ -11,7 +11,7 @@ from simulator.allocation.feasibility import computing_capacity
 from simulator.allocation.kernels.link import FULL, MAX_POWER
 from simulator.allocation.kernels.optimum import WHOLE, admitted_shares
 from simulator.allocation.plan import market_of
-from simulator.allocation.problem import Problem, changed, rewired, rows_of
+from simulator.allocation.problem import Problem, changed, rewired, rows_of, spectrum_of
 from simulator.arrays import Floats, Records
 from simulator.control.cures import upgrades_of
 from simulator.engine.interface import Cause, Shortfall, Unit
@@ -160,7 +160,7 @@ def _largest_gap(problem: Problem, first: int, needed: Floats) -> Floats:
 def _band_overflows(problem: Problem) -> bool:
     """Whether the power would still overflow with servers twice as fast."""
     load = min(problem.cpu_demand.sum() / max(problem.capacity.sum(), 1.0), 1.0)
-    nats = math.log(2) * (problem.bits / problem.deadline).sum() / problem.bandwidth
+    nats = math.log(2) * (problem.bits / problem.deadline).sum() / spectrum_of(problem)
     return bool(nats / (1.0 - load / 2) > math.log(MAX_POWER))
 
 

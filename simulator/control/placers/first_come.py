@@ -46,6 +46,7 @@ class FirstCome:
         self.capacity = network.capacity[: len(network.host)]
         self.rates = self.capacity[: network.computers].tolist()
         self._pack = packer(GIVEN + ROUTED * self.wired, WORK)
+        self.band_width = point.band_width
         self.arrived = 0  # the tasks numbered below this
 
     def questions(self, seen: Observation) -> Questions:
@@ -140,14 +141,17 @@ class FirstCome:
             way = (0, *whole_way(other, bits)) if wired else ()
             rows.append(pack(*row, bits * other.cycles_per_bit, due, *way))
         work, network = records(rows, WORK), self.network
+        gain, noise_density = seen.gains(work["user"].copy()), self.radio.noise_density
+        if seen.reuse:  # as if it stayed as it is
+            gain /= 1.0 + seen.reuse.interference() / noise_density
         return foresee(
             work,
-            seen.gains(work["user"].copy()),
+            gain,
             capacity_left(network, self.capacity, seen.down),
             network.routes,
             len(self.rates),
             self.devices[task.user],
-            (self.power, self.radio.noise_density, self.radio.bandwidth),
+            (self.power, noise_density, self.band_width, bool(seen.reuse)),
             now - task.arrival,
             task.delay_weight,
         )

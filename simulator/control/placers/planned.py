@@ -9,6 +9,7 @@ from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.pieces import PINNED, UNPLACED
 from simulator.arrays import Floats
 from simulator.control.scheduling.controller import Scheduler
+from simulator.control.scheduling.reuse import Replanning
 from simulator.control.scheduling.timetable import Table
 from simulator.engine.interface import LOCAL, KnownTask, Observation
 from simulator.scenario.point import Point
@@ -28,12 +29,19 @@ class AskingScheduler(Scheduler):
         arrivals = [task for task in seen.news if task.number >= self.arrived]
         taken, refusals = self._take_in(seen, 1)
         table, hopeful = self._table(seen), set(taken)
+        blind = table
+        if seen.reuse and taken:
+            table = Replanning(self.point, seen, blind, 0).at_present_prices()
         if arrivals:
             epoch.plan(*table, seen.time, 0)
         for task in arrivals:
             n = int(table.pieces["number"].searchsorted(task.number)) if task in hopeful else None
             yield from self._ask(seen, table, task, n)
-        return self._decision(seen, table, refusals, epoch.plan(*table, seen.time, 0))
+        if table is not blind:  # only the answers carry over
+            asked = blind.pieces["stage"] == PINNED
+            blind.pieces[asked] = table.pieces[asked]
+        table, energy = self._planned(seen, blind, 0)
+        return self._decision(seen, table, refusals, energy)
 
     def _ask(
         self, seen: Observation, table: Table, task: KnownTask, n: int | None

@@ -34,6 +34,12 @@ class NetworkView:
     _outlook: Callable[[], Floats] = field(repr=False)
     has_cloud: bool = False
     cloud_backlog: float = 0.0
+    _interference: Floats | None = field(default=None, repr=False)
+
+    @property
+    def interference(self) -> Floats:
+        """In W/Hz: what each AP hears of other cells now. Zero without reuse."""
+        return 0.0 * self.gain if self._interference is None else self._interference
 
     @cached_property
     def prospects(self) -> Floats:
@@ -84,6 +90,8 @@ def ask(
     network = NetworkView(seen.time, aps, gain, distance, backlog[:aps], outlook)
     if len(backlog) > aps:
         network.has_cloud, network.cloud_backlog = True, backlog.item(aps)
+    if seen.reuse:
+        network._interference = seen.reuse.interference()
     place = yield (
         TaskView(
             task.number,

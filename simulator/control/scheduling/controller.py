@@ -30,12 +30,21 @@ from simulator.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.world.network import network_at
 
+from .reuse import Replanning
 from .shortfall import shortfalls
 from .timetable import Table, Timetable
 
 MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the schedule
 AT_ONCE = 1e-9  # with no epochs, a turn that starts this soon is ordered now
 MOST_SPARE = 0.05  # of a deadline; sending that much faster costs a few percent
+
+
+def _unplaced(table: Table) -> set[int]:
+    return set(table.pieces["number"][table.pieces["place"] == UNPLACED].tolist())
+
+
+def _rank(table: Table, energy: float) -> tuple[int, float]:
+    return len(_unplaced(table)), energy + table.radio["delay_cost"].item()
 
 
 class Scheduler(Controller):
@@ -52,8 +61,10 @@ class Scheduler(Controller):
         self.cap, self.noise_density = settings.users.max_power or math.inf, radio.noise_density
         self.uncertain = point.gains_vary
         self.radio = np.zeros(1, RADIO)
-        self.radio["bandwidth"], self.radio["noise_density"] = radio.bandwidth, radio.noise_density
+        self.radio["bandwidth"], self.radio["noise_density"] = point.band_width, radio.noise_density
         self.radio["max_power"], self.radio["uncertain"] = self.cap, self.uncertain
+        self.point, self.radio["reused"] = point, bool(radio.reuse)
+        self.replanning: Replanning | None = None  # of this epoch, under reuse
         # With an epoch to spare, an upload that falls short gets one more order.
         shortest = min(each.deadline.mean() for each in settings.tasks)
         self.radio["spare"] = min(self.epoch or math.inf, MOST_SPARE * shortest) * self.uncertain
@@ -64,21 +75,32 @@ class Scheduler(Controller):
         self.arrived = 0  # the tasks numbered below this
 
     def decide(self, seen: Observation) -> Decision:
-        # Each further piece is one more chance of a bad fade, so cut only what does not fit whole.
-        new, refusals = self._take_in(seen, 1 if self.uncertain else self.pieces)
+        # Each further piece is one more chance of a bad fade, or one more link to interfere.
+        whole_first = self.uncertain or bool(seen.reuse)
+        new, refusals = self._take_in(seen, 1 if whole_first else self.pieces)
         table, energy = self._plan(seen, len(new))
-        if self.uncertain and self.pieces > 1 and new:
-            unplaced = set(table.pieces["number"][table.pieces["place"] == UNPLACED].tolist())
-            if too_large := [task for task in new if task.number in unplaced]:
-                self.timetable.forget(too_large)
-                for task in too_large:
+        if whole_first and self.pieces > 1 and new:
+            unplaced = _unplaced(table)
+            if cut := [task for task in new if task.number in unplaced or not self.uncertain]:
+                whole, rank = (table, energy, self.replanning), _rank(table, energy)
+                self.timetable.forget(cut)
+                for task in cut:
                     self.timetable.add(task, task.unsent, self.pieces, FREE, True)
                 table, energy = self._plan(seen, len(new))
+                if seen.reuse and rank < _rank(table, energy):
+                    table, energy, self.replanning = whole
         return self._decision(seen, table, refusals, energy)
 
     def _plan(self, seen: Observation, new_tasks: int) -> tuple[Table, float]:
         table = self._table(seen)
         tries = MOVE_EFFORT * new_tasks // max(len(table.pieces), 1)
+        return self._planned(seen, table, tries)
+
+    def _planned(self, seen: Observation, table: Table, tries: int) -> tuple[Table, float]:
+        self.replanning = None
+        if seen.reuse and len(table.pieces):
+            self.replanning = Replanning(self.point, seen, table, tries)
+            return self.replanning.best(self.first_stage == FREE)
         return table, epoch.plan(*table, seen.time, tries)
 
     def _table(self, seen: Observation) -> Table:
@@ -133,7 +155,11 @@ class Scheduler(Controller):
         holds, next_turn = self.plans_hold and not (silenced or waiting), seen.time + next_start
         if not self.epoch:  # just after the turn before it has ended
             next_turn = min(next_turn + 2 * rounding_at(next_turn), last_call(refusals))
-        return Decision(orders, silenced, refusals, row, holds, next_turn)
+        decision = Decision(orders, silenced, refusals, row, holds, next_turn)
+        if self.replanning:
+            decision = self.replanning.step.applied(decision, self.replanning.search.paused)
+            timetable.forget([refusal.task for refusal in decision.refusals if refusal.final])
+        return decision
 
     def _read(
         self, outcomes: Records
@@ -187,4 +213,6 @@ class Scheduler(Controller):
     def _shortfalls(
         self, seen: Observation, table: Table, left_out: dict[KnownTask, int]
     ) -> list[Shortfall]:
+        if self.replanning:
+            table = table._replace(gain=self.replanning.table.gain, devices=self.devices)
         return shortfalls(seen, table, left_out, self.network)

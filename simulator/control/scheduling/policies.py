@@ -21,7 +21,9 @@ class LocalScheduler(Scheduler):
 
     def decide(self, seen: Observation) -> Decision:
         return super().decide(
-            seen._replace(down=(), gains=lambda users: np.zeros((len(users), self.timetable.aps)))
+            seen._replace(
+                down=(), reuse=None, gains=lambda users: np.zeros((len(users), self.timetable.aps))
+            )
         )
 
     def _shortfalls(

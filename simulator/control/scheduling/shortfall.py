@@ -11,6 +11,7 @@ from simulator.allocation.scheduling.pieces import FREE, LOCAL, PINNED, UNPLACED
 from simulator.allocation.scheduling.routes import ap_and_server
 from simulator.arrays import Floats, Records
 from simulator.control.cures import WIRES, Upgrade, upgrades_of
+from simulator.control.interference.power_step import DROWNED
 from simulator.control.waiting import no_ap, no_way
 from simulator.engine.interface import Cause, KnownTask, Observation, Shortfall, Unit
 from simulator.world.network import NONE, Network
@@ -43,7 +44,9 @@ def shortfalls(
         else:
             unclear[task] = missing = (pieces["task"] == row) & (pieces["place"] == UNPLACED)
             found[task] = _cpu_shortfall(pieces, missing, servers, table.capacity)
-    for _, alike in groupby(upgrades_of(network), Upgrade.size):
+    # Under reuse, the first experiment is the same network with the gains as they are in silence.
+    silence = [Upgrade(Cause.INTERFERENCE)] * bool(seen.reuse)
+    for _, alike in groupby([*silence, *upgrades_of(network)], Upgrade.size):
         if not unclear:
             break
         wanted = np.any(list(unclear.values()), axis=0)
@@ -61,6 +64,8 @@ def shortfalls(
             upgrade = max(slack, key=slack.__getitem__)
             if upgrade.cause in WIRES:
                 found[task] = found[task]._replace(cause=upgrade.cause)
+            elif upgrade.cause == Cause.INTERFERENCE:
+                found[task] = DROWNED
             elif upgrade.cause != Cause.CPU:
                 cap = table.radio["max_power"].item()
                 found[task] = _radio_shortfall(upgrade, trials[upgrade][own], cap)

@@ -1,0 +1,1 @@
+"""Under reuse: the power step, and the search for plans that cause less interference."""

@@ -1,0 +1,66 @@
+"""The scheduler under reuse: a schedule whose uploads can all be heard."""
+
+import numpy as np
+
+from simulator.allocation.scheduling import epoch
+from simulator.allocation.scheduling.pieces import FREE, LANDED, LOCAL, PINNED, SENDING, UNPLACED
+from simulator.arrays import Floats
+from simulator.control.interference.power_step import PowerStep, Uploads
+from simulator.control.interference.search import Plan, Search
+from simulator.control.records import copied
+from simulator.engine.interface import Observation
+from simulator.scenario.point import Point
+
+from .timetable import Table
+
+
+class Replanning:
+    """`table` has the gains without interference, and is left unplanned."""
+
+    def __init__(self, point: Point, seen: Observation, table: Table, tries: int) -> None:
+        self.table, self.now, self.tries, pieces = table, seen.time, tries, table.pieces
+        # Work that is admitted to a device stays there, where nothing can drown it.
+        pieces["stage"][(pieces["place"] == LOCAL) & (pieces["stage"] == FREE)] = PINNED
+        heads = pieces[np.flatnonzero(np.diff(pieces["task"], prepend=-1))]
+        new = np.bincount(pieces["task"], pieces["stage"] == SENDING, len(heads)) == 0
+        self.step = PowerStep(point, seen, heads["user"].copy(), table.gain)
+        drain = 1.0 / table.devices["amplifier_efficiency"][heads["user"]]
+        self.search = Search(self.step, self._planned, heads["number"], new, drain)
+        unsent = (pieces["stage"] < SENDING) & (pieces["place"] != LOCAL)
+        self.search.barred[new & (np.bincount(pieces["task"], unsent, len(heads)) == 0)] = True
+
+    def at_present_prices(self) -> Table:
+        return self._priced(*self.step.priced(self.step.present()))
+
+    def best(self, moves: bool) -> tuple[Table, float]:
+        """With its energy. Its gains are those that it was planned with."""
+        trial = self.search.run(None, True, moves)
+        if trial is None:  # the uploads keep their orders, so nothing may join them
+            table = self.table._replace(gain=self.table.gain * ~self.search.new[:, None])
+            return table, epoch.plan(*table, self.now, 0)
+        table, other_energy = trial.plan.whole
+        table.radio["delay_cost"] = trial.plan.other_cost - other_energy
+        return table, trial.radiated + other_energy
+
+    def _priced(self, gain: Floats, weight: Floats) -> Table:
+        """The harm that a joule does counts as a loss in the amplifier."""
+        devices = copied(self.table.devices)
+        devices["amplifier_efficiency"][: len(weight)] /= weight
+        return self.table._replace(pieces=copied(self.table.pieces), gain=gain, devices=devices)
+
+    def _planned(self, gain: Floats, weight: Floats) -> Plan | None:
+        table = self._priced(gain, weight)
+        energy, pieces = epoch.plan(*table, self.now, self.tries), table.pieces
+        left_out = pieces["place"] == UNPLACED
+        if not self.step.uncertain and (left_out & (pieces["stage"] == SENDING)).any():
+            return None
+        sent = pieces[(pieces["place"] >= 0) & (pieces["stage"] != LANDED)]
+        received = sent["power"] * gain[sent["task"], sent["ap"]]
+        efficiency = table.devices["amplifier_efficiency"][sent["user"]]
+        other = max(energy - float(sent["power"] / efficiency @ sent["duration"]), 0.0)
+        return Plan(
+            Uploads(sent["task"], sent["ap"], sent["duration"], received),
+            len(gain) - len(np.unique(pieces["task"][left_out])),
+            other + table.radio["delay_cost"].item(),
+            (table, other),
+        )
