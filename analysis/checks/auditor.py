@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from analysis.statistics.overlaps import Peak, grace
+from analysis.statistics.tally import spectrum
 from analysis.statistics.wires import is_wired
 from analysis.store.files import CLOUD, LOCAL, Columns
 from analysis.store.verdict import Audit
 
 from .battery import EnergyAudit
 from .geometry import gain_at
+from .interference import InterferenceAudit
 from .queues import FirstComeAudit
 from .resources import Resources
 from .stretches import ROUNDING, Stretches, close
@@ -41,6 +43,10 @@ class Auditor:
         queued = policy["family"] == "placer" and limits["service"] == "first-come"
         self.queues = FirstComeAudit(limits, self.resources) if queued else None
         self.wires = WireAudit(limits) if is_wired(limits) else None
+        self.interference = None
+        if limits["reuse"] and limits["path_loss"]:
+            channels = positions["channel"][positions["kind"] == "ap"]
+            self.interference = InterferenceAudit(limits, self.aps, self.users, channels)
         self.tasks_seen = 0
 
     def _require(self, check: str, holds: Any, tasks: Any) -> bool:
@@ -102,6 +108,10 @@ class Auditor:
                     self.queues.checks(links, sent, ran, moved, settled) if self.queues else ()
                 ):
                     self._require(*check)
+                for check in (
+                    self.interference.checks(links, sent, settled) if self.interference else ()
+                ):
+                    self._require(*check)
                 self._check_outages(links)
         return matched
 
@@ -132,7 +142,7 @@ class Auditor:
         for check, holds in (
             ("bound", ~(bound > epochs["planned_energy_j"] * (1 + ROUNDING))),
             ("bound", ~((epochs["gap"] < 0) | (epochs["gap"] > 1))),
-            ("band", band <= self.limits["bandwidth_hz"] * (1 + ROUNDING)),
+            ("band", band <= spectrum(self.limits) * (1 + ROUNDING)),
         ):
             if not holds.all():
                 first = epochs["time_s"][holds.argmin()]
@@ -186,6 +196,12 @@ class Auditor:
         power, bandwidth, error = rows["power_w"], rows["bandwidth_hz"], error[sent.link]
         snr = power * rows["gain"] / (bandwidth * self.limits["noise_density_w_hz"])
         rate = bandwidth * np.log1p(snr) / np.log(2)
+        stated = bandwidth * np.log1p(rows["sinr"]) / np.log(2)
+        if self.limits["reuse"]:  # the SINR may be anything up to the SNR
+            excess = (stated - rate * (1 + ROUNDING)) * sent.duration
+            self._require("rate", excess <= rate * grace(sent.end), sent.task)
+            rate = stated
+        self._require("rate", close(stated, rate) | np.isnan(stated), sent.task)
         self._require("rate", close(rate * sent.duration, rows["bits"], rate * error), sent.task)
         self._require(
             "energy", close(power * sent.duration, rows["energy_j"], power * error), sent.task
@@ -245,7 +261,7 @@ class Auditor:
 
     def finish(self, run: Mapping[str, Any]) -> Audit:
         """`run` is this run's row of runs.csv, whose tasks were counted as they arrived."""
-        for part in filter(None, (self.energy, self.queues, self.wires)):
+        for part in filter(None, (self.energy, self.queues, self.wires, self.interference)):
             for check in part.finish():  # type: ignore[attr-defined]
                 self._require(*check)
         if self.tasks_seen != run["tasks"]:

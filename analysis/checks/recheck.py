@@ -13,7 +13,7 @@ from analysis.statistics.tally import STATUSES
 from analysis.store import migrations
 from analysis.store.files import BATTERY_PARTS
 from analysis.store.tables import Tables, load_summary, read_chunks, tables_from, tables_of
-from analysis.store.verdict import Audit, stored_audit
+from analysis.store.verdict import Audit, not_replayed, stored_audit
 
 from . import replay
 from .auditor import BOUND_ROUNDING
@@ -51,7 +51,7 @@ def recheck(source: Source) -> tuple[Audit, Tables]:
 
     with np.errstate(all="ignore"):  # doctored rows may hold anything
         if meta["scenario"]["record"] == "tasks":
-            outcome = Audit()
+            outcome = Audit(rests_on=not_replayed(meta))
             derived, of_rows = collect(meta, replay.replay(meta, results.runs, chunks, outcome))
             outcome.merge(of_rows.failures)
         else:

@@ -61,14 +61,16 @@ def _record(
         "replication": replication,
         "runs": runs,
         "pairs": pair_up(meta["policies"], energies),
-        "positions": {name: positions[name] for name in ("kind", "number", "x_m", "y_m") if first},
+        "positions": {
+            name: positions[name] for name in ("kind", "number", "x_m", "y_m", "channel") if first
+        },
     }
 
 
 def _run_keys(table: pd.DataFrame, labels: list[str]) -> Any:
     """An unknown policy sorts last."""
     numbers = {label: number for number, label in enumerate(labels)}
-    policy = table["policy"].map(numbers) if "policy" in table else 0
+    policy = table["policy"].map(numbers).astype(float) if "policy" in table else 0
     return run_key(table["point"], table["replication"], policy).fillna(2.0**60).to_numpy(float)
 
 

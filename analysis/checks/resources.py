@@ -16,7 +16,7 @@ class Resources:
         aps = np.arange(len(capacity))
         # By AP.
         self.server_of = aps * (network != "pooled")
-        self.band_of = aps * (network == "band-each")
+        self.band_of = aps * (network == "band-each" or bool(limits["reuse"]))
         # By server.
         sharing = np.bincount(self.server_of)
         self.capacity = np.bincount(self.server_of, capacity)
@@ -26,7 +26,7 @@ class Resources:
         if limits["cloud"]:  # it is the last server, and spends nothing that we count
             self.capacity = np.append(self.capacity, limits["cloud"]["capacity"])
             self.kappa, self.host = np.append(self.kappa, 0.0), np.append(self.host, -1)
-        self.bandwidth = limits["bandwidth_hz"] / (self.band_of.max() + 1)
+        self.bandwidth = limits["bandwidth_hz"] / (limits["reuse"] or self.band_of.max() + 1)
 
     def station(self, server: Any) -> Any:
         """For the column `server` of links.csv. That of a device means nothing."""

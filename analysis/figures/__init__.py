@@ -22,6 +22,7 @@ MAKERS = (
     load.energy_by_drop,
     drop.convergence,
     network.network_map,
+    network.sinr,
     drop.timeline,
     load.over_time,
     load.slack,

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from analysis.findings.names import baseline_of
+from analysis.findings.names import baseline_of, reusing
 from analysis.findings.wording import point_name, scale_for
 from analysis.statistics.tally import SPLIT_BELOW
 from analysis.store.tables import Tables
@@ -124,7 +124,8 @@ def convergence(results: Tables) -> Chart | None:
         axes.set_title(
             literal(point_name(results.meta, results.meta["points"][point]["swept"], True), 56)
         )
-    legend(figure, entries | {"Stop at 0.01 mJ": stop, "Certified optimum": optimum})
+    proven = "Optimum without interference" if reusing(results).any() else "Certified optimum"
+    legend(figure, entries | {"Stop at 0.01 mJ": stop, proven: optimum})
     caption = (
         "Algorithm 1 on the first allocation of the first drop. A ring marks where the "
         "paper's rule would stop."

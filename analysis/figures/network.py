@@ -1,4 +1,4 @@
-"""The map of the first drop."""
+"""The radio network: the map of the first drop, and the SINR under reuse."""
 
 from typing import Any
 
@@ -6,15 +6,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
 
+from analysis.findings.names import reusing
+from analysis.findings.wording import point_name
 from analysis.statistics.tally import SPLIT_BELOW
 from analysis.store.tables import Tables
 
 from .drop import first_work
-from .style import BLUE, RED, Chart, at_point, legend, panels
+from .style import BLUE, RED, Chart, at_point, legend, literal, panels, styles
+
+CHANNELS = ("#E69F00", "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#D55E00", "white", "black")
 
 
 class _Map:
-    def __init__(self, aps: Any, users: Any, stays: list[Any]) -> None:
+    def __init__(self, aps: Any, users: Any, stays: list[Any], channels: Any) -> None:
         self.aps, self.users = aps, users
         self.size = float(np.clip(22 / np.sqrt(len(users) + len(aps)), 1.0, 4.5))
         width, height = np.ptp(np.vstack([aps, users, *stays]), axis=0) + 1.0
@@ -24,9 +28,12 @@ class _Map:
         self.axes.set_aspect("equal", "datalim")
         self.axes.grid(False)
         self.mark("User", users, 1.0, marker="o", color=BLUE, markeredgewidth=0)
-        self.mark(
-            "AP", aps, 1.2 + 1.2 / self.size, marker="^", color="black", markeredgewidth=0, zorder=4
-        )
+        for channel in np.unique(channels):
+            name = f"AP on channel {channel}" if 0 <= channels.max() < len(CHANNELS) else "AP"
+            colour = CHANNELS[channel % len(CHANNELS)] if channel >= 0 else "black"
+            look = {"marker": "^", "color": colour, "markeredgecolor": "black", "zorder": 4}
+            scale, edge = 1.2 + 1.2 / self.size + 0.6 * (channel >= 0), 0.4 * (channel >= 0)
+            self.mark(name, aps[channels == channel], scale, markeredgewidth=edge, **look)
         for number, place in enumerate(aps if len(aps) <= 16 else []):
             self.axes.annotate(str(number), place, (4, 3), textcoords="offset points", size=7)
 
@@ -68,7 +75,8 @@ def network_map(results: Tables) -> Chart | None:
     )
     walked = results.details.get("first_paths", places[:0].assign(stay=0))
     stays = [stay[["x_m", "y_m"]].to_numpy() for _, stay in walked.groupby("stay")]
-    drawn, title = _Map(aps, users, stays), "Users, APs and splits"
+    channels = places.assign(channel=places.get("channel", -1))["channel"].to_numpy()[: len(aps)]
+    drawn, title = _Map(aps, users, stays, channels), "Users, APs and splits"
     caption = "Positions at the start of the first drop."
     if stays:
         drawn.lines("Path", stays, 0.2 + drawn.size / 9, color=BLUE, alpha=0.5)
@@ -79,3 +87,24 @@ def network_map(results: Tables) -> Chart | None:
         caption += f" Lines show where {policy} sent the first tasks; wider is a larger share."
     legend(drawn.figure, drawn.entries)
     return Chart("map", title, caption + at_point(results), drawn.figure)
+
+
+def sinr(results: Tables) -> Chart | None:
+    if "sinr" not in results.details or not reusing(results).any():
+        return None
+    table, looks = results.details["sinr"], styles(results)
+    points = np.intersect1d(results.summary["point"][reusing(results)], table["point"])[-3:]
+    if not len(points):
+        return None
+    figure, axes_list = panels(len(points), height=2.0)
+    for axes, point in zip(axes_list, points, strict=True):
+        for policy, rows in table[table["point"] == point].groupby("policy", sort=False):
+            edges = np.ravel([rows["sinr_db"], rows["sinr_db"] + 1], "F")
+            shares = np.append(0, 100 * rows["bits"].cumsum() / rows["bits"].sum()).repeat(2)[1:-1]
+            axes.plot(edges, shares, **looks[str(policy)], markevery=0.25)
+        axes.set(xlabel="SINR (dB)", ylabel="Bits sent below it (%)", ylim=(0, 100))
+        swept = results.meta["points"][point]["swept"]
+        axes.set_title(literal(point_name(results.meta, swept, True), 56))
+    legend(figure, {str(policy): looks[str(policy)] for policy in table["policy"].unique()})
+    caption = "Over all the bits sent. A plan sets the SINR by its rate, so higher is not better."
+    return Chart("sinr", "The spread of SINR", caption, figure)

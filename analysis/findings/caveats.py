@@ -4,8 +4,8 @@ import math
 
 from analysis.store.tables import Tables
 
-from .names import at, beyond_a_handset, label_of, listing
-from .wording import BEYOND_MARK, counted, percent
+from .names import at, beyond_a_handset, label_of, listing, reusing
+from .wording import BEYOND_MARK, counted, excess, percent
 
 _GAVE_UP = {
     "iterative": "reached its cap on rounds (max_rounds)",
@@ -58,8 +58,31 @@ def _undone_by_the_circuit(results: Tables) -> list[str]:
     ]
 
 
+def _unproven(results: Tables) -> list[str]:
+    rows = results.summary[reusing(results)]
+    sums = rows.groupby("policy", sort=False)[["allocated_j", "lower_bound_j"]].sum()
+    parts = [
+        f"{label} planned {excess(planned / bound)}"
+        for label, planned, bound in sums.itertuples()
+        if bound > 0
+    ]
+    if not parts:
+        return []
+    notes = [
+        "Under reuse no plan is proven optimal. Against the bound for the same tasks and bands "
+        f"without interference, {listing(parts)}."
+    ]
+    policies = results.meta["policies"]
+    blind = [each["label"] for each in policies if not each["prices_interference"]]
+    if 0 < len(blind) < len(policies):
+        notes.append(
+            f"Interference is not planned for by {listing(blind)}: only the powers are raised."
+        )
+    return notes
+
+
 def cautions(results: Tables) -> list[str]:
-    summary, notes = results.summary, []
+    summary, notes = results.summary, _unproven(results)
     papers = [each["label"] for each in results.meta["policies"] if each["family"] == "allocation"]
     if papers and summary.filter(["amplifier_j", "circuit_j"]).to_numpy().any():
         notes.append(

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.statistics.tally import ratio
 from analysis.store.tables import Tables
 
-from .names import at, label_of
+from .names import at, label_of, reusing
 from .wording import counted, excess, factors, points
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
@@ -53,7 +53,7 @@ def against_hindsight(results: Tables) -> Iterator[str]:
 def own_policies(results: Tables) -> Iterator[str]:
     optimal = label_of(results, "optimal", "scheduled", "scheduled-binary")
     for label in (policy["label"] for policy in results.meta["policies"] if not policy["built_in"]):
-        rows = results.summary[results.summary["policy"] == label]
+        rows = results.summary[(results.summary["policy"] == label) & ~reusing(results)]
         distance = ratio(rows["allocated_j"].sum(), rows["lower_bound_j"].sum())
         if optimal:
             yield " ".join(versus(results, label, optimal))
@@ -89,7 +89,9 @@ def _why_it_loses(results: Tables, baseline: str, points: Any) -> Iterator[str]:
             f"{baseline} cannot see later arrivals, so it need not win a whole run: "
             f"{counted(overlapping, 'task')} found earlier work still under way."
         )
-    distance = ratio(summary["allocated_j"].sum(), summary["lower_bound_j"].sum())
+    if (reused := reusing(results)[summary.index]).any():
+        yield f"Under reuse {baseline} is a search with no proof, so it need not win."
+    distance = ratio(summary["allocated_j"][~reused].sum(), summary["lower_bound_j"][~reused].sum())
     if baseline == label_of(results, "iterative") and distance > 1 + SAME:
         yield f"{baseline} stops short of the optimum: its plans cost {excess(distance)}."
 

@@ -57,3 +57,9 @@ def weighs_delay(results: Tables) -> bool:
 
 def is_about_delay(results: Tables) -> bool:
     return weighs_delay(results) or has_queues(results) or bool(label_of(results, "fastest"))
+
+
+def reusing(results: Tables) -> "pd.Series[bool]":
+    """The rows of the summary in which APs hear each other."""
+    reuses = [bool(limits["reuse"]) for limits in results.meta["points"]]
+    return results.summary["point"].map(reuses.__getitem__)

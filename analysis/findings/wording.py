@@ -23,6 +23,7 @@ CAUSES = {
     "backhaul": "the backhaul was too slow",
     "cloud_link": "the wire to the cloud was too slow",
     "downlink": "the downlink was too slow",
+    "interference": "other cells' uploads were too loud, or theirs would have drowned others",
     "server_busy": "their server was still busy",
 }
 _CAUSES_UNDER_A_PLACER = {"unreachable": "the AP that the policy chose was out of reach"}

@@ -135,6 +135,10 @@ def _shortfall(needed: float, available: float, unit: str) -> str:
     return f"it needed {wanted} and could have {there}"
 
 
+def _decibels(ratio: float) -> str:
+    return f"{10 * np.log10(ratio):.1f} dB" if ratio else "0"
+
+
 def _loss(gain: float) -> str:
     return f"a loss of {-10 * np.log10(gain):.1f} dB" if gain else "no link"
 
@@ -210,7 +214,8 @@ class _Story:
             (
                 row.start_s,
                 f"{_span(row)}: sent {amount(row.bits, 'bit')} to AP {row.ap}, on "
-                f"{amount(row.bandwidth_hz, 'Hz')} at {amount(row.power_w, 'W')}.",
+                f"{amount(row.bandwidth_hz, 'Hz')} at {amount(row.power_w, 'W')}"
+                + (f", with an SINR of {_decibels(row.sinr)}." if self.limits["reuse"] else "."),
             )
             for row in self.sent.itertuples()
         ] + [
@@ -252,8 +257,10 @@ class _Story:
             f"Its cause is '{task.cause}': tasks with this cause failed because "
             f"{in_words(task.cause)}."
         )
-        # What a wire lacked is not recorded.
-        unsaid = self.refusals["cause"].isin(["declined", "backhaul", "cloud_link", "downlink"])
+        # For these, no amounts are recorded.
+        unsaid = self.refusals["cause"].isin(
+            ["declined", "backhaul", "cloud_link", "downlink", "interference"]
+        )
         for row in self.refusals[~unsaid].itertuples():
             lacked = _shortfall(row.needed, row.available, row.unit)
             yield f"When it was first turned away, at {row.time_s:.4f} s, {lacked}."

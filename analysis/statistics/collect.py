@@ -12,7 +12,7 @@ from analysis.store.verdict import Audit
 
 from .latency import Histogram, merged, p95_with_interval, quantiles
 from .summary import by_precedence, compare, delay_summary, summarise, with_interval
-from .tally import LATENCY_PARTS, PLACES, SLACK_BINS, STATUSES, time_edges
+from .tally import LATENCY_PARTS, PLACES, SINR_DB, SLACK_BINS, STATUSES, spectrum, time_edges
 from .wires import Wires
 
 Record = Mapping[str, Any]  # one replication: its runs, its pairs, and the first positions
@@ -124,7 +124,7 @@ class _Totals:
         kinds = {
             "band": (
                 np.array([max(sums["hertz_seconds"].sum(), 0)]),
-                np.array([limits["bandwidth_hz"]]),
+                np.array([spectrum(limits)]),
             ),
             "edge servers": (sums["ap_cycles"], capacity),
         }
@@ -190,6 +190,8 @@ class _Totals:
         yield "latency_parts", dict(zip(LATENCY_PARTS, sums["latency_parts"][:, None], strict=True))
         waits = {"tasks": "waited", "failed": "waited_failed", "energy_j": "waited_energy_j"}
         yield "long_waits", {name: [sums[source].sum()] for name, source in waits.items()}
+        filled = np.flatnonzero(sums["sinr_bits"])
+        yield "sinr", {"sinr_db": SINR_DB[filled], "bits": sums["sinr_bits"][filled]}
         filled = np.flatnonzero(sums["slack"])
         yield (
             "slack",
@@ -210,7 +212,7 @@ class _Totals:
                 "end_s": edges[1:],
                 "tasks": sums["arrived"],
                 "on_time": sums["arrived_on_time"],
-                "band_use": np.maximum(sums["hertz_seconds"], 0) / (limits["bandwidth_hz"] * spans),
+                "band_use": np.maximum(sums["hertz_seconds"], 0) / (spectrum(limits) * spans),
                 "cpu_use": np.maximum(sums["cycles"], 0) / (capacity.sum() * spans),
                 "overlapping": sums["overlapping"],
             },

@@ -18,11 +18,18 @@ HANDSET_WATTS = 10 ** (23 / 10 - 3)
 LONG_WAIT = 0.5  # of the deadline, spent waiting for the first epoch
 SLACK_BINS = 50
 TIME_BINS = 50
+SINR_DB = np.arange(-60, 81)  # where each bin starts; the first and the last are open
 SNAPSHOT_TASKS = 3000
 LATENCY_PARTS = ("wait_s", "upload_s", "queue_s", "compute_s", "transfer_s")
 PLACES = ("device", "own edge", "other edge", "cloud")
 SPLITS = ("radio_split_tasks", "server_split_tasks")
 STATUSES = ("on_time", "missed", "rejected")
+
+
+def spectrum(limits: Mapping[str, Any]) -> float:
+    """The hertz that all the APs together can hand out."""
+    reuse = limits["reuse"]
+    return limits["bandwidth_hz"] * (len(limits["capacity_hz"]) / reuse if reuse else 1)
 
 
 def time_edges(limits: Mapping[str, Any]) -> Any:
@@ -111,6 +118,9 @@ class Tally:
             allocated_j=epochs["planned_energy_j"].sum(),
             lower_bound_j=epochs["lower_bound_j"].sum(),
         )
+        decibels = 10 * np.log10(np.fmax(sent["sinr"], 1e-300)) + 1e-6
+        bins = np.maximum(SINR_DB.searchsorted(decibels, "right") - 1, 0)
+        self._add(sinr_bits=np.bincount(bins, sent["bits"], len(SINR_DB)))
         self._add_routes(tasks, on_time, links, served, ran, moved)
         if self.wants_snapshot and len(on_time):
             self.wants_snapshot = False

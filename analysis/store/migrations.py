@@ -59,7 +59,7 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         policy.setdefault("network", "pooled" * policy["pooled"])
     for limits in meta["points"]:
         limits.setdefault("service", "planned")
-        for key in ("backhaul", "cloud", "downlink_bps"):
+        for key in ("backhaul", "cloud", "downlink_bps", "reuse"):
             limits.setdefault(key, None)
         limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))
     return meta
@@ -103,9 +103,13 @@ def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.D
 
 
 def _from_format_2(name: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """There were no wires, so each fragment ran at its AP and was back when it had."""
+    """There was no reuse and no wire. Each fragment ran at its AP, and was back when it had."""
     if name == "tasks":
         return rows.assign(transfer_s=0.0 * rows["wait_s"], result_bits=0.0, servers=rows["aps"])
+    if name == "transmissions":
+        return rows.assign(sinr=math.nan)
+    if name == "positions":
+        return rows.assign(channel=-1)
     if name == "links":
         done = rows["outcome"] == "done"
         return rows.assign(server=rows["ap"], returned_s=rows["compute_end_s"].where(done))

@@ -10,6 +10,7 @@ CHECKS = {
     "deadline": "wait + T + Q ≤ D agrees with each status",
     "rate": "Each transmission carried what Shannon's rate allows",
     "gain": "Gains follow from the positions, where nothing random enters",
+    "interference": "Under reuse, with such gains, each row's bits follow from all the powers",
     "cycles": "Each server ran the true cycles at the allotted rate",
     "band": "The band was never exceeded",
     "cpu": "No server or device ever exceeded its capacity",
@@ -61,4 +62,12 @@ class Audit:
 def stored_audit(meta: Mapping[str, Any], rests_on: str = "") -> Audit:
     """The audit that was made as the study ran."""
     failures = {check: tuple(fault) for check, fault in meta["audit"]["failures"].items()}
-    return Audit(failures, rests_on)
+    return Audit(failures, f"{rests_on} {not_replayed(meta)}".strip())
+
+
+def not_replayed(meta: Mapping[str, Any]) -> str:
+    if not any(limits["reuse"] and not limits["path_loss"] for limits in meta["points"]):
+        return ""
+    return (
+        "The interference was not replayed, since the gains do not follow from the positions alone."
+    )
