@@ -19,6 +19,7 @@ GROUPS = {
     "files": files.sumo,
     "long": commands.long_runs,
     "routes": commands.wired_city,
+    "reuse": commands.reusing_city,
     "jobs": commands.two_jobs,
     "start": commands.start_up,
     "bundled": commands.bundled,

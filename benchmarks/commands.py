@@ -46,6 +46,25 @@ def wired_city() -> Iterator[Row]:
     )
 
 
+def reusing_city() -> Iterator[Row]:
+    def city(*keys: str) -> tuple[float, float]:
+        return run("city", *keys, flags=("--jobs", "1", "--no-report"))
+
+    shared, reused, longer = city(), city("radio.reuse=3"), city("radio.reuse=3", "duration=40")
+    yield Row(
+        "`city` at reuse 3, against a shared band; and its memory in a run four times as long",
+        f"{reused[0] / shared[0]:.1f} times the time ({reused[0]:.0f} s); "
+        f"{longer[1] / reused[1]:.2f} times",
+        "10 times; 1.3 times",
+        reused[0] <= 10 * shared[0] and longer[1] <= 1.3 * reused[1],
+    )
+    # Tasks a tenth as large keep the load, so that this measures the crowd and not an overload.
+    keys = "radio.reuse=3", "duration=2", "tasks.size=15 kbit"
+    few, many = city(*keys)[0], city(*keys, "users.count=20000")[0]
+    growth = f"{many / few:.1f} times ({many:.0f} s)"
+    yield Row("The same for 2 s, with ten times the users", growth, "100 times", many <= 100 * few)
+
+
 def two_jobs() -> Iterator[Row]:
     def sweep(jobs: int) -> float:
         return run("paper_shares", "replications=1200", flags=("--jobs", str(jobs)))[0]
@@ -84,6 +103,7 @@ def bundled() -> Iterator[Row]:
         "handset": 60,
         "delay": 60,
         "edge_cloud": 60,
+        "reuse": 60,
     }
     for scenario, limit in limits.items():
         time = run(scenario)[0]
