@@ -7,7 +7,7 @@ from pathlib import Path
 
 from simulator.errors import ScenarioError, quote
 
-from . import packed
+from .formats import workbook as packed
 from .limits import too_many
 
 _MARKS = (

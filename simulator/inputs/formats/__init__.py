@@ -1,0 +1,1 @@
+"""Files that are not plain tables. Each is rewritten as one, or named for what it is."""
