@@ -50,6 +50,7 @@ def reusing_city() -> Iterator[Row]:
     def city(*keys: str) -> tuple[float, float]:
         return run("city", *keys, flags=("--jobs", "1", "--no-report"))
 
+    city("radio.reuse=3", "duration=0.2")  # compiles, if need be
     shared, reused, longer = city(), city("radio.reuse=3"), city("radio.reuse=3", "duration=40")
     yield Row(
         "`city` at reuse 3, against a shared band; and its memory in a run four times as long",
