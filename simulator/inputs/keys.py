@@ -14,6 +14,7 @@ class FileKeys(Protocol):
     encoding: str | None
     decimal: str | None
     sheet: str | None
+    axes: str | None
 
     @property
     def mapping(self) -> Mapping[str, Column | None]: ...
@@ -23,5 +24,13 @@ class TimedKeys(FileKeys, Protocol):
     time_format: str | None
 
 
+class MovementKeys(TimedKeys, Protocol):
+    start: str | None
+    format: str | None
+    presence: str | None
+
+
 class GainKeys(TimedKeys, Protocol):
     values: str | None
+    labels: str | None
+    variable: str | None

@@ -1,5 +1,10 @@
 """Size limits, checked from the numbers alone before any memory is taken."""
 
+from collections.abc import Callable
+from pathlib import Path
+
+from simulator.errors import ScenarioError
+
 SCENARIO_BYTES = 2 * 10**6
 DATA_BYTES = 200 * 10**6
 YAML_DEPTH = 20
@@ -15,6 +20,25 @@ REPLICATIONS = 10**6  # over all sweep points
 SWEEP_POINTS = 10_000
 POLICIES = 50
 CLASSES = 100
+Quota = Callable[[int], None]  # hears of so many rows or users, and raises if that is too many
+
+
+def no_quota(_: int) -> None:
+    return
+
+
+def quota(path: Path, what: str, limit: int, cure: str, read_up_to: int = 0) -> Quota:
+    """A file of `read_up_to` rows is quickly read, and can then be given better advice."""
+
+    def check(count: int) -> None:
+        if count > max(limit, read_up_to):
+            raise ScenarioError(f"{path}: at least {too_many(what, count, limit, cure)}")
+
+    return check
+
+
+def too_large(path: Path, limit: int) -> ScenarioError:
+    return ScenarioError(f"{path}: unpacked, this is past the limit of {limit:,} bytes. Trim it")
 
 
 def too_many(what: str, amount: float, limit: int, cure: str) -> str:

@@ -1,15 +1,18 @@
 """Reading a user's file as text, whatever saved it."""
 
 import codecs
+import gzip
 import hashlib
+import io
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
 from simulator.errors import ScenarioError, quote
 
-from .formats import workbook as packed
-from .limits import too_many
+from .limits import too_large, too_many
 
+GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,7 +27,9 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", 
 class Text:
     content: str  # with \n line ends
     digest: str  # of the file's bytes
-    guessed_encoding: str | None
+    guessed_encoding: str | None = None
+    kind: str = ""  # the format that it was rewritten from
+    entry: str = ""  # what that format calls a row. They count from 1, under the header
 
 
 def read_bytes(path: Path, limit: int) -> tuple[bytes, str]:
@@ -41,17 +46,21 @@ def read_bytes(path: Path, limit: int) -> tuple[bytes, str]:
     except OSError as error:
         raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
     digest = hashlib.sha256(raw).hexdigest()
-    return (packed.gunzip(path, raw, limit) if raw.startswith(packed.GZIP) else raw), digest
+    if raw.startswith(GZIP):
+        try:
+            raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limit + 1)
+        except (OSError, EOFError, zlib.error):
+            raise ScenarioError(f"{path}: this gzip file is damaged. Fetch it again") from None
+        if len(raw) > limit:
+            raise too_large(path, limit)
+    return raw, digest
 
 
-def read_text(
-    path: Path, limit: int, encoding: str | None = None, sheet: str | None = None
-) -> Text:
-    raw, digest = read_bytes(path, limit)
-    if raw.startswith(packed.ZIP):
-        return Text(packed.workbook_as_csv(path, raw, limit, sheet), digest, None)
-    if raw.startswith(packed.OLD_WORKBOOK):
-        raise ScenarioError(f"{path}: this is an old or locked workbook. Save it as .xlsx or CSV")
+def read_text(path: Path, limit: int) -> Text:
+    return decoded(path, *read_bytes(path, limit), None)
+
+
+def decoded(path: Path, raw: bytes, digest: str, encoding: str | None) -> Text:
     certain = encoding or _marked_encoding(raw)
     guess = None if certain else _guess_code_page(raw)
     try:

@@ -1,57 +1,61 @@
-"""Files that must be unpacked first: gzip and workbooks. The size limit holds after unpacking."""
+"""Excel workbooks, read as they look: with merged cells filled, and every row as wide."""
 
-import csv
-import datetime
-import gzip
 import io
+import re
 import warnings
 import zipfile
-import zlib
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from simulator.errors import ScenarioError, quote, suggest
+from simulator.inputs import limits
 
-GZIP, ZIP, OLD_WORKBOOK = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+from .foreign import archive_named
+from .rows import as_csv
+
+ZIP = b"PK\x03\x04"
+UNSAVED = "#UNSAVED!"  # stands for a formula that has no value, in case its column is wanted
 _DOCTYPES = [
     "<!DOCTYPE".encode(encoding) for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le")
 ]
+# openpyxl streams a sheet's values, but tells of neither of these.
+_MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_FORMULA = re.compile(
+    rb"<(?:\w+:)?c ([^<>]*)>\s*<(?:\w+:)?f(?: [^<>]*)?(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
+    rb"(?:<(?:\w+:)?v>([^<]*))?"
+)
 
 
-def too_large(path: Path, limit: int) -> ScenarioError:
-    return ScenarioError(f"{path}: unpacked, this is past the limit of {limit:,} bytes. Trim it")
-
-
-def gunzip(path: Path, raw: bytes, limit: int) -> bytes:
-    try:
-        unpacked = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limit + 1)
-    except (OSError, EOFError, zlib.error):
-        raise ScenarioError(f"{path}: this gzip file is damaged. Fetch it again") from None
-    if len(unpacked) > limit:
-        raise too_large(path, limit)
-    return unpacked
-
-
-def workbook_as_csv(path: Path, raw: bytes, limit: int, sheet: str | None) -> str:
+def workbook_as_csv(path: Path, raw: bytes, name: str | None, quota: limits.Quota) -> str:
     """One line for each row of the sheet, so that a line's number is its row's."""
     import openpyxl
 
     try:
-        _inspect(path, zipfile.ZipFile(io.BytesIO(raw)), limit)
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        _inspect(path, archive, limits.DATA_BYTES)
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            return _as_csv(path, _choose(path, book, sheet), limit)
+            sheet = _choose(path, book, name)
+            xml = archive.read(sheet._worksheet_path)
+            quota(xml.count(b"</row>") - 100)  # a title and a header are no rows of data
+            stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+            rows = list(_as_shown(path, sheet, xml, stale))
+        width = max(map(len, rows), default=0)
+        return as_csv(path, (row + [None] * (width - len(row)) if row else row for row in rows))
     except (ScenarioError, MemoryError):
         raise
     except Exception:  # openpyxl passes on whatever its parsers raise
-        raise ScenarioError(
-            f"{path}: this is an archive or a damaged workbook. Save it as .xlsx or CSV"
-        ) from None
+        raise ScenarioError(f"{path}: this workbook is damaged. Save it as .xlsx or CSV") from None
 
 
 def _inspect(path: Path, archive: zipfile.ZipFile, limit: int) -> None:
+    names = archive.namelist()
+    if "xl/workbook.xml" not in names:
+        raise ScenarioError(f"{path}: this is {archive_named(names)}")
     if sum(member.file_size for member in archive.infolist()) > limit:
-        raise too_large(path, limit)
+        raise limits.too_large(path, limit)
     for member in archive.infolist():
         content = archive.read(member)
         if any(doctype in content for doctype in _DOCTYPES):
@@ -78,18 +82,41 @@ def _choose(path: Path, book: Any, name: str | None) -> Any:
     return sheets[filled[0]] if filled else book.worksheets[0]
 
 
-def _as_csv(path: Path, sheet: Any, limit: int) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for row in sheet.values:
-        cells = list(map(_cell_text, row))
-        if text.tell() + sum(map(len, cells)) > limit:  # many cells can share one stored text
-            raise too_large(path, limit)
-        writer.writerow(cells)
-    return text.getvalue()
+def _as_shown(path: Path, sheet: Any, xml: bytes, stale: bool) -> Iterator[list[Any]]:
+    """A merged cell fills its rows. It fills its columns only if it is a number, and no title."""
+    from openpyxl.utils import range_boundaries
+
+    unsaved, starting, cells = _unsaved_formulas(xml, stale), defaultdict(list), 0
+    for found in _MERGED.findall(xml):
+        left, top, right, bottom = range_boundaries(found.decode())
+        starting[top].append((left - 1, right, bottom))
+    spreading: list[tuple[int, int, int, Any]] = []
+    for number, values in enumerate(sheet.values, 1):
+        row = list(values)
+        for column in unsaved.get(number, ()):
+            row[column - 1] = UNSAVED
+        while row and row[-1] is None:
+            row.pop()
+        spreading = [each for each in spreading if each[2] >= number]
+        spreading += [(*each, row[each[0]]) for each in starting[number] if each[0] < len(row)]
+        for left, right, _, value in spreading if row else ():
+            end = right if isinstance(value, int | float) else left + 1
+            row += [None] * (end - len(row))
+            row[left:end] = [value] * (end - left)
+        if (cells := cells + len(row)) > limits.DATA_BYTES / 2:
+            raise limits.too_large(path, limits.DATA_BYTES)
+        yield row
 
 
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime.timedelta):
-        return repr(value.total_seconds())
-    return "" if value is None else " ".join(str(value).split())
+def _unsaved_formulas(xml: bytes, stale: bool) -> dict[int, list[int]]:
+    """Their columns, by row. A program that asks Excel to work them out may store 0 meanwhile."""
+    from openpyxl.utils import coordinate_to_tuple
+
+    columns = defaultdict(list)
+    for attributes, value in _FORMULA.findall(xml) if re.search(rb"[<:]f[ >]", xml) else ():
+        empty = not value and not re.search(rb"""t=["']str""", attributes)
+        place = re.search(rb"""\br=["']([A-Z]+\d+)""", attributes)
+        if place and (empty or (stale and value == b"0")):
+            row, column = coordinate_to_tuple(place[1].decode())
+            columns[row].append(column)
+    return columns

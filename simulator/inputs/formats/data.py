@@ -1,0 +1,47 @@
+"""Tells a data file's format by its content, and gives it as text."""
+
+import re
+from itertools import islice
+from pathlib import Path
+
+from simulator.errors import ScenarioError
+from simulator.inputs import limits
+from simulator.inputs.keys import FileKeys
+from simulator.inputs.text import Text, decoded, read_bytes
+
+from . import foreign, markup
+from .geojson import geojson_as_csv
+from .gpx import gpx_as_csv
+from .parquet import PARQUET, parquet_as_csv
+from .workbook import ZIP, workbook_as_csv
+
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{]|\x1e)')
+_ROW_WITH_A_NUMBER = re.compile(r"^(?!#)[^\n\d]*\d", re.M)
+
+
+def read_data(
+    path: Path, keys: FileKeys, moving: bool = False, quota: limits.Quota = limits.no_quota
+) -> Text:
+    """A table, unless it is `moving`: then it may be any format of movement. `quota` is on rows."""
+    raw, digest = read_bytes(path, limits.DATA_BYTES)
+    if raw.startswith(ZIP):
+        return Text(workbook_as_csv(path, raw, keys.sheet, quota), digest, kind="a workbook")
+    if raw.startswith(PARQUET):
+        return Text(parquet_as_csv(path, raw, quota), digest, kind="Parquet", entry="row")
+    if what := foreign.binary_named(raw):
+        raise ScenarioError(f"{path}: this is {what}")
+    text = decoded(path, raw, digest, keys.encoding)
+    del raw
+    content, root = text.content, markup.root_of(text.content)
+    if root == "gpx":
+        return Text(gpx_as_csv(path, content, moving, quota), digest, kind="GPX", entry="point")
+    if _JSON.match(content):
+        return Text(geojson_as_csv(path, content, quota), digest, kind="GeoJSON", entry="feature")
+    if root and moving and (root == "fcd-export" or "<timestep" in content or "<!ENT" in content):
+        return text
+    if root and content.rstrip().endswith(">"):
+        raise ScenarioError(f"{path}: this is {foreign.xml_named(root)}")
+    if quota is not limits.no_quota:  # a title and a header are no rows of data
+        rows = islice(_ROW_WITH_A_NUMBER.finditer(content), limits.USERS + 101)
+        quota(sum(1 for _ in rows) - 100)
+    return text

@@ -1,0 +1,36 @@
+"""Rows of any values, as the text of a table."""
+
+import csv
+import datetime
+import io
+import struct
+from collections.abc import Iterable
+from pathlib import Path
+
+from simulator.inputs import limits
+
+_WKB_POINT = b"\x01\x01\x00\x00\x00"  # how GeoParquet starts one
+
+
+def as_csv(path: Path, rows: Iterable[Iterable[object]]) -> str:
+    """One line for each row, within the limit on bytes."""
+    text = io.StringIO()
+    writer, size = csv.writer(text, lineterminator="\n"), 0
+    for row in rows:
+        cells = []
+        for value in row:  # many cells can share one stored text
+            cells.append(cell_text(value))
+            if (size := size + len(cells[-1]) + 1) > limits.DATA_BYTES:
+                raise limits.too_large(path, limits.DATA_BYTES)
+        writer.writerow(cells)
+    return text.getvalue()
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, int | float):
+        return repr(value) if value == value else ""
+    if isinstance(value, datetime.timedelta):
+        return repr(value.total_seconds())
+    if isinstance(value, bytes) and len(value) == 21 and value.startswith(_WKB_POINT):
+        return "POINT ({!r} {!r})".format(*struct.unpack("<dd", value[5:]))
+    return "" if value is None else " ".join(str(value).split())
