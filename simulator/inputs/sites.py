@@ -1,7 +1,6 @@
 """Position files, of sites or of users."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,21 +10,24 @@ from simulator import units
 from simulator.arrays import Floats, Ints
 from simulator.errors import quote
 
+from . import limits, positions
+from .formats.data import read_data
 from .keys import FileKeys
 from .tables import headers
 from .tables.columns import NumberReader, column_warnings, lookalike_names
-from .tables.layout import has_column
+from .tables.layout import has_column, plain
 from .tables.table import Source, Table, read_table
 
-PAIRS = [("x", "y"), ("latitude", "longitude")]
-_OF_APS = headers.COORDINATES | {
+_OF_APS = positions.WANTED | {
     "capacity": headers.CAPACITY,
     "name": headers.AP_NAME,
     "channel": headers.AP_CHANNEL,
 }
 _OF_USERS = (
-    headers.COORDINATES | {"name": headers.NAME, "other_name": headers.OTHER_NAME} | headers.DEVICE
+    positions.WANTED | {"name": headers.NAME, "other_name": headers.OTHER_NAME} | headers.DEVICE
 )
+_CLOCK = re.compile(r"\d:\d\d:\d\d")
+QUICKLY_READ = 100_000  # rows
 _RANGES = {
     "capacity": (1e-3, 1e20),
     "cpu": (0, 1e20),
@@ -42,11 +44,7 @@ class Sites:
     geographic: bool
     values: dict[str, Floats]  # of its optional columns; NaN where a cell is empty
     names: list[list[str]]  # each column that names them
-    warnings: list[str]
-
-    @property
-    def source(self) -> Source:
-        return Source(self.table.digest, self.table.reading(), self.warnings)
+    source: Source
 
     def keeping(self, rows: Ints) -> "Sites":
         return replace(
@@ -58,45 +56,17 @@ class Sites:
         )
 
 
-def read_coordinates(
-    table: Table, keys: FileKeys, numeric: Sequence[str]
-) -> tuple[Table, Floats, bool]:
-    """The table without the pair it does not use, its coordinates, and whether they are degrees."""
-    present = [pair for pair in PAIRS if set(pair) <= table.columns.keys()]
-    mapped = {name for name, column in keys.mapping.items() if column}
-    pair = max(present, key=lambda names: len(mapped & set(names)))
-    geographic = pair != ("x", "y")
-    if len(present) > 1 and not mapped & set(pair):
-        table.warnings.append(
-            f"{table.path}: x and y are used; for latitude and longitude, write "
-            "'columns: {x: none}'"
-        )
-    table = table.without(*headers.COORDINATES.keys() - pair)
-    if geographic:
-        _resolve_hemispheres(table)
-    numbers = NumberReader(table, [*pair, *numeric], keys.decimal)
-    kind, extent = (units.DEGREES, 360) if geographic else (units.LENGTH, 1e8)
-    coordinates = np.column_stack([numbers.read(name, kind, -extent, extent) for name in pair])
-    return table, coordinates, geographic
-
-
-def degrees_as_metres(path: Path, coordinates: Floats) -> list[str]:
-    if 0 < np.ptp(coordinates, axis=0).max() < 1 and np.abs(coordinates).max() <= 180:
-        return [
-            f"{path}: x and y were read as metres, so all lie within 1 m. If they are degrees, "
-            "write 'columns: {longitude: x, latitude: y}'"
-        ]
-    return []
-
-
-def read_sites(path: Path, keys: FileKeys, serves: bool) -> Sites:
+def read_sites(path: Path, keys: FileKeys, serves: bool, cropped: bool) -> Sites:
     """`serves` says that the rows are APs, and not users."""
-    wanted = _OF_APS if serves else _OF_USERS
-    table = read_table(path, keys, wanted, PAIRS)
+    wanted, noun = (_OF_APS, "sites") if serves else (_OF_USERS, "users")
+    cure = "Keep a part of them, as in 'crop: {center: [31.23, 121.47], radius: 2 km}'"
+    limit = limits.ACCESS_POINTS if serves else limits.USERS
+    quota = limits.no_quota if cropped else limits.quota(path, noun, limit, cure, QUICKLY_READ)
+    text = read_data(path, keys, quota=quota)
+    table = read_table(path, keys, wanted, positions.FORMS, text)
     if "name" in keys.mapping:
         table = table.without("other_name")
-    table, coordinates, geographic = read_coordinates(table, keys, [*_RANGES])
-    warnings = [] if geographic else degrees_as_metres(path, coordinates)
+    table, coordinates, geographic = positions.read_coordinates(table, keys, [*_RANGES])
     numbers = NumberReader(table, [*headers.COORDINATES, *_RANGES], keys.decimal)
     if "cpu" in table.columns and table.columns["cpu"].texts[0][:1].isalpha():
         table = table.without("cpu")  # the processor's name, not its rate
@@ -105,44 +75,71 @@ def read_sites(path: Path, keys: FileKeys, serves: bool) -> Sites:
         for name, span in _RANGES.items()
         if name in table.columns
     }
-    warnings += column_warnings(table, read, [name for name in _RANGES if name in wanted])
+    warnings = column_warnings(table, read, [name for name in _RANGES if name in wanted])
+    warnings += [] if geographic else positions.check_metres(path, coordinates, keys)
     names = [table.columns[name].texts for name in ("name", "other_name") if name in table.columns]
-    warnings += [] if serves else _check_names(table, coordinates)
-    return Sites(table, coordinates, geographic, read, names, warnings)
-
-
-def _check_names(table: Table, coordinates: Floats) -> list[str]:
-    """One row is one user, so a name that comes again elsewhere is a log of movement."""
-    cells = table.columns.get("name") or table.columns.get("other_name")
-    if cells is None:
-        return []
-    first_rows: dict[str, int] = {}
-    repeats = [
-        row
-        for row, name in enumerate(cells.texts)
-        if name and first_rows.setdefault(name, row) != row
-    ]
-    if not repeats:
-        return lookalike_names(table, cells.texts)
-    repeated = list(dict.fromkeys(cells.texts[row] for row in repeats))
-    text = f"{cells.header} repeats {', '.join(map(quote, repeated[:5]))}"
-    moved = any(
-        (coordinates[row] != coordinates[first_rows[cells.texts[row]]]).any() for row in repeats
+    if serves:
+        warnings += _shared_masts(table, coordinates, geographic)
+    elif "name" not in keys.mapping or keys.mapping["name"]:
+        warnings += _one_row_each(table, coordinates)
+    extent = positions.extent_of(coordinates, geographic)
+    reading = f"{path}: {len(coordinates):,} {noun[:-1]}(s) {extent}. {table.reading()}"
+    return Sites(
+        table, coordinates, geographic, read, names, Source(text.digest, reading, warnings)
     )
-    if moved and ("name" in table.columns or has_column(table.header, headers.TIME)):
-        raise table.error(
-            repeats[0],
-            f"{text}, so this looks like a log of movement. Give it as 'mobility: {{file: "
-            f"{table.path.name}}}' under 'users'. If each row is a user of its own, write "
-            "'columns: {name: none}'",
-        )
-    return [str(table.error(repeats[0], f"{text}. Each row is still a user of its own"))]
 
 
-def _resolve_hemispheres(table: Table) -> None:
-    """Rewrite `37.8 S` as `-37.8`."""
-    for name, (plus, minus) in {"latitude": ("N", "S"), "longitude": ("E", "W")}.items():
-        texts = table.columns[name].texts
-        for row, text in enumerate(texts):
-            if match := re.fullmatch(rf"([0-9.,]+) ?°? ?([{plus}{minus}])", text.upper()):
-                texts[row] = ("-" if match[2] == minus else "") + match[1]
+def _shared_masts(table: Table, coordinates: Floats, geographic: bool) -> list[str]:
+    _, firsts = np.unique(coordinates.round(5 if geographic else 1), axis=0, return_index=True)
+    if len(firsts) == len(coordinates):
+        return []
+    text = (
+        f"this site repeats a position: {len(coordinates):,} rows lie at {len(firsts):,} places, "
+        "and each row is an AP with a server of its own. Of sectors, keep one for each mast"
+    )
+    return [str(table.error(int(np.setdiff1d(np.arange(len(coordinates)), firsts)[0]), text))]
+
+
+def _repeats(labels: list[str]) -> list[tuple[int, int]]:
+    """Each row whose label has come before, with the row where it did."""
+    firsts: dict[str, int] = {}
+    rows = [(row, firsts.setdefault(label, row)) for row, label in enumerate(labels) if label]
+    return [(row, first) for row, first in rows if row != first]
+
+
+def _one_row_each(table: Table, coordinates: Floats) -> list[str]:
+    """One row is one user. Somebody at several places, or times and nobody, is a log."""
+    cells, unread = table.columns.get("name") or table.columns.get("other_name"), table.unread()
+    timed = [
+        title
+        for title, texts in unread.items()
+        if len(set(texts)) > 1 and (has_column([title], headers.TIME) or _CLOCK.search(texts[0]))
+    ]
+    cure = (
+        f"so this looks like a log of movement. Give it as 'mobility: {{file: {table.path.name}}}' "
+        "under 'users'. If each row is a user of its own, write 'columns: {name: none}'"
+    )
+    suspects = {title: texts for title, texts in unread.items() if timed and _is_somebody(title)}
+    if cells and ("name" in table.columns or timed):
+        suspects = {cells.header: cells.texts} | suspects
+    for title, texts in suspects.items():
+        moved = [
+            row for row, first in _repeats(texts) if (coordinates[row] != coordinates[first]).any()
+        ]
+        if moved:
+            labels = ", ".join(map(quote, [*dict.fromkeys(texts[row] for row in moved)][:5]))
+            raise table.error(moved[0], f"{title} repeats {labels} at other places, {cure}")
+    if cells is None:
+        if not suspects and any(has_column([title], headers.TIME) for title in timed):
+            raise table.error(
+                0, f"{quote(timed[0])} changes, and no column names the users, {cure}"
+            )
+        return []
+    for row, _ in _repeats(cells.texts)[:1]:
+        text = f"{cells.header} repeats {quote(cells.texts[row])}. Each row is a user of its own"
+        return [str(table.error(row, text))]
+    return lookalike_names(table, cells.texts)
+
+
+def _is_somebody(title: str) -> bool:
+    return not title or bool(headers.SOMEBODY.fullmatch(plain(title)))

@@ -1,5 +1,6 @@
 """The headers that each quantity goes by. One list serves every kind of file."""
 
+import re
 from dataclasses import dataclass
 
 from simulator import units
@@ -30,6 +31,8 @@ COORDINATES = {
     "latitude": Wanted(units.DEGREES, ("latitude", "lat")),
     "longitude": Wanted(units.DEGREES, ("longitude", "lon", "lng", "long")),
 }
+POINT = Wanted(None, ())  # a WKT cell, which is known by what it holds
+HEIGHT = Wanted(units.LENGTH, ("z", "posz", "zpos", "height", "alt", "altitude", "elevation"))
 CAPACITY = Wanted(units.CPU_RATE, ("capacity", "cpucapacity"))
 AP_CHANNEL = Wanted(units.FRACTION, ("channel",))
 SIZE = Wanted(units.DATA, ("size", "tasksize", "datasize"), ("bits",))
@@ -56,3 +59,9 @@ CHANNEL = {
     "gain_db": Wanted(units.LEVEL, ("gaindb", "pathgaindb", "channelgaindb")),
     "gain": Wanted(units.POWER_RATIO, ("gain", "pathgain", "channelgain")),
 }
+# Too many words to read a column by, but enough to doubt a reading that leaves it out.
+SOMEBODY = re.compile(
+    r"(users?|ue|ues|device|terminal|client|node|agent|person|ped|pedestrian|driver|veh|vehicle|car"
+    r"|cab|taxi|bus|track|traj|trajectory|trip|object|imsi|imei|mmsi|plate)"
+    r"(id|no|nr|num|number|name|index|idx)?"
+)

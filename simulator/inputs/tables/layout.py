@@ -17,6 +17,7 @@ from .headers import Wanted
 
 DELIMITERS = ",;\t| "
 HEADER_SEARCH_LINES = 100
+POINT = re.compile(r"(?:SRID=(\d+); ?)?POINT ?[ZM]* ?\( ?(\S+) ([^\s)]+)[^()]*\)", re.I)
 Places = dict[str, list[tuple[int, str]]]  # by quantity: the index and unit of each column for it
 
 
@@ -51,10 +52,13 @@ def find_layout(
         for number, line in enumerate(head):
             for delimiter in delimiters:
                 header = cells_of(line[:20_000], delimiter)
-                if sum(map(looks_numeric, header)) > len(header) / 2:
+                if sum(map(looks_numeric, header)) > len(header) / 2 or POINT.search(line):
                     continue
                 places = _match(header, wanted, mapping)
-                missing = min(({*names, *mapped} - places.keys() for names in required), key=len)
+                if "point" in wanted and "point" not in mapping:
+                    places |= _points_under(header, head[number + 1 : number + 6], delimiter)
+                lacks = ({*names, *mapped} - places.keys() for names in required)
+                missing = min(lacks, key=lambda names: len(names) + 2 * ("point" in names))
                 if not missing:
                     return Layout(number + 1, delimiter, header, places)
                 if line.strip() and (len(places) > len(nearest[1]) or not nearest[2]):
@@ -71,6 +75,15 @@ def find_layout(
         f"{path}: no header row found. Start the file with one ({needs}), or give the columns by "
         f"number, as in 'columns: {{{example}}}'"
     )
+
+
+def _points_under(header: list[str], lines: list[str], delimiter: str) -> Places:
+    for line in filter(POINT.search, lines):
+        row = cells_of(line[:20_000], delimiter)
+        found = [(index, "") for index, cell in enumerate(row) if POINT.fullmatch(cell)]
+        if found and len(row) == len(header) and any(header):
+            return {"point": found}
+    return {}
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -95,14 +108,14 @@ def _numbered(
         raise ScenarioError(f"{path}: 'columns' gives no number for '{name}'. Add it")
     base = min(min(int(column.name) for column in mapped.values()), 1)
     places = {name: [(int(each.name) - base, each.unit or "")] for name, each in mapped.items()}
-    numeric = [places[name][0][0] for name in places if wanted[name].kind]
+    numeric = [places[name][0][0] for name in places if wanted[name].kind or name == "point"]
     width = max(index for ((index, _),) in places.values()) + 1
     for number, line in enumerate(head):
         for delimiter in "\t;|, ":  # a comma beside another delimiter is a decimal mark
             row = cells_of(line[:20_000], delimiter)
             if len(row) < width or line.startswith("#"):
                 continue
-            if any(looks_numeric(row[index]) for index in numeric):
+            if any(looks_numeric(row[index]) or POINT.match(row[index]) for index in numeric):
                 header = [f"column {index + base}" for index in range(len(row))]
                 return Layout(number, delimiter, header, places)
     raise ScenarioError(
@@ -121,20 +134,20 @@ def _no_column(
     return f"{path}, line {number + 1}: no column for '{name}' in {quote(line.strip())}. {cure}"
 
 
-def _plain(header: str) -> str:
+def plain(header: str) -> str:
     return re.sub(r"[\s_.-]+", "", tidy(header).lower().strip("#'\" "))
 
 
 def _unit_in(header: str, names: Sequence[str], kind: Kind | None) -> str | None:
     """The unit that `header` gives to one of `names`: '' for none, None if it is another column."""
-    if _plain(header) in names:
+    if plain(header) in names:
         return ""
     if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", header.strip()):
-        return bracketed[2].strip() if _plain(bracketed[1]) in names else None
+        return bracketed[2].strip() if plain(bracketed[1]) in names else None
     suffixed = re.fullmatch(
         r"(.+?)(?:[ _]in[ _]|[ _/.-]+|(?<=[a-z])(?=[A-Z]))([^ _/.-]+)", header.strip()
     )
-    if suffixed and kind and _plain(suffixed[1]) in names and kind.knows(suffixed[2]):
+    if suffixed and kind and plain(suffixed[1]) in names and kind.knows(suffixed[2]):
         return suffixed[2]
     return None
 
@@ -147,7 +160,7 @@ def _match(
     header: Sequence[str], wanted: Mapping[str, Wanted], mapping: Mapping[str, Column | None]
 ) -> Places:
     found: Places = {}
-    claimed = {_plain(column.name) for column in mapping.values() if column}
+    claimed = {plain(column.name) for column in mapping.values() if column}
     for name, want in wanted.items():
         if name not in mapping:
             for names in (want.headers[:1], want.headers[1:], want.last_resort):
@@ -157,11 +170,11 @@ def _match(
                 found[name] = found.get(name) or [
                     (index, unit)
                     for index, unit in units
-                    if unit is not None and _plain(header[index]) not in claimed
+                    if unit is not None and plain(header[index]) not in claimed
                 ]
         elif column := mapping[name]:
             exact = [n for n, title in enumerate(header) if title.strip() == column.name]
-            alike = [n for n, title in enumerate(header) if _plain(title) == _plain(column.name)]
+            alike = [n for n, title in enumerate(header) if plain(title) == plain(column.name)]
             found[name] = [
                 (index, column.unit or _unit_of_mapped(header[index], want.kind))
                 for index in exact or alike

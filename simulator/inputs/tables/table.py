@@ -2,8 +2,9 @@
 
 import csv
 import io
+import sys
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -11,14 +12,17 @@ from typing import NamedTuple
 from simulator import memory
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
+from simulator.inputs.formats.data import read_data
+from simulator.inputs.formats.workbook import UNSAVED
 from simulator.inputs.keys import FileKeys
-from simulator.inputs.text import Text, read_text
+from simulator.inputs.text import Text
 
 from . import totals
 from .headers import Wanted
 from .layout import find_layout
 
 ROW_BYTES, CELL_BYTES = 200, 70  # of memory, at the peak of loading
+SAMPLE = 20_000  # rows whose unread cells are kept, to check a reading against
 
 
 class Source(NamedTuple):
@@ -45,6 +49,17 @@ class Table:
     columns: dict[str, Cells]
     header: list[str]
     warnings: list[str]
+    entry: str = "line"  # what the file calls a row
+    sample: list[list[str]] = field(default_factory=list)  # the first rows, whole
+
+    def unread(self) -> dict[str, list[str]]:
+        """The first cells of the columns that were not read, by header."""
+        read = {cells.header for cells in self.columns.values()}
+        return {
+            title: [row[index].strip() if index < len(row) else "" for row in self.sample]
+            for index, title in reversed(list(enumerate(self.header)))
+            if title not in read
+        }
 
     @property
     def ignored(self) -> list[str]:
@@ -60,7 +75,10 @@ class Table:
             name: replace(cells, texts=[cells.texts[row] for row in rows])
             for name, cells in self.columns.items()
         }
-        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
+        sample = [self.sample[row] for row in rows if row < len(self.sample)]
+        return replace(
+            self, columns=columns, lines=[self.lines[row] for row in rows], sample=sample
+        )
 
     def reading(self) -> str:
         """Which columns were read as what, and which were not."""
@@ -71,14 +89,19 @@ class Table:
             for name, cells in self.columns.items()
         )
         unread = ", ".join(map(quote, self.ignored)) or "none"
-        return f"{self.path}: {len(self.lines):,} row(s). Read: {read}. Unread: {unread}"
+        return f"Read: {read}. Unread: {unread}"
 
     def error(self, row: int, text: str) -> ScenarioError:
-        return ScenarioError(f"{self.path}, line {self.lines[row]}: {text}")
+        return ScenarioError(f"{self.path}, {self.entry} {self.lines[row]}: {text}")
 
-
-def read_data(path: Path, keys: FileKeys) -> Text:
-    return read_text(path, limits.DATA_BYTES, keys.encoding, keys.sheet)
+    def refuse_unsaved_formulas(self) -> None:
+        for cells in self.columns.values():
+            if UNSAVED in cells.texts:
+                raise self.error(
+                    cells.texts.index(UNSAVED),
+                    f"{cells.header} holds a formula with no saved value. Open the workbook in a "
+                    "spreadsheet program, and save it",
+                )
 
 
 def read_table(
@@ -87,6 +110,7 @@ def read_table(
     wanted: Mapping[str, Wanted],
     required: Sequence[tuple[str, ...]],
     text: Text | None = None,
+    users: limits.Quota = limits.no_quota,
 ) -> Table:
     """Read the wanted columns. One of the `required` sets must be there."""
     mapping = keys.mapping
@@ -94,9 +118,12 @@ def read_table(
         raise ScenarioError(f"{path}: 'columns' cannot map {quote(name)}. {suggest(name, wanted)}")
     text = text or read_data(path, keys)
     start, delimiter, header, found = find_layout(path, text.content, wanted, mapping, required)
+    others = found.keys() - {"point"}
+    if "point" not in mapping and any(others >= set(names) for names in required):
+        found.pop("point", None)
     for name, places in found.items():
-        # An unused list of names must not stop a run.
-        if len(places) > 1 and not name.endswith("name"):
+        # An unused list of names, or a column with no header, must not stop a run.
+        if len(places) > 1 and not name.endswith(("name", "index")):
             both = " and ".join(quote(header[index]) for index, _ in places[:2])
             raise ScenarioError(
                 f"{path}, line {start}: {both} could both be '{name}'. "
@@ -112,18 +139,24 @@ def read_table(
             f"{path}: reading its {rows:,} rows needs {short}. Keep only the part that you will "
             f"simulate"
         )
-    lines: list[int] = []
-    labelled = []
-    for line, row in _rows(path, text.content, start, delimiter, header):
-        if totals.is_labelled(row):
+    table = Table(path, text.digest, delimiter, [], columns, header, [], text.entry or "line")
+    lines, labelled, seen = table.lines, [], set()
+    has_totals = totals.may_have_labels(text.content)
+    for line, row in split_rows(path, text.content, start, delimiter, len(header)):
+        if has_totals and totals.is_labelled(row):
             labelled.append(len(lines))
-        lines.append(line)
+        if len(lines) < SAMPLE:
+            table.sample.append(row)
+        elif not len(lines) % SAMPLE and "user" in columns and users is not limits.no_quota:
+            seen.update(columns["user"].texts[-SAMPLE:])
+            users(len(seen))
+        lines.append(line - bool(text.entry))
         for index, texts in targets:
             texts.append(row[index].strip() if index < len(row) else "")
     if not lines:
         raise ScenarioError(f"{path}: there is a header but no rows. Add at least one")
-    table = Table(path, text.digest, delimiter, lines, columns, header, [])
     _leave_out_totals(table, labelled)
+    table.refuse_unsaved_formulas()
     return table
 
 
@@ -142,7 +175,7 @@ def _leave_out_totals(table: Table, labelled: list[int]) -> None:
         doubt = "this row looks like a total, but was read as data. If it is one, remove it"
         table.warnings.append(str(table.error(last, doubt)))
     for row in reversed(found):
-        del table.lines[row]
+        del table.lines[row], table.sample[row : row + 1]
         for cells in columns:
             del cells[row]
 
@@ -156,27 +189,28 @@ def _lines(content: str) -> Iterator[str]:
         first = end
 
 
-def _rows(
-    path: Path, content: str, start: int, delimiter: str, header: list[str]
+def split_rows(
+    path: Path, content: str, start: int, delimiter: str, width: int | None
 ) -> Iterator[tuple[int, list[str]]]:
-    """The data rows, with their line numbers."""
+    """The data rows, with their line numbers. With no `width`, rows of empty cells count too."""
     source = (line.strip(" \n") + "\n" for line in islice(_lines(content), start, None))
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    width, usual, line = len(header), 0, start + 1
+    usual, line, keep_empty, most = 0, start + 1, width is None, width or sys.maxsize
     try:
         for row in reader:
             here, line = line, start + 1 + reader.line_num
-            if not "".join(row).strip() or (row[0].startswith("#") and _is_comment(row, width)):
+            is_empty = not "".join(row).strip() and not (keep_empty and len(row) > 1)
+            if is_empty or (row[0].startswith("#") and _is_comment(row, width or len(row))):
                 continue
             swallowed = (
                 [part for cell in row for part in cell.split("\n")[1:]] if line > here + 1 else []
             )
-            if any(part.count(delimiter) >= width - 1 for part in swallowed):
+            if any(part.count(delimiter) >= most - 1 for part in swallowed):
                 raise ScenarioError(
                     f'{path}, line {here}: a " opens here and swallows rows. Close it'
                 )
             usual = usual or len(row)
-            if len(row) > width and ("".join(row[width:]).strip() or len(row) != usual):
+            if len(row) > most and ("".join(row[width:]).strip() or len(row) != usual):
                 raise ScenarioError(
                     f"{path}, line {here}: {len(row)} cells under {width} headers. Give every "
                     f"column a header, and put quotes around a cell that holds {delimiter!r}"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
@@ -29,7 +29,9 @@ _COMPACT = re.compile(
     r"(?:[T _-]?([01]\d|2[0-3])(?:([0-5]\d)(?:([0-5]\d)(?:[.,]?(\d{1,6}))?)?)?Z?)?$",
     re.ASCII,
 )
+DAY = 86400
 SHEET_DATES = 36526, 54789  # the years 2000 to 2049, as spreadsheets count days
+_DAY_NUMBER = re.compile(r"\d{1,5}(\.0*)?", re.ASCII)
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?", re.ASCII)
 _NAME_THE_FORMAT = "Say how to read it, as in time_format: '%d/%m/%Y %H:%M:%S'"
 Reading = tuple[str, tuple[bool, ...]]  # ISO 8601, and the form that all rows must share
@@ -37,7 +39,7 @@ Reading = tuple[str, tuple[bool, ...]]  # ISO 8601, and the form that all rows m
 
 class Times(NamedTuple):
     seconds: Floats
-    origin: Decimal = Decimal(0)  # the Unix time from which timestamps are counted
+    origin: Decimal = Decimal(0)  # the Unix time from which timestamps count; 0 if they are none
     certain: bool = True  # False if the origin depends on whether day or month comes first
 
 
@@ -52,37 +54,50 @@ def read_times(
     stamped = time_format or ":" in first or (first and _STAMP.fullmatch(first))
     numbers = NumberReader(table, numeric if stamped else ["time", *numeric], decimal)
     times = read_timestamps(table, time_format) if stamped else read_seconds(table, numbers)
+    if "date" in table.columns and not stamped:  # `_join_dates` has made them days since the first
+        times = Times(times.seconds + DAY * np.array(table.columns["date"].texts, float))
     return table, times, numbers
 
 
 def _join_dates(table: Table, time_format: str | None) -> Table:
-    """Put a separate column of dates before the times of day."""
+    """Put a separate column of dates, or of days' numbers, before the times of day."""
     times, dates = table.columns["time"], table.columns.get("date")
     if dates is None or dates.header == times.header:
         return table.without("date")
     dates.texts[:] = [text.removesuffix(" 00:00:00") for text in dates.texts]  # a workbook's dates
     clock = _STAMP.fullmatch(tidy(times.texts[0]).upper())
     own_date = clock and clock["a"]
-    day = _COMPACT.sub(r"\1-\2-\3", dates.texts[0])
+    days = dates.texts if time_format else list(map(_as_date, dates.texts))
     if time_format:
         joins = bool(re.search("%[dj]", time_format)) and not _fits(times.texts[0], time_format)
     else:
-        joins = bool(clock and clock["hour"] and not own_date and _STAMP.fullmatch(day) and day)
-    if joins:
-        days = (
-            dates.texts
-            if time_format
-            else [_COMPACT.sub(r"\1-\2-\3", each) for each in dates.texts]
+        joins = bool(clock and clock["hour"] and not own_date) and any(
+            day and _STAMP.fullmatch(day) for day in days
         )
+    if joins:
         times.texts[:] = map(" ".join, zip(days, times.texts, strict=True))
         return table
-    if len(set(dates.texts)) > 1 and not own_date:
-        table.warnings.append(
-            f"{table.path}: {quote(dates.header)} changes from row to row, but only "
-            f"{quote(times.header)} is read. If the times start again each day, write them as "
-            "2024-03-04 09:00:00"
+    if dates.unit == "day" and not clock and all(map(_DAY_NUMBER.fullmatch, dates.texts)):
+        first = min(map(float, dates.texts))
+        dates.texts[:] = [str(float(text) - first) for text in dates.texts]
+        return table
+    runs_on = any(re.match(r"\d{6}", text) for text in times.texts)  # past one day's seconds
+    if len(set(dates.texts)) > 1 and not (own_date or runs_on or "%d" in (time_format or "")):
+        raise table.error(
+            0,
+            f"{quote(dates.header)} changes from row to row, so {quote(times.header)} may start "
+            "again each day, or run on. If it runs on, write 'columns: {date: none}'. If not, "
+            f"number the days, and write 'columns: {{date: {{name: {dates.header}, unit: day}}}}'",
         )
     return table.without("date")
+
+
+def _as_date(text: str) -> str:
+    """A day's number counts from 1970, unless it is a spreadsheet's, which counts from 1900."""
+    if not _DAY_NUMBER.fullmatch(text := tidy(text)):
+        return _COMPACT.sub(r"\1-\2-\3", text)
+    start = date(1899, 12, 30) if float(text) >= SHEET_DATES[0] else date(1970, 1, 1)
+    return str(start + timedelta(float(text)))
 
 
 def _fits(text: str, time_format: str) -> bool:
@@ -165,6 +180,10 @@ def read_timestamps(table: Table, time_format: str | None) -> Times:
     if times.seconds.max() > 20 * 3600:
         raise table.error(0, "these times of day may cross midnight. Add their dates")
     return times
+
+
+def span_of(seconds: Floats) -> str:
+    return f"{np.ptp(seconds):,.6g} s" if np.ptp(seconds) < 1e5 else f"{np.ptp(seconds):,.0f} s"
 
 
 def moment_of(text: str) -> Decimal:

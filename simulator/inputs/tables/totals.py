@@ -10,6 +10,11 @@ _WORDS = "totals? totale totaal sum summe gesamt average avg mean 合计 总计 
 LABEL = re.compile(rf"\s*(grand |sub-? ?)?({_WORDS.replace(' ', '|')})\W*", re.I)
 
 
+def may_have_labels(content: str) -> bool:
+    lower = content.lower()
+    return any(word[:5] in lower for word in _WORDS.split())
+
+
 def is_labelled(row: Sequence[str]) -> bool:
     return any(map(LABEL.fullmatch, row))
 
