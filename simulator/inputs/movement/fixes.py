@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from simulator.arrays import Floats, Ints
 
@@ -21,4 +22,6 @@ class Fixes:
     geographic: bool = False
     origin: Decimal = Decimal(0)  # the Unix time from which timestamps are counted
     waypoints: bool = False  # it states whole paths, so a long leg is no gap
+    own_names: bool = False  # the same name in another file is another user
+    leaves: Any = False  # by fix: whether its user is absent from then until the next
     warnings: list[str] = field(default_factory=list)

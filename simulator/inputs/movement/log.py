@@ -9,16 +9,19 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, Records
 from simulator.errors import ScenarioError, quote
-from simulator.inputs import limits, plane
-from simulator.inputs.keys import TimedKeys
+from simulator.inputs import limits, plane, positions
+from simulator.inputs.formats.data import read_data
+from simulator.inputs.keys import MovementKeys
 from simulator.inputs.roster import in_natural_order
-from simulator.inputs.sites import degrees_as_metres
-from simulator.inputs.tables.table import Source, read_data
+from simulator.inputs.tables.table import Source
+from simulator.inputs.tables.timestamps import span_of
+from simulator.inputs.text import read_bytes
 
 from .fixes import Fixes
 from .formats import read_fixes
+from .waypoints import FOR_EVER
 
 SAME_PLACE = 0.01  # metres
 MOST_CLASHES = 0.2  # of the fixes. Real logs have a few; more means that users were mixed up
@@ -34,6 +37,7 @@ class Log:
     geographic: bool
     origin: Decimal
     waypoints: bool
+    leaves: Records  # by fix: whether its user is absent from then until the next
     files: list[Path]
     file_and_line: Ints  # (n, 2)
     source: Source
@@ -43,18 +47,23 @@ class Log:
         return self.files[file], line
 
 
-def read_log(path: Path, keys: TimedKeys) -> Log:
-    files, digests, size = [], [], 0
-    for each in _matching(path, keys):
-        text = read_data(each, keys)
-        if (size := size + len(text.content)) > limits.DATA_BYTES:
-            cure = "Narrow the pattern"
-            raise ScenarioError(
-                f"{path}: " + limits.too_many("bytes", size, limits.DATA_BYTES, cure)
-            )
+def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
+    cure = "Choose a part of them with 'crop' or 'start'"
+    quota = (
+        limits.no_quota
+        if cropped or keys.start
+        else limits.quota(path, "users", limits.USERS, cure)
+    )
+    files, digests, size, matching = [], [], 0, _matching(path, keys)
+    if len(matching) > 1:
+        _check_total_size(path, matching)
+    for each in matching:
+        text = read_data(each, keys, moving=True)
         digests.append(text.digest)
+        size += len(text.content)
+        limits.quota(path, "bytes", limits.DATA_BYTES, "Narrow the pattern")(size)
         if text.content.strip() or each == path:  # some of T-Drive's files are empty
-            files.append(read_fixes(each, text, keys))
+            files.append(read_fixes(each, text, keys, quota))
         del text
     _check_alike(path, files)
     by_file = _names(files, several=files[0].path != path)
@@ -79,11 +88,15 @@ def read_log(path: Path, keys: TimedKeys) -> Log:
         warnings.append(
             f"{path}: {len(lone):,} user(s), such as {first}, have one fix and so no path"
         )
-    warnings += [] if geographic else degrees_as_metres(path, coordinates)
+    if not geographic and not files[0].waypoints:
+        warnings += positions.check_metres(path, coordinates, keys)
+    leaves = np.concatenate([np.broadcast_to(each.leaves, len(each.time)) for each in files])
     if files[0].path != path:  # its users are named after its files
         digests = [hashlib.sha256(repr((digests, by_file)).encode()).hexdigest()]
+    stated = (time[rows] != FOR_EVER) | (not files[0].waypoints)
     reading = (
-        f"{path}: {len(rows):,} fixes of {len(names):,} user(s) over {np.ptp(time):,.0f} s, "
+        f"{path}: {len(names):,} user(s) with {np.count_nonzero(stated):,} fixes over "
+        f"{span_of(time[rows][stated])}, {positions.extent_of(coordinates, geographic)}, "
         + f"in {len(files):,} files, " * (len(files) > 1)
         + f"read as {files[0].reading}"
     )
@@ -96,13 +109,25 @@ def read_log(path: Path, keys: TimedKeys) -> Log:
         geographic,
         origin,
         files[0].waypoints,
+        leaves[rows] & (keys.presence != "always"),
         [each.path for each in files],
         places[rows],
         Source(digests[0], reading, warnings),
     )
 
 
-def _matching(path: Path, keys: TimedKeys) -> list[Path]:
+def _check_total_size(path: Path, files: list[Path]) -> None:
+    """Before any is parsed: first as they are stored, and then unpacked."""
+    size = sum(each.stat().st_size for each in files)
+    for each in files:
+        if size > limits.DATA_BYTES:
+            break
+        if each.suffix == ".gz":
+            size += len(read_bytes(each, limits.DATA_BYTES)[0]) - each.stat().st_size
+    limits.quota(path, "bytes", limits.DATA_BYTES, "Narrow the pattern")(size)
+
+
+def _matching(path: Path, keys: MovementKeys) -> list[Path]:
     pattern = Path((keys.file or "").replace("\\", "/"))
     if path.exists() or not set("*?[") & set(str(pattern)):
         return [path]
@@ -138,8 +163,7 @@ def _names(files: Sequence[Fixes], several: bool) -> list[list[str]]:
         shared = next(n for n, names in enumerate(zip(*parts, strict=False)) if len(set(names)) > 1)
         stems = ["/".join(own[shared:]) for own in parts]
     return [
-        # Nodes are numbered afresh in each file.
-        [f"{stem}/{name}" if several and each.waypoints else name for name in each.names]
+        [f"{stem}/{name}" if several and each.own_names else name for name in each.names]
         if each.names
         else [stem]
         for each, stem in zip(files, stems, strict=True)

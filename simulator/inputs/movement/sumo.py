@@ -1,50 +1,60 @@
-"""SUMO's floating car data (FCD), read as a stream."""
+"""SUMO's floating car data (FCD), as XML or CSV. A step that does not list a user lacks it."""
 
 import math
 import re
 from array import array
+from dataclasses import replace
 from pathlib import Path
-from xml.parsers import expat
+from typing import Any
 
 import numpy as np
 
+from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
-from simulator.inputs.keys import TimedKeys
+from simulator.inputs import limits
+from simulator.inputs.formats.markup import XmlReader
+from simulator.inputs.keys import MovementKeys
+from simulator.inputs.tables.headers import Wanted
+from simulator.inputs.tables.table import Cells, Table, read_table
+from simulator.inputs.tables.timestamps import read_times
+from simulator.inputs.text import Text
 
 from .fixes import Fixes
+from .table import WANTED, fixes_of
 
-BLOCK = 2**20
-_IN_DEGREES = re.compile(r'<fcd-output\.geo value="true"')  # in the options that SUMO echoes
+# In the options that SUMO echoes, with each of its words for true.
+_IN_DEGREES = re.compile(r"""fcd-output\.geo\s+value\s*=\s*["'](true|1|yes|on|x|t)["']""", re.I)
+_PARTS = {"user": "id", "x": "x", "y": "y"}
+_COLUMNS = WANTED | {
+    "time": replace(WANTED["time"], headers=("timesteptime",)),
+    **{name: replace(WANTED[name], headers=(f"vehicle{part}",)) for name, part in _PARTS.items()},
+    **{f"person_{part}": Wanted(None, (f"person{part}",)) for part in _PARTS.values()},
+}
 
 
-class _Reader:
-    def __init__(self, path: Path) -> None:
-        self.path, self.now = path, math.nan
+class _Reader(XmlReader):
+    def __init__(self, path: Path, quota: limits.Quota) -> None:
+        super().__init__(path)
+        self.quota, self.steps = quota, array("d")
         self.users: dict[tuple[str, str], int] = {}
         self.values = array("d")  # user, time, x, y and line of each fix
-        self.parser = parser = expat.ParserCreate()
-        parser.StartElementHandler = self._element
-        parser.StartDoctypeDeclHandler = self._refuse_doctype
-
-    def error(self, text: str) -> ScenarioError:
-        return ScenarioError(f"{self.path}, line {self.parser.CurrentLineNumber}: {text}")
-
-    def _refuse_doctype(self, *_: object) -> None:
-        raise self.error("XML entities are never expanded. Remove this <!DOCTYPE>")
+        self.parser.StartElementHandler = self._element
 
     def _element(self, tag: str, given: dict[str, str]) -> None:
         try:
             if tag == "timestep":
-                self.now = _seconds(given["time"])
-            elif tag in ("vehicle", "person") and not math.isnan(self.now):
+                self.steps.append(_seconds(given["time"]))
+            elif tag in ("vehicle", "person") and self.steps:
                 user = self.users.setdefault((tag, given["id"]), len(self.users))
-                line = self.parser.CurrentLineNumber
-                self.values.extend((user, self.now, float(given["x"]), float(given["y"]), line))
+                line, now = self.parser.CurrentLineNumber, self.steps[-1]
+                self.values.extend((user, now, float(given["x"]), float(given["y"]), line))
         except KeyError as missing:
             raise self.error(f"<{tag}> has no {missing}. Export it with --fcd-output") from None
         except ValueError:
             shown = " ".join(given.get(name, "") for name in ("time", "x", "y")).strip()
             raise self.error(f"{quote(shown)} should be plain numbers. Correct them") from None
+        if len(self.users) > limits.USERS:
+            self.quota(len(self.users))
 
 
 def _seconds(text: str) -> float:
@@ -56,33 +66,70 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def read_sumo(path: Path, content: str, keys: TimedKeys) -> Fixes:
-    reader = _Reader(path)
-    try:
-        for first in range(content.index("<"), len(content), BLOCK):
-            reader.parser.Parse(content[first : first + BLOCK], False)
-        reader.parser.Parse("", True)
-    except expat.ExpatError as error:
-        why = expat.ErrorString(error.code)
-        raise reader.error(f"this is not whole XML ({why}). Was it cut short?") from None
+def _leaves(user: Ints, time: Floats, steps: Any) -> Any:
+    """By fix: whether the next step lacks its user.
+
+    If nobody is ever listed twice within the length of a step, the output was only thinned.
+    """
+    steps = np.unique(steps)
+    step, lengths = steps.searchsorted(time), np.diff(steps, append=math.inf)
+    listed = user * (len(steps) + 1) + step
+    stays = np.isin(listed + 1, listed)
+    return ~stays & (stays & (lengths[step] < 1.5 * lengths.min())).any()
+
+
+def read_sumo(path: Path, content: str, keys: MovementKeys, quota: limits.Quota) -> Fixes:
+    reader = _Reader(path, quota)
+    reader.parse(content)
     if not reader.values:
         raise ScenarioError(
             f"{path}: no <timestep> holds a <vehicle> or a <person>. Give the file that SUMO "
             "writes with --fcd-output"
         )
-    user, time, x, y, line = np.frombuffer(reader.values).reshape(-1, 5).T
+    number, time, x, y, line = np.frombuffer(reader.values).reshape(-1, 5).T
     names = [
         f"person {name}" if tag == "person" and ("vehicle", name) in reader.users else name
         for tag, name in reader.users
     ]
-    geographic = "latitude" in keys.mapping or bool(_IN_DEGREES.search(content[:20_000]))
+    announced = "latitude" in keys.mapping or _IN_DEGREES.search(content[:20_000])
+    axes, user = keys.axes or ("lon-lat" if announced else "x-y"), number.astype(np.int64)
     return Fixes(
         path,
-        "SUMO FCD" + " in degrees" * geographic,
+        "SUMO FCD" + " in degrees" * (axes != "x-y"),
         names,
-        user.astype(np.int64),
+        user,
         time.copy(),
-        np.column_stack((y, x) if geographic else (x, y)),
+        np.column_stack((y, x) if axes == "lon-lat" else (x, y)),
         line.astype(np.int64),
-        geographic,
+        axes != "x-y",
+        leaves=_leaves(user, time, reader.steps),
     )
+
+
+def read_sumo_csv(path: Path, text: Text, keys: MovementKeys, quota: limits.Quota) -> Fixes:
+    forms = [("x", "y"), ("person_x", "person_y"), ("latitude", "longitude")]
+    table = read_table(path, keys, _COLUMNS, [("time", *form) for form in forms], text, quota)
+    table, clock = _with_persons(table), table.columns["time"].texts
+    for row, text_of in enumerate(clock):
+        if re.fullmatch(r"\d+(:\d+){2,3}(\.\d+)?", text_of):
+            clock[row] = f"{_seconds(text_of):.17e}"
+    steps = read_times(table, keys.time_format, keys.decimal, ["x", "y"])[1].seconds
+    # A step in which nobody drives is a row with only a time.
+    others = [cells.texts for name, cells in table.columns.items() if name not in ("time", "index")]
+    rows = [row for row, cells in enumerate(zip(*others, strict=True)) if any(cells)]
+    fixes = fixes_of(table.keeping(rows) if rows else table, keys, "SUMO's CSV")
+    return replace(fixes, leaves=_leaves(fixes.user, fixes.time, steps))
+
+
+def _with_persons(table: Table) -> Table:
+    """Each row fills either the vehicle's columns or the person's."""
+    columns, blank = dict(table.columns), [""] * len(table.lines)
+    for name, part in _PARTS.items():
+        if person := columns.pop(f"person_{part}", None):
+            own = columns.get(name, Cells(person.header, person.unit, blank))
+            taken = set(own.texts) - {""} if name == "user" and own.texts != person.texts else ()
+            others = [f"person {each}" if each in taken else each for each in person.texts]
+            texts = [one or other for one, other in zip(own.texts, others, strict=True)]
+            columns[name] = replace(own, texts=texts)
+    header = [title for title in table.header if not re.fullmatch("person_(id|x|y)", title)]
+    return replace(table, columns=columns, header=header, sample=[])
