@@ -10,16 +10,18 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
+from simulator.inputs.formats.data import read_data
 from simulator.inputs.keys import GainKeys
 from simulator.inputs.roster import Roster, as_number, in_natural_order
 from simulator.inputs.tables import headers
 from simulator.inputs.tables.layout import NoHeader
-from simulator.inputs.tables.table import Source, Table, read_data, read_table
-from simulator.inputs.tables.timestamps import read_times
+from simulator.inputs.tables.table import Source, Table, read_table
+from simulator.inputs.tables.timestamps import Times, read_times, span_of
 from simulator.inputs.text import read_bytes
 from simulator.numerals import tidy
 
-from .matrix import NPY, Matrix, is_a_count, read_csv_matrix, read_npy
+from .arrays import MAT, NPY, read_mat, read_npy
+from .matrix import Matrix, check_size, is_a_count, read_matrix
 from .values import WORDS, as_gains, form_of, read_values
 
 _WANTED = {
@@ -52,7 +54,7 @@ class GainFile:
     source: Source
     gain: Floats  # by row of `table`, or as (users, APs)
     table: Table | None = None
-    time: Floats | None = None
+    clock: Times | None = None
     labels: Mapping[str, list[str]] | None = None  # of a matrix
 
     def matched(self, rosters: Mapping[str, Roster], start: float) -> tuple[Gains, list[str]]:
@@ -61,18 +63,17 @@ class GainFile:
         match = self._match_rows if self.table else self._match_matrix
         (user, users), (ap, aps) = (match(side, rosters, warnings) for side in SIDES)
         shape = len(users.kept), len(aps.kept)
-        if shape[0] * shape[1] > limits.LINKS:
-            cure = "Study a part of the network"
-            raise ScenarioError(
-                f"{self.path}: "
-                + limits.too_many("users × APs", shape[0] * shape[1], limits.LINKS, cure)
-            )
+        check_size(self.path, *shape)
         first, none = np.zeros(shape), np.empty(0, np.int64)
         if self.table is None:
             first = self.gain[np.ix_(user.argsort()[users.kept], ap.argsort()[aps.kept])]
             gains = Gains(np.ascontiguousarray(first), np.empty(0), none, none, np.empty(0))
         else:
-            time = np.zeros(len(user)) if self.time is None else self.time - start
+            time = (
+                np.zeros(len(user))
+                if self.clock is None
+                else np.round(self.clock.seconds - start, 9)
+            )
             warnings += _check_rows(self.table, time, user, ap)
             user, ap = users.renumbered(user), aps.renumbered(ap)
             rows = np.lexsort((ap, user, time))
@@ -215,34 +216,40 @@ def read_gains(path: Path, keys: GainKeys) -> GainFile:
     raw, digest = read_bytes(path, limits.DATA_BYTES)
     if raw.startswith(NPY):
         return _from_matrix(path, digest, read_npy(path, raw), keys)
-    if raw.startswith(b"\x80"):
-        raise ScenarioError(f"{path}: this is a pickle, which is never loaded. Use numpy.save")
+    if raw.startswith(MAT):
+        return _from_matrix(path, digest, read_mat(path, raw, keys.variable), keys)
     del raw
     text = read_data(path, keys)
     try:
-        table = read_table(path, keys, _WANTED, [("user", "ap", form) for form in WORDS], text)
+        users = limits.quota(path, "users", limits.USERS, "Study a part of the network")
+        table = read_table(path, keys, _WANTED, [("user", "ap", f) for f in WORDS], text, users)
     except NoHeader as error:
-        if keys.mapping or set(error.found) - {"user"}:
-            raise
-        return _from_matrix(path, digest, read_csv_matrix(path, text.content, keys.decimal), keys)
+        if (keys.mapping.keys() | error.found) - {"user"} and not keys.labels:
+            raise ScenarioError(
+                f"{error}. For a matrix of users × APs, write 'labels: both'"
+            ) from None
+        return _from_matrix(path, digest, read_matrix(path, text, keys), keys)
     name = max(
         (form for form in WORDS if form in table.columns), key=lambda form: form in keys.mapping
     )
-    table, cells, time = table.without(*WORDS.keys() - {name}), table.columns[name], None
+    table, cells, times = table.without(*WORDS.keys() - {name}), table.columns[name], None
     form = "gain_db" if name == "gain" and cells.unit.lower() == "db" else name
     if "time" in table.columns:
         table, times, _ = read_times(table, keys.time_format, keys.decimal, [name])
-        time = times.seconds
     values = read_values(table, name, keys.decimal, form != "gain")
     gain, doubts = as_gains(values, form, table.error, "call the column {}")
     warnings = [*table.warnings, *(f"{path}: {doubt}" for doubt in doubts)]
-    return GainFile(path, Source(digest, table.reading(), warnings), gain, table, time)
+    counts = (f"{len(set(table.columns[side].texts)):,} {_NOUNS[side][:-1]}(s)" for side in SIDES)
+    span = f" over {span_of(times.seconds)}" if times else ""
+    reading = f"{path}: {len(gain):,} gains between {' and '.join(counts)}{span}. {table.reading()}"
+    return GainFile(path, Source(digest, reading, warnings), gain, table, times)
 
 
 def _from_matrix(path: Path, digest: str, matrix: Matrix, keys: GainKeys) -> GainFile:
     values, (users, aps) = matrix.values.ravel(), matrix.values.shape
     form = keys.values.replace("-", "_") if keys.values else form_of(values)
     gain, doubts = as_gains(values, form, matrix.blame, "write 'values: {}'")
-    reading = f"{path}: a matrix of {users:,} user(s) × {aps:,} AP(s), read as {WORDS[form]}"
+    reading = f"{path}: a matrix of {users:,} user(s) × {aps:,} AP(s){matrix.note}"
+    reading += f", read as {WORDS[form]}"
     source = Source(digest, reading, [f"{path}: {doubt}" for doubt in doubts])
     return GainFile(path, source, gain.reshape(users, aps), labels=matrix.labels)

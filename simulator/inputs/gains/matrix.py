@@ -1,7 +1,7 @@
-"""A users × APs matrix, in CSV or .npy."""
+"""A users × APs matrix in a table. Its first row may name APs, and its first column users."""
 
-import csv
-import io
+import re
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,102 +9,173 @@ import numpy as np
 
 from simulator import memory
 from simulator.arrays import Floats
-from simulator.errors import ScenarioError
+from simulator.errors import ScenarioError, quote
+from simulator.inputs import limits
+from simulator.inputs.keys import GainKeys
 from simulator.inputs.roster import as_number
-from simulator.inputs.tables import totals
-from simulator.inputs.tables.layout import cells_of, looks_numeric
-from simulator.inputs.tables.table import CELL_BYTES, Cells, Table
+from simulator.inputs.tables import headers, totals
+from simulator.inputs.tables.layout import has_column, looks_numeric, plain
+from simulator.inputs.tables.table import CELL_BYTES, Cells, Table, split_rows
+from simulator.inputs.text import Text
 
-from .values import NO_LINK, Blame, read_values
+from .values import MOST_LOSS, NO_LINK, Blame, read_values
 
-NPY = b"\x93NUMPY"
+_NO_AP = (*headers.COORDINATES.values(), headers.HEIGHT, *headers.DEVICE.values())
+_WHICH = (
+    "Say which has names with 'labels: users' (the first column), 'labels: aps' (the first row), "
+    "'labels: both' or 'labels: neither'"
+)
+Rows = list[tuple[int, list[str]]]  # each with its line
 
 
 class Matrix(NamedTuple):
     values: Floats  # (users, APs)
     labels: dict[str, list[str]]  # of its rows and columns, where it has them
     blame: Blame
+    note: str = ""
 
 
-def read_npy(path: Path, raw: bytes) -> Matrix:
-    stream, npy = io.BytesIO(raw), np.lib.format
-    try:
-        first = npy.read_magic(stream)[0] == 1
-        shape, _, kind = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
-    except Exception:  # NumPy passes on whatever Python's own parser raises
-        raise ScenarioError(f"{path}: this .npy file is damaged. Save it again") from None
-    problem = ""
-    if kind.hasobject:
-        problem = "it holds pickled objects, which are never loaded. Save an array of floats"
-    elif kind.kind == "c":
-        problem = "it holds complex amplitudes. Save the power gains, abs(h)**2"
-    elif kind.kind not in "fiu":
-        problem = "it does not hold plain numbers. Save an array of floats"
-    elif len(shape) != 2 or min(shape) < 1:
-        problem = (
-            f"its shape is {shape}. Save users × APs; for gains over time, use a row for each link"
+def check_size(path: Path, users: int, aps: int) -> None:
+    cure = "Study a part of the network"
+    limits.quota(path, "users", limits.USERS, cure)(users)
+    limits.quota(path, "users × APs", limits.LINKS, cure)(users * aps)
+
+
+def read_matrix(path: Path, text: Text, keys: GainKeys) -> Matrix:
+    rows, delimiter = _rows(path, text.content)
+    first, labels, unread = rows[0][1], {}, []
+    if keys.labels in ("aps", "both") or (not keys.labels and _has_header(rows)):
+        labels["ap"], rows = first, rows[1:]
+    if not rows:
+        raise ScenarioError(f"{path}: there is a header but no rows. Add at least one")
+    rows = _checked(path, rows, len(labels.get("ap", rows[0][1])))
+    width = len(rows[0][1])
+    header = [""] * (width - len(labels.get("ap", ()))) + labels.get("ap", [])
+    columns = list(range(width))
+    if "ap" in labels:
+        names = _user_column(path, header, keys)
+        unread = [n for n in columns if n != names and _is_no_ap(header[n], header)]
+        unread += [n for n in columns[1:] if n != names and _is_text(rows, n) and n not in unread]
+        unread += [0] * bool(names and not header[0])  # as pandas saves its index
+        columns = [n for n in columns if n not in unread]
+    else:
+        names = None
+    if names is None and len(columns) > 1:
+        cells = [row[columns[0]] for _, row in rows]
+        guessed = _is_labels(cells) or ("ap" in labels and not header[columns[0]])
+        names = (
+            columns[0] if (keys.labels in ("users", "both") if keys.labels else guessed) else None
         )
-    elif shape[0] * shape[1] * kind.itemsize > len(raw) - stream.tell():
-        problem = "this .npy file is cut short. Save it again"
-    if problem:
-        raise ScenarioError(f"{path}: {problem}")
+    if names is not None:
+        rows = [each for each in rows if not {cell.lower() for cell in each[1]} <= NO_LINK] or rows
+        labels["user"] = [row[names] for _, row in rows]
+        columns.remove(names)
+    if not columns:
+        raise ScenarioError(f"{path}: no column holds gains. Give one for each AP")
+    if "ap" in labels:
+        labels["ap"] = [header[n] for n in columns]
+    values = Cells("a cell of the matrix", "", [row[n] for _, row in rows for n in columns])
+    lines = np.repeat([line - bool(text.entry) for line, _ in rows], len(columns)).tolist()
+    table = Table(path, "", delimiter, lines, {"value": values}, [], [], text.entry or "line")
+    table.refuse_unsaved_formulas()
+    matrix = read_values(table, "value", keys.decimal, in_db=True).reshape(len(rows), -1)
+    for side, where, view in (("ap", "row", matrix), ("user", "column", matrix.T)):
+        if side not in labels and not keys.labels and _may_be_names(view):
+            raise table.error(0, f"the first {where} may hold names, or gains. {_WHICH}")
+    note = f", without {', '.join(quote(header[n]) for n in unread)}" * bool(unread)
+    return Matrix(matrix, labels, table.error, note)
 
-    def blame(index: int, text: str) -> ScenarioError:
-        return ScenarioError(f"{path}, row {index // shape[1]}, column {index % shape[1]}: {text}")
 
-    return Matrix(np.load(io.BytesIO(raw), allow_pickle=False).astype(float), {}, blame)
-
-
-def read_csv_matrix(path: Path, content: str, decimal: str | None) -> Matrix:
+def _rows(path: Path, content: str) -> tuple[Rows, str]:
+    lines = re.finditer(r"^(?!# |#?$|sep=|```)[ \t]*\S.*", content[-(2**21) :], re.M)
+    last = next(reversed([each[0] for each in lines if re.search(r"\w", each[0])]), "")
+    if not last:
+        raise ScenarioError(f"{path}: the file is empty. Give it some links")
+    delimiter = next((each for each in "\t;|," if each in last), " ")
+    width = last.count(delimiter) + 1 if delimiter != " " else len(last.split())
+    check_size(path, len(re.findall(r"\d\n", content)) - 100, max(width - 10, 1))
     if short := memory.shortage(len(content) / 6 * 2 * CELL_BYTES):
         raise ScenarioError(f"{path}: reading it needs {short}. Save it as .npy")
-    lines, rows, delimiter = _rows(path, content)
-    labels = {}
-    if len(rows) > 1 and (_is_labels(rows[0]) or _is_labels(rows[0][1:])):
-        labels["ap"], lines, rows = rows[0], lines[1:], rows[1:]
-    if any(_is_labels(row[:1]) for row in rows):  # then an empty row cannot be a user with no link
-        lines = [line for line, row in zip(lines, rows, strict=True) if any(row)]
-        rows = [row for row in rows if any(row)]
-    for line, row in zip(lines, rows, strict=True):
-        if totals.is_labelled(row[:1]):
-            raise ScenarioError(f"{path}, line {line}: this row is a total, not a user. Remove it")
-    width = len(rows[0])
-    for line, row in zip(lines, rows, strict=True):
-        if len(row) != width:
-            raise ScenarioError(
-                f"{path}, line {line}: {len(row)} cells, where line {lines[0]} has {width}. A "
-                "matrix has a cell for each AP; leave it empty if there is no link"
-            )
-    cornered = "ap" in labels and (not labels["ap"][0] or len(labels["ap"]) == width - 1)
-    if width > 1 and (cornered or _is_labels([row[0] for row in rows])):
-        labels["user"], rows, width = [row[0] for row in rows], [row[1:] for row in rows], width - 1
-    if "ap" in labels:
-        labels["ap"] = labels["ap"][-width:]
-    cells = Cells("a cell of the matrix", "", [cell for row in rows for cell in row])
-    table = Table(path, "", delimiter, np.repeat(lines, width).tolist(), {"value": cells}, [], [])
-    values = read_values(table, "value", decimal, in_db=True).reshape(len(rows), width)
-    return Matrix(values, labels, table.error)
-
-
-def _rows(path: Path, content: str) -> tuple[list[int], list[list[str]], str]:
-    numbered = [
-        (number, line)
-        for number, line in enumerate(content.split("\n"), 1)
-        if line.strip("# \t") and not line.lstrip().startswith(("# ", "sep=", "```"))
+    rows = [
+        (line, [cell.strip() for cell in row])
+        for line, row in split_rows(path, content, 0, delimiter, None)
+        if not row[0].startswith(("sep=", "```"))
     ]
-    if not numbered:
-        raise ScenarioError(f"{path}: the file is empty. Give it some links")
-    delimiter = next((each for each in "\t;|," if each in numbered[-1][1]), " ")
-    try:
-        rows = [(number, cells_of(line, delimiter)) for number, line in numbered]
-    except csv.Error as error:
-        raise ScenarioError(f"{path}: {error}. Check the quotes") from None
-    if all(len(row) > 1 and not row[-1] for _, row in rows):  # each line ends in a delimiter
-        rows = [(number, row[:-1]) for number, row in rows]
+    while all(len(row) > 1 and not row[-1] for _, row in rows):  # each line ends in a delimiter
+        rows = [(line, row[:-1]) for line, row in rows]
     titled = len(rows[-1][1]) > 1 and _is_labels(rows[0][1][:1])
     while titled and len(rows) > 1 and not any(rows[0][1][1:]):
         del rows[0]
-    return [number for number, _ in rows], [row for _, row in rows], delimiter
+    return rows, delimiter
+
+
+def _checked(path: Path, rows: Rows, heading: int) -> Rows:
+    """All as wide. A header may lack its corner."""
+    if any(_is_labels(row[:1]) for _, row in rows):  # then an empty row is no user with no link
+        rows = [(line, row) for line, row in rows if any(row)]
+    width = len(rows[0][1]) if len(rows[0][1]) == heading + 1 else heading
+    for line, row in rows:
+        if totals.is_labelled(row[:1]):
+            raise ScenarioError(f"{path}, line {line}: this row is a total, not a user. Remove it")
+        if len(row) != width:
+            raise ScenarioError(
+                f"{path}, line {line}: {len(row)} cells, where the first row has {width}. A matrix "
+                "has a cell for each AP; leave it empty if there is no link"
+            )
+    return rows
+
+
+def _names_users(title: str) -> bool:
+    word = plain(re.split(r"[\\/]", title)[0])
+    return has_column([title], headers.MOVER) or bool(headers.SOMEBODY.fullmatch(word))
+
+
+def _has_header(rows: Rows) -> bool:
+    first = rows[0][1]
+    known = _names_users(first[0]) or any(_is_no_ap(title, first) for title in first)
+    cornered = not first[0] and _is_labels([row[0] for _, row in rows[1:]])
+    return known or (len(rows) > 1 and (cornered or _is_labels(first) or _is_labels(first[1:])))
+
+
+def _user_column(path: Path, header: list[str], keys: GainKeys) -> int | None:
+    if column := keys.mapping.get("user"):
+        for number, title in enumerate(header):
+            if plain(title) == plain(column.name):
+                return number
+        raise ScenarioError(f"{path}: no column is called {quote(column.name)}. Check 'columns'")
+    if keys.labels or "user" in keys.mapping:
+        return None
+    return next((number for number, title in enumerate(header) if _names_users(title)), None)
+
+
+def _is_no_ap(title: str, header: list[str]) -> bool:
+    """Whether it says something else about the user. A matrix of only x and y has APs so called."""
+    if _is_value(title) or {*map(plain, header)} <= {"x", "y", "z", "", "user"}:
+        return False
+    about = any(has_column([title], each) for each in _NO_AP)
+    return about or _names_users(title) or totals.is_labelled([title])
+
+
+def _is_text(rows: Rows, column: int) -> bool:
+    """Such as remarks. One number among them would make the rest mistakes."""
+    cells = [row[column] for _, row in rows if row[column].lower() not in NO_LINK]
+    return bool(cells) and not any(map(_is_value, cells))
+
+
+def _may_be_names(rows: Floats) -> bool:
+    """Whether the first row is whole numbers of a kind that the other gains are not."""
+    first, rest = rows[0], rows[1:][np.isfinite(rows[1:])]
+    first = first[1:] if np.isnan(first[0]) else first  # an empty corner
+    if (
+        len(set(first)) < max(len(first), 2)
+        or not len(rest)
+        or not ((first % 1 == 0) & (first >= 0)).all()
+    ):
+        return False
+    counting = len(first) > 2 and all(b - a == 1 for a, b in pairwise(first))
+    return bool(
+        counting or (rest % 1 != 0).mean() > 0.9 or rest.max() < 0 or first.min() > MOST_LOSS
+    )
 
 
 def _is_labels(cells: list[str]) -> bool:
@@ -123,5 +194,7 @@ def _is_value(cell: str) -> bool:
 
 
 def is_a_count(cells: list[str]) -> bool:
+    if as_number(cells[0]) not in (0, 1):
+        return False
     numbers = [as_number(cell) for cell in cells]
     return numbers in (list(range(len(cells))), list(range(1, len(cells) + 1)))
