@@ -92,7 +92,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     for warning in scenario.warnings:
         print(f"Warning: {sentence(warning)}", file=sys.stderr)
     if arguments.check:
-        notes = "".join(f"# {note}.\n" for note in scenario.notes)
+        notes = "".join(f"# {note}.\n" for note in (*scenario.notes, scenario.overview()))
         print("" if arguments.quiet else notes + scenario.as_yaml(), end="")
         return FINISHED
 

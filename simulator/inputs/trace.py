@@ -1,7 +1,6 @@
 """Task traces."""
 
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ from .roster import Roster, as_number
 from .tables import headers
 from .tables.columns import column_warnings, lookalike_names
 from .tables.table import Source, Table, read_table
-from .tables.timestamps import read_times
+from .tables.timestamps import Times, read_times, span_of
 
 _WANTED = {
     "time": headers.TIME,
@@ -51,12 +50,12 @@ class TraceFile:
     table: Table
     times: Floats
     attributes: Floats
-    warnings: list[str]
-    origin: Decimal  # the Unix time from which timestamps are counted
+    clock: Times
+    source: Source
 
-    @property
-    def source(self) -> Source:
-        return Source(self.table.digest, self.table.reading(), self.warnings)
+    def later_by(self, seconds: float) -> "TraceFile":
+        """Rows from before the run's start get negative times."""
+        return replace(self, times=np.round(self.times + seconds, 9))
 
     def for_users(self, roster: Roster, paths: Paths | None) -> tuple[Trace, list[str]]:
         """The trace and its warnings.
@@ -78,7 +77,7 @@ class TraceFile:
                 warnings += lookalike_names(self.table, labels)
         else:
             users = np.lexsort((*ties, self.times)).argsort() % len(roster.kept)
-        there = users >= 0
+        there = (users >= 0) & (self.times >= 0)
         if paths:
             there &= paths.present(np.maximum(users, 0), self.times)
         if not there.any():
@@ -103,7 +102,10 @@ def read_trace(path: Path, keys: TimedKeys) -> TraceFile:
     absent = np.full(len(table.lines), np.nan)
     attributes = np.column_stack([read.get(name, absent) for name in _RANGES])
     warnings = column_warnings(table, read, _RANGES)
-    return TraceFile(table, times.seconds, attributes, warnings, times.origin * times.certain)
+    users = f" of {len(set(table.columns['user'].texts)):,} user(s)" if not dealt else ""
+    reading = f"{len(absent):,} task(s){users} over {span_of(times.seconds)}. {table.reading()}"
+    source = Source(table.digest, f"{path}: {reading}", warnings)
+    return TraceFile(table, times.seconds, attributes, times, source)
 
 
 def _user_numbers(table: Table, times: Floats, roster: Roster, names: list[str] | None) -> Ints:

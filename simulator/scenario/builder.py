@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.inputs.gains.links import SIDES, Gains, read_gains
+from simulator.inputs.gains.links import SIDES, GainFile, Gains, read_gains
 from simulator.inputs.movement.log import Log, read_log
 from simulator.inputs.outliers import far_from_aps
 from simulator.inputs.roster import Roster
@@ -19,15 +18,19 @@ from simulator.inputs.trace import Trace, TraceFile, read_trace
 from simulator.units import TIME
 
 from .checks.size import check_size
+from .clock import Clock
 from .equipment import channels_of, devices_of, for_each
 from .geography import DEFAULT_COUNTS, Geography, Mapper
 from .point import Point
 from .schema import CELLULAR, Area, FileKeys, Settings
 from .syntax.document import Document, KeyPath
-from .window import Window, window_of
+from .window import Window, check_speed, start_of, window_of
 
 Loaded = TypeVar("Loaded")
-_HOW_TO_READ = ("file", "columns", "encoding", "decimal", "sheet", "time_format", "values")
+_HOW_TO_READ = (
+    *FileKeys.model_fields,
+    *("time_format", "values", "labels", "variable", "format", "presence"),
+)
 
 
 class PointBuilder:
@@ -67,11 +70,26 @@ class PointBuilder:
             for index, each in enumerate(settings.tasks)
             if each.arrivals == "trace"
         }
+        keys, table = settings.users.log, settings.radio.path_loss
+        log = self._read(keys, partial(read_log, cropped=bool(settings.crop))) if keys else None
+        measured = self._read(table, read_gains) if table.model == "table" else None
+        clock = Clock(settings, files, log, measured)
+        self.warnings |= dict.fromkeys(clock.gaps())
+        start = clock.start_run(start_of(log, keys, document) if log and keys else None)
+        for index, file in files.items():
+            if delay := clock.since_start(file.table.path):
+                files[index] = self._once((id(file), delay), partial(file.later_by, delay))
         duration = self._duration(settings, list(files.values()), document)
-        moving = self._movement(settings, duration, list(files.values()), document)
-        where = self._geography(settings, moving, document)
-        rosters = self._rosters(settings, where, document)
-        gains = self._gains(settings, rosters, moving[1].start if moving else 0.0)
+        moving = log and self._movement(settings, log, start, duration, [*files.values()], document)
+        where = self._geography(settings, moving or None, document)
+        if log and keys:
+            check_speed(log, keys, document)
+        rosters, start = (
+            self._rosters(settings, where, document),
+            clock.settle(moving[1].start if moving else 0.0),
+        )
+        self.notes |= dict.fromkeys(clock.notes())
+        gains = measured and self._gains(measured, rosters, start)
         usual = (
             dict(zip(SIDES.values(), gains.first.shape, strict=True)) if gains else DEFAULT_COUNTS
         )
@@ -132,26 +150,23 @@ class PointBuilder:
         return settings.duration
 
     def _movement(
-        self, settings: Settings, duration: float, traces: list[TraceFile], document: Document
-    ) -> tuple[Log, Window, float, float] | None:
-        if not (keys := settings.users.log):
-            return None
-        log = self._read(keys, read_log)
+        self,
+        settings: Settings,
+        log: Log,
+        start: float | None,
+        duration: float,
+        traces: list[TraceFile],
+        document: Document,
+    ) -> tuple[Log, Window, float, float]:
+        keys = settings.users.log
+        assert keys
         deadlines = [each.deadline.quantile(1 - 1e-9) for each in settings.tasks]
         deadlines += [float(np.nan_to_num(trace.attributes[:, 2]).max()) for trace in traces]
         horizon = duration + max(deadlines)
-        # A trace and a log with dates share one clock.
-        dated = [each.origin for each in traces if min(each.origin, log.origin) > 1e8]
-        default = min(dated, default=Decimal(0))
         window = self._once(
-            (id(log), keys.start, keys.max_gap, duration, horizon, default),
-            lambda: window_of(log, keys, duration, horizon, default, document),
+            (id(log), start, keys.max_gap, duration, horizon),
+            lambda: window_of(log, keys, duration, horizon, start, document),
         )
-        if dated and (late := float(default - log.origin) - window.start):
-            text = f"the trace's first task is {late:g} s after this, but counts as time 0"
-            self.warn(
-                document, ("users", "mobility", "start"), f"{text}. Remove this key to align them"
-            )
         self.notes[window.note] = None
         for text in window.warnings:
             self.warn(document, ("users", "mobility"), text)
@@ -165,7 +180,10 @@ class PointBuilder:
     ) -> Geography:
         sections = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
         files = {
-            name: self._read(keys, partial(read_sites, serves=name == "access_points"))
+            name: self._read(
+                keys,
+                partial(read_sites, serves=name == "access_points", cropped=bool(settings.crop)),
+            )
             for name, keys in sections.items()
             if keys.file
         }
@@ -195,10 +213,7 @@ class PointBuilder:
                     raise document.error((name, "count"), text)
         return rosters
 
-    def _gains(self, settings: Settings, rosters: dict[str, Roster], start: float) -> Gains | None:
-        if settings.radio.path_loss.model != "table":
-            return None
-        file = self._read(settings.radio.path_loss, read_gains)
+    def _gains(self, file: GainFile, rosters: dict[str, Roster], start: float) -> Gains:
         gains, warnings = self._once(
             (id(file), *rosters.items(), start), lambda: file.matched(rosters, start)
         )

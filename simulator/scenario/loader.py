@@ -47,6 +47,15 @@ class Scenario:
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()  # a line for each file: which columns were read as what
 
+    def overview(self) -> str:
+        point = self.points[0]
+        area, subject = point.settings.area, "The first point" if self.points[1:] else "A drop"
+        return (
+            f"{subject} has {point.user_count:,} user(s), {len(point.capacity):,} AP(s) and about "
+            f"{point.expected_tasks:,.0f} task(s), over {point.settings.duration:,g} s in "
+            f"{area.width:,.0f} m × {area.height:,.0f} m"
+        )
+
     def as_yaml(self) -> str:
         return dump_yaml(self.resolved)
 

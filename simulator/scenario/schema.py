@@ -71,10 +71,20 @@ class FileKeys(Section):
         None, "The file's decimal mark. Detected by default."
     )
     sheet: Text | None = key(None, "Which sheet of a workbook, if several hold data.")
+    axes: Annotated[str | None, one_of("x-y", "lon-lat", "lat-lon").or_off()] = key(
+        None, "What a position's first and second numbers are, where the file does not say."
+    )
 
     @property
     def mapping(self) -> dict[str, Column | None]:
         return {key_name(name): column for name, column in (self.columns or {}).items()}
+
+
+class TimedFileKeys(FileKeys):
+    time_format: Text | None = key(None, "The file's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
+    clock: Annotated[str, one_of("shared", "own")] = key(
+        "shared", "With own, its timestamps count from its own first, whatever other files say."
+    )
 
 
 class Crop(Section):
@@ -128,7 +138,7 @@ class Hotspot(Section):
     )
 
 
-class Mobility(FileKeys):
+class Mobility(TimedFileKeys):
     shorthand: ClassVar = "model"
     model: Annotated[str, one_of("random-waypoint")] = key("random-waypoint", "No pauses.")
     speed: Annotated[float, quantity(units.SPEED, 0, 1e4)] = key("1.4 m/s", "Of every user.")
@@ -138,10 +148,19 @@ class Mobility(FileKeys):
         "10 min", "A user is absent between fixes that are further apart than this."
     )
     refresh: Annotated[float, TIME_SPAN] = key("100 ms", "How often a file's users are moved on.")
-    time_format: Text | None = key(None, "The file's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
+    format: Annotated[str | None, one_of("bonnmotion", "bonnmotion-3d").or_off()] = key(
+        None, "For a file of bare numbers that could be read in several ways."
+    )
+    presence: Annotated[str | None, one_of("always", "moving").or_off()] = key(
+        None, "Through every absence that the file implies, or only from first move to last."
+    )
+    max_speed: Annotated[float, quantity(units.SPEED, 0, 1e9)] = key(
+        "150 m/s", "A file whose usual speed is higher is taken to be misread."
+    )
 
     def idle_keys(self) -> list[str]:
-        return ["model", "speed", "step"] if self.file else ["start", "max_gap", "refresh"]
+        of_a_file = ["start", "max_gap", "refresh", "format", "presence", "max_speed"]
+        return ["model", "speed", "step"] if self.file else of_a_file
 
 
 class Device(Section):
@@ -190,12 +209,14 @@ class Users(Placed):
         return ["layout", "hotspot"] if self.log else super().idle_keys()
 
 
-class PathLoss(FileKeys):
+class PathLoss(TimedFileKeys):
     shorthand: ClassVar = "model"
     applies_when: ClassVar = {
         **dict.fromkeys(("intercept", "slope", "min_distance"), ("model", ("log-distance",))),
         **dict.fromkeys(("frequency", "los", "shadowing"), ("model", CELLULAR)),
-        **dict.fromkeys(("file", "values", "time_format"), ("model", ("table",))),
+        **dict.fromkeys(
+            ("file", "values", "labels", "variable", "time_format"), ("model", ("table",))
+        ),
     }
     model: Annotated[str, one_of("log-distance", *CELLULAR, "table")] = key(
         "log-distance", "A formula, or a table of measured gains."
@@ -211,7 +232,10 @@ class PathLoss(FileKeys):
     values: Annotated[str | None, one_of("path-loss-db", "gain-db", "gain").or_off()] = key(
         None, "What a matrix holds. By default, the signs and sizes of its numbers tell."
     )
-    time_format: Text | None = key(None, "The table's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
+    labels: Annotated[str | None, one_of("users", "aps", "both", "neither").or_off()] = key(
+        None, "Whether a matrix's first column names the users, and its first row the APs."
+    )
+    variable: Text | None = key(None, "Which matrix of a MATLAB file, if it holds several.")
 
     @model_validator(mode="after")
     def _has_its_file(self) -> Self:
@@ -293,7 +317,7 @@ class Radio(Section):
         return self
 
 
-class TaskClass(FileKeys):
+class TaskClass(TimedFileKeys):
     applies_when: ClassVar = {
         "period": ("arrivals", ("periodic",)),
         "rate": ("arrivals", ("poisson",)),
@@ -307,7 +331,6 @@ class TaskClass(FileKeys):
     rate: Annotated[float | None, quantity(units.RATE, 1e-12, 1e9).or_off()] = key(
         None, "Tasks per second per user."
     )
-    time_format: Text | None = key(None, "A trace's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
     size: Annotated[Distribution, SIZE.or_random()] = key("1.5 Mbit", "Data to upload.")
     result_size: Annotated[Distribution, quantity(units.DATA, 0, 1e15).or_off(0.0).or_random()] = (
         key(0, "Data that comes back.")

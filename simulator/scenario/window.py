@@ -1,7 +1,6 @@
 """The part of a log that one run uses."""
 
 import math
-from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from simulator.inputs import limits, plane
 from simulator.inputs.movement.log import Log
 from simulator.inputs.tables.timestamps import moment_of
 
+from .clock import shown
 from .schema import Mobility
 from .syntax.document import Document
 
@@ -29,17 +29,24 @@ class Window(NamedTuple):
 
 
 def window_of(
-    log: Log, keys: Mobility, duration: float, horizon: float, default: Decimal, document: Document
+    log: Log,
+    keys: Mobility,
+    duration: float,
+    horizon: float,
+    given: float | None,
+    document: Document,
 ) -> Window:
-    """Legs up to `horizon` are kept, for the last tasks. `default` is a timestamp to start at."""
+    """Legs up to `horizon` are kept, for the last tasks. The run starts when `given`, if it is."""
     joined = np.flatnonzero(np.diff(log.user) == 0)
     begins, ends = log.time[joined], log.time[joined + 1]
     longest = math.inf if log.waypoints else keys.max_gap or math.inf
+    away = log.leaves[joined]
+    joined, begins, ends = joined[~away], begins[~away], ends[~away]
     gap = ends - begins > longest
     if gap.all():
         cure = "Raise 'max_gap'" if gap.any() else "A path needs two fixes or more"
         raise document.error(_KEY, f"no user in {log.path.name} is ever present. {cure}")
-    start, warnings = _start(log, keys, default, document), []
+    start, warnings = given or 0.0, []
 
     def during(length: float) -> Any:
         return (ends > start) & (begins < start + length)
@@ -48,7 +55,7 @@ def window_of(
         later = begins[~gap & (begins >= start)]
         nearest = float(later.min() if len(later) else begins[~gap].min())
         empty = f"nobody in {log.path.name} is present from {_shown(log, start)} for {duration:g} s"
-        if keys.start or default:
+        if given is not None:
             raise document.error((*_KEY, "start"), f"{empty}. Try 'start: {_shown(log, nearest)}'")
         start = nearest
         warnings.append(f"{empty}, so the run starts at {_shown(log, start)}. Or set 'start'")
@@ -71,7 +78,7 @@ def window_of(
         warnings.append(
             f"users are absent in {(gap & used).sum():,} {gaps}. 'max_gap' sets this limit"
         )
-    if (jump & used).any():
+    if (jump & used).any() and not log.waypoints:  # there, a jump is meant
         path, line = log.place(joined[jump & used][0] + 1)
         warnings.append(
             f"{(jump & used).sum():,} {jumps}, the first at line {line} of {path.name}, are "
@@ -80,9 +87,25 @@ def window_of(
     return Window(start, joined[during(horizon) & ~gap], note, warnings)
 
 
-def _start(log: Log, keys: Mobility, default: Decimal, document: Document) -> float:
+def check_speed(log: Log, keys: Mobility, document: Document) -> None:
+    """Wrong units, or several users taken for one, show as an absurd speed."""
+    legs = np.flatnonzero(np.diff(log.user) == 0)
+    ends = legs, legs + 1
+    metres = plane.distances(log.coordinates[ends[0]], log.coordinates[ends[1]], log.geographic)
+    usual = np.median(metres / (log.time[ends[1]] - log.time[ends[0]]))
+    if usual > keys.max_speed and not log.waypoints:
+        raise document.error(
+            _KEY,
+            f"as {log.path.name} was read, its users usually move at {usual:,.0f} m/s. Check which "
+            "column names them, and the units, as in 'columns: {user: HEADER, x: {name: x, unit: "
+            "cm}}'. If they really are that fast, raise 'max_speed'",
+        )
+
+
+def start_of(log: Log, keys: Mobility, document: Document) -> float | None:
+    """On the log's clock, if the scenario gives it."""
     if keys.start is None:
-        return float(default - log.origin) if default else 0.0
+        return None
     try:
         if ":" not in keys.start and keys.start.count("-") < 2:
             seconds = units.TIME.parse(keys.start)
@@ -100,4 +123,4 @@ def _start(log: Log, keys: Mobility, default: Decimal, document: Document) -> fl
 def _shown(log: Log, time: float) -> str:
     if not 1e8 < log.origin + Decimal(time) < 1e11:
         return f"{time:.12g} s"
-    return datetime.fromtimestamp(float(log.origin) + time, UTC).isoformat(" ")[:-6]
+    return shown(float(log.origin) + time)

@@ -17,7 +17,7 @@ from simulator.arrays import DEVICE, Floats
 from simulator.scenario.labels import label_of
 from simulator.scenario.loader import Scenario
 from simulator.scenario.point import Point
-from simulator.scenario.schema import CELLULAR, FileKeys, PolicyChoice, Settings
+from simulator.scenario.schema import CELLULAR, PolicyChoice, Settings, TimedFileKeys
 
 from .plugins import Plugin, Policies
 
@@ -203,5 +203,5 @@ def _fixed_path_loss(settings: Settings) -> dict[str, Any] | None:
         or settings.users.mobility
     ):
         return None
-    unused = {*model.idle_keys(), *FileKeys.model_fields}
+    unused = {*model.idle_keys(), *TimedFileKeys.model_fields}
     return {key: value for key, value in model if key not in unused} | {"coverage": radio.coverage}

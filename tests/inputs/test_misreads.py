@@ -46,11 +46,6 @@ def test_a_date_column_joins_the_time(days):
     ]
 
 
-def test_dates_that_cannot_be_joined_draw_a_warning():
-    with pytest.warns(UserWarning, match="'day' changes from row to row"):
-        trace("day,time,user\n1,5,0\n2,5,1")
-
-
 def test_each_file_says_what_was_read(capsys):
     write("trace.csv", "time,user,TaskSize,DDL,colour\n0,0,60000000,15,red")
     write("s.yaml", "tasks: {arrivals: trace, file: trace.csv}")

@@ -36,6 +36,7 @@ def lines(*rows):
 
 
 def sumo(fixes=FIXES):
+    """Nobody is in two steps in a row, as when the output is thinned."""
     steps = [
         f'<timestep time="{now}.00">'
         + "".join(
@@ -242,7 +243,7 @@ def test_a_crop_cuts_a_path_where_it_crosses_the_circle():
     text = lines("0 -100 30 10 100 30", "0 0 80 10 0 90", "0 1 1")
     scenario = paths_of(text, crop={"center": [0, 0], "radius": 50})
     paths = scenario.points[0].paths
-    assert paths.stays_of(0) == [approx((3, 7))] and paths.stays_of(1) == [(0, 10)]
+    assert paths.stays_of(0) == [approx((3, 7))] and paths.stays_of(1) == [(0, 10.5)]
     assert "the crop keeps 2 of 3 users" in " ".join(scenario.notes)
 
 

@@ -1,0 +1,94 @@
+"""One clock for all of a scenario's files that have timestamps."""
+
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from decimal import Decimal
+from itertools import pairwise
+from pathlib import Path
+
+from simulator.errors import ScenarioError
+from simulator.inputs.gains.links import GainFile
+from simulator.inputs.movement.log import Log
+from simulator.inputs.tables.timestamps import DAY, Times
+from simulator.inputs.trace import TraceFile
+
+from .schema import Settings, TimedFileKeys
+
+DATED = 10**8  # a Unix time below this is a time of day, perhaps with a day's number
+
+
+class Clock:
+    """Time 0 is the log's `start`, or else the first task, the first fix or the first gain."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        traces: Mapping[int, TraceFile],
+        log: Log | None,
+        gains: GainFile | None,
+    ) -> None:
+        files: list[tuple[TimedFileKeys, Path, Times]] = [
+            (settings.tasks[index], each.table.path, each.clock) for index, each in traces.items()
+        ]
+        if log and settings.users.log:
+            files.append((settings.users.log, log.path, Times(log.time, log.origin)))
+        if gains and gains.clock:
+            files.append((settings.radio.path_loss, gains.path, gains.clock))
+        self.times = {
+            path: times for keys, path, times in files if times.origin and keys.clock == "shared"
+        }
+        for path, times in self.times.items():
+            if not times.certain and len(self.times) > 1:
+                raise ScenarioError(
+                    f"{path}: day or month may come first, and other files share its clock. Say "
+                    "which, as in time_format: '%d/%m/%Y %H:%M:%S'"
+                )
+        self.firsts = _on_one_calendar({path: each.origin for path, each in self.times.items()})
+        paths = [each.table.path for each in traces.values()]
+        self.zero = min(filter(None, map(self.firsts.get, paths)), default=None)
+        self.first_fix = self.firsts.get(log.path) if log else None
+        self.first_gain = self.firsts.get(gains.path) if gains else None
+
+    def start_run(self, start: float | None) -> float | None:
+        """Where in the log the run starts, if its `start` or a trace says."""
+        if self.first_fix and start is not None:
+            self.zero = self.first_fix + Decimal(repr(start))
+        return float(self.zero - self.first_fix) if self.first_fix and self.zero else start
+
+    def since_start(self, path: Path) -> float:
+        """When a file's first row is, in the run."""
+        return float(self.firsts[path] - self.zero) if self.zero and path in self.firsts else 0.0
+
+    def settle(self, start: float) -> float:
+        """From where the run starts in the log, where it starts in the table of gains."""
+        if first := self.first_fix or self.first_gain:
+            self.zero = self.zero or first + Decimal(repr(start))
+        return float(self.zero - self.first_gain) if self.zero and self.first_gain else start
+
+    def notes(self) -> Iterator[str]:
+        if self.zero and all(each.certain for each in self.times.values()):
+            yield f"Time 0 is {shown(self.zero)}, in every file that has timestamps"
+
+    def gaps(self) -> Iterator[str]:
+        """Words for each file that begins after all earlier ones have ended."""
+        end = 0.0
+        for before, after in pairwise(sorted(self.firsts, key=self.firsts.__getitem__)):
+            end = max(end, float(self.firsts[before]) + self.times[before].seconds.max())
+            if (gap := round(float(self.firsts[after]) - end, 3)) > 0:
+                yield (
+                    f"{after} does not overlap {before.name}: it begins at "
+                    f"{shown(self.firsts[after])}, {gap:,.10g} s after that ends. Check their "
+                    "dates and zones. To count a file from its own first row, write 'clock: own'"
+                )
+
+
+def _on_one_calendar(firsts: dict[Path, Decimal]) -> dict[Path, Decimal]:
+    """Times of day are those of the first date that some file gives."""
+    dated = [first for first in firsts.values() if first > DATED]
+    days = min(dated) // DAY - min(firsts.values()) // DAY if dated else 0
+    return {path: first + days * DAY * (first <= DATED) for path, first in firsts.items()}
+
+
+def shown(moment: Decimal | float) -> str:
+    text = datetime.fromtimestamp(min(float(moment), 1e11), UTC).isoformat(" ")[:-6]
+    return text if moment > DATED else text[11:]
