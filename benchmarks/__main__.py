@@ -17,6 +17,8 @@ GROUPS = {
     "gym": live.gymnasium_step,
     "hindsight": live.hindsight,
     "files": files.sumo,
+    "formats": files.formats,
+    "refusals": files.refusals,
     "long": commands.long_runs,
     "routes": commands.wired_city,
     "reuse": commands.reusing_city,

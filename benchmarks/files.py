@@ -1,11 +1,19 @@
-"""Loading large movement files."""
+"""Loading large files, and refusing those that are too large."""
 
+import json
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
-from .measure import Row, python
+import numpy as np
+import pandas as pd
+
+from simulator import ScenarioError
+from simulator.scenario.loader import read_scenario
+
+from .measure import Row, python, seconds
 
 _PARSE_ONLY = (
     "import sys, xml.parsers.expat as x; p = x.ParserCreate(); "
@@ -52,3 +60,83 @@ def sumo() -> Iterator[Row]:
             "60 s, 1000 MB, 12 times",
             time < 60 and memory < 1000 and time <= 12 * tenth,
         )
+
+
+def _fixes(rows: int, users: int) -> pd.DataFrame:
+    step, user = np.divmod(np.arange(rows), users)
+    time = pd.Timestamp("2025-03-04 09:00") + pd.to_timedelta(step, "s")
+    lat, lon = 48.2 + 1e-5 * (step % 500), 16.37 + 1e-5 * (user % 900)
+    return pd.DataFrame({"user": user, "time": time, "lat": lat, "lon": lon}).round(
+        {"lat": 6, "lon": 6}
+    )
+
+
+def _as_gpx(fixes: pd.DataFrame, path: Path) -> None:
+    point = '<trkpt lat="{2}" lon="{3}"><time>{1}</time></trkpt>\n'.format
+    tracks = ("".join(point(*row) for row in own.to_numpy()) for _, own in fixes.groupby("user"))
+    path.write_text(
+        f"<gpx>{''.join(f'<trk><trkseg>{each}</trkseg></trk>' for each in tracks)}</gpx>"
+    )
+
+
+def _as_geojson(fixes: pd.DataFrame, path: Path) -> None:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"user": user, "time": str(time)},
+            "geometry": {"type": "Point", "coordinates": [lon, lat]},
+        }
+        for user, time, lat, lon in fixes.to_numpy()
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+def _as_wkt(fixes: pd.DataFrame, path: Path) -> None:
+    cells = "POINT (" + fixes["lon"].astype(str) + " " + fixes["lat"].astype(str) + ")"
+    fixes[["user", "time"]].assign(geometry=cells).to_csv(path, index=False)
+
+
+_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
+    "CSV": lambda fixes, path: fixes.to_csv(path, index=False),
+    "WKT": _as_wkt,
+    "GPX": _as_gpx,
+    "GeoJSON": _as_geojson,
+    "Parquet": lambda fixes, path: fixes.to_parquet(path),
+}
+
+
+def formats() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        scenario, costs = Path(folder, "s.yaml"), {}
+        scenario.write_text("tasks: {size: 1 kbit}\nusers: {mobility: {file: log}}")
+        for name, write in _WRITERS.items():
+            for rows in (50_000, 500_000):
+                write(_fixes(rows, 200), Path(folder, "log"))
+                costs[rows] = python("run.py", str(scenario), "--check", "--quiet")
+            (time, memory), (few_time, few_memory) = costs[500_000], costs[50_000]
+            yield Row(
+                f"500,000 fixes as {name}, against a tenth",
+                f"{time / few_time:.1f} times the time ({time:.1f} s), "
+                f"{memory / few_memory:.1f} times the memory ({memory:.0f} MB)",
+                "12 times, 12 times",
+                time <= 12 * few_time and memory <= 12 * few_memory,
+            )
+
+
+def refusals() -> Iterator[Row]:
+    def refused(users: dict[str, object]) -> None:
+        try:
+            read_scenario({"users": users}, {})
+        except ScenarioError as error:
+            if "past the limit" in str(error):
+                return
+        raise RuntimeError("it was not refused for its size")
+
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "crowd.csv")
+        _fixes(3_000_000, 3_000_000).to_csv(file, index=False)
+        peer = seconds(lambda: pd.read_csv(file))
+        for what, keys in (("users", {"file": file}), ("movement", {"mobility": {"file": file}})):
+            time = seconds(partial(refused, keys))  # type: ignore[arg-type]
+            measured = f"{time:.1f} s, {time / peer:.1f} times pandas.read_csv"
+            yield Row(f"Refusing 3,000,000 users, as a file of {what}", measured, "10 s", time < 10)
