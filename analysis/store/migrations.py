@@ -130,3 +130,13 @@ def _from_format_1(name: str, rows: pd.DataFrame) -> pd.DataFrame:
         ran = ran[ran["start_s"].notna()]
         return ran.assign(cycles=ran["cpu_hz"] * (ran["end_s"] - ran["start_s"]), energy_j=0.0)
     return rows
+
+
+def snapshot_rows(tasks: pd.DataFrame, links: pd.DataFrame) -> dict[str, Any]:
+    """Stretches for the first tasks of formats 1 and 2, which kept only each fragment's times."""
+    links = links.assign(server=links["ap"], stage="")
+    tables = {"tasks": tasks, "links": links}
+    for name, part in (("transmissions", "upload"), ("computations", "compute")):
+        rows = links.assign(start_s=links[f"{part}_start_s"], end_s=links[f"{part}_end_s"])
+        tables[name], tables["transfers"] = rows[rows["end_s"] > rows["start_s"]], rows[:0]
+    return {name: {key: rows[key].to_numpy() for key in rows} for name, rows in tables.items()}
