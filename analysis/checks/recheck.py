@@ -20,7 +20,7 @@ from .auditor import BOUND_ROUNDING
 
 Source = Tables | str | os.PathLike[str]
 _KEYS = ("point", "policy", "baseline", "replication", "task", "link")
-_SNAPSHOTS = ("details/first_tasks", "details/first_links")
+_SNAPSHOTS = ("details/first_tasks", "details/first_links", "details/first_spans")
 _NO_ROWS = (
     "The summary and comparisons were checked against runs.csv. No per-task tables were kept, so "
     "the rest relies on the audit made as the study ran. So do the last digits of the 95th "

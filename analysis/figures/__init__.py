@@ -1,6 +1,6 @@
 """The report's figures. Each maker returns a Chart, or None where it does not apply."""
 
-from . import answer, delay, drop, load, network, routes, sweep
+from . import answer, delay, drop, lanes, load, network, routes, sweep
 
 MAKERS = (
     answer.binary_or_parallel,
@@ -23,7 +23,7 @@ MAKERS = (
     drop.convergence,
     network.network_map,
     network.sinr,
-    drop.timeline,
+    lanes.timeline,
     load.over_time,
     load.slack,
     load.resource_use,

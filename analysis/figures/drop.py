@@ -1,21 +1,18 @@
-"""A close look at the first drop: its timeline, and the rounds of Algorithm 1."""
+"""A close look at the first drop: its first work, and the rounds of Algorithm 1."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from analysis.findings.names import baseline_of, reusing
 from analysis.findings.wording import point_name, scale_for
-from analysis.statistics.tally import SPLIT_BELOW
 from analysis.store.tables import Tables
 
-from .style import RED, Chart, at_point, legend, literal, logarithmic, panels, styles
+from .style import Chart, legend, literal, logarithmic, panels, styles
 
 PAPER_TOLERANCE = 1e-5  # 0.01 mJ
-TIMELINE_TASKS = 16
 
 
 def first_work(results: Tables) -> tuple[str, pd.DataFrame, pd.DataFrame] | None:
@@ -27,65 +24,6 @@ def first_work(results: Tables) -> tuple[str, pd.DataFrame, pd.DataFrame] | None
         details[name][details[name]["policy"] == policy] for name in ("first_tasks", "first_links")
     )
     return policy, tasks, links.merge(tasks, on="task", suffixes=("", "_of_task"))
-
-
-def timeline(results: Tables) -> Chart | None:
-    work = first_work(results)
-    if work is None or work[2].empty:
-        return None
-    policy, _, links = work
-    links = links[links["task"].isin(links["task"].unique()[:TIMELINE_TASKS])].head(
-        2 * TIMELINE_TASKS
-    )
-    figure, (axes,) = panels(height=0.7 + 0.13 * len(links))
-    rows = np.arange(len(links))
-    stages: dict[str, Any] = {
-        "Wait": (
-            "arrival_s",
-            "upload_start_s",
-            {"facecolor": "white", "edgecolor": "0.5", "linewidth": 0.4},
-        ),
-        "Upload": ("upload_start_s", "upload_end_s", {"facecolor": "#A6D3F0"}),
-        "Compute": ("compute_start_s", "compute_end_s", {"facecolor": "#0B4F7C"}),
-    }
-    entries: dict[str, Any] = {}
-    for name, (start, end, look) in stages.items():
-        lengths = (links[end] - links[start]).fillna(0)
-        if (lengths > 1e-9).any():
-            axes.barh(rows, lengths, 0.7, links[start].fillna(links["arrival_s"]), **look)
-            entries[name] = Patch(**look)
-    entries["Deadline"] = {
-        "linestyle": "",
-        "marker": "|",
-        "color": RED,
-        "markersize": 9,
-        "markeredgewidth": 1.5,
-    }
-    axes.plot(links["arrival_s"] + links["deadline_s"], rows, **entries["Deadline"])
-    failed = (links["outcome"] != "done").to_numpy()
-    if failed.any():
-        entries["Not finished"] = {
-            "linestyle": "",
-            "marker": "X",
-            "color": "black",
-            "markeredgecolor": "white",
-            "markersize": 7,
-            "markeredgewidth": 0.5,
-        }
-        ends = np.fmax(links["upload_end_s"], links["compute_end_s"])
-        axes.plot(ends[failed], rows[failed], **entries["Not finished"])
-    shares = links["bits"] / links["bits_of_task"]
-    names = [
-        f"{user} → {ap if ap >= 0 else 'device'}"
-        + (f" ({100 * share:.3g}%)" if share < SPLIT_BELOW else "")
-        for user, ap, share in zip(links["user"], links["ap"], shares, strict=True)
-    ]
-    axes.set_yticks(rows, names)
-    axes.set(xlabel="Time (s)", ylabel="User → AP", ylim=(len(links) - 0.4, -0.6))
-    axes.grid(False, axis="y")
-    legend(figure, entries)
-    caption = f"The first tasks of the first drop under {policy}, one row for each fragment."
-    return Chart("timeline", "Uploads and computations", caption + at_point(results), figure)
 
 
 def convergence(results: Tables) -> Chart | None:

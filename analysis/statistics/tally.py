@@ -11,6 +11,7 @@ from analysis.store.files import CLOUD, LOCAL, PARTS, Columns
 
 from . import latency
 from .overlaps import grace, running_sums
+from .spans import spans_of
 from .wires import Wires, is_wired
 
 SPLIT_BELOW = 0.999
@@ -19,7 +20,7 @@ LONG_WAIT = 0.5  # of the deadline, spent waiting for the first epoch
 SLACK_BINS = 50
 TIME_BINS = 50
 SINR_DB = np.arange(-60, 81)  # where each bin starts; the first and the last are open
-SNAPSHOT_TASKS = 3000
+SNAPSHOT_TASKS, LANE_TASKS = 3000, 40
 LATENCY_PARTS = ("wait_s", "upload_s", "queue_s", "compute_s", "transfer_s")
 PLACES = ("device", "own edge", "other edge", "cloud")
 SPLITS = ("radio_split_tasks", "server_split_tasks")
@@ -125,6 +126,12 @@ class Tally:
         if self.wants_snapshot and len(on_time):
             self.wants_snapshot = False
             self._take_snapshot(tasks, links)
+            names = "tasks", "links", "transmissions", "computations", "transfers"
+            spans = spans_of(dict(zip(names, (tasks, links, sent, ran, moved), strict=True)))
+            shown = spans["task"] < LANE_TASKS
+            self.snapshot["first_spans"] = {
+                name: each[shown].tolist() for name, each in spans.items()
+            }
 
     def _add_routes(
         self,
@@ -229,7 +236,7 @@ class Tally:
         return earlier > seen + 1e-6
 
     def _take_snapshot(self, tasks: Columns, links: Columns) -> None:
-        """The tasks of about one deadline from the start, for the map and the timeline."""
+        """The tasks of about one deadline from the start, for the map."""
         horizon = tasks["arrival_s"][0] + max(self.limits["epoch_s"], tasks["deadline_s"][0]) - 1e-9
         count = int(np.clip(tasks["arrival_s"].searchsorted(horizon), 1, SNAPSHOT_TASKS))
         shown = links["task"] < count

@@ -10,11 +10,13 @@ import gymnasium
 import numpy as np
 
 from analysis.checks.account import RunAccount
+from analysis.statistics.spans import Spans, spans_of
 from analysis.store.verdict import Audit
 from simulator.allocation.scheduling.pieces import UNPLACED
 from simulator.control.placers.controller import service_of
 from simulator.control.placers.views import Question
 from simulator.engine.interface import LOCAL, Ending
+from simulator.engine.ledger import Chunk
 from simulator.engine.simulation import Simulation
 from simulator.errors import RunError
 from simulator.scenario.checks.plausibility import UNHEEDED
@@ -27,6 +29,7 @@ from simulator.world.network import network_at
 from . import agents
 
 HANDSET_WATTS = 0.2
+IN_SIGHT = 4.0  # deadlines, in a frame
 
 
 class OffloadingEnv(gymnasium.Env[Any, Any]):
@@ -36,6 +39,8 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
     that was not on time.
     """
 
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 8}
+
     def __init__(
         self,
         scenario: Any = "small_cell",
@@ -44,7 +49,8 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         point: int = 0,
         render_mode: str | None = None,
     ) -> None:
-        """It draws nothing, but takes any `render_mode`, since trainers pass one unasked."""
+        """It draws only for `rgb_array`, but takes any mode, since trainers pass one unasked."""
+        self.render_mode = render_mode if render_mode == "rgb_array" else None
         if isinstance(scenario, Scenario) and overrides:
             raise ValueError("this scenario is already loaded. Give the overrides to load_scenario")
         loaded = scenario
@@ -60,6 +66,9 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         self.penalty = (
             (settings.users.max_power or HANDSET_WATTS) * deadline if penalty is None else penalty
         )
+        self._in_sight = IN_SIGHT * deadline
+        self._simulation: Simulation | None = None
+        self._spans: list[Spans] = []  # of the tasks that ended of late, if it draws
         self.has_cloud = settings.cloud is not None
         self.slices = agents.observation_slices(self.aps, self.has_cloud)
         actions = self.aps + 2 + self.has_cloud
@@ -95,12 +104,16 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
 
     def _begin(self) -> None:
         self._episode, self._charged, self._owed, self._totals = self._play(), {}, 0.0, {}
-        self._actions = []
+        self._actions, self._spans = [], []
         self._advance(None)
 
     def __getstate__(self) -> dict[str, Any]:
         """SimPy's processes cannot be copied, so a copy plays the episode's actions again."""
-        return self.__dict__ | {"_episode": self._episode and True, "_question": None}
+        return self.__dict__ | {
+            "_episode": self._episode and True,
+            "_question": None,
+            "_simulation": None,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -139,6 +152,20 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             {"action_mask": self._mask.copy(), **self._totals},
         )
 
+    def render(self) -> Any:
+        """The viewer's lanes for the last few deadlines, with the tasks that have ended."""
+        if self.render_mode is None or self._simulation is None:
+            return None
+        from analysis.figures.lanes import frame
+
+        self._simulation.ledger.flush()
+        start = max(self._simulation.clock.now - self._in_sight, 0.0)
+        spans = {
+            name: np.concatenate([each[name] for each in self._spans]) for name in self._spans[0]
+        }
+        self._spans = [{name: column[spans["end_s"] > start] for name, column in spans.items()}]
+        return frame(self._spans[0], limits_of(self.point), start, start + self._in_sight)
+
     def action_masks(self) -> Any:
         """As sb3-contrib's MaskablePPO asks for it."""
         return self._mask.astype(bool)
@@ -159,7 +186,13 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         account = RunAccount(
             limits_of(point), {"family": "placer", "network": ""}, position_table(drop), False
         )
-        simulation = Simulation(drop, network_at(point), scheduler, account.add)
+
+        def sink(chunk: Chunk) -> None:
+            account.add(chunk)
+            if self.render_mode:
+                self._spans.append(spans_of(chunk))
+
+        self._simulation = simulation = Simulation(drop, network_at(point), scheduler, sink)
         while seen := simulation.observe():
             self._settle(seen.ended)
             simulation.carry_out((yield from scheduler.questions(seen)))

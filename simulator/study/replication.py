@@ -72,8 +72,8 @@ class Replication:
         }
         if self.unit == (0, 0):
             record["positions"] = {name: column.tolist() for name, column in self.places.items()}
-            if self.point.paths:
-                record["paths"] = path_table(self.point.paths)
+            if paths := self.drop.paths(MAPPED_POINTS):
+                record["paths"] = path_table(paths)
         return record
 
     def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:

@@ -1,8 +1,11 @@
 """One replication's world, which every policy meets alike."""
 
+from simulator.inputs.movement.paths import Paths
 from simulator.scenario.point import Point
 
 from .channel import Channel
+from .draws import Purpose, stream
+from .mobility import Waypoints
 from .placement import place
 from .reuse import channels_at
 
@@ -16,3 +19,13 @@ class Drop:
     def channel(self) -> Channel:
         """A new one, at time 0."""
         return Channel(self.point, self.replication, self.aps, self.users)
+
+    def paths(self, most_legs: int) -> Paths | None:
+        """Where its users go, if they move. Random walks are cut off at about so many legs."""
+        settings, mobility = self.point.settings, self.point.settings.users.mobility
+        if not mobility or mobility.file or not mobility.speed:
+            return self.point.paths
+        key = stream(settings.seed, self.replication, Purpose.MOBILITY)
+        end = settings.duration + max(each.deadline.quantile(0.999) for each in settings.tasks)
+        walks = Waypoints(self.users, settings.area, key)
+        return walks.paths(mobility.speed, end, most_legs // len(self.users) + 1).until(end)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.inputs.movement.paths import Paths
 from simulator.scenario.schema import Area
 
 from .draws import uniform
@@ -33,3 +34,14 @@ class Waypoints:
         self.target[user] = in_area(self.area, fractions)
         self.leg_start[user] = self.leg_end[user]
         self.leg_end[user] += np.hypot(*(self.target[user] - self.origin[user]))
+
+    def paths(self, speed: float, duration: float, most_legs: int) -> Paths:
+        """The legs that begin within a duration, but no more than so many for each user."""
+        rows = []
+        for user in range(len(self.legs)):
+            while self.leg_end[user] < speed * duration and self.legs[user] < most_legs:
+                self._next_leg(user)
+                times = self.leg_start[user] / speed, self.leg_end[user] / speed
+                rows.append((user, *times, *self.origin[user], *self.target[user]))
+        legs = np.array(rows)
+        return Paths(legs[:, 0].astype(np.int64), legs[:, 1], legs[:, 2], legs[:, 3:5], legs[:, 5:])

@@ -1,4 +1,4 @@
-"""The network as data: resources, and the routes through them. docs/model.md has the picture."""
+"""The network as data: resources, and the routes through them."""
 
 from collections.abc import Callable
 from functools import lru_cache
