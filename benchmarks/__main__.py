@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from . import commands, engine, files, live, networks, solver
+from . import commands, engine, files, live, networks, solver, viewer
 
 GROUPS = {
     "ipopt": solver.against_ipopt,
@@ -22,6 +22,7 @@ GROUPS = {
     "long": commands.long_runs,
     "routes": commands.wired_city,
     "reuse": commands.reusing_city,
+    "viewer": viewer.panning,
     "jobs": commands.two_jobs,
     "start": commands.start_up,
     "bundled": commands.bundled,

@@ -1,11 +1,13 @@
 """The command line's flags."""
 
 import argparse
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from . import __version__
+from .units import TIME
 
 MOST_JOBS = 1024
 
@@ -22,6 +24,17 @@ def _unit(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
+def _window(text: str) -> tuple[float, float]:
+    start, _, end = text.partition(":")
+    try:
+        window = TIME.parse(start or "0"), TIME.parse(end) if end else math.inf
+    except ValueError:
+        window = 0.0, 0.0
+    if not window[0] < window[1]:
+        raise argparse.ArgumentTypeError("give START:END in seconds, such as 30:40")
+    return window
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description="Simulate multi-cell mobile edge computing: deadlines, energy and optima.",
@@ -33,15 +46,24 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _how_to_run(parser)
     _other_jobs(parser)
     arguments = parser.parse_args(argv)
-    jobs = arguments.scenario, arguments.report, arguments.explain, arguments.schema or None
+    jobs = (
+        arguments.scenario,
+        arguments.report,
+        arguments.explain,
+        arguments.view,
+        arguments.schema or None,
+    )
     if sum(job is not None for job in jobs) != 1:
         parser.error(
-            "give one scenario, such as small_cell; or else --report DIR, --explain DIR or --schema"
+            "give one scenario, such as small_cell; or else --view DIR, --explain DIR, "
+            "--report DIR or --schema"
         )
     if arguments.fresh and arguments.extend:
         parser.error("--fresh runs everything again, and --extend only what is new. Give one")
     if arguments.task is not None and not arguments.explain:
         parser.error("--task chooses the task for --explain DIR. Give both")
+    if arguments.window and not arguments.view:
+        parser.error("--window chooses the time for --view DIR. Give both")
     if arguments.explain and len(arguments.policy or ()) > 1:
         parser.error("--explain follows one task under one policy. Give one --policy")
     return arguments
@@ -90,8 +112,10 @@ def _other_jobs(parser: argparse.ArgumentParser) -> None:
         "--only",
         type=_unit,
         metavar="POINT:REPLICATION",
-        help="run one replication, with tracebacks, saving nothing; or explain one",
+        help="run one replication, with tracebacks, saving nothing; or view or explain one",
     )
+    add("--view", type=Path, metavar="DIR", help="write DIR/view.html, to look around in one run")
+    add("--window", type=_window, metavar="START:END", help="the seconds of a long run to view")
     add("--explain", type=Path, metavar="DIR", help="tell one task's story from a result folder")
     add("--task", type=int, metavar="N", help="the task to explain (default: a failed or dear one)")
     add(

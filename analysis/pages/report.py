@@ -40,7 +40,7 @@ def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., 
     (folder / "figures").mkdir(exist_ok=True)
     figures = list(filter(None, mapper(partial(_draw, results, folder / "figures"), MAKERS)))
     leading = _leading(results, figures)
-    page = _template("report.html").render(
+    page = template("report.html").render(
         meta=results.meta,
         alarms=alarms(results),
         answers=answers(results),
@@ -80,7 +80,7 @@ def _leading(results: Tables, figures: list[Any]) -> list[Any]:
     return [by_name[name] for name in firsts if name]
 
 
-def _template(name: str) -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     return jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
@@ -89,7 +89,7 @@ def _template(name: str) -> jinja2.Template:
 
 def summary_html(results: Tables) -> str:
     """For a notebook."""
-    return _template("summary.html").render(
+    return template("summary.html").render(
         alarms=alarms(results),
         policies=tables.delay_table(results) or tables.policy_table(results),
         findings=[*findings(results), *cautions(results)],

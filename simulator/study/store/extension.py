@@ -100,7 +100,8 @@ def take_place(folder: Folder) -> None:
         file.write(json.dumps(old | {"status": "extending", "fingerprint": None}).encode())
     for table in old["tables"].keys() - stored_meta(inner)["tables"].keys():
         (path / f"{table}.csv").unlink(missing_ok=True)
-    (path / "report.html").unlink(missing_ok=True)
+    for page in ("report.html", "view.html"):
+        (path / page).unlink(missing_ok=True)
     for moved in [*inner.rglob("*.csv"), *inner.glob("*.zip"), inner / "run.json"]:
         os.replace(moved, path / moved.relative_to(inner))
     shutil.rmtree(inner)

@@ -1,0 +1,125 @@
+// Joins the controls to the plots of plots.py. Users' text is only ever set as textContent.
+"use strict";
+const element = (id) => document.getElementById(id);
+const data = JSON.parse(element("data").textContent);
+const model = (name) => Bokeh.documents[0].get_model_by_name(name);
+const shown = () => [...new Set([+element("upper").value, +element("lower").value])].filter((n) => n >= 0);
+const failures = () => shown().flatMap((n) => data.policies[n].failed).sort((a, b) => a - b);
+let chosen = null;
+let selecting = false;
+
+function storiesOf(policy) {
+  policy.unpacked ??= new Response(
+    new Blob([Uint8Array.from(atob(policy.stories), (c) => c.charCodeAt(0))])
+      .stream().pipeThrough(new DecompressionStream("gzip")),
+  ).json();
+  return policy.unpacked;
+}
+
+function rowsOf(bars, holds) {
+  const rows = [];
+  for (let row = 0; row < bars.task.length; row++) if (holds(row)) rows.push(row);
+  return rows;
+}
+
+// An absent user is not drawn, but its uploads go on from where it was last seen.
+function usersAt(time) {
+  data.starts ??= model("users").data;
+  const x = Array.from(data.starts.x), y = Array.from(data.starts.y), present = new Set();
+  for (const [user, times, xs, ys] of data.paths) {
+    if (time < times[0]) continue;
+    const next = times.findIndex((each) => each > time), last = next < 0 ? times.length - 1 : next - 1;
+    const share = next < 0 ? 0 : (time - times[last]) / (times[next] - times[last]);
+    x[user] = xs[last] + share * (xs.at(next) - xs[last]);
+    y[user] = ys[last] + share * (ys.at(next) - ys[last]);
+    if (time <= times.at(-1)) present.add(user);
+  }
+  return { x, y, present };
+}
+
+function drawMap(time) {
+  const { x, y, present } = usersAt(time), aps = model("aps").data, bars = model(`bars ${shown()[0]}`).data;
+  if (data.paths.length) model("users").data = { x: x.map((each, user) => (present.has(user) ? each : NaN)), y };
+  const now = time + 1e-9; // past the rounding of an epoch's time
+  const rows = rowsOf(bars, (row) => bars.sending[row] && bars.start_s[row] <= now && now < bars.end_s[row]);
+  model("links").data = {
+    x0: rows.map((row) => x[bars.user[row]]),
+    y0: rows.map((row) => y[bars.user[row]]),
+    x1: rows.map((row) => aps.x[bars.ap[row]]),
+    y1: rows.map((row) => aps.y[bars.ap[row]]),
+    colour: rows.map((row) => (bars.task[row] === chosen ? "#F0B400" : bars.colour[row])),
+    width: rows.map((row) => (bars.task[row] === chosen ? 4 : 1.5)),
+  };
+  const down = data.outages.filter(([, start, end]) => start <= time && time < (end ?? Infinity));
+  model("down").data = { x: down.map(([ap]) => aps.x[ap]), y: down.map(([ap]) => aps.y[ap]) };
+  const user = chosen === null ? [] : [data.tasks[chosen - data.first][2]];
+  model("chosen").data = { x: user.map((each) => x[each]), y: user.map((each) => y[each]) };
+}
+
+function showTime() {
+  const time = +element("time").value, own = chosen === null ? [] : data.tasks[chosen - data.first].slice(0, 2);
+  element("clock").textContent = `${time.toFixed(3)} s`;
+  const marks = { x: [time, ...own], colour: ["#777777", "#009E73", "#B3261E"].slice(0, 1 + own.length) };
+  for (const n of shown()) model(`marks ${n}`).data = marks;
+  if (model("map")) drawMap(time);
+}
+
+function lightUp(n) {
+  const source = model(`bars ${n}`), bars = source.data;
+  const rows = rowsOf(bars, (row) => bars.task[row] === chosen).sort((a, b) => bars.start_s[a] - bars.start_s[b]);
+  selecting = true;
+  source.selected.indices = rows;
+  selecting = false;
+  // A dotted line joins each of its bars to the next one of the same fragment.
+  const x = [], y = [], middle = (row) => (bars.top[row] + bars.bottom[row]) / 2, last = new Map();
+  for (const row of rows.filter((each) => bars.link[each] >= 0)) {
+    const before = last.get(bars.link[row]);
+    if (before !== undefined) x.push(bars.end_s[before], bars.start_s[row], NaN), y.push(middle(before), middle(row), NaN);
+    last.set(bars.link[row], row);
+  }
+  model(`path ${n}`).data = { x, y };
+  return rows.find((row) => bars.sending[row]);
+}
+
+async function choose(task, bringIntoView) {
+  chosen = Number.isInteger(task) && data.tasks[task - data.first] ? task : null;
+  element("task").value = chosen ?? "";
+  const [upload] = shown().map(lightUp), bars = model(`bars ${shown()[0]}`).data;
+  if (chosen !== null) {
+    const [arrival, due] = data.tasks[chosen - data.first], span = due - arrival;
+    element("time").value = upload === undefined ? arrival : (bars.start_s[upload] + bars.end_s[upload]) / 2;
+    if (bringIntoView) model("lanes 0").x_range.setv({ start: arrival - span, end: due + span });
+  }
+  showTime();
+  const stories = await Promise.all(shown().map((n) => storiesOf(data.policies[n])));
+  document.querySelectorAll("#stories pre").forEach((box, place) => {
+    box.textContent = chosen === null ? "" : (stories[place]?.[chosen - data.first] ?? "");
+  });
+}
+
+function showPolicies() {
+  document.querySelectorAll("#panes section").forEach((pane, n) => {
+    pane.hidden = !shown().includes(n);
+    pane.style.order = shown().indexOf(n);
+  });
+  element("next").disabled = !failures().length;
+  element("next").textContent = failures().length ? "Next failed task" : "No task failed";
+  choose(chosen, false);
+}
+
+function start() {
+  if (!Bokeh.documents[0]?.is_idle) return setTimeout(start, 20);
+  data.policies.forEach((_, n) => {
+    const source = model(`bars ${n}`), selected = source.selected;
+    selected.properties.indices.change.connect(() => {
+      if (!selecting) setTimeout(choose, 0, source.data.task[selected.indices[0]], false);
+    });
+  });
+  element("upper").onchange = element("lower").onchange = showPolicies;
+  element("time").oninput = showTime;
+  element("task").onchange = () => choose(element("task").valueAsNumber, true);
+  element("next").onclick = () => choose(failures().find((task) => task > (chosen ?? -1)) ?? failures()[0], true);
+  showPolicies();
+  document.body.dataset.ready = "yes";
+}
+start();

@@ -1,0 +1,221 @@
+"""The viewer, clicked through in a headless browser; and the lanes that it shares with others."""
+
+import json
+import os
+import shutil
+import zipfile
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import analysis
+from analysis.figures.lanes import lay_out
+from analysis.pages import viewer
+from analysis.pages.explain import explain
+from analysis.statistics.spans import spans_of
+from analysis.store.run import PER_TASK
+from simulator import load_scenario
+from simulator.cli import main
+from simulator.world.drop import Drop
+from tests.support.closeness import approx
+from tests.support.random_scenarios import reusing_scenario, wired_scenario
+from tests.support.runs import ROOT, run, write
+
+NASTY = '</script><img src=x onerror="document.title=1">$$a$$'
+OUTAGE = {
+    "name": NASTY,
+    "duration": 2,
+    "epoch": 0.05,
+    "users": {"max_power": "23 dBm"},
+    "tasks": {"arrivals": "poisson", "rate": 3},
+    "outages": {"ap": 0, "start": 0.5, "end": 1.5},
+    "policies": ["optimal", {"name": "best-channel", "label": NASTY}, "nearest"],
+}
+_MODEL = "Bokeh.documents[0].get_model_by_name"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if not program:
+        assert not os.environ.get("MECSIM_NEEDS_BROWSER")
+        pytest.skip("the viewer was not tried in a browser: Chromium is not installed")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=quiet)
+
+
+@pytest.fixture
+def view(browser):
+    """Opens a folder's viewer. Afterwards, it must have logged no error and fetched nothing."""
+    page, faults = browser.new_page(viewport={"width": 1400, "height": 1100}), []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda said: said.type in ("error", "warning") and faults.append(said.text))
+    own = ("data:", Path.cwd().as_uri())
+    page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
+
+    def opened(folder, *flags):
+        assert main(["--view", str(folder), *flags]) == 0
+        page.goto(Path(folder, "view.html").resolve().as_uri())
+        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        return page
+
+    yield opened
+    page.close()
+    assert faults == []
+
+
+def column(page, source, name):
+    return page.evaluate(f"Array.from({_MODEL}('{source}').data.{name})")
+
+
+def spot(page, row):
+    """Where a bar of the first policy is on the screen."""
+    return page.evaluate(f"""() => {{
+        const view = Bokeh.index.get_one({_MODEL}('lanes 0')), bars = {_MODEL}('bars 0').data;
+        const box = view.el.getBoundingClientRect(), frame = view.frame;
+        return [
+            box.x + frame.x_scale.compute((bars.start_s[{row}] + bars.end_s[{row}]) / 2),
+            box.y + frame.y_scale.compute((bars.top[{row}] + bars.bottom[{row}]) / 2),
+        ];
+    }}""")
+
+
+def tells(page, place, task, policy):
+    box, story = page.locator("#stories pre").nth(place), explain(Path("out"), task, policy, (0, 0))
+    expect(box).to_contain_text(story[0], timeout=60_000)
+    return box.text_content() == "\n".join(story)
+
+
+def test_a_click_lights_up_a_task_and_tells_its_story(view):
+    run(OUTAGE).save("out", report=False)
+    page = view("out")
+    tasks = column(page, "bars 0", "task")
+    page.mouse.click(*spot(page, tasks.index(5)))
+    assert tells(page, 0, 5, "optimal") and tells(page, 1, 5, NASTY)
+    for pane in (0, 1):
+        lit = page.evaluate(f"Array.from({_MODEL}('bars {pane}').selected.indices)")
+        assert (
+            sorted(lit)
+            == np.flatnonzero(np.equal(column(page, f"bars {pane}", "task"), 5)).tolist()
+        )
+    page.select_option("#lower", label="nearest")
+    assert tells(page, 1, 5, "nearest") and page.locator("#panes section:visible").count() == 2
+    assert (
+        NASTY in page.title() and NASTY in page.inner_text("h1") and not page.locator("img").count()
+    )
+
+
+def test_the_button_walks_through_the_failed_tasks(view):
+    results = run(OUTAGE)
+    failed = results.tasks.query("policy == @NASTY and status != 'on_time'").task.tolist()
+    page = view(results.save("out", report=False), "--policy", NASTY)
+    assert len(failed) > 2
+    for task in failed[:3]:
+        page.click("#next")
+        assert tells(page, 0, task, NASTY)
+
+
+def test_the_lanes_zoom_and_pan_together(view):
+    page = view(run(OUTAGE).save("out", report=False))
+
+    def times():
+        return page.evaluate(f"(r => [r.start, r.end])({_MODEL}('lanes 1').x_range)")
+
+    before = times()
+    page.mouse.move(500, 250)
+    page.mouse.wheel(0, -300)
+    page.wait_for_function(f"() => {_MODEL}('lanes 1').x_range.end != {before[1]}")
+    zoomed = times()
+    page.mouse.down()
+    page.mouse.move(300, 250, steps=5)
+    page.mouse.up()
+    assert np.ptp(zoomed) < np.ptp(before) and times()[0] > zoomed[0]
+
+
+def test_the_map_follows_the_slider(view):
+    walking = OUTAGE | {"users": {"mobility": {"speed": 30, "step": 3}, "max_power": "23 dBm"}}
+    results = run(walking, policies="optimal")
+    page = view(results.save("out", report=False))
+    for time, down in ((1.0, 1), (1.7, 0)):
+        page.locator("#time").fill(str(time))
+        sent = results.transmissions.query("start_s <= @time + 1e-9 < end_s")
+        assert len(column(page, "links", "x0")) == len(sent) > 0
+        assert len(column(page, "down", "x")) == down
+        channel = Drop(load_scenario(walking).points[0], 0).channel()
+        channel.advance(time)
+        assert column(page, "users", "x") == approx(channel.positions[:, 0].tolist())
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_released_folders_open_in_it(view, version):
+    with zipfile.ZipFile(ROOT / "tests" / "data" / f"format-{version}.zip") as archive:
+        archive.extractall("out")
+    page = view("out")
+    page.mouse.click(*spot(page, 0))
+    assert tells(page, 0, 0, page.inner_text("#upper option:checked"))
+    assert "timeline" in analysis.load("out").figures()
+
+
+def test_a_run_with_no_positions_and_no_task_sent_opens(view):
+    table = {"model": "table", "file": write("g.csv", "80,95\n97,82")}
+    results = run({"radio": {"path_loss": table}, "tasks": {"size": 1e9}, "duration": 1})
+    page = view(results.save("out", report=False))
+    page.click("#next")
+    assert tells(page, 0, 0, "iterative") and "There is no map" in page.inner_text("main")
+
+
+def shown_tasks():
+    page = Path("out/view.html").read_text("utf-8")
+    data = json.loads(page.split('id="data">')[1].split("</script>")[0])
+    return [arrival for arrival, *_ in data["tasks"]]
+
+
+def test_beyond_its_limit_it_shows_a_window(monkeypatch, capsys):
+    monkeypatch.setattr(viewer, "MOST_TASKS", 16)
+    run({"duration": 3}, policies="optimal").save("out", report=False)
+    assert main(["--view", "out"]) == 0 and set(shown_tasks()) == {0, 0.5}
+    assert "16 of the 48 tasks" in capsys.readouterr().out
+    assert main(["--view", "out", "--window", "2:2.5"]) == 0 and shown_tasks() == [2] * 8
+    assert "--window START:END" in Path("out/view.html").read_text("utf-8")
+    assert main(["--view", "out", "--window", "9:"]) == 2
+    assert main(["--view", "out", "--only", "0:1"]) == 2
+
+
+def test_without_rows_it_says_what_to_run(capsys):
+    run({"duration": 1, "record": "summary"}).save("out", report=False)
+    assert main(["--view", "out"]) == 2 and "--set record=tasks" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bars_of_a_lane_never_overlap_and_miss_no_work(seed):
+    results = run((reusing_scenario if seed % 2 else wired_scenario)(seed, exact=False))
+    tables = {name: getattr(results, name) for name in PER_TASK}
+    spans = spans_of({n: {key: rows[key].to_numpy() for key in rows} for n, rows in tables.items()})
+    bars = lay_out(spans, results.meta["points"][0], results.meta["policies"][0]["network"]).bars
+    rows = [tables[name] for name in ("transmissions", "computations", "transfers")]
+    worked = bars.query("stage != 'failed'").eval("end_s - start_s").sum()
+    assert worked == approx(sum((each.end_s - each.start_s).sum() for each in rows))
+    start, end, top, bottom = bars[["start_s", "end_s", "top", "bottom"]].to_numpy().T[:, :, None]
+    touch = (start + 1e-9 < end.T) & (end > start.T + 1e-9) & (top < bottom.T) & (bottom > top.T)
+    assert not np.triu(touch, 1).any()
+
+
+def test_gymnasium_draws_the_lanes_and_plays_the_same():
+    totals, frames = [], []
+    for mode in (None, "rgb_array"):
+        environment = gymnasium.make("mecsim:Offloading-v0", scenario=OUTAGE, render_mode=mode)
+        over, (_, info), step = False, environment.reset(seed=1), 0
+        while not over:
+            frames += [environment.render()] if mode and step % 15 == 0 else []
+            *_, over, _, info = environment.step(info["action_mask"].argmax())
+            step += 1
+        totals.append(info["energy_j"])
+    assert totals[0] == approx(totals[1], rel=1e-12)
+    assert {(each.shape, each.dtype.name) for each in frames} == {((480, 640, 3), "uint8")}
+    blue = [(each == (0x00, 0x72, 0xB2)).all(2).any() for each in frames]
+    assert not blue[0] and blue[-1]
