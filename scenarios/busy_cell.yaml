@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../docs/scenario.schema.json
-# The paper's cell under Poisson traffic. Tasks overlap, work in flight is planned again each
-# epoch, and bursts are turned away. The allocator's knowledge is exact, so none misses.
+# How many deadlines are met under Poisson traffic, and does splitting help? Tasks overlap, and
+# bursts are turned away. The allocator's knowledge is exact, so no admitted task is late.
 name: busy-cell
 replications: 20
 duration: 10 s

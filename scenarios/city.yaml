@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../docs/scenario.schema.json
-# Four square kilometres: 2,000 users send small tasks to 100 APs.
+# Four square kilometres: can 100 APs serve the small tasks of 2,000 users, and at what energy?
 name: city
 duration: 10 s
 epoch: 0.1 s

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../docs/scenario.schema.json
-# A handset's whole battery: amplifier, radio circuits and its own CPU. Small tasks are cheapest
-# on the device and large ones at the edge. docs/devices.md gives the source of each value.
+# Device or edge, as tasks grow? This counts the whole battery: the amplifier, the radio's circuits
+# and the handset's own CPU. docs/features.md gives the source of each value.
 name: handset
 replications: 10
 duration: 2 s

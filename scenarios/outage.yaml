@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../docs/scenario.schema.json
-# Two of the four APs fail for a while. Their work in flight is lost, and is sent again to the
-# others if time allows. The energy that was wasted still counts.
+# How many deadlines are met when two of four APs fail for a while? Their work in flight is lost,
+# and is sent again to the others if time allows. The energy that was wasted still counts.
 name: outage
 replications: 30
 duration: 8 s

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../docs/scenario.schema.json
-# Tasks that overlap in time. The paper's policies plan each epoch as if nothing else would
-# happen; the scheduled ones give each task a turn on the band and on a server.
+# Which policy spends least when tasks overlap? The paper's plan each epoch as if nothing else
+# would happen; the scheduled ones give each task a turn on the band and on a server.
 name: over-time
 replications: 10
 duration: 3 s

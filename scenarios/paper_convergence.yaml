@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../docs/scenario.schema.json
-# The paper's Figure 1: energy against round, from its three starts.
+# The paper's Figure 1: how near to the optimum does each start get, and each stopping rule?
 # See figures/convergence.pdf in the result folder.
 name: paper-convergence
 replications: 100

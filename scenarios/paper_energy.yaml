@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../docs/scenario.schema.json
-# The paper's Figure 2: energy against deadline, for every architecture.
+# The paper's Figure 2: which architecture spends least at each deadline, and by how much?
 # See figures/median_energy.pdf in the result folder.
 name: paper-energy
 replications: 200

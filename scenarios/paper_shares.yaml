@@ -6,6 +6,7 @@ replications: 300
 duration: 1 s
 epoch: 1 s              # one allocation per drop
 record: summary
+measure: largest-share
 
 policies:
   - iterative

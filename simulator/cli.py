@@ -83,6 +83,8 @@ def _dispatch(arguments: argparse.Namespace) -> int:
 
     if arguments.explain:
         return _explain(arguments)
+    if arguments.view:
+        return _view(arguments)
 
     from .scenario.loader import read_scenario
     from .study.plugins import load_plugin
@@ -121,8 +123,7 @@ def _run(study: "Study", arguments: argparse.Namespace) -> int:
     from .terminal import Terminal
 
     terminal = Terminal(arguments.quiet)
-    for note in study.scenario.notes:
-        terminal.say(f"{note}.", "dim")
+    terminal.notes(study.scenario.notes)
     try:
         with contextlib.ExitStack() as stack:
             stack.callback(terminal.close_bar)
@@ -163,15 +164,16 @@ def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Fold
             audit = stored_audit(results.meta)
     except ResultError as error:
         raise RunError(str(error)) from None
-    terminal.summary(results)
+    report = "" if arguments.no_report else f"; open {path / 'report.html'}"
+    closing = f"{audit} Results are in {path}{report}"
+    terminal.summary(results, closing)
     if not arguments.no_report and not (audit.passed and (path / "report.html").exists()):
         from analysis.pages.report import render
 
         render(results, audit, path, partial(quick_map, arguments.jobs or cores()))
     if not audit.passed:
         raise RunError(f"{audit} Do not rely on the tables in {path}")
-    report = "" if arguments.no_report else f"; open {path / 'report.html'}"
-    terminal.say(f"{audit} Results are in {path}{report}")
+    terminal.say(closing)
     late = (results.summary["on_time"] < results.summary["tasks"]).any()
     return LATE if arguments.strict and late else FINISHED
 
@@ -229,6 +231,23 @@ def _explain(arguments: argparse.Namespace) -> int:
         print("\n".join(explain(arguments.explain, arguments.task, policy, arguments.only)))
     except ResultError as error:
         raise ScenarioError(str(error)) from None
+    return FINISHED
+
+
+def _view(arguments: argparse.Namespace) -> int:
+    require_own_analysis()
+    from analysis.pages.viewer import write_view
+    from analysis.store.tables import ResultError
+
+    folder = arguments.view
+    try:
+        notices = write_view(folder, arguments.only, arguments.policy or [], arguments.window)
+    except ResultError as error:
+        raise ScenarioError(str(error)) from None
+    except OSError as error:
+        raise RunError(f"{folder}: cannot write the viewer: {error.strerror}") from None
+    if not arguments.quiet:
+        print(*notices, f"Open {folder / 'view.html'}", sep="\n")
     return FINISHED
 
 

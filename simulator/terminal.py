@@ -1,6 +1,7 @@
 """What a run prints: notices, the progress bar and the summary."""
 
 import time
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rich import progress
@@ -8,11 +9,19 @@ from rich.console import Console
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from analysis.pages.tables import TextTable
     from analysis.store.tables import Tables
 
 LOG_SECONDS = 5.0  # between progress lines, where there is no terminal to draw a bar on
-MOST_POINTS = 12
+MOST_WORDS = 150  # of prose, in all that a run prints
+NOTE_WORDS = 45  # of those, about the files
+LOG_WIDTH = 120  # of a table, where there is no terminal to fit it to
+STYLES = {
+    "title": "bold",
+    "alarm": "bold red",
+    "header": "bold underline",
+    "note": "dim",
+    "warning": "yellow",
+}
 
 
 class Terminal:
@@ -21,11 +30,34 @@ class Terminal:
         self.quiet = quiet
         self.out = Console(quiet=quiet, **plain)  # type: ignore[arg-type]
         self.err = Console(stderr=True, **plain)  # type: ignore[arg-type]
+        self._words = 0
         self._bar: progress.Progress | None = None
         self._began = self._shown = 0.0  # set by the first word of progress
 
     def say(self, text: str, style: str = "") -> None:
+        self._words += len(text.split())
         self.out.print(Text(text, style), soft_wrap=not self.out.is_terminal)
+
+    def notes(self, notes: Sequence[str]) -> None:
+        """How the files were read, as far as that can be said briefly. The clock comes first."""
+        room, shown = NOTE_WORDS, set()
+        for note in sorted(notes, key=lambda note: not note.startswith("Time 0")):
+            if len(note.split()) <= room:
+                room -= len(note.split())
+                shown.add(note)
+        for note in filter(shown.__contains__, notes):
+            self.say(f"{note}.", "dim")
+        if len(shown) < len(notes):
+            self.say("--check says how each file was read.", "dim")
+
+    def summary(self, results: "Tables", closing: str) -> None:
+        """It leaves room for the `closing` words."""
+        from analysis.pages.brief import brief
+
+        self.close_bar()
+        width = self.out.width if self.out.is_terminal else LOG_WIDTH
+        for text, kind in brief(results, width, MOST_WORDS - self._words - len(closing.split())):
+            self.say(text, STYLES.get(kind, ""))
 
     def progress(self, done: float, total: int) -> None:
         if not self._began:
@@ -65,41 +97,3 @@ class Terminal:
         if self._bar is not None:
             self._bar.stop()
             self._bar = None
-
-    def summary(self, results: "Tables") -> None:
-        from analysis import findings
-        from analysis.findings import wording
-        from analysis.pages import tables
-
-        self.close_bar()
-        drops = wording.counted(int(results.summary["replications"].max()), "drop")
-        points = len(results.meta["points"])
-        self.say(
-            f"{results.meta['name']}: {drops}"
-            + (f" at each of {points} points" if points > 1 else ""),
-            "bold",
-        )
-        for sentence in findings.alarms(results):
-            self.say(f"Warning: {sentence}", "bold red")
-        self.say("")
-        for sentence in findings.answers(results):
-            self.say(sentence)
-        self._table(tables.delay_table(results) or tables.policy_table(results))
-        if len(results.meta["points"]) == 1 and (parts := tables.energy_table(results)):
-            self._table(parts)
-        if classes := tables.class_table(results):
-            self._table(classes)
-        self.say("")
-        for sentence in findings.details(results):
-            self.say(sentence)
-        for sentence in findings.cautions(results):
-            self.say(f"Warning: {sentence}", "yellow")
-
-    def _table(self, content: "TextTable") -> None:
-        self.say("")
-        for line, kind in content.lines(self.out.width, MOST_POINTS):
-            self.say(line, {"header": "bold underline", "point": "bold"}.get(kind, ""))
-        if len(content.sections) > MOST_POINTS:
-            self.say(f"The first {MOST_POINTS} points are shown; summary.csv has all.", "dim")
-        for note in content.notes:
-            self.say(note, "dim")

@@ -25,11 +25,11 @@ def test_a_run_prints_its_findings_and_saves_what_simulate_returns(capsys):
     assert main([write("cell.yaml", text), "--no-report"]) == 0
     said = capsys.readouterr().out
     assert (
-        "rejected because" in said
-        and "Binary or parallel" in said
+        "of the failures were because" in said
+        and "By csi and number of users" in said
         and str(Path("results/cell")) in said
     )
-    assert "More than its 23 dBm" in said
+    assert "beyond a real handset" in said
     saved, fresh = analysis.load("results/cell"), run("cell.yaml")
     for name in (
         "summary",

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from analysis.findings.comparisons import binary_pairs, leading_ratios
+from analysis.findings.contest import axis_key
 from analysis.store.tables import Tables
 
 from .style import Chart, legend, logarithmic, panels, styles
-from .sweep import against_key, axis_key
+from .sweep import against_key
 
 NAME, TITLE, LABEL = "binary_or_parallel", "Binary or parallel?", "Energy, binary ÷ parallel"
 PARALLEL: Any = {"color": "0.6", "linewidth": 0.8, "zorder": 1}

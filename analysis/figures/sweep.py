@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from analysis.findings.contest import axis_key, by_contender
 from analysis.findings.names import baseline_of, beyond_a_handset
 from analysis.findings.wording import point_name, scale_for, swept_value
 from analysis.store.tables import Tables
@@ -33,17 +34,6 @@ HEADROOM = 1e4  # an energy axis ends this far above the cheapest policy's highe
 
 def _as_percent(share: float, _: int) -> str:
     return f"{100 * share:.6g}"
-
-
-def axis_key(results: Tables) -> str | None:
-    """The swept key along x: numbers before text, then the one with the most values."""
-    summary = results.summary
-    keys = [key for key in results.meta["points"][0]["swept"] if summary[key].nunique() > 1]
-    return max(
-        keys,
-        key=lambda key: (summary[key].dtype.kind in "if", summary[key].nunique()),
-        default=None,
-    )
 
 
 def _panels_by_other_keys(
@@ -76,6 +66,9 @@ def against_key(
     key = axis_key(results)
     if key is None or table.empty or table[column].isna().all():
         return None
+    if table is results.summary and "hindsight_j" not in table:
+        results = by_contender(results)
+        table = results.summary
     figure, groups, cut = _panels_by_other_keys(results, table, key)
     entries: dict[str, Any] = {}
     for axes, rows in groups:

@@ -14,6 +14,15 @@ _GAVE_UP = {
 }
 
 
+def short_alarm(results: Tables) -> str | None:
+    loud = results.summary[beyond_a_handset(results)]
+    if loud.empty:
+        return None
+    peak = f"{10 * math.log10(loud['peak_user_power_w'].max()) + 30:,.0f} dBm"
+    cure = "Set users.max_power to 23 dBm"
+    return f"Results marked {BEYOND_MARK} are beyond a real handset, with up to {peak}. {cure}."
+
+
 def alarms(results: Tables) -> list[str]:
     """Results that no real radio could give. These come before everything else."""
     summary = results.summary

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from analysis.statistics.summary import by_precedence
 from analysis.statistics.tally import ratio
 from analysis.store.tables import Tables
 
-from .names import at, label_of, reusing
-from .wording import counted, excess, factors, points
+from .names import at, is_about_delay, label_of, reusing
+from .wording import counted, energy, excess, factors, points
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
 
@@ -32,6 +33,57 @@ def binary_or_parallel(results: Tables) -> Iterator[list[str]]:
         answer, *details = versus(results, *pair)
         answer = re.sub("^(over the same|in one drop)", lambda words: words[0].capitalize(), answer)
         yield [f"Binary or parallel, {family}? {answer}", *details]
+
+
+def _clause(results: Tables, label: str, baseline: str) -> str:
+    """For a study of one point."""
+    pairs = leading_ratios(results, label, baseline)
+    if pairs.empty:
+        return _clause(results, baseline, label)
+    pair = pairs.iloc[0]
+    if math.isnan(pair.ratio):
+        return f"{label} and {baseline} had no task on time in common"
+    ratio = pair.paired_ratio if pair.by_task else pair.total_ratio
+    low, high = pair.paired_ratio_low, pair.paired_ratio_high
+    interval = (
+        "" if math.isnan(low) else " (95% interval: {} to {} times)".format(*factors(low, high))
+    )
+    if abs(ratio - 1) < SAME:
+        return f"{label} and {baseline} spent the same"
+    work = " on the tasks that both served" * bool(pair.by_task)
+    doubt = ", which may be chance" * (not (low > 1 or high < 1))
+    return f"{label} spent {excess(ratio)} than {baseline}{work}{interval}{doubt}".replace(
+        "as much than", "as much as"
+    )
+
+
+def own_policy(results: Tables) -> str | None:
+    """The user's first policy against the study's baseline."""
+    own = [each["label"] for each in results.meta["policies"] if not each["built_in"]]
+    others = [label for label in by_precedence(results.meta["policies"]) if [label] != own[:1]]
+    return (
+        _clause(results, own[0], others[0])
+        if own and others and not is_about_delay(results)
+        else None
+    )
+
+
+def whole_or_split(results: Tables) -> str | None:
+    for whole, split in binary_pairs(results).values():
+        return _clause(results, whole, split).replace(whole, f"{whole}, which splits no task,", 1)
+    return None
+
+
+def cheapest(results: Tables) -> str:
+    """Of those that served most, against the next."""
+    rows = results.summary.sort_values(["on_time", "energy_per_task_j"], ascending=[False, True])
+    best = rows.iloc[0]
+    said = f"{best.policy} spent {energy(best.energy_per_task_j)} a task"
+    return (
+        said
+        if len(rows) == 1
+        else f"{said}, and {_clause(results, rows['policy'].iloc[1], best.policy)}"
+    )
 
 
 def against_hindsight(results: Tables) -> Iterator[str]:

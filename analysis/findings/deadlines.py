@@ -5,7 +5,7 @@ from typing import Any
 
 from analysis.store.tables import Tables
 
-from .names import at, has_queues, listing
+from .names import at, has_queues, listing, some
 from .wording import cause_in_words, counted, percent
 
 
@@ -14,21 +14,18 @@ def _by_policy(results: Tables) -> dict[str, Any]:
 
 
 def answer(results: Tables) -> str:
+    """A clause."""
     groups = _by_policy(results)
     tasks = int(next(iter(groups.values()))["tasks"].sum())
     shares = {label: rows["on_time"].sum() / tasks for label, rows in groups.items()}
     if min(shares.values()) == 1:
-        who = "each policy" if len(shares) > 1 else next(iter(shares))
-        return f"Every deadline was met under {who}: {tasks:,} of {counted(tasks, 'task')} on time."
+        return f"Every deadline was met, for {counted(tasks, 'task')}"
     parts = [
-        f"{percent(share)} under {listing([label for label in shares if shares[label] == share])}"
+        f"{percent(share)} under {some([label for label in shares if shares[label] == share])}"
         for share in sorted(set(shares.values()), reverse=True)
     ]
-    over = " over the whole sweep" * (len(results.meta["points"]) > 1)
-    return (
-        f"Not every deadline was met: of {counted(tasks, 'task')}{over}, the share on time was "
-        f"{'; '.join(parts)}."
-    )
+    said = ", ".join(parts) if len(parts) < 4 else f"from {parts[-1]} to {parts[0]}"
+    return f"Of {counted(tasks, 'task')}, the share on time was {said}"
 
 
 def causes(results: Tables) -> Iterator[str]:
@@ -49,6 +46,18 @@ def causes(results: Tables) -> Iterator[str]:
                     f"{at(results, worst.point)}."
                 )
             yield text
+
+
+def commonest_cause(results: Tables) -> str | None:
+    if "causes" not in results.details:
+        return None
+    table = results.details["causes"]
+    counts = table.groupby("cause")["tasks"].sum()
+    cause = str(counts.idxmax())
+    label = table[table["cause"] == cause].sort_values("tasks")["policy"].iloc[-1]
+    share = percent(counts.max() / counts.sum())
+    why = cause_in_words(results.meta, label, cause)
+    return f"{share} of the failures were because {why} ({cause})."
 
 
 def unguarded_channel(results: Tables) -> Iterator[str]:

@@ -28,6 +28,11 @@ def listing(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def some(labels: Sequence[str]) -> str:
+    """A listing that stays short."""
+    return listing([*labels[:2], f"{len(labels) - 2} others"] if len(labels) > 3 else labels)
+
+
 def baseline_of(results: Tables) -> str:
     return by_precedence(results.meta["policies"])[0]
 
@@ -56,6 +61,8 @@ def weighs_delay(results: Tables) -> bool:
 
 
 def is_about_delay(results: Tables) -> bool:
+    if results.meta["scenario"].get("measure") in ("latency", "cost"):
+        return True
     return weighs_delay(results) or has_queues(results) or bool(label_of(results, "fastest"))
 
 

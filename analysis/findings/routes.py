@@ -30,10 +30,11 @@ def _between(texts: Any) -> str:
     return least + f" to {most}" * (least != most)
 
 
-def edge_or_cloud(results: Tables) -> Iterator[str]:
+def edge_or_cloud(results: Tables) -> str | None:
+    """A clause."""
     cloud, edge = label_of(results, "cloud"), label_of(results, "nearest", "least-loaded")
     if not (cloud and edge):
-        return
+        return None
     pairs, summary = results.comparisons, results.summary
     pairs = pairs[pairs["policy"].isin([cloud, edge]) & pairs["baseline"].isin([cloud, edge])]
     ratios = (pairs["latency_ratio"] ** (2.0 * (pairs["policy"] == cloud) - 1)).dropna()
@@ -41,12 +42,19 @@ def edge_or_cloud(results: Tables) -> Iterator[str]:
         label: _between(map(percent, rows["compliance"].agg(["min", "max"])))
         for label, rows in summary.groupby("policy")
     }
-    if len(ratios):
-        yield (
-            f"Edge or cloud? On the tasks that both had on time, {cloud} took "
-            f"{_between(factors(ratios.min(), ratios.max()))} times as long as {edge}. It had "
-            f"{shares[cloud]} on time, against {shares[edge]}."
-        )
+    if not len(ratios):
+        return None
+    quicker = (
+        "the edge was quicker"
+        if ratios.min() > 1
+        else "the cloud was quicker"
+        if ratios.max() < 1
+        else "neither edge nor cloud was always quicker"
+    )
+    return (
+        f"{quicker}: {cloud} took {_between(factors(ratios.min(), ratios.max()))} times as long as "
+        f"{edge} on the tasks that both served, with {shares[cloud]} on time against {shares[edge]}"
+    )
 
 
 def places(results: Tables) -> Iterator[str]:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from rich.cells import cell_len
 
 from analysis.findings import wording
+from analysis.findings.contest import by_contender, in_order, measure_of, swept_words
 from analysis.findings.names import (
     baseline_of,
     beyond_a_handset,
@@ -21,6 +23,7 @@ from analysis.store.files import PARTS
 from analysis.store.tables import Tables
 
 MOST_POINTS = 200
+MOST_ROWS = 15  # of a sweep, in the terminal
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,9 @@ class TextTable:
     notes: list[str]
     text_columns: int = 1
 
-    def lines(self, room: int = 200, most_points: int = MOST_POINTS) -> Iterator[tuple[str, str]]:
+    def lines(self, room: int = 200) -> Iterator[tuple[str, str]]:
         """Laid out in columns. Each line comes with its kind: header, point or row."""
-        sections = self.sections[:most_points]
+        sections = self.sections
         every_row = [self.header, *(row for _, rows in sections for row in rows)]
         widths = [max(map(cell_len, column)) for column in zip(*every_row, strict=True)]
         between = "  " if sum(widths) + 2 * (len(widths) - 1) <= room else " "
@@ -101,7 +104,7 @@ def delay_table(results: Tables) -> TextTable | None:
         cost = [wording.energy(row.cost_per_task_j)] * weighs_delay(results)
         share = wording.percent(row.compliance)
         return [
-            row.policy,
+            _marked_label(results)(row),
             share,
             *_latency_cells(row),
             wording.energy(row.energy_per_task_j),
@@ -114,11 +117,9 @@ def delay_table(results: Tables) -> TextTable | None:
     notes = ["Latency and energy are per task on time, so dropping tasks flatters them."]
     if weighs_delay(results):
         header.append("Cost")
-        notes.append(
-            "Cost: energy plus weight × latency, per task. A failed task counts its deadline."
-        )
+        notes.append("Cost: energy plus weighted latency; a failed task counts its deadline.")
     if results.summary["replications"].max() > 1:
-        notes.append("In ( ): the 95% interval.")
+        notes.append("In ( ): 95% intervals.")
     return _table(results, results.summary, header, cells, notes)
 
 
@@ -140,8 +141,7 @@ def policy_table(results: Tables) -> TextTable:
         "Median": lambda row: wording.energy(row.median_energy_per_task_j),
     }
     notes = [
-        "A drop is one random placement of the users, with its tasks.",
-        "In ( ): the 95% interval. Median: the energy per task in the middle drop."
+        "In ( ): 95% intervals. Median: over the drops, which are random placements of users."
         if summary["replications"].max() > 1
         else "One drop gives no interval: raise replications.",
     ]
@@ -150,26 +150,54 @@ def policy_table(results: Tables) -> TextTable:
             paired.get(key, 1.0) for key in zip(summary["point"], summary["policy"], strict=True)
         ]
         columns[f"÷ {baseline}"] = _ratio_column(summary, ratios)
-        notes.append(
-            f"÷ {baseline}: the ratio of their energies, on the tasks that both had on time."
-        )
+        notes.append(f"÷ {baseline}: energy, on the tasks that both served.")
     if "hindsight_j" in summary:
         columns["÷ bound"] = _ratio_column(summary, summary["hindsight_ratio"].tolist())
-        notes.append(
-            "÷ bound: its energy over the least that its tasks on time could have cost any policy."
-        )
+        notes.append("÷ bound: energy over the least that any policy could spend.")
     else:
         columns["Split"] = lambda row: wording.percent(row.split_share)
-        notes.append("Split: the share of the tasks on time that ran in several places.")
+        notes.append("Split: tasks run in several places.")
     if (summary["on_time"] < summary["tasks"]).any():
-        notes.append("* Did not serve every task, so its energy per task is not for the same work.")
+        notes.append("* Some tasks failed, which flatters its energy.")
     if (summary["on_time"] == 0).any():
-        notes.append(f"{wording.MISSING} There is no such figure, since no task was on time.")
-    if beyond_a_handset(results).any():
-        notes.append(f"{BEYOND_MARK} Needed more power than a handset has.")
+        notes.append(f"{wording.MISSING} No task was on time.")
     return _table(
         results, summary, list(columns), lambda row: [cell(row) for cell in columns.values()], notes
     )
+
+
+def sweep_table(results: Tables, room: int) -> TextTable:
+    """One measure, for as many points and policies as fit in a glance."""
+    contest, measure = by_contender(results), measure_of(results)
+    rows = in_order(contest)
+    loud = beyond_a_handset(results)[rows.index]
+    rows["cell"] = [
+        measure.show(value)
+        + f" ({wording.percent(share)})" * (share < 1)
+        + f" {BEYOND_MARK}" * mark
+        for value, share, mark in zip(rows[measure.column], rows["compliance"], loud, strict=True)
+    ]
+    grid = rows.pivot_table("cell", "place", "policy", "first", sort=False)
+    title = swept_words(contest).capitalize()
+    layouts = [_fitted(grid, title, room), _fitted(grid.T, title, room)]
+    header, body = max(layouts, key=lambda each: (len(each[0]) - 1) * len(each[1]))
+    notes = [f"Cells: the {measure.words}."]
+    notes += ["In ( ): the share on time, if some failed."] * bool((rows["compliance"] < 1).any())
+    notes += ["summary.csv has the rest."] * ((len(header) - 1) * len(body) < grid.size)
+    return TextTable(header, [("", body)], notes)
+
+
+def _fitted(grid: pd.DataFrame, title: str, room: int) -> tuple[list[str], list[list[str]]]:
+    def spread(count: int, most: int) -> Any:
+        return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+    grid = grid.iloc[spread(len(grid), MOST_ROWS)]
+    for columns in range(min(grid.shape[1], MOST_ROWS), 0, -1):
+        shown = grid.iloc[:, spread(grid.shape[1], columns)]
+        rows = [[title, *shown.columns], *map(list, shown.itertuples())]
+        if sum(max(map(cell_len, column)) + 1 for column in zip(*rows, strict=True)) <= room + 1:
+            break
+    return rows[0], rows[1:]
 
 
 def comparison_table(results: Tables) -> TextTable | None:

@@ -28,7 +28,7 @@ from .syntax.dotted import value_at, with_value
 from .syntax.fields import KeyProblem, is_list, is_off
 
 _PACKAGE = Path(__file__).parent.parent
-_FIXED = ("name", "sweep", "record", "policies", "hindsight")
+_FIXED = ("name", "sweep", "record", "policies", "hindsight", "measure")
 _PLAIN_WORDS = {
     "missing": "this key is needed. Add it",
     "list_type": "expected a list, such as [a, b]",

@@ -456,6 +456,9 @@ class Settings(Section):
     hindsight: Annotated[bool, SWITCH] = key(
         False, "Also work out the least energy that any policy could have spent."
     )
+    measure: Annotated[
+        str | None, one_of("energy", "latency", "cost", "largest-share").or_off()
+    ] = key("none", "What the headline is about. By default the scenario's other keys tell.")
     record: Annotated[str, one_of("tasks", "summary")] = key(
         "tasks", "With summary, no per-task tables are kept."
     )

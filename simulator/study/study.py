@@ -72,7 +72,7 @@ class Study:
             {
                 str(choice.label): _digest(
                     point.settings.model_dump(
-                        exclude={"name", "replications", "policies", "sweep"}
+                        exclude={"name", "replications", "policies", "sweep", "measure"}
                     ),
                     point.input_digests,
                     choice.model_dump(),

@@ -73,9 +73,7 @@ def test_the_narrowest_gap_is_the_one_nearest_to_none():
 def test_a_minimum_inside_the_sweep_is_named():
     results = run("fading_cell", replications=4, policies=["optimal"])
     best = results.summary.sort_values("energy_per_task_j")["radio.fade_margin"].iloc[0]
-    assert 0 < best < 10 and f"least in between, at radio.fade_margin = {best:g} dB" in said(
-        results
-    )
+    assert 0 < best < 10 and f"(least at {best:g} dB" in said(results)
 
 
 def test_impossible_power_is_said_first_and_marked(capsys):
@@ -83,11 +81,7 @@ def test_impossible_power_is_said_first_and_marked(capsys):
     assert main(["small_cell", *flags, "--set", "replications=2", "--no-report"]) == 0
     out, err = capsys.readouterr()
     assert "bit/s/Hz" in err
-    assert (
-        out.index("100% of the tasks under optimal")
-        < out.index("Every deadline")
-        < out.index("optimal !")
-    )
+    assert out.index("beyond a real handset") < out.index("Every deadline") < out.index("optimal !")
 
 
 def test_tasks_beyond_a_handset_are_counted_and_drawn():
@@ -169,11 +163,11 @@ def test_a_placers_choice_out_of_reach_is_called_that():
 
 def test_a_share_that_does_not_move_is_not_said_to():
     text = said(run({"duration": 0.5, "sweep": {"tasks.deadline": [0.5, 0.4]}}))
-    assert "100% to 100%" not in text and "100% on time at both" in text
+    assert "100% to 100%" not in text and "Every deadline was met" in text
 
 
 def test_a_range_of_the_sweep_runs_upward_and_holds_only_its_own_points():
     sweep = {"tasks.size": ["1 Mbit", "1 kbit", "2 Mbit", "2 kbit"]}
     changes = {"replications": 1, "hindsight": False, "policies": ["local", "optimal"]}
     text = said(run("handset", sweep=sweep, **changes))
-    assert "(local) from tasks.size = 1 kbit to tasks.size = 2 kbit; at the edge" in text
+    assert "on the device from 1 kbit to 2 kbit and off it from 1 Mbit to 2 Mbit" in text

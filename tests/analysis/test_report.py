@@ -59,8 +59,8 @@ def test_labels_stay_plain_text_everywhere(capsys):
 def test_the_report_stands_alone_and_can_be_made_again():
     assert main(["outage", "--set", "replications=2", "--out", "out", "--quiet"]) == 0
     page = Path("out/report.html").read_bytes()
-    assert not re.search(rb'(src|href)="(?!data:)|<script', page)
-    assert b"an AP was down" in page and page.index(b"Binary or parallel") < page.index(
+    assert not re.search(rb'(src|href)="(?!data:|view.html")|<script', page)
+    assert b"an AP was down" in page and page.index(b"which splits no task") < page.index(
         b"<img"
     ) < page.index(b"<table")
     figures = {path.name for path in Path("out/figures").iterdir()}

@@ -1,1 +1,1 @@
-"""The least energy that any policy could spend, knowing the future: docs/scheduling.md."""
+"""The least energy that any policy could spend, knowing the future: docs/policies.md."""

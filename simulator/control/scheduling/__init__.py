@@ -1,1 +1,1 @@
-"""Planning over time. docs/scheduling.md describes the method."""
+"""Planning over time. docs/policies.md describes the method."""

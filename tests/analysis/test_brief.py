@@ -1,0 +1,91 @@
+"""The terminal's answer: short, and led by what the study varies or compares."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+from analysis.findings import answers
+from analysis.pages.brief import brief
+from simulator import complete, register_policy
+from simulator.cli import main
+from tests.support.random_scenarios import reusing_scenario, wired_scenario
+from tests.support.runs import run, traced, write
+
+SWEEPS = [
+    {},
+    {"users.count": [2, 9, 5]},
+    {"radio.csi": ["mean", "current"], "tasks.steady.size": [1e5, 2e6]},
+    {"radio.fade_margin": [0, 3]},
+]
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_any_study_takes_at_most_150_words(seed, capsys):
+    keys = (reusing_scenario if seed % 2 else wired_scenario)(seed, exact=seed % 3 == 0)
+    rivals = ["optimal", "binary", "nearest", "fastest", "equal-share"][: 1 + seed % 5]
+    keys |= {"duration": 0.4, "outages": [], "sweep": SWEEPS[seed % 4], "policies": rivals}
+    keys["tasks"].append({"name": "traced", **traced("2025-03-04 09:00:00,0")})
+    assert main([write("s.yaml", json.dumps(keys)), "--no-report", "--jobs", "1"]) == 0
+    said = capsys.readouterr().out
+    before, table, *after = said.split("\n\n")[1:]
+    rows = [line for line in table.splitlines() if not line.endswith(".")]
+    assert len(said.split()) - len(" ".join(rows).split()) <= 150
+    assert "Time 0 is" in said and not re.search(r"\bnan\b|None", before)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "lead"),
+    [
+        ("small_cell", {}, "Every deadline was met.*binary, which splits no task, spent.*optimal"),
+        ("outage", {"duration": 3}, "the share on time was .* under optimal"),
+        ("delay", {"duration": 2}, "weight on delay .* latency goes from .* energy per task goes"),
+        ("edge_cloud", {"duration": 20}, "The edge was quicker: cloud took"),
+        ("fading_cell", {"duration": 1}, "fade margin .* energy per task .* share on time goes"),
+        ("handset", {"duration": 0.5}, "on the device at 5 kbit, partly .* off it from"),
+        ("paper_energy", {}, "By deadline.*pooled aside.*under .*optimal.* from 0.2 s to 1 s"),
+        ("paper_shares", {}, "the largest share of a split task goes from"),
+        ("reuse", {"users.count": 20}, "reuse.*energy per task"),
+    ],
+)
+def test_a_bundled_scenario_leads_with_its_own_question(name, changes, lead):
+    assert re.search(lead, answers(run(name, replications=2, hindsight=False, **changes))[0])
+
+
+def test_the_winner_and_the_first_failure_are_those_of_the_table():
+    results = run(
+        {"duration": 0.5, "users": {"max_power": "23 dBm"}, "radio": {"bandwidth": 2e7}},
+        policies=["equal-share", "scheduled"],
+        sweep={"users.count": [60, 4, 16, 8]},
+    )
+    table = results.summary.pivot(index="users.count", columns="policy")
+    assert (table.energy_per_task_j.idxmin(axis=1)[:3] == "scheduled").all()
+    assert np.flatnonzero(table.compliance["equal-share"] < 0.99).tolist() == [3]
+    lead, failures = answers(results)
+    assert "under scheduled from 4 to 60" in lead and "failed at 60 under equal-share" in failures
+
+
+def test_one_policy_compares_the_values_of_a_second_key():
+    sweep = {"tasks.deadline": [0.5, 0.7, 1], "radio.bandwidth": [1e7, 2e7]}
+    results = run({"duration": 0.5, "policies": "optimal", "sweep": sweep})
+    assert "least under bandwidth 20 MHz from 0.5 s to 1 s" in answers(results)[0]
+    assert len(results.figures()["mean_energy"].axes) == 1
+
+
+def test_a_users_policy_leads():
+    register_policy("mine", lambda problem: complete(problem, problem.gain.argmax(1)))
+    results = run(
+        "small_cell", replications=4, duration=0.5, policies=["mine", "binary", "optimal"]
+    )
+    assert re.search("; mine (spent|and) .*optimal", answers(results)[0])
+
+
+def test_a_wide_sweep_is_cut_to_the_terminal():
+    sweep = {"tasks.deadline": {"from": 0.4, "to": 1, "count": 40}}
+    results = run({"duration": 0.5, "policies": ["optimal", "binary"], "sweep": sweep})
+    lines = brief(results, 60, 150)
+    rows = [text for text, kind in lines if kind in ("header", "row")]
+    assert len(rows) == 16 and max(map(len, rows)) <= 60
+    assert rows[1].startswith("0.4 s") and rows[-1].startswith("1 s")
+    assert ("summary.csv has the rest.", "note") in lines
