@@ -10,7 +10,8 @@ from playwright.sync_api import sync_playwright
 from .measure import Row, python, seconds
 
 _FRAMES = """async () => {
-    const times = Bokeh.documents[0].get_model_by_name("lanes 0").x_range, began = performance.now();
+    const times = Bokeh.documents[0].get_model_by_name("lanes 0").x_range;
+    const began = performance.now();
     for (let frame = 0; frame < 60; frame++) {
         times.setv({start: frame / 20, end: frame / 20 + %f});
         await new Promise(requestAnimationFrame);
