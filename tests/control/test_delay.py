@@ -149,3 +149,21 @@ def test_bad_input_gets_its_cure(scenario, cure):
 def test_a_service_that_nobody_uses_gets_a_warning():
     with pytest.warns(UserWarning, match="service: no policy in this study heeds this"):
         load_scenario({"service": "first-come", "users": {"max_power": "1 mW"}})
+
+
+@pytest.mark.parametrize(
+    "hurry", [{"tasks.delay_weight": 1}, {"users.device.circuit_power": "0.1 W"}]
+)
+@pytest.mark.parametrize(
+    "radio", [{"reuse": 1}, {"fading": {"model": "rician", "k_factor": "30 dB"}, "fade_margin": 1}]
+)
+def test_sending_side_by_side_still_hurries(hurry, radio):
+    live = {
+        "duration": 2,
+        "epoch": 0.05,
+        "users": {"max_power": "23 dBm"},
+        "tasks": {"arrivals": "poisson", "rate": 1.5, "deadline": 1},
+        "policies": ["scheduled-binary", "nearest"],
+    }
+    in_turns, sliced = (run(live | {"radio": each}, **hurry).runs for each in ({}, radio))
+    assert (sliced.on_time == sliced.tasks).all() and (sliced.cost_j < 1.5 * in_turns.cost_j).all()

@@ -57,7 +57,7 @@ def _try_price(pieces: Records, order: Ints, used: float, price: float) -> tuple
 
 
 @jitable
-def _fits(pieces: Records, order: Ints, rounding: float) -> bool:
+def fits(pieces: Records, order: Ints, rounding: float) -> bool:
     least = 0.0
     for n in order:
         least += pieces[n].weight * pieces[n].least
@@ -67,7 +67,7 @@ def _fits(pieces: Records, order: Ints, rounding: float) -> bool:
 
 
 @jitable
-def _set_prices(pieces: Records, order: Ints, floor: float, tolerance: float) -> float:
+def set_prices(pieces: Records, order: Ints, floor: float, tolerance: float) -> float:
     """Find the runs of pieces that share a price; it falls from each run to the next.
 
     Returns what the runs' small excess over their limits would cost.
@@ -103,9 +103,9 @@ def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, toleran
         piece.limit = bandwidth * piece.landing
         piece.holding = (devices[piece.user].circuit_power + piece.urgency) / bandwidth
         floor = min(floor, math.log(piece.holding) - NEGLIGIBLE if piece.holding else NO_PRICE)
-    if not _fits(pieces, order, SLACK * bandwidth):
+    if not fits(pieces, order, SLACK * bandwidth):
         return math.inf
-    cost = _set_prices(pieces, order, max(floor, radio.least_price), tolerance)
+    cost = set_prices(pieces, order, max(floor, radio.least_price), tolerance)
     time = 0.0
     for n in order:
         piece, device = pieces[n], devices[pieces[n].user]
@@ -117,69 +117,6 @@ def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, toleran
         cost += piece.duration * (piece.power / device.amplifier_efficiency + device.circuit_power)
         time += piece.duration
     return cost + math.exp(radio.least_price) * bandwidth * time
-
-
-@jitable
-def _hold_to_cap(pieces: Records, first: int, cap: float) -> bool:
-    """Give a user's pieces the `least` 1/z at which, side by side, they reach its cap together."""
-    rate = shannon = 0.0
-    n = first
-    while n >= 0:
-        rate += pieces[n].weight
-        shannon += pieces[n].weight * pieces[n].noise
-        n = pieces[n].sibling
-    if shannon >= cap * (1.0 - 1e-9):
-        return False
-    level = math.log(cap / rate) + 12.0  # above the root, from where Newton's method cannot stray
-    for _ in range(100):
-        power, slope, n = 0.0, 0.0, first
-        while n >= 0:
-            piece = pieces[n]
-            piece.least, change = inverse_efficiency(level - math.log(piece.noise))
-            power += piece.noise * piece.weight * piece.least * math.expm1(1.0 / piece.least)
-            slope -= piece.weight * change
-            n = piece.sibling
-        if abs(power - cap) < 1e-12 * cap:
-            break
-        level -= math.log(power / cap) * power / (slope * math.exp(level))
-    return True
-
-
-@jitable
-def side_by_side(
-    pieces: Records,
-    order: Ints,
-    devices: Records,
-    radio: Any,
-    first: Ints,
-    tolerance: float,
-) -> float:
-    """Give each piece a slice of the band for its window. Returns the cost, as `in_turns` does."""
-    for n in order:
-        first[pieces[n].user] = -1
-    for n in order:
-        piece = pieces[n]
-        piece.start, piece.duration = 0.0, max(piece.window, SLACK)
-        piece.weight, piece.limit = piece.bits * LN2 / piece.duration, radio.bandwidth
-        piece.offset, piece.holding = piece.log_noise + math.log(piece.duration), 0.0
-        piece.sibling, first[piece.user], piece.least = first[piece.user], n, piece.fastest
-    cost = 0.0
-    for n in order:
-        user = pieces[n].user
-        if first[user] == n:
-            if radio.max_power < math.inf and not _hold_to_cap(pieces, n, radio.max_power):
-                return math.inf
-            cost += devices[user].circuit_power * pieces[first[user]].duration
-    if not _fits(pieces, order, 1e-10 * radio.bandwidth):
-        return math.inf
-    cost += _set_prices(pieces, order, NO_PRICE, tolerance)
-    for n in order:
-        piece = pieces[n]
-        piece.bandwidth = piece.weight * piece.area
-        piece.power = piece.noise * piece.bandwidth * math.expm1(1.0 / piece.area)
-        radiated = piece.power / devices[piece.user].amplifier_efficiency
-        cost += piece.duration * (radiated + math.exp(radio.least_price) * piece.bandwidth)
-    return cost
 
 
 @jitable

@@ -53,6 +53,9 @@ PIECE = np.dtype(
         ("offset", np.float64),
         ("urgency", np.float64),  # the weight of the tasks that wait for it to be sent or run
         ("window", np.float64),  # in which it means to land, if it is sent side by side
+        ("hurry", np.float64),  # what a second of that costs
+        ("part", np.float64),  # its share of its user's cap and circuits
+        ("soonest", np.float64),  # the window that would cost least
         ("holding", np.float64),  # what a hertz-second costs it beside the band's price
         ("least", np.float64),
         ("limit", np.float64),
@@ -72,6 +75,7 @@ RADIO = np.dtype(
         ("max_power", np.float64),
         ("uncertain", np.int64),  # 1 if the gains may change during an upload
         ("reused", np.int64),  # 1 if each AP has the whole bandwidth
+        ("patience", np.float64),  # a second counts for 1/(1 + this) of what it costs
         ("spare", np.float64),  # seconds by which an upload then aims to land early
         # Of the last schedule.
         ("weighted", np.int64),  # 1 if some task has a weight on its delay

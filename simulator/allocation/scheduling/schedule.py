@@ -9,11 +9,12 @@ from simulator.allocation.kernels.link import MAX_POWER
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
 
-from .band import EXACT, ROUGH, in_turns, side_by_side
+from .band import EXACT, ROUGH, in_turns
 from .delay import set_urgencies, sort_by_smiths_rule, weighted_finish
 from .outlook import backlog_cost
 from .pieces import FREE, LOCAL, PINNED, UNPLACED, is_upload, sort_by_due, sort_by_landing
 from .routes import ap_and_server, set_routed_landings
+from .slices import set_hurries, share_a_band
 from .timelines import (
     BACKLOG,
     BACKLOG_COST,
@@ -74,40 +75,16 @@ def delay_cost(schedule: Schedule) -> float:
 
 
 @jitable
-def _on_each_band(schedule: Schedule, uploads: Ints, turns: bool, tolerance: float) -> float:
-    """Lay out the uploads in turns, or side by side. Under reuse, each AP's by themselves."""
-    pieces, devices, radio = schedule.pieces, schedule.devices, schedule.radio[0]
-    ends, cost, first = schedule.band_ends, 0.0, 0
-    ends[0] = len(uploads)
-    if radio.reused:
-        ends.fill(0)
-        for n in uploads:
-            ends[pieces[n].ap + 1] += 1
-        for ap in range(1, len(ends)):
-            ends[ap] += ends[ap - 1]
-        for n in uploads:
-            schedule.by_band[ends[pieces[n].ap]] = n
-            ends[pieces[n].ap] += 1
-    for end in ends[: len(ends) - 1 if radio.reused else 1]:
-        own, first = (schedule.by_band if radio.reused else uploads)[first:end], end
-        if turns and len(own):
-            cost += in_turns(pieces, own, devices, radio, tolerance)
-        elif len(own):
-            cost += side_by_side(pieces, own, devices, radio, schedule.per_user, tolerance)
-    return cost
-
-
-@jitable
 def _weighted_turns(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
     set_urgencies(schedule.pieces, uploads, schedule.per_task)
-    cost = _on_each_band(schedule, uploads, True, tolerance)
+    cost = in_turns(schedule.pieces, uploads, schedule.devices, schedule.radio[0], tolerance)
     return cost + delay_cost(schedule) if cost < math.inf else cost
 
 
 @jitable
 def _take_turns(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
     if not schedule.radio[0].weighted:
-        return _on_each_band(schedule, uploads, True, tolerance)
+        return in_turns(schedule.pieces, uploads, schedule.devices, schedule.radio[0], tolerance)
     cost = _weighted_turns(schedule, uploads, tolerance)
     if cost < math.inf and sort_by_smiths_rule(schedule.pieces, uploads, schedule.per_task):
         cost = _weighted_turns(schedule, uploads, tolerance)
@@ -133,23 +110,31 @@ def _take_turns(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
 
 
 @jitable
-def _share_the_band(schedule: Schedule, uploads: Ints, turns: float, tolerance: float) -> float:
-    """Side by side, in the shortest windows that fit: of those that delay asks for, those with
-    time to spare, and the longest."""
-    pieces, radio = schedule.pieces, schedule.radio[0]
-    for haste in range(2 if radio.weighted and turns < math.inf else 1, -1, -1):
-        if haste == 1 and radio.spare == 0.0:
-            continue
-        for n in uploads:
-            piece = pieces[n]
-            spare = radio.spare if haste and piece.landing > 1.1 * radio.spare else 0.0
-            piece.window = piece.landing - spare
-            if haste == 2 and piece.delay_weight > 0.0:
-                piece.window = min(piece.window, piece.start + piece.duration)
-        cost = _on_each_band(schedule, uploads, False, tolerance)
-        if cost < math.inf:
-            return cost + (delay_cost(schedule) if radio.weighted else 0.0)
-    return math.inf
+def _share_the_bands(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
+    """Side by side. Under reuse, each AP's uploads have a band of their own."""
+    pieces, devices, radio = schedule.pieces, schedule.devices, schedule.radio[0]
+    set_hurries(pieces, uploads, devices, schedule.per_user, schedule.per_task)
+    ends, by_band, cost, first = schedule.band_ends, schedule.by_band, 0.0, 0
+    ends.fill(0)
+    for n in uploads:
+        ends[pieces[n].ap * radio.reused + 1] += 1
+    for band in range(1, len(ends)):
+        ends[band] += ends[band - 1]
+    for n in uploads:
+        band = pieces[n].ap * radio.reused
+        by_band[ends[band]], ends[band] = n, ends[band] + 1
+    for end in ends:
+        if end > first and cost < math.inf:
+            cost += share_a_band(
+                pieces, by_band[first:end], devices, radio, schedule.per_user, tolerance
+            )
+        first = end
+    if cost == math.inf or not radio.weighted:
+        return cost
+    for n in range(1, len(uploads)):  # servers take them as they land
+        while n and pieces[uploads[n - 1]].duration > pieces[uploads[n]].duration:
+            uploads[n - 1], uploads[n], n = uploads[n], uploads[n - 1], n - 1
+    return cost + delay_cost(schedule)
 
 
 @jitable(inline=True)
@@ -169,6 +154,17 @@ def _set_landings(schedule: Schedule, only_landed: bool) -> bool:
     )
 
 
+@jitable(inline=True)
+def _line_up_uploads(schedule: Schedule) -> tuple[int, float]:
+    """In order of landing. Returns how many there are, and how many pieces stay on devices."""
+    pieces, count, local = schedule.pieces, 0, 0.0
+    for n in schedule.by_landing:
+        local += pieces[n].place == LOCAL
+        if is_upload(pieces[n]):
+            schedule.uploads[count], count = n, count + 1
+    return count, local
+
+
 @jitable
 def _lay_out(schedule: Schedule, tolerance: float) -> float:
     """Give every piece its order. Returns their cost, which is infinite if they do not fit."""
@@ -176,11 +172,7 @@ def _lay_out(schedule: Schedule, tolerance: float) -> float:
     if not _set_landings(schedule, False):
         return math.inf
     sort_by_landing(pieces, schedule.by_landing)
-    count, local = 0, 0.0
-    for n in schedule.by_landing:
-        local += pieces[n].place == LOCAL
-        if is_upload(pieces[n]):
-            schedule.uploads[count], count = n, count + 1
+    count, local = _line_up_uploads(schedule)
     if local:
         local = pace_devices(pieces, schedule.by_due, schedule.devices, schedule.per_user)
     if local == math.inf:
@@ -189,17 +181,18 @@ def _lay_out(schedule: Schedule, tolerance: float) -> float:
     uploads, turns = schedule.uploads[:count], math.inf
     # Under reuse, a turn that starts later would bring interference that nobody has planned for.
     only_slices = radio.uncertain or radio.reused
-    if radio.weighted or not only_slices:
+    if not only_slices:
         turns = _take_turns(schedule, uploads, tolerance)
     radio.capped = turns == math.inf
     for n in uploads:
         radio.capped |= pieces[n].area <= pieces[n].fastest
     # Slices need less power than turns, and do not stake a piece on one fade.
     if only_slices or (radio.capped and radio.max_power < math.inf and count > 1):
-        shared = _share_the_band(schedule, uploads, turns, tolerance)
+        shared = _share_the_bands(schedule, uploads, tolerance)
         if shared < (math.inf if only_slices else turns) or radio.reused:
             radio.in_turns = False
             return local + shared
+        _line_up_uploads(schedule)
         turns = _take_turns(schedule, uploads, tolerance)
     return local + turns
 

@@ -1,17 +1,21 @@
 """The scheduler under reuse: a schedule whose uploads can all be heard."""
 
+import math
+
 import numpy as np
 
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.pieces import FREE, LANDED, LOCAL, PINNED, SENDING, UNPLACED
 from simulator.arrays import Floats
 from simulator.control.interference.power_step import PowerStep, Uploads
-from simulator.control.interference.search import Plan, Search
+from simulator.control.interference.search import Plan, Search, Trial
 from simulator.control.records import copied
 from simulator.engine.interface import Observation
 from simulator.scenario.point import Point
 
 from .timetable import Table
+
+PATIENCE = (10.0, 1e2, 1e3, 1e4)
 
 
 class Replanning:
@@ -27,20 +31,34 @@ class Replanning:
         drain = 1.0 / table.devices["amplifier_efficiency"][heads["user"]]
         self.search = Search(self.step, self._planned, heads["number"], new, drain)
         unsent = (pieces["stage"] < SENDING) & (pieces["place"] != LOCAL)
-        self.search.barred[new & (np.bincount(pieces["task"], unsent, len(heads)) == 0)] = True
+        self.barred = new & (np.bincount(pieces["task"], unsent, len(heads)) == 0)  # need no radio
 
     def at_present_prices(self) -> Table:
         return self._priced(*self.step.priced(self.step.present()))
 
     def best(self, moves: bool) -> tuple[Table, float]:
         """With its energy. Its gains are those that it was planned with."""
-        trial = self.search.run(None, True, moves)
+        radio, trial = self.table.radio, self._searched(0.0, moves)
+        hurried = radio["weighted"].item() or self.table.devices["circuit_power"].any()
+        if hurried and (trial is None or trial.served < len(self.barred)):
+            # Haste is loud. So hurry only as far as still serves the most tasks.
+            hasty, trial = trial, self._searched(math.inf, moves)
+            for patience in PATIENCE if trial is not hasty else ():
+                before, trial = trial, self._searched(patience, moves)
+                if trial is not before:
+                    break
         if trial is None:  # the uploads keep their orders, so nothing may join them
             table = self.table._replace(gain=self.table.gain * ~self.search.new[:, None])
             return table, epoch.plan(*table, self.now, 0)
         table, other_energy = trial.plan.whole
         table.radio["delay_cost"] = trial.plan.other_cost - other_energy
         return table, trial.radiated + other_energy
+
+    def _searched(self, patience: float, moves: bool) -> Trial | None:
+        """The best of this search and all before it."""
+        self.search.barred, self.table.radio["patience"] = self.barred.copy(), patience
+        trial, self.table.radio["patience"] = self.search.run(None, True, moves), 0.0
+        return trial
 
     def _priced(self, gain: Floats, weight: Floats) -> Table:
         """The harm that a joule does counts as a loss in the amplifier."""
