@@ -103,7 +103,9 @@ class PowerStep:
         A link that does more harm than its user's best one looks that much weaker.
         """
         worth = powers.time / powers.time.mean() if len(powers.time) else powers.time
-        prices = ap_prices(powers.need, worth, powers.ap, powers.g)
+        # By the SINR that each would really have, since what it needs may have no finite price.
+        need = powers.power / (self.noise_density + (powers.power @ powers.g)[powers.ap])
+        prices = ap_prices(need, worth, powers.ap, powers.g)
         counts = 1.0 + np.minimum((self.heard * prices) @ self.hears, MOST_RISE)
         gain = self.gain / (self.rise(powers) * counts)
         weight = np.ones(self.users.max(initial=0) + 1)

@@ -17,6 +17,7 @@ WEAKEST_MOVE = 0.05  # of a task's strongest gain. From further off it would dro
 HOPELESS = 1.5  # times the best cost: more than further rounds of prices win back
 ONE_BY_ONE = 4  # tasks that give way singly. After them, ever more go at once
 SECOND_CHANCES = 3  # that may fail
+FEW = 20  # rows, among which it is worth choosing who gives way
 
 
 class Plan(NamedTuple):
@@ -79,12 +80,12 @@ class Search:
 
     def run(self, blind: Plan | None, priced: bool, moves: bool) -> Trial | None:
         """The best plan that fits. `blind` is the one with no thought of interference, if made."""
-        self.priced, self.moves = priced, moves
+        self.priced, self.moves, self.gave_way = priced, moves, []
         trial = self._tried(blind)
         trial = self._improved(trial) if priced else self._within_caps(trial)
         turn = 0
-        while trial and not trial.fits and self._give_way(trial, turn):
-            trial, turn = self._again(trial), turn + 1
+        while trial and not trial.fits and (choices := self._to_give_way(trial, turn)):
+            trial, turn = self._without(choices, trial), turn + 1
         if turn and self.best:
             self._second_chances()
             if priced:
@@ -145,18 +146,30 @@ class Search:
             gain *= ~self.new[:, None] | (aps[:, None] == np.arange(gain.shape[1]))
         return self._tried(self.planner(gain, weight))
 
-    def _give_way(self, trial: Trial, turn: int) -> bool:
-        """Bar those most to blame. False if none can be."""
+    def _without(self, choices: list[list[int]], last: Trial) -> Trial | None:
+        """Bar the rows of the choice that leaves the best plan."""
+        barred, best, chosen = self.barred, None, choices[0]
+        for rows in choices:
+            self.barred = barred.copy()
+            self.barred[rows] = True
+            if (trial := self._again(last)) and trial.beats(best):
+                best, chosen = trial, rows
+        self.barred, self.gave_way = barred, self.gave_way + chosen
+        barred[chosen] = True
+        return best
+
+    def _to_give_way(self, trial: Trial, turn: int) -> list[list[int]]:
+        """Those most to blame. In a small network, a few single rows to choose among."""
         powers = trial.powers
         blame = self.step.blame(powers) * (self.new | self.step.uncertain) * ~self.barred
         if not blame.any():  # they harm nobody who is short, but they take their band
             blame = np.bincount(powers.row, powers.power, len(blame)).astype(float) * self.new
         short = np.count_nonzero(powers.short & self.new[powers.row])
         count = max(short // 8, 2 ** max(turn // 2 - ONE_BY_ONE // 2, 0))
-        worst = np.argsort(-blame, kind="stable")[: min(count, np.count_nonzero(blame))]
-        self.barred[worst] = True
-        self.gave_way += worst.tolist()
-        return bool(len(worst))
+        worst = np.argsort(-blame, kind="stable")[: np.count_nonzero(blame)].tolist()
+        if count > 1 or len(blame) > FEW:
+            return [worst[:count]] * bool(worst)
+        return [[row] for row in worst[:SECOND_CHANCES]]
 
     def _within_caps(self, best: Trial | None, aps: Ints | None = None) -> Trial | None:
         """For a policy that knows no interference: lower its caps by what that will add."""
@@ -183,14 +196,19 @@ class Search:
         self, powers: Powers, aps: Ints | None, rival: Trial | None = None
     ) -> Trial | None:
         """Plan at the prices of the last plan, for as long as that gains."""
-        best = None
+        best, fruitless, (gain, weight) = None, 0, self.step.priced(powers)
         for _ in range(ROUNDS):
-            trial = self._asked(*self.step.priced(powers), aps)
-            if trial is None or not trial.beats(best, WORTH_A_ROUND):
-                return _better(best, trial)
-            best, powers = trial, trial.powers
-            if rival and not trial.beats(rival, WORTH_A_ROUND if aps is None else 1 - HOPELESS):
+            trial = self._asked(gain, weight, aps)
+            if trial is None:
                 break
+            fruitless = 0 if trial.beats(best, WORTH_A_ROUND) else fruitless + 1
+            best, margin = _better(best, trial), WORTH_A_ROUND if aps is None else 1 - HOPELESS
+            assert best
+            if fruitless > (not trial.fits) or (
+                rival and trial.fits and not best.beats(rival, margin)
+            ):
+                break
+            gain, weight = self.step.priced(trial.powers)
         return best
 
     def _moved(self, best: Trial) -> Trial:
