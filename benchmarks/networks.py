@@ -131,3 +131,26 @@ def rivals() -> Iterator[Row]:
             "1.07, 1.5",
             median <= 1.07 and high <= 1.5,
         )
+
+
+def reusing_pairs(seed: int) -> Iterator[tuple[str, float, float]]:
+    """Each policy that plans for interference, over its plainest rival, as `margins` has it."""
+    pairs = {"optimal": "best-channel", "scheduled-binary": "nearest", "scheduled": "nearest"}
+    scenario = live_network(seed, 80) if seed % 2 else burst(seed)
+    reuse = min(1 + seed % 3, scenario["access_points"]["count"])
+    changes = {"policies": [*{*pairs, *pairs.values()}], "record": "summary", "radio.reuse": reuse}
+    with warnings.catch_warnings(action="ignore"):
+        runs = simulate(load_scenario(scenario, changes)).runs.set_index("policy")
+    for ours, rival in pairs.items():
+        served = runs.on_time[ours] / max(runs.on_time[rival], 1)
+        yield ours, runs.energy_j[ours] / runs.energy_j[rival] * (served <= 1), served
+
+
+def rivals_under_reuse() -> Iterator[Row]:
+    found = [pair for seed in range(60) for pair in reusing_pairs(seed)]
+    for policy in dict.fromkeys(name for name, *_ in found):
+        ratios = np.array([pair for name, *pair in found if name == policy])
+        energy, served = ratios[:, 0].max(), ratios[:, 1].min()
+        measured = f"{energy:.2f} times the energy, {served:.1%} of the tasks"
+        work = f"`{policy}` against its plainest rival at worst, on 60 networks under reuse"
+        yield Row(work, measured, "1.25 times, 99%", energy <= 1.25 and served >= 0.99)

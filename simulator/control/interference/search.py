@@ -208,7 +208,10 @@ class Search:
                 rival and trial.fits and not best.beats(rival, margin)
             ):
                 break
-            gain, weight = self.step.priced(trial.powers)
+            # Halfway, or a loud plan and a quiet one would call for each other in turn.
+            gain, weight = map(
+                np.sqrt, map(np.multiply, (gain, weight), self.step.priced(trial.powers))
+            )
         return best
 
     def _moved(self, best: Trial) -> Trial:
