@@ -29,9 +29,8 @@ def answers(results: Tables) -> list[str]:
 
 def _of_a_sweep(results: Tables) -> list[str]:
     contest, keys = by_contender(results), results.meta["swept_keys"]
-    is_contest = (
-        len(contest.meta["policies"]) > 1 and measure_of(results) != MEASURES["largest-share"]
-    )
+    rivals = [each for each in contest.meta["policies"] if each["network"] != "pooled"]
+    is_contest = len(rivals) > 1 and measure_of(results) != MEASURES["largest-share"]
     winners = sweep.winners(contest) if is_contest else None
     # A margin or a weight is swept to see what it trades, whoever wins.
     trades = any(key.endswith(("margin", "delay_weight")) for key in keys)

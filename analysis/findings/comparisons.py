@@ -59,7 +59,7 @@ def _clause(results: Tables, label: str, baseline: str) -> str:
 
 def own_policy(results: Tables) -> str | None:
     """The user's first policy against the study's baseline."""
-    own = [each["label"] for each in results.meta["policies"] if not each["built_in"]]
+    own = _own_labels(results)
     others = [label for label in by_precedence(results.meta["policies"]) if [label] != own[:1]]
     return (
         _clause(results, own[0], others[0])
@@ -104,11 +104,19 @@ def against_hindsight(results: Tables) -> Iterator[str]:
 
 def own_policies(results: Tables) -> Iterator[str]:
     optimal = label_of(results, "optimal", "scheduled", "scheduled-binary")
-    for label in (policy["label"] for policy in results.meta["policies"] if not policy["built_in"]):
+    for label in _own_labels(results) if optimal else ():
+        yield " ".join(versus(results, label, optimal or ""))
+    yield from against_the_optimum(results)
+
+
+def _own_labels(results: Tables) -> list[str]:
+    return [policy["label"] for policy in results.meta["policies"] if not policy["built_in"]]
+
+
+def against_the_optimum(results: Tables) -> Iterator[str]:
+    for label in _own_labels(results):
         rows = results.summary[(results.summary["policy"] == label) & ~reusing(results)]
         distance = ratio(rows["allocated_j"].sum(), rows["lower_bound_j"].sum())
-        if optimal:
-            yield " ".join(versus(results, label, optimal))
         if not math.isnan(distance):
             yield (
                 f"Against the optimal plans for the same allocations, {label} planned "

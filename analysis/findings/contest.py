@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.store.tables import Tables
 
 from . import wording
-from .names import is_about_delay, weighs_delay
+from .names import is_about_delay, listing, weighs_delay
 
 
 class Measure(NamedTuple):
@@ -85,7 +85,7 @@ def is_a_range(results: Tables) -> bool:
 
 def swept_words(results: Tables) -> str:
     keys = results.meta["points"][0]["swept"]
-    return " and ".join(lower(results.meta["swept_keys"][key]["words"]) for key in keys)
+    return listing([lower(results.meta["swept_keys"][key]["words"]) for key in keys])
 
 
 def lower(words: str) -> str:

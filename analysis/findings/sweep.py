@@ -16,13 +16,17 @@ NOTABLE = 1.01  # a turning point counts if it passes both ends by this factor
 MOST_SPANS = 4
 
 
+def _bracketed(place: str) -> str:
+    return f"({place})" if ", " in place else place
+
+
 def _where(results: Tables, places: list[str], among: list[str]) -> str:
     first = among.index(places[0])
     if places == among:
         return f"from {among[0]} to {among[-1]}" if is_a_range(results) else "at every point"
     if is_a_range(results) and len(places) > 1 and places == among[first : first + len(places)]:
         return f"from {places[0]} to {places[-1]}"
-    quoted = places if is_a_range(results) else [f"({place})" for place in places]
+    quoted = list(map(_bracketed, places))
     return (
         f"at {listing(quoted)}" if len(places) < 3 else f"at {len(places)} of {len(among)} points"
     )
@@ -53,9 +57,7 @@ def _rivals(results: Tables) -> pd.DataFrame:
     """`pooled` is a bound in another network, and no rival."""
     rows = in_order(results)
     bounds = [each["label"] for each in results.meta["policies"] if each["network"] == "pooled"]
-    return (
-        rows if len(bounds) == len(results.meta["policies"]) else rows[~rows["policy"].isin(bounds)]
-    )
+    return rows[~rows["policy"].isin(bounds)]
 
 
 def winners(results: Tables) -> str:
@@ -150,7 +152,7 @@ def extremes(results: Tables) -> str | None:
     if rows.empty:
         return None
     least, most = (
-        f"{measure.show(row[measure.column])} at ({row['place']})"
+        f"{measure.show(row[measure.column])} at {_bracketed(row['place'])}"
         for _, row in rows.iloc[[0, -1]].iterrows()
     )
     return f"By {swept_words(results)}, the {measure.words} ranged from {least} to {most}."

@@ -1,7 +1,7 @@
 """What the terminal says of a study: the answer, one table, and what else fits in few words."""
 
 from analysis import findings
-from analysis.findings import caveats, deadlines
+from analysis.findings import caveats, comparisons, deadlines
 from analysis.findings.wording import counted
 from analysis.store.tables import Tables
 
@@ -39,7 +39,13 @@ def brief(results: Tables, width: int, words: int) -> list[Line]:
     answers, notes = fitting(answers[::-1])[::-1], fitting(table.notes)
     warnings = fitting([f"Warning: {each}" for each in cautions])
     cures = [*deadlines.unguarded_channel(results), *deadlines.waiting(results)]
-    hints = fitting([*filter(None, [deadlines.commonest_cause(results)]), *cures])
+    hints = fitting(
+        [
+            *comparisons.against_the_optimum(results),
+            *filter(None, [deadlines.commonest_cause(results)]),
+            *cures,
+        ]
+    )
     warnings += [unsaid] * (len(warnings) < len(cautions))
     return [
         (title, "title"),

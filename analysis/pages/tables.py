@@ -181,7 +181,7 @@ def sweep_table(results: Tables, room: int) -> TextTable:
     title = swept_words(contest).capitalize()
     layouts = [_fitted(grid, title, room), _fitted(grid.T, title, room)]
     header, body = max(layouts, key=lambda each: (len(each[0]) - 1) * len(each[1]))
-    notes = [f"Cells: the {measure.words}."]
+    notes = [f"Cells: the {measure.words}. The report has the intervals."]
     notes += ["In ( ): the share on time, if some failed."] * bool((rows["compliance"] < 1).any())
     notes += ["summary.csv has the rest."] * ((len(header) - 1) * len(body) < grid.size)
     return TextTable(header, [("", body)], notes)

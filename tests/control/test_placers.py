@@ -232,10 +232,10 @@ def test_every_first_fragment_goes_where_its_placer_said():
     assert checked > 500
 
 
-@pytest.mark.parametrize("render_mode", [None, "human"])
-@pytest.mark.filterwarnings("ignore:.*render_mode")
+@pytest.mark.parametrize("render_mode", [None, "rgb_array"])
 def test_the_environment_takes_a_render_mode(render_mode):
-    assert gymnasium.make("mecsim:Offloading-v0", render_mode=render_mode).render_mode is None
+    environment = gymnasium.make("mecsim:Offloading-v0", render_mode=render_mode)
+    assert environment.render_mode == render_mode
 
 
 def test_unseeded_environments_play_different_episodes():
