@@ -45,6 +45,12 @@ def as_number(label: str) -> int | None:
         return None
 
 
+def is_a_count(labels: list[str]) -> bool:
+    """From 0 or from 1."""
+    first = as_number(labels[0])
+    return first in (0, 1) and all(as_number(each) == n for n, each in enumerate(labels, first))
+
+
 def in_natural_order(names: Iterable[str]) -> list[str]:
     """car2 comes before car10."""
     return sorted(

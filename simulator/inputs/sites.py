@@ -13,6 +13,7 @@ from simulator.errors import quote
 from . import limits, positions
 from .formats.data import read_data
 from .keys import FileKeys
+from .roster import is_a_count
 from .tables import headers
 from .tables.columns import NumberReader, column_warnings, lookalike_names
 from .tables.layout import has_column, plain
@@ -113,13 +114,21 @@ def _one_row_each(table: Table, coordinates: Floats) -> list[str]:
     timed = [
         title
         for title, texts in unread.items()
-        if len(set(texts)) > 1 and (has_column([title], headers.TIME) or _CLOCK.search(texts[0]))
+        if len(set(texts)) > 1 and (_is_time(title) or _CLOCK.search(texts[0]))
     ]
     cure = (
         f"so this looks like a log of movement. Give it as 'mobility: {{file: {table.path.name}}}' "
         "under 'users'. If each row is a user of its own, write 'columns: {name: none}'"
     )
-    suspects = {title: texts for title, texts in unread.items() if timed and _is_somebody(title)}
+    suspects = {
+        title: texts
+        for title, texts in unread.items()
+        if _is_somebody(title) or (timed and not title)
+    }
+    unnamed = cells is None or is_a_count(cells.texts)
+    suspects = suspects if unnamed or timed else {}  # named users may share a bus
+    if unnamed and not suspects and any(has_column([title], headers.TIME) for title in timed):
+        raise table.error(0, f"{quote(timed[0])} changes, and no column names the users, {cure}")
     if cells and ("name" in table.columns or timed):
         suspects = {cells.header: cells.texts} | suspects
     for title, texts in suspects.items():
@@ -130,10 +139,6 @@ def _one_row_each(table: Table, coordinates: Floats) -> list[str]:
             labels = ", ".join(map(quote, [*dict.fromkeys(texts[row] for row in moved)][:5]))
             raise table.error(moved[0], f"{title} repeats {labels} at other places, {cure}")
     if cells is None:
-        if not suspects and any(has_column([title], headers.TIME) for title in timed):
-            raise table.error(
-                0, f"{quote(timed[0])} changes, and no column names the users, {cure}"
-            )
         return []
     for row, _ in _repeats(cells.texts)[:1]:
         text = f"{cells.header} repeats {quote(cells.texts[row])}. Each row is a user of its own"
@@ -142,4 +147,8 @@ def _one_row_each(table: Table, coordinates: Floats) -> list[str]:
 
 
 def _is_somebody(title: str) -> bool:
-    return not title or bool(headers.SOMEBODY.fullmatch(plain(title)))
+    return bool(headers.SOMEBODY.fullmatch(plain(title)))
+
+
+def _is_time(title: str) -> bool:
+    return has_column([title], headers.TIME) or "time" in title.lower()

@@ -10,6 +10,7 @@ from simulator import units
 from simulator.arrays import Ints
 from simulator.errors import quote
 from simulator.inputs import limits, plane
+from simulator.inputs.movement.fixes import JUMP
 from simulator.inputs.movement.log import Log
 from simulator.inputs.tables.timestamps import moment_of
 
@@ -17,7 +18,6 @@ from .clock import shown
 from .schema import Mobility
 from .syntax.document import Document
 
-JUMP = 60.0  # m/s
 _KEY = ("users", "mobility")
 
 

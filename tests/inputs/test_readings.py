@@ -61,6 +61,10 @@ def placed(file, section="access_points", **keys):
     return read_scenario({section: {"file": file, **keys}}, {})
 
 
+def crowd(file):
+    return placed(file, "users")
+
+
 def traced(*texts, **keys):
     classes = [
         {"name": f"c{n}", "arrivals": "trace", "file": write(f"t{n}.csv", text), **keys}
@@ -156,6 +160,8 @@ def test_each_key_that_is_offered_gives_its_reading():
         ",user,north,south\n0,101,80,95\n1,105,97,82",
         "north,south,Mean\n80,95,87.5\n97,82,89.5",
         "ue,north,south,note\n-,-,-,-\n101,80,95,checked\n105,97,82,\n,,,",
+        "No.,north,south\n11,80,95\n14,97,82",
+        "phone_id,ue_x,ue_y,north,south\n101,45,60,80,95\n105,150,70,97,82",
         "north,south\nana,80,95\nben,97,82",
     ],
 )
@@ -176,6 +182,29 @@ def test_whole_numbers_among_gains_are_asked_about(text, labels):
     with pytest.raises(ScenarioError, match="may hold names, or gains.*labels: neither"):
         gains(write("g.csv", text))
     assert losses(gains("g.csv", labels=labels)) == [[80.5, 95.5], [97.5, 82.5]]
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (gains, ",71,74\n101,80,95\n105,97,82", "may hold names"),
+        (gains, "user,floor,north\nana,5,80\nben,7,97", "'floor' is too small"),
+        (gains, "user,north\nana,80\nana,97", "line 3: user 'ana' comes again"),
+        (crowd, "TaxiID,x,y\n1,10,50\n1,30,50", "TaxiID repeats '1'"),
+        (crowd, "id,time,x,y\n1,0,10,50\n2,5,30,50", "no column names the users"),
+    ],
+)
+def test_a_reading_is_checked_by_what_it_implies(read, text, message):
+    with pytest.raises(ScenarioError, match=message):
+        read(write("f.csv", text))
+
+
+def test_a_day_under_another_header_is_asked_about():
+    text = "weekday,time,user\n1,08:00:05,0\n2,08:00:02,0"
+    with pytest.raises(ScenarioError, match="date: weekday.*date: none"):
+        traced(text)
+    assert arrivals(traced(text, columns={"date": "weekday"})) == [[0, 86397]]
+    assert arrivals(traced(text, columns={"date": "none"})) == [[0, 3]]
 
 
 def test_times_of_day_share_a_clock_unless_one_has_its_own():
@@ -218,6 +247,7 @@ def test_a_day_beside_seconds_is_asked_about():
         ("time,user,x,y\n0,a,0,0\n1,a,300,0\n2,a,600,0", "usually move at 300 m/s.*max_speed"),
         ("time,x,y,wer\n0,0,0,a\n9,90,0,b\n18,1,0,a\n27,91,0,b", "user: wer"),
         ("time,x,y,car_no\n0,0,0,1\n9,5,0,1\n18,9,0,2\n27,12,0,2", "user: car_no"),
+        ("time,x,y,wer\n0,0,0,a\n4,5,0,a\n5,900,0,b\n9,905,0,b", "user: wer"),
         ("time,user,x,y\n0,a,16.3701,48.2\n9,a,16.3709,48.2", "may be degrees.*axes: lon-lat"),
         ("time,user,at\n0,a,POINT (10 50)\n9,a,POINT (20 50)", "axes: x-y"),
         ("0 0 10 50 1.4 90\n0 5 17 50 1.4 90\n0 10 24 50 1.4 90", "'columns: "),

@@ -68,7 +68,7 @@ def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None
 
 def _check_unpacked_size(path: Path, raw: bytes) -> None:
     order, at, room = "<" if raw[126:128] == b"IM" else ">", 128, limits.DATA_BYTES
-    while at + 8 <= len(raw):
+    while at + 8 <= len(raw) and raw.startswith(MAT):
         kind, size = struct.unpack_from(f"{order}II", raw, at)
         if kind == _COMPRESSED:
             room -= len(zlib.decompressobj().decompress(raw[at + 8 : at + 8 + size], room + 1))

@@ -12,7 +12,7 @@ from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
 from simulator.inputs.formats.data import read_data
 from simulator.inputs.keys import GainKeys
-from simulator.inputs.roster import Roster, as_number, in_natural_order
+from simulator.inputs.roster import Roster, as_number, in_natural_order, is_a_count
 from simulator.inputs.tables import headers
 from simulator.inputs.tables.layout import NoHeader
 from simulator.inputs.tables.table import Source, Table, read_table
@@ -21,7 +21,7 @@ from simulator.inputs.text import read_bytes
 from simulator.numerals import tidy
 
 from .arrays import MAT, NPY, read_mat, read_npy
-from .matrix import Matrix, check_size, is_a_count, read_matrix
+from .matrix import Matrix, check_size, read_matrix
 from .values import WORDS, as_gains, form_of, read_values
 
 _WANTED = {
@@ -216,7 +216,7 @@ def read_gains(path: Path, keys: GainKeys) -> GainFile:
     raw, digest = read_bytes(path, limits.DATA_BYTES)
     if raw.startswith(NPY):
         return _from_matrix(path, digest, read_npy(path, raw), keys)
-    if raw.startswith(MAT):
+    if raw.startswith(MAT) or (path.suffix == ".mat" and b"\0" in raw[:20]):  # version 4
         return _from_matrix(path, digest, read_mat(path, raw, keys.variable), keys)
     del raw
     text = read_data(path, keys)
@@ -224,10 +224,9 @@ def read_gains(path: Path, keys: GainKeys) -> GainFile:
         users = limits.quota(path, "users", limits.USERS, "Study a part of the network")
         table = read_table(path, keys, _WANTED, [("user", "ap", f) for f in WORDS], text, users)
     except NoHeader as error:
-        if (keys.mapping.keys() | error.found) - {"user"} and not keys.labels:
-            raise ScenarioError(
-                f"{error}. For a matrix of users × APs, write 'labels: both'"
-            ) from None
+        if (keys.mapping.keys() | error.found) - {"user"}:
+            matrix = "A matrix has a row for each user, a column for each AP, and no times"
+            raise ScenarioError(f"{error}. {matrix}") from None
         return _from_matrix(path, digest, read_matrix(path, text, keys), keys)
     name = max(
         (form for form in WORDS if form in table.columns), key=lambda form: form in keys.mapping

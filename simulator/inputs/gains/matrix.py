@@ -1,7 +1,6 @@
 """A users × APs matrix in a table. Its first row may name APs, and its first column users."""
 
 import re
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from simulator.arrays import Floats
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
 from simulator.inputs.keys import GainKeys
-from simulator.inputs.roster import as_number
+from simulator.inputs.roster import is_a_count
 from simulator.inputs.tables import headers, totals
 from simulator.inputs.tables.layout import has_column, looks_numeric, plain
 from simulator.inputs.tables.table import CELL_BYTES, Cells, Table, split_rows
@@ -21,6 +20,7 @@ from simulator.inputs.text import Text
 from .values import MOST_LOSS, NO_LINK, Blame, read_values
 
 _NO_AP = (*headers.COORDINATES.values(), headers.HEIGHT, *headers.DEVICE.values())
+NEAREST_LOSS = 25.0  # dB; free space loses more in its first metre
 _WHICH = (
     "Say which has names with 'labels: users' (the first column), 'labels: aps' (the first row), "
     "'labels: both' or 'labels: neither'"
@@ -82,8 +82,26 @@ def read_matrix(path: Path, text: Text, keys: GainKeys) -> Matrix:
     for side, where, view in (("ap", "row", matrix), ("user", "column", matrix.T)):
         if side not in labels and not keys.labels and _may_be_names(view):
             raise table.error(0, f"the first {where} may hold names, or gains. {_WHICH}")
+    _check_implications(table, matrix, labels)
     note = f", without {', '.join(quote(header[n]) for n in unread)}" * bool(unread)
     return Matrix(matrix, labels, table.error, note)
+
+
+def _check_implications(table: Table, matrix: Floats, labels: dict[str, list[str]]) -> None:
+    """A user is in one row, and no AP has a crowd within a metre of it."""
+    seen: set[str] = set()
+    for row, name in enumerate(labels.get("user", ())):
+        if name and name in seen:
+            cure = "For gains over time, use a row for each link, with time, user and ap"
+            raise table.error(row * matrix.shape[1], f"user {quote(name)} comes again. {cure}")
+        seen.add(name)
+    tiny = (matrix > 1) & (matrix < NEAREST_LOSS)
+    for column in np.flatnonzero(
+        tiny.all(0) & (len(matrix) > 1) & (matrix > 2 * NEAREST_LOSS).any()
+    ):
+        name = quote(labels["ap"][column]) if "ap" in labels else str(column + 1)
+        cure = "Remove it. If it names the users, write 'labels: users' or 'labels: both'"
+        raise table.error(0, f"column {name} is too small to be losses in dB. {cure}")
 
 
 def _rows(path: Path, content: str) -> tuple[Rows, str]:
@@ -145,14 +163,17 @@ def _user_column(path: Path, header: list[str], keys: GainKeys) -> int | None:
         raise ScenarioError(f"{path}: no column is called {quote(column.name)}. Check 'columns'")
     if keys.labels or "user" in keys.mapping:
         return None
-    return next((number for number, title in enumerate(header) if _names_users(title)), None)
+    named = [number for number, title in enumerate(header) if _names_users(title)]
+    numbering = [bool(headers.NUMBERING.fullmatch(title)) for title in header]
+    return named[0] if named else 0 if numbering[0] and not all(numbering) else None
 
 
 def _is_no_ap(title: str, header: list[str]) -> bool:
     """Whether it says something else about the user. A matrix of only x and y has APs so called."""
     if _is_value(title) or {*map(plain, header)} <= {"x", "y", "z", "", "user"}:
         return False
-    about = any(has_column([title], each) for each in _NO_AP)
+    who, *rest = re.split("[ _]", title, maxsplit=1)  # as in ue_x
+    about = any(has_column([title, *rest * _names_users(who)], each) for each in _NO_AP)
     return about or _names_users(title) or totals.is_labelled([title])
 
 
@@ -165,14 +186,18 @@ def _is_text(rows: Rows, column: int) -> bool:
 def _may_be_names(rows: Floats) -> bool:
     """Whether the first row is whole numbers of a kind that the other gains are not."""
     first, rest = rows[0], rows[1:][np.isfinite(rows[1:])]
-    first = first[1:] if np.isnan(first[0]) else first  # an empty corner
+    cornered = np.isnan(first[0]) and len(rows) > 1 and (np.diff(rows[1:, 0]) > 0).all()
+    first = first[1:] if np.isnan(first[0]) else first
     if (
         len(set(first)) < max(len(first), 2)
         or not len(rest)
         or not ((first % 1 == 0) & (first >= 0)).all()
     ):
         return False
-    counting = len(first) > 2 and all(b - a == 1 for a, b in pairwise(first))
+    steps = np.diff(first)
+    counting = (len(first) > 2 and (steps == 1).all()) or (
+        (cornered or len(first) > 5) and (steps > 0).all()
+    )
     return bool(
         counting or (rest % 1 != 0).mean() > 0.9 or rest.max() < 0 or first.min() > MOST_LOSS
     )
@@ -191,10 +216,3 @@ def _is_value(cell: str) -> bool:
         or cell.lower() in NO_LINK
         or cell.startswith("#")
     )
-
-
-def is_a_count(cells: list[str]) -> bool:
-    if as_number(cells[0]) not in (0, 1):
-        return False
-    numbers = [as_number(cell) for cell in cells]
-    return numbers in (list(range(len(cells))), list(range(1, len(cells) + 1)))

@@ -7,6 +7,8 @@ from typing import Any
 
 from simulator.arrays import Floats, Ints
 
+JUMP = 60.0  # m/s
+
 
 @dataclass(frozen=True)
 class Fixes:

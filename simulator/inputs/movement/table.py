@@ -18,7 +18,7 @@ from simulator.inputs.tables.timestamps import read_times
 from simulator.inputs.text import Text
 from simulator.numerals import tidy
 
-from .fixes import Fixes
+from .fixes import JUMP, Fixes
 
 WANTED = {
     "time": headers.TIME,
@@ -113,9 +113,12 @@ def _with_users(
     """For a table with no known column of users: is it one user's, or does another column tell?"""
     size, suspects = len(table.sample), []
 
-    def mean_step(user: Ints) -> float:
+    def legs(user: Ints) -> tuple[float, bool]:
+        """Their mean length, and whether one is a jump."""
         order = np.lexsort((time[:size], user))
-        return float(np.hypot(*np.diff(places[order], axis=0)[np.diff(user[order]) == 0].T).mean())
+        joined = np.diff(user[order]) == 0
+        metres = np.hypot(*np.diff(places[order], axis=0)[joined].T)
+        return metres.mean(), (metres > JUMP * np.diff(time[order])[joined]).any()
 
     for title, texts in table.unread().items():
         if not 1 < len(set(texts)) < size:
@@ -125,7 +128,8 @@ def _with_users(
             index and title == index.header and not looks_numeric(texts[0])
         )
         overlap = np.count_nonzero(np.diff(user[time[:size].argsort()])) > user.max()
-        smoother = 2 * user.max() < size and overlap and 2 * mean_step(user) < mean_step(0 * user)
+        (apart, still_jumps), (as_one, jumps) = legs(user), legs(0 * user)
+        smoother = 2 * user.max() < size and 2 * apart < as_one and (overlap or jumps > still_jumps)
         if smoother or (named and not in_pattern):
             suspects.append(title)
     if index and suspects == [index.header]:  # as pandas saves one

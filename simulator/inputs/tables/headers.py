@@ -62,6 +62,9 @@ CHANNEL = {
 # Too many words to read a column by, but enough to doubt a reading that leaves it out.
 SOMEBODY = re.compile(
     r"(users?|ue|ues|device|terminal|client|node|agent|person|ped|pedestrian|driver|veh|vehicle|car"
-    r"|cab|taxi|bus|track|traj|trajectory|trip|object|imsi|imei|mmsi|plate)"
+    r"|cab|taxi|bus|track|traj|trajectory|trip|object|imsi|imei|mmsi|plate"
+    r"|subscriber|phone|handset|mobile)"
     r"(id|no|nr|num|number|name|index|idx)?"
 )
+NUMBERING = re.compile(r"(.*[\W_])?(id|no|nr|num|number|index|idx|key)\W*|#", re.I)
+CALENDAR = re.compile("day|date|week|month", re.I)

@@ -3,7 +3,7 @@
 import csv
 import io
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -51,6 +51,7 @@ class Table:
     warnings: list[str]
     entry: str = "line"  # what the file calls a row
     sample: list[list[str]] = field(default_factory=list)  # the first rows, whole
+    mapped: Collection[str] = ()  # the quantities that the scenario says where to find, or not to
 
     def unread(self) -> dict[str, list[str]]:
         """The first cells of the columns that were not read, by header."""
@@ -140,6 +141,7 @@ def read_table(
             f"simulate"
         )
     table = Table(path, text.digest, delimiter, [], columns, header, [], text.entry or "line")
+    table = replace(table, mapped=tuple(mapping))
     lines, labelled, seen = table.lines, [], set()
     has_totals = totals.may_have_labels(text.content)
     for line, row in split_rows(path, text.content, start, delimiter, len(header)):

@@ -15,6 +15,7 @@ from simulator.errors import quote
 from simulator.inputs import limits
 from simulator.numerals import split_number, tidy
 
+from . import headers
 from .columns import NumberReader
 from .table import Table
 
@@ -54,9 +55,23 @@ def read_times(
     stamped = time_format or ":" in first or (first and _STAMP.fullmatch(first))
     numbers = NumberReader(table, numeric if stamped else ["time", *numeric], decimal)
     times = read_timestamps(table, time_format) if stamped else read_seconds(table, numbers)
+    if stamped and times.origin < limits.DURATION and "date" not in table.mapped:
+        _refuse_unread_days(table)
     if "date" in table.columns and not stamped:  # `_join_dates` has made them days since the first
         times = Times(times.seconds + DAY * np.array(table.columns["date"].texts, float))
     return table, times, numbers
+
+
+def _refuse_unread_days(table: Table) -> None:
+    """For times that have no whole date."""
+    for title, texts in table.unread().items():
+        if headers.CALENDAR.search(title) and len(set(texts)) > 1:
+            raise table.error(
+                0,
+                f"{quote(title)} changes from row to row, but is not read with the times. If it "
+                f"counts the days, write 'columns: {{date: {title}}}'; if it does not matter, "
+                "'columns: {date: none}'. Else write whole dates",
+            )
 
 
 def _join_dates(table: Table, time_format: str | None) -> Table:
