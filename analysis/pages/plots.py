@@ -51,6 +51,7 @@ def lanes(laid: Lanes, times: models.Range1d, number: int) -> Any:
     drawn = plot.quad(
         *columns[:4],
         source=models.ColumnDataSource(data, name=f"bars {number}"),
+        view=models.CDSView(filter=models.IndexFilter([], name=f"near {number}")),
         fill_color="colour",
         line_color=None,
         nonselection_fill_alpha=0.35,

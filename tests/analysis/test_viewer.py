@@ -137,6 +137,21 @@ def test_the_lanes_zoom_and_pan_together(view):
     assert np.ptp(zoomed) < np.ptp(before) and times()[0] > zoomed[0]
 
 
+def test_every_bar_in_sight_is_drawn_and_far_ones_are_not(view):
+    page = view(run(OUTAGE, policies="optimal", duration=10).save("out", report=False))
+    start, end, tasks = (np.array(column(page, "bars 0", n)) for n in ("start_s", "end_s", "task"))
+    for task in (3, 200, 100):
+        page.fill("#task", str(task))
+        page.press("#task", "Enter")
+        left, right = page.evaluate(f"(r => [r.start, r.end])({_MODEL}('lanes 0').x_range)")
+        drawn = set(page.evaluate(f"{_MODEL}('near 0').indices"))
+        assert set(np.flatnonzero((end > left) & (start < right))) <= drawn
+        assert len(drawn) < len(start) * 0.7
+    last = np.flatnonzero((end > left) & (end < right) & (start > left) & (end - start > 0.05))[-1]
+    page.mouse.click(*spot(page, last))
+    expect(page.locator("#task")).to_have_value(str(int(tasks[last])))
+
+
 def test_the_map_follows_the_slider(view):
     walking = OUTAGE | {"users": {"mobility": {"speed": 30, "step": 3}, "max_power": "23 dBm"}}
     results = run(walking, policies="optimal")

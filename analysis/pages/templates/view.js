@@ -7,6 +7,7 @@ const shown = () => [...new Set([+element("upper").value, +element("lower").valu
 const failures = () => shown().flatMap((n) => data.policies[n].failed).sort((a, b) => a - b);
 let chosen = null;
 let selecting = false;
+let drawn = { from: 0, to: 0 };
 
 function storiesOf(policy) {
   policy.unpacked ??= new Response(
@@ -20,6 +21,17 @@ function rowsOf(bars, holds) {
   const rows = [];
   for (let row = 0; row < bars.task.length; row++) if (holds(row)) rows.push(row);
   return rows;
+}
+
+// Bokeh paints every bar in every frame, in sight or not. So it is given only those near the sight.
+function drawNear() {
+  const { start, end } = model("lanes 0").x_range, span = end - start;
+  if (drawn.from <= start && end <= drawn.to && drawn.to - drawn.from < 6 * span) return;
+  drawn = { from: start - span, to: end + span };
+  data.policies.forEach((_, n) => {
+    const bars = model(`bars ${n}`).data;
+    model(`near ${n}`).indices = rowsOf(bars, (row) => bars.end_s[row] >= drawn.from && bars.start_s[row] <= drawn.to);
+  });
 }
 
 // An absent user is not drawn, but its uploads go on from where it was last seen.
@@ -119,6 +131,8 @@ function start() {
   element("time").oninput = showTime;
   element("task").onchange = () => choose(element("task").valueAsNumber, true);
   element("next").onclick = () => choose(failures().find((task) => task > (chosen ?? -1)) ?? failures()[0], true);
+  model("lanes 0").x_range.change.connect(drawNear);
+  drawNear();
   showPolicies();
   document.body.dataset.ready = "yes";
 }
