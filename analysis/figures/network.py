@@ -26,6 +26,7 @@ class _Map:
         self.entries: dict[str, Any] = {}
         self.axes.set(xlabel="x (m)", ylabel="y (m)")
         self.axes.set_aspect("equal", "datalim")
+        self.axes.margins(0.06)
         self.axes.grid(False)
         self.mark("User", users, 1.0, marker="o", color=BLUE, markeredgewidth=0)
         for channel in np.unique(channels):

@@ -34,7 +34,8 @@ def answer(results: Tables) -> str | None:
     said = f"the mean latency was {', and at most '.join(parts)}"
     if measure_of(results) == MEASURES["cost"] and len(ranked) > 1:
         most = ranked[ranked["on_time"] >= 0.99 * ranked["on_time"].max()]
-        said += f"; of those that served most, {most['policy'][most['cost_j'].idxmin()]} cost least"
+        cheapest = most["policy"][most["cost_j"].idxmin()]
+        said += f"; of those within 1% of the most on time, {cheapest} cost least"
     return said
 
 

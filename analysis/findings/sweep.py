@@ -68,7 +68,8 @@ def winners(results: Tables) -> str:
     behind = rows[measure.column][rows["policy"] == leader] / least
     terms = {
         "to within 1%": behind.between(1 + 1e-4, TIE).any(),
-        "of those that served most": (behind > TIE).any() or (rows["compliance"] < FAILING).any(),
+        "of those within 1% of the most on time": (behind > TIE).any()
+        or (rows["compliance"] < FAILING).any(),
         "pooled aside": len(rows) < len(results.summary),
     }
     aside = ", ".join(words for words, holds in terms.items() if holds)
