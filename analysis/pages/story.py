@@ -27,8 +27,9 @@ _OUTCOMES = {"done": "finished", "stopped": "stopped at the deadline", "lost": "
 
 
 def _some(lines: list[str]) -> list[str]:
-    more = [f"… and {len(lines) - MOST_ROWS:,} more, which the CSV files have."]
-    return lines if len(lines) <= MOST_ROWS else lines[:MOST_ROWS] + more
+    """Without the middle, if there are too many: the end tells how it turned out."""
+    more, half = f"… {len(lines) - MOST_ROWS:,} more, which the CSV files have …", MOST_ROWS // 2
+    return lines if len(lines) <= MOST_ROWS + 1 else [*lines[:half], more, *lines[-half:]]
 
 
 def _place(ap: int) -> str:
@@ -160,16 +161,20 @@ class _Story:
         crowd, need = self.narrator.crowd(task.arrival_s)
         cloud = limits["cloud"]["capacity"] if limits["cloud"] else 0.0
         load = 100 * need / (sum(limits["capacity_hz"]) + cloud)
+        company, who = "No other task", "its deadline, it"
+        if crowd > 1:
+            company, who = counted(crowd - 1, "other task"), "their deadlines, they and it"
         yield (
-            f"{counted(crowd - 1, 'other task')} had arrived and had time left. Spread over "
-            f"their deadlines, they and it needed {plain(load)}% of all the servers' cycles."
+            f"{company} had arrived and had time left. "
+            f"Spread over {who} needed {plain(load)}% of all the servers' cycles."
         )
         for ap, start, end in limits["outages"]:
             if start < self.due and (end is None or end > task.arrival_s):
                 yield f"AP {ap} was down from {start:g} s" + (f" to {end:g} s." if end else " on.")
         for ap in sorted({row.ap for row in self.sent}):
-            others = counted(self.narrator.others_at(ap, task, self.due), "other task")
-            yield f"Before its deadline, AP {ap} also had work from {others}."
+            if others := self.narrator.others_at(ap, task, self.due):
+                company = counted(others, "other task")
+                yield f"Before its deadline, AP {ap} also had work from {company}."
             gains = [row.gain for row in self.sent if row.ap == ap]
             best, worst = max(gains), min(gains)
             yield f"Its link to AP {ap} had {_loss(best)}" + (

@@ -98,3 +98,11 @@ def test_no_story_has_a_zero_rate_or_an_unexplained_tie():
         for task in [0, *tasks.task[tasks.status != "on_time"][:25]]:
             story = "\n".join(explain(folder, task, None, None))
             assert not re.search(r" 0 (Hz|cycles)|needed (.+) and could have \2\.", story), story
+
+
+def test_a_long_story_keeps_its_end_and_a_lone_task_has_no_company(capsys):
+    keys = {"duration": 0.5, "epoch": 0.01, "tasks.period": 0.5, "radio.fading": "rayleigh"}
+    run(ONE_USER, policies="scheduled-binary", **keys).save("out", report=False)
+    said = told(capsys)
+    assert said.index("sent ") < said.index("the CSV files have") < said.index("AP 0 computed")
+    assert "0 other tasks" not in said and "they and it" not in said
