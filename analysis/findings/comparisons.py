@@ -12,7 +12,7 @@ from analysis.statistics.tally import ratio
 from analysis.store.tables import Tables
 
 from .names import at, is_about_delay, label_of, reusing
-from .wording import counted, energy, excess, factors, points
+from .wording import counted, energy, excess, excess_over, factors, points
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
 
@@ -52,9 +52,7 @@ def _clause(results: Tables, label: str, baseline: str) -> str:
         return f"{label} and {baseline} spent the same"
     work = " on the tasks that both served" * bool(pair.by_task)
     doubt = ", which may be chance" * (not (low > 1 or high < 1))
-    return f"{label} spent {excess(ratio)} than {baseline}{work}{interval}{doubt}".replace(
-        "as much than", "as much as"
-    )
+    return f"{label} spent {excess_over(ratio, baseline)}{work}{interval}{doubt}"
 
 
 def own_policy(results: Tables) -> str | None:
@@ -188,20 +186,20 @@ def _measure(pair: Any) -> str:
         interval = " (95% interval: {} to {} times)".format(*factors(pair.low, pair.high))
     if pair.by_task:
         return (
-            f"{pair.policy} spent {excess(pair.ratio)} than {pair.baseline}{interval} on the "
+            f"{pair.policy} spent {excess_over(pair.ratio, pair.baseline)}{interval} on the "
             f"{counted(pair.paired_tasks, 'task')} that both had on time, and "
             f"{_compliance_clause(pair.compliance_difference)}"
-        ).replace("as much than", "as much as")
+        )
     if abs(pair.ratio - 1) < SAME:
         return f"{pair.policy} and {pair.baseline} spent the same"
     if pair.common_drops == 1:
         return f"in one drop, {pair.policy} spent {excess(pair.ratio)}, against {pair.baseline}"
     median = "the same" if abs(pair.median_ratio - 1) < SAME else excess(pair.median_ratio)
     return (
-        f"over the same {pair.common_drops} drops, {pair.policy} spent {excess(pair.total_ratio)} "
-        f"than {pair.baseline} in total, {median} in the median drop, and {excess(pair.ratio)} as "
-        f"a mean over the drops{interval}"
-    ).replace("as much than", "as much as")
+        f"over the same {pair.common_drops} drops, {pair.policy} spent "
+        f"{excess_over(pair.total_ratio, pair.baseline)} in total, {median} in the median drop, "
+        f"and {excess(pair.ratio)} as a mean over the drops{interval}"
+    )
 
 
 def _verdict(pair: Any) -> str:

@@ -122,6 +122,12 @@ def factor(ratio: float, low: float = math.nan, high: float = math.nan) -> str:
     return shown[0] + ("" if math.isnan(low) else f" ({shown[1]}–{shown[2]})")
 
 
+def excess_over(ratio: float, other: str) -> str:
+    """Such as '5% more than optimal', or '4 times as much as optimal'."""
+    words = excess(ratio)
+    return f"{words} {'as' if words.endswith('as much') else 'than'} {other}"
+
+
 def excess(ratio: float) -> str:
     """A ratio as so much more or less."""
     if abs(ratio - 1) < 5e-6:
