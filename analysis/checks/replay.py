@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.statistics.collect import Record
-from analysis.store.files import STREAMED_TABLES, TEXT_COLUMNS
+from analysis.store.files import STREAMED_TABLES, TEXT_COLUMNS, columns_of
 from analysis.store.verdict import Audit
 
 from .account import RunAccount, pair_up
@@ -83,9 +83,7 @@ class _Cursor:
 
     @staticmethod
     def _sorted(chunk: pd.DataFrame, labels: list[str]) -> dict[str, Any]:
-        columns = {"run": _run_keys(chunk, labels)} | {
-            str(name): chunk[name].to_numpy() for name in chunk
-        }
+        columns = {"run": _run_keys(chunk, labels)} | columns_of(chunk)
         if chunk.empty:  # a table with no rows has no types
             types = {"converged": bool, **dict.fromkeys(TEXT_COLUMNS, object)}
             return {name: np.zeros(0, types.get(name, int)) for name in columns}

@@ -11,9 +11,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from analysis.findings.names import baseline_of
+from analysis.findings.names import baseline_of, network_variant
 from analysis.statistics.spans import Spans, spans_of
-from analysis.store.files import CLOUD, LOCAL
+from analysis.store.files import CLOUD, LOCAL, columns_of
 from analysis.store.migrations import snapshot_rows
 from analysis.store.tables import Tables
 
@@ -125,15 +125,14 @@ def timeline(results: Tables) -> Chart | None:
         if "first_" in name and "policy" in rows
     }
     if "first_spans" in first:
-        spans = {str(name): column.to_numpy() for name, column in first["first_spans"].items()}
+        spans = columns_of(first["first_spans"])
     elif "first_links" in first:
         spans = spans_of(snapshot_rows(first["first_tasks"], first["first_links"]))
     else:
         return None
     if not len(spans["task"]):
         return None
-    network = next(each["network"] for each in results.meta["policies"] if each["label"] == label)
-    lanes = lay_out(spans, results.meta["points"][0], network)
+    lanes = lay_out(spans, results.meta["points"][0], network_variant(results, label))
     figure, (axes,) = panels(height=0.5 + min(0.16 * lanes.edges[-1], 4.5))
     _draw(axes, lanes, spans["start_s"].min(), spans["end_s"].max())
     entries = {"On time (by task)": Patch(facecolor=COLOURS[0])}

@@ -17,6 +17,11 @@ from .style import BLUE, RED, Chart, at_point, legend, literal, panels, styles
 CHANNELS = ("#E69F00", "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#D55E00", "white", "black")
 
 
+def colour_of(channel: int) -> str:
+    """Of an AP. Without reuse its channel is −1."""
+    return CHANNELS[channel % len(CHANNELS)] if channel >= 0 else "black"
+
+
 class _Map:
     def __init__(self, aps: Any, users: Any, stays: list[Any], channels: Any) -> None:
         self.aps, self.users = aps, users
@@ -31,7 +36,7 @@ class _Map:
         self.mark("User", users, 1.0, marker="o", color=BLUE, markeredgewidth=0)
         for channel in np.unique(channels):
             name = f"AP on channel {channel}" if 0 <= channels.max() < len(CHANNELS) else "AP"
-            colour = CHANNELS[channel % len(CHANNELS)] if channel >= 0 else "black"
+            colour = colour_of(channel)
             look = {"marker": "^", "color": colour, "markeredgecolor": "black", "zorder": 4}
             scale, edge = 1.2 + 1.2 / self.size + 0.6 * (channel >= 0), 0.4 * (channel >= 0)
             self.mark(name, aps[channels == channel], scale, markeredgewidth=edge, **look)

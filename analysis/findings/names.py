@@ -33,6 +33,11 @@ def some(labels: Sequence[str]) -> str:
     return listing([*labels[:2], f"{len(labels) - 2} others"] if len(labels) > 3 else labels)
 
 
+def network_variant(results: Tables, label: str) -> str:
+    """The one that a policy declared."""
+    return next(each["network"] for each in results.meta["policies"] if each["label"] == label)
+
+
 def baseline_of(results: Tables) -> str:
     return by_precedence(results.meta["policies"])[0]
 

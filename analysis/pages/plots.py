@@ -8,7 +8,7 @@ from bokeh import models
 from bokeh.plotting import figure
 
 from analysis.figures.lanes import FAILED, OUTAGE, Lanes
-from analysis.figures.network import CHANNELS
+from analysis.figures.network import colour_of
 from analysis.figures.style import BLUE
 
 CHOSEN = "#F0B400"
@@ -84,7 +84,7 @@ def network_map(places: pd.DataFrame, paths: list[Any]) -> Any:
     plot.scatter(
         "x", "y", source=models.ColumnDataSource(spots, name="users"), size=size, color=BLUE
     )
-    colours = [CHANNELS[each % len(CHANNELS)] if each >= 0 else "black" for each in aps["channel"]]
+    colours = [colour_of(channel) for channel in aps["channel"]]
     masts: Any = {"x": aps["x_m"].to_numpy(), "y": aps["y_m"].to_numpy(), "colour": colours}
     source = models.ColumnDataSource(masts | {"ap": list(map(str, aps["number"]))}, name="aps")
     look = {"marker": "triangle", "size": size + 6, "fill_color": "colour", "line_color": "black"}

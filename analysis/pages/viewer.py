@@ -14,10 +14,11 @@ from bokeh.models import Range1d
 from bokeh.resources import Resources
 
 from analysis.figures.lanes import lay_out
+from analysis.findings.names import network_variant
 from analysis.findings.wording import percent, point_name
 from analysis.statistics.spans import spans_of
 from analysis.statistics.summary import by_precedence
-from analysis.store.files import replacing
+from analysis.store.files import columns_of, replacing
 from analysis.store.run import PER_TASK, Unit, chosen_runs, load_detailed, rows_of
 from analysis.store.tables import ResultError, Tables
 
@@ -49,14 +50,13 @@ def write_view(
         (tasks["arrival_s"] + tasks["deadline_s"]).to_numpy(),
     )
     times = Range1d(arrival[0], due[:IN_SIGHT].max(), reset_start=arrival[0], reset_end=due.max())
-    figures = {}
-    shown: list[dict[str, Any]] = []
-    for label in labels:
+    drawn, shown = [], []
+    for place, label in enumerate(labels):
         own = {name: rows[rows["policy"] == label] for name, rows in tables.items()}
-        figures[label], details = _policy(results, runs.loc[label], own, numbers, times, len(shown))
+        figure, details = _policy(results, runs.loc[label], own, numbers, times, place)
+        drawn.append(figure)
         shown.append(details)
     places, paths = rows_of(folder, results, "positions", unit), _paths(results, unit, notices)
-    drawn = list(figures.values())
     if places["x_m"].notna().all():
         drawn.append(plots.network_map(places, paths))
     script, boxes = components(drawn)
@@ -116,10 +116,8 @@ def _policy(
     shown = {
         name: rows[rows["task"].between(numbers[0], numbers[-1])] for name, rows in tables.items()
     }
-    spans = spans_of(
-        {name: {str(key): rows[key].to_numpy() for key in rows} for name, rows in shown.items()}
-    )
-    network = next(each["network"] for each in meta["policies"] if each["label"] == run.policy)
+    spans = spans_of({name: columns_of(rows) for name, rows in shown.items()})
+    network = network_variant(results, run.policy)
     stories = json.dumps(["\n".join(narrator.story(number)) for number in numbers])
     failed = shown["tasks"]["task"][shown["tasks"]["status"] != "on_time"].tolist()
     return plots.lanes(lay_out(spans, meta["points"][run.point], network), times, place), {

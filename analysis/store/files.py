@@ -71,8 +71,13 @@ def csv_rows(keys: Mapping[str, Any], columns: Mapping[str, Any]) -> bytes:
     return (prefix + rows + "\n").encode() if rows else b""
 
 
+def columns_of(table: Any) -> dict[str, Any]:
+    """A DataFrame's, as arrays."""
+    return {str(name): table[name].to_numpy() for name in table}
+
+
 def frame_rows(table: Any) -> bytes:
-    return csv_rows({}, {str(name): table[name].to_numpy() for name in table})
+    return csv_rows({}, columns_of(table))
 
 
 def _cells(column: Any) -> list[str]:

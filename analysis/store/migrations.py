@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .files import FORMAT_VERSION, PARTS
+from .files import FORMAT_VERSION, PARTS, columns_of
 
 NOT_CHECKED = (
     "The intervals saved in this format-1 folder come from earlier methods, and were not checked. "
@@ -139,4 +139,4 @@ def snapshot_rows(tasks: pd.DataFrame, links: pd.DataFrame) -> dict[str, Any]:
     for name, part in (("transmissions", "upload"), ("computations", "compute")):
         rows = links.assign(start_s=links[f"{part}_start_s"], end_s=links[f"{part}_end_s"])
         tables[name], tables["transfers"] = rows[rows["end_s"] > rows["start_s"]], rows[:0]
-    return {name: {key: rows[key].to_numpy() for key in rows} for name, rows in tables.items()}
+    return {name: columns_of(rows) for name, rows in tables.items()}
