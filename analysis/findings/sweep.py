@@ -114,9 +114,9 @@ def places_of_work(results: Tables) -> str | None:
     return f"{start} when computing {listing(parts)}."
 
 
-def trend(results: Tables, label: str | None = None) -> str | None:
-    """How one policy's measures change from one end of a range to the other."""
-    label, rows = label or baseline_of(results), in_order(results)
+def trend(results: Tables) -> str | None:
+    """How the baseline's measures change from one end of a range to the other."""
+    label, rows = baseline_of(results), in_order(results)
     rows, measure = rows[(rows["policy"] == label) & (rows["on_time"] > 0)], measure_of(results)
     measures = (
         [MEASURES["latency"], MEASURES["energy"]] if measure is MEASURES["cost"] else [measure]

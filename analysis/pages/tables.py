@@ -100,11 +100,13 @@ def _latency_cells(row: Any) -> list[str]:
 
 
 def delay_table(results: Tables) -> TextTable | None:
+    label = _marked_label(results)
+
     def cells(row: Any) -> list[str]:
         cost = [wording.energy(row.cost_per_task_j)] * weighs_delay(results)
         share = wording.percent(row.compliance)
         return [
-            _marked_label(results)(row),
+            label(row),
             share,
             *_latency_cells(row),
             wording.energy(row.energy_per_task_j),
