@@ -14,7 +14,7 @@ from simulator.inputs.movement.fixes import JUMP
 from simulator.inputs.movement.log import Log
 from simulator.inputs.tables.timestamps import moment_of
 
-from .clock import shown
+from .clock import DATED, shown
 from .schema import Mobility
 from .syntax.document import Document
 
@@ -121,6 +121,6 @@ def start_of(log: Log, keys: Mobility, document: Document) -> float | None:
 
 
 def _shown(log: Log, time: float) -> str:
-    if not 1e8 < log.origin + Decimal(time) < 1e11:
+    if not DATED < log.origin + Decimal(time) < 1e11:
         return f"{time:.12g} s"
     return shown(float(log.origin) + time)

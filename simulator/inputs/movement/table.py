@@ -95,11 +95,14 @@ def _located(table: Table) -> Table:
     return table.keeping(np.flatnonzero(~lost).tolist())
 
 
+def _likeliest(titles: list[str]) -> str:
+    """To name the users."""
+    return max(titles, default="", key=lambda title: bool(headers.SOMEBODY.match(plain(title))))
+
+
 def _counts_rows(table: Table) -> str:
     repeating = [title for title, texts in table.unread().items() if len(set(texts)) < len(texts)]
-    likely = max(
-        repeating, default="", key=lambda title: bool(headers.SOMEBODY.match(plain(title)))
-    )
+    likely = _likeliest(repeating)
     return (
         f"{quote(table.columns['user'].header)} never repeats, so it counts rows and names no "
         f"users. Name their column, as in 'columns: {{user: {likely or 'HEADER'}}}'. If all the "
@@ -135,7 +138,7 @@ def _with_users(
     if index and suspects == [index.header]:  # as pandas saves one
         return replace(table, columns={"user": index, **table.columns})
     if suspects:
-        likely = max(suspects, key=lambda title: bool(headers.SOMEBODY.match(plain(title))))
+        likely = _likeliest(suspects)
         raise table.error(
             0,
             f"no header names the users, but {quote(likely)} may. If it does, write 'columns: "

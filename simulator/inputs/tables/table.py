@@ -140,8 +140,8 @@ def read_table(
             f"{path}: reading its {rows:,} rows needs {short}. Keep only the part that you will "
             f"simulate"
         )
-    table = Table(path, text.digest, delimiter, [], columns, header, [], text.entry or "line")
-    table = replace(table, mapped=tuple(mapping))
+    entry = text.entry or "line"
+    table = Table(path, text.digest, delimiter, [], columns, header, [], entry, mapped=(*mapping,))
     lines, labelled, seen = table.lines, [], set()
     has_totals = totals.may_have_labels(text.content)
     for line, row in split_rows(path, text.content, start, delimiter, len(header)):
