@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from unittest import mock
 
-from .measure import Row, python
+from .measure import Row, against_a_tenth, python
 
 
 def run(scenario: str, *settings: str, flags: tuple[str, ...] = ()) -> tuple[float, float]:
@@ -21,14 +21,8 @@ def long_runs() -> Iterator[Row]:
         for tasks in (10**4, 10**5, 10**6)
     }
     for tasks in (10**5, 10**6):
-        (time, memory), (short_time, short_memory) = costs[tasks], costs[tasks // 10]
-        yield Row(
-            f"{tasks:,} tasks to a folder, against a tenth",
-            f"{time / short_time:.1f} times the time ({time:.0f} s), "
-            f"{memory / short_memory:.2f} times the memory ({memory:.0f} MB)",
-            "11 times, 1.3 times",
-            time <= 11 * short_time and memory <= 1.3 * short_memory,
-        )
+        work = f"{tasks:,} tasks to a folder"
+        yield against_a_tenth(work, costs[tasks], costs[tasks // 10], (11, 1.3))
 
 
 def wired_city() -> Iterator[Row]:

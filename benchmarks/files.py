@@ -13,7 +13,7 @@ import pandas as pd
 from simulator import ScenarioError
 from simulator.scenario.loader import read_scenario
 
-from .measure import Row, python, seconds
+from .measure import Row, against_a_tenth, python, seconds
 
 _PARSE_ONLY = (
     "import sys, xml.parsers.expat as x; p = x.ParserCreate(); "
@@ -113,14 +113,8 @@ def formats() -> Iterator[Row]:
             for rows in (50_000, 500_000):
                 write(_fixes(rows, 200), Path(folder, "log"))
                 costs[rows] = python("run.py", str(scenario), "--check", "--quiet")
-            (time, memory), (few_time, few_memory) = costs[500_000], costs[50_000]
-            yield Row(
-                f"500,000 fixes as {name}, against a tenth",
-                f"{time / few_time:.1f} times the time ({time:.1f} s), "
-                f"{memory / few_memory:.1f} times the memory ({memory:.0f} MB)",
-                "12 times, 12 times",
-                time <= 12 * few_time and memory <= 12 * few_memory,
-            )
+            work = f"500,000 fixes as {name}"
+            yield against_a_tenth(work, costs[500_000], costs[50_000], (12, 12))
 
 
 def refusals() -> Iterator[Row]:

@@ -25,6 +25,20 @@ class Row:
     met: bool
 
 
+def against_a_tenth(
+    work: str, cost: tuple[float, float], tenth: tuple[float, float], limits: tuple[float, float]
+) -> Row:
+    """Each pair is of time and memory: what the work cost, a tenth of it, and the most ratios."""
+    slower, larger = cost[0] / tenth[0], cost[1] / tenth[1]
+    return Row(
+        f"{work}, against a tenth",
+        f"{slower:.1f} times the time ({cost[0]:.1f} s), "
+        f"{larger:.2f} times the memory ({cost[1]:.0f} MB)",
+        f"{limits[0]} times, {limits[1]} times",
+        slower <= limits[0] and larger <= limits[1],
+    )
+
+
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """The best of so many, since other load on the machine only ever adds time."""
     best = float("inf")
