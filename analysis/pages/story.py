@@ -67,7 +67,7 @@ def _shortfall(needed: float, available: float, unit: str) -> str:
         return f"it needed {wanted} if all else took no time, and there was too little beyond that"
     if unit == "bit":
         return f"there was room for {there} of its {wanted}"
-    return f"it needed {wanted} and could have {there}"
+    return f"it needed {wanted}, and no place that it could use had more than {there} free"
 
 
 def _decibels(ratio: float) -> str:

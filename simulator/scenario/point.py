@@ -1,5 +1,6 @@
 """One sweep point: valid settings joined with the files they name."""
 
+import math
 from dataclasses import dataclass, field
 
 from simulator.arrays import Floats, Ints, Records
@@ -50,6 +51,27 @@ class Point:
     @property
     def gains_vary(self) -> bool:
         return bool(self.settings.radio.fading) or self.mean_gains_vary
+
+    @property
+    def gain_swing(self) -> float:
+        """The share by which a gain may fall within a deadline. Infinite if nothing bounds it."""
+        settings = self.settings
+        radio, walk = settings.radio, settings.users.mobility
+        swing = 0.0
+        if radio.fading:  # six standard deviations, both as it is seen and as it turns out
+            direct = radio.fading.k_factor if radio.fading.model == "rician" else 0.0
+            swing = 12 * math.sqrt(2 * direct + 1) / (direct + 1)
+        if not self.mean_gains_vary:
+            return swing
+        if self.gains or not walk or walk.file:
+            return math.inf
+        longest = max(each.deadline.quantile(0.999) for each in settings.tasks)
+        if walk.speed * (settings.duration + longest) < walk.step:
+            return swing
+        if radio.shadowing or radio.coverage or radio.path_loss.model != "log-distance":
+            return math.inf
+        metres = walk.step + walk.speed * longest
+        return swing + radio.path_loss.slope / 10 * metres / radio.path_loss.min_distance
 
     @property
     def may_lack_links(self) -> bool:

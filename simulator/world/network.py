@@ -51,17 +51,6 @@ class Network(NamedTuple):
             return self.routes.shape[1] - 1
         return int(server != self.routes["stations"].item(ap, 0, SERVER))
 
-    def wires(self, kind: str) -> Ints:
-        """The stations of the backhaul, of the cloud's wire, or of the downlinks."""
-        stations = self.routes["stations"]
-        if kind == "downlink":
-            stations = stations[:, 0, DOWNLINK]
-        elif (self.cloud if kind == "cloud" else self.any_server) != NONE:
-            stations = stations[:, -1 if kind == "cloud" else 1][:, [OUTWARD, INWARD]]
-        else:
-            stations = stations[:0]
-        return np.unique(stations[stations != NONE])
-
     @property
     def server_of(self) -> Ints:
         """By AP."""

@@ -97,7 +97,7 @@ def test_no_story_has_a_zero_rate_or_an_unexplained_tie():
         tasks = analysis.load(folder).tasks
         for task in [0, *tasks.task[tasks.status != "on_time"][:25]]:
             story = "\n".join(explain(folder, task, None, None))
-            assert not re.search(r" 0 (Hz|cycles)|needed (.+) and could have \2\.", story), story
+            assert not re.search(r" 0 (Hz|cycles)|needed (.+), and .* than \2 free", story), story
 
 
 def test_a_long_story_keeps_its_end_and_a_lone_task_has_no_company(capsys):

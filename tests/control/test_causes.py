@@ -48,3 +48,18 @@ def test_a_crowded_band_is_cured_by_what_is_named(policy):
     failed = run(scenario).tasks.query("cause != ''")
     assert "band" in set(failed.cause) <= {"band", "power_cap"}
     assert run(scenario, **CURES["band"]).summary.compliance[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "causes"),
+    [
+        ("best-channel-blames-cloud-wire", {"cpu"}),
+        ("binary-blames-cpu-for-downlink", {"downlink"}),
+        ("channel-cause-backhaul-cycles-error", {"cycles", "server_busy"}),
+        ("interference-with-no-cochannel-ap", {"band", "power_cap"}),
+    ],
+)
+def test_only_what_the_policy_uses_and_the_scenario_has_is_named(name, causes):
+    tasks = run(RUNS / f"{name}.yaml").tasks
+    found = set(tasks.cause[tasks.policy == tasks.policy[0]]) - {""}
+    assert found and found <= causes

@@ -84,3 +84,32 @@ def test_a_longer_deadline_takes_no_more_decisions():
         for deadline in (2, 200)
     ]
     assert decisions[1] <= 1.5 * decisions[0]
+
+
+@pytest.mark.parametrize("policy", SCHEDULERS)
+def test_a_higher_cap_is_no_dearer_when_the_servers_are_nearly_full(policy):
+    summary = run(RUNS / "higher-cap-costs-more-moving.yaml", policies=policy).summary
+    assert (summary.on_time == 12).all()
+    assert (summary.energy_j <= summary.energy_j[0] * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize(("weight", "measure"), [("1 J/s", "cost_j"), (0, "energy_j")])
+def test_a_margin_is_not_kept_at_any_price(weight, measure):
+    summary = run(RUNS / "scheduled-1e23-joules-reuse.yaml", tasks__delay_weight=weight).summary
+    assert (summary.on_time == 3).all() and summary[measure][0] <= 1.25 * summary[measure][1]
+
+
+@pytest.mark.parametrize("reuse", [2, 4, "none"])
+def test_the_schedulers_leave_time_for_misjudged_cycles(reuse):
+    results = run(RUNS / "scheduled-reuse-cycles-error.yaml", radio__reuse=reuse, replications=1)
+    assert (results.summary.compliance >= 0.97).all()
+    assert set(results.tasks.cause) <= {"", "cycles", "server_busy"}
+
+
+def test_a_device_leaves_time_for_misjudged_cycles():
+    keys = {"users__device__cpu": "4 GHz", "tasks__cycles_error": 0.01}
+    assert run(ONE_USER, policies="local", **keys).summary.compliance[0] == 1
+
+
+def test_a_plan_that_lost_takes_its_margins_with_it():
+    assert not run(RUNS / "margins-given-up.yaml").summary.missed.any()

@@ -14,7 +14,7 @@ from simulator.allocation.kernels.link import LN2
 from simulator.arrays import Ints, Records
 from simulator.compiled import jitable
 
-from .pieces import SLACK
+from .pieces import SLACK, early_landing
 
 EXACT, ROUGH = 1e-13, 1e-3  # tolerances on the log price: for orders, and for comparing plans
 NO_PRICE = -700.0
@@ -100,11 +100,14 @@ def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, toleran
     for n in order:
         piece = pieces[n]
         piece.weight, piece.offset, piece.least = piece.bits * LN2, piece.log_noise, piece.fastest
-        piece.limit = bandwidth * piece.landing
+        piece.limit = bandwidth * early_landing(piece, radio.spare)
         piece.holding = (devices[piece.user].circuit_power + piece.urgency) / bandwidth
         floor = min(floor, math.log(piece.holding) - NEGLIGIBLE if piece.holding else NO_PRICE)
     if not fits(pieces, order, SLACK * bandwidth):
-        return math.inf
+        for n in order:
+            pieces[n].limit = bandwidth * pieces[n].landing
+        if not fits(pieces, order, SLACK * bandwidth):
+            return math.inf
     cost = set_prices(pieces, order, max(floor, radio.least_price), tolerance)
     time = 0.0
     for n in order:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from simulator.allocation.kernels.link import task_end
+from simulator.allocation.kernels.link import LN2, task_end
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable, kernel
 
-from .outlook import look_ahead, note_task
-from .pieces import FREE, LANDED, LOCAL, PIECE, SENDING, UNPLACED, sort_by_due
+from .outlook import next_strongest, note_task
+from .pieces import FREE, LANDED, LOCAL, PIECE, SENDING, UNPLACED, is_upload, sort_by_due
 from .placement import improve, repair, start_early
 from .plans import place_all
 from .routes import WAYS, way_to
@@ -68,14 +68,12 @@ def plan(
     devices: Records,
     radio: Records,
     outlook: Records,
-    now: float,
     tries: int,
 ) -> float:
     """Mend the schedule, place the free pieces, try so many moves, and work out the orders.
 
     Returns their energy.
     """
-    look_ahead(outlook, radio[0], now)
     schedule = open_schedule(pieces, gain, capacity, routes, devices, radio, outlook)
     repair(schedule)
     place_all(schedule)
@@ -85,6 +83,27 @@ def plan(
     settle(schedule)
     radio[0].delay_cost = delay_cost(schedule) if radio[0].weighted else 0.0
     return energy_of(pieces, devices)
+
+
+@kernel
+def power_densities(pieces: Records, gain: Floats, radio: Any, cost: float) -> tuple[float, float]:
+    """In W/Hz: what would do if all had their best link and all their time, and the plan's peak.
+
+    The peak is 0 if the radiated energy is a small part of the plan's `cost`.
+    """
+    peak = radiated = nats = time = 0.0
+    weakest = math.inf
+    for piece in pieces:
+        if is_upload(piece):
+            peak = max(peak, piece.power / piece.bandwidth)
+            radiated += piece.power * piece.duration
+            nats += LN2 * piece.bits
+            time = max(time, piece.due)
+            weakest = min(weakest, gain[piece.task, next_strongest(gain[piece.task], -1)])
+    bands = gain.shape[1] if radio.reused else 1
+    efficiency = min(max(nats / (bands * radio.bandwidth * time), 1.0), 200.0)
+    easy = radio.noise_density / weakest * math.expm1(efficiency)
+    return easy, peak if radiated > 0.1 * cost else 0.0
 
 
 @kernel

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.compiled import jitable
+from simulator.compiled import jitable, kernel
 
 from .band import NO_PRICE, cheapest_bit
 
@@ -120,9 +120,10 @@ def backlog_cost(server: Any, backlog: float) -> tuple[float, float]:
     ] + rise
 
 
-@jitable
-def look_ahead(outlook: Records, radio: Any, now: float) -> None:
+@kernel
+def look_ahead(outlook: Records, radios: Records, now: float) -> None:
     """Let the past fade until now, then set the band's least price and each server's prices."""
+    radio = radios[0]
     window = radio.window / radio.bits if radio.bits > 1e-200 else 1.0
     kept, radio.time = math.exp((radio.time - now) / (MEMORY * window)), now
     radio.age = radio.age * kept + MEMORY * window * (1.0 - kept)

@@ -76,7 +76,9 @@ RADIO = np.dtype(
         ("uncertain", np.int64),  # 1 if the gains may change during an upload
         ("reused", np.int64),  # 1 if each AP has the whole bandwidth
         ("patience", np.float64),  # a second counts for 1/(1 + this) of what it costs
-        ("spare", np.float64),  # seconds by which an upload then aims to land early
+        ("spare", np.float64),  # seconds by which an upload aims to land early
+        ("device_spare", np.float64),  # and by which a device aims to finish early
+        ("max_density", np.float64),  # in W/Hz: the scheduler's own limit, to get out of a corner
         # Of the last schedule.
         ("weighted", np.int64),  # 1 if some task has a weight on its delay
         ("uploads", np.int64),  # how many
@@ -123,3 +125,9 @@ def sort_by_landing(pieces: Records, order: Ints) -> None:
 @jitable(inline=True)
 def is_upload(piece: Any) -> bool:
     return piece.place >= 0 and piece.stage != LANDED
+
+
+@jitable(inline=True)
+def early_landing(piece: Any, spare: float) -> float:
+    """With time to spare, unless that would leave almost none to send in."""
+    return piece.landing - spare if piece.landing > 1.1 * spare else piece.landing

@@ -13,7 +13,7 @@ from simulator.arrays import Floats, Ints
 from simulator.compiled import jitable
 
 from .outlook import next_strongest
-from .pieces import FREE, LOCAL, UNPLACED
+from .pieces import FREE, LOCAL, UNPLACED, sort_by_due
 from .placement import place_task, put
 from .schedule import Schedule, assign, cost_of
 
@@ -101,11 +101,33 @@ def place_all(schedule: Schedule) -> None:
     spans, needs = np.empty((tasks, 2), np.int64), np.empty((3, tasks))
     count = _find_homeless(schedule, spans, needs)
     if count:
-        _keep_best_plan(schedule, spans, needs, np.empty(count, np.int64))
+        _keep_best_plan(
+            schedule, spans, needs, np.empty(count, np.int64), np.empty((2, len(schedule.pieces)))
+        )
 
 
 @jitable
-def _keep_best_plan(schedule: Schedule, spans: Ints, needs: Floats, order: Ints) -> None:
+def _save_margins(schedule: Schedule, margins: Floats) -> None:
+    for n in range(len(margins)):
+        margins[n] = schedule.pieces[n].margin
+
+
+@jitable
+def _restore_margins(schedule: Schedule, margins: Floats) -> None:
+    """A margin that one plan gave up changes the stations' order, which another may not survive."""
+    for n in range(len(margins)):
+        piece = schedule.pieces[n]
+        piece.due += piece.margin - margins[n]
+        piece.margin = margins[n]
+    sort_by_due(schedule.pieces, schedule.by_due)
+
+
+@jitable
+def _keep_best_plan(
+    schedule: Schedule, spans: Ints, needs: Floats, order: Ints, margins: Floats
+) -> None:
+    """`margins` has room for those at the start, and those of the best plan."""
+    _save_margins(schedule, margins[0])
     pieces, best, count = schedule.pieces, schedule.saved, len(order)
     most, least, computes = -1, math.inf, False
     for k in range(count):
@@ -117,6 +139,7 @@ def _keep_best_plan(schedule: Schedule, spans: Ints, needs: Floats, order: Ints)
         if most >= 0 and (count < 2 or (key != BY_AGE and most == count)):
             break
         _sort(order, needs[key])
+        _restore_margins(schedule, margins[0])
         served = _build(schedule, spans, order, rule, key == BY_AGE)
         if count < 2:
             return
@@ -125,6 +148,8 @@ def _keep_best_plan(schedule: Schedule, spans: Ints, needs: Floats, order: Ints)
             most, least = served, cost
             for n in range(len(pieces)):
                 best[n] = pieces[n].place
+            _save_margins(schedule, margins[1])
+    _restore_margins(schedule, margins[1 if most >= 0 else 0])
     for k in range(count):
         for n in range(spans[k, 0], spans[k, 1]):
             assign(pieces[n], best[n], schedule)

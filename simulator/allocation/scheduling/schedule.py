@@ -61,7 +61,7 @@ def assign(piece: Any, place: int, schedule: Schedule) -> None:
         radio = schedule.radio[0]
         piece.noise = radio.noise_density / schedule.gain[piece.task, piece.ap]
         piece.log_noise = math.log(piece.noise / schedule.devices[piece.user].amplifier_efficiency)
-        strongest = min(radio.max_power, MAX_POWER / 2)
+        strongest = min(radio.max_power, MAX_POWER / 2, radio.max_density * radio.bandwidth)
         piece.fastest = 1.0 / math.log1p(strongest / (piece.noise * radio.bandwidth))
 
 
@@ -174,7 +174,9 @@ def _lay_out(schedule: Schedule, tolerance: float) -> float:
     sort_by_landing(pieces, schedule.by_landing)
     count, local = _line_up_uploads(schedule)
     if local:
-        local = pace_devices(pieces, schedule.by_due, schedule.devices, schedule.per_user)
+        local = pace_devices(
+            pieces, schedule.by_due, schedule.devices, schedule.per_user, radio.device_spare
+        )
     if local == math.inf:
         return local
     radio.uploads, radio.in_turns = count, True

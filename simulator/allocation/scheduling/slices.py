@@ -9,7 +9,7 @@ from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
 
 from .band import NO_PRICE, fits, set_prices
-from .pieces import SLACK
+from .pieces import SLACK, early_landing
 
 ROUNDS = 6  # in which slices move to where they are worth most
 STRETCHES = (1.001, 1.3, 2.0)  # of the best times, tried in turn until they fit
@@ -69,6 +69,10 @@ def _side_by_side(
             while m >= 0:
                 longest, m = max(longest, pieces[m].duration), pieces[m].sibling
             cost += devices[user].circuit_power * longest
+    if radio.max_density < math.inf:
+        for n in order:
+            piece = pieces[n]
+            piece.least = max(piece.least, 1.0 / math.log1p(radio.max_density / piece.noise))
     if not fits(pieces, order, 1e-10 * radio.bandwidth):
         return math.inf
     cost += set_prices(pieces, order, NO_PRICE, tolerance)
@@ -148,7 +152,7 @@ def share_a_band(
     hurried = False
     for n in order:
         piece = pieces[n]
-        piece.window = max(piece.landing - radio.spare * (piece.landing > 1.1 * radio.spare), SLACK)
+        piece.window = max(early_landing(piece, radio.spare), SLACK)
         piece.hurry /= 1.0 + radio.patience
         hurried |= piece.hurry > 0.0
     if hurried:
@@ -158,8 +162,7 @@ def share_a_band(
     ):
         for n in order:
             piece = pieces[n]
-            early = attempt <= len(STRETCHES) and piece.landing > 1.1 * radio.spare
-            piece.window = piece.landing - radio.spare * early
+            piece.window = early_landing(piece, radio.spare if attempt <= len(STRETCHES) else 0.0)
             if attempt < len(STRETCHES) and piece.hurry > 0.0:
                 piece.window = min(piece.window, STRETCHES[attempt] * piece.soonest)
         cost = _side_by_side(pieces, order, devices, radio, first, tolerance)

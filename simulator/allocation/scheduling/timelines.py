@@ -70,10 +70,13 @@ def set_landings(pieces: Records, by_due: Ints, capacity: Floats, work: Floats) 
 
 
 @jitable
-def pace_devices(pieces: Records, by_due: Ints, devices: Records, first: Ints) -> float:
+def pace_devices(
+    pieces: Records, by_due: Ints, devices: Records, first: Ints, spare: float
+) -> float:
     """Run each device as slowly as its deadlines allow. Returns the energy; infinite if too slow.
 
-    The pieces up to the most pressing deadline share one rate, and so on for the rest.
+    The pieces up to the most pressing deadline share one rate, and so on for the rest. A device
+    that is fast enough finishes with `spare` seconds left.
     """
     for piece in pieces:
         first[piece.user] = -1
@@ -95,8 +98,8 @@ def pace_devices(pieces: Records, by_due: Ints, devices: Records, first: Ints) -
                 left = pieces[n].due - time
                 if cycles > device.cpu * (left + SLACK) and cycles > 0.0:
                     return math.inf
-                if cycles / max(left, SLACK) >= rate:
-                    last, rate = n, cycles / max(left, SLACK)
+                if cycles / max(left - spare, SLACK) >= rate:
+                    last, rate = n, cycles / max(left - spare, SLACK)
                 n = pieces[n].sibling
             rate, end = min(rate, device.cpu), pieces[last].sibling
             while head != end:

@@ -1,7 +1,7 @@
 """The one power step, between every planning policy and the engine. docs/model.md explains it."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +11,15 @@ from simulator.arrays import Floats, Ints, Records
 from simulator.engine.interface import (
     Cause,
     Decision,
+    KnownTask,
     Observation,
     Refusal,
-    Shortfall,
-    Unit,
 )
 from simulator.scenario.point import Point
 
 MOST_RISE = 1e6  # of a power, by interference. Beyond it, powers count as running away
 CAP_ROUNDING = 1.0 + 1e-9
 HEADROOM = 1.05  # on the interference that a plan expects, since planning again changes it
-DROWNED = Shortfall(Cause.INTERFERENCE, 1, 0, Unit.AP)
 
 
 class Uploads(NamedTuple):
@@ -124,10 +122,13 @@ class PowerStep:
         parts = powers.power * (worth + powers.g @ prices)
         return np.bincount(powers.row, parts, len(self.users)).astype(float)
 
-    def applied(self, decision: Decision, paused: Collection[int]) -> Decision:
+    def applied(
+        self, decision: Decision, paused: Collection[int], refuse: Callable[[KnownTask], Refusal]
+    ) -> Decision:
         """With the least powers that land each upload on time, and the `paused` tasks silent.
 
-        If there are none, the uploads keep their old orders, which still land them on time.
+        If there are none, the uploads keep their old orders, which still land them on time,
+        and the new tasks are put to `refuse`.
         """
         orders, silenced, sent = [], list(decision.silenced), []
         for order in decision.orders:
@@ -148,7 +149,7 @@ class PowerStep:
             return decision._replace(
                 orders=[each for each in orders if not each.power and each.task not in new],
                 silenced=silenced,
-                refusals=[*decision.refusals, *(Refusal(task, DROWNED, True) for task in new)],
+                refusals=[*decision.refusals, *map(refuse, new)],
                 row=decision.row and decision.row._replace(tasks=0, admitted=0),
             )
         user = self.users[powers.row]

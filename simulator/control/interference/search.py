@@ -78,6 +78,12 @@ class Search:
         """Tasks under way that a changed channel has made the loudest. They wait for an epoch."""
         return set(self.numbers[self.barred & ~self.new].tolist())
 
+    @property
+    def interference(self) -> Floats:
+        """By AP, in W/Hz, while all the uploads of the best plan are sending."""
+        powers = self.best.powers if self.best else self.step.present()
+        return powers.power @ powers.g
+
     def run(self, blind: Plan | None, priced: bool, moves: bool) -> Trial | None:
         """The best plan that fits. `blind` is the one with no thought of interference, if made."""
         self.priced, self.moves, self.gave_way = priced, moves, []

@@ -7,14 +7,12 @@ import numpy as np
 
 from simulator.allocation.kernels.link import FULL
 from simulator.allocation.kernels.optimum import WHOLE
-from simulator.allocation.problem import changed
-from simulator.arrays import Floats
-from simulator.control.cures import UPGRADES
-from simulator.control.radio import shannon_power, shannon_rate
-from simulator.engine.interface import Cause, KnownFragment, Shortfall, Unit
+from simulator.control.diagnosis import Choice
+from simulator.control.radio import shannon_power
+from simulator.engine.interface import Cause, KnownFragment
 
 from .planner import Bookings, Draft, Failure, Planner
-from .shedding import blame, cures, explain, served_shares, tried_gains
+from .shedding import blame, served_shares, tried_gains
 from .solver import Solver
 
 FEW = 6  # so few that each is worth its own attempt
@@ -24,7 +22,7 @@ CLOSE_ENOUGH = 0.01  # of the longest run, for such a large problem
 SECOND_CHANCES = 2  # that may fail
 HANDFUL = 4  # with no more turned away, a second chance that fails is tried on free servers too
 EFFORT = 1000  # second chances, times the rows of the problem
-Admission = tuple[Draft | None, dict[int, Shortfall]]  # the plan, and the candidates outside it
+Admission = tuple[Draft | None, dict[int, Choice]]  # the plan, and the candidates outside it
 
 
 def admit(planner: Planner, policy: Solver, optimum: Solver, crowded: bool) -> Admission:
@@ -58,21 +56,7 @@ def _bar_out_of_reach(planner: Planner) -> None:
         gain = max(planner.gain[first + n].tolist())
         power = shannon_power(network.spectrum, task.unsent / upload, gain, radio.noise_density)
         if power > cap:
-            cause = _lone_cure(planner, n)
-            planner.barred[n] = Shortfall(cause, power, cap, Unit.W)
-
-
-def _lone_cure(planner: Planner, n: int) -> Cause:
-    network, task = planner.network, planner.candidates[n]
-    gains, radio = planner.gain[len(planner.uploads) + n], network.radio
-    server = network.servers["capacity"].item(network.server_of[gains.argmax()])
-    for cause, cpu, power, band, _ in UPGRADES:
-        upload = planner.times[n] - task.unsent * task.cycles_per_bit / (cpu * server)
-        cap = power * (network.cap or math.inf)
-        rate = shannon_rate(band * radio.bandwidth, cap, gains.max(), radio.noise_density)
-        if rate * upload > task.unsent:
-            return cause
-    return Cause.POWER_CAP
+            planner.barred.add(n)
 
 
 def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
@@ -86,19 +70,14 @@ def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
         excused = problem.user[shares < WHOLE]
         planner.caps = planner.caps.copy()
         planner.caps[excused] = math.inf
-        planner.barred = {
-            n: Shortfall(Cause.POWER_CAP, task.unsent, 0.0, Unit.BIT)
-            for n, task in enumerate(planner.candidates)
-            if task.user in excused
-        }
+        planner.barred = {n for n, task in enumerate(planner.candidates) if task.user in excused}
 
 
 class _Search:
     def __init__(self, planner: Planner, solver: Solver, crowded: bool) -> None:
         self.planner, self.solver, self.crowded = planner, solver, crowded
         self.large = planner.gain.size >= LARGE
-        self.refused = dict(planner.barred)
-        self.tried_links: dict[int, Floats] = {}  # the gains of those that the policy would use
+        self.refused = {n: Choice(planner.gain[len(planner.uploads) + n]) for n in planner.barred}
         self.doubtful: dict[int, float] = {}  # the load of each that the prices turned away
 
     def run(self, failure: Failure | None) -> Admission:
@@ -111,38 +90,7 @@ class _Search:
             draft = self._second_chances(draft)
         for candidate in draft.chosen if draft and self.refused else ():
             self.refused.pop(candidate, None)
-        self._name_cures(draft)
         return draft, self.refused
-
-    def _name_cures(self, draft: Draft | None) -> None:
-        """Any shortage can show as a power above the cap, so find out which it was."""
-        planner = self.planner
-        unclear = [
-            n
-            for n, shortfall in self.refused.items()
-            if (shortfall.cause == Cause.POWER_CAP or planner.network.is_wired)
-            and n in self.tried_links
-            and not planner.candidates[n].refusal
-        ]
-        if unclear:
-            chosen = [*(draft.chosen if draft else ()), *unclear]
-            bookings = draft.bookings if draft else planner.reserved_bookings()
-            problem = planner.problem(chosen, bookings)[1]
-            gain = problem.gain.copy()
-            gain[-len(chosen) :] = [
-                self.tried_links.get(n, planner.gain[len(planner.uploads) + n]) for n in chosen
-            ]
-            network, problem = planner.network, changed(problem, gain=gain)
-            down = np.sign(planner.capacity)
-            found = cures(problem, len(unclear), network, self.solver.traits, down)
-            for n, cause in zip(unclear, found, strict=True):
-                self.refused[n] = self.refused[n]._replace(cause=cause)
-
-    def _note_links(self, failure: Failure) -> None:
-        planner = self.planner
-        if failure.why.power is None and (planner.caps is not None or planner.network.is_wired):
-            gain = tried_gains(failure)[failure.uploads :]
-            self.tried_links |= dict(zip(failure.chosen, gain, strict=True))
 
     def _try_everyone(self) -> Draft | Failure | None:
         planner, everyone = self.planner, self.planner.eligible()
@@ -154,10 +102,11 @@ class _Search:
 
     def _shed(self, failure: Failure) -> Draft | Failure | None:
         """Try again without the candidates that are to blame."""
-        self._note_links(failure)
         chosen = failure.chosen
-        load, shortfalls, decisive = blame(failure, self.solver.traits)
-        self.refused |= dict(zip(chosen, shortfalls, strict=True))
+        load, decisive = blame(failure, self.solver.traits)
+        broke = Cause.NONE if failure.why.power is None else Cause.POWER_CAP
+        for n, gain in zip(chosen, tried_gains(failure)[failure.uploads :], strict=True):
+            self.refused[n] = Choice(gain, broke=broke)
         queue = [chosen[index] for index in np.argsort(load, kind="stable").tolist()]
         fitting = int((load < FULL).sum())
         if not decisive or fitting == len(chosen):
@@ -215,9 +164,7 @@ class _Search:
             chosen = sorted([*admitted, *queue[:size]])
             outcome = self._attempt(chosen)
             if isinstance(outcome, Failure):
-                too_many, last = size, queue[size - 1]
-                self._note_links(outcome)
-                self.refused[last] = explain(outcome)[chosen.index(last)]
+                too_many = size
             else:
                 best, fits = outcome, size
             size = min(2 * fits + 1, (fits + too_many) // 2) if fits else (too_many + 1) // 2

@@ -6,8 +6,8 @@ import numpy as np
 
 from simulator.allocation.plan import Allocation
 from simulator.arrays import Records
-from simulator.control.interference.power_step import DROWNED
-from simulator.control.waiting import expiry, last_call, no_ap, time_to_finish
+from simulator.control.diagnosis import Choice, Situation, diagnose, promises_in
+from simulator.control.waiting import last_call, time_to_finish
 from simulator.engine.interface import (
     Cause,
     Controller,
@@ -17,12 +17,11 @@ from simulator.engine.interface import (
     Order,
     Refusal,
     Servers,
-    Shortfall,
 )
 from simulator.engine.rows import EpochRow
 from simulator.registry import built_in_policy
 from simulator.scenario.point import Point
-from simulator.world.network import SERVER, VARIANTS
+from simulator.world.network import SERVER, VARIANTS, own_routes
 
 from .admission import admit, excuse_lagging
 from .bookings import FROZEN
@@ -42,6 +41,7 @@ class PaperController(Controller):
         self.optimum = solver if solver.traits.exact else Solver(built_in_policy("optimal"), {})
         shows_devices = solver.traits.keeps_share or not solver.policy.built_in
         self.network = KnownNetwork(point, VARIANTS[solver.traits.network], shows_devices)
+        self.usable = own_routes(self.network.own) if solver.traits.own_routes else self.network.own
         self.epoch = point.settings.epoch or 0.0
         # Only a changing channel, or a plug-in's own powers, can leave an upload behind its plan.
         self.may_lag = point.gains_vary or not solver.policy.built_in
@@ -69,21 +69,21 @@ class PaperController(Controller):
         if uploads:
             silenced |= without_cpu(network, seen, silenced)
             uploads = [each for each in uploads if each not in silenced] if silenced else uploads
-        candidates, times, refusals = self._candidates(seen)
+        candidates, times, refused = self._candidates(seen)
         draft = redrafting = None
         if uploads or candidates:
             planner = Planner(network, seen, uploads, candidates, times)
             if lagging:
                 excuse_lagging(planner, lagging)
-            draft, refused = admit(
+            draft, left_out = admit(
                 planner, self.solver, self.optimum, seen.time < self.crowded_until
             )
             if draft and _keeps_bits(draft.plan) and not self.optimum.traits.keeps_share:
                 # A plug-in has shown that it uses the devices, so admission must count on them.
                 self.optimum = Solver(built_in_policy("partial"), {})
                 return self.decide(seen)
-            for n in sorted(refused):
-                refusals.append(self._refusal(candidates[n], refused[n], seen.time))
+            for n in sorted(left_out):
+                refused[candidates[n]] = left_out[n]
                 if n not in planner.barred:
                     self.crowded_until = max(self.crowded_until, seen.time + times[n])
             self.first_draft = self.first_draft or draft
@@ -93,17 +93,19 @@ class PaperController(Controller):
                     lambda n: self._fits_on_device(candidates[n], times[n]),
                 )  # fmt: skip
                 admitted, (draft, energy) = draft.chosen, redrafting.best()
-                drowned = sorted(set(admitted).difference(draft.chosen if draft else ()))
-                refusals += [self._refusal(candidates[n], DROWNED, seen.time) for n in drowned]
+                for n in sorted(set(admitted).difference(draft.chosen if draft else ())):
+                    refused[candidates[n]] = _anywhere(candidates[n], seen, Cause.INTERFERENCE)
         if draft is None:
             held = sum(fragment.bandwidth for fragment in uploads)
             row = EpochRow(seen.time, turned_away=len(seen.waiting), bandwidth_hz=held)
             noted = row if uploads or seen.waiting else None
+            refusals = self._refusals(refused, seen, [])
             return Decision([], list(silenced.items()), refusals, noted, False, last_call(refusals))
         if draft.uploads < len(uploads):
             planned = set(draft.rows.tolist())
             silenced |= {each: Cause.NONE for n, each in enumerate(uploads) if n not in planned}
         orders, row = self._issue(planner, draft, len(seen.waiting))
+        refusals = self._refusals(refused, seen, orders)
         decision = Decision(
             orders, list(silenced.items()), refusals, row, False, last_call(refusals)
         )
@@ -115,7 +117,13 @@ class PaperController(Controller):
         )
         gap = 1.0 - max(bound, 0.0) / energy if energy else 0.0
         row = row._replace(planned_energy_j=energy, lower_bound_j=bound, gap=gap)
-        return redrafting.step.applied(decision._replace(row=row), redrafting.search.paused)
+        at = Situation(self.point, self.usable, seen)
+
+        def refuse(task: KnownTask) -> Refusal:
+            choice = _anywhere(task, seen, Cause.INTERFERENCE)
+            return Refusal(task, diagnose(task, choice, at), True)
+
+        return redrafting.step.applied(decision._replace(row=row), redrafting.search.paused, refuse)
 
     def first_rounds(self) -> dict[str, list[float]]:
         draft = self.first_draft
@@ -128,20 +136,20 @@ class PaperController(Controller):
             "optimum_j": [self.optimum.lower_bound(draft.problem)] * len(draft.plan.history),
         }
 
-    def _candidates(self, seen: Observation) -> tuple[list[KnownTask], list[float], list[Refusal]]:
-        """The tasks worth trying, the time to plan each for, and the refusals of the others."""
-        candidates, times, refusals, capacity = [], [], [], self.most_cpu
+    def _candidates(
+        self, seen: Observation
+    ) -> tuple[list[KnownTask], list[float], dict[KnownTask, Choice]]:
+        """The tasks worth trying, the time to plan each for, and the others."""
+        candidates, times, refused, capacity = [], [], {}, self.most_cpu
         cut_off = self._cut_off(seen)
         for task in seen.waiting:
-            time = time_to_finish(task, seen.time, capacity)
-            if not time or task.cause:
-                refusals.append(expiry(task, seen.time, capacity))
-            elif task in cut_off and not self._fits_on_device(task, time):
-                refusals.append(self._refusal(task, no_ap(seen, task.user), seen.time))
+            time = 0.0 if task.cause else time_to_finish(task, seen.time, capacity)
+            if not time or (task in cut_off and not self._fits_on_device(task, time)):
+                refused[task] = _anywhere(task, seen)
             else:
                 candidates.append(task)
                 times.append(time)
-        return candidates, times, refusals
+        return candidates, times, refused
 
     def _cut_off(self, seen: Observation) -> set[KnownTask]:
         """The waiting tasks that can use no AP."""
@@ -155,8 +163,22 @@ class PaperController(Controller):
         cpu = 0.0 if devices is None else devices["cpu"].item(task.user)
         return task.unsent * task.cycles_per_bit <= cpu * time
 
-    def _refusal(self, task: KnownTask, shortfall: Shortfall, now: float) -> Refusal:
-        return Refusal(task, shortfall, not time_to_finish(task, now + self.epoch, self.most_cpu))
+    def _refusals(
+        self, refused: dict[KnownTask, Choice], seen: Observation, orders: list[Order]
+    ) -> list[Refusal]:
+        """A task is given up once the next epoch would be too late for it."""
+        if not refused:
+            return []
+        at = Situation(self.point, self.usable, seen, promises_in(orders))
+        later, capacity = seen.time + self.epoch, self.most_cpu
+        return [
+            Refusal(
+                task,
+                diagnose(task, choice, at),
+                bool(task.cause) or not time_to_finish(task, later, capacity),
+            )
+            for task, choice in refused.items()
+        ]
 
     def _issue(self, planner: Planner, draft: Draft, waiting: int) -> tuple[list[Order], EpochRow]:
         problem, plan, admitted = draft.problem, draft.plan, len(draft.chosen)
@@ -189,6 +211,10 @@ class PaperController(Controller):
             converged=plan.converged,
             bandwidth_hz=bandwidth,
         )
+
+
+def _anywhere(task: KnownTask, seen: Observation, broke: Cause = Cause.NONE) -> Choice:
+    return Choice(seen.gains(np.array([task.user]))[0], broke=broke)
 
 
 def _add_routes(orders: list[Order], draft: Draft) -> None:

@@ -20,7 +20,6 @@ from simulator.engine.interface import (
     KnownJob,
     KnownTask,
     Observation,
-    Shortfall,
 )
 from simulator.errors import Infeasible
 from simulator.scenario.point import Point
@@ -58,6 +57,7 @@ class KnownNetwork:
         self.spectrum = point.spectrum
         self.scenario, self.total_capacity = network_at(point), point.server_capacity
         network, stations = wiring(self.scenario), len(self.scenario.host)
+        self.own = network
         self.is_wired, self.capacity = self.scenario.is_wired, self.scenario.capacity[:stations]
         # For each of the scenario's stations, the one in the policy's own network that books it.
         others = np.arange(network.servers, len(network.host))
@@ -171,7 +171,7 @@ class Planner:
         self.network, self.now = network, seen.time
         self.uploads, self.candidates, self.times = uploads, candidates, times
         self.caps: Floats | None = network.caps
-        self.barred: dict[int, Shortfall] = {}  # candidates that are not tried in this epoch
+        self.barred: set[int] = set()  # candidates that are not tried in this epoch
         self.busy = bool(uploads or seen.landed)
         rows = _rows_to_plan(uploads, candidates, times, seen.time)
         planned = len(rows)

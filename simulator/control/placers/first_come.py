@@ -10,20 +10,18 @@ from simulator.allocation.scheduling.pieces import ROUTED, UNPLACED
 from simulator.allocation.scheduling.queues import GIVEN, LANDED, ON_AIR, QUEUED, WORK, foresee
 from simulator.allocation.scheduling.routes import ap_and_server
 from simulator.arrays import Floats
+from simulator.control.diagnosis import Choice, Situation, diagnose
 from simulator.control.records import packer, records
-from simulator.control.waiting import last_call, no_ap, no_way
+from simulator.control.waiting import last_call
 from simulator.control.ways import capacity_left, way_left, whole_way
 from simulator.engine.interface import (
     LOCAL,
-    Cause,
     Decision,
     KnownTask,
     Observation,
     Order,
     Refusal,
     Servers,
-    Shortfall,
-    Unit,
     local_order,
 )
 from simulator.engine.rows import EpochRow
@@ -46,7 +44,7 @@ class FirstCome:
         self.capacity = network.capacity[: len(network.host)]
         self.rates = self.capacity[: network.computers].tolist()
         self._pack = packer(GIVEN + ROUTED * self.wired, WORK)
-        self.band_width = point.band_width
+        self.point, self.band_width = point, point.band_width
         self.arrived = 0  # the tasks numbered below this
 
     def questions(self, seen: Observation) -> Questions:
@@ -62,12 +60,11 @@ class FirstCome:
             else:
                 server = int(outlook()[1].argmin()) + LOCAL
             ap = self._ap_for(server, gain, outlook)
-            left = task.arrival + task.deadline - seen.time
-            if left <= rounding_at(seen.time):
-                needed = task.bits * task.cycles_per_bit / max(self.rates)
-                refusals.append(Refusal(task, Shortfall(Cause.EXPIRED, needed, 0.0, Unit.S), True))
-            elif shortfall := self._why_not(seen, task, ap, server, gain, is_new):
-                refusals.append(Refusal(task, shortfall, is_new))
+            expired = task.arrival + task.deadline - seen.time <= rounding_at(seen.time)
+            if expired or not self._can_go(task, ap, server, gain):
+                choice = Choice(gain, server, server == UNPLACED) if is_new else Choice(gain)
+                shortfall = diagnose(task, choice, Situation(self.point, self.network, seen))
+                refusals.append(Refusal(task, shortfall, is_new or expired))
             elif server == LOCAL:
                 orders.append(
                     local_order(task, None, task.unsent, self.devices["cpu"].item(task.user), 0.0)
@@ -106,17 +103,10 @@ class FirstCome:
             return server
         return ap_and_server(place_named(server, outlook().item(2, 1 + server), aps), aps)[0]
 
-    def _why_not(
-        self, seen: Observation, task: KnownTask, ap: int, server: int, gain: Floats, is_new: bool
-    ) -> Shortfall | None:
-        if server == UNPLACED:
-            return Shortfall(Cause.DECLINED, 1, 0, Unit.AP)
-        if server != LOCAL:
-            return None if gain.item(ap) else no_way(seen, task.user, self.network, ap, server)
-        if self.devices["cpu"].item(task.user):
-            return None
-        needed = task.bits * task.cycles_per_bit / task.deadline
-        return Shortfall(Cause.DEVICE, needed, 0.0, Unit.HZ) if is_new else no_ap(seen, task.user)
+    def _can_go(self, task: KnownTask, ap: int, server: int, gain: Floats) -> bool:
+        if server == LOCAL:
+            return bool(self.devices["cpu"].item(task.user))
+        return server != UNPLACED and bool(gain.item(ap))
 
     def _backlog(self, seen: Observation) -> list[float]:
         backlog, now = [0.0] * len(self.rates), seen.time

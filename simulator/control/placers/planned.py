@@ -8,7 +8,9 @@ import numpy as np
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.pieces import PINNED, UNPLACED
 from simulator.arrays import Floats
+from simulator.control.records import copied
 from simulator.control.scheduling.controller import Scheduler
+from simulator.control.scheduling.corners import Planned
 from simulator.control.scheduling.reuse import Replanning
 from simulator.control.scheduling.timetable import Table
 from simulator.engine.interface import LOCAL, KnownTask, Observation
@@ -27,21 +29,25 @@ class AskingScheduler(Scheduler):
 
     def questions(self, seen: Observation) -> Questions:
         arrivals = [task for task in seen.news if task.number >= self.arrived]
-        taken, refusals = self._take_in(seen, 1)
+        taken, hopeless = self._take_in(seen, 1)
         table, hopeful = self._table(seen), set(taken)
         blind = table
         if seen.reuse and taken:
             table = Replanning(self.point, seen, blind, 0).at_present_prices()
         if arrivals:
-            epoch.plan(*table, seen.time, 0)
+            epoch.plan(*table, 0)
         for task in arrivals:
             n = int(table.pieces["number"].searchsorted(task.number)) if task in hopeful else None
             yield from self._ask(seen, table, task, n)
         if table is not blind:  # only the answers carry over
             asked = blind.pieces["stage"] == PINNED
             blind.pieces[asked] = table.pieces[asked]
-        table, energy = self._planned(seen, blind, 0)
-        return self._decision(seen, table, refusals, energy)
+
+        def plan_within(limit: float) -> Planned:
+            own = blind._replace(pieces=copied(blind.pieces), radio=copied(blind.radio))
+            return self._planned(seen, own, 0, limit)
+
+        return self._decision(seen, self.corners.calmest(plan_within), hopeless)
 
     def _ask(
         self, seen: Observation, table: Table, task: KnownTask, n: int | None
@@ -68,7 +74,7 @@ class AskingScheduler(Scheduler):
             if cost < math.inf:
                 pieces["place"][n], pieces["server"][n] = place, server
                 if task.margin:  # it may fit only without its margin
-                    epoch.plan(*table, seen.time, 0)
+                    epoch.plan(*table, 0)
 
     def _is_final(self, seen: Observation, table: Table, task: KnownTask, n: int) -> bool:
         """A choice that does not fit is a rejection."""

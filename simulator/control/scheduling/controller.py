@@ -1,15 +1,20 @@
 """Keeps a schedule from epoch to epoch, and orders what must start before the next."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from simulator.allocation.scheduling import epoch
-from simulator.allocation.scheduling.outlook import OUTLOOK
-from simulator.allocation.scheduling.pieces import FREE, RADIO, UNPLACED
+from simulator.allocation.scheduling.outlook import OUTLOOK, look_ahead
+from simulator.allocation.scheduling.pieces import FREE, PINNED, RADIO, UNPLACED
 from simulator.allocation.scheduling.routes import ap_and_server
 from simulator.arrays import Records
-from simulator.control.waiting import expiry, last_call, time_to_finish
+from simulator.control.diagnosis import Choice, Promise, Situation, diagnose, promises_in, setback
+from simulator.control.records import copied
+from simulator.control.waiting import last_call, time_to_finish
 from simulator.control.ways import capacity_left
 from simulator.engine.interface import (
     LOCAL,
@@ -22,7 +27,6 @@ from simulator.engine.interface import (
     Order,
     Refusal,
     Servers,
-    Shortfall,
     local_order,
 )
 from simulator.engine.rows import EpochRow
@@ -30,21 +34,27 @@ from simulator.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.world.network import network_at
 
+from .corners import Corners, Planned
 from .reuse import Replanning
-from .shortfall import shortfalls
 from .timetable import Table, Timetable
 
 MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the schedule
 AT_ONCE = 1e-9  # with no epochs, a turn that starts this soon is ordered now
 MOST_SPARE = 0.05  # of a deadline; sending that much faster costs a few percent
+SPARE_ERRORS = 4.0  # standard deviations of a task's cycles, for which time is left
+SLIGHT_SWING = 0.05  # of a gain, for which more power is enough of a guard
 
 
-def _unplaced(table: Table) -> set[int]:
-    return set(table.pieces["number"][table.pieces["place"] == UNPLACED].tolist())
-
-
-def _rank(table: Table, energy: float) -> tuple[int, float]:
-    return len(_unplaced(table)), energy + table.radio["delay_cost"].item()
+def _spare_times(point: Point, uncertain: bool) -> tuple[float, float]:
+    """How early uploads aim to land, and devices to finish, where a plan may not come true."""
+    settings = point.settings
+    shortest = min(each.deadline.mean() for each in settings.tasks)
+    error = SPARE_ERRORS * max(each.cycles_error for each in settings.tasks)
+    cycles = max(each.size.mean() * each.cycles_per_bit.mean() for each in settings.tasks)
+    spare = error * cycles / float(np.median(point.capacity))
+    if uncertain:  # with an epoch to spare, an upload that falls short gets one more order
+        spare = max(spare, settings.epoch or math.inf)
+    return min(spare, MOST_SPARE * shortest), min(error, 2 * MOST_SPARE) * shortest
 
 
 class Scheduler(Controller):
@@ -59,86 +69,104 @@ class Scheduler(Controller):
         self.network, self.capacity = network, network.capacity[: len(network.host)].copy()
         self.most_cpu = float(self.capacity[: network.computers].sum() + self.devices["cpu"].max())
         self.cap, self.noise_density = settings.users.max_power or math.inf, radio.noise_density
-        self.uncertain = point.gains_vary
+        swing = point.gain_swing * (2 if radio.reuse else 1)  # others' gains may rise meanwhile
+        self.uncertain = swing > SLIGHT_SWING
+        self.headroom = 0.0 if self.uncertain else swing
         self.radio = np.zeros(1, RADIO)
         self.radio["bandwidth"], self.radio["noise_density"] = point.band_width, radio.noise_density
         self.radio["max_power"], self.radio["uncertain"] = self.cap, self.uncertain
         self.point, self.radio["reused"] = point, bool(radio.reuse)
-        self.replanning: Replanning | None = None  # of this epoch, under reuse
-        # With an epoch to spare, an upload that falls short gets one more order.
-        shortest = min(each.deadline.mean() for each in settings.tasks)
-        self.radio["spare"] = min(self.epoch or math.inf, MOST_SPARE * shortest) * self.uncertain
+        self.radio["max_density"] = math.inf
+        self.radio["spare"], self.radio["device_spare"] = _spare_times(point, self.uncertain)
         self.gains_change = point.mean_gains_vary or bool(radio.fading and radio.csi == "current")
         # With exact knowledge a plan holds until something new happens.
         self.plans_hold = not (self.uncertain or any(each.cycles_error for each in settings.tasks))
         self.outlook, self.timetable = np.zeros(network.computers, OUTLOOK), Timetable(network)
+        self.corners = Corners()
         self.arrived = 0  # the tasks numbered below this
 
+    @property
+    def whole_first(self) -> bool:
+        """Each further piece is one more chance of a bad fade, or one more link to interfere."""
+        return self.uncertain or bool(self.point.settings.radio.reuse)
+
     def decide(self, seen: Observation) -> Decision:
-        # Each further piece is one more chance of a bad fade, or one more link to interfere.
-        whole_first = self.uncertain or bool(seen.reuse)
-        new, refusals = self._take_in(seen, 1 if whole_first else self.pieces)
-        table, energy = self._plan(seen, len(new))
-        if whole_first and self.pieces > 1 and new:
-            unplaced = _unplaced(table)
-            if cut := [task for task in new if task.number in unplaced or not self.uncertain]:
-                whole, rank = (table, energy, self.replanning), _rank(table, energy)
-                self.timetable.forget(cut)
-                for task in cut:
-                    self.timetable.add(task, task.unsent, self.pieces, FREE, True)
-                table, energy = self._plan(seen, len(new))
-                if seen.reuse and rank < _rank(table, energy):
-                    table, energy, self.replanning = whole
-        return self._decision(seen, table, refusals, energy)
+        new, hopeless = self._take_in(seen, 1 if self.whole_first else self.pieces)
+        return self._decision(
+            seen, self.corners.calmest(partial(self._cut_and_plan, seen, new)), hopeless
+        )
 
-    def _plan(self, seen: Observation, new_tasks: int) -> tuple[Table, float]:
-        table = self._table(seen)
+    def _cut_and_plan(self, seen: Observation, new: list[KnownTask], limit: float) -> Planned:
+        uncut = self._planned(seen, self._table(seen), len(new), limit)
+        if not (self.whole_first and self.pieces > 1 and new):
+            return uncut
+        unplaced, timetable = uncut.unplaced, self.timetable
+        tasks = [task for task in new if task.number in unplaced or not self.uncertain]
+        if not tasks:
+            return uncut
+        before = timetable.unsent
+        timetable.forget(tasks)
+        for task in tasks:
+            timetable.add(task, task.unsent, self.pieces, FREE, True)
+        cut = self._planned(seen, self._table(seen), len(new), limit)
+        timetable.unsent = before
+        return uncut if seen.reuse and uncut.rank < cut.rank else cut
+
+    def _planned(self, seen: Observation, table: Table, new_tasks: int, limit: float) -> Planned:
+        table.radio["max_density"] = limit
         tries = MOVE_EFFORT * new_tasks // max(len(table.pieces), 1)
-        return self._planned(seen, table, tries)
-
-    def _planned(self, seen: Observation, table: Table, tries: int) -> tuple[Table, float]:
-        self.replanning = None
         if seen.reuse and len(table.pieces):
-            self.replanning = Replanning(self.point, seen, table, tries)
-            return self.replanning.best(self.first_stage == FREE)
-        return table, epoch.plan(*table, seen.time, tries)
+            replanning = Replanning(self.point, seen, table, tries)
+            return Planned(*replanning.best(self.first_stage == FREE), replanning)
+        return Planned(table, epoch.plan(*table, tries))
 
     def _table(self, seen: Observation) -> Table:
         pieces, gain = self.timetable.lined_up(seen)
+        if self.headroom:
+            gain *= 1.0 - self.headroom
         capacity, routes = (
             capacity_left(self.network, self.capacity, seen.down),
             self.network.routes,
         )
-        return Table(pieces, gain, capacity, routes, self.devices, self.radio, self.outlook)
+        return Table(pieces, gain, capacity, routes, self.devices, copied(self.radio), self.outlook)
 
-    def _take_in(self, seen: Observation, pieces: int) -> tuple[list[KnownTask], list[Refusal]]:
+    def _take_in(self, seen: Observation, pieces: int) -> tuple[list[KnownTask], list[KnownTask]]:
         """Give pieces to the bits that have none. Returns their tasks, and those given up."""
-        taken, refusals, arrived = [], [], self.arrived
+        look_ahead(self.outlook, self.radio, seen.time)
+        taken, hopeless, arrived = [], [], self.arrived
         for task in seen.news:
             missing, new = self.timetable.missing_bits(task), task.number >= arrived
             self.arrived = max(self.arrived, task.number + 1)
             if task.cause or not time_to_finish(task, seen.time, self.most_cpu):
-                refusals.append(expiry(task, seen.time, self.most_cpu))
+                hopeless.append(task)
             elif missing:
                 parts = max(round(pieces * missing / task.bits), 1)
                 self.timetable.add(task, missing, parts, self.first_stage if new else FREE, new)
                 taken.append(task)
-        if refusals:
-            self.timetable.forget([refusal.task for refusal in refusals])
-        return taken, refusals
+        if hopeless:
+            self.timetable.forget(hopeless)
+        return taken, hopeless
 
-    def _decision(
-        self, seen: Observation, table: Table, refusals: list[Refusal], energy: float
-    ) -> Decision:
-        timetable = self.timetable
+    def _decision(self, seen: Observation, planned: Planned, hopeless: list[KnownTask]) -> Decision:
+        timetable, (table, energy, replanning) = self.timetable, planned
+        self.radio = table.radio
+        self.radio["max_density"] = math.inf
         outcomes, timetable.unsent, next_start, admitted = epoch.take_turns(
             *table, self.epoch or AT_ONCE
         )
         orders, silenced, left_out = self._read(outcomes)
         silenced[:0] = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
-        if left_out:
-            found = self._shortfalls(seen, table, left_out)
-            for (task, n), shortfall in zip(left_out.items(), found, strict=True):
+        refusals = []
+        if hopeless or left_out:
+            heard = replanning.search.interference if replanning else None
+            at = Situation(self.point, self.network, seen, self._promised(orders), heard)
+            for task in hopeless:
+                refusals.append(Refusal(task, diagnose(task, self._choice(seen, task), at), True))
+            for task, n in left_out.items():
+                choice = self._choice(seen, task, table.pieces[n])
+                if replanning and replanning.gave_way(table.pieces["task"][n]):
+                    choice = choice._replace(broke=Cause.INTERFERENCE)
+                shortfall = diagnose(task, choice, at)
                 refusals.append(Refusal(task, shortfall, self._is_final(seen, table, task, n)))
             timetable.forget([refusal.task for refusal in refusals if refusal.final])
         row = EpochRow(
@@ -156,8 +184,14 @@ class Scheduler(Controller):
         if not self.epoch:  # just after the turn before it has ended
             next_turn = min(next_turn + 2 * rounding_at(next_turn), last_call(refusals))
         decision = Decision(orders, silenced, refusals, row, holds, next_turn)
-        if self.replanning:
-            decision = self.replanning.step.applied(decision, self.replanning.search.paused)
+        if replanning:
+
+            def refuse(task: KnownTask) -> Refusal:
+                choice = self._choice(seen, task)._replace(broke=Cause.INTERFERENCE)
+                at = Situation(self.point, self.network, seen)
+                return Refusal(task, diagnose(task, choice, at), True)
+
+            decision = replanning.step.applied(decision, replanning.search.paused, refuse)
             timetable.forget([refusal.task for refusal in decision.refusals if refusal.final])
         return decision
 
@@ -175,7 +209,7 @@ class Scheduler(Controller):
             fragment = timetable.fragments[rank] if rank < 0 else None
             task = fragment.task if fragment else timetable.tasks[number]
             if ap == UNPLACED and fragment:
-                silenced.append((fragment, Cause.CHANNEL if fragment.power else Cause.NONE))
+                silenced.append((fragment, setback(self.point) if fragment.power else Cause.NONE))
             elif ap == UNPLACED:
                 left_out[task] = n
             elif ap != LOCAL:
@@ -210,9 +244,20 @@ class Scheduler(Controller):
         may_change = self.gains_change or seen.down or not table.pieces["new"][n]
         return not (may_change and time_to_finish(task, seen.time + self.epoch, self.most_cpu))
 
-    def _shortfalls(
-        self, seen: Observation, table: Table, left_out: dict[KnownTask, int]
-    ) -> list[Shortfall]:
-        if self.replanning:
-            table = table._replace(gain=self.replanning.table.gain, devices=self.devices)
-        return shortfalls(seen, table, left_out, self.network)
+    def _choice(self, seen: Observation, task: KnownTask, piece: Any = None) -> Choice:
+        """Where it could have gone. `piece` is one of its own that was left out, if it has any."""
+        choice = Choice(seen.gains(np.array([task.user]))[0])
+        if piece is None or piece["stage"] != PINNED:
+            return choice
+        server = ap_and_server(int(piece["pin"]), self.timetable.aps)[1]
+        return choice._replace(server=server, declined=server == UNPLACED)
+
+    def _promised(self, orders: list[Order]) -> Iterator[Promise]:
+        """What has just been ordered, and what has a later turn."""
+        yield from promises_in(orders)
+        timetable = self.timetable
+        for number, place, bits, start in timetable.unsent[
+            ["number", "place", "bits", "start"]
+        ].tolist():
+            if place != UNPLACED and start > 0.0:
+                yield Promise(timetable.tasks[number], *ap_and_server(place, timetable.aps), bits)

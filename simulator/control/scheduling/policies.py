@@ -1,15 +1,15 @@
 """The built-in policies that plan over time. Each makes the controller for one replication."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from simulator.engine.interface import Decision, KnownTask, Observation, Shortfall
+from simulator.control.diagnosis import Choice
+from simulator.engine.interface import LOCAL, Decision, KnownTask, Observation
 from simulator.scenario.point import Point
 
 from .controller import Scheduler
-from .shortfall import device_shortfall
-from .timetable import Table
 
 
 class LocalScheduler(Scheduler):
@@ -26,10 +26,8 @@ class LocalScheduler(Scheduler):
             )
         )
 
-    def _shortfalls(
-        self, seen: Observation, table: Table, left_out: dict[KnownTask, int]
-    ) -> list[Shortfall]:
-        return [device_shortfall(table, n) for n in left_out.values()]
+    def _choice(self, seen: Observation, task: KnownTask, piece: Any = None) -> Choice:
+        return Choice(np.zeros(0), LOCAL)
 
 
 def scheduled_binary(point: Point) -> Scheduler:

@@ -22,7 +22,7 @@ class Replanning:
     """`table` has the gains without interference, and is left unplanned."""
 
     def __init__(self, point: Point, seen: Observation, table: Table, tries: int) -> None:
-        self.table, self.now, self.tries, pieces = table, seen.time, tries, table.pieces
+        self.table, self.tries, pieces = table, tries, table.pieces
         # Work that is admitted to a device stays there, where nothing can drown it.
         pieces["stage"][(pieces["place"] == LOCAL) & (pieces["stage"] == FREE)] = PINNED
         heads = pieces[np.flatnonzero(np.diff(pieces["task"], prepend=-1))]
@@ -33,15 +33,25 @@ class Replanning:
         unsent = (pieces["stage"] < SENDING) & (pieces["place"] != LOCAL)
         self.barred = new & (np.bincount(pieces["task"], unsent, len(heads)) == 0)  # need no radio
 
+    def gave_way(self, row: int) -> bool:
+        """Whether a task was left out so that other cells' uploads could be heard."""
+        return bool(self.search.barred[row] and not self.barred[row])
+
     def at_present_prices(self) -> Table:
         return self._priced(*self.step.priced(self.step.present()))
 
     def best(self, moves: bool) -> tuple[Table, float]:
         """With its energy. Its gains are those that it was planned with."""
-        radio, trial = self.table.radio, self._searched(0.0, moves)
-        hurried = radio["weighted"].item() or self.table.devices["circuit_power"].any()
-        if hurried and (trial is None or trial.served < len(self.barred)):
-            # Haste is loud. So hurry only as far as still serves the most tasks.
+        trial = self._searched(0.0, moves)
+        hurried = (
+            self.table.pieces["delay_weight"].any() or self.table.devices["circuit_power"].any()
+        )
+        if hurried and (
+            trial is None
+            or trial.served < len(self.barred)
+            or trial.radiated > trial.plan.other_cost
+        ):
+            # Haste is loud. So hurry only as far as serves the most tasks, and is worth its energy.
             hasty, trial = trial, self._searched(math.inf, moves)
             for patience in PATIENCE if trial is not hasty else ():
                 before, trial = trial, self._searched(patience, moves)
@@ -49,9 +59,9 @@ class Replanning:
                     break
         if trial is None:  # the uploads keep their orders, so nothing may join them
             table = self.table._replace(gain=self.table.gain * ~self.search.new[:, None])
-            return table, epoch.plan(*table, self.now, 0)
+            return table, epoch.plan(*table, 0)
         table, other_energy = trial.plan.whole
-        table.radio["delay_cost"] = trial.plan.other_cost - other_energy
+        table.radio["patience"] = 0.0
         return table, trial.radiated + other_energy
 
     def _searched(self, patience: float, moves: bool) -> Trial | None:
@@ -64,11 +74,12 @@ class Replanning:
         """The harm that a joule does counts as a loss in the amplifier."""
         devices = copied(self.table.devices)
         devices["amplifier_efficiency"][: len(weight)] /= weight
-        return self.table._replace(pieces=copied(self.table.pieces), gain=gain, devices=devices)
+        pieces, radio = copied(self.table.pieces), copied(self.table.radio)
+        return self.table._replace(pieces=pieces, gain=gain, devices=devices, radio=radio)
 
     def _planned(self, gain: Floats, weight: Floats) -> Plan | None:
         table = self._priced(gain, weight)
-        energy, pieces = epoch.plan(*table, self.now, self.tries), table.pieces
+        energy, pieces = epoch.plan(*table, self.tries), table.pieces
         left_out = pieces["place"] == UNPLACED
         if not self.step.uncertain and (left_out & (pieces["stage"] == SENDING)).any():
             return None
