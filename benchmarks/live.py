@@ -116,7 +116,7 @@ def gymnasium_step() -> Iterator[Row]:
 
 
 def _steps(scenario: Any, episodes: int, work: str, target: float) -> Row:
-    environment = gymnasium.make("mecsim:Offloading-v0", scenario=scenario)
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario=scenario)
     costs = observation_slices(len(scenario.points[0].capacity))["cost"]
 
     def play() -> int:

@@ -26,11 +26,10 @@ def compressed(reward: float) -> float:
 
 
 if __name__ == "__main__":
-    environment = gymnasium.make("mecsim:Offloading-v0", scenario=CELL)
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario=CELL)
     environment = gymnasium.wrappers.TransformReward(
         environment, lambda reward: compressed(float(reward))
     )
-    # The study below has seed 1, so the agent is tested on drops that it never met.
     model = PPO("MlpPolicy", environment, gamma=0.5, seed=2, device="cpu").learn(100_000)
 
     mecsim.register_policy("ppo", mecsim.agent_policy(model))

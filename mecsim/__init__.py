@@ -71,5 +71,9 @@ def __dir__() -> list[str]:
 if find_spec("gymnasium"):
     import gymnasium
 
-    if "Offloading-v0" not in gymnasium.registry:
-        gymnasium.register("Offloading-v0", "simulator.learning.environment:OffloadingEnv")
+    for _id, _class in {
+        "Offloading-v0": "environment:OffloadingEnvV0",
+        "Offloading-v1": "environment:OffloadingEnv",
+    }.items():
+        if _id not in gymnasium.registry:
+            gymnasium.register(_id, f"simulator.learning.{_class}")

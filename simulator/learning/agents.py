@@ -87,7 +87,7 @@ class AgentPlacer:
 
 
 def agent_policy(agent: Any, cloud: bool = False) -> Callable[..., Any]:
-    """A placer that plays an agent trained on `mecsim:Offloading-v0`; pass it to `register_policy`.
+    """A placer that plays an agent trained on `mecsim:Offloading-v1`; pass it to `register_policy`.
 
     The agent is a Stable-Baselines3 model, or any function from an observation to an action.
     A model sees the cloud if it was trained with one, and a function if `cloud` is true.

@@ -1,9 +1,8 @@
-"""`mecsim:Offloading-v0`: the placer's question as a Gymnasium environment, one task a step."""
+"""`mecsim:Offloading-v1`: the placer's question as a Gymnasium environment, one task a step."""
 
 import math
 import warnings
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import gymnasium
@@ -27,6 +26,7 @@ from simulator.world.drop import Drop
 from simulator.world.network import network_at
 
 from . import agents
+from .episodes import UNSTUDIED, Episodes
 
 HANDSET_WATTS = 0.2
 IN_SIGHT = 4.0  # deadlines, in a frame
@@ -40,6 +40,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 8}
+    first_replication = UNSTUDIED
 
     def __init__(
         self,
@@ -76,7 +77,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (size,), np.float32)
         self.action_space = gymnasium.spaces.Discrete(actions)
         self._seen, self._mask = np.zeros(size, np.float32), np.ones(actions, np.int8)
-        self._replication = -1
+        self._episodes, self._replication = Episodes(self.point, self.first_replication), 0
         self._episode: Generator[Question, int, dict[str, Any]] | None = None
         self._question: Question | None = None
         self._totals: dict[str, Any] = {}
@@ -87,24 +88,18 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """With a seed, replication 0 of that seed. Without one, the next replication.
+        """Starts the next of the seed's episodes, which no study has.
 
-        An environment that was never given a seed draws its own.
+        With `options={"replication": n}` it plays that drop of a study instead.
         """
         super().reset(seed=seed)
-        if seed is None and self._replication < 0:
-            seed = int(self.np_random.integers(2**63))
-        self._replication = self._replication + 1 if seed is None else 0
-        if seed is not None:
-            self.point = replace(
-                self.point, settings=self.point.settings.model_copy(update={"seed": seed})
-            )
+        self.point, self._replication = self._episodes.next(seed, options, self.np_random)
         self._begin()
         return self._seen.copy(), {"action_mask": self._mask.copy()}
 
     def _begin(self) -> None:
         self._episode, self._charged, self._owed, self._totals = self._play(), {}, 0.0, {}
-        self._actions, self._spans = [], []
+        self._actions, self._spans, self._seen = [], [], np.zeros_like(self._seen)
         self._advance(None)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -144,13 +139,9 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         reward, self._owed, over = -self._owed, 0.0, self._question is None
         if over:
             self._episode = None
-        return (
-            self._seen.copy(),
-            reward,
-            over,
-            False,
-            {"action_mask": self._mask.copy(), **self._totals},
-        )
+        info = {"action_mask": self._mask.copy(), **self._totals}
+        is_empty = over and not self._totals["tasks"]  # nothing would ever happen
+        return self._seen.copy(), reward, is_empty, over and not is_empty, info
 
     def render(self) -> Any:
         """The viewer's lanes for the last few deadlines, with the tasks that have ended."""
@@ -176,7 +167,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             self._question = self._episode.send(answer)
         except StopIteration as over:
             self._question, self._totals = None, over.value
-            self._seen, self._mask = np.zeros_like(self._seen), np.ones_like(self._mask)
+            self._mask = np.ones_like(self._mask)
         else:
             self._seen, self._mask = agents.observe(*self._question, self.has_cloud)
 
@@ -207,3 +198,19 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         for each in ended:
             actual = each.cost + self.penalty * (each.status != "on_time")
             self._owed += actual - self._charged.pop(each.number)
+
+
+class OffloadingEnvV0(OffloadingEnv):
+    """`mecsim:Offloading-v0`: its episodes are a study's drops, and they end as `terminated`."""
+
+    first_replication = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        return super().reset(seed=seed)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        seen, reward, terminated, truncated, info = super().step(action)
+        over = terminated or truncated
+        return np.zeros_like(seen) if over else seen, reward, over, False, info

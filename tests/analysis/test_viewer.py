@@ -223,11 +223,11 @@ def test_the_bars_of_a_lane_never_overlap_and_miss_no_work(seed):
 def test_gymnasium_draws_the_lanes_and_plays_the_same():
     totals, frames = [], []
     for mode in (None, "rgb_array"):
-        environment = gymnasium.make("mecsim:Offloading-v0", scenario=OUTAGE, render_mode=mode)
+        environment = gymnasium.make("mecsim:Offloading-v1", scenario=OUTAGE, render_mode=mode)
         over, (_, info), step = False, environment.reset(seed=1), 0
         while not over:
             frames += [environment.render()] if mode and step % 15 == 0 else []
-            *_, over, _, info = environment.step(info["action_mask"].argmax())
+            *_, over, info = environment.step(info["action_mask"].argmax())
             step += 1
         totals.append(info["energy_j"])
     assert totals[0] == approx(totals[1], rel=1e-12)

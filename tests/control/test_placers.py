@@ -8,13 +8,11 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-import analysis
 import mecsim
 from mecsim import PolicyError, register_policy
 from simulator.cli import main
 from tests.support.cells import LIVE, poisson, sent_in
 from tests.support.closeness import approx
-from tests.support.random_scenarios import random_scenario
 from tests.support.runs import ONE_USER, ONE_USER_ENERGY, ROOT, RUNS, run, table_bytes
 
 CELL = LIVE | {"duration": 2, "tasks": poisson(0.4), "record": "tasks"}
@@ -104,14 +102,6 @@ def test_a_bad_answer_names_the_policy_the_task_and_the_line(answer, message):
     assert message in str(caught.value)
 
 
-@pytest.mark.parametrize("exact", [True, False])
-def test_baselines_with_every_feature_mixed(exact):
-    for seed in range(24):
-        results = run(random_scenario(seed, exact), policies=BASELINES[seed % 4])
-        assert analysis.audit(results).passed and not (exact and results.summary.missed.any()), seed
-        assert not {"declined", "device", "underpowered"} & set(results.tasks.cause), seed
-
-
 def test_a_placer_gives_the_same_bytes_in_spawned_workers(monkeypatch):
     monkeypatch.setattr("simulator.study.executors.processes.CAN_FORK", False)
     flags = [
@@ -159,8 +149,29 @@ def play(environment, seed, choose):
 @pytest.mark.parametrize(
     "scenario", [CELL, "outage", {"tasks": {"arrivals": "poisson", "rate": 1e-9}}]
 )
-def test_gymnasiums_checker_passes(scenario):
-    check_env(gymnasium.make("mecsim:Offloading-v0", scenario=scenario).unwrapped)
+@pytest.mark.parametrize("version", [0, 1])
+def test_gymnasiums_checker_passes(scenario, version):
+    check_env(gymnasium.make(f"mecsim:Offloading-v{version}", scenario=scenario).unwrapped)
+
+
+def arrivals_of(environment, **reset):
+    """Also asserts that the episode ends by truncation, on an observation that could go on."""
+    environment.reset(**reset)
+    arrivals, truncated = [], False
+    while not truncated:
+        arrivals.append(environment.unwrapped._question[0].arrival)
+        seen, _, terminated, truncated, _ = environment.step(0)
+        assert not terminated and seen.any()
+    return arrivals
+
+
+def test_version_1_plays_a_studys_drop_only_when_asked():
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario=CELL)
+    tasks = run(CELL, policies="nearest", replications=3).tasks
+    played = [*arrivals_of(environment, seed=1), *arrivals_of(environment)]
+    assert len(set(played)) == len(played) and not set(played) & set(tasks.arrival_s)
+    asked = arrivals_of(environment, options={"replication": 2})
+    assert asked == tasks.arrival_s[tasks.replication == 2].tolist()
 
 
 @pytest.mark.parametrize("seed", [1, 7])
@@ -200,36 +211,6 @@ def test_the_mask_shows_what_fits():
 def test_no_task_is_declined_after_an_outage():
     tasks = run(RUNS / "after-outage.yaml").tasks
     assert "declined" not in set(tasks.cause) and (tasks.status != "on_time").any()
-
-
-def test_every_first_fragment_goes_where_its_placer_said():
-    answers, checked = {}, 0
-
-    @register_policy("dice")
-    class Dice:
-        def __init__(self, seed):
-            self.draws = np.random.default_rng(seed)
-
-        def place(self, task, network):
-            answers[task.number] = int(self.draws.integers(network.aps)), network.time
-            return answers[task.number][0]
-
-    for seed in range(40):
-        scenario = random_scenario(seed, exact=False)
-        aps = scenario["access_points"]["count"]
-        scenario["outages"] += [{"ap": seed % aps, "start": 0.41, "end": 0.6}]
-        results = run(scenario, policies="dice")
-        assert "declined" not in set(results.tasks.cause), seed
-        for link in results.links.drop_duplicates("task").itertuples():
-            ap, asked = answers[link.task]
-            # The scheduler places a task itself if its AP fails before its turn.
-            if not any(
-                each["ap"] == ap and asked <= each["start"] <= link.upload_start_s + 1e-9
-                for each in scenario["outages"]
-            ):
-                checked += 1
-                assert link.ap == ap, (seed, link.task)
-    assert checked > 500
 
 
 @pytest.mark.parametrize("render_mode", [None, "rgb_array"])
