@@ -11,8 +11,9 @@ from analysis.statistics.summary import by_precedence
 from analysis.statistics.tally import ratio
 from analysis.store.tables import Tables
 
-from .names import at, is_about_delay, label_of, reusing
-from .wording import counted, energy, excess, excess_over, factors, points
+from .contest import leads_with_delay
+from .names import at, label_of, reusing
+from .wording import counted, energy, excess, excess_over, factors, interval_of_ratio, points
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
 
@@ -45,9 +46,7 @@ def _clause(results: Tables, label: str, baseline: str) -> str:
         return f"{label} and {baseline} had no task on time in common"
     ratio = pair.paired_ratio if pair.by_task else pair.total_ratio
     low, high = pair.paired_ratio_low, pair.paired_ratio_high
-    interval = (
-        "" if math.isnan(low) else " (95% interval: {} to {} times)".format(*factors(low, high))
-    )
+    interval = interval_of_ratio(low, high)
     if abs(ratio - 1) < SAME:
         return f"{label} and {baseline} spent the same"
     work = " on the tasks that both served" * bool(pair.by_task)
@@ -61,7 +60,7 @@ def own_policy(results: Tables) -> str | None:
     others = [label for label in by_precedence(results.meta["policies"]) if [label] != own[:1]]
     return (
         _clause(results, own[0], others[0])
-        if own and others and not is_about_delay(results)
+        if own and others and not leads_with_delay(results)
         else None
     )
 
@@ -181,9 +180,7 @@ def _compliance_clause(difference: float) -> str:
 
 
 def _measure(pair: Any) -> str:
-    interval = ""
-    if not math.isnan(pair.low):
-        interval = " (95% interval: {} to {} times)".format(*factors(pair.low, pair.high))
+    interval = interval_of_ratio(pair.low, pair.high)
     if pair.by_task:
         return (
             f"{pair.policy} spent {excess_over(pair.ratio, pair.baseline)}{interval} on the "

@@ -31,6 +31,10 @@ def measure_of(results: Tables) -> Measure:
     return MEASURES.get(results.meta["scenario"].get("measure"), MEASURES[usual])
 
 
+def leads_with_delay(results: Tables) -> bool:
+    return measure_of(results) in (MEASURES["latency"], MEASURES["cost"])
+
+
 def axis_key(results: Tables) -> str | None:
     """The swept key along x: numbers before text, then the one with the most values."""
     summary = results.summary

@@ -105,5 +105,15 @@ def waiting(results: Tables) -> Iterator[str]:
             f"{row.policy}{where and ' at '}{where}, "
             f"{row.tasks_waited:,} of {row.tasks:,} tasks lost over half of their deadline before "
             f"their first epoch. They account for {listing(facts)}. Set epoch to a tenth of the "
-            f"deadline."
+            f"deadline{_and_keep_the_pace(results)}."
         )
+
+
+def _and_keep_the_pace(results: Tables) -> str:
+    """Periodic tasks with no period take it from the epoch."""
+    scenario = results.meta["scenario"]
+    classes = scenario["tasks"] if isinstance(scenario["tasks"], list) else [scenario["tasks"]]
+    for each in classes:
+        if each["arrivals"] == "periodic" and each["period"] == scenario["epoch"]:
+            return f", and give periodic tasks 'period: {scenario['epoch']}' to keep their pace"
+    return ""

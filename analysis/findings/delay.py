@@ -5,8 +5,10 @@ from typing import Any
 
 from analysis.store.tables import Tables
 
-from .contest import MEASURES, measure_of
-from .names import baseline_of, is_about_delay, listing
+from .contest import MEASURES, leads_with_delay, measure_of
+from .evidence import in_one_drop
+from .names import baseline_of, is_about_delay, listing, some
+from .sweep import leaders
 from .wording import counted, factor, percent, seconds
 
 _PARTS = {
@@ -24,7 +26,7 @@ def _latency(row: Any) -> str:
 
 def answer(results: Tables) -> str | None:
     """A clause, for a study of one point."""
-    if measure_of(results) not in (MEASURES["latency"], MEASURES["cost"]):
+    if not leads_with_delay(results):
         return None
     ranked = results.summary[results.summary["on_time"] > 0].sort_values(
         "mean_latency_s", kind="stable"
@@ -33,9 +35,9 @@ def answer(results: Tables) -> str | None:
     parts = [f"{_latency(row)}, under {row.policy}" for row in ends.itertuples()]
     said = f"the mean latency was {', and at most '.join(parts)}"
     if measure_of(results) == MEASURES["cost"] and len(ranked) > 1:
-        most = ranked[ranked["on_time"] >= 0.99 * ranked["on_time"].max()]
-        cheapest = most["policy"][most["cost_j"].idxmin()]
-        said += f"; of those within 1% of the most on time, {cheapest} cost least"
+        cheapest = leaders(results, ranked, MEASURES["cost"])
+        said += f"; of those within 1% of the most on time, {some(cheapest)} cost least"
+        said += in_one_drop(results)
     return said
 
 

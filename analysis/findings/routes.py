@@ -5,6 +5,8 @@ from typing import Any
 
 from analysis.store.tables import Tables
 
+from .contest import leads_with_delay
+from .evidence import in_one_drop
 from .names import at, has_wires, label_of, listing
 from .wording import factors, percent
 
@@ -33,24 +35,28 @@ def _between(texts: Any) -> str:
 def edge_or_cloud(results: Tables) -> str | None:
     """A clause."""
     cloud, edge = label_of(results, "cloud"), label_of(results, "nearest", "least-loaded")
-    if not (cloud and edge):
+    if not (cloud and edge and leads_with_delay(results)):
         return None
     pairs, summary = results.comparisons, results.summary
     pairs = pairs[pairs["policy"].isin([cloud, edge]) & pairs["baseline"].isin([cloud, edge])]
-    ratios = (pairs["latency_ratio"] ** (2.0 * (pairs["policy"] == cloud) - 1)).dropna()
+    pairs = pairs.dropna(subset="latency_ratio")
+    ends = pairs[["latency_ratio", "latency_ratio_low", "latency_ratio_high"]]
+    ends = ends.pow(2.0 * (pairs["policy"] == cloud) - 1, axis=0)
+    ratios = ends["latency_ratio"]
     shares = {
         label: _between(map(percent, rows["compliance"].agg(["min", "max"])))
         for label, rows in summary.groupby("policy")
     }
     if not len(ratios):
         return None
-    quicker = (
-        "the edge was quicker"
-        if ratios.min() > 1
-        else "the cloud was quicker"
-        if ratios.max() < 1
-        else "neither edge nor cloud was always quicker"
-    )
+    bounds = ends.to_numpy() if in_one_drop(results) == "" else ends.to_numpy()[:, :1]
+    wins = {"the edge": (bounds > 1).all(1).sum(), "the cloud": (bounds < 1).all(1).sum()}
+    said = [
+        f"{place} was quicker" + (f" at {n} of {len(ends)} points" if n < len(ends) else "")
+        for place, n in wins.items()
+        if n
+    ]
+    quicker = listing(said or ["neither edge nor cloud was clearly quicker"]) + in_one_drop(results)
     return (
         f"{quicker}: {cloud} took {_between(factors(ratios.min(), ratios.max()))} times as long as "
         f"{edge} on the tasks that both served, with {shares[cloud]} on time against {shares[edge]}"

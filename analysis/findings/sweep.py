@@ -7,6 +7,7 @@ import pandas as pd
 from analysis.store.tables import Tables
 
 from .contest import MEASURES, Measure, in_order, is_a_range, measure_of, swept_words
+from .evidence import in_one_drop, is_clearly_lower
 from .names import baseline_of, listing, some
 from .wording import excess, percent
 
@@ -32,24 +33,34 @@ def _where(results: Tables, places: list[str], among: list[str]) -> str:
     )
 
 
-def _leaders(rows: pd.DataFrame, measure: Measure) -> list[str]:
-    """Turning tasks away saves energy and time, so only those that served most can lead."""
+def leaders(results: Tables, rows: pd.DataFrame, measure: Measure) -> list[str]:
+    """The lowest, and those that it does not clearly beat.
+
+    Turning tasks away saves energy and time, so only those that served most can lead.
+    """
     rows = rows[rows["on_time"] * TIE >= rows["on_time"].max()].sort_values(
         measure.column, kind="stable"
     )
-    values = rows[measure.column]
-    return list(rows["policy"][values <= TIE * values.min()])
+    best, least = rows.iloc[0], rows[measure.column].min()
+    return [
+        row.policy
+        for _, row in rows.iterrows()
+        if row[measure.column] <= TIE * least
+        or not is_clearly_lower(results, best, row, measure.column)
+    ]
 
 
-def _spans(rows: pd.DataFrame, measure: Measure) -> list[tuple[list[str], list[str]]]:
+def _spans(
+    results: Tables, rows: pd.DataFrame, measure: Measure
+) -> list[tuple[list[str], list[str]]]:
     """The longest runs of places, each with those who lead or tie all along it."""
     spans: list[tuple[list[str], list[str]]] = []
     for place, own in rows[rows["on_time"] > 0].groupby("place", sort=False):
-        leaders = _leaders(own, measure)
-        if spans and (still := [each for each in spans[-1][0] if each in leaders]):
+        ahead = leaders(results, own, measure)
+        if spans and (still := [each for each in spans[-1][0] if each in ahead]):
             spans[-1] = still, [*spans[-1][1], str(place)]
         else:
-            spans.append((leaders, [str(place)]))
+            spans.append((ahead, [str(place)]))
     return spans
 
 
@@ -62,18 +73,19 @@ def _rivals(results: Tables) -> pd.DataFrame:
 
 def winners(results: Tables) -> str:
     rows, measure = _rivals(results), measure_of(results)
-    spans, places = _spans(rows, measure), list(rows["place"].unique())
+    spans, places = _spans(results, rows, measure), list(rows["place"].unique())
     leader = rows["place"].map({place: labels[0] for labels, own in spans for place in own})
     least = rows.groupby("place")[measure.column].transform("min")
     behind = rows[measure.column][rows["policy"] == leader] / least
     terms = {
-        "to within 1%": behind.between(1 + 1e-4, TIE).any(),
+        "to within 1% or chance": any(len(labels) > 1 for labels, _ in spans),
         "of those within 1% of the most on time": (behind > TIE).any()
         or (rows["compliance"] < FAILING).any(),
         "pooled aside": len(rows) < len(results.summary),
     }
     aside = ", ".join(words for words, holds in terms.items() if holds)
-    start = f"By {swept_words(results)}, the {measure.words} was least{aside and f' ({aside})'}"
+    start = f"By {swept_words(results)}{in_one_drop(results)}, the {measure.words} was least"
+    start += f" ({aside})" if aside else ""
     if len(spans) > MOST_SPANS:
         wins = Counter(label for labels, own in spans for label in labels * len(own))
         label, most = wins.most_common(1)[0]
@@ -99,9 +111,12 @@ def places_of_work(results: Tables) -> str | None:
         return None
     found: dict[str, list[str]] = defaultdict(list)
     for place, own in rows[rows["on_time"] > 0].groupby("place", sort=False):
-        best = own[own["policy"] == _leaders(own, measure)[0]].iloc[0]
+        best = own[own["policy"].isin(leaders(results, own, measure))]
         kept = best["local_bits"] / best["served_bits"]
-        where = "on the device" if kept > 0.99 else "off it" if kept < 0.01 else "partly on it"
+        if kept.max() > 0.99 and kept.min() < 0.01:  # the study cannot tell
+            continue
+        share = kept.iloc[int(best[measure.column].argmin())]
+        where = "on the device" if share > 0.99 else "off it" if share < 0.01 else "partly on it"
         found[where].append(str(place))
     if len(found) < 2:
         return None
@@ -110,7 +125,7 @@ def places_of_work(results: Tables) -> str | None:
         for where, own in found.items()
     ]
     parts[0] = parts[0].replace(" it ", " the device ", 1)
-    start = f"By {swept_words(results)}, the {measure.words} was least"
+    start = f"By {swept_words(results)}{in_one_drop(results)}, the {measure.words} was least"
     return f"{start} when computing {listing(parts)}."
 
 

@@ -59,11 +59,22 @@ def digits(value: float) -> str:
     )
 
 
+def has_width(low: float, high: float) -> bool:
+    """Whether an interval is worth printing: it exists, and is more than rounding."""
+    return high - low > 1e-9 * abs(high)
+
+
+def interval_of_ratio(low: float, high: float) -> str:
+    if not has_width(low, high):
+        return ""
+    return " (95% interval: {} to {} times)".format(*factors(low, high))
+
+
 def energy(joules: float, low: float = math.nan, high: float = math.nan) -> str:
     if math.isnan(joules):
         return MISSING
     scale, unit = scale_for(joules, "J")
-    span = "" if math.isnan(low) else f" ({digits(low / scale)}–{digits(high / scale)})"
+    span = f" ({digits(low / scale)}–{digits(high / scale)})" if has_width(low, high) else ""
     return f"{digits(joules / scale)} {unit}{span}"
 
 
@@ -71,7 +82,7 @@ def seconds(time: float, low: float = math.nan, high: float = math.nan) -> str:
     if math.isnan(time):
         return MISSING
     scale, unit = (1.0, "s") if time >= 0.9995 else (1e-3, "ms")
-    span = "" if math.isnan(low) else f" ({digits(low / scale)}–{digits(high / scale)})"
+    span = f" ({digits(low / scale)}–{digits(high / scale)})" if has_width(low, high) else ""
     return f"{digits(time / scale)} {unit}{span}"
 
 
@@ -119,7 +130,7 @@ def factors(*ratios: float) -> list[str]:
 
 def factor(ratio: float, low: float = math.nan, high: float = math.nan) -> str:
     shown = factors(ratio, low, high)
-    return shown[0] + ("" if math.isnan(low) else f" ({shown[1]}–{shown[2]})")
+    return shown[0] + (f" ({shown[1]}–{shown[2]})" if has_width(low, high) else "")
 
 
 def excess_over(ratio: float, other: str) -> str:

@@ -10,6 +10,7 @@ from rich.cells import cell_len
 
 from analysis.findings import wording
 from analysis.findings.contest import by_contender, in_order, measure_of, swept_words
+from analysis.findings.evidence import ALIKE, has_no_spread
 from analysis.findings.names import (
     baseline_of,
     beyond_a_handset,
@@ -92,6 +93,15 @@ def _ratio_column(summary: pd.DataFrame, ratios: list[float]) -> Callable[[Any],
     return lambda row: texts[row.Index]
 
 
+def _without_idle_intervals(results: Tables) -> tuple[pd.DataFrame, list[str]]:
+    """The summary with no interval where the drops are all one drop, and a note if any are."""
+    summary, alike = results.summary.copy(), has_no_spread(results)
+    summary.loc[alike, summary.columns.str.contains("_low|_high")] = np.nan
+    if alike.all() or not alike.any():
+        return summary, [ALIKE] if alike.all() else []
+    return summary, ["A row with no interval had the same result in every drop."]
+
+
 def _latency_cells(row: Any) -> list[str]:
     return [
         wording.seconds(row.mean_latency_s, row.mean_latency_low_s, row.mean_latency_high_s),
@@ -120,13 +130,15 @@ def delay_table(results: Tables) -> TextTable | None:
     if weighs_delay(results):
         header.append("Cost")
         notes.append("Cost: energy plus weighted latency; a failed task counts its deadline.")
-    if results.summary["replications"].max() > 1:
+    summary, alike = _without_idle_intervals(results)
+    if summary["replications"].max() > 1 and ALIKE not in alike:
         notes.append("In ( ): 95% intervals.")
-    return _table(results, results.summary, header, cells, notes)
+    return _table(results, summary, header, cells, [*alike, *notes])
 
 
 def policy_table(results: Tables) -> TextTable:
-    baseline, summary, label = baseline_of(results), results.summary, _marked_label(results)
+    baseline, label = baseline_of(results), _marked_label(results)
+    summary, notes = _without_idle_intervals(results)
     paired: dict[Any, Any] = {
         (row.point, row.policy): row.paired_ratio
         for row in results.comparisons.itertuples()
@@ -142,14 +154,16 @@ def policy_table(results: Tables) -> TextTable:
         ),
         "Median": lambda row: wording.energy(row.median_energy_per_task_j),
     }
-    notes = [
-        "In ( ): 95% intervals. Median: over the drops, which are random placements of users."
-        if summary["replications"].max() > 1
-        else "One drop gives no interval: raise replications.",
-    ]
+    if summary["replications"].max() == 1:
+        notes.append("One drop gives no interval: raise replications.")
+    elif ALIKE not in notes:
+        notes.append(
+            "In ( ): 95% intervals. Median: over the drops, which are random placements of users."
+        )
     if paired:
         ratios = [
-            paired.get(key, 1.0) for key in zip(summary["point"], summary["policy"], strict=True)
+            paired.get((row.point, row.policy), 1.0 if row.on_time else np.nan)
+            for row in summary.itertuples()
         ]
         columns[f"÷ {baseline}"] = _ratio_column(summary, ratios)
         notes.append(f"÷ {baseline}: energy, on the tasks that both served.")

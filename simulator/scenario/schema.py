@@ -347,10 +347,7 @@ class TaskClass(TimedFileKeys):
 
     def how_to_use(self, key: str) -> str:
         if key == "rate":
-            return (
-                ". Did you mean Poisson arrivals? Then set tasks.arrivals=poisson, and an epoch "
-                "of a tenth of the deadline"
-            )
+            return ". Did you mean Poisson arrivals? Then set tasks.arrivals=poisson"
         return super().how_to_use(key)
 
     @model_validator(mode="after")

@@ -11,7 +11,7 @@ from analysis.pages.brief import brief
 from simulator import complete, register_policy
 from simulator.cli import main
 from tests.support.random_scenarios import reusing_scenario, wired_scenario
-from tests.support.runs import run, traced, write
+from tests.support.runs import RUNS, run, traced, write
 
 SWEEPS = [
     {},
@@ -41,7 +41,7 @@ def test_any_study_takes_at_most_150_words(seed, capsys):
         ("small_cell", {}, "Every deadline was met.*binary, which splits no task, spent.*optimal"),
         ("outage", {"duration": 3}, "the share on time was .* under optimal"),
         ("delay", {"duration": 2}, "weight on delay .* latency goes from .* energy per task goes"),
-        ("edge_cloud", {"duration": 20}, "The edge was quicker: cloud took"),
+        ("edge_cloud", {"duration": 20}, "The edge was quicker.*: cloud took"),
         ("fading_cell", {"duration": 1}, "fade margin .* energy per task .* share on time goes"),
         ("handset", {"duration": 0.5}, "on the device at 5 kbit, partly .* off it from"),
         ("paper_energy", {}, "By deadline.*pooled aside.*under .*optimal.* from 0.2 s to 1 s"),
@@ -89,3 +89,35 @@ def test_a_wide_sweep_is_cut_to_the_terminal():
     assert len(rows) == 16 and max(map(len, rows)) <= 60
     assert rows[1].startswith("0.4 s") and rows[-1].startswith("1 s")
     assert ("summary.csv has the rest.", "note") in lines
+
+
+def test_a_study_of_energy_leads_with_energy():
+    (lead,) = answers(run(RUNS / "cloud-was-quicker-in-energy-study.yaml"))
+    assert "spent" in lead and "quicker" not in lead
+
+
+@pytest.mark.parametrize(("low", "named"), [(1.1, True), (0.9, False)])
+def test_edge_or_cloud_wins_only_by_its_interval(low, named):
+    results = run(RUNS / "cloud-was-quicker-in-energy-study.yaml", measure="latency", duration=1)
+    pairs = results.comparisons.assign(
+        latency_ratio=1.2, latency_ratio_low=low, latency_ratio_high=1.5
+    )
+    results.comparisons = pairs
+    assert ("the edge was quicker" in answers(results)[0]) == named
+
+
+def test_a_sweeps_winner_must_be_beyond_chance():
+    sweep = {"tasks.deadline": [0.5, 0.6]}
+    results = run({"duration": 0.5}, replications=4, policies=["optimal", "random"], sweep=sweep)
+    assert "under optimal from" in answers(results)[0]
+    lucky = (results.runs.policy == "random") & (results.runs.replication == 0)
+    results.runs.loc[lucky, "energy_per_task_j"] *= 1e-3
+    results.runs.loc[~lucky & (results.runs.replication == 0), "energy_per_task_j"] *= 1e3
+    assert "under optimal and random from" in answers(results)[0]
+
+
+@pytest.mark.parametrize("service", ["first-come", "planned"])
+def test_drops_that_are_all_one_drop_have_no_interval(service):
+    results = run(RUNS / "same-draws-every-drop.yaml", service=service)
+    said = " ".join(text for text, _ in brief(results, 100, 150))
+    assert "Every drop gave the same result" in said and not re.search(r"95% i|\d–\d", said)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.errors import quote
 from simulator.scenario.point import Point
 from simulator.scenario.syntax.document import KeyPath
 from simulator.units import TIME
@@ -80,10 +81,20 @@ def _long_epoch(point: Point, offers: list[_Offer]) -> tuple[float, str]:
     worst = max(offers, key=lambda offer: offer.wait)
     decade = 10.0 ** math.floor(math.log10(worst.deadline / 10) + 1e-9)
     epoch = max(step * decade for step in (1, 2, 5) if step * decade <= worst.deadline / 9.999)
+    paced = [
+        each.name
+        for each in point.settings.tasks
+        if each.arrivals == "periodic" and each.period == point.settings.epoch
+    ]
+    keep = ""
+    if paced:  # a period that is not given is the epoch
+        whose = " and ".join(f"class {quote(name)}" for name in paced if name) or "the tasks"
+        period = TIME.show(point.settings.epoch or 0.0)
+        keep = f", and 'period: {period}' for {whose}, or they would arrive at every epoch"
     return worst.wait / LONG_WAIT, (
         f"tasks arrive between epochs and wait for the next, losing up to {min(worst.wait, 1):.0%} "
         "of their deadline. They then fail, or need enormous power. Set "
-        f"'epoch: {TIME.show(float(f'{epoch:.1g}'))}'"
+        f"'epoch: {TIME.show(float(f'{epoch:.1g}'))}'{keep}"
     )
 
 
