@@ -114,6 +114,8 @@ def _compare_tables(
         table = stated.get(name)
         if table is None and migrations.may_lack(meta, name):
             continue
+        if table is not None and table.equals(expected):
+            continue
         if table is not None and name in _SNAPSHOTS:  # how many rows they hold is no result
             table, expected = _shared_rows(table, expected), _shared_rows(expected, table)
         if table is None or len(table) != len(expected):

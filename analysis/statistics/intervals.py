@@ -111,6 +111,14 @@ def share_interval(hits: Any, counts: Any) -> tuple[float, float]:
     if len(counts) > MOST_GROUPS:  # groups of drops are independent too
         group = np.arange(len(counts)) % MOST_GROUPS
         hits, counts = np.bincount(group, hits), np.bincount(group, counts)
+    return _gaffke_interval(tuple(hits.tolist()), tuple(counts.tolist()))
+
+
+@lru_cache(maxsize=64)  # policies that serve every task all ask the same
+def _gaffke_interval(
+    hit_list: tuple[float, ...], count_list: tuple[float, ...]
+) -> tuple[float, float]:
+    hits, counts = np.array(hit_list), np.array(count_list)
     weights = _dirichlet_weights(len(counts))
     scaled_hits, scaled_misses = (weights @ (part / counts.max()) for part in (hits, counts - hits))
     return (

@@ -102,8 +102,11 @@ def _here(study: Study, line: ProgressLine) -> Results:
 
 def _frame(parts: list[tuple[dict[str, Any], Columns]]) -> pd.DataFrame:
     lengths = [len(next(iter(columns.values()))) for _, columns in parts]
-    keys = pd.DataFrame([keys for keys, _ in parts])
-    repeats = np.repeat(np.arange(len(parts)), lengths)
-    columns = {name: keys[name].array.take(repeats) for name in keys}
+    columns = {name: _repeated([keys[name] for keys, _ in parts], lengths) for name in parts[0][0]}
     columns |= {name: np.concatenate([part[name] for _, part in parts]) for name in parts[0][1]}
     return pd.DataFrame(columns, copy=False)
+
+
+def _repeated(values: list[Any], counts: list[int]) -> Any:
+    """Rows share one copy of a text."""
+    return np.repeat(np.array(values, object if isinstance(values[0], str) else None), counts)
