@@ -1,18 +1,27 @@
 PYTHON ?= python3
 SCENARIO ?= scenarios/small_cell.yaml
 BIN = .venv/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -rs -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test bench
+# Without cached bytecode, every process that is started parses all its libraries again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run lint test test-deep bench
 
 run: .venv/installed
 	$(BIN)/python run.py $(SCENARIO) $(ARGS)
 
-test: .venv/installed-dev
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -rs -n auto --maxprocesses 4
+
+test: lint
+	$(PYTEST)
+
+test-deep: lint
+	$(PYTEST) --deep
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -19,3 +21,17 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     registered.clear()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--deep", action="store_true", help="also run the many further seeds")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--deep"):
+        items[:] = [item for item in items if not item.get_closest_marker("deep")]
+
+
+def pytest_collection_finish():
+    """The libraries' many objects would otherwise be searched by every full collection."""
+    gc.freeze()

@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-import analysis
 from simulator.registry import RESERVED
-from tests.support.random_scenarios import random_scenario
 from tests.support.runs import ONE_USER, run, traced
 
 BUSY = {"epoch": 0.05, "users": {"max_power": "23 dBm"}, "policies": ["optimal"]}
@@ -100,27 +98,6 @@ def test_best_channel_waits_for_its_own_ap_under_load():
         BUSY, duration=3, tasks={"arrivals": "poisson", "rate": 15}, policies=["best-channel"]
     )
     assert results.links.merge(results.tasks, on="task").groupby("user").ap.nunique().max() == 1
-
-
-@pytest.mark.parametrize("first", range(0, 120, 30))
-def test_with_exact_knowledge_no_admitted_task_misses(first):
-    for seed in range(first, first + 30):
-        scenario = random_scenario(seed, exact=True)
-        tasks = run(scenario).tasks
-        assert not (tasks.status == "missed").any(), seed
-        if not scenario["radio"]["fade_margin"]:
-            np.testing.assert_allclose(tasks.energy_j, tasks.planned_energy_j, rtol=1e-7)
-
-
-@pytest.mark.parametrize("first", range(0, 120, 30))
-def test_the_audit_passes_with_every_feature_mixed(first):
-    causes = set()
-    for seed in range(first, first + 30):
-        results = run(random_scenario(seed, exact=False))
-        assert analysis.audit(results).passed, seed
-        causes |= set(results.tasks.cause)
-    assert causes >= {"cpu", "power_cap", "expired", "outage", "channel", "cycles"}
-    assert "underpowered" not in causes
 
 
 @pytest.mark.parametrize(

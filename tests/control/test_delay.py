@@ -12,7 +12,6 @@ from analysis import findings
 from simulator import ScenarioError, load_scenario, register_policy
 from tests.support.cells import LIVE, poisson, sent_in
 from tests.support.closeness import approx
-from tests.support.random_scenarios import random_scenario
 from tests.support.runs import ONE_USER, ROOT, run, traced
 
 CASES = json.loads((ROOT / "tests" / "data" / "delay.json").read_text())
@@ -117,20 +116,6 @@ def test_a_placers_cost_includes_the_delay():
 def test_with_no_epoch_a_task_waits_for_nothing(policy):
     tasks = run(ONE_USER, epoch="none", tasks=traced("0.123,0", "7.7,0"), policies=policy).tasks
     assert tasks.wait_s.tolist() == [0, 0] and tasks.latency_s.tolist() == approx([0.5, 0.5])
-
-
-@pytest.mark.parametrize("exact", [True, False])
-@pytest.mark.parametrize("epoch", ["none", 0.05])
-def test_with_every_feature_mixed(epoch, exact):
-    for seed in range(30):
-        scenario = random_scenario(seed, exact) | {"epoch": epoch}
-        scenario["users"]["device"] = {"cpu": 4e9} if seed % 3 == 0 else {}
-        scenario["tasks"][0]["delay_weight"] = [0, 1e-4, 1e-2, 1][seed % 4]
-        others = scenario["policies"] + ["partial"] * (seed % 3 == 0) if epoch == "none" else []
-        results = run(
-            scenario, policies=[["scheduled", "scheduled-binary", "fastest"][seed % 5 % 3], *others]
-        )
-        assert not (exact and results.summary.missed.any()), seed
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,6 @@ from simulator.allocation.devices import least_sent
 from tests.support.capped import least_cap, mixed_problem, user_power
 from tests.support.cells import sent_in
 from tests.support.closeness import approx
-from tests.support.random_scenarios import random_scenario
 from tests.support.runs import ONE_USER, ONE_USER_ENERGY, run, traced, write
 
 KAPPA = 1e-27
@@ -193,25 +192,6 @@ def test_partial_under_a_cap_with_shared_devices(seed):
     cap = np.sqrt(least * user_power(problem, allocate(problem, "partial")).max())
     plan = allocate(replace(problem, max_power=cap), "partial")
     assert plan.converged and user_power(problem, plan).max() <= cap * (1 + 1e-9)
-
-
-@pytest.mark.parametrize("exact", [True, False])
-def test_with_every_feature_mixed(exact):
-    policies = ["partial", "scheduled", "local", "scheduled-binary", "partial", "optimal", "pooled"]
-    for seed in range(28):
-        rng, scenario = np.random.default_rng(seed), random_scenario(seed, exact)
-        users = scenario["users"]["count"]
-        scenario["users"]["device"] = {
-            "cpu": (10 ** rng.uniform(8.5, 10.3, users)).tolist(),
-            "kappa": 10 ** rng.uniform(-32, -27),
-            "circuit_power": [f"{watts} W" for watts in rng.choice([0, 1e-3, 0.1], users)],
-            "amplifier_efficiency": rng.uniform(0.2, 1, users).tolist(),
-        }
-        results = run(
-            scenario, access_points__kappa=1e-29, hindsight=True, policies=policies[seed % 7]
-        )
-        assert analysis.audit(results).passed and not (exact and results.summary.missed.any()), seed
-        assert results.runs.hindsight_j[0] <= results.runs.energy_j[0] * (1 + 1e-9), seed
 
 
 @pytest.mark.parametrize("chunk", [50, 100_000])

@@ -5,12 +5,10 @@ import json
 import numpy as np
 import pytest
 
-import analysis
 from analysis.findings import cautions
 from simulator import complete, register_policy
 from simulator.allocation.kernels.powers import least_powers
 from tests.support.closeness import approx
-from tests.support.random_scenarios import reusing_scenario
 from tests.support.runs import ONE_USER_ENERGY, ROOT, run, write
 
 CASES = json.loads((ROOT / "tests" / "data" / "reuse.json").read_text())
@@ -80,17 +78,6 @@ def test_two_users_are_feasible_as_far_as_the_closed_form_says(policy, loop_gain
     else:
         assert sorted(tasks.cause) == ["", "interference"]
         assert tasks.energy_j.sum() == approx(0.44 * power, rel=1e-5)
-
-
-@pytest.mark.parametrize("seed", range(39))
-def test_with_exact_knowledge_no_admitted_task_is_late(seed):
-    results = run(reusing_scenario(seed, exact=True))
-    assert analysis.audit(results).passed and not results.runs.missed.any()
-
-
-@pytest.mark.parametrize("seed", range(100, 126))
-def test_the_audit_passes_whatever_goes_wrong(seed):
-    assert analysis.audit(run(reusing_scenario(seed, exact=False))).passed
 
 
 def test_the_hindsight_bound_counts_every_aps_channel():

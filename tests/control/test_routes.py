@@ -11,7 +11,6 @@ from simulator import allocate, register_policy
 from simulator.cli import main
 from tests.support.cells import noise
 from tests.support.closeness import approx
-from tests.support.random_scenarios import wired_scenario
 from tests.support.runs import run, traced, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -88,23 +87,6 @@ def test_adding_a_route_never_raises_the_optimum():
     for one in either:
         assert (both <= one * (1 + 1e-6)).all() and (one <= plain * (1 + 1e-6)).all()
         assert one.sum() < 0.95 * plain.sum()
-
-
-@pytest.mark.parametrize("seed", range(28))
-def test_no_admitted_task_is_late_with_exact_knowledge(seed):
-    scenario = wired_scenario(seed, exact=True)
-    scenario["policies"] += ["scheduled", "scheduled-binary", "least-loaded"]
-    results = run(scenario, hindsight=seed % 4 == 0)
-    assert not results.summary.missed.any() and analysis.audit(results).passed
-
-
-@pytest.mark.parametrize("seed", range(28))
-def test_the_audit_passes_whatever_goes_wrong(seed):
-    scenario = wired_scenario(seed, exact=False)
-    scenario["policies"] += ["scheduled", "fastest", "random"]
-    if seed % 2:
-        scenario["service"], scenario["users"]["max_power"] = "first-come", "23 dBm"
-    assert analysis.audit(run(scenario)).passed
 
 
 @pytest.mark.parametrize("keys", [{"backhaul": BACKHAUL}, {"cloud": CLOUD}])

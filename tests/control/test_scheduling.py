@@ -8,13 +8,11 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
-import analysis
 from benchmarks.cells import cell
 from simulator import allocate, complete, register_policy
 from simulator.allocation.kernels.efficiency import inverse_efficiency
 from tests.support.cells import LIVE, poisson, sent_in
 from tests.support.closeness import approx
-from tests.support.random_scenarios import random_scenario
 from tests.support.runs import ONE_USER, ROOT, run, traced
 
 CASES = json.loads((ROOT / "tests" / "data" / "live.json").read_text())
@@ -147,31 +145,6 @@ def test_thirty_drops_are_near_the_bound():
     runs = run(LIVE, replications=30, tasks=poisson(0.3), hindsight=True, policies="scheduled").runs
     multiples = runs.energy_j / runs.hindsight_j
     assert multiples.median() <= 1.2 and multiples.max() <= 2
-
-
-@pytest.mark.parametrize("exact", [True, False])
-@pytest.mark.parametrize("first", [0, 30])
-def test_with_every_feature_mixed(first, exact):
-    for seed in range(first, first + 30):
-        scenario = random_scenario(seed, exact)
-        results = run(
-            scenario,
-            hindsight=True,
-            policies=[BOTH[seed % 2], *scenario["policies"][: seed % 3 == 0]],
-        )
-        assert analysis.audit(results).passed, seed
-        assert (results.runs.hindsight_j <= results.runs.energy_j).all(), seed
-        assert "underpowered" not in set(results.tasks.cause), seed
-        if exact:
-            assert not results.summary.missed.any(), seed
-            assert set(results.tasks.cause) <= {
-                "",
-                "cpu",
-                "power_cap",
-                "band",
-                "power_overflow",
-                "expired",
-            }
 
 
 def test_a_users_own_policy_keeps_its_name():

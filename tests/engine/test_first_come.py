@@ -9,7 +9,6 @@ import analysis
 from simulator import register_policy
 from tests.support.cells import noise
 from tests.support.closeness import approx
-from tests.support.random_scenarios import random_scenario
 from tests.support.runs import RUNS, run, traced
 
 RATE = 1e7 * np.log2(1 + 0.1 / (noise(50) * 1e7))  # of a lone upload, in bit/s
@@ -137,22 +136,6 @@ def test_faster_servers_shorten_the_latency_and_fastest_beats_nearest():
     summary = run(RUNS / "faster-servers.yaml", policies=["nearest", "fastest"], **changes).summary
     slow_near, slow_fastest, quick_near, _ = summary.mean_latency_s
     assert quick_near < slow_near / 2 and slow_fastest < slow_near
-
-
-@pytest.mark.parametrize("exact", [True, False])
-def test_with_every_feature_mixed(exact):
-    causes = set()
-    for seed in range(40):
-        scenario = random_scenario(seed, exact)
-        scenario["users"] |= {
-            "max_power": "20 dBm",
-            "device": {"cpu": 4e9, "circuit_power": "9 mW"},
-        }
-        scenario |= {"service": "first-come"} | ({"epoch": "none"} if seed % 2 else {})
-        results = run(scenario, policies=["fastest", "round-robin"], hindsight=seed % 4 == 0)
-        assert analysis.audit(results).passed, seed
-        causes |= set(results.tasks.cause[results.tasks.status == "rejected"])
-    assert causes <= {"expired", "outage"}  # nothing is turned away for lack of room
 
 
 @pytest.mark.parametrize("broken", ["power", "share", "order", "rate"])

@@ -8,7 +8,6 @@ import analysis
 from simulator import ScenarioError
 from simulator.scenario.loader import read_scenario
 from tests.support.closeness import approx
-from tests.support.random_scenarios import random_scenario
 from tests.support.runs import run, write
 
 USERS = np.array([[20.0, 30], [150, 40], [90, 170]])
@@ -103,24 +102,6 @@ def test_a_user_out_of_coverage_is_told_apart_from_one_whose_ap_is_down(policy):
 def test_a_user_out_of_coverage_may_compute_for_itself():
     keys = {"radio__coverage": "80 m", "users__device": {"cpu": "4 GHz"}, "duration": 1}
     assert (run(PLACED, policies=["partial", "scheduled"], **keys).tasks.status == "on_time").all()
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_links_that_come_and_go_keep_the_audit_and_the_bound(seed):
-    rng, keys = np.random.default_rng(seed), random_scenario(seed, exact=False)
-    keys["users"].pop("mobility", None)
-    keys["radio"].pop("shadowing", None)
-    shape = keys["users"]["count"], keys["access_points"]["count"]
-    links = [
-        f"{t},{u},{a},{rng.uniform(75, 105) if rng.random() < 0.7 else ''}"
-        for t in (0, *rng.uniform(0, 1.5, 6))
-        for u, a in np.ndindex(shape)
-    ]
-    keys["radio"] |= table(write("g.csv", "\n".join(["time,user,ap,pl", *links])))["radio"]
-    policies = ["optimal", "best-channel", "pooled", "scheduled", "round-robin", "iterative"]
-    results = run(keys, policies=policies[seed % 2 :: 2], hindsight=True)
-    assert results.meta["audit"]["passed"]
-    assert (results.runs.hindsight_j <= results.runs.energy_j * (1 + 1e-6)).all()
 
 
 @pytest.mark.parametrize(

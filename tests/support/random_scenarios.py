@@ -1,8 +1,12 @@
-"""Seeded scenarios that mix every feature of the live network."""
+"""Seeded scenarios that mix features at random. `make test-deep` runs them all."""
+
+from functools import partial
 
 import numpy as np
 
 from simulator.registry import RESERVED
+
+from .runs import write
 
 
 def random_scenario(seed, exact):
@@ -108,3 +112,101 @@ def reusing_scenario(seed, exact):
     if rng.random() < 0.3:
         scenario["tasks"][0]["delay_weight"] = "1 mJ/s"
     return scenario
+
+
+def _scheduled(seed, exact):
+    scenario = random_scenario(seed, exact)
+    others = scenario["policies"] if seed % 3 == 0 else []
+    policies = [("scheduled-binary", "scheduled")[seed % 2], *others]
+    return scenario | {"hindsight": True, "policies": policies}
+
+
+def _baselines(seed, exact):
+    policy = ("nearest", "random", "round-robin", "least-loaded")[seed % 4]
+    return random_scenario(seed, exact) | {"policies": policy}
+
+
+def _first_come(seed, exact):
+    scenario = random_scenario(seed, exact)
+    scenario["users"] |= {"max_power": "20 dBm", "device": {"cpu": 4e9, "circuit_power": "9 mW"}}
+    scenario |= {"service": "first-come"} | ({"epoch": "none"} if seed % 2 else {})
+    return scenario | {"policies": ["fastest", "round-robin"], "hindsight": seed % 4 == 0}
+
+
+def _delay(seed, exact, epoch="none"):
+    scenario = random_scenario(seed, exact) | {"epoch": epoch}
+    scenario["users"]["device"] = {"cpu": 4e9} if seed % 3 == 0 else {}
+    scenario["tasks"][0]["delay_weight"] = [0, 1e-4, 1e-2, 1][seed % 4]
+    others = scenario["policies"] + ["partial"] * (seed % 3 == 0) if epoch == "none" else []
+    first = ["scheduled", "scheduled-binary", "fastest"][seed % 5 % 3]
+    return scenario | {"policies": [first, *others]}
+
+
+def _devices(seed, exact):
+    policies = ["partial", "scheduled", "local", "scheduled-binary", "partial", "optimal", "pooled"]
+    rng, scenario = np.random.default_rng(seed), random_scenario(seed, exact)
+    users = scenario["users"]["count"]
+    scenario["users"]["device"] = {
+        "cpu": (10 ** rng.uniform(8.5, 10.3, users)).tolist(),
+        "kappa": 10 ** rng.uniform(-32, -27),
+        "circuit_power": [f"{watts} W" for watts in rng.choice([0, 1e-3, 0.1], users)],
+        "amplifier_efficiency": rng.uniform(0.2, 1, users).tolist(),
+    }
+    scenario["access_points"]["kappa"] = 1e-29
+    return scenario | {"hindsight": True, "policies": policies[seed % 7]}
+
+
+def _routes(seed, exact):
+    scenario = wired_scenario(seed, exact)
+    if exact:
+        scenario["policies"] += ["scheduled", "scheduled-binary", "least-loaded"]
+        return scenario | {"hindsight": seed % 4 == 0}
+    scenario["policies"] += ["scheduled", "fastest", "random"]
+    if seed % 2:
+        scenario["service"], scenario["users"]["max_power"] = "first-come", "23 dBm"
+    return scenario
+
+
+def _own_placer(seed):
+    scenario = random_scenario(seed, exact=False)
+    ap = seed % scenario["access_points"]["count"]
+    scenario["outages"] += [{"ap": ap, "start": 0.41, "end": 0.6}]
+    return scenario | {"policies": "own-placer"}
+
+
+def _gain_table(seed):
+    rng, scenario = np.random.default_rng(seed), random_scenario(seed, exact=False)
+    scenario["users"].pop("mobility", None)
+    scenario["radio"].pop("shadowing", None)
+    shape = scenario["users"]["count"], scenario["access_points"]["count"]
+    links = [
+        f"{t},{u},{a},{rng.uniform(75, 105) if rng.random() < 0.7 else ''}"
+        for t in (0, *rng.uniform(0, 1.5, 6))
+        for u, a in np.ndindex(shape)
+    ]
+    file = write("g.csv", "\n".join(["time,user,ap,pl", *links]))
+    scenario["radio"]["path_loss"] = {"model": "table", "file": file}
+    policies = ["optimal", "best-channel", "pooled", "scheduled", "round-robin", "iterative"]
+    return scenario | {"policies": policies[seed % 2 :: 2], "hindsight": True}
+
+
+# By name: a function from a seed to a scenario, and its seeds.
+FAMILIES = {
+    f"{name}-{knowledge}": (partial(make, exact=knowledge == "exact"), range(count))
+    for name, make, count in (
+        ("paper", random_scenario, 120),
+        ("scheduled", _scheduled, 60),
+        ("baselines", _baselines, 24),
+        ("first-come", _first_come, 40),
+        ("delay", _delay, 30),
+        ("delay-in-epochs", partial(_delay, epoch=0.05), 30),
+        ("devices", _devices, 28),
+        ("routes", _routes, 28),
+    )
+    for knowledge in ("exact", "inexact")
+} | {
+    "reuse-exact": (partial(reusing_scenario, exact=True), range(39)),
+    "reuse-inexact": (partial(reusing_scenario, exact=False), range(100, 126)),
+    "own-placer": (_own_placer, range(40)),
+    "gain-table": (_gain_table, range(24)),
+}
