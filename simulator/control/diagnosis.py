@@ -260,6 +260,8 @@ def diagnose(task: KnownTask, choice: Choice, at: Situation) -> Shortfall:
     routes = [_Route(task, ap, server, choice.gain.item(ap), time, at) for ap, server in ways]
     quickest = min(routes, key=_Route.seconds)
     cause = choice.broke
+    if cause == Cause.POWER_CAP and quickest.upload() < WORTH_NAMING * quickest.seconds():
+        cause = Cause.NONE  # the cap broke only because the rest left no time to send in
     if not cause or (cause == Cause.INTERFERENCE and not _has_neighbour(routes, at.seen)):
         cause = _scarcest(routes, time)
     if cause == Cause.INTERFERENCE:
