@@ -8,6 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+BACKSLASH = "In double quotes a backslash starts an escape. Put a path in single quotes"
+
 
 class ScenarioError(ValueError):
     """Bad input. The message names the file, the key or line, and the cure."""

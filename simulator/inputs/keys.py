@@ -1,5 +1,7 @@
 """What a reader is told about its file. The scenario's sections have these attributes."""
 
+import json
+import re
 from collections.abc import Mapping
 from typing import Protocol
 
@@ -28,9 +30,18 @@ class MovementKeys(TimedKeys, Protocol):
     start: str | None
     format: str | None
     presence: str | None
+    interval: float | None
 
 
 class GainKeys(TimedKeys, Protocol):
     values: str | None
     labels: str | None
     variable: str | None
+
+
+def advice(quantity: str, header: str, unit: str = "") -> str:
+    """The key that says where a quantity is, as YAML that can be pasted."""
+    if not re.fullmatch(r"\w[\w .()/-]*", header):
+        header = json.dumps(header, ensure_ascii=False)
+    where = f"{{name: {header}, unit: {unit}}}" if unit else header
+    return f"'columns: {{{quantity}: {where}}}'"

@@ -20,6 +20,7 @@ REPLICATIONS = 10**6  # over all sweep points
 SWEEP_POINTS = 10_000
 POLICIES = 50
 CLASSES = 100
+JUMP = 60.0  # m/s; a faster leg is reported
 Quota = Callable[[int], None]  # hears of so many rows or users, and raises if that is too many
 
 

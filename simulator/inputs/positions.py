@@ -13,9 +13,8 @@ from simulator.errors import ScenarioError, quote
 
 from . import plane
 from .keys import FileKeys
-from .tables import headers
+from .tables import headers, points
 from .tables.columns import NumberReader
-from .tables.layout import POINT
 from .tables.table import Cells, Table
 
 WANTED = headers.COORDINATES | {"point": headers.POINT}
@@ -64,28 +63,58 @@ def _with_pair(table: Table, axes: str, pair: list[Cells]) -> Table:
 def _split_points(table: Table, axes: str | None) -> tuple[str, list[Cells]]:
     """WKT puts the longitude first. Numbers that no city's degrees could be are metres."""
     cells = table.columns["point"]
-    points = np.empty((len(cells.texts), 2))
+    places = np.empty((len(cells.texts), 2))
+    systems = set()
     for row, text in enumerate(cells.texts):
-        match = POINT.fullmatch(text)
+        match = points.POINT.fullmatch(text)
         try:
-            points[row] = float(match[2]), float(match[3])  # type: ignore[index]
+            places[row] = float(match[2]), float(match[3])  # type: ignore[index]
         except (TypeError, ValueError):
             cure = "Write it as POINT (12.49 41.89)"
             raise table.error(row, f"{cells.header}: {quote(text)} is no point. {cure}") from None
-    sizes, spread = np.abs(points).max(0), np.median(np.abs(points - np.median(points, 0)))
-    if not axes and cells.texts[0].upper().startswith("SRID=3857"):
-        raise table.error(0, "Web Mercator stretches distances. Export the points in EPSG:4326")
-    if not axes and sizes.max() <= 360:
-        if spread > CITY or (points == points.round()).all() or sizes[1] > 90:
-            doubt = "may be in metres, or in degrees with either first"
-            raise table.error(0, f"{quote(cells.texts[0])} {doubt}. {_WHICH_AXES}")
+        systems.add(int(match[1] or 0))  # type: ignore[index]
+
+    if axes:
+        pass
+    elif systems == {0}:
+        axes = _guessed_axes(table, places)
+    elif systems - {0} <= points.DEGREES:
         axes = "lon-lat"
-        table.warnings.append(
-            f"{table.path}: its points are read with the longitude first, as WKT has it. Write "
-            "'axes: lon-lat' to say so, or 'axes: lat-lon' if the latitude is first"
+    elif systems <= points.WEB_MERCATOR:
+        axes, places = "lon-lat", points.from_web_mercator(places)
+    elif len(systems - {0}) == 1 and systems - {0} <= points.METRES:
+        axes = "x-y"
+    else:
+        named = " and ".join(f"SRID {code}" for code in sorted(systems - {0}))
+        raise table.error(
+            0,
+            f"the points are in {named}, which cannot be read as they stand. Export them in "
+            "WGS 84 (EPSG:4326). If they are metres on one map, write 'axes: x-y'",
         )
-    texts = [[f"{value:.17e}" for value in column] for column in points.T.tolist()]
-    return axes or "x-y", [Cells(cells.header, "", each) for each in texts]
+    unit = "m" if axes == "x-y" and any(systems) else ""
+    texts = [[f"{value:.17e}" for value in column] for column in places.T.tolist()]
+    return axes, [Cells(cells.header, unit, each) for each in texts]
+
+
+def _guessed_axes(table: Table, places: Floats) -> str:
+    sizes = np.abs(places).max(0)
+    if sizes.max() > 360:
+        return "x-y"
+    spread = np.median(np.abs(places - np.median(places, 0)))
+    if spread > CITY or (places == places.round()).all() or sizes[1] > 90:
+        doubt = "may be in metres, or in degrees with either first"
+        raise table.error(0, f"{quote(table.columns['point'].texts[0])} {doubt}. {_WHICH_AXES}")
+    table.warnings.append(
+        f"{table.path}: its points are read with the longitude first, as WKT has it. Write "
+        "'axes: lon-lat' to say so, or 'axes: lat-lon' if the latitude is first"
+    )
+    return "lon-lat"
+
+
+def states_unit(table: Table) -> bool:
+    """Of x, in its header or its cells."""
+    cells = table.columns.get("x")
+    return bool(cells and (cells.unit or cells.texts[0][-1].isalpha()))
 
 
 def check_metres(path: Path, coordinates: Floats, keys: FileKeys) -> list[str]:

@@ -1,6 +1,6 @@
 """Position files, of sites or of users."""
 
-import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,21 +13,18 @@ from simulator.errors import quote
 from . import limits, positions
 from .formats.data import read_data
 from .keys import FileKeys
-from .roster import is_a_count
-from .tables import headers
-from .tables.columns import NumberReader, column_warnings, lookalike_names
-from .tables.layout import has_column, plain
+from .tables import headers, unread
+from .tables.columns import NumberReader, doubt_optional, lookalike_names
 from .tables.table import Source, Table, read_table
 
-_OF_APS = positions.WANTED | {
+_PLACES = positions.WANTED | {"id": headers.FEATURE_ID}
+_OF_APS = _PLACES | {
     "capacity": headers.CAPACITY,
     "name": headers.AP_NAME,
     "channel": headers.AP_CHANNEL,
 }
-_OF_USERS = (
-    positions.WANTED | {"name": headers.NAME, "other_name": headers.OTHER_NAME} | headers.DEVICE
-)
-_CLOCK = re.compile(r"\d:\d\d:\d\d")
+_OF_USERS = _PLACES | {"name": headers.NAME, "other_name": headers.OTHER_NAME} | headers.DEVICE
+_NAMING = ("name", "other_name", "id")
 QUICKLY_READ = 100_000  # rows
 _RANGES = {
     "capacity": (1e-3, 1e20),
@@ -66,89 +63,54 @@ def read_sites(path: Path, keys: FileKeys, serves: bool, cropped: bool) -> Sites
     text = read_data(path, keys, quota=quota)
     table = read_table(path, keys, wanted, positions.FORMS, text)
     if "name" in keys.mapping:
-        table = table.without("other_name")
+        table = table.without("other_name", "id")
     table, coordinates, geographic = positions.read_coordinates(table, keys, [*_RANGES])
     numbers = NumberReader(table, [*headers.COORDINATES, *_RANGES], keys.decimal)
-    if "cpu" in table.columns and table.columns["cpu"].texts[0][:1].isalpha():
-        table = table.without("cpu")  # the processor's name, not its rate
     read = {
         name: numbers.read(name, wanted[name].kind or units.FRACTION, *span, optional=True)
         for name, span in _RANGES.items()
         if name in table.columns
     }
-    warnings = column_warnings(table, read, [name for name in _RANGES if name in wanted])
-    warnings += [] if geographic else positions.check_metres(path, coordinates, keys)
-    names = [table.columns[name].texts for name in ("name", "other_name") if name in table.columns]
+    doubt_optional(table, read, [name for name in _RANGES if name in wanted])
+    if not geographic and not positions.states_unit(table):
+        table.warnings.extend(positions.check_metres(path, coordinates, keys))
+    names = [table.columns[role].texts for role in _NAMING if role in table.columns]
     if serves:
-        warnings += _shared_masts(table, coordinates, geographic)
-    elif "name" not in keys.mapping or keys.mapping["name"]:
-        warnings += _one_row_each(table, coordinates)
+        _doubt_shared_masts(table, coordinates, geographic)
+    elif keys.mapping.get("name", True):
+        _one_row_each(table, coordinates)
     extent = positions.extent_of(coordinates, geographic)
     reading = f"{path}: {len(coordinates):,} {noun[:-1]}(s) {extent}. {table.reading()}"
-    return Sites(
-        table, coordinates, geographic, read, names, Source(text.digest, reading, warnings)
-    )
+    source = Source(text.digest, reading, table.warnings)
+    return Sites(table, coordinates, geographic, read, names, source)
 
 
-def _shared_masts(table: Table, coordinates: Floats, geographic: bool) -> list[str]:
+def _doubt_shared_masts(table: Table, coordinates: Floats, geographic: bool) -> None:
     _, firsts = np.unique(coordinates.round(5 if geographic else 1), axis=0, return_index=True)
-    if len(firsts) == len(coordinates):
-        return []
-    text = (
-        f"this site repeats a position: {len(coordinates):,} rows lie at {len(firsts):,} places, "
-        "and each row is an AP with a server of its own. Of sectors, keep one for each mast"
-    )
-    return [str(table.error(int(np.setdiff1d(np.arange(len(coordinates)), firsts)[0]), text))]
+    for row in np.setdiff1d(np.arange(len(coordinates)), firsts)[:1]:
+        table.warn(
+            row,
+            f"this site repeats a position: {len(coordinates):,} rows lie at {len(firsts):,} "
+            "places, and each row is an AP with a server of its own. Of sectors, keep one for "
+            "each mast",
+        )
 
 
-def _repeats(labels: list[str]) -> list[tuple[int, int]]:
-    """Each row whose label has come before, with the row where it did."""
-    firsts: dict[str, int] = {}
-    rows = [(row, firsts.setdefault(label, row)) for row, label in enumerate(labels) if label]
-    return [(row, first) for row, first in rows if row != first]
-
-
-def _one_row_each(table: Table, coordinates: Floats) -> list[str]:
-    """One row is one user. Somebody at several places, or times and nobody, is a log."""
-    cells, unread = table.columns.get("name") or table.columns.get("other_name"), table.unread()
-    timed = [
-        title
-        for title, texts in unread.items()
-        if len(set(texts)) > 1 and (_is_time(title) or _CLOCK.search(texts[0]))
-    ]
-    cure = (
-        f"so this looks like a log of movement. Give it as 'mobility: {{file: {table.path.name}}}' "
-        "under 'users'. If each row is a user of its own, write 'columns: {name: none}'"
-    )
-    suspects = {
-        title: texts
-        for title, texts in unread.items()
-        if _is_somebody(title) or (timed and not title)
-    }
-    unnamed = cells is None or is_a_count(cells.texts)
-    suspects = suspects if unnamed or timed else {}  # named users may share a bus
-    if unnamed and not suspects and any(has_column([title], headers.TIME) for title in timed):
-        raise table.error(0, f"{quote(timed[0])} changes, and no column names the users, {cure}")
-    if cells and ("name" in table.columns or timed):
-        suspects = {cells.header: cells.texts} | suspects
-    for title, texts in suspects.items():
-        moved = [
-            row for row, first in _repeats(texts) if (coordinates[row] != coordinates[first]).any()
-        ]
-        if moved:
-            labels = ", ".join(map(quote, [*dict.fromkeys(texts[row] for row in moved)][:5]))
-            raise table.error(moved[0], f"{title} repeats {labels} at other places, {cure}")
+def _one_row_each(table: Table, coordinates: Floats) -> None:
+    """One row is one user. Somebody at several places is a log."""
+    unread.doubt_list(table, coordinates)
+    cells = table.columns.get("name") or table.columns.get("other_name")
     if cells is None:
-        return []
-    for row, _ in _repeats(cells.texts)[:1]:
-        text = f"{cells.header} repeats {quote(cells.texts[row])}. Each row is a user of its own"
-        return [str(table.error(row, text))]
-    return lookalike_names(table, cells.texts)
-
-
-def _is_somebody(title: str) -> bool:
-    return bool(headers.SOMEBODY.fullmatch(plain(title)))
-
-
-def _is_time(title: str) -> bool:
-    return has_column([title], headers.TIME) or "time" in title.lower()
+        return
+    if rows := unread.moved(cells.texts, coordinates):
+        labels = ", ".join(map(quote, [*dict.fromkeys(cells.texts[row] for row in rows)][:5]))
+        cure = unread.AS_MOVEMENT.format(table.path.name)
+        text = f"{cells.header} repeats {labels} at other places, {cure}"
+        if "name" in table.columns:
+            raise table.error(rows[0], text)
+        table.warn(rows[0], text)  # two people may be called alike
+    elif again := [name for name, count in Counter(cells.texts).items() if name and count > 1]:
+        text = f"{cells.header} repeats {quote(again[0])}. Each row is a user of its own"
+        table.warn(cells.texts.index(again[0], cells.texts.index(again[0]) + 1), text)
+    else:
+        table.warnings.extend(lookalike_names(table, cells.texts))

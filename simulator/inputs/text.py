@@ -1,10 +1,13 @@
 """Reading a user's file as text, whatever saved it."""
 
 import codecs
+import contextlib
 import gzip
 import hashlib
 import io
+import re
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +16,7 @@ from simulator.errors import ScenarioError, quote
 from .limits import too_large, too_many
 
 GZIP = b"\x1f\x8b"
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf-?(?:16|32))([\w.-]+)""", re.I)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,6 +34,7 @@ class Text:
     guessed_encoding: str | None = None
     kind: str = ""  # the format that it was rewritten from
     entry: str = ""  # what that format calls a row. They count from 1, under the header
+    warnings: Sequence[str] = ()
 
 
 def read_bytes(path: Path, limit: int) -> tuple[bytes, str]:
@@ -82,11 +87,12 @@ def _marked_encoding(raw: bytes) -> str | None:
     head = raw[:1000]
     if head.count(0) > len(head) // 4:  # UTF-16 without its mark: every other byte is zero
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        raw.decode("utf-8")
-    except UnicodeError:
-        return None
-    return "utf-8"
+    declared = _DECLARED.match(head)
+    for encoding in (declared[1].decode(), "utf-8") if declared else ("utf-8",):
+        with contextlib.suppress(LookupError, UnicodeError):
+            raw.decode(encoding)
+            return encoding
+    return None
 
 
 def _guess_code_page(raw: bytes) -> str:

@@ -1,5 +1,6 @@
 """Task traces."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,11 +12,11 @@ from simulator.errors import ScenarioError, quote
 from simulator.numerals import tidy
 
 from . import limits
-from .keys import TimedKeys
+from .keys import TimedKeys, advice
 from .movement.paths import Paths
 from .roster import Roster, as_number
 from .tables import headers
-from .tables.columns import column_warnings, lookalike_names
+from .tables.columns import doubt_optional, lookalike_names
 from .tables.table import Source, Table, read_table
 from .tables.timestamps import Times, read_times, span_of
 
@@ -28,6 +29,7 @@ _WANTED = {
     "deadline": headers.DEADLINE,
     "result_size": headers.RESULT_SIZE,
 }
+_DAMAGED = re.compile("[\x00-\x1f\x7f-\x9f\ufffd]")
 _RANGES = {
     "size": (1e-3, 1e15),
     "cycles_per_bit": (1e-6, 1e12),
@@ -101,10 +103,10 @@ def read_trace(path: Path, keys: TimedKeys) -> TraceFile:
     }
     absent = np.full(len(table.lines), np.nan)
     attributes = np.column_stack([read.get(name, absent) for name in _RANGES])
-    warnings = column_warnings(table, read, _RANGES)
+    doubt_optional(table, read, _RANGES)
     users = f" of {len(set(table.columns['user'].texts)):,} user(s)" if not dealt else ""
     reading = f"{len(absent):,} task(s){users} over {span_of(times.seconds)}. {table.reading()}"
-    source = Source(table.digest, f"{path}: {reading}", warnings)
+    source = Source(table.digest, f"{path}: {reading}", table.warnings)
     return TraceFile(table, times.seconds, attributes, times, source)
 
 
@@ -113,17 +115,12 @@ def _user_numbers(table: Table, times: Floats, roster: Roster, names: list[str] 
     labels = [tidy(text) for text in cells.texts]
     if "" in labels:
         raise table.error(labels.index(""), "the user is empty. Fill it in, or remove the row")
-    for row in [
-        row for row, label in enumerate(labels) if "\ufffd" in label or not label.isprintable()
-    ][:1]:
-        raise table.error(
-            row, f"user {quote(labels[row])} holds a damaged character. Type it again"
-        )
+    for row, label in enumerate(labels):
+        if _DAMAGED.search(label):
+            raise table.error(row, f"user {quote(label)} holds a damaged character. Type it again")
     numbers = {label: as_number(label) for label in set(labels)}
     listed = {tidy(name): number for number, name in enumerate(names or [])}
-    choose = (
-        f"Say which with 'columns: {{user: {{name: {cells.header}, unit: index}}}}' or 'unit: name'"
-    )
+    choose = f"Say which with {advice('user', cells.header, 'index')} or 'unit: name'"
     reading = cells.unit.lower() or "name" * roster.by_name
     if reading not in ("", "index", "name"):
         raise table.error(

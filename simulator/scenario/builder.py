@@ -1,6 +1,7 @@
 """Builds the points of one scenario, reading each file once."""
 
 import math
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -29,7 +30,7 @@ from .window import Window, check_speed, start_of, window_of
 Loaded = TypeVar("Loaded")
 _HOW_TO_READ = (
     *FileKeys.model_fields,
-    *("time_format", "values", "labels", "variable", "format", "presence"),
+    *("time_format", "values", "labels", "variable", "format", "presence", "interval"),
 )
 
 
@@ -47,13 +48,13 @@ class PointBuilder:
             self._loaded[key] = load()
         return self._loaded[key]
 
-    def _read(self, keys: FileKeys, reader: Callable[..., Any]) -> Any:
+    def _read(self, keys: FileKeys, reader: Callable[..., Any], **more: Any) -> Any:
         name = keys.file or ""
         path = self.folder / name
-        if "\\" in name and not path.exists():
-            path = self.folder / name.replace("\\", "/")
-        how = type(keys), *(str(getattr(keys, key, None)) for key in _HOW_TO_READ)
-        loaded = self._once(how, lambda: reader(path, keys))
+        if not path.exists():
+            path = self.folder / os.path.expanduser(name.replace("\\", "/"))
+        how = type(keys), str(more), *(str(getattr(keys, key, None)) for key in _HOW_TO_READ)
+        loaded = self._once(how, lambda: reader(path, keys, **more))
         self.digests[name], reading, warnings = loaded.source
         self._used.append(self.digests[name])
         self.warnings |= dict.fromkeys(warnings)
@@ -71,10 +72,16 @@ class PointBuilder:
             if each.arrivals == "trace"
         }
         keys, table = settings.users.log, settings.radio.path_loss
-        log = self._read(keys, partial(read_log, cropped=bool(settings.crop))) if keys else None
-        measured = self._read(table, read_gains) if table.model == "table" else None
+        log = self._read(keys, read_log, cropped=bool(settings.crop)) if keys else None
+        measured = None
+        if table.model == "table":
+            sections = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
+            stated = {
+                name: each.count or len(each.positions or ()) for name, each in sections.items()
+            }
+            measured = self._read(table, read_gains, counts=stated)
         clock = Clock(settings, files, log, measured)
-        self.warnings |= dict.fromkeys(clock.gaps())
+        self.warnings |= dict.fromkeys(clock.warnings)
         start = clock.start_run(start_of(log, keys, document) if log and keys else None)
         for index, file in files.items():
             if delay := clock.since_start(file.table.path):
@@ -181,8 +188,7 @@ class PointBuilder:
         sections = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
         files = {
             name: self._read(
-                keys,
-                partial(read_sites, serves=name == "access_points", cropped=bool(settings.crop)),
+                keys, read_sites, serves=name == "access_points", cropped=bool(settings.crop)
             )
             for name, keys in sections.items()
             if keys.file

@@ -1,9 +1,9 @@
 """One clock for all of a scenario's files that have timestamps."""
 
+import math
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
-from itertools import pairwise
 from pathlib import Path
 
 from simulator.errors import ScenarioError
@@ -35,7 +35,7 @@ class Clock:
         if gains and gains.clock:
             files.append((settings.radio.path_loss, gains.path, gains.clock))
         self.times = {
-            path: times for keys, path, times in files if times.origin and keys.clock == "shared"
+            path: times for keys, path, times in files if times.origin and keys.clock != "own"
         }
         for path, times in self.times.items():
             if not times.certain and len(self.times) > 1:
@@ -44,6 +44,9 @@ class Clock:
                     "which, as in time_format: '%d/%m/%Y %H:%M:%S'"
                 )
         self.firsts = _on_one_calendar({path: each.origin for path, each in self.times.items()})
+        self.warnings: list[str] = []
+        tied = {path for keys, path, _ in files if keys.clock == "shared"}
+        self._part(tied, log.path if log else None)
         paths = [each.table.path for each in traces.values()]
         self.zero = min(filter(None, map(self.firsts.get, paths)), default=None)
         self.first_fix = self.firsts.get(log.path) if log else None
@@ -67,19 +70,32 @@ class Clock:
 
     def notes(self) -> Iterator[str]:
         if self.zero and all(each.certain for each in self.times.values()):
-            yield f"Time 0 is {shown(self.zero)}, in every file that has timestamps"
+            yield f"Time 0 is {shown(self.zero)}, in every file that shares the clock"
 
-    def gaps(self) -> Iterator[str]:
-        """Words for each file that begins after all earlier ones have ended."""
-        end = 0.0
-        for before, after in pairwise(sorted(self.firsts, key=self.firsts.__getitem__)):
-            end = max(end, float(self.firsts[before]) + self.times[before].seconds.max())
-            if (gap := round(float(self.firsts[after]) - end, 3)) > 0:
-                yield (
-                    f"{after} does not overlap {before.name}: it begins at "
-                    f"{shown(self.firsts[after])}, {gap:,.10g} s after that ends. Check their "
+    def _part(self, tied: set[Path], log: Path | None) -> None:
+        """Files over a day apart leave the clock. It stays with the log, or the earliest."""
+        groups: list[list[Path]] = []
+        end = -math.inf
+        for path in sorted(self.firsts, key=self.firsts.__getitem__):
+            gap = round(float(self.firsts[path]) - end, 3)
+            if not groups or (gap > DAY and not tied & {path, groups[-1][-1]}):
+                groups.append([])
+            elif gap > 0:
+                self.warnings.append(
+                    f"{path} does not overlap {groups[-1][-1].name}: it begins at "
+                    f"{shown(self.firsts[path])}, {gap:,.10g} s after that ends. Check their "
                     "dates and zones. To count a file from its own first row, write 'clock: own'"
                 )
+            groups[-1].append(path)
+            end = max(end, float(self.firsts[path]) + self.times[path].seconds.max())
+
+        kept = max(groups, key=lambda group: log in group, default=[])
+        for path in [path for path in self.firsts if path not in kept]:
+            self.warnings.append(
+                f"{path} begins at {shown(self.firsts.pop(path))}, over a day from "
+                f"{kept[0].name}, so each counts from its own first row. For one clock, write "
+                "'clock: shared' beside it"
+            )
 
 
 def _on_one_calendar(firsts: dict[Path, Decimal]) -> dict[Path, Decimal]:

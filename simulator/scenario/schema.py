@@ -82,8 +82,9 @@ class FileKeys(Section):
 
 class TimedFileKeys(FileKeys):
     time_format: Text | None = key(None, "The file's timestamps, such as '%d/%m/%Y %H:%M:%S'.")
-    clock: Annotated[str, one_of("shared", "own")] = key(
-        "shared", "With own, its timestamps count from its own first, whatever other files say."
+    clock: Annotated[str, one_of("auto", "shared", "own")] = key(
+        "auto",
+        "Whether its timestamps are on the other files' clock. Auto: if within a day of them.",
     )
 
 
@@ -154,12 +155,15 @@ class Mobility(TimedFileKeys):
     presence: Annotated[str | None, one_of("always", "moving").or_off()] = key(
         None, "Through every absence that the file implies, or only from first move to last."
     )
+    interval: Annotated[float | None, TIME_SPAN.or_off()] = key(
+        None, "For a table without times: the time between one user's rows."
+    )
     max_speed: Annotated[float, quantity(units.SPEED, 0, 1e9)] = key(
         "150 m/s", "A file whose usual speed is higher is taken to be misread."
     )
 
     def idle_keys(self) -> list[str]:
-        of_a_file = ["start", "max_gap", "refresh", "format", "presence", "max_speed"]
+        of_a_file = ["start", "max_gap", "refresh", "format", "presence", "interval", "max_speed"]
         return ["model", "speed", "step"] if self.file else of_a_file
 
 

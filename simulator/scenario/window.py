@@ -1,6 +1,7 @@
 """The part of a log that one run uses."""
 
 import math
+import re
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -10,9 +11,9 @@ from simulator import units
 from simulator.arrays import Ints
 from simulator.errors import quote
 from simulator.inputs import limits, plane
-from simulator.inputs.movement.fixes import JUMP
+from simulator.inputs.limits import JUMP
 from simulator.inputs.movement.log import Log
-from simulator.inputs.tables.timestamps import moment_of
+from simulator.inputs.tables.stamps import unix_time
 
 from .clock import DATED, shown
 from .schema import Mobility
@@ -111,7 +112,9 @@ def start_of(log: Log, keys: Mobility, document: Document) -> float | None:
             seconds = units.TIME.parse(keys.start)
             is_unix = seconds >= limits.DURATION
             return float(Decimal(repr(seconds)) - log.origin) if is_unix else seconds
-        moment = moment_of(keys.start)
+        if re.match(r"\d{1,2}[-/.]", keys.start):
+            raise ValueError("its year must come first")
+        moment = unix_time(keys.start)
     except ValueError as error:
         forms = "Give a time such as 10 min, or a timestamp such as 2008-02-02 14:00:00"
         why = f"{quote(keys.start)} cannot be read: {error}. {forms}"

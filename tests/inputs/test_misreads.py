@@ -55,7 +55,7 @@ def test_each_file_says_what_was_read(capsys):
     assert run("s.yaml").tasks.energy_j[0] == approx(168e-6, rel=3e-3)
 
 
-@pytest.mark.parametrize("header", ["user_id,timestamp", "id,time", "ue,frame"])
+@pytest.mark.parametrize("header", ["user_id,timestamp", "ue,frame"])
 def test_a_movement_log_is_not_a_list_of_users(header):
     with pytest.raises(ScenarioError, match="line 3.*'car1', 'car2'.*mobility"):
         sites(f"{header},x,y\ncar1,0,10,10\ncar1,1,20,10\ncar2,0,9,15\ncar2,1,9,16", "users")

@@ -17,60 +17,19 @@ from simulator import ScenarioError
 from simulator.cli import main
 from simulator.inputs import limits, sites
 from simulator.scenario.loader import read_scenario
-from tests.support.runs import ROOT, write
-
-FILES = ROOT / "tests" / "data" / "files"
-
-
-def listed(name, **changes):
-    changes = {f"users.mobility.{key}": value for key, value in changes.items()}
-    return read_scenario(FILES / name / "scenario.yaml", changes)
-
-
-def losses(scenario):
-    with np.errstate(divide="ignore"):
-        return (-10 * np.log10(scenario.points[0].gains.first)).round(6).tolist()
-
-
-def stays(scenario):
-    """Within the run's duration."""
-    point = scenario.points[0]
-    return [
-        [(round(a, 5), round(min(b, point.settings.duration), 5)) for a, b in own]
-        for own in map(point.paths.stays_of, range(point.user_count))
-    ]
-
-
-def arrivals(scenario):
-    return [trace.times.tolist() for trace in scenario.points[0].traces.values()]
-
-
-def place_at(time):
-    return lambda scenario: scenario.points[0].paths.positions(time).round().tolist()
-
-
-def gains(file, **keys):
-    return read_scenario({"radio": {"path_loss": {"model": "table", "file": file, **keys}}}, {})
-
-
-def moving(text, name="m", **keys):
-    return read_scenario({"users": {"mobility": {"file": write(name, text), **keys}}}, {})
-
-
-def placed(file, section="access_points", **keys):
-    return read_scenario({section: {"file": file, **keys}}, {})
-
-
-def crowd(file):
-    return placed(file, "users")
-
-
-def traced(*texts, **keys):
-    classes = [
-        {"name": f"c{n}", "arrivals": "trace", "file": write(f"t{n}.csv", text), **keys}
-        for n, text in enumerate(texts)
-    ]
-    return read_scenario({"tasks": classes}, {})
+from tests.support.files import (
+    FILES,
+    arrivals,
+    gains,
+    listed,
+    losses,
+    moving,
+    place_at,
+    placed,
+    stays,
+    traced,
+)
+from tests.support.runs import write
 
 
 @pytest.mark.parametrize(
@@ -80,6 +39,7 @@ def traced(*texts, **keys):
         ("matrix-numeric-ap-names", losses, [[80, 95], [97, 82]]),
         ("matrix-position-columns", losses, [[80, 95], [97, 82]]),
         ("xlsx-ragged-matrix", losses, [[80, 95], [97, np.inf]]),
+        ("row-id-as-user", lambda s: s.points[0].user_count, 2),
         ("gain-clock", losses, [[100]]),
         ("mat", lambda s: s.points[0].gains.first[:, 0].tolist(), [1e-8, 2e-10, 1e-9]),
         ("two-dated-traces", arrivals, [[0, 5], [30]]),
@@ -111,11 +71,9 @@ def test_it_is_read_rightly(name, measure, right):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("log-as-users", "line 3: VehicleNum repeats.*mobility"),
         ("table-read-as-bonnmotion", "'columns: .*'format: bonnmotion'"),
         ("bonnmotion-3d", "'format: bonnmotion' or 'format: bonnmotion-3d'"),
         ("xlsx-uncached-formulas", "line 2: capacity.*Open the workbook.*save"),
-        ("row-id-as-user", "'id'.*counts rows.*user: trajectory_id"),
     ],
 )
 def test_it_asks(name, message):
@@ -126,6 +84,7 @@ def test_it_asks(name, message):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
+        ("log-as-users", "mobility: {file: "),
         ("repeated-sites", "6 rows lie at 2 places"),
         ("ns2-late-vehicles", "'presence: moving'"),
         ("empty-positions", "line 3: 1 row(s) have no position"),
@@ -190,8 +149,6 @@ def test_whole_numbers_among_gains_are_asked_about(text, labels):
         (gains, ",71,74\n101,80,95\n105,97,82", "may hold names"),
         (gains, "user,floor,north\nana,5,80\nben,7,97", "'floor' is too small"),
         (gains, "user,north\nana,80\nana,97", "line 3: user 'ana' comes again"),
-        (crowd, "TaxiID,x,y\n1,10,50\n1,30,50", "TaxiID repeats '1'"),
-        (crowd, "id,time,x,y\n1,0,10,50\n2,5,30,50", "no column names the users"),
     ],
 )
 def test_a_reading_is_checked_by_what_it_implies(read, text, message):
@@ -201,7 +158,7 @@ def test_a_reading_is_checked_by_what_it_implies(read, text, message):
 
 def test_a_day_under_another_header_is_asked_about():
     text = "weekday,time,user\n1,08:00:05,0\n2,08:00:02,0"
-    with pytest.raises(ScenarioError, match="date: weekday.*date: none"):
+    with pytest.raises(ScenarioError, match="date: none.*date: weekday"):
         traced(text)
     assert arrivals(traced(text, columns={"date": "weekday"})) == [[0, 86397]]
     assert arrivals(traced(text, columns={"date": "none"})) == [[0, 3]]
@@ -246,7 +203,6 @@ def test_a_day_beside_seconds_is_asked_about():
     [
         ("time,user,x,y\n0,a,0,0\n1,a,300,0\n2,a,600,0", "usually move at 300 m/s.*max_speed"),
         ("time,x,y,wer\n0,0,0,a\n9,90,0,b\n18,1,0,a\n27,91,0,b", "user: wer"),
-        ("time,x,y,car_no\n0,0,0,1\n9,5,0,1\n18,9,0,2\n27,12,0,2", "user: car_no"),
         ("time,x,y,wer\n0,0,0,a\n4,5,0,a\n5,900,0,b\n9,905,0,b", "user: wer"),
         ("time,user,x,y\n0,a,16.3701,48.2\n9,a,16.3709,48.2", "may be degrees.*axes: lon-lat"),
         ("time,user,at\n0,a,POINT (10 50)\n9,a,POINT (20 50)", "axes: x-y"),

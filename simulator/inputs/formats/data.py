@@ -10,7 +10,7 @@ from simulator.inputs.keys import FileKeys
 from simulator.inputs.text import Text, decoded, read_bytes
 
 from . import foreign, markup
-from .geojson import geojson_as_csv
+from .geojson import read_geojson
 from .gpx import gpx_as_csv
 from .parquet import PARQUET, parquet_as_csv
 from .workbook import ZIP, workbook_as_csv
@@ -25,7 +25,8 @@ def read_data(
     """A table, unless it is `moving`: then it may be any format of movement. `quota` is on rows."""
     raw, digest = read_bytes(path, limits.DATA_BYTES)
     if raw.startswith(ZIP):
-        return Text(workbook_as_csv(path, raw, keys.sheet, quota), digest, kind="a workbook")
+        content, warnings = workbook_as_csv(path, raw, keys.sheet, quota)
+        return Text(content, digest, kind="a workbook", warnings=warnings)
     if raw.startswith(PARQUET):
         return Text(parquet_as_csv(path, raw, quota), digest, kind="Parquet", entry="row")
     if what := foreign.binary_named(raw):
@@ -36,7 +37,7 @@ def read_data(
     if root == "gpx":
         return Text(gpx_as_csv(path, content, moving, quota), digest, kind="GPX", entry="point")
     if _JSON.match(content):
-        return Text(geojson_as_csv(path, content, quota), digest, kind="GeoJSON", entry="feature")
+        return read_geojson(path, text, quota)
     if root and moving and (root == "fcd-export" or "<timestep" in content or "<!ENT" in content):
         return text
     if root and content.rstrip().endswith(">"):

@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
+
+from simulator.errors import quote
 
 _UNPACK = "Unpack it, and give the file inside"
 _OGR = "Convert it with 'ogr2ogr -f GeoJSON -t_srs EPSG:4326 new.geojson FILE'"
@@ -44,7 +47,6 @@ _MEMBERS = {
     "workbook.bin": "a binary workbook. Save it as .xlsx or CSV",
     ".pkl": "a PyTorch file, which is a pickle and is never loaded. Save it with numpy.save",
 }
-JSON = "JSON, but not GeoJSON. Convert it with pandas.read_json(FILE).to_csv(NEW, index=False)"
 
 
 def binary_named(raw: bytes) -> str | None:
@@ -60,3 +62,21 @@ def xml_named(root: str) -> str:
 def archive_named(members: Sequence[str]) -> str:
     found = (words for end, words in _MEMBERS.items() if any(m.endswith(end) for m in members))
     return next(found, f"a ZIP archive. {_UNPACK}")
+
+
+def json_named(data: Any) -> str:
+    """The advice picks its first list of records, if that is one level down."""
+    members = data.items() if isinstance(data, dict) else ()
+    lists = [key for key, value in members if value and isinstance(value, list)]
+    keys = [key for key in lists if isinstance(data[key][0], dict)]
+    loaded = "json.load(open(FILE, 'rb'))"
+    if keys:
+        table = f"pandas.json_normalize({loaded}[{keys[0]!r}])"
+    elif isinstance(data, list) and all(isinstance(each, dict) for each in data):
+        table = f"pandas.json_normalize({loaded})"
+    elif isinstance(data, list) or (lists and len({len(data[key]) for key in lists}) == 1):
+        table = f"pandas.DataFrame({loaded})"
+    else:
+        return "JSON, but not GeoJSON. Write a CSV file with a row for each of its entries"
+    others = f". Its other lists are {', '.join(map(quote, keys[1:9]))}" if keys[1:] else ""
+    return f"JSON, but not GeoJSON. Convert it with {table}.to_csv(NEW, index=False){others}"

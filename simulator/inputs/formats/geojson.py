@@ -7,28 +7,44 @@ from typing import Any
 
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
+from simulator.inputs.tables import headers
+from simulator.inputs.text import Text
 
-from .foreign import JSON
+from .foreign import json_named
 from .rows import as_csv
 
-_POSITION = re.compile("x|y|lat|latitude|lon|lng|long|longitude|easting|northing", re.I)
 
-
-def geojson_as_csv(path: Path, content: str, quota: limits.Quota) -> str:
-    quota(content.count('"Feature"'))
-    features = _features(path, content)
+def read_geojson(path: Path, text: Text, quota: limits.Quota) -> Text:
+    quota(text.content.count('"Feature"'))
+    features = _features(path, text.content)
     properties = [each.get("properties") or {} for each in features]
     if not all(isinstance(each, dict) for each in properties):
         raise ScenarioError(f"{path}: a feature's properties must be an object. Export it again")
+    if any("id" in each for each in features):
+        properties = [
+            own | {"feature id": each.get("id")}
+            for own, each in zip(properties, features, strict=True)
+        ]
     # The geometry says where a point is, whatever its properties say.
-    names = [*{name: None for each in properties for name in each if not _POSITION.fullmatch(name)}]
-    rows = (
-        [*_position(path, number, feature), *map(own.get, names)]
-        for number, (feature, own) in enumerate(zip(features, properties, strict=True), 1)
-    )
-    return as_csv(
-        path, (row for part in ([["longitude", "latitude", *names]], rows) for row in part)
-    )
+    names = [
+        name
+        for name in {name: None for each in properties for name in each}
+        if not any(headers.match(name, axis) for axis in headers.COORDINATES.values())
+    ]
+    rows: list[list[Any]] = [["longitude", "latitude", *names]]
+    nowhere = []
+    for number, (feature, own) in enumerate(zip(features, properties, strict=True), 1):
+        found = _positions(path, number, feature.get("geometry"))
+        rows += [[*position, *map(own.get, names)] for position in found] or [[]]
+        if not found:
+            nowhere.append(number)
+    warnings = [
+        f"{path}, feature {first}: {len(nowhere):,} feature(s) have no position, and are left "
+        "out. This is the first"
+        for first in nowhere[:1]
+    ]
+    entry = "feature" if len(rows) == len(features) + 1 else "point"
+    return Text(as_csv(path, rows), text.digest, kind="GeoJSON", entry=entry, warnings=warnings)
 
 
 def _features(path: Path, content: str) -> list[dict[str, Any]]:
@@ -43,9 +59,14 @@ def _features(path: Path, content: str) -> list[dict[str, Any]]:
             f"{path}, line {line}: this is not whole JSON. Was it cut short?"
         ) from None
     kind = data.get("type") if isinstance(data, dict) else None
-    features = data.get("features") if kind == "FeatureCollection" else [data]
-    if kind not in ("FeatureCollection", "Feature"):
-        raise ScenarioError(f"{path}: this is {JSON}")
+    if kind == "FeatureCollection":
+        features = data.get("features")
+    elif kind == "Feature":
+        features = [data]
+    elif kind and "coordinates" in data:
+        features = [{"geometry": data}]
+    else:
+        raise ScenarioError(f"{path}: this is {json_named(data)}")
     if data.get("crs") and not re.search("CRS84|4326", str(data["crs"])):
         cure = "Export it in WGS 84, as with 'ogr2ogr -t_srs EPSG:4326'"
         raise ScenarioError(f"{path}: its 'crs' is not longitude and latitude. {cure}")
@@ -54,15 +75,15 @@ def _features(path: Path, content: str) -> list[dict[str, Any]]:
     return features
 
 
-def _position(path: Path, number: int, feature: dict[str, Any]) -> list[Any]:
-    match feature.get("geometry"):
-        case None:
-            return [None, None]
+def _positions(path: Path, number: int, geometry: Any) -> list[list[Any]]:
+    match geometry:
+        case None | {"type": "Point", "coordinates": []}:
+            return []
         case {"type": "Point", "coordinates": [x, y, *_]}:
-            return [x, y]
-        case {"type": "MultiPoint", "coordinates": [[x, y, *_]]}:
-            return [x, y]
-        case other:
-            kind = quote(other.get("type") if isinstance(other, dict) else other)
-            cure = "Export one point for each site, user or fix"
-            raise ScenarioError(f"{path}, feature {number}: this {kind} is not one point. {cure}")
+            return [[x, y]]
+        case {"type": "MultiPoint", "coordinates": [*several]}:
+            parts = [{"type": "Point", "coordinates": each} for each in several]
+            return [found for part in parts for found in _positions(path, number, part)]
+    kind = quote(geometry.get("type") if isinstance(geometry, dict) else geometry)
+    cure = "Export one point for each site, user or fix"
+    raise ScenarioError(f"{path}, feature {number}: this {kind} is not one point. {cure}")

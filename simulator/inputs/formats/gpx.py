@@ -37,8 +37,9 @@ class _Reader(XmlReader):
         tag = self.open.pop()
         if tag in ("time", "name") and self.open[-1] == self.point:
             self.points[-1][tag] = self.text
-        elif tag == "name" and self.open[-1] == "trk" and self.text.strip():
-            self.tracks[-1] = self.text
+        elif tag == "name" and self.open[-1] == "trk" and (name := self.text.strip()):
+            is_taken = name in self.tracks  # names need not differ
+            self.tracks[-1] = f"{name} (track {len(self.tracks)})" if is_taken else name
 
 
 def gpx_as_csv(path: Path, content: str, timed: bool, quota: limits.Quota) -> str:

@@ -3,13 +3,11 @@
 import csv
 import datetime
 import io
-import struct
 from collections.abc import Iterable
 from pathlib import Path
 
 from simulator.inputs import limits
-
-_WKB_POINT = b"\x01\x01\x00\x00\x00"  # how GeoParquet starts one
+from simulator.inputs.tables.points import wkb_as_wkt
 
 
 def as_csv(path: Path, rows: Iterable[Iterable[object]]) -> str:
@@ -30,7 +28,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, int | float):
         return repr(value) if value == value else ""
     if isinstance(value, datetime.timedelta):
-        return repr(value.total_seconds())
-    if isinstance(value, bytes) and len(value) == 21 and value.startswith(_WKB_POINT):
-        return "POINT ({!r} {!r})".format(*struct.unpack("<dd", value[5:]))
+        return f"{value.total_seconds()!r} s"  # whatever unit its header has
+    if isinstance(value, bytes) and (point := wkb_as_wkt(value)):
+        return point
     return "" if value is None else " ".join(str(value).split())

@@ -28,8 +28,10 @@ _FORMULA = re.compile(
 )
 
 
-def workbook_as_csv(path: Path, raw: bytes, name: str | None, quota: limits.Quota) -> str:
-    """One line for each row of the sheet, so that a line's number is its row's."""
+def workbook_as_csv(
+    path: Path, raw: bytes, name: str | None, quota: limits.Quota
+) -> tuple[str, list[str]]:
+    """One line for each row of the sheet, so that a line's number is its row's. And warnings."""
     import openpyxl
 
     try:
@@ -37,13 +39,15 @@ def workbook_as_csv(path: Path, raw: bytes, name: str | None, quota: limits.Quot
         _inspect(path, archive, limits.DATA_BYTES)
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheet = _choose(path, book, name)
+            sheet, hidden = _choose(path, book, name)
             xml = archive.read(sheet._worksheet_path)
             quota(xml.count(b"</row>") - 100)  # a title and a header are no rows of data
             stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
             rows = list(_as_shown(path, sheet, xml, stale))
         width = max(map(len, rows), default=0)
-        return as_csv(path, (row + [None] * (width - len(row)) if row else row for row in rows))
+        padded = (row + [None] * (width - len(row)) if row else row for row in rows)
+        left_out = [f"{path}: the hidden sheet {quote(title)} is left out" for title in hidden]
+        return as_csv(path, padded), left_out
     except (ScenarioError, MemoryError):
         raise
     except Exception:  # openpyxl passes on whatever its parsers raise
@@ -56,6 +60,9 @@ def _inspect(path: Path, archive: zipfile.ZipFile, limit: int) -> None:
         raise ScenarioError(f"{path}: this is {archive_named(names)}")
     if sum(member.file_size for member in archive.infolist()) > limit:
         raise limits.too_large(path, limit)
+    if b"purl.oclc.org/ooxml" in archive.read("xl/workbook.xml"):
+        cure = "Save it as an ordinary Excel Workbook, or as CSV"
+        raise ScenarioError(f"{path}: this is a Strict Open XML workbook. {cure}")
     for member in archive.infolist():
         content = archive.read(member)
         if any(doctype in content for doctype in _DOCTYPES):
@@ -65,21 +72,24 @@ def _inspect(path: Path, archive: zipfile.ZipFile, limit: int) -> None:
             )
 
 
-def _choose(path: Path, book: Any, name: str | None) -> Any:
+def _choose(path: Path, book: Any, name: str | None) -> tuple[Any, list[str]]:
+    """The sheet, and the hidden ones that hold data too."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     for sheet in sheets.values():
         sheet.reset_dimensions()  # some programs state them wrongly
     if name is not None:
         if name not in sheets:
             raise ScenarioError(f"{path}: it has no sheet {quote(name)}. {suggest(name, sheets)}")
-        return sheets[name]
+        return sheets[name], []
     filled = [title for title, sheet in sheets.items() if any(map(any, sheet.values))]
-    if len(filled) > 1:
+    shown = [title for title in filled if sheets[title].sheet_state == "visible"] or filled
+    if len(shown) > 1:
         raise ScenarioError(
-            f"{path}: the sheets {', '.join(map(quote, filled))} all hold data. Choose one, as in "
-            f"'sheet: {filled[0]}' beside the file's name"
+            f"{path}: the sheets {', '.join(map(quote, shown))} all hold data. Choose one, as in "
+            f"'sheet: {shown[0]}' beside the file's name"
         )
-    return sheets[filled[0]] if filled else book.worksheets[0]
+    sheet = sheets[shown[0]] if shown else book.worksheets[0]
+    return sheet, [title for title in filled if title not in shown]
 
 
 def _as_shown(path: Path, sheet: Any, xml: bytes, stale: bool) -> Iterator[list[Any]]:

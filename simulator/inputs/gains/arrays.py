@@ -2,8 +2,10 @@
 
 import io
 import math
+import re
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
+from simulator.inputs.text import Text
 
 from .matrix import Matrix, check_size
 
@@ -50,6 +53,23 @@ def read_mat(path: Path, raw: bytes, variable: str | None) -> Matrix:
         raise ScenarioError(f"{path}: this .mat file is damaged. Save it again") from None
     _check_kind(path, values.dtype)
     return _matrix(path, values, 1)._replace(note=f" in the variable {quote(name)}")
+
+
+def one_octave_matrix(path: Path, text: Text, variable: str | None) -> Text:
+    """Octave's text format lists its variables in turn. The others become empty lines."""
+    _, *parts = re.split(r"^(?=# name: )", text.content, flags=re.M)
+    blocks = {part.split()[2]: part for part in parts if "\n# type: " in part}
+    if not blocks:
+        return text
+    shapes = {
+        name: tuple(map(int, re.findall(r"^# (?:rows|columns): (\d+)", block, re.M)))
+        for name, block in blocks.items()
+        if re.search(r"^# type: (\w+ )?matrix", block, re.M) and "type: bool" not in block
+    }
+    block = blocks[_chosen(path, shapes, variable)]
+    return replace(
+        text, content="\n" * text.content[: text.content.index(block)].count("\n") + block
+    )
 
 
 def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:

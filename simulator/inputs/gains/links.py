@@ -11,16 +11,16 @@ from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
 from simulator.inputs.formats.data import read_data
-from simulator.inputs.keys import GainKeys
+from simulator.inputs.keys import GainKeys, advice
 from simulator.inputs.roster import Roster, as_number, in_natural_order, is_a_count
 from simulator.inputs.tables import headers
-from simulator.inputs.tables.layout import NoHeader
+from simulator.inputs.tables.roles import NoHeader
 from simulator.inputs.tables.table import Source, Table, read_table
 from simulator.inputs.tables.timestamps import Times, read_times, span_of
 from simulator.inputs.text import read_bytes
 from simulator.numerals import tidy
 
-from .arrays import MAT, NPY, read_mat, read_npy
+from .arrays import MAT, NPY, one_octave_matrix, read_mat, read_npy
 from .matrix import Matrix, check_size, read_matrix
 from .values import WORDS, as_gains, form_of, read_values
 
@@ -121,7 +121,7 @@ class GainFile:
         assert table is not None
         cells = table.columns[side]
         labels = {text: tidy(text) for text in dict.fromkeys(cells.texts)}
-        choose = f"'columns: {{{side}: {{name: {cells.header}, unit: name}}}}'"
+        choose = advice(side, cells.header, "name")
         known, cure = _known_labels(set(labels.values()), cells.unit.lower(), roster, choose)
         if known is None:
             raise table.error(0, f"the {_NOUNS[side]} {cure}")
@@ -212,35 +212,40 @@ def _check_rows(table: Table, time: Floats, user: Ints, ap: Ints) -> list[str]:
     return warnings
 
 
-def read_gains(path: Path, keys: GainKeys) -> GainFile:
+def read_gains(path: Path, keys: GainKeys, counts: Mapping[str, int]) -> GainFile:
+    """`counts` are those of the users and APs, or 0 unless the scenario states them."""
     raw, digest = read_bytes(path, limits.DATA_BYTES)
     if raw.startswith(NPY):
         return _from_matrix(path, digest, read_npy(path, raw), keys)
     if raw.startswith(MAT) or (path.suffix == ".mat" and b"\0" in raw[:20]):  # version 4
         return _from_matrix(path, digest, read_mat(path, raw, keys.variable), keys)
     del raw
-    text = read_data(path, keys)
+    text = one_octave_matrix(path, read_data(path, keys), keys.variable)
     try:
         users = limits.quota(path, "users", limits.USERS, "Study a part of the network")
         table = read_table(path, keys, _WANTED, [("user", "ap", f) for f in WORDS], text, users)
     except NoHeader as error:
-        if (keys.mapping.keys() | error.found) - {"user"}:
+        if (keys.mapping.keys() | (set(error.found) - {"time", "date"})) - {"user"}:
             matrix = "A matrix has a row for each user, a column for each AP, and no times"
             raise ScenarioError(f"{error}. {matrix}") from None
-        return _from_matrix(path, digest, read_matrix(path, text, keys), keys)
+        return _from_matrix(path, digest, read_matrix(path, text, keys, counts), keys)
     name = max(
         (form for form in WORDS if form in table.columns), key=lambda form: form in keys.mapping
     )
     table, cells, times = table.without(*WORDS.keys() - {name}), table.columns[name], None
     form = "gain_db" if name == "gain" and cells.unit.lower() == "db" else name
+    links = zip(table.columns["user"].texts, table.columns["ap"].texts, strict=True)
+    is_dated = "time" in table.columns and headers.match(table.columns["time"].header, headers.DATE)
+    if is_dated and "time" not in keys.mapping and len(set(links)) == len(table.lines):
+        table = table.without("time", "date")  # it says when each link was measured
     if "time" in table.columns:
         table, times, _ = read_times(table, keys.time_format, keys.decimal, [name])
     values = read_values(table, name, keys.decimal, form != "gain")
     gain, doubts = as_gains(values, form, table.error, "call the column {}")
     warnings = [*table.warnings, *(f"{path}: {doubt}" for doubt in doubts)]
-    counts = (f"{len(set(table.columns[side].texts)):,} {_NOUNS[side][:-1]}(s)" for side in SIDES)
+    sides = (f"{len(set(table.columns[side].texts)):,} {_NOUNS[side][:-1]}(s)" for side in SIDES)
     span = f" over {span_of(times.seconds)}" if times else ""
-    reading = f"{path}: {len(gain):,} gains between {' and '.join(counts)}{span}. {table.reading()}"
+    reading = f"{path}: {len(gain):,} gains between {' and '.join(sides)}{span}. {table.reading()}"
     return GainFile(path, Source(digest, reading, warnings), gain, table, times)
 
 
@@ -250,5 +255,5 @@ def _from_matrix(path: Path, digest: str, matrix: Matrix, keys: GainKeys) -> Gai
     gain, doubts = as_gains(values, form, matrix.blame, "write 'values: {}'")
     reading = f"{path}: a matrix of {users:,} user(s) × {aps:,} AP(s){matrix.note}"
     reading += f", read as {WORDS[form]}"
-    source = Source(digest, reading, [f"{path}: {doubt}" for doubt in doubts])
+    source = Source(digest, reading, [*matrix.warnings, *(f"{path}: {doubt}" for doubt in doubts)])
     return GainFile(path, source, gain.reshape(users, aps), labels=matrix.labels)

@@ -1,6 +1,8 @@
 """A users × APs matrix in a table. Its first row may name APs, and its first column users."""
 
 import re
+import string
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,13 +15,20 @@ from simulator.inputs import limits
 from simulator.inputs.keys import GainKeys
 from simulator.inputs.roster import is_a_count
 from simulator.inputs.tables import headers, totals
-from simulator.inputs.tables.layout import has_column, looks_numeric, plain
+from simulator.inputs.tables.headers import plain, words
+from simulator.inputs.tables.layout import looks_numeric
 from simulator.inputs.tables.table import CELL_BYTES, Cells, Table, split_rows
 from simulator.inputs.text import Text
 
 from .values import MOST_LOSS, NO_LINK, Blame, read_values
 
-_NO_AP = (*headers.COORDINATES.values(), headers.HEIGHT, *headers.DEVICE.values())
+_NO_AP = (
+    *headers.COORDINATES.values(),
+    headers.HEIGHT,
+    headers.TIME,
+    headers.DATE,
+    *headers.DEVICE.values(),
+)
 NEAREST_LOSS = 25.0  # dB; free space loses more in its first metre
 _WHICH = (
     "Say which has names with 'labels: users' (the first column), 'labels: aps' (the first row), "
@@ -33,6 +42,7 @@ class Matrix(NamedTuple):
     labels: dict[str, list[str]]  # of its rows and columns, where it has them
     blame: Blame
     note: str = ""
+    warnings: Sequence[str] = ()
 
 
 def check_size(path: Path, users: int, aps: int) -> None:
@@ -41,7 +51,7 @@ def check_size(path: Path, users: int, aps: int) -> None:
     limits.quota(path, "users × APs", limits.LINKS, cure)(users * aps)
 
 
-def read_matrix(path: Path, text: Text, keys: GainKeys) -> Matrix:
+def read_matrix(path: Path, text: Text, keys: GainKeys, counts: Mapping[str, int]) -> Matrix:
     rows, delimiter = _rows(path, text.content)
     first, labels, unread = rows[0][1], {}, []
     if keys.labels in ("aps", "both") or (not keys.labels and _has_header(rows)):
@@ -79,12 +89,28 @@ def read_matrix(path: Path, text: Text, keys: GainKeys) -> Matrix:
     table = Table(path, "", delimiter, lines, {"value": values}, [], [], text.entry or "line")
     table.refuse_unsaved_formulas()
     matrix = read_values(table, "value", keys.decimal, in_db=True).reshape(len(rows), -1)
+    # A first row or column is gains if the scenario's count, or a header like the next, says so.
+    users, aps = matrix.shape
+    stems = {re.sub(r"\d+", "", title) for title in labels.get("ap", ())[:2]}
+    settled = {
+        "ap": users == counts["users"],
+        "user": aps == counts["access_points"] or (aps > 1 and len(stems) == 1 and any(stems)),
+    }
     for side, where, view in (("ap", "row", matrix), ("user", "column", matrix.T)):
-        if side not in labels and not keys.labels and _may_be_names(view):
+        if not (side in labels or keys.labels or settled[side]) and _may_be_names(view):
             raise table.error(0, f"the first {where} may hold names, or gains. {_WHICH}")
     _check_implications(table, matrix, labels)
-    note = f", without {', '.join(quote(header[n]) for n in unread)}" * bool(unread)
-    return Matrix(matrix, labels, table.error, note)
+
+    warnings = list(text.warnings)
+    if left_out := ", ".join(quote(header[n]) for n in unread if header[n]):
+        warnings.append(
+            f"{path}: each row is read as a user, and the column(s) {left_out} are left out. If "
+            "one is an AP, rename it"
+        )
+    if {"x", "y"} <= {*map(plain, labels.get("ap", ()))} and np.nanmax(np.abs(matrix)) > 1:
+        warnings.append(f"{path}: x and y are read as APs. If they are positions, remove them")
+    note = f", without {left_out}" if left_out else ""
+    return Matrix(matrix, labels, table.error, note, warnings)
 
 
 def _check_implications(table: Table, matrix: Floats, labels: dict[str, list[str]]) -> None:
@@ -117,7 +143,7 @@ def _rows(path: Path, content: str) -> tuple[Rows, str]:
     rows = [
         (line, [cell.strip() for cell in row])
         for line, row in split_rows(path, content, 0, delimiter, None)
-        if not row[0].startswith(("sep=", "```"))
+        if not row[0].startswith("sep=")
     ]
     while all(len(row) > 1 and not row[-1] for _, row in rows):  # each line ends in a delimiter
         rows = [(line, row[:-1]) for line, row in rows]
@@ -144,8 +170,8 @@ def _checked(path: Path, rows: Rows, heading: int) -> Rows:
 
 
 def _names_users(title: str) -> bool:
-    word = plain(re.split(r"[\\/]", title)[0])
-    return has_column([title], headers.MOVER) or bool(headers.SOMEBODY.fullmatch(word))
+    first = re.split(r"[\\/]", title)[0]  # as in user/AP
+    return bool(headers.match(title, headers.MOVER)) or headers.names_somebody(first)
 
 
 def _has_header(rows: Rows) -> bool:
@@ -164,16 +190,18 @@ def _user_column(path: Path, header: list[str], keys: GainKeys) -> int | None:
     if keys.labels or "user" in keys.mapping:
         return None
     named = [number for number, title in enumerate(header) if _names_users(title)]
-    numbering = [bool(headers.NUMBERING.fullmatch(title)) for title in header]
+    numbering = [bool(headers.NUMBERING & set(words(title)[-1:])) for title in header]
     return named[0] if named else 0 if numbering[0] and not all(numbering) else None
 
 
 def _is_no_ap(title: str, header: list[str]) -> bool:
-    """Whether it says something else about the user. A matrix of only x and y has APs so called."""
-    if _is_value(title) or {*map(plain, header)} <= {"x", "y", "z", "", "user"}:
+    """Whether it says something else about the user. X among V, W, Y and Z is an AP."""
+    aps = "".join(sorted(each for each in header if each and not _names_users(each)))
+    if _is_value(title) or (len(title) == 1 and aps in string.ascii_letters):
         return False
-    who, *rest = re.split("[ _]", title, maxsplit=1)  # as in ue_x
-    about = any(has_column([title, *rest * _names_users(who)], each) for each in _NO_AP)
+    who, *rest = re.split("[ _]", title, maxsplit=1)
+    stem = rest[0] if rest and _names_users(who) else title  # as in ue_x
+    about = any(headers.match(stem, each) for each in _NO_AP)
     return about or _names_users(title) or totals.is_labelled([title])
 
 

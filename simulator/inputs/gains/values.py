@@ -6,27 +6,14 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.errors import ScenarioError
-from simulator.inputs.tables.columns import NumberReader
+from simulator.inputs.tables.columns import EMPTY, NumberReader
 from simulator.inputs.tables.table import Table
 from simulator.units import LEVEL, Kind
 
 WORDS = {"path_loss_db": "path loss in dB", "gain_db": "gain in dB", "gain": "linear power gain"}
 LEAST_LOSS, MOST_LOSS = 3.0, 300.0  # dB. More than the most is how some tools write "no link"
 USUAL_LOSSES = 55.0, 180.0  # of the median link
-NO_LINK = {
-    "",
-    "nan",
-    "na",
-    "n/a",
-    "none",
-    "null",
-    "-",
-    "inf",
-    "-inf",
-    "+inf",
-    "infinity",
-    "-infinity",
-}
+NO_LINK = EMPTY | {"-", "inf", "-inf", "+inf", "infinity", "-infinity"}
 _PLAIN = Kind("a gain", "1e-9", {})
 Blame = Callable[[int, str], ScenarioError]  # the error for a value, by its index
 

@@ -7,8 +7,6 @@ from typing import Any
 
 from simulator.arrays import Floats, Ints
 
-JUMP = 60.0  # m/s
-
 
 @dataclass(frozen=True)
 class Fixes:
@@ -26,4 +24,5 @@ class Fixes:
     waypoints: bool = False  # it states whole paths, so a long leg is no gap
     own_names: bool = False  # the same name in another file is another user
     leaves: Any = False  # by fix: whether its user is absent from then until the next
+    in_metres: bool = False  # the file says so
     warnings: list[str] = field(default_factory=list)

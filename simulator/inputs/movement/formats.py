@@ -7,7 +7,8 @@ from pathlib import Path
 from simulator.errors import ScenarioError
 from simulator.inputs import limits
 from simulator.inputs.keys import MovementKeys
-from simulator.inputs.tables.layout import NoHeader
+from simulator.inputs.positions import FORMS
+from simulator.inputs.tables.roles import NoHeader
 from simulator.inputs.text import Text
 
 from .bonnmotion import read_bonnmotion
@@ -19,6 +20,7 @@ from .table import read_log_table
 _NUMBER = r"[-+]?[0-9.]+(?:[eE][-+]?\d+)?"
 _GEOLIFE_ROW = re.compile(rf"(?:{_NUMBER} *, *){{5}}\d{{4}}-\d\d-\d\d *, *\d\d:\d\d:\d\d")
 _GEOLIFE_HEADER = "latitude,longitude,zero,feet,days,date,time"
+_WHOLE_PATH = re.compile(r"\[ ?\[ ?-?\d|LINESTRING", re.I)
 _KNOWN_TABLES = {
     rf"{_NUMBER} {_NUMBER} [01] \d{{9,10}}": ("a cab trace", "latitude: 1, longitude: 2, time: 4"),
     rf"\d+,[-\d]+ [:\d]+,{_NUMBER},{_NUMBER}": (
@@ -55,10 +57,16 @@ def read_fixes(path: Path, text: Text, keys: MovementKeys, quota: limits.Quota) 
         return read_bonnmotion(path, content, keys, quota)
     try:
         return read_log_table(path, text, keys, quota)
-    except NoHeader:
-        if not known:
-            raise
-        raise ScenarioError(
-            f"{path}: this has no header, and looks like {known[0]}. If it is, write "
-            f"'columns: {{{known[1]}}}' beside the file's name"
-        ) from None
+    except NoHeader as error:
+        if known:
+            cure = f"If it is, write 'columns: {{{known[1]}}}' beside the file's name"
+            raise ScenarioError(
+                f"{path}: this has no header, and looks like {known[0]}. {cure}"
+            ) from None
+        if any(map(_WHOLE_PATH.search, rows)):
+            cure = "Give a row for each fix, with its user, time and position"
+            raise ScenarioError(f"{path}: each row holds a whole path. {cure}") from None
+        if any(set(form) <= set(error.found) for form in FORMS):
+            cure = "If its rows are a fixed time apart, write that, as in 'interval: 1 s'"
+            raise ScenarioError(f"{error}. {cure}") from None
+        raise

@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -21,6 +22,7 @@ from simulator.inputs.text import read_bytes
 
 from .fixes import Fixes
 from .formats import read_fixes
+from .table import is_pattern
 from .waypoints import FOR_EVER
 
 SAME_PLACE = 0.01  # metres
@@ -88,7 +90,7 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
         warnings.append(
             f"{path}: {len(lone):,} user(s), such as {first}, have one fix and so no path"
         )
-    if not geographic and not files[0].waypoints:
+    if not (geographic or files[0].waypoints or files[0].in_metres):
         warnings += positions.check_metres(path, coordinates, keys)
     leaves = np.concatenate([np.broadcast_to(each.leaves, len(each.time)) for each in files])
     if files[0].path != path:  # its users are named after its files
@@ -128,8 +130,8 @@ def _check_total_size(path: Path, files: list[Path]) -> None:
 
 
 def _matching(path: Path, keys: MovementKeys) -> list[Path]:
-    pattern = Path((keys.file or "").replace("\\", "/"))
-    if path.exists() or not set("*?[") & set(str(pattern)):
+    pattern = Path(os.path.expanduser((keys.file or "").replace("\\", "/")))
+    if path.exists() or not is_pattern(keys):
         return [path]
     # The scenario's own folder may have brackets in its name.
     folder = Path() if pattern.is_absolute() else Path(*path.parts[: -len(pattern.parts)])

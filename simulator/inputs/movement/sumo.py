@@ -69,13 +69,13 @@ def _seconds(text: str) -> float:
 def _leaves(user: Ints, time: Floats, steps: Any) -> Any:
     """By fix: whether the next step lacks its user.
 
-    If nobody is ever listed twice within the length of a step, the output was only thinned.
+    A user who is never listed in two steps in a row was only thinned out.
     """
     steps = np.unique(steps)
     step, lengths = steps.searchsorted(time), np.diff(steps, append=math.inf)
     listed = user * (len(steps) + 1) + step
     stays = np.isin(listed + 1, listed)
-    return ~stays & (stays & (lengths[step] < 1.5 * lengths.min())).any()
+    return ~stays & np.isin(user, user[stays & (lengths[step] < 1.5 * lengths.min())])
 
 
 def read_sumo(path: Path, content: str, keys: MovementKeys, quota: limits.Quota) -> Fixes:
@@ -115,7 +115,7 @@ def read_sumo_csv(path: Path, text: Text, keys: MovementKeys, quota: limits.Quot
             clock[row] = f"{_seconds(text_of):.17e}"
     steps = read_times(table, keys.time_format, keys.decimal, ["x", "y"])[1].seconds
     # A step in which nobody drives is a row with only a time.
-    others = [cells.texts for name, cells in table.columns.items() if name not in ("time", "index")]
+    others = [cells.texts for name, cells in table.columns.items() if name != "time"]
     rows = [row for row, cells in enumerate(zip(*others, strict=True)) if any(cells)]
     fixes = fixes_of(table.keeping(rows) if rows else table, keys, "SUMO's CSV")
     return replace(fixes, leaves=_leaves(fixes.user, fixes.time, steps))

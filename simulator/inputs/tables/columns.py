@@ -11,11 +11,14 @@ from simulator import units
 from simulator.arrays import Floats
 from simulator.errors import quote
 from simulator.inputs.doubts import BARE_NUMBERS, doubt
+from simulator.inputs.keys import advice
 from simulator.numerals import could_be_thousands, decimal_mark, tidy
 
+from .headers import words
 from .table import Table
 
 _PLAIN = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?")
+EMPTY = {"", "nan", "na", "n/a", "null", "none"}
 _COUNTED = (units.DATA, units.CYCLES_PER_BIT, units.CPU_RATE)
 
 
@@ -65,9 +68,11 @@ class NumberReader:
 
         @lru_cache(maxsize=4096)
         def parse(text: str) -> float:
-            if not text and not optional:
+            if optional and text.lower() in EMPTY:
+                return np.nan
+            if not text:
                 raise ValueError("the cell is empty. Fill it in, or remove the row")
-            return kind.parse(text, cells.unit, self.mark_for(text, kind)) if text else np.nan
+            return kind.parse(text, cells.unit, self.mark_for(text, kind))
 
         values = np.empty(len(cells.texts))
         for row, text in enumerate(cells.texts):
@@ -84,44 +89,42 @@ class NumberReader:
         return values + 0.0  # no negative zeros
 
 
-def column_warnings(table: Table, read: dict[str, Floats], optional: Iterable[str]) -> list[str]:
-    """What was read, but perhaps not as its author meant."""
-    warnings = list(table.warnings)
+def doubt_optional(table: Table, read: dict[str, Floats], optional: Iterable[str]) -> None:
+    """Warn of what was read, or left out, perhaps not as its author meant."""
     for name in optional:
         if name not in read:
             ignored = {title.lower(): title for title in table.ignored}
             alike = get_close_matches(name, ignored, 1, 0.8) or [
-                title for title in ignored if name in title
+                title for title in ignored if set(words(name)) <= set(words(ignored[title]))
             ]
-            if alike:
-                warnings.append(
-                    f"{table.path}: the column {quote(ignored[alike[0]])} is ignored. If it holds "
-                    f"the {name}, name it with 'columns: {{{name}: HEADER}}'"
+            if alike and name not in table.mapped:
+                title = ignored[alike[0]]
+                table.warnings.append(
+                    f"{table.path}: the column {quote(title)} is ignored. If it holds the {name}, "
+                    f"write {advice(name, title)}"
                 )
             continue
         cells, empty = table.columns[name], np.isnan(read[name])
         if empty.any():
             text = f"{empty.sum()} empty {cells.header} cell(s) take the scenario's value"
-            warnings.append(str(table.error(int(empty.argmax()), text)))
+            table.warn(int(empty.argmax()), text)
         if name in BARE_NUMBERS and cells.unit in ("", "kb") and not empty.all():
             row = int(np.argsort(read[name])[(~empty).sum() // 2])
-            if doubted := doubt(
-                cells.texts[row] + cells.unit, BARE_NUMBERS[name], float(read[name][row])
-            ):
-                cure = f"'columns: {{{name}: {{name: {cells.header}, unit: UNIT}}}}'"
-                warnings.append(str(table.error(row, f"{cells.header}: {doubted}, with {cure}")))
-    return warnings
+            written = cells.texts[row] + cells.unit
+            if doubted := doubt(written, BARE_NUMBERS[name], float(read[name][row])):
+                cure = advice(name, cells.header, "UNIT")
+                table.warn(row, f"{cells.header}: {doubted}, with {cure}")
 
 
 def lookalike_names(table: Table, names: list[str]) -> list[str]:
-    """A warning for names that differ only in letter case or spacing."""
+    """A warning for names that differ only in letter case, spacing or marks at their ends."""
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(names):
-        first = spellings.setdefault(re.sub(r"[\s_-]", "", tidy(name)).casefold(), name)
+        bare = re.sub(r"[\s_-]", "", tidy(name).strip(".,;:!?*'\""))
+        first = spellings.setdefault(bare.casefold(), name)
         if tidy(first) != tidy(name):
-            text = (
-                f"{quote(first)} and {quote(name)} are read as two users. If they are one, spell "
-                f"them alike"
-            )
-            return [str(table.error(names.index(name), text))]
+            text = f"{quote(first)} and {quote(name)} are read as two users"
+            return [
+                str(table.error(names.index(name), f"{text}. If they are one, spell them alike"))
+            ]
     return []

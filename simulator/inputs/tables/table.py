@@ -3,9 +3,9 @@
 import csv
 import io
 import sys
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +14,11 @@ from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
 from simulator.inputs.formats.data import read_data
 from simulator.inputs.formats.workbook import UNSAVED
-from simulator.inputs.keys import FileKeys
+from simulator.inputs.keys import FileKeys, advice
 from simulator.inputs.text import Text
 
-from . import totals
-from .headers import Wanted
+from . import roles, totals
+from .headers import Fit, Wanted
 from .layout import find_layout
 
 ROW_BYTES, CELL_BYTES = 200, 70  # of memory, at the peak of loading
@@ -52,12 +52,13 @@ class Table:
     entry: str = "line"  # what the file calls a row
     sample: list[list[str]] = field(default_factory=list)  # the first rows, whole
     mapped: Collection[str] = ()  # the quantities that the scenario says where to find, or not to
+    rows: Callable[[], Iterable[tuple[int, list[str]]]] = list  # all of them again, by line
 
     def unread(self) -> dict[str, list[str]]:
         """The first cells of the columns that were not read, by header."""
         read = {cells.header for cells in self.columns.values()}
         return {
-            title: [row[index].strip() if index < len(row) else "" for row in self.sample]
+            title: roles.cells_in(self.sample, index)
             for index, title in reversed(list(enumerate(self.header)))
             if title not in read
         }
@@ -71,6 +72,13 @@ class Table:
         kept = {name: cells for name, cells in self.columns.items() if name not in names}
         return replace(self, columns=kept)
 
+    def with_column(self, name: str, title: str) -> "Table":
+        """Read one more, from the file's text."""
+        index = self.header.index(title)
+        cells = {line: roles.cells_in([row], index)[0] for line, row in self.rows()}
+        texts = [cells[line] for line in self.lines]
+        return replace(self, columns={name: Cells(title, "", texts), **self.columns})
+
     def keeping(self, rows: Sequence[int]) -> "Table":
         columns = {
             name: replace(cells, texts=[cells.texts[row] for row in rows])
@@ -83,17 +91,20 @@ class Table:
 
     def reading(self) -> str:
         """Which columns were read as what, and which were not."""
-        read = ", ".join(
-            quote(cells.header)
-            + f" as {name.removeprefix('other_')}" * (cells.header != name.removeprefix("other_"))
-            + f" in {cells.unit}" * bool(cells.unit)
-            for name, cells in self.columns.items()
-        )
+        read = []
+        for name, cells in self.columns.items():
+            name = name.removeprefix("other_")
+            role = f" as {name}" if cells.header != name else ""
+            unit = f" in {cells.unit}" if cells.unit else ""
+            read.append(quote(cells.header) + role + unit)
         unread = ", ".join(map(quote, self.ignored)) or "none"
-        return f"Read: {read}. Unread: {unread}"
+        return f"Read: {', '.join(read)}. Unread: {unread}"
 
     def error(self, row: int, text: str) -> ScenarioError:
         return ScenarioError(f"{self.path}, {self.entry} {self.lines[row]}: {text}")
+
+    def warn(self, row: int, text: str) -> None:
+        self.warnings.append(str(self.error(row, text)))
 
     def refuse_unsaved_formulas(self) -> None:
         for cells in self.columns.values():
@@ -109,7 +120,7 @@ def read_table(
     path: Path,
     keys: FileKeys,
     wanted: Mapping[str, Wanted],
-    required: Sequence[tuple[str, ...]],
+    required: roles.Required,
     text: Text | None = None,
     users: limits.Quota = limits.no_quota,
 ) -> Table:
@@ -118,45 +129,76 @@ def read_table(
     for name in mapping.keys() - wanted.keys():
         raise ScenarioError(f"{path}: 'columns' cannot map {quote(name)}. {suggest(name, wanted)}")
     text = text or read_data(path, keys)
-    start, delimiter, header, found = find_layout(path, text.content, wanted, mapping, required)
-    others = found.keys() - {"point"}
-    if "point" not in mapping and any(others >= set(names) for names in required):
-        found.pop("point", None)
-    for name, places in found.items():
-        # An unused list of names, or a column with no header, must not stop a run.
-        if len(places) > 1 and not name.endswith(("name", "index")):
-            both = " and ".join(quote(header[index]) for index, _ in places[:2])
-            raise ScenarioError(
-                f"{path}, line {start}: {both} could both be '{name}'. "
-                f"Remove one, or choose with 'columns: {{{name}: HEADER}}'"
-            )
-    columns = {
-        name: Cells(header[places[0][0]], places[0][1], []) for name, places in found.items()
-    }
-    targets = [(found[name][0][0], cells.texts) for name, cells in columns.items()]
+    start, delimiter, header, numbered = find_layout(path, text.content, wanted, mapping, required)
+    content, above = text.content, bool(text.entry)  # entries count from under the header
+
+    commented: list[int] = []
+
+    def all_rows() -> Iterator[tuple[int, list[str]]]:
+        for line, row in split_rows(path, content, start, delimiter, len(header), commented):
+            yield line - above, row
+
+    body = all_rows()
+    first = list(islice(body, SAMPLE))
+    if not first:
+        raise ScenarioError(f"{path}: there is a header but no rows. Add at least one")
+    sample = [row for _, row in first]
+    try:
+        found = roles.assign(header, sample, wanted, mapping, required)
+    except ScenarioError as error:
+        raise type(error)(f"{path}, line {start}: {error}") from None
+    notes = list(text.warnings)
+    if len(first) > 1 and (with_units := roles.with_row_of_units(found, wanted, sample[0])):
+        notes.append(f"{path}, line {first[0][0]}: this row is read as the columns' units")
+        found = with_units
+        del first[0], sample[0]
+    if numbered:
+        header = [f"column {title}" for title in header]
+
+    columns = {name: Cells(header[each.column], each.unit, []) for name, each in found.items()}
+    targets = [(found[name].column, cells.texts) for name, cells in columns.items()]
     rows = text.content.count("\n")
     if short := memory.shortage(rows * (ROW_BYTES + CELL_BYTES * len(columns))):
         raise ScenarioError(
             f"{path}: reading its {rows:,} rows needs {short}. Keep only the part that you will "
             f"simulate"
         )
-    entry = text.entry or "line"
-    table = Table(path, text.digest, delimiter, [], columns, header, [], entry, mapped=(*mapping,))
+    table = Table(
+        path,
+        text.digest,
+        delimiter,
+        lines=[],
+        columns=columns,
+        header=header,
+        warnings=notes,
+        entry=text.entry or "line",
+        sample=sample,
+        mapped=set(mapping),
+        rows=all_rows if "user" in wanted.keys() - found.keys() else list,
+    )
+    for name, each in found.items():
+        if each.fit == Fit.AFFIXED:
+            title = header[each.column]
+            table.warnings.append(
+                f"{path}: {quote(title)} is read as the {name}. To say so, write "
+                f"{advice(name, title)}"
+            )
     lines, labelled, seen = table.lines, [], set()
     has_totals = totals.may_have_labels(text.content)
-    for line, row in split_rows(path, text.content, start, delimiter, len(header)):
+    for line, row in chain(first, body):
         if has_totals and totals.is_labelled(row):
             labelled.append(len(lines))
-        if len(lines) < SAMPLE:
-            table.sample.append(row)
-        elif not len(lines) % SAMPLE and "user" in columns and users is not limits.no_quota:
+        if not len(lines) % SAMPLE and "user" in columns and users is not limits.no_quota:
             seen.update(columns["user"].texts[-SAMPLE:])
             users(len(seen))
-        lines.append(line - bool(text.entry))
+        lines.append(line)
         for index, texts in targets:
             texts.append(row[index].strip() if index < len(row) else "")
-    if not lines:
-        raise ScenarioError(f"{path}: there is a header but no rows. Add at least one")
+    for line in commented[:1]:
+        table.warnings.append(
+            f"{path}, {table.entry} {line - above}: {len(commented):,} row(s) begin with #, and "
+            "are left out as comments. This is the first"
+        )
     _leave_out_totals(table, labelled)
     table.refuse_unsaved_formulas()
     return table
@@ -167,7 +209,7 @@ def _leave_out_totals(table: Table, labelled: list[int]) -> None:
     columns, last = [cells.texts for cells in table.columns.values()], len(table.lines) - 1
     found = totals.total_rows(columns, labelled)
     for row in found:
-        table.warnings.append(str(table.error(row, "this row totals those above, and is left out")))
+        table.warn(row, "this row totals those above, and is left out")
     unlabelled_sum = (
         last > 2
         and len(columns) > 1
@@ -175,7 +217,7 @@ def _leave_out_totals(table: Table, labelled: list[int]) -> None:
     )
     if last not in found and (last in labelled or unlabelled_sum):
         doubt = "this row looks like a total, but was read as data. If it is one, remove it"
-        table.warnings.append(str(table.error(last, doubt)))
+        table.warn(last, doubt)
     for row in reversed(found):
         del table.lines[row], table.sample[row : row + 1]
         for cells in columns:
@@ -192,9 +234,17 @@ def _lines(content: str) -> Iterator[str]:
 
 
 def split_rows(
-    path: Path, content: str, start: int, delimiter: str, width: int | None
+    path: Path,
+    content: str,
+    start: int,
+    delimiter: str,
+    width: int | None,
+    commented: list[int] | None = None,
 ) -> Iterator[tuple[int, list[str]]]:
-    """The data rows, with their line numbers. With no `width`, rows of empty cells count too."""
+    """The data rows, with their line numbers. With no `width`, rows of empty cells count too.
+
+    `commented` gathers the lines of comments that have as many cells as a row.
+    """
     source = (line.strip(" \n") + "\n" for line in islice(_lines(content), start, None))
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     usual, line, keep_empty, most = 0, start + 1, width is None, width or sys.maxsize
@@ -202,7 +252,12 @@ def split_rows(
         for row in reader:
             here, line = line, start + 1 + reader.line_num
             is_empty = not "".join(row).strip() and not (keep_empty and len(row) > 1)
-            if is_empty or (row[0].startswith("#") and _is_comment(row, width or len(row))):
+            is_fence = bool(row) and row[0].startswith("```")  # of Markdown
+            if is_empty or is_fence:
+                continue
+            if row[0].startswith("#") and _is_comment(row, width or len(row)):
+                if len(row) == width and commented is not None:
+                    commented.append(here)
                 continue
             swallowed = (
                 [part for cell in row for part in cell.split("\n")[1:]] if line > here + 1 else []

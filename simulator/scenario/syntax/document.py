@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from simulator.errors import ScenarioError, quote
+from simulator.errors import BACKSLASH, ScenarioError, quote
 from simulator.inputs import limits
 
 KeyPath = tuple[str | int, ...]
@@ -60,6 +60,8 @@ def parse_yaml(text: str, name: str) -> Document:
             if indented_by_tab
             else "Check the indentation, brackets and quotes, and put a space after each colon"
         )
+        if re.search("escape|hexa?decimal", str(error.problem)):
+            cure = BACKSLASH
         if "nesting" in str(error.problem):
             cure = f"The levels of nesting have a limit of {limits.YAML_DEPTH}"
         raise ScenarioError(f"{name}, line {line + 1}: not YAML: {error.problem}. {cure}") from None

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from pydantic import BaseModel, ConfigDict, model_serializer, model_validator
 from pydantic_core import core_schema
 
-from simulator.errors import quote, suggest
+from simulator.errors import BACKSLASH, quote, suggest
 from simulator.registry import canonical
 from simulator.units import FRACTION, LENGTH, Kind, whole_number
 
@@ -150,7 +150,7 @@ def read_text(value: Any) -> str:
     if not isinstance(value, str | int | float) or not str(value).strip():
         raise ValueError("expected some text")
     if len(str(value)) > 1000 or re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", str(value)):
-        raise ValueError("expected one line of at most 1,000 printable characters")
+        raise ValueError(f"expected one line of at most 1,000 printable characters. {BACKSLASH}")
     return str(value).strip()
 
 

@@ -1,0 +1,203 @@
+"""Which column holds which quantity, in every kind of table.
+
+What the scenario states wins. Otherwise the header that fits best does, unless its values make no
+sense. Columns that fit equally well must agree.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator import units
+from simulator.arrays import Floats, Ints
+from simulator.errors import ScenarioError, quote
+from simulator.inputs.keys import Column, advice
+
+from . import stamps
+from .headers import Fit, Wanted, match, plain, without_unit
+from .points import POINT
+
+Required = Sequence[tuple[str, ...]]  # a file must have all the quantities of one of these
+Stated = Mapping[str, Column | None]
+TASTE = 50  # cells by which a column is judged
+
+
+class Candidate(NamedTuple):
+    fit: Fit
+    order: int
+    unit: str
+    column: int
+
+
+class NoHeader(ScenarioError):  # noqa: N818
+    """The file has no row that names the needed columns."""
+
+    def __init__(self, message: str, found: Collection[str] = ()) -> None:
+        super().__init__(message)
+        self.found = found  # the quantities that it does name
+
+
+def candidates(
+    header: Sequence[str], wanted: Mapping[str, Wanted], stated: Stated, worst: Fit
+) -> dict[str, list[Candidate]]:
+    """By quantity, the best first."""
+    claimed = {plain(column.name) for column in stated.values() if column}
+    found: dict[str, list[Candidate]] = {}
+    for name, want in wanted.items():
+        if name not in stated:
+            found[name] = sorted(
+                Candidate(*fit, index)
+                for index, title in enumerate(header)
+                if (fit := match(title, want, worst)) and plain(title) not in claimed
+            )
+        elif column := stated[name]:
+            exact = [n for n, title in enumerate(header) if title.strip() == column.name]
+            alike = [n for n, title in enumerate(header) if plain(title) == plain(column.name)]
+            found[name] = [
+                Candidate(Fit.OWN, 0, column.unit or _known_unit(header[index], want.kind), index)
+                for index in exact or alike
+            ]
+    return {name: each for name, each in found.items() if each}
+
+
+def _known_unit(title: str, kind: units.Kind | None) -> str:
+    unit = without_unit(title, kind)[1]
+    return unit if kind and kind.knows(unit) else ""
+
+
+def assign(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    wanted: Mapping[str, Wanted],
+    stated: Stated,
+    required: Required,
+) -> dict[str, Candidate]:
+    """From a table's first `rows`. Its errors lack the file's name."""
+    cells = [cells_in(rows, index) for index in range(len(header))]
+    found = candidates(header, wanted, stated, Fit.AFFIXED)
+    if "point" in wanted and "point" not in stated:
+        found["point"] = [
+            Candidate(Fit.QUALIFIED, 0, "", index)
+            for index, texts in enumerate(cells)
+            if any(map(POINT.fullmatch, texts[:TASTE]))
+        ]
+
+    best = {}
+    for name, options in found.items():
+        sensible = [
+            each for each in options if _makes_sense(each, wanted[name], cells[each.column])
+        ]
+        # With nothing better, a quantity's own header is read, and its faulty cells are named.
+        options = sensible or [each for each in options if each.fit <= Fit.SYNONYM]
+        if name == "time":
+            options = _without_bare_days(options, header, cells)
+        best[name] = [each for each in options if each.fit == options[0].fit]
+
+    # Only what the file cannot do without is taken from a header with further words.
+    def misfit(names: tuple[str, ...]) -> list[int]:
+        return sorted((best[name][0].fit for name in names), reverse=True)
+
+    complete = [names for names in required if all(map(best.get, names))]
+    if not complete:
+        names = next(names for names in required if all(map(found.get, names)))
+        name = next(name for name in names if not best[name])
+        title = header[found[name][0].column]
+        cure = f"If {quote(title)} holds it, write {advice(name, title)}"
+        raise NoHeader(f"no column for '{name}'. {cure}")
+    needed = min(complete, key=misfit)
+    chosen = {}
+    for name, options in best.items():
+        if options and (options[0].fit <= Fit.LAST_RESORT or name in needed):
+            chosen[name] = options[0]
+            for other in options[1:] if wanted[name].needed else []:
+                if not _agree(options[0], other, wanted[name].kind, cells):
+                    first, second = header[options[0].column], header[other.column]
+                    raise ScenarioError(
+                        f"{quote(first)} and {quote(second)} could both be '{name}', and they "
+                        f"differ. Remove one, or choose, as in {advice(name, first)}"
+                    )
+    if "date" in chosen and "time" in chosen and chosen["date"].column == chosen["time"].column:
+        del chosen["date"]
+    return chosen
+
+
+def with_row_of_units(
+    chosen: Mapping[str, Candidate], wanted: Mapping[str, Wanted], row: Sequence[str]
+) -> dict[str, Candidate] | None:
+    """None unless the row has a unit, or nothing, under each number."""
+    if any(character.isdigit() for cell in row for character in cell):
+        return None
+    found = dict(chosen)
+    for name, each in chosen.items():
+        unit = cells_in([row], each.column)[0].strip("()[]- ")
+        if (kind := wanted[name].kind) and unit:
+            if not kind.knows(unit):
+                return None
+            found[name] = each._replace(unit=each.unit or unit)
+    return found
+
+
+def cells_in(rows: Sequence[Sequence[str]], column: int) -> list[str]:
+    return [row[column].strip() if column < len(row) else "" for row in rows]
+
+
+def numbered(labels: Sequence[str]) -> Ints:
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    return np.array([numbers[label] for label in labels])
+
+
+def values_of(texts: Sequence[str], kind: units.Kind, unit: str = "") -> Floats:
+    """Enough to compare columns by. NaN where a cell is no such value."""
+    values = np.full(len(texts), np.nan)
+    for row, text in enumerate(texts):
+        try:
+            if kind is units.TIME and (stamps.has_clock(text) or stamps.has_date(text)):
+                values[row] = stamps.unix_time(text)
+            else:
+                values[row] = kind.parse(text, unit, "," if "." not in text else ".")
+        except ValueError:
+            continue
+    return values
+
+
+def _makes_sense(option: Candidate, want: Wanted, texts: list[str]) -> bool:
+    filled = [text for text in texts if text]
+    if option.fit == Fit.AFFIXED:  # only values that say what they are
+        if want.kind is units.TIME:
+            return any(map(stamps.has_clock, filled[:TASTE]))
+        if want.kind is not units.DEGREES:
+            return False
+    if want.kind is None:
+        if option.fit == Fit.LAST_RESORT and want.repeats is not None:
+            return want.repeats == (len(set(filled)) < len(filled))
+        return bool(filled)
+    if option.fit <= Fit.SYNONYM:  # its unit or its format may be wrong, or be stated elsewhere
+        return any(character.isdigit() for text in filled[:TASTE] for character in text)
+    return bool(np.isfinite(values_of(filled[:TASTE], want.kind, option.unit)).any())
+
+
+def _without_bare_days(
+    options: list[Candidate], header: Sequence[str], cells: list[list[str]]
+) -> list[Candidate]:
+    """`date` is the time only if it has a clock, or nothing else has."""
+    for each in options:
+        first = cells[each.column][0].removesuffix(" 00:00:00")
+        is_day = not stamps.has_clock(first) and (stamps.has_date(first) or len(first) <= 8)
+        if plain(header[each.column]) == "date" and is_day and len(options) > 1:
+            return [other for other in options if other is not each]
+    return options
+
+
+def _agree(
+    one: Candidate, other: Candidate, kind: units.Kind | None, cells: list[list[str]]
+) -> bool:
+    first, second = cells[one.column], cells[other.column]
+    if first == second and one.unit == other.unit:
+        return True
+    if kind is None:  # two names for the same users
+        return bool((numbered(first) == numbered(second)).all())
+    gap = values_of(first, kind, one.unit) - (values := values_of(second, kind, other.unit))
+    if kind is units.TIME and max(abs(gap[0]), abs(values[0])) > 3600:  # clocks with other zeros
+        return bool(np.ptp(gap) < 1e-3)
+    return bool((np.abs(gap) <= 1e-9 * np.abs(values)).all())
