@@ -15,6 +15,7 @@ from .units import ENERGY, FRACTION, whole_number
 
 PolicyFunction = TypeVar("PolicyFunction", bound=Callable[..., Any])
 ENTRY_POINTS = "mecsim.policies"
+FAMILIES = ("allocation", "scheduler", "placer")
 STARTS = ("equal", "random", "best")
 
 

@@ -12,9 +12,9 @@ from analysis.store.files import CLOUD, LOCAL, Columns
 from analysis.store.verdict import Audit
 
 from .battery import EnergyAudit
+from .disciplines import DisciplineAudit
 from .geometry import gain_at
 from .interference import InterferenceAudit
-from .queues import FirstComeAudit
 from .resources import Resources
 from .stretches import ROUNDING, Stretches, close
 from .wires import WireAudit
@@ -34,14 +34,15 @@ class Auditor:
     def __init__(
         self, limits: Mapping[str, Any], policy: Mapping[str, Any], positions: Columns
     ) -> None:
-        self.limits, self.resources = limits, Resources(limits, policy["network"])
+        self.limits, self.resources = limits, Resources(limits, policy)
         places = positions["x_m"] + 1j * positions["y_m"]
         self.aps, self.users = (places[positions["kind"] == kind] for kind in ("ap", "user"))
         self.audit = Audit()
         self.band, self.cpu, self.power = Peak(), Peak(), Peak()
         self.energy = EnergyAudit(limits, self.resources)
-        queued = policy["family"] == "placer" and limits["service"] == "first-come"
-        self.queues = FirstComeAudit(limits, self.resources) if queued else None
+        self.queues = None
+        if self.resources.disciplines["band"] != "reserved":
+            self.queues = DisciplineAudit(limits, self.resources, policy["family"])
         self.wires = WireAudit(limits) if is_wired(limits) else None
         self.interference = None
         if limits["reuse"] and limits["path_loss"]:
@@ -221,8 +222,8 @@ class Auditor:
         self._require(
             "deadline", ran.lie_within(links, "compute_start_s", "compute_end_s"), ran.task
         )
-        paced = links["ap"][ran.link] == LOCAL  # only a device's rate changes on the way
-        self._require("cpu", paced | close(rate, links["cpu_hz"][ran.link]), ran.task)
+        is_last = (np.diff(ran.link, append=-1) != 0) & done[ran.link]
+        self._require("cpu", ~is_last | close(rate, links["cpu_hz"][ran.link]), ran.task)
 
         error = rate * _clock_error(ran.end)
         self._require("cycles", close(rate * ran.duration, ran.rows["cycles"], error), ran.task)
@@ -242,10 +243,10 @@ class Auditor:
         self.power.add(
             links["user"][sent.link], sent.start, sent.end, sent.rows["power_w"], settled
         )
-        ap = links["ap"][ran.link]
-        server = resources.station(links["server"][ran.link])
-        share = ran.rows["cpu_hz"] / resources.capacity[server]
-        self.cpu.add(server, ran.start, ran.end, share * (ap != LOCAL), settled)
+        computer = resources.computer(links)[ran.link]
+        share = ran.rows["cpu_hz"] / resources.rates[computer]
+        takes_turns = resources.discipline[computer] == "edf"
+        self.cpu.add(computer, ran.start, ran.end, np.maximum(share, takes_turns), settled)
 
     def _check_outages(self, links: Columns) -> None:
         host = self.resources.host[self.resources.station(links["server"])]
@@ -268,10 +269,11 @@ class Auditor:
             self.audit.add("once", 1, "the total of tasks")
         if not 0 <= run.get("hindsight_j", 0.0) <= run["energy_j"] * (1 + BOUND_ROUNDING):
             self.audit.add("bound", 1, "hindsight_j")
+        device = self.cpu.group - len(self.resources.capacity)
         cap = self.limits["max_power_w"] or np.inf
         for name, peak, limit, who in (
             ("band", self.band, 1.0, ""),
-            ("cpu", self.cpu, 1.0, f"AP {self.cpu.group}, "),
+            ("cpu", self.cpu, 1.0, f"user {device}, " if device >= 0 else f"AP {self.cpu.group}, "),
             ("power", self.power, cap, f"user {self.power.group}, "),
         ):
             if not peak.level <= limit * (1 + ROUNDING):

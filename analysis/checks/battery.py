@@ -1,17 +1,15 @@
 """The audit of each part of the energy: radiated, amplifier, circuit, local and server."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from analysis.statistics.overlaps import Peak, SharedCharge
-from analysis.store.files import LOCAL, PARTS, Columns
+from analysis.statistics.overlaps import Overlapping, Timeline, grace
+from analysis.store.files import PARTS, Columns
 
 from .resources import Resources
-from .stretches import Stretches, close
-
-Checks = Iterator[tuple[str, Any, Any]]  # a check's name, whether it holds, and for which tasks
+from .stretches import Checks, Stretches, close
 
 
 class EnergyAudit:
@@ -21,11 +19,8 @@ class EnergyAudit:
             for name, value in limits["devices"].items()
         }
         self.resources = resources
-        self.has_circuits, self.has_servers = (
-            self.device["circuit_power"].any(),
-            resources.kappa.any(),
-        )
-        self.circuits, self.servers, self.device_use = SharedCharge(-1), SharedCharge(2), Peak()
+        self.circuits = Overlapping()
+        self.computers = Overlapping()
 
     def checks(
         self,
@@ -53,45 +48,58 @@ class EnergyAudit:
             stated = np.array([rows[name] for name in PARTS])
             adds_up = close(rows["energy_j"], parts[:-1].sum(0))
             yield "energy", close(stated, parts).all(0) & adds_up, rows["task"]
-        yield from self._circuits(links["user"][sent.link], sent, settled)
-        yield from self._computing(links["user"][ran.link], links["server"][ran.link], ran, settled)
+        yield from self._add_circuits(links["user"][sent.link], sent, settled)
+        yield from self._add_computing(self.resources.computer(links)[ran.link], ran, settled)
 
-    def _circuits(self, user: Any, sent: Stretches, settled: float) -> Checks:
+    def _add_circuits(self, user: Any, sent: Stretches, settled: float) -> Checks:
         charged = sent.rows["circuit_j"]
-        if not self.has_circuits:
+        if self.device["circuit_power"].any():
+            spans = {"start": sent.start, "end": sent.end, "task": sent.task}
+            yield from self._circuits(
+                *self.circuits.add(settled, user=user, charged=charged, **spans)
+            )
+        else:
             yield "energy", charged == 0, sent.task
-            return
-        weight = self.device["circuit_power"][user]
-        yield _faults(
-            self.circuits.faults(
-                user, sent.start, sent.end, np.ones(len(user)), weight, charged, sent.task, settled
-            )
-        )
 
-    def _computing(self, user: Any, ran_at: Any, ran: Stretches, settled: float) -> Checks:
-        rate, charged, local = ran.rows["cpu_hz"], ran.rows["energy_j"], ran_at == LOCAL
-        if local.any():
-            own = self.device["kappa"][user] * rate**2 * ran.rows["cycles"]
-            yield "energy", ~local | close(charged, own), ran.task
-            yield "cpu", ~local | (rate <= self.device["cpu"][user] * (1 + 1e-8)), ran.task
-            self.device_use.add(
-                user[local], ran.start[local], ran.end[local], np.ones(local.sum()), settled
-            )
-        if not self.has_servers:
-            yield "energy", local | (charged == 0), ran.task
-            return
-        server = self.resources.station(ran_at)
-        capacity = self.resources.capacity[server]
-        weight = self.resources.kappa[server] * capacity**2 * rate
-        rows = server, ran.start, ran.end, rate / capacity, weight, charged, ran.task
-        yield _faults(self.servers.faults(*(column[~local] for column in rows), settled=settled))  # type: ignore[misc]
+    def _circuits(self, rows: Columns, due: Any) -> Checks:
+        """A user's links share its circuit's power equally."""
+        if due.any():
+            line = Timeline(rows["user"], rows["start"], rows["end"])
+            seconds = line.integral(1.0 / np.maximum(line.total(np.ones(len(due))), 1.0))
+            yield _charged(rows, due, self.device["circuit_power"][rows["user"]], seconds)
+
+    def _add_computing(self, computer: Any, ran: Stretches, settled: float) -> Checks:
+        resources, rate, charged = self.resources, ran.rows["cpu_hz"], ran.rows["energy_j"]
+        kappa = resources.kappa[computer]
+        alone = (resources.discipline[computer] == "edf") | (kappa == 0)
+        yield "energy", ~alone | close(charged, kappa * rate**2 * ran.rows["cycles"]), ran.task
+        if not alone.all():
+            rows = {
+                "computer": computer,
+                "start": ran.start,
+                "end": ran.end,
+                "share": rate / resources.rates[computer],
+                "charged": charged,
+                "task": ran.task,
+            }
+            rows = {name: column[~alone] for name, column in rows.items()}
+            yield from self._computing(*self.computers.add(settled, **rows))
+
+    def _computing(self, rows: Columns, due: Any) -> Checks:
+        """A cycle costs kappa times the square of its computer's total rate."""
+        if due.any():
+            computer, share = rows["computer"], rows["share"]
+            line = Timeline(computer, rows["start"], rows["end"])
+            watts = self.resources.kappa[computer] * self.resources.rates[computer] ** 3 * share
+            yield _charged(rows, due, watts, line.integral(line.total(share) ** 2))
 
     def finish(self) -> Checks:
-        for charge in (self.circuits, self.servers):
-            if charge.carried.size:
-                yield _faults(charge.faults(*np.empty((7, 0)), settled=np.inf))  # type: ignore[misc]
-        yield "cpu", np.array([self.device_use.level <= 1]), [f"of user {self.device_use.group}"]
+        yield from self._circuits(*self.circuits.add(np.inf))
+        yield from self._computing(*self.computers.add(np.inf))
 
 
-def _faults(tasks: Any) -> tuple[str, Any, Any]:
-    return "energy", np.zeros(len(tasks), bool), tasks
+def _charged(rows: Columns, due: Any, watts: Any, seconds: Any) -> tuple[str, Any, Any]:
+    holds = np.abs(rows["charged"] - watts * seconds) <= watts * (
+        1e-6 * seconds + grace(rows["end"])
+    )
+    return "energy", holds | ~due, rows["task"]

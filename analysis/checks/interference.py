@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from analysis.statistics.overlaps import grace
+from analysis.statistics.overlaps import Overlapping, grace
 from analysis.store.files import Columns
 
-from .battery import Checks
 from .geometry import gain_at
-from .stretches import Stretches
+from .stretches import Checks, Stretches
 
-_COLUMNS = ("start_s", "end_s", "power_w", "bandwidth_hz", "gain", "bits", "task")
 MOST_SPANS = 1_000_000  # worked on at once
 
 
@@ -24,30 +22,26 @@ class InterferenceAudit:
         self.model = {**limits["path_loss"], "coverage": None}
         self.width = limits["bandwidth_hz"] / limits["reuse"]
         self.noise_density = limits["noise_density_w_hz"]
-        self.carried = np.empty((len(_COLUMNS) + 3, 0))
+        self.stream = Overlapping()
 
     def checks(self, links: Columns, sent: Stretches, settled: float) -> Checks:
-        whose = links["ap"][sent.link], links["user"][sent.link], np.ones(len(sent.task))
-        rows = np.array([*(sent.rows[name] for name in _COLUMNS), *whose], float)
-        self.carried = np.hstack([self.carried, rows])
-        return self._settle(settled)
+        rows = {
+            name: sent.rows[name] for name in ("power_w", "bandwidth_hz", "gain", "bits", "task")
+        }
+        rows |= {name: links[name][sent.link] for name in ("ap", "user")}
+        return self._by_channel(*self.stream.add(settled, start=sent.start, end=sent.end, **rows))
 
     def finish(self) -> Checks:
-        return self._settle(np.inf)
+        return self._by_channel(*self.stream.add(np.inf))
 
-    def _settle(self, settled: float) -> Checks:
-        """Check the rows that no later one can overlap, and keep what the others will need."""
-        rows = self.carried
-        start, end, *_, ap, _, unchecked = rows
-        due, channel = (unchecked > 0) & (end <= settled), self.channels[ap.astype(int)]
-        for number in np.unique(channel[due]):
-            yield from self._replay(rows[:, channel == number], due[channel == number])
-        unchecked[due] = 0
-        self.carried = rows[:, end > min(start[unchecked > 0].min(initial=np.inf), settled)]
+    def _by_channel(self, rows: Columns, due: Any) -> Checks:
+        for number in np.unique(self.channels[rows["ap"][due]]) if due.any() else []:
+            own = self.channels[rows["ap"]] == number
+            yield from self._replay({name: column[own] for name, column in rows.items()}, due[own])
 
-    def _replay(self, rows: Any, due: Any) -> Checks:
+    def _replay(self, rows: Columns, due: Any) -> Checks:
         """For one channel. Between two of its `times`, nothing starts or stops."""
-        start, end, power, band, gain, bits, task, ap, user, _ = rows
+        start, end, power, band, gain, bits, task, ap, user, _ = rows.values()
         times, places = np.unique(np.concatenate([start, end]), return_inverse=True)
         first, last = np.split(places, 2)
         spans, sources = np.diff(times), self.users[user.astype(int)]

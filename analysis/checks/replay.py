@@ -85,7 +85,7 @@ class _Cursor:
     def _sorted(chunk: pd.DataFrame, labels: list[str]) -> dict[str, Any]:
         columns = {"run": _run_keys(chunk, labels)} | columns_of(chunk)
         if chunk.empty:  # a table with no rows has no types
-            types = {"converged": bool, **dict.fromkeys(TEXT_COLUMNS, object)}
+            types = {"converged": bool, "reserved": bool, **dict.fromkeys(TEXT_COLUMNS, object)}
             return {name: np.zeros(0, types.get(name, int)) for name in columns}
         by = [
             name for name in ("number", "kind", "start_s", "link", "task", "run") if name in columns

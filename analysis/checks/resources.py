@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from analysis.store.files import CLOUD
+from analysis.store.files import CLOUD, LOCAL, Columns
 
 
 class Resources:
-    """`network` is the variant that the policy declared: none, `pooled` or `band-each`."""
+    """A policy may declare a variant of the network: none, `pooled` or `band-each`."""
 
-    def __init__(self, limits: Mapping[str, Any], network: str) -> None:
+    def __init__(self, limits: Mapping[str, Any], policy: Mapping[str, Any]) -> None:
+        network = policy["network"]
+        self.disciplines = disciplines = limits["disciplines"][policy["family"]]
         capacity = np.array(limits["capacity_hz"])
         aps = np.arange(len(capacity))
         # By AP.
@@ -27,6 +29,22 @@ class Resources:
             self.capacity = np.append(self.capacity, limits["cloud"]["capacity"])
             self.kappa, self.host = np.append(self.kappa, 0.0), np.append(self.host, -1)
         self.bandwidth = limits["bandwidth_hz"] / (limits["reuse"] or self.band_of.max() + 1)
+
+        # By computer: the servers, the cloud, and then each user's device.
+        cpu, kappa = (
+            np.broadcast_to(limits["devices"][key], limits["users"]) for key in ("cpu", "kappa")
+        )
+        self.rates = np.append(self.capacity, cpu)
+        self.kappa = np.append(self.kappa, kappa)
+        counts = len(sharing), len(self.capacity) - len(sharing), len(cpu)
+        self.discipline = np.repeat(
+            [disciplines[each] for each in ("server", "cloud", "device")], counts
+        )
+
+    def computer(self, links: Columns) -> Any:
+        """`links` also has each link's `user`."""
+        device = len(self.capacity) + links["user"]
+        return np.where(links["ap"] == LOCAL, device, self.station(links["server"]))
 
     def station(self, server: Any) -> Any:
         """For the column `server` of links.csv. That of a device means nothing."""

@@ -1,5 +1,6 @@
 """Rows of transmissions or computations, matched with their links."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from analysis.store.files import Columns
 
 ROUNDING = 1e-8
+Checks = Iterator[tuple[str, Any, Any]]  # a check's name, whether it holds, and for which tasks
 
 
 def close(first: Any, second: Any, allowance: Any = 0.0) -> Any:

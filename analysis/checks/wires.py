@@ -9,8 +9,7 @@ from analysis.statistics.overlaps import Peak, grace
 from analysis.statistics.wires import STAGES, Wires
 from analysis.store.files import CLOUD, Columns
 
-from .battery import Checks
-from .stretches import Stretches, close
+from .stretches import Checks, Stretches, close
 
 
 class WireAudit:

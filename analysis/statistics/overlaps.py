@@ -36,47 +36,50 @@ class Peak:
                 self.level, self.group, self.time = float(sums[at]), int(groups[at]), times[at]
 
 
-class SharedCharge:
-    """Checks charges that depend on what else a group is doing, over a stream of intervals.
+class Timeline:
+    """Intervals in groups, cut into spans in which none of a group starts or ends."""
 
-    An interval should be charged its `weight` times the integral, while it lasts, of its group's
-    summed level to the `power`.
-    """
+    def __init__(self, group: Any, start: Any, end: Any) -> None:
+        times = np.concatenate([start, end])
+        self.order = np.lexsort((times, np.concatenate([group, group])))
+        self.group = np.concatenate([group, group])[self.order][:-1].astype(int)
+        self.lengths = np.diff(times[self.order])
+        self.lengths[self.total(np.ones(len(start))) < 0.5] = 0.0  # between groups, or idle
 
-    def __init__(self, power: float) -> None:
-        self.power = power
-        self.carried = np.empty((8, 0))
+    def total(self, level: Any) -> Any:
+        """By span: the sum of the levels of the intervals that cover it."""
+        level = np.asarray(level, float)
+        return np.concatenate([level, -level])[self.order].cumsum()[:-1]
 
-    def faults(
-        self,
-        group: Any,
-        start: Any,
-        end: Any,
-        level: Any,
-        weight: Any,
-        charged: Any,
-        task: Any,
-        settled: float,
-    ) -> Any:
-        """The tasks charged wrongly, among intervals that no later one can overlap any more."""
-        rows = np.hstack(
-            [self.carried, [group, start, end, level, weight, charged, task, np.ones(len(task))]]
-        )
-        group, start, end, level, weight, charged, task, unchecked = rows
-        times, count = np.concatenate([start, end]), len(start)
-        order = np.lexsort((times, np.concatenate([group, group])))
-        holders = np.repeat([1, -1], count)[order].cumsum()
-        sums = np.concatenate([level, -level])[order].cumsum()
-        steps = (
-            np.where(holders > 0, sums, 1.0)[:-1] ** self.power
-            * (holders[:-1] > 0)
-            * np.diff(times[order])
-        )
-        reading = np.empty(2 * count)
-        reading[order] = np.append(0.0, steps.cumsum())[: 2 * count]
-        expected = weight * (reading[count:] - reading[:count])
-        due = (unchecked > 0) & (end <= settled)
-        wrong = due & ~(np.abs(charged - expected) <= 1e-6 * expected + weight * grace(end))
-        unchecked[due] = 0
-        self.carried = rows[:, end > min(start[unchecked > 0].min(initial=np.inf), settled)]
-        return task[wrong].astype(int)
+    def integral(self, value: Any) -> Any:
+        """By interval: the integral of what has a `value` in each span."""
+        reading = np.zeros(len(self.order))
+        reading[self.order[1:]] = np.where(self.lengths > 0, value * self.lengths, 0.0).cumsum()
+        return reading[len(reading) // 2 :] - reading[: len(reading) // 2]
+
+
+class Overlapping:
+    """Hands on a stream of intervals, each once it is known what overlaps it."""
+
+    def __init__(self) -> None:
+        self.carried: dict[str, Any] = {}
+
+    def add(self, settled: float, **columns: Any) -> tuple[dict[str, Any], Any]:
+        """The rows to look at, and which of them are due. No later one starts before `settled`.
+
+        The columns include `start` and `end`. With none, it hands on the last rows.
+        """
+        rows = self.carried
+        if columns:
+            columns["unchecked"] = np.ones(len(columns["start"]), bool)
+            rows = {
+                name: np.concatenate([rows.get(name, new[:0]), new])
+                for name, new in columns.items()
+            }
+        if not rows:
+            return rows, np.zeros(0, bool)
+        due = rows["unchecked"] & (rows["end"] <= settled)
+        rows["unchecked"] = rows["unchecked"] & ~due
+        needed_from = rows["start"][rows["unchecked"]].min(initial=settled)
+        self.carried = {name: column[rows["end"] > needed_from] for name, column in rows.items()}
+        return rows, due

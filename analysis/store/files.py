@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 STREAMED_TABLES = (
     "tasks",
     "links",

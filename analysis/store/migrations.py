@@ -62,7 +62,25 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         for key in ("backhaul", "cloud", "downlink_bps", "reuse"):
             limits.setdefault(key, None)
         limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))
+        limits.setdefault("disciplines", _disciplines_until_format_3(limits["service"]))
     return meta
+
+
+def _disciplines_until_format_3(service: str) -> dict[str, dict[str, str]]:
+    def with_stations(band: str, station: str, device: str) -> dict[str, str]:
+        return {
+            "band": band,
+            **dict.fromkeys(("server", "cloud", "wire"), station),
+            "device": device,
+        }
+
+    scheduled = with_stations("reserved", "edf", "edf")
+    queued = with_stations("equal", "first-come", "first-come")
+    return {
+        "allocation": with_stations("reserved", "reserved", "edf"),
+        "scheduler": scheduled,
+        "placer": queued if service == "first-come" else scheduled,
+    }
 
 
 def _label(key: str) -> dict[str, str]:
@@ -99,7 +117,17 @@ def source_of(meta: Mapping[str, Any], name: str) -> str:
 def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Give a table the columns that it has gained since. NaN stands for what was not recorded."""
     rows = _from_format_1(name, rows) if is_format_1(meta) else rows
-    return _from_format_2(name, rows) if meta["format_version"] < 3 else rows
+    rows = _from_format_2(name, rows) if meta["format_version"] < 3 else rows
+    return _from_format_3(meta, name, rows) if meta["format_version"] < 4 else rows
+
+
+def _from_format_3(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Every rate was reserved, except for placers under first-come."""
+    if name not in ("transmissions", "computations"):
+        return rows
+    placers = [each["label"] for each in meta["policies"] if each["family"] == "placer"]
+    queued = [n for n, each in enumerate(meta["points"]) if each["service"] == "first-come"]
+    return rows.assign(reserved=~(rows["policy"].isin(placers) & rows["point"].isin(queued)))
 
 
 def _from_format_2(name: str, rows: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ CHECKS = {
     "cpu": "No server or device ever exceeded its capacity",
     "power": "No user ever exceeded its power cap",
     "route": "Each fragment passed the stages of its route in order, and no wire exceeded its rate",
-    "service": "Under first-come: full power, equal shares of the band, and each queue in order",
+    "service": "What nobody reserved was shared by its discipline, and each queue served in order",
     "outage": "No AP worked during its outage",
     "energy": "Each part of the energy follows from its power and time, and the parts add up",
     "bound": "No energy is below its lower bound",

@@ -52,7 +52,7 @@ class Stage(NamedTuple):
 
 
 def promises_in(orders: Iterable[Order]) -> list[Promise]:
-    return [Promise(o.task, o.ap, o.server, o.bits) for o in orders if o.fragment is None]
+    return [Promise(o.task, o.ap, o.server, o.bits) for o in orders if o.subtask is None]
 
 
 class Situation:
@@ -82,13 +82,14 @@ class Situation:
         """By station: the time left and the work of each job, the most urgent first."""
         now = self.seen.time
         queues = defaultdict(list)
-        for each in (*self.seen.uploads, *self.seen.landed):
+        for each in (*self.seen.uploads, *self.seen.uploaded):
             for job in each.jobs:
-                station = _device_of(each.task) if each.ap == LOCAL else job.number
-                queues[station].append((each.due - now, 0.0 if job.over else job.left(now)))
+                queues[job.station].append(
+                    (each.task.due - now, 0.0 if job.over else job.left(now))
+                )
         for task, ap, server, bits in self.promised:
             for stage in self.stages(task, ap, server, bits):
-                queues[stage.station].append((task.arrival + task.deadline - now, stage.work))
+                queues[stage.station].append((task.due - now, stage.work))
         return {station: sorted(queue) for station, queue in queues.items()}
 
     @cached_property
@@ -241,12 +242,12 @@ def diagnose(task: KnownTask, choice: Choice, at: Situation) -> Shortfall:
     """The cause of a refusal, with what the task needed and what there was."""
     if task.refusal:  # a task that waits needs ever more, so its first refusal explains
         return Shortfall(Cause(task.refusal.cause), *task.refusal[-3:-1], Unit(task.refusal.unit))
-    time = task.arrival + task.deadline - at.seen.time
+    time = task.due - at.seen.time
     cycles = task.unsent * task.cycles_per_bit
     ways = [] if choice.server == LOCAL else list(at.routes(choice))
     stations = {server for _, server in ways} or {_device_of(task)}
     least = cycles / (sum(map(at.capacity, stations)) or math.inf)
-    if task.cause or time <= rounding_at(at.seen.time):  # another fragment may have failed
+    if task.cause or time <= rounding_at(at.seen.time):  # another subtask may have failed
         return Shortfall(Cause.EXPIRED, cycles / at.point.server_capacity, 0.0, Unit.S)
     if choice.declined:
         return Shortfall(Cause.DECLINED, 1, 0, Unit.AP)

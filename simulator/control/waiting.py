@@ -20,4 +20,4 @@ def time_to_finish(task: KnownTask, now: float, capacity: float) -> float:
 def last_call(refusals: Sequence[Refusal]) -> float:
     """With no epochs, when to give up the first task that is kept waiting."""
     waiting = (each.task for each in refusals if not each.final)
-    return min((task.arrival + task.deadline for task in waiting), default=math.inf)
+    return min((task.due for task in waiting), default=math.inf)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from simulator.arrays import Floats
-from simulator.engine.interface import KnownFragment, KnownTask
+from simulator.engine.interface import KnownSubtask, KnownTask
 from simulator.world.network import DOWNLINK, INWARD, OUTWARD, STAGES, Network
 
 Way = tuple[int, float, float, float, float]
@@ -14,9 +14,9 @@ def whole_way(task: KnownTask, bits: float) -> Way:
     return OUTWARD, 0.0, bits, result, result
 
 
-def way_left(fragment: KnownFragment, now: float) -> Way:
+def way_left(subtask: KnownSubtask, now: float) -> Way:
     reached, ready, left = STAGES, 0.0, [0.0] * STAGES
-    for job in reversed(fragment.jobs):
+    for job in reversed(subtask.jobs):
         if not job.over:
             reached, left[job.stage] = job.stage, job.left(now)
             ready = job.arrived - now if job.arrived > now else 0.0

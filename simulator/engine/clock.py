@@ -1,45 +1,88 @@
 """The SimPy environment, with absolute times and a fixed order within an instant."""
 
-from heapq import heappush
+from collections.abc import Callable
+from heapq import heappop, heappush
 from typing import Any
 
 import simpy
+from simpy.core import EmptySchedule
 from simpy.events import NORMAL
 
 from simulator.instants import rounding_at
 
-# Within one instant: arrivals and completions, then outages, the allocator, and the rates
-# of uploads that hear each other.
+# Within one instant: arrivals and completions, then outages, the sharing of what they freed, the
+# controller, and the rates of uploads that hear each other.
 WORK: Any = NORMAL
-OUTAGE, ALLOCATION, RETUNING = NORMAL + 1, NORMAL + 2, NORMAL + 3
+OUTAGE, SHARING, ALLOCATION, RETUNING = range(NORMAL + 1, NORMAL + 5)
+
+
+class Timer:
+    """As much of an event as SimPy's queue needs. To cancel it, empty its `callbacks`."""
+
+    __slots__ = ("callbacks", "subject")
+    _ok = True
+    callbacks: Any
+    subject: Any
 
 
 class Clock(simpy.Environment):
+    """The one place that uses SimPy's private parts.
+
+    Its public calls take a delay, and now + (time − now) need not equal time.
+    """
+
+    now = 0.0  # a plain attribute, since it is read so often
+
     def __init__(self, epoch: float) -> None:
         """An `epoch` of 0 means that there are none."""
         super().__init__(0.0)
         self.epoch = epoch
 
-    def snapped(self, time: float) -> float:
-        """A time within rounding of an epoch is that epoch."""
-        if not self.epoch:
-            return time
-        offset, rounding = time % self.epoch, rounding_at(time)
-        if rounding < offset < self.epoch - rounding:
-            return time
-        return round(time / self.epoch) * self.epoch
+    def step(self) -> None:
+        if not self._queue:
+            raise EmptySchedule
+        self.now, _, _, event = heappop(self._queue)
+        self._now = self.now
+        callbacks = event.callbacks
+        event.callbacks = None  # type: ignore[assignment]
+        for callback in callbacks:
+            callback(event)
+        if not event._ok and not event.defused:
+            raise event._value
 
     def until(self, time: float, priority: Any = WORK) -> simpy.Event:
         event = simpy.Event(self)
-        self.trigger_at(event, self.snapped(time), priority)
+        event._ok, event._value = True, None
+        self._enqueue(event, time, priority)
         return event
 
-    def trigger_at(self, event: simpy.Event, time: float, priority: Any = WORK) -> None:
-        """The one place that uses SimPy's private parts.
+    def call_at(
+        self, time: float, callback: Callable[[Timer], None], subject: Any, priority: Any = WORK
+    ) -> Timer:
+        timer = Timer()
+        timer.callbacks = (callback,)
+        timer.subject = subject
+        self._enqueue(timer, time, priority)
+        return timer
 
-        Its public calls take a delay, and now + (time − now) need not equal time.
-        """
-        event._ok, event._value = True, None
-        heappush(
-            self._queue, (time if time > self._now else self._now, priority, next(self._eid), event)
-        )
+    def _enqueue(self, event: Any, time: float, priority: Any) -> None:
+        """A time within rounding of an epoch is that epoch."""
+        if epoch := self.epoch:
+            rounding = rounding_at(time)
+            if not rounding < time % epoch < epoch - rounding:
+                time = round(time / epoch) * epoch
+        if time < self.now:
+            time = self.now
+        heappush(self._queue, (time, priority, next(self._eid), event))
+
+    def is_crowded(self) -> bool:
+        """Whether more is yet to happen at this instant."""
+        return bool(self._queue) and self._queue[0][0] <= self.now
+
+    def fire(self, event: simpy.Event, value: Any) -> None:
+        """Resume the process that waits for an event, without a pass through the queue."""
+        event._ok, event._value = True, value
+        callbacks = event.callbacks
+        event.callbacks = None  # type: ignore[assignment]
+        for callback in callbacks:
+            callback(event)

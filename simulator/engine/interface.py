@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from enum import Enum, IntEnum
-from typing import NamedTuple, Protocol
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from simulator.arrays import Floats, Ints
 
 from .rows import EpochRow, RejectionRow
+
+if TYPE_CHECKING:
+    from simulator.scenario.schema import Settings
 
 LOCAL = -1  # in place of an AP: the user's own device
 CLOUD = -2  # in the tables, in place of a server's AP
@@ -41,12 +44,46 @@ class Cause(IntEnum):
     INTERFERENCE = 20
 
 
-class Servers(Enum):
-    """How a controller needs the servers to work."""
+class Disciplines(NamedTuple):
+    """How a run's resources serve what is not reserved, by the names in `disciplines.py`."""
 
-    SHARED = "each fragment holds its ordered rate until it ends"
-    BY_DEADLINE = "one fragment at a time, pausing for any that is due sooner"
-    FIRST_COME = "one at a time in order of landing, after uploads that share the band equally"
+    band: str
+    server: str
+    cloud: str
+    wire: str
+    device: str
+
+
+def disciplines_of(family: str, settings: "Settings") -> Disciplines:
+    """For a policy of that family."""
+    if family == "allocation":
+        return Disciplines("reserved", "reserved", "reserved", "reserved", "edf")
+    if family == "scheduler" or settings.service == "planned":
+        return Disciplines("reserved", "edf", "edf", "edf", "edf")
+    return Disciplines("equal", "first-come", "first-come", "first-come", "first-come")
+
+
+@dataclass(slots=True)
+class Plan:
+    """What a planner expects of a subtask, beside what it orders.
+
+    The upload is silent until `start`. If it is `timed`, it falls silent again at `upload_end`;
+    otherwise it goes on until its bits are through.
+    """
+
+    start: float
+    upload_time: float = 0.0
+    gain: float = 0.0
+    power_limit: float = math.inf  # its part of its user's cap, should it need more than planned
+    margin: float = 0.0  # it is meant to finish this long before its deadline
+    timed: bool = False
+    rank: int = 0  # of two new subtasks that are due together, the lower goes first
+    rates: Sequence[float] | None = None  # by stage, for its wires. By default, all that they have
+    interference: float = 0.0  # in W/Hz, on average over the upload
+
+    @property
+    def upload_end(self) -> float:
+        return self.start + self.upload_time
 
 
 class KnownTask(Protocol):
@@ -58,56 +95,62 @@ class KnownTask(Protocol):
     bits: float
     cycles_per_bit: float  # as declared
     deadline: float  # from arrival
+    due: float
     margin: float
     result_bits: float
     delay_weight: float  # joules for a second of latency
-    unsent: float  # bits in no fragment: all at first, and those lost in an outage
+    unsent: float  # bits in no subtask: all at first, and those lost in an outage
     cause: Cause  # why it failed, once it has
     refusal: RejectionRow | None  # its first, which is the one that is recorded
 
 
 class KnownJob(Protocol):
-    """What a controller may read of a fragment's work at a station."""
+    """What a controller may read of a subtask's work at one resource."""
 
-    number: int  # of the station
+    station: int
     stage: int
     declared: float
-    rate: float
+    latency: float  # that follows it
+    rank: int
     opens: float  # when it is meant to get there
     arrived: float  # when it did, or will at the end of a latency. NaN until that is known
-    over: bool
     start: float  # NaN until then
+    since: float  # the start of its open segment; infinite while it does not run
+    over: bool
+
+    @property
+    def request(self) -> Any:
+        """The ordered rate or hertz, or None."""
 
     def left(self, now: float) -> float: ...
 
 
-class KnownFragment(Protocol):
-    """What a controller may read of a fragment: its progress, and the order in force."""
+class KnownUpload(KnownJob, Protocol):
+    power: float  # as ordered
+
+
+class KnownSubtask(Protocol):
+    """What a controller may read of a subtask: its progress, and the order in force."""
 
     ap: int
     server: int  # the station that computes it, or LOCAL
     route: int
-    latency: float  # of that route, there and back
-    rank: int
     bits: float
-    due: float
-    margin: float
-    bandwidth: float
-    power: float
-    power_limit: float
-    landing: float  # when the upload is meant to end
-    assumed_gain: float
+    plan: Plan
 
     @property
     def task(self) -> KnownTask: ...
 
-    def bits_left(self, now: float) -> float: ...
+    @property
+    def upload(self) -> KnownUpload: ...
 
     @property
     def computation(self) -> KnownJob: ...
 
     @property
     def jobs(self) -> Sequence[KnownJob]: ...
+
+    def bits_left(self, now: float) -> float: ...
 
 
 class Ending(NamedTuple):
@@ -134,8 +177,8 @@ class Observation(NamedTuple):
     time: float
     waiting: Collection[KnownTask]  # those with unsent bits, longest waiting first
     news: Sequence[KnownTask]  # of those, the ones that have since arrived, lost work or failed
-    uploads: Sequence[KnownFragment]
-    landed: Sequence[KnownFragment]  # queued or running
+    uploads: Sequence[KnownSubtask]
+    uploaded: Sequence[KnownSubtask]  # queued or running
     down: Sequence[int]  # APs
     gains: Callable[[Ints], Floats]  # (users, APs), as they are believed to be; 0 to a down AP
     distances: Callable[[int], Floats]  # from a user to each AP
@@ -146,36 +189,21 @@ class Observation(NamedTuple):
 
 @dataclass(slots=True)
 class Order:
-    """Tells a new fragment of `task`, or an existing `fragment`, how to send and compute.
+    """Starts a subtask of `task`, or gives new values to a `subtask` that is under way.
 
-    The upload is silent for `delay`, then sends. If it is `timed`, it falls silent again after
-    `upload_time`; otherwise it goes on until its bits are through.
+    A bandwidth or a CPU rate is reserved. With None, it is left to the resource's discipline.
+    Zero pauses the work.
     """
 
     task: KnownTask
-    fragment: KnownFragment | None
-    ap: int
+    ap: int  # or LOCAL
     bits: float
-    bandwidth: float
-    cpu: float
-    power: float
-    upload_time: float
-    assumed_gain: float
-    power_limit: float
-    margin: float  # it is meant to finish this long before its deadline
-    delay: float = 0.0
-    timed: bool = False
+    power: float = 0.0
+    bandwidth: Any = None
+    cpu: Any = None
+    plan: Any = None
+    subtask: KnownSubtask | None = None
     server: int | None = None  # the station that is to compute it, if not its AP's own
-    rates: Sequence[float] | None = None  # by stage, for its wires. By default, all that they have
-    rank: int = 0  # of two fragments that are due together, the lower goes first
-    assumed_interference: float = 0.0  # in W/Hz, on average over the upload
-
-
-def local_order(
-    task: KnownTask, fragment: KnownFragment | None, bits: float, cpu: float, margin: float
-) -> Order:
-    """For a fragment on its user's device, which has nothing to send."""
-    return Order(task, fragment, LOCAL, bits, 0.0, cpu, 0.0, 0.0, 0.0, 0.0, margin, 0.0, True)
 
 
 class Unit(IntEnum):
@@ -209,7 +237,7 @@ class Decision(NamedTuple):
     """Uploads that it does not mention keep their orders, and tasks go on waiting."""
 
     orders: Sequence[Order]
-    silenced: Sequence[tuple[KnownFragment, Cause]]  # with what is to blame, if that is known
+    silenced: Sequence[tuple[KnownSubtask, Cause]]  # with what is to blame, if that is known
     refusals: Sequence[Refusal]
     row: EpochRow | None
     holds: bool = False  # whether it stands until there is news,
@@ -219,8 +247,8 @@ class Decision(NamedTuple):
 class Needs(Protocol):
     """What a controller asks of the engine."""
 
-    servers: Servers
     hears_endings: bool = False
+    always_decides: bool = False  # whether it is called even when nothing waits
 
 
 class Controller(Needs, Protocol):

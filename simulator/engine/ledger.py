@@ -11,14 +11,19 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.world.network import Network
 
-from .interface import LOCAL, Cause, Ending
-from .rows import COLUMNS, LAST, EpochRow, LinkRow, TaskRow, new_row
-from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, Fragment, Outcome, Status, Task
+from .interface import CLOUD, LOCAL, Cause, Ending
+from .rows import COLUMNS, LAST, ComputationRow, EpochRow, TransmissionRow
+from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, Outcome, Status, Task
 
 Columns = dict[str, Any]  # NumPy arrays of one length
 Chunk = dict[str, Columns]  # by table
 CHUNK_VALUES = 100_000
+
+# Segments are plain tuples, since there are so many.
+POWER, RADIATED, CIRCUIT = map(TransmissionRow._fields.index, ("power_w", "energy_j", "circuit_j"))
+RATE, COMPUTED = map(ComputationRow._fields.index, ("cpu_hz", "energy_j"))
 
 
 def _words(codes: type[IntEnum]) -> Any:
@@ -27,11 +32,17 @@ def _words(codes: type[IntEnum]) -> Any:
 
 class Ledger:
     def __init__(
-        self, class_names: list[str], efficiency: Floats, sink: Callable[[Chunk], None]
+        self,
+        class_names: list[str],
+        efficiency: Floats,
+        network: Network,
+        sink: Callable[[Chunk], None],
     ) -> None:
         """`efficiency` is that of each user's amplifier."""
         self.efficiency, self.sink = efficiency, sink
+        self.cloud = network.cloud
         self.generated = 0
+        self.true_cycles: dict[Task, float] = {}  # for each bit. No controller can see them
         self.endings: list[Ending] | None = None  # kept only for a controller that listens
         self._open: deque[Task] = deque()
         self._link_numbers = count()
@@ -45,8 +56,9 @@ class Ledger:
             "unit": np.array(["Hz", "W", "bit", "s", "AP"], object),
         }
 
-    def open(self, task: Task) -> None:
+    def open(self, task: Task, true_cycles_per_bit: float) -> None:
         self.generated += 1
+        self.true_cycles[task] = true_cycles_per_bit
         self._open.append(task)
 
     def close(self, task: Task) -> None:
@@ -54,11 +66,7 @@ class Ledger:
             raise RuntimeError(f"task {task.number} ended twice")
         task.ended = True
         if self.endings is not None:
-            row = task_row(task)
-            words = self._words["status"][row.status], self._words["cause"][row.cause]
-            energy, latency = self._battery(task, row.energy_j), row.latency_s
-            cost = energy + task.delay_weight * (task.deadline if task.cause else latency)
-            self.endings.append(Ending(task.number, *words, latency, energy, cost))
+            self.endings.append(self._ending(task))
         pending, values = self._open, self._values
         while pending and pending[0].ended:
             self._write(pending.popleft())
@@ -118,84 +126,104 @@ class Ledger:
                 rows["radiated_j"] + rows["amplifier_j"] + rows["circuit_j"] + rows["local_j"]
             )
 
-    def _battery(self, task: Task, radiated: float) -> float:
-        energy = radiated / self.efficiency.item(task.user)
-        for fragment in task.fragments:
-            energy += sum(sent.circuit_j for sent in fragment.transmissions)
-            energy += sum(
-                ran.energy_j for ran in fragment.computation.stretches if fragment.ap == LOCAL
-            )
-        return energy
+    def _ending(self, task: Task) -> Ending:
+        energy, latency = 0.0, 0.0
+        for subtask in task.subtasks:
+            for sent in subtask.upload.segments:
+                energy += sent[RADIATED] / self.efficiency.item(task.user) + sent[CIRCUIT]
+            if subtask.ap == LOCAL:
+                energy += sum(ran[COMPUTED] for ran in subtask.computation.segments)
+            if subtask.outcome is DONE:
+                latency = max(latency, subtask.returned - task.arrival)
+        cost = energy + task.delay_weight * (task.deadline if task.cause else latency)
+        status, cause = self._words["status"][_status(task)], self._words["cause"][task.cause]
+        return Ending(task.number, status, cause, math.nan if task.cause else latency, energy, cost)
 
     def _write(self, task: Task) -> None:
         values = self._values
-        for fragment in task.fragments:
+        radiated = planned = 0.0
+        for subtask in task.subtasks:
             numbers = task.number, next(self._link_numbers)
-            values["links"] += _link_row(*numbers, fragment)
-            for sent in fragment.transmissions:
+            upload, job = subtask.upload, subtask.computation
+            energy = peak = 0.0
+            for sent in upload.segments:
                 values["transmissions"] += numbers + sent
-            for ran in fragment.computation.stretches:
+                energy += sent[RADIATED]
+                if sent[POWER] > peak:
+                    peak = sent[POWER]
+            for ran in job.segments:
                 values["computations"] += numbers + ran
-            for job in fragment.jobs if len(fragment.jobs) > 1 else ():
-                for row in job.stretches if job is not fragment.computation else ():
-                    values["transfers"] += (*numbers, job.stage, *row[:-1])
-        values["tasks"] += task_row(task)
+            for wire in subtask.jobs:
+                if wire is not job:
+                    for moved in wire.segments:
+                        values["transfers"] += (*numbers, wire.stage, *moved[:COMPUTED])
+
+            server = subtask.ap
+            if subtask.route:
+                server = CLOUD if subtask.server == self.cloud else subtask.server
+            cpu = job.segments[-1][RATE] if job.segments else job.request or 0.0
+            values["links"] += (  # a LinkRow
+                *numbers, subtask.ap, subtask.bits, upload.start, upload.end, job.start, job.end,
+                cpu, peak, energy, subtask.outcome, server, subtask.returned,
+            )  # fmt: skip
+            radiated += energy
+            # With no plan, its order was to send for as long as it took.
+            planned += subtask.planned_energy if subtask.plan else energy
+
+        values["tasks"] += (  # a TaskRow
+            task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
+            task.cycles_per_bit, self.true_cycles.pop(task), *(times := _times(task))[:-1],
+            radiated, planned, *(split := _split(task))[:-1], _status(task), task.cause,
+            task.abandoned, times[-1], task.result_bits, split[-1],
+        )  # fmt: skip
         if task.abandoned and task.refusal:
             values["rejections"] += task.refusal
-        task.fragments.clear()  # breaks the cycle with the task, so both are freed at once
+        task.subtasks.clear()  # breaks the cycle with the task, so both are freed at once
 
 
-def _link_row(task: int, link: int, fragment: Fragment) -> LinkRow:
-    job = fragment.computation
-    return new_row(LinkRow, (
-        task, link, fragment.ap, fragment.bits,
-        fragment.upload_start, fragment.upload_end, job.start, job.end,
-        job.rate, fragment.peak_power, fragment.energy, fragment.outcome,
-        fragment.ran_at, fragment.returned,
-    ))  # fmt: skip
+def _status(task: Task) -> Status:
+    if not task.cause:
+        return ON_TIME
+    return MISSED if task.subtasks else REJECTED
 
 
-def task_row(task: Task) -> TaskRow:
-    energy = planned = largest = 0.0
-    shares: dict[tuple[int, int], float] = {}  # by AP and server
+def _times(task: Task) -> tuple[float, ...]:
+    """Wait, upload, queue, compute, latency and transfer, of the subtask that ended last."""
     last, first_start, last_end = None, math.inf, -1.0
-    for fragment in task.fragments:
-        energy += fragment.energy
-        planned += fragment.planned_energy
-        if fragment.outcome is not LOST:
-            place = fragment.ap, fragment.ran_at
-            bits = shares[place] = shares.get(place, 0.0) + fragment.bits
-            largest = bits if bits > largest else largest
-        if fragment.upload_start < first_start:
-            first_start = fragment.upload_start
-        end = fragment.computation.end if fragment.computation.stretches else fragment.upload_end
-        end = fragment.returned if fragment.outcome is DONE else end
+    for subtask in task.subtasks:
+        if subtask.upload.start < first_start:
+            first_start = subtask.upload.start
+        if subtask.outcome is DONE:
+            end = subtask.returned
+        else:
+            end = subtask.computation.end if subtask.computation.segments else subtask.upload.end
         if end > last_end:
-            last, last_end = fragment, end
+            last, last_end = subtask, end
+    if last is None:
+        return (math.nan,) * 6
 
-    wait = upload = queue = compute = transfer = latency = math.nan
-    status = REJECTED
-    if last is not None:
-        status = MISSED if task.cause else ON_TIME
-        wait = first_start - task.arrival if first_start > task.arrival else 0.0
-        upload = last.upload_end - last.upload_start
-        job = last.computation
-        compute = job.end - job.start
-        transfer = (
-            job.arrived - last.upload_end + last.returned - job.end if len(last.jobs) > 1 else 0.0
-        )
-        queue = job.start - job.arrived + (last.upload_start - first_start)
-        if len(job.stretches) > 1:
-            paused = compute - job.time_run()
-            compute, queue = compute - paused, queue + paused
-        latency = math.nan if task.cause else last_end - task.arrival
-    largest_share = (largest / task.bits if largest < task.bits else 1.0) if shares else math.nan
+    upload, job = last.upload, last.computation
+    compute = job.end - job.start
+    queue = job.start - job.arrived + (upload.start - first_start)
+    if len(job.segments) > 1:
+        paused = compute - job.time_run()
+        compute -= paused
+        queue += paused
+    transfer = job.arrived - upload.end + last.returned - job.end if len(last.jobs) > 1 else 0.0
+    wait = first_start - task.arrival if first_start > task.arrival else 0.0
+    latency = math.nan if task.cause else last_end - task.arrival
+    return wait, upload.end - upload.start, queue, compute, latency, transfer
+
+
+def _split(task: Task) -> tuple[int, float, int]:
+    """How many APs it used, its largest share on one route, and how many servers it used."""
+    shares: dict[tuple[int, int], float] = {}
+    for subtask in task.subtasks:
+        if subtask.outcome is not LOST:
+            place = subtask.ap, subtask.server if subtask.route else subtask.ap
+            shares[place] = shares.get(place, 0.0) + subtask.bits
+    largest = min(max(shares.values()) / task.bits, 1.0) if shares else math.nan
     aps = servers = len(shares) - ((LOCAL, LOCAL) in shares)
     if aps > 1:
         aps, servers = (len(set(each) - {LOCAL}) for each in zip(*shares, strict=True))
-    return new_row(TaskRow, (
-        task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
-        task.cycles_per_bit, task.true_cycles_per_bit, wait, upload, queue, compute, latency,
-        energy, planned, aps, largest_share, status, task.cause, task.abandoned,
-        transfer, task.result_bits, servers,
-    ))  # fmt: skip
+    return aps, largest, servers

@@ -1,30 +1,34 @@
-"""The physical network: users generate tasks, fragments travel and run, APs go down."""
+"""The physical network: users generate tasks, subtasks pass through resources, APs go down."""
 
 import math
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 import simpy
 
+from simulator.errors import PolicyError
 from simulator.instants import grace
 from simulator.scenario.schema import Outage
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
-from simulator.world.network import DOWNLINK, INWARD, NONE, OUTWARD, SERVER, Network
+from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, Network, band_each
 from simulator.world.traffic import Arrival
 
+from . import misses
 from .clock import OUTAGE, Clock
-from .first_come import FirstComeUplink
-from .interface import CLOUD, LOCAL, Cause, Order, Refusal, Servers
+from .disciplines import DISCIPLINES
+from .interface import LOCAL, Cause, Disciplines, Order, Plan, Refusal
 from .ledger import Ledger
+from .limits import ALL_SENT, Limits
+from .resource import Dispatcher, Resource
 from .rows import RejectionRow
-from .stations import STATIONS, DeadlineStation, FirstComeStation
-from .uplink import Uplink
-from .work import DONE, LOST, Fragment, Job, Task
+from .uplink import Band, Radio
+from .work import DONE, LOST, UPLOAD, Job, Outcome, Subtask, Task, Upload
 
 Process = Generator[simpy.Event, Any, None]
-ALL_SENT = 3e-9  # a task with no more than this share unsent has only rounding left
 
 
 class Plant:
@@ -35,53 +39,76 @@ class Plant:
         network: Network,
         channel: Channel,
         ledger: Ledger,
-        servers: Servers,
+        disciplines: Disciplines,
     ) -> None:
-        self.clock, self.ledger, self.network, point = clock, ledger, network, drop.point
-        self.settings = point.settings
-        self.first_come = servers is Servers.FIRST_COME
-        uplink = FirstComeUplink if self.first_come else Uplink
-        self.uplink = uplink(clock, channel, drop)
-        server_of, count = network.server_of, len(network.host)
-        kappa = np.bincount(
-            server_of, point.server_kappa / np.bincount(server_of)[server_of], count
+        self.clock = clock
+        self.point = point = drop.point
+        self.ledger = ledger
+        self.disciplines = disciplines
+        self.network = (
+            band_each(network, point.band_width) if point.settings.radio.reuse else network
         )
-        self.stations: list[Any] = [
-            STATIONS[servers](clock, *each)
-            for each in zip(network.capacity[:count].tolist(), kappa.tolist(), strict=True)
-        ]
-        self.handsets = point.devices
-        self.devices: dict[int, DeadlineStation] = {}  # of the users who have computed
-        self.own_server, self.is_wired = server_of.tolist(), network.is_wired
+        self.limits = Limits(point, self.network)
+        self.dispatcher = Dispatcher(clock)
+        self.radio = Radio(self.dispatcher, channel, drop)
+        self.resources = self._resources()  # by the network's numbers; devices count down from −1
+        self.band_at = [self.resources[band] for band in self.network.routes["band"][:, 0].tolist()]
+
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting: dict[Task, None] = {}  # an ordered set
         self.news: dict[Task, None] = {}
+        self.uploading: dict[Subtask, None] = {}
+        self.uploaded: dict[Subtask, None] = {}  # or on a device
+        self.processes: dict[Subtask, simpy.Process] = {}
+        self.serials = count()
         self.ended = False  # whether some task has
         self.changed = False  # whether anything has happened that a plan could not foresee
-        self.landed: dict[Fragment, None] = {}
+
+    def _resources(self) -> dict[int, Resource]:
+        network, server_of = self.network, self.network.server_of
+        kappa = np.bincount(server_of, self.point.server_kappa) / np.bincount(server_of)
+        resources = {}
+        for number, capacity in enumerate(network.capacity.tolist()):
+            if number < network.servers:
+                resources[number] = self._station(capacity, self.disciplines.server, kappa[number])
+            elif number == network.cloud:
+                resources[number] = self._station(capacity, self.disciplines.cloud)
+            elif number < len(network.host):
+                resources[number] = self._station(capacity, self.disciplines.wire)
+            else:
+                resources[number] = Band(self.dispatcher, capacity, self.radio)
+        return resources
+
+    def _station(self, capacity: float, discipline: str, kappa: float = 0.0) -> Resource:
+        return Resource(self.dispatcher, capacity, DISCIPLINES[discipline], float(kappa))
+
+    def _device_of(self, user: int) -> int:
+        """Only a user who computes gets one."""
+        if -1 - user not in self.resources:
+            cpu, kappa = self.point.devices[["cpu", "kappa"]][user].item()
+            self.resources[-1 - user] = self._station(cpu, self.disciplines.device, kappa)
+        return -1 - user
 
     def user(self, user: int, kind: int, arrivals: Iterator[Arrival]) -> Process:
-        keys, ledger = self.settings.tasks[kind], self.ledger
-        margin, weight = keys.deadline_margin, keys.delay_weight
+        keys = self.point.settings.tasks[kind]
         for time, bits, cycles, deadline, true_cycles, result in arrivals:
             yield self.clock.until(time)
-            number = ledger.generated
             task = Task(
-                number,
+                self.ledger.generated,
                 user,
                 kind,
                 time,
                 bits,
                 cycles,
                 deadline,
-                true_cycles,
-                margin,
-                weight,
+                time + deadline,
+                keys.deadline_margin,
+                keys.delay_weight,
                 result,
                 bits,
                 [],
             )
-            ledger.open(task)
+            self.ledger.open(task, true_cycles)
             self.waiting[task] = self.news[task] = None
             self.changed = True
 
@@ -89,41 +116,84 @@ class Plant:
         yield self.clock.until(outage.start, OUTAGE)
         self.down.append(outage.ap)
         self.changed = True
-        hosted = np.flatnonzero(self.network.host == outage.ap).tolist()
-        lost = [each for station in hosted for each in self.stations[station].booked.values()]
-        lost += [each for each in self.uplink.sending if each.ap == outage.ap]
-        lost += [each for each in self.landed if each.ap == outage.ap and each.route]
-        for fragment in dict.fromkeys(lost):
-            fragment.process.interrupt()
+        lost = [
+            subtask
+            for station in np.flatnonzero(self.network.host == outage.ap).tolist()
+            for subtask in self.processes
+            if any(job in self.resources[station].booked for job in subtask.jobs)
+        ]
+        lost += [each for each in self.uploading if each.ap == outage.ap]
+        lost += [each for each in self.uploaded if each.ap == outage.ap and each.route]
+        for subtask in dict.fromkeys(lost):
+            self.processes[subtask].interrupt(LOST)
         if outage.end is not None:
             yield self.clock.until(outage.end, OUTAGE)
             self.down.remove(outage.ap)
             self.changed = True
 
-    def obey(self, orders: Sequence[Order], now: float) -> None:
-        landed, obey = self.landed, self.uplink.obey
-        for order in orders:
-            fragment: Any = order.fragment or self._launch(order, now)
-            job = fragment.computation
-            if fragment in landed:
-                job.station.pause()
-                fragment.margin, job.rate = order.margin, order.cpu
-                job.finish_by = job.due - order.margin
-                job.station.reschedule()
-            else:
-                obey(fragment, order, now)
-                if len(fragment.jobs) > 1:
-                    _time_the_stages(fragment, order)
+    def obey(self, orders: Sequence[Order], silenced: Sequence[tuple[Any, Cause]]) -> None:
+        """All the changes give up what they hold before any takes more."""
+        changed: list[tuple[Resource, Job]] = []
+        try:
+            for subtask, blame in silenced:
+                self._silence(subtask, blame, changed)
+            for order in orders:
+                if order.subtask is None:
+                    self._launch(order)
+                else:
+                    self._change(order.subtask, order, changed)
+        finally:
+            for resource, job in dict.fromkeys(changed):
+                resource.admit(job)
+            self.dispatcher.soon()
 
-    def silence(self, fragment: Fragment, blame: Cause, now: float) -> None:
-        fragment.slowed_by = blame or fragment.slowed_by
-        if fragment.power:
-            order = Order(
-                fragment.task, fragment, fragment.ap, bits=0.0, bandwidth=0.0, cpu=0.0, power=0.0,
-                upload_time=0.0, assumed_gain=fragment.assumed_gain,
-                power_limit=fragment.power_limit, margin=fragment.margin, timed=fragment.timed,
-            )  # fmt: skip
-            self.uplink.obey(fragment, order, now)
+    def _change(self, subtask: Any, order: Order, changed: list[tuple[Resource, Job]]) -> None:
+        if subtask not in self.processes:
+            raise PolicyError(f"this subtask of task {order.task.number} has ended")
+        self.limits.check_values(order, subtask.ap, subtask.server)
+        upload, job = subtask.upload, subtask.computation
+        if not upload.over:
+            if order.plan or (order.power, order.bandwidth) != (upload.power, upload.request):
+                self._withdraw(self.band_at[subtask.ap], upload, changed)
+            self._take_up(subtask, order)
+        elif not job.over and (order.plan or order.cpu != job.request):
+            self._withdraw(self.resources[job.station], job, changed)
+            job.request = order.cpu
+            job.plan = subtask.plan = order.plan
+
+    def _withdraw(self, resource: Resource, job: Job, changed: list[tuple[Resource, Job]]) -> None:
+        if job.ended is not None:  # else it has yet to get there
+            resource.withdraw(job)
+            changed.append((resource, job))
+
+    def _silence(self, subtask: Subtask, blame: Cause, changed: list[tuple[Resource, Job]]) -> None:
+        upload, job, now = subtask.upload, subtask.computation, self.clock.now
+        upload.slowed_by = blame or upload.slowed_by
+        if upload.power:
+            self._withdraw(self.band_at[subtask.ap], upload, changed)
+            subtask.planned_energy += _planned_until(subtask, now)
+            subtask.plan = upload.plan = replace(subtask.plan, start=now, upload_time=0.0)
+            upload.power = upload.request = job.request = 0.0
+            job.opens = now
+
+    def _take_up(self, subtask: Subtask, order: Order) -> None:
+        """Give each job its request and, under a plan, the time when it should arrive."""
+        upload, plan = subtask.upload, order.plan
+        if subtask.plan:
+            subtask.planned_energy += _planned_until(subtask, self.clock.now)
+        subtask.plan = upload.plan = plan
+        upload.power = order.power
+        upload.request = order.bandwidth
+        subtask.computation.request = order.cpu
+        if plan:
+            time = plan.start + plan.upload_time
+            for job in subtask.jobs:
+                if plan.rates and job.stage != SERVER:
+                    job.request = plan.rates[job.stage]
+                job.plan = plan
+                job.opens = time
+                if job.request:
+                    time += job.declared / job.request + job.latency
 
     def refuse(self, refusal: Refusal) -> None:
         task: Any = refusal.task
@@ -131,122 +201,147 @@ class Plant:
         task.refusal = task.refusal or RejectionRow(task.number, self.clock.now, *refusal.shortfall)
         if refusal.final:
             del self.waiting[task]
-            task.abandoned, task.unsent = task.abandoned + task.unsent, 0.0
-            lost = any(fragment.outcome is LOST for fragment in task.fragments)
+            task.abandoned += task.unsent
+            task.unsent = 0.0
+            lost = any(subtask.outcome is LOST for subtask in task.subtasks)
             task.cause = task.cause or (Cause.OUTAGE if lost else task.refusal.cause)
             if not task.under_way:
                 self.ledger.close(task)
 
-    def _device(self, user: int) -> DeadlineStation:
-        if user not in self.devices:
-            cpu, kappa = self.handsets[["cpu", "kappa"]][user].item()
-            station = FirstComeStation if self.first_come else DeadlineStation
-            self.devices[user] = station(self.clock, cpu, kappa)
-        return self.devices[user]
-
-    def _add_wires(self, fragment: Fragment, order: Order) -> None:
-        """Put a job before and after its computation for each other stage of its route."""
-        network, task, computation = self.network, fragment.task, fragment.computation
-        fragment.route = network.route_to(fragment.ap, fragment.server)
-        _, stations, fragment.latency = network.routes[fragment.ap, fragment.route].item()
-        if fragment.route:
-            fragment.ran_at = CLOUD if fragment.server == network.cloud else fragment.server
-        wire = Cause.CLOUD_LINK if fragment.ran_at == CLOUD else Cause.BACKHAUL
-        result, jobs = fragment.bits * task.result_bits / task.bits, []
-        for stage, number in enumerate(stations.tolist()):
-            bits = fragment.bits if stage == OUTWARD else result
-            if stage == SERVER:
-                jobs.append(computation)
-            elif number != NONE and bits:
-                station, cause = (
-                    self.stations[number],
-                    Cause.DOWNLINK if stage == DOWNLINK else wire,
-                )
-                jobs.append(Job(station, number, stage, bits, bits, fragment.due, [], cause))
-                jobs[-1].rate = station.capacity
-            if stage in (OUTWARD, INWARD) and jobs:  # even an empty result takes the latency
-                jobs[-1].delay = fragment.latency / 2
-        fragment.jobs, fragment.rank = jobs, order.rank
-
-    def _launch(self, order: Order, now: float) -> Fragment:
-        """A new fragment. It starts to move once the whole decision has been taken in."""
+    def _launch(self, order: Order) -> None:
+        """A new subtask. It starts to move once the whole decision has been taken in."""
         task: Any = order.task
-        ap, bits = order.ap, order.bits
-        due, start = task.arrival + task.deadline, now + order.delay
+        self.limits.check_new(order, task.unsent)
+        ap, bits, now, serial = order.ap, order.bits, self.clock.now, next(self.serials)
         if ap == LOCAL:
-            server, station = LOCAL, self._device(task.user)
+            server, station = LOCAL, self._device_of(task.user)
         else:
-            server = self.own_server[ap] if order.server is None else order.server
-            station = self.stations[server]
-        cycles, true_cycles = bits * task.cycles_per_bit, bits * task.true_cycles_per_bit
-        job = Job(station, server, SERVER, cycles, true_cycles, due, [])
-        fragment = Fragment(task, ap, server, bits, [job], job, due, start, bits, now, [], ap)
-        if self.is_wired and ap != LOCAL:
-            self._add_wires(fragment, order)
-            job.rank = order.rank
-        task.fragments.append(fragment)
+            server = station = self.limits.own_server[ap] if order.server is None else order.server
+            if ap in self.down or (self.down and self.network.host.item(server) in self.down):
+                return  # its bits go on waiting
+
+        upload = Upload(ap, UPLOAD, bits, task.due, serial, [])
+        upload.user = task.user
+        upload.task = task.number
+        job = Job(station, SERVER, bits * task.cycles_per_bit, task.due, serial, [])
+        subtask = Subtask(task, ap, server, bits, upload, [job], job, 0)
+        self.resources[station].booked[job] = bits * self.ledger.true_cycles[task]
+        if ap != LOCAL:
+            self.band_at[ap].booked[upload] = bits
+            self.uploading[subtask] = None
+            if self.network.is_wired:
+                self._add_wires(subtask, order.plan)
+        self._take_up(subtask, order)
+        if order.plan:
+            upload.start = order.plan.start
+        if ap == LOCAL:
+            upload.start = upload.arrived = upload.end = now
+            upload.over = True
+
+        task.subtasks.append(subtask)
         task.under_way += 1
         task.unsent -= bits
         if task.unsent <= ALL_SENT * task.bits:
             task.unsent = 0.0
             self.waiting.pop(task, None)
-        for job in fragment.jobs:
-            job.station.booked[job] = fragment
-        if ap == LOCAL:
-            fragment.left, fragment.upload_end = 0.0, now
-        else:
-            self.uplink.sending[fragment] = None
-        fragment.process = simpy.Process(self.clock, self._carry(fragment))
-        return fragment
+        self.processes[subtask] = simpy.Process(self.clock, self._run(subtask))
 
-    def _carry(self, fragment: Fragment) -> Process:
-        """Up the uplink, and then through each station of its route."""
-        task, ahead = fragment.task, fragment.jobs.copy()
+    def _add_wires(self, subtask: Subtask, plan: Plan | None) -> None:
+        """Put a job before and after its computation for each other stage of its route."""
+        task, computation = subtask.task, subtask.computation
+        subtask.route = self.network.route_to(subtask.ap, subtask.server)
+        _, stations, latency = self.network.routes[subtask.ap, subtask.route].item()
+        result = subtask.bits * task.result_bits / task.bits
+        jobs = subtask.jobs = []
+        for stage, station in enumerate(stations.tolist()):
+            bits = subtask.bits if stage == OUTWARD else result
+            if stage == SERVER:
+                jobs.append(computation)
+            elif station != NONE and bits:
+                jobs.append(Job(station, stage, bits, task.due, computation.serial, []))
+                self.resources[station].booked[jobs[-1]] = bits
+                if plan:
+                    jobs[-1].request = self.resources[station].capacity
+            if stage in (OUTWARD, INWARD) and jobs:  # even an empty result takes the latency
+                jobs[-1].latency = latency / 2
+        for job in jobs:
+            job.rank = plan.rank if plan else 0
+
+    def _run(self, subtask: Subtask) -> Process:
+        """One subtask: up the uplink, and then through each resource of its route."""
+        clock = self.clock
+        ahead = [(self.resources[job.station], job) for job in reversed(subtask.jobs)]
+        cycles = self.resources[subtask.computation.station].booked[subtask.computation]
         try:
-            finished = fragment.ap == LOCAL or (yield from self.uplink.send(fragment))
-            if finished:
-                self.landed[fragment] = None
-            while finished and ahead:
-                job = ahead[0]
-                job.arrived = self.clock.now
-                job.over = finished = yield from job.station.serve(job)
-                job.station.release(ahead.pop(0))
-                if finished and job.delay:
-                    time = self.clock.now + job.delay
-                    finished = time <= fragment.due + grace(time)
-                    if finished and ahead:
-                        ahead[0].arrived = time
-                    yield self.clock.until(time if finished else fragment.due)
-            if finished:
-                fragment.outcome, fragment.returned = DONE, self.clock.now
-            elif not task.cause:
-                task.cause = fragment.longest_wait() if self.first_come else fragment.miss_cause()
-            fragment.planned_energy += fragment.planned_until(math.inf)
-        except simpy.Interrupt:
-            fragment.outcome = LOST
-            fragment.planned_energy += fragment.planned_until(self.clock.now)
-            fragment.upload_start = min(fragment.upload_start, fragment.upload_end)
-            task.unsent += fragment.bits
+            on_time = True
+            if subtask.ap != LOCAL:
+                try:
+                    on_time = yield self.band_at[subtask.ap].serve(subtask.upload)
+                finally:
+                    self._end_upload(subtask)
+            if on_time:
+                self.uploaded[subtask] = None
+            while on_time and ahead:
+                resource, job = ahead[-1]
+                on_time = yield resource.serve(job)
+                resource.release(ahead.pop()[1])
+                if on_time and job.latency:
+                    time = clock.now + job.latency
+                    on_time = time <= job.due + grace(time)
+                    if on_time and ahead:
+                        ahead[-1][1].arrived = time
+                    yield clock.until(time if on_time else job.due)
+            if on_time:
+                subtask.outcome = DONE
+                subtask.returned = clock.now
+        except simpy.Interrupt as interruption:
+            subtask.outcome = Outcome(interruption.args[0])
+        for resource, job in ahead:
+            resource.release(job)
+        self._end(subtask, cycles)
+
+    def _end_upload(self, subtask: Subtask) -> None:
+        upload = subtask.upload
+        self.band_at[subtask.ap].release(upload)
+        del self.uploading[subtask]
+        if not upload.over or not upload.segments:
+            upload.end = self.clock.now
+        first = upload.segments[0][0] if upload.segments else upload.end
+        if not upload.start <= first:  # a planned start counts only if it came first
+            upload.start = first
+
+    def _end(self, subtask: Subtask, cycles: float) -> None:
+        task = subtask.task
+        del self.processes[subtask]
+        self.uploaded.pop(subtask, None)
+        if subtask.plan:
+            until = self.clock.now if subtask.outcome is LOST else math.inf
+            subtask.planned_energy += _planned_until(subtask, until)
+
+        if subtask.outcome is LOST:
+            task.unsent += subtask.bits
             self.waiting[task] = None
-        if fragment.outcome is not DONE and task.unsent:
-            self.news[task], self.changed = None, True
-        if self.first_come:  # its order was to send for as long as it took
-            fragment.planned_energy = fragment.energy
-        fragment.process = None
-        self.landed.pop(fragment, None)
-        for job in ahead:
-            job.station.release(job)
+        elif subtask.outcome is not DONE and not task.cause:
+            task.cause = self._why_late(subtask, cycles)
+        if subtask.outcome is not DONE and task.unsent:
+            self.news[task] = None
+            self.changed = True
+
         task.under_way -= 1
         if not task.under_way and not task.unsent:
             self.ended = True
             self.ledger.close(task)
 
+    def _why_late(self, subtask: Subtask, cycles: float) -> Cause:
+        wire = Cause.CLOUD_LINK if subtask.server == self.network.cloud else Cause.BACKHAUL
+        if subtask.plan is None:
+            return misses.longest_wait(subtask, wire)
+        takes_turns = self.resources[subtask.computation.station].takes_turns
+        return misses.furthest_past_plan(subtask, wire, cycles, takes_turns)
 
-def _time_the_stages(fragment: Fragment, order: Order) -> None:
-    """Give each job its rate, and the time at which it should reach its station."""
-    time = fragment.landing
-    for job in fragment.jobs:
-        if order.rates and job.stage != SERVER:
-            job.rate = order.rates[job.stage]
-        job.opens, job.finish_by, job.rank = time, job.due - order.margin, fragment.rank
-        time += job.declared / job.rate + job.delay
+
+def _planned_until(subtask: Subtask, time: float) -> float:
+    """The energy that the plan in force meant to spend by `time`."""
+    plan = subtask.plan
+    sent = time - plan.start if time > plan.start else 0.0
+    return subtask.upload.power * (sent if sent < plan.upload_time else plan.upload_time)

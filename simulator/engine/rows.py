@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-new_row = tuple.__new__  # skips a NamedTuple's constructor, where one is made for every task
-
 
 class TaskRow(NamedTuple):
     task: int
@@ -60,6 +58,7 @@ class TransmissionRow(NamedTuple):
     energy_j: float  # radiated
     circuit_j: float
     sinr: float
+    reserved: bool  # whether its bandwidth was ordered
 
 
 class ComputationRow(NamedTuple):
@@ -70,6 +69,7 @@ class ComputationRow(NamedTuple):
     cpu_hz: float
     cycles: float
     energy_j: float  # of the device or the server that ran it
+    reserved: bool  # whether its rate was ordered
 
 
 class TransferRow(NamedTuple):

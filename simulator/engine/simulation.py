@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from simpy.core import EmptySchedule
 
@@ -14,7 +13,7 @@ from simulator.world.network import Network
 from simulator.world.traffic import Traffic
 
 from .clock import ALLOCATION, Clock
-from .interface import Decision, Ending, Needs, Observation, Reuse
+from .interface import Decision, Disciplines, Ending, Needs, Observation, Reuse
 from .ledger import Chunk, Ledger
 from .plant import Plant
 
@@ -26,6 +25,7 @@ class Simulation:
         self,
         drop: Drop,
         network: Network,
+        disciplines: Disciplines,
         controller: Needs,
         sink: Callable[[Chunk], None],
     ) -> None:
@@ -36,17 +36,18 @@ class Simulation:
         self.ledger = Ledger(
             [each.name or "default" for each in settings.tasks],
             point.devices["amplifier_efficiency"],
+            network,
             sink,
         )
         self.channel = drop.channel()
-        self.plant = plant = Plant(
-            clock, drop, network, self.channel, self.ledger, controller.servers
-        )
+        self.plant = plant = Plant(clock, drop, network, self.channel, self.ledger, disciplines)
         self.reuse = None
         if drop.channels is not None:
             known = self.radio.csi == "current"
             heard = partial(self.channel.gains, faded=known, beyond_coverage=True)
-            self.reuse = Reuse(drop.channels, heard, plant.uplink.interference)
+            self.reuse = Reuse(drop.channels, heard, plant.radio.interference)
+        self.always_decides = controller.always_decides
+        self.duration = settings.duration
         self.ledger.endings = [] if controller.hears_endings else None
         for kind in range(len(settings.tasks)):
             traffic = Traffic(point, drop.replication, kind)
@@ -57,7 +58,7 @@ class Simulation:
 
     def observe(self) -> Observation | None:
         """Run on to the next epoch with something to decide. None once the run is over."""
-        clock, plant, sending = self.clock, self.plant, self.plant.uplink.sending
+        clock, plant, sending = self.clock, self.plant, self.plant.uploading
         try:
             time = self._next_epoch() if clock.epoch else self._next_event()
         except EmptySchedule:
@@ -67,10 +68,12 @@ class Simulation:
         while allocation.callbacks is not None:
             clock.step()
         now = clock.now
+        is_idle = not (plant.waiting or plant.processes)
+        if self.always_decides and is_idle and now + rounding_at(now) >= self.duration:
+            self.ledger.flush()
+            return None
         self.channel.advance(now)
-        for air in plant.uplink.airs.values():
-            air.take_stock()
-        work = plant.waiting.keys(), list(plant.news), list(sending), list(plant.landed)
+        work = plant.waiting.keys(), list(plant.news), list(sending), list(plant.uploaded)
         plant.news, plant.changed, plant.ended = {}, False, False
         return Observation(
             self.epoch,
@@ -86,7 +89,10 @@ class Simulation:
 
     def _next_epoch(self) -> float:
         """Run on to just before the next one that needs a decision, and return its time."""
-        clock, plant, sending = self.clock, self.plant, self.plant.uplink.sending
+        clock, plant, sending = self.clock, self.plant, self.plant.uploading
+        if self.always_decides:
+            self.epoch += 1
+            return self.epoch * clock.epoch
         last = math.floor(min(self.next_turn / clock.epoch, 2.0**60)) * self.holds
         while (not plant.waiting and not sending) or (
             not plant.changed and clock.peek() <= last * clock.epoch
@@ -98,11 +104,11 @@ class Simulation:
 
     def _next_event(self) -> float:
         """With no epochs: run on until a task arrives, ends or is lost, or a turn comes."""
-        clock, plant, sending = self.clock, self.plant, self.plant.uplink.sending
+        clock, plant, sending = self.clock, self.plant, self.plant.uploading
         self.epoch += 1
         while True:
             if plant.changed or (plant.ended and not self.holds):
-                if plant.waiting or sending:
+                if plant.waiting or sending or self.always_decides:
                     return clock.now
                 plant.changed = plant.ended = False
             if plant.waiting and clock.peek() > self.next_turn:
@@ -116,18 +122,12 @@ class Simulation:
         return endings or []
 
     def carry_out(self, decision: Decision) -> None:
-        plant, uplink, now = self.plant, self.plant.uplink, self.clock.now
-        self.holds, self.next_turn, length = decision.holds, decision.next_turn, self.clock.epoch
-        next_epoch = (self.epoch + 1) * length if length else -math.inf
-        skips = not length or (self.holds and self.next_turn >= next_epoch + 0.5 * length)
-        uplink.start_epoch(next_epoch, skips)
-        fragment: Any
-        for fragment, blame in decision.silenced:
-            plant.silence(fragment, blame, now)
-        plant.obey(decision.orders, now)
-        uplink.set_wakes()
+        """Raises PolicyError at the first order that could never be carried out."""
+        self.holds = decision.holds
+        self.next_turn = decision.next_turn
+        self.plant.obey(decision.orders, decision.silenced)
         for refusal in decision.refusals:
-            plant.refuse(refusal)
+            self.plant.refuse(refusal)
         if decision.row:
             self.ledger.note_epoch(decision.row)
 

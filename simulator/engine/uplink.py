@@ -1,216 +1,189 @@
-"""The radio. It is told a bandwidth and a power, and finds out the rate from the true channel."""
+"""The radio. An upload is given hertz and watts, and its rate follows from the true channel."""
 
 import math
 from collections import defaultdict
-from collections.abc import Generator
-from functools import partial
 from typing import Any
 
 import numpy as np
-import simpy
 
 from simulator.arrays import Floats
 from simulator.instants import grace, rounding_at
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
 
-from .air import Air
-from .clock import Clock
-from .interface import Cause, Order
+from .disciplines import equal_shares
+from .interface import Cause, Plan
+from .interference import InterferenceChannel
 from .meter import Meter
-from .rows import TransmissionRow, new_row
-from .work import Fragment
+from .resource import Dispatcher, Resource
+from .work import Upload
 
 LN2 = math.log(2.0)
 STRONGEST_SIGNAL = 1e100  # watts, for adaptive control without a cap
 MOST_NATS = 400.0
 
 
-class Uplink:
-    """Uploads run in stretches of constant rate, between orders and changes of the channel.
+class Radio:
+    """What all the bands have in common: the channel, and the users' transmitters."""
 
-    Most stretches are cut short by the next epoch's order. So a stretch's end enters SimPy's
-    queue only once no epoch lies before it, and a new order never has to interrupt anything.
+    def __init__(self, dispatcher: Dispatcher, channel: Channel, drop: Drop) -> None:
+        point, settings = drop.point, drop.point.settings
+        self.channel = channel
+        self.noise_density = settings.radio.noise_density
+        self.adaptive = settings.radio.power_control == "adaptive"
 
-    Under reuse a stretch has a constant power, but its rate is its channel's `Air` to find.
-    """
-
-    def __init__(self, clock: Clock, channel: Channel, drop: Drop) -> None:
-        radio, circuit_power = drop.point.settings.radio, drop.point.devices["circuit_power"]
+        self.cap = cap = settings.users.max_power
+        self.powers: dict[int, Resource] = defaultdict(lambda: Resource(dispatcher, cap or 0.0))
+        circuit_power = point.devices["circuit_power"]
         self.circuit_power = circuit_power if circuit_power.any() else None
         # By user: the time that each of its links has had the radio, in equal shares.
         self.circuits: dict[int, Meter] = defaultdict(lambda: Meter(lambda links: 1.0 / links))
-        self.clock, self.channel = clock, channel
-        self.noise_density = radio.noise_density
-        self.adaptive = radio.power_control == "adaptive"
-        self.sending: dict[Fragment, None] = {}  # an ordered set
-        self.next_epoch = self.horizon = 0.0  # the horizon is a little later, for a quick test
-        self.airs: dict[int, Air] = {}  # by channel
-        self.air_at: list[Air] = []  # by AP
-        if (channels := drop.channels) is not None:
-            width, noise = drop.point.band_width, self.noise_density
-            for number in np.unique(channels).tolist():
-                self.airs[number] = Air(clock, np.flatnonzero(channels == number), width, noise)
-            self.air_at = [self.airs[number] for number in channels.tolist()]
+
+        self.channel_at: list[InterferenceChannel] = []  # by AP, under reuse
+        if drop.channels is not None:
+            channels = {
+                number: InterferenceChannel(
+                    dispatcher.clock,
+                    np.flatnonzero(drop.channels == number),
+                    point.band_width,
+                    self.noise_density,
+                )
+                for number in np.unique(drop.channels).tolist()
+            }
+            self.channel_at = [channels[number] for number in drop.channels.tolist()]
 
     def interference(self) -> Floats:
         """In W/Hz, at each AP."""
-        density = np.zeros(len(self.air_at))
-        for air in self.airs.values():
-            density[air.aps] = air.interference()
+        density = np.zeros(len(self.channel_at))
+        for channel in dict.fromkeys(self.channel_at):
+            density[channel.aps] = channel.interference()
         return density
 
-    def send(self, fragment: Fragment) -> Generator[simpy.Event, Any, bool]:
-        """Upload until the bits are through (True) or the deadline comes (False)."""
-        clock, now = self.clock, fragment.since
-        try:
-            while now + rounding_at(now) < fragment.due:
-                fragment.wake = simpy.Event(clock)
-                self.begin_stretch(fragment, now)
-                yield fragment.wake
-                now, through = clock.now, fragment.needed < math.inf
-                if self.airs and fragment.sent_power:
-                    rounding = 0.5 * grace(now) if fragment.timed else 2 * rounding_at(now)
-                    through = self.air_at[fragment.ap].is_through(fragment, rounding)
-                self.end_stretch(fragment, now, through)
-                if through:
-                    return True
-            return False
-        except simpy.Interrupt:
-            now = clock.now
-            self.end_stretch(fragment, now, False)
-            raise
-        finally:
-            fragment.upload_end, fragment.wake = now, None
-            del self.sending[fragment]
 
-    def obey(self, fragment: Fragment, order: Order, now: float) -> None:
-        """Take up an order. A fragment that is already sending starts a new stretch."""
-        sending = fragment.wake is not None
-        if sending:
-            fragment.planned_energy += fragment.planned_until(now)
-            self.end_stretch(fragment, now, False)
-        fragment.bandwidth, fragment.power = order.bandwidth, order.power
-        fragment.assumed_gain, fragment.power_limit = order.assumed_gain, order.power_limit
-        fragment.assumed_interference = order.assumed_interference
-        fragment.upload_time, fragment.timed = order.upload_time, order.timed
-        fragment.start, fragment.margin, job = now + order.delay, order.margin, fragment.computation
-        fragment.landing = job.opens = fragment.start + order.upload_time
-        job.rate, job.finish_by = order.cpu, job.due - order.margin
-        if sending:
-            self.begin_stretch(fragment, now)
+class Band(Resource):
+    """An upload needs its hertz and its user's watts at once. Hertz not reserved are shared."""
 
-    def begin_stretch(self, fragment: Fragment, now: float) -> None:
-        """This runs for every upload in every epoch, so it spares calls, even of `min`."""
-        stop, rounding, power = fragment.due, rounding_at(now), fragment.power
-        rate, needed = 0.0, math.inf
-        if now + rounding < fragment.start:
-            stop, power = fragment.start if fragment.start < stop else stop, 0.0
-        elif not power or (fragment.timed and now + rounding >= fragment.landing):
-            power = 0.0
+    def __init__(self, dispatcher: Dispatcher, width: float, radio: Radio) -> None:
+        super().__init__(dispatcher, width, equal_shares)
+        self.radio = radio
+
+    def age(self, job: Upload) -> Any:
+        return job.task, job.serial
+
+    def take_back(self, job: Any) -> None:
+        super().take_back(job)
+        if self.radio.cap:
+            self.radio.powers[job.user].take_back(job)
+
+    def admit(self, job: Any) -> None:
+        job.review = job.due
+        hertz = job.request
+        watts = self._planned_power(job, job.plan) if job.plan and job.power else job.power
+        power = self.radio.powers[job.user] if self.radio.cap else None
+        if not watts or hertz == 0.0:
+            self.wake(job, job.review)
+        elif power and power.reserved + watts > power.limit:
+            self._keep_waiting(power, job)
+        elif hertz is not None and self.reserved + hertz > self.limit:
+            self._keep_waiting(self, job)
         else:
-            gain, bandwidth = fragment.gain, fragment.bandwidth
-            if self.channel.varies and (change := self.channel.advance(now)) < stop:
-                stop = change
-            if self.channel.varies or not gain:
-                gain = fragment.gain = self.channel.gain(fragment.task.user, fragment.ap)
-            if fragment.timed:  # a turn's start was rounded too
-                stop = fragment.landing if fragment.landing < stop else stop
-                rounding = 0.5 * grace(now)
-            if self.adaptive or gain < fragment.assumed_gain or not power <= fragment.power_limit:
-                power = self._power(fragment, gain, now)
-            if not self.airs:
-                fragment.sinr = sinr = power * gain / (bandwidth * self.noise_density)
-                rate = bandwidth * math.log1p(sinr) / LN2
-                if rate and now + fragment.left / rate <= stop + rounding:
-                    needed = fragment.left / rate
-                    stop = now + needed
-            elif power:
-                fragment.sent_power, user = power, np.array([fragment.task.user])
-                self.air_at[fragment.ap].join(fragment, self.channel.gains(user, True, True)[0])
-        fragment.sent_power, fragment.rate = power, rate
-        fragment.needed, fragment.stop = needed, stop
-        if self.circuit_power is not None and power:
-            fragment.circuit_reading = self.circuits[fragment.task.user].join(1.0, now)
-        if stop < self.horizon:
-            self._set_wake(fragment)
+            job.watts = watts
+            if power:
+                power.reserve(job, watts)
+            if hertz is None:
+                self.enqueue(job)
+            else:
+                self.reserve(job, hertz)
+                self.run(job, hertz)
 
-    def start_epoch(self, next_epoch: float, may_be_skipped: bool) -> None:
-        if self.airs:  # any stretch may end at any time
-            next_epoch, may_be_skipped = -math.inf, True
-        self.next_epoch = next_epoch
-        self.horizon = math.inf if may_be_skipped else next_epoch + 0.5 * self.clock.epoch
+    def _keep_waiting(self, scarce: Resource, job: Upload) -> None:
+        self.wait_for(scarce, job)
+        if job.timer is None:
+            self.wake(job, job.review)
 
-    def set_wakes(self) -> None:
-        """Call it after the epoch's orders, for the uploads that were given none."""
-        for fragment in self.sending:
-            if fragment.stop < self.horizon:
-                self._set_wake(fragment)
+    def _measure(self, job: Upload) -> None:
+        """Take the true gain, which holds until the upload's next review."""
+        channel = self.radio.channel
+        if channel.varies:
+            job.review = min(job.review, channel.advance(self.clock.now))
+        if channel.varies or not job.gain:
+            job.gain = channel.gain(job.user, job.station)
 
-    def _set_wake(self, fragment: Fragment) -> None:
-        """Schedule the end of the stretch, unless the next epoch comes first."""
-        time = self.clock.snapped(fragment.stop)
-        if time <= self.next_epoch and not fragment.alarm:
-            self.clock.trigger_at(fragment.wake, time)
-            fragment.stop = math.inf
-        elif self.horizon == math.inf and not fragment.alarm:  # an order may yet cancel it
-            fragment.alarm = self.clock.until(time)
-            fragment.alarm.callbacks.append(partial(self._on_alarm, fragment))
+    def _planned_power(self, job: Upload, plan: Plan) -> float:
+        """Nothing outside its turn. Within it, the ordered power or what the true gain needs."""
+        now = self.clock.now
+        soon = now + rounding_at(now)
+        if soon < plan.start:
+            job.review = min(plan.start, job.due)
+            return 0.0
+        if plan.timed:
+            if soon >= plan.upload_end:
+                return 0.0
+            job.review = min(plan.upload_end, job.due)
+        self._measure(job)
 
-    def _on_alarm(self, fragment: Fragment, alarm: simpy.Event) -> None:
-        if alarm is fragment.alarm:
-            fragment.stop = math.inf
-            fragment.wake.succeed()
+        power, adaptive = job.power, self.radio.adaptive
+        if not job.gain:
+            job.slowed_by = Cause.CHANNEL
+            return 0.0 if adaptive else min(power, plan.power_limit)
+        if not adaptive:
+            if job.gain < plan.gain * (1.0 - 1e-9):
+                job.slowed_by = Cause.CHANNEL
+        elif soon < plan.upload_end and job.request:
+            nats = job.left(now) * LN2 / (job.request * (plan.upload_end - now))
+            noise = (self.radio.noise_density + plan.interference) * job.request
+            power = min(noise / job.gain * math.expm1(min(nats, MOST_NATS)), STRONGEST_SIGNAL)
+        elif plan.power_limit < math.inf:  # already late: as fast as is allowed
+            power = math.inf
+        if power > plan.power_limit * (1.0 + 1e-9):
+            job.slowed_by = Cause.POWER_CAP
+            return plan.power_limit
+        return power
 
-    def end_stretch(self, fragment: Fragment, now: float, through: bool) -> None:
-        since, power, fragment.alarm = fragment.since, fragment.sent_power, None
-        duration = fragment.needed if through else now - since
-        if self.airs and power:
-            duration = self._leave_the_air(fragment, now, through)
-        circuit = 0.0
-        if self.circuit_power is not None and power:
-            user = fragment.task.user
-            held = self.circuits[user].leave(1.0, now) - fragment.circuit_reading
-            circuit = self.circuit_power.item(user) * held
-        if duration > 0.0 and power > 0.0:
-            energy, bits = power * duration, fragment.rate * duration
-            fragment.energy += energy
-            if power > fragment.peak_power:
-                fragment.peak_power = power
-            if since < fragment.upload_start:
-                fragment.upload_start = since
-            row = since, now, fragment.bandwidth, power, fragment.gain, bits, energy, circuit
-            fragment.transmissions.append(new_row(TransmissionRow, (*row, fragment.sinr)))
-        fragment.left, fragment.since = 0.0 if through else fragment.bits_left(now), now
+    def run(self, job: Upload, share: float) -> None:
+        radio = self.radio
+        now = job.since = self.clock.now
+        job.share = share
+        if job.plan is None:
+            self._measure(job)
+        if radio.circuit_power is not None:
+            job.reading = radio.circuits[job.user].join(1.0, now)
 
-    def _leave_the_air(self, fragment: Fragment, now: float, through: bool) -> float:
-        """Set the constant rate and SINR that would have done the same. Returns the duration."""
-        carried, duration = self.air_at[fragment.ap].leave(fragment), now - fragment.since
-        if duration > 0.0:
-            fragment.rate = (fragment.left if through else carried) / duration
-            fragment.sinr = math.expm1(min(fragment.rate * LN2 / fragment.bandwidth, 700.0))
-            noise = fragment.bandwidth * (self.noise_density + fragment.assumed_interference)
-            louder = fragment.sinr * noise < fragment.sent_power * fragment.gain * (1.0 - 1e-9)
-            if louder and self.channel.varies and fragment.slowed_by is Cause.UNDERPOWERED:
-                fragment.slowed_by = Cause.INTERFERENCE
-        return duration
+        # A turn's start was rounded too.
+        slack = 0.5 * grace(now) if job.plan and job.plan.timed else rounding_at(now)
+        if radio.channel_at:
+            gains = radio.channel.gains(np.array([job.user]), True, True)[0]
+            radio.channel_at[job.station].join(job, gains, slack, self.wake)
+            self.wake(job, job.review)
+            return
+        job.rate = share * math.log1p(job.watts * job.gain / (share * radio.noise_density)) / LN2
+        finish = now + (job.declared - job.done) / job.rate if job.rate else math.inf
+        if finish <= job.review + slack:
+            self.wake(job, finish, True)
+        else:
+            self.wake(job, job.review)
 
-    def _power(self, fragment: Fragment, gain: float, now: float) -> float:
-        power = fragment.power
-        if not gain:
-            fragment.slowed_by = Cause.CHANNEL
-            return 0.0 if self.adaptive else min(power, fragment.power_limit)
-        if self.adaptive:
-            remaining = fragment.landing - now
-            if remaining > rounding_at(now):
-                nats = min(fragment.left * LN2 / (fragment.bandwidth * remaining), MOST_NATS)
-                noise = self.noise_density + fragment.assumed_interference
-                power = noise * fragment.bandwidth / gain * math.expm1(nats)
-            elif fragment.power_limit < math.inf:  # already late: as fast as is allowed
-                power = math.inf
-        elif gain < fragment.assumed_gain * (1.0 - 1e-9):
-            fragment.slowed_by = Cause.CHANNEL
-        if power > fragment.power_limit * (1.0 + 1e-9):
-            fragment.slowed_by = Cause.POWER_CAP
-            return fragment.power_limit
-        return min(power, STRONGEST_SIGNAL)
+    def segment(self, job: Upload, now: float, work: float) -> tuple[Any, ...]:
+        """The fields of a `TransmissionRow`."""
+        radio, duration, circuit = self.radio, now - job.since, 0.0
+        if radio.circuit_power is not None:
+            held = radio.circuits[job.user].leave(1.0, now) - job.reading
+            circuit = radio.circuit_power.item(job.user) * held
+        if job.pool is None:
+            sinr = job.watts * job.gain / (job.share * radio.noise_density)
+            if job.rate:
+                duration = work / job.rate  # which the clock may not resolve
+        elif duration > 0.0:
+            sinr = math.expm1(min(job.rate * LN2 / job.share, 700.0))
+            self._blame_interference(job, sinr)
+        if duration <= 0.0:
+            return ()
+        energy = job.watts * duration
+        reserved = job.request is not None
+        return job.since, now, job.share, job.watts, job.gain, work, energy, circuit, sinr, reserved
+
+    def _blame_interference(self, job: Upload, sinr: float) -> None:
+        if job.plan and self.radio.channel.varies and job.slowed_by is Cause.UNDERPOWERED:
+            expected = job.share * (self.radio.noise_density + job.plan.interference)
+            if sinr * expected < job.watts * job.gain * (1.0 - 1e-9):
+                job.slowed_by = Cause.INTERFERENCE

@@ -1,13 +1,17 @@
-"""Tasks and their fragments, as they move through the network."""
+"""Tasks, their subtasks, and the jobs that a subtask has at each resource of its route.
+
+Controllers read these, so the true amount of work is not here. Each resource keeps that.
+"""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from .interface import Cause
-from .rows import ComputationRow, RejectionRow, TransmissionRow, new_row
+from .interface import Cause, Plan
+from .rows import RejectionRow
+
+UPLOAD = -1  # the stage before those of a route
 
 
 class Status(IntEnum):
@@ -36,12 +40,12 @@ class Task:
     bits: float
     cycles_per_bit: float  # as declared
     deadline: float
-    true_cycles_per_bit: float
+    due: float
     margin: float
     delay_weight: float
     result_bits: float
     unsent: float
-    fragments: list["Fragment"]
+    subtasks: list["Subtask"]
     under_way: int = 0
     abandoned: float = 0.0  # the bits that were unsent when it was given up
     refusal: RejectionRow | None = None
@@ -51,158 +55,84 @@ class Task:
 
 @dataclass(slots=True, eq=False)
 class Job:
-    """A fragment's work at one station: cycles at a server or a device, or bits on a wire."""
+    """A subtask's work at one resource: cycles at a server or a device, or bits on a link."""
 
-    station: Any
-    number: int  # of that station
+    station: int
     stage: int
     declared: float
-    work: float  # the true amount
     due: float
-    stretches: list[ComputationRow]
-    cause: Cause = Cause.SERVER_BUSY  # if it is what makes its task late
-    delay: float = 0.0  # the latency that follows it
-    # The order in force.
-    rank: int = 0
-    rate: float = 0.0
-    opens: float = 0.0  # when it is meant to reach the station
-    finish_by: float = 0.0
-    # What happened.
+    serial: int  # of its subtask, which settles ties
+    segments: list[tuple[float, ...]]
+    latency: float = 0.0  # that follows it
+
+    # What is ordered.
+    request: float | None = None  # a rate, or hertz. None leaves it to the discipline
+    plan: Plan | None = None
+    opens: float = 0.0  # when the plan has it reach the resource
+    rank: int = 0  # of two that are planned to finish together, the lower goes first
+
+    # What has happened.
     arrived: float = math.nan
-    over: bool = False
     start: float = math.nan
     end: float = math.nan
-    running_since: float = math.inf  # infinite while it is not running
-    done: float = 0.0  # before that
-    wake: Any = None
+    done: float = 0.0  # before the open segment
+    over: bool = False
+
+    # The open segment.
+    since: float = math.inf  # infinite while there is none
+    share: float = 0.0  # of the resource
+    rate: float = 0.0  # of progress, unless a `pool` keeps that
+    pool: Any = None
+    reading: float = 0.0  # of the meter, at `since`
+
+    # What wakes it.
+    timer: Any = None
+    finishes: bool = False  # whether that timer is its end
+    ended: Any = None  # the event that its subtask's process waits for
 
     def left(self, now: float) -> float:
         """Of what was declared."""
-        running = self.rate * (now - self.running_since) if now > self.running_since else 0.0
-        left = self.declared - self.done - running
+        left = self.declared - self.done
+        if self.pool is not None:
+            left -= self.pool.carried(self)
+        elif now > self.since:
+            left -= self.rate * (now - self.since)
         return left if left > 0.0 else 0.0
 
-    def time_taken(self) -> float:
-        """From its arrival to its end, or to its deadline if it has none."""
-        return (self.end + self.delay if self.over else self.due) - self.arrived
-
     def time_run(self) -> float:
-        return sum(row.end_s - row.start_s for row in self.stretches)
-
-    def pause(self, now: float, finished: bool, joules_per_cycle: float) -> None:
-        """Close the stretch that began at `running_since`."""
-        since, self.running_since = self.running_since, math.inf
-        work = self.work - self.done if finished else self.rate * (now - since)
-        if finished or now > since:
-            if not self.stretches:
-                self.start = since
-            self.stretches.append(
-                new_row(ComputationRow, (since, now, self.rate, work, work * joules_per_cycle))
-            )
-            self.done, self.end = self.done + work, now
-        elif not self.stretches:
-            self.start = math.nan
+        return sum(segment[1] - segment[0] for segment in self.segments)
 
 
 @dataclass(slots=True, eq=False)
-class Fragment:
+class Upload(Job):
+    """Its `station` is its AP, and it needs watts of its user as well as hertz."""
+
+    user: int = 0
+    task: int = 0
+    power: float = 0.0  # as ordered
+    watts: float = 0.0  # as sent in the open segment
+    gain: float = 0.0  # the true one there
+    review: float = 0.0  # when that, or the plan, next changes
+    slowed_by: Cause = Cause.UNDERPOWERED
+
+
+@dataclass(slots=True, eq=False)
+class Subtask:
     """A part of a task that is uploaded whole and then walks one route, or stays on the device."""
 
     task: Task
     ap: int
     server: int
     bits: float
-    jobs: list[Job]  # in the order walked
+    upload: Upload
+    jobs: list[Job]  # those after the upload, in the order walked
     computation: Job  # one of them
-    due: float  # the task's absolute deadline
-    upload_start: float
-    left: float  # bits still to send at the time `since`
-    since: float
-    transmissions: list[TransmissionRow]
-    ran_at: int  # the AP of its server, LOCAL or CLOUD
-    route: int = 0
-    latency: float = 0.0
-    rank: int = 0
-
-    # The order in force.
-    bandwidth: float = 0.0
-    power: float = 0.0
-    power_limit: float = math.inf
-    start: float = 0.0
-    upload_time: float = 0.0
-    landing: float = 0.0  # start + upload_time
-    timed: bool = False
-    assumed_gain: float = 0.0
-    assumed_interference: float = 0.0
-    margin: float = 0.0
-    planned_energy: float = 0.0  # of the earlier orders, for as long as each was in force
-
-    # The stretch of the upload that began at `since`.
-    rate: float = 0.0
-    sent_power: float = 0.0
-    gain: float = 0.0
-    sinr: float = 0.0
-    needed: float = math.inf  # its length, if it will end the upload
-    stop: float = math.inf  # when it ends, until `wake` has been set for that time
-    wake: Any = None
-    alarm: Any = None  # a timer for `stop`, if an order may come before it
-    circuit_reading: float = 0.0  # of its user's meter
-
-    # What happened.
-    energy: float = 0.0  # radiated
-    peak_power: float = 0.0
-    slowed_by: Cause = Cause.UNDERPOWERED
-    upload_end: float = math.nan
-    returned: float = math.nan  # when its result was back
+    route: int
+    plan: Any = None  # the one in force
+    planned_energy: float = 0.0  # of its earlier plans, for as long as each was in force
     outcome: Outcome = STOPPED
-    process: Any = None
+    returned: float = math.nan  # when its result was back
 
     def bits_left(self, now: float) -> float:
-        left, least = self.left - self.rate * (now - self.since), self.bits * 1e-18
-        return left if left > least else least
-
-    def planned_until(self, time: float) -> float:
-        """The energy that the order in force meant to spend by `time`."""
-        sent = time - self.start if time > self.start else 0.0
-        return self.power * (sent if sent < self.upload_time else self.upload_time)
-
-    def longest_wait(self) -> Cause:
-        """Where it spent most of its time, when nothing was planned."""
-        job, local = self.computation, self.server < 0
-        ran, upload = job.time_run(), self.upload_end - self.upload_start
-        waits = [
-            (self.upload_start - self.start, Cause.USER_QUEUE),
-            (upload, Cause.SLOW_UPLOAD if self.gain else Cause.CHANNEL),
-            (job.time_taken() - job.delay - ran, Cause.DEVICE if local else Cause.SERVER_QUEUE),
-            (ran, Cause.DEVICE if local else Cause.CPU),
-        ]
-        on_wires: dict[Cause, float] = defaultdict(float)
-        for each in self.jobs:
-            if each is not job and each.arrived < self.due:
-                on_wires[each.cause] += each.time_taken()
-        waits += [(time, cause) for cause, time in on_wires.items()]
-        return max(each for each in waits if not math.isnan(each[0]))[1]
-
-    def miss_cause(self) -> Cause:
-        """Whichever of the upload, a queue and the computation ran furthest past its plan."""
-        if self.left > 0.0:
-            return self.slowed_by
-        job, late = self.computation, self.upload_end - self.landing
-        overrun = (job.work - job.declared) / job.rate
-        waits = [
-            (
-                each.time_taken()
-                - each.delay
-                - each.time_run()
-                - max(each.opens - each.arrived, 0.0),
-                each.cause,
-            )
-            for each in self.jobs
-            if each.arrived < self.due
-        ]
-        if not job.station.takes_turns:
-            return max((late, self.slowed_by), (overrun, Cause.CYCLES), *waits)[1]
-        # It was meant to queue, for whatever time its plan left over.
-        if overrun > 0.0 and job.done >= job.declared * (1 - 1e-9):
-            return Cause.CYCLES
-        return self.slowed_by if late > 1e-9 or not waits else max(waits)[1]
+        """Never quite 0, so that an upload under way can always be planned."""
+        return self.upload.left(now) or self.bits * 1e-18

@@ -14,7 +14,7 @@ from analysis.store.verdict import Audit
 from simulator.allocation.scheduling.pieces import UNPLACED
 from simulator.control.placers.controller import service_of
 from simulator.control.placers.views import Question
-from simulator.engine.interface import LOCAL, Ending
+from simulator.engine.interface import LOCAL, Ending, disciplines_of
 from simulator.engine.ledger import Chunk
 from simulator.engine.simulation import Simulation
 from simulator.errors import RunError
@@ -183,7 +183,9 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             if self.render_mode:
                 self._spans.append(spans_of(chunk))
 
-        self._simulation = simulation = Simulation(drop, network_at(point), scheduler, sink)
+        self._simulation = simulation = Simulation(
+            drop, network_at(point), disciplines_of("placer", point.settings), scheduler, sink
+        )
         while seen := simulation.observe():
             self._settle(seen.ended)
             simulation.carry_out((yield from scheduler.questions(seen)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.checks.account import RunAccount, TaskEnergies, pair_up
 from simulator.control.factory import controller_for
-from simulator.engine.interface import Controller
+from simulator.engine.interface import Controller, disciplines_of
 from simulator.engine.ledger import Chunk, Columns
 from simulator.engine.simulation import Simulation
 from simulator.errors import PolicyError, quote
@@ -94,7 +94,9 @@ class Replication:
                 self.write(table, keys, chunk[table])
 
         controller = controller_for(point, number, policy, choice.options)
-        simulation = Simulation(self.drop, network, controller, sink)
+        simulation = Simulation(
+            self.drop, network, disciplines_of(policy.family, point.settings), controller, sink
+        )
         _run_to_end(simulation, controller, on_epoch)
         record = account.record(
             simulation.ledger.generated, hindsight.finish() if hindsight else None
@@ -148,12 +150,11 @@ def _run_to_end(
     """`on_epoch` hears the time after each decision."""
     while seen := simulation.observe():
         try:
-            decision = controller.decide(seen)
+            simulation.carry_out(controller.decide(seen))
         except PolicyError as error:
             raise PolicyError(
                 f"at epoch {seen.epoch} (t = {seen.time:g} s), {error}"
             ) from error.__cause__
-        simulation.carry_out(decision)
         on_epoch(seen.time)
     try:
         controller.finish(simulation.take_endings())

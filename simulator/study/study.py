@@ -14,6 +14,8 @@ import analysis
 import simulator
 from analysis.store.files import FORMAT_VERSION
 from simulator.arrays import DEVICE, Floats
+from simulator.engine.interface import disciplines_of
+from simulator.registry import FAMILIES
 from simulator.scenario.labels import label_of
 from simulator.scenario.loader import Scenario
 from simulator.scenario.point import Point
@@ -165,6 +167,7 @@ def limits_of(point: Point) -> dict[str, Any]:
         "duration_s": settings.duration,
         "epoch_s": settings.epoch or 0.0,
         "service": settings.service,
+        "disciplines": {family: disciplines_of(family, settings)._asdict() for family in FAMILIES},
         "delay_weights": [each.delay_weight for each in settings.tasks],
         "area_m": [*settings.area.origin, settings.area.width, settings.area.height],
         "users": point.user_count,

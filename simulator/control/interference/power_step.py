@@ -84,9 +84,9 @@ class PowerStep:
         """Of the uploads that are sending, at the powers that they have."""
         now = self.seen.time
         rows = [
-            (self.row_of[each.task.user], each.ap, each.landing - now, each.power)
+            (self.row_of[each.task.user], each.ap, each.plan.upload_end - now, each.upload.power)
             for each in self.seen.uploads
-            if each.power and each.landing > now and each.task.user in self.row_of
+            if each.upload.power and each.plan.upload_end > now and each.task.user in self.row_of
         ]
         columns = np.array(rows, float).reshape(-1, 4).T.copy()
         (row, ap), (time, power) = columns[:2].astype(np.int64), columns[2:]
@@ -132,20 +132,20 @@ class PowerStep:
         """
         orders, silenced, sent = [], list(decision.silenced), []
         for order in decision.orders:
-            if order.power and order.fragment and order.task.number in paused:
-                silenced.append((order.fragment, Cause.INTERFERENCE))
+            if order.power and order.subtask and order.task.number in paused:
+                silenced.append((order.subtask, Cause.INTERFERENCE))
             else:
                 orders.append(order)
                 sent += [order] * bool(order.power)
         uploads = Uploads(
             np.array([self.row_of[each.task.user] for each in sent], np.int64),
             np.array([each.ap for each in sent], np.int64),
-            np.array([each.upload_time for each in sent]),
-            np.array([each.power * each.assumed_gain for each in sent]),
+            np.array([each.plan.upload_time for each in sent]),
+            np.array([each.power * each.plan.gain for each in sent]),
         )
-        powers = self.powers(uploads, np.array([bool(each.fragment) for each in sent], bool))
+        powers = self.powers(uploads, np.array([bool(each.subtask) for each in sent], bool))
         if powers.short.any():
-            new = dict.fromkeys(each.task for each in sent if not each.fragment)
+            new = dict.fromkeys(each.task for each in sent if not each.subtask)
             return decision._replace(
                 orders=[each for each in orders if not each.power and each.task not in new],
                 silenced=silenced,
@@ -158,5 +158,5 @@ class PowerStep:
         columns = powers.power, limits, self.gain[powers.row, powers.ap], powers.interference
         for n, values in zip(powers.order.tolist(), np.transpose(columns).tolist(), strict=True):
             order = sent[n]
-            order.power, order.power_limit, order.assumed_gain, order.assumed_interference = values
+            order.power, order.plan.power_limit, order.plan.gain, order.plan.interference = values
         return decision._replace(orders=orders, silenced=silenced)

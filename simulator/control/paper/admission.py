@@ -9,7 +9,7 @@ from simulator.allocation.kernels.link import FULL
 from simulator.allocation.kernels.optimum import WHOLE
 from simulator.control.diagnosis import Choice
 from simulator.control.radio import shannon_power
-from simulator.engine.interface import Cause, KnownFragment
+from simulator.engine.interface import Cause, KnownSubtask
 
 from .planner import Bookings, Draft, Failure, Planner
 from .shedding import blame, served_shares, tried_gains
@@ -59,7 +59,7 @@ def _bar_out_of_reach(planner: Planner) -> None:
             planner.barred.add(n)
 
 
-def excuse_lagging(planner: Planner, lagging: Sequence[KnownFragment]) -> None:
+def excuse_lagging(planner: Planner, lagging: Sequence[KnownSubtask]) -> None:
     """Plan without a cap for users whose uploads can no longer meet it.
 
     Their radios hold them to it, and the channel may yet improve. They are given no new task.

@@ -7,7 +7,7 @@ A crowd would clash everywhere, so for one the promised work is reserved from th
 An upload is planned again each epoch, unless it is frozen: then it keeps its CPU rate and its
 landing time. Landed work always keeps its rate.
 
-Wires are booked as servers are: a fragment has a row for each station that it has yet to leave.
+Wires are booked as servers are: a subtask has a row for each station that it has yet to leave.
 """
 
 import math
@@ -34,14 +34,14 @@ GIVEN = [
     ("ap", np.int64),
     ("server", np.int64),
     ("bits", np.float64),  # still to send
-    ("cycles", np.float64),  # of a fragment in all; of a waiting task, for each bit
+    ("cycles", np.float64),  # of a subtask in all; of a waiting task, for each bit
     ("due", np.float64),  # of a waiting task, the time left
     ("margin", np.float64),
     ("landing", np.float64),
     ("cpu", np.float64),
     ("compute_start", np.float64),
     ("arrives", np.float64),  # at its station
-    ("fragment", np.int64),  # the same for all the stages of one fragment; −1 if it has only one
+    ("subtask", np.int64),  # the same for all the stages of one subtask; −1 if it has only one
 ]
 WORK = np.dtype(
     [*GIVEN, ("opens", np.float64), ("closes", np.float64), ("planned_start", np.float64)]
@@ -80,9 +80,9 @@ def _book(each: Any, now: float) -> None:
 
 @jitable
 def _freeze(work: Records, row: int, now: float) -> None:
-    fragment = work[row].fragment
-    for n in range(len(work)) if fragment >= 0 else range(row, row + 1):
-        if work[n].fragment == fragment:
+    subtask = work[row].subtask
+    for n in range(len(work)) if subtask >= 0 else range(row, row + 1):
+        if work[n].subtask == subtask:
             work[n].state = FROZEN if work[n].landing > now else DROPPED
             _book(work[n], now)
 

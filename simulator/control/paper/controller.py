@@ -15,8 +15,8 @@ from simulator.engine.interface import (
     KnownTask,
     Observation,
     Order,
+    Plan,
     Refusal,
-    Servers,
 )
 from simulator.engine.rows import EpochRow
 from simulator.registry import built_in_policy
@@ -33,8 +33,6 @@ from .translation import used_links
 
 
 class PaperController(Controller):
-    servers = Servers.SHARED
-
     def __init__(self, point: Point, solver: Solver) -> None:
         self.solver, self.point = solver, point
         # The best that the same network could do.
@@ -96,7 +94,7 @@ class PaperController(Controller):
                 for n in sorted(set(admitted).difference(draft.chosen if draft else ())):
                     refused[candidates[n]] = _anywhere(candidates[n], seen, Cause.INTERFERENCE)
         if draft is None:
-            held = sum(fragment.bandwidth for fragment in uploads)
+            held = sum(subtask.upload.request for subtask in uploads)
             row = EpochRow(seen.time, turned_away=len(seen.waiting), bandwidth_hz=held)
             noted = row if uploads or seen.waiting else None
             refusals = self._refusals(refused, seen, [])
@@ -187,9 +185,18 @@ class PaperController(Controller):
             draft.bookings.work, draft.rows, problem.gain, plan.links, cap, planner.now
         )
         tasks = [each.task for each in planner.uploads] + [*planner.candidates]
-        fragments = [*planner.uploads, *[None] * len(planner.candidates)]
+        subtasks = [*planner.uploads, *[None] * len(planner.candidates)]
         orders = [
-            Order(tasks[row], fragments[row], ap, bits, band, cpu, power, time, gain, limit, margin)
+            Order(
+                tasks[row],
+                ap,
+                bits,
+                power,
+                band,
+                cpu,
+                Plan(planner.now, time, gain, limit, margin),
+                subtasks[row],
+            )
             for row, ap, bits, band, cpu, power, time, gain, limit, margin in links.tolist()
         ]
         if self.network.is_wired:
@@ -224,7 +231,8 @@ def _add_routes(orders: list[Order], draft: Draft) -> None:
     for order, keeps_rates, route, server, rates in zip(
         orders, frozen.tolist(), *routes, strict=True
     ):
-        order.server, order.rates = server if route else None, None if keeps_rates else rates
+        order.server = server if route else None
+        order.plan.rates = None if keeps_rates else rates
 
 
 def _local_orders(planner: Planner, draft: Draft) -> list[Order]:

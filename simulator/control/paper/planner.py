@@ -16,8 +16,8 @@ from simulator.arrays import Floats, Ints, Records
 from simulator.control.records import copied, packer, records
 from simulator.engine.interface import (
     LOCAL,
-    KnownFragment,
     KnownJob,
+    KnownSubtask,
     KnownTask,
     Observation,
 )
@@ -113,15 +113,15 @@ class Failure(Attempt):
     why: Infeasible
 
 
-def _row(state: int, each: KnownFragment, job: KnownJob, bits: float, fragment: int = -1) -> bytes:
+def _row(state: int, each: KnownSubtask, job: KnownJob, bits: float, subtask: int = -1) -> bytes:
     return _pack(
-        state, each.task.user, each.ap, job.number, bits, job.declared, each.due, each.margin,
-        each.landing, job.rate, job.start, job.opens, fragment,
+        state, each.task.user, each.ap, job.station, bits, job.declared, each.task.due,
+        each.plan.margin, each.plan.upload_end, job.request, job.start, job.opens, subtask,
     )  # fmt: skip
 
 
 def _rows_to_plan(
-    uploads: Sequence[KnownFragment],
+    uploads: Sequence[KnownSubtask],
     candidates: Sequence[KnownTask],
     times: list[float],
     now: float,
@@ -132,16 +132,16 @@ def _rows_to_plan(
         for n, each in enumerate(uploads)
     ]
     for task, time in zip(candidates, times, strict=True):
-        margin = task.margin and task.arrival + task.deadline - now - time
+        margin = task.margin and task.due - now - time
         bits, cycles = task.unsent, task.cycles_per_bit
         rows.append(_pack(WAITING, task.user, 0, 0, bits, cycles, time, margin, 0, 0, 0, 0, -1))
     return rows
 
 
 def _routing(
-    uploads: Sequence[KnownFragment], candidates: Sequence[KnownTask], now: float
+    uploads: Sequence[KnownSubtask], candidates: Sequence[KnownTask], now: float
 ) -> Records:
-    """An upload's wires carry its whole fragment, however little of it is left to send."""
+    """An upload's wires carry its whole subtask, however little of it is left to send."""
     rows = []
     for each in uploads:
         task, carried = each.task, each.bits / each.bits_left(now)
@@ -164,7 +164,7 @@ class Planner:
         self,
         network: KnownNetwork,
         seen: Observation,
-        uploads: Sequence[KnownFragment],
+        uploads: Sequence[KnownSubtask],
         candidates: Sequence[KnownTask],
         times: list[float],
     ) -> None:
@@ -172,13 +172,13 @@ class Planner:
         self.uploads, self.candidates, self.times = uploads, candidates, times
         self.caps: Floats | None = network.caps
         self.barred: set[int] = set()  # candidates that are not tried in this epoch
-        self.busy = bool(uploads or seen.landed)
+        self.busy = bool(uploads or seen.uploaded)
         rows = _rows_to_plan(uploads, candidates, times, seen.time)
         planned = len(rows)
-        self.landed = seen.landed
+        self.landed = seen.uploaded
         rows += [
             _row(LANDED, each, job, 0.0)
-            for each in seen.landed
+            for each in seen.uploaded
             for job in each.jobs
             if not job.over and each.ap != LOCAL
         ]

@@ -6,23 +6,27 @@ import numpy as np
 
 from simulator.allocation.devices import slowest_times
 from simulator.arrays import Floats, Ints
-from simulator.engine.interface import LOCAL, KnownFragment, KnownTask, Order, local_order
+from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Order, Plan
 
 Share = tuple[KnownTask, float, float]  # a new one: its bits, and its margin
 
 
 class RunningShares:
-    def __init__(self, landed: Sequence[KnownFragment], now: float) -> None:
-        self.now, self.by_user = now, dict[int, list[KnownFragment]]()
+    def __init__(self, landed: Sequence[KnownSubtask], now: float) -> None:
+        self.now, self.by_user = now, dict[int, list[KnownSubtask]]()
         for each in landed:
-            if each.ap == LOCAL and each.computation.left(now) and each.due - each.margin > now:
+            if (
+                each.ap == LOCAL
+                and each.computation.left(now)
+                and each.task.due - each.plan.margin > now
+            ):
                 self.by_user.setdefault(each.task.user, []).append(each)
 
     def _of(self, user: int) -> tuple[Floats, Floats]:
         """Their cycles and their times left."""
         own = self.by_user.get(user, [])
         cycles = np.array([each.computation.left(self.now) for each in own])
-        return cycles, np.array([each.due - each.margin - self.now for each in own])
+        return cycles, np.array([each.task.due - each.plan.margin - self.now for each in own])
 
     def busy(self, users: Ints, cycles: Floats, deadline: Floats, cpu: Floats) -> Floats:
         """For each new task, the seconds before its deadline that running shares take.
@@ -46,12 +50,17 @@ class RunningShares:
         for user in dict.fromkeys(task.user for task, _, _ in shares):
             new, (cycles, due) = [each for each in shares if each[0].user == user], self._of(user)
             cycles = np.append(cycles, [bits * task.cycles_per_bit for task, bits, _ in new])
-            ends = [task.arrival + task.deadline - margin - self.now for task, _, margin in new]
+            ends = [task.due - margin - self.now for task, _, margin in new]
             rates = np.minimum(
                 cycles / slowest_times(cycles, np.append(due, ends)), cpu[user]
             ).tolist()
             for each in self.by_user.get(user, []):
-                orders.append(local_order(each.task, each, each.bits, rates.pop(0), each.margin))
+                plan = Plan(self.now, margin=each.plan.margin)
+                orders.append(
+                    Order(each.task, LOCAL, each.bits, cpu=rates.pop(0), plan=plan, subtask=each)
+                )
             for (task, bits, margin), rate in zip(new, rates, strict=True):
-                orders.append(local_order(task, None, bits, rate, margin))
+                orders.append(
+                    Order(task, LOCAL, bits, cpu=rate, plan=Plan(self.now, margin=margin))
+                )
         return orders

@@ -34,7 +34,6 @@ class PlacerController(Controller):
         self, point: Point, kind: Callable[..., Any], options: Mapping[str, Any], seed: int
     ) -> None:
         self.service = service_of(point)
-        self.servers = self.service.servers
         seeded = {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
         self.placer = _call("while it was being set up", kind, **{**seeded, **options})
         self.hears_endings = hasattr(self.placer, "ended")

@@ -21,8 +21,6 @@ from simulator.engine.interface import (
     Observation,
     Order,
     Refusal,
-    Servers,
-    local_order,
 )
 from simulator.engine.rows import EpochRow
 from simulator.instants import rounding_at
@@ -35,7 +33,7 @@ from .views import Questions, ask, place_named
 class FirstCome:
     """Asks where each task goes, once. Work lost in an outage it sends to the fastest place."""
 
-    servers, hears_endings = Servers.FIRST_COME, True
+    hears_endings, always_decides = True, False
 
     def __init__(self, point: Point) -> None:
         settings, network = point.settings, network_at(point)
@@ -60,34 +58,17 @@ class FirstCome:
             else:
                 server = int(outlook()[1].argmin()) + LOCAL
             ap = self._ap_for(server, gain, outlook)
-            expired = task.arrival + task.deadline - seen.time <= rounding_at(seen.time)
+            expired = task.due - seen.time <= rounding_at(seen.time)
             if expired or not self._can_go(task, ap, server, gain):
                 choice = Choice(gain, server, server == UNPLACED) if is_new else Choice(gain)
                 shortfall = diagnose(task, choice, Situation(self.point, self.network, seen))
                 refusals.append(Refusal(task, shortfall, is_new or expired))
             elif server == LOCAL:
-                orders.append(
-                    local_order(task, None, task.unsent, self.devices["cpu"].item(task.user), 0.0)
-                )
+                orders.append(Order(task, LOCAL, task.unsent))
             else:
                 rate, power = self.rates[server], self.power
                 backlog[server] += task.unsent * task.cycles_per_bit / rate
-                orders.append(
-                    Order(
-                        task,
-                        None,
-                        ap,
-                        task.unsent,
-                        0.0,
-                        rate,
-                        power,
-                        0.0,
-                        0.0,
-                        power,
-                        0.0,
-                        server=server,
-                    )
-                )
+                orders.append(Order(task, ap, task.unsent, power, server=server))
         row = EpochRow(seen.time, len(orders), len(orders), len(refusals), 0.0, math.nan, math.nan)
         next_turn = last_call(refusals) if refusals else math.inf
         return Decision(
@@ -110,7 +91,7 @@ class FirstCome:
 
     def _backlog(self, seen: Observation) -> list[float]:
         backlog, now = [0.0] * len(self.rates), seen.time
-        for each in (*seen.landed, *seen.uploads):
+        for each in (*seen.uploaded, *seen.uploads):
             if each.ap != LOCAL:
                 backlog[each.server] += each.computation.left(now) / self.rates[each.server]
         return backlog
@@ -118,15 +99,15 @@ class FirstCome:
     def _outlook(self, seen: Observation, orders: list[Order], task: KnownTask) -> Floats:
         """The cost and the latency of each place. A place where it would be late costs infinity."""
         now, rows, pack, wired = seen.time, [], self._pack, self.wired
-        for state, fragments in ((LANDED, seen.landed), (QUEUED, seen.uploads)):
-            for each in fragments:
-                sending = ON_AIR if state == QUEUED and each.power else state
-                left = each.bits_left(now), each.computation.left(now), each.due - now
+        for state, subtasks in ((LANDED, seen.uploaded), (QUEUED, seen.uploads)):
+            for each in subtasks:
+                sending = ON_AIR if state == QUEUED and each.upload.since < math.inf else state
+                left = each.bits_left(now), each.computation.left(now), each.task.due - now
                 way = (0, *way_left(each, now)) if wired else ()
                 rows.append(pack(sending, each.task.user, each.ap, each.server, *left, *way))
         placed = [(each.task, each.ap, each.server) for each in orders]
         for other, ap, server in (*placed, (task, LOCAL, None)):
-            bits, due = other.unsent, other.arrival + other.deadline - now
+            bits, due = other.unsent, other.due - now
             row = LANDED if ap == LOCAL else QUEUED, other.user, ap, server or 0, bits
             way = (0, *whole_way(other, bits)) if wired else ()
             rows.append(pack(*row, bits * other.cycles_per_bit, due, *way))

@@ -85,7 +85,7 @@ def ask(
     seen: Observation, task: KnownTask, gain: Floats, backlog: Floats, outlook: Callable[[], Floats]
 ) -> Generator[Question, int, int]:
     """Put one question, and return its answer."""
-    left = max(task.arrival + task.deadline - seen.time, 0.0)
+    left = max(task.due - seen.time, 0.0)
     aps, distance = len(gain), seen.distances(task.user)
     network = NetworkView(seen.time, aps, gain, distance, backlog[:aps], outlook)
     if len(backlog) > aps:

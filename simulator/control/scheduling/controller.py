@@ -21,13 +21,12 @@ from simulator.engine.interface import (
     Cause,
     Controller,
     Decision,
-    KnownFragment,
+    KnownSubtask,
     KnownTask,
     Observation,
     Order,
+    Plan,
     Refusal,
-    Servers,
-    local_order,
 )
 from simulator.engine.rows import EpochRow
 from simulator.instants import rounding_at
@@ -60,7 +59,6 @@ def _spare_times(point: Point, uncertain: bool) -> tuple[float, float]:
 class Scheduler(Controller):
     """Cuts each task into `pieces`, and puts each where it adds least to the cost."""
 
-    servers = Servers.BY_DEADLINE
     first_stage = FREE
 
     def __init__(self, point: Point, pieces: int = 8) -> None:
@@ -154,7 +152,7 @@ class Scheduler(Controller):
         outcomes, timetable.unsent, next_start, admitted = epoch.take_turns(
             *table, self.epoch or AT_ONCE
         )
-        orders, silenced, left_out = self._read(outcomes)
+        orders, silenced, left_out = self._read(outcomes, seen.time)
         silenced[:0] = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
         refusals = []
         if hopeless or left_out:
@@ -177,7 +175,7 @@ class Scheduler(Controller):
             planned_energy_j=energy,
             lower_bound_j=math.nan,
             gap=math.nan,
-            bandwidth_hz=self._share_cap(orders),
+            bandwidth_hz=self._share_cap(orders, seen.time),
         )
         waiting = any(not each.final for each in refusals)
         holds, next_turn = self.plans_hold and not (silenced or waiting), seen.time + next_start
@@ -196,8 +194,8 @@ class Scheduler(Controller):
         return decision
 
     def _read(
-        self, outcomes: Records
-    ) -> tuple[list[Order], list[tuple[KnownFragment, Cause]], dict[KnownTask, int]]:
+        self, outcomes: Records, now: float
+    ) -> tuple[list[Order], list[tuple[KnownSubtask, Cause]], dict[KnownTask, int]]:
         """The orders, the uploads to silence, and a piece of each task that found no place."""
         orders, silenced, left_out, timetable = [], [], {}, self.timetable
         launched: dict[KnownTask, float] = {}
@@ -206,37 +204,40 @@ class Scheduler(Controller):
         for outcome in sorted(outcomes.tolist()):
             start, rank, n, number, place, bits, margin, cpu, duration, band, power, noise = outcome
             ap, server = ap_and_server(place, timetable.aps)
-            fragment = timetable.fragments[rank] if rank < 0 else None
-            task = fragment.task if fragment else timetable.tasks[number]
-            if ap == UNPLACED and fragment:
-                silenced.append((fragment, setback(self.point) if fragment.power else Cause.NONE))
+            subtask = timetable.subtasks[rank] if rank < 0 else None
+            task = subtask.task if subtask else timetable.tasks[number]
+            if ap == UNPLACED and subtask:
+                silenced.append(
+                    (subtask, setback(self.point) if subtask.upload.power else Cause.NONE)
+                )
             elif ap == UNPLACED:
                 left_out[task] = n
             elif ap != LOCAL:
-                order = Order(
-                    task, fragment, ap, bits, band, cpu, power, duration,
-                    self.noise_density / noise, self.cap, margin, delay=start, timed=timed,
-                    server=server, rank=rank * timetable.wired,
-                )  # fmt: skip
-                orders.append(order)
-            elif not fragment or (cpu and abs(cpu - fragment.computation.rate) > 1e-12 * cpu):
-                orders.append(local_order(task, fragment, bits, cpu, margin))
-            if not fragment and ap != UNPLACED:
+                gain = self.noise_density / noise
+                plan = Plan(now + start, duration, gain, self.cap, margin, timed, rank)
+                orders.append(Order(task, ap, bits, power, band, cpu, plan, subtask, server))
+            elif not subtask or (cpu and abs(cpu - subtask.computation.request) > 1e-12 * cpu):
+                orders.append(
+                    Order(
+                        task, LOCAL, bits, cpu=cpu, plan=Plan(now, margin=margin), subtask=subtask
+                    )
+                )
+            if not subtask and ap != UNPLACED:
                 launched[task] = launched.get(task, 0.0) + bits
         for task, bits in launched.items():
             if bits > task.unsent - 1e-8 * task.bits:
                 del timetable.tasks[task.number]
         return orders, silenced, left_out
 
-    def _share_cap(self, orders: list[Order]) -> float:
+    def _share_cap(self, orders: list[Order], now: float) -> float:
         """Uploads that start together divide their user's cap by power. Returns their bandwidth."""
-        together = [order for order in orders if order.power and not order.delay]
+        together = [order for order in orders if order.power and order.plan.start == now]
         if len(together) > 1:
             totals: dict[int, float] = {}
             for order in together:
                 totals[order.task.user] = totals.get(order.task.user, 0.0) + order.power
             for order in together:
-                order.power_limit = self.cap * (order.power / totals[order.task.user])
+                order.plan.power_limit = self.cap * (order.power / totals[order.task.user])
         return sum([order.bandwidth for order in together])
 
     def _is_final(self, seen: Observation, table: Table, task: KnownTask, n: int) -> bool:

@@ -11,7 +11,7 @@ from simulator.allocation.scheduling.routes import place_of
 from simulator.arrays import Floats, Records
 from simulator.control.records import packer, records
 from simulator.control.ways import way_left, whole_way
-from simulator.engine.interface import KnownFragment, KnownTask, Observation
+from simulator.engine.interface import KnownSubtask, KnownTask, Observation
 from simulator.world.network import Network
 
 LOST_BITS = 1e-8  # unsent bits beyond a task's pieces, as a share of it, that are not rounding
@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
 
 class Timetable:
-    """A piece gets a place at once, but becomes a fragment only in its turn.
+    """A piece gets a place at once, but becomes a subtask only in its turn.
 
     Until then it is kept here, from epoch to epoch, at no cost for each.
     """
@@ -40,12 +40,12 @@ class Timetable:
         self._pack = packer(GIVEN + ROUTED * self.wired, PIECE)
         self.unsent = records([], PIECE)
         self.tasks: dict[int, KnownTask] = {}  # of those pieces, by number
-        self.fragments: list[KnownFragment] = []  # of this epoch, by rank, which counts up to −1
+        self.subtasks: list[KnownSubtask] = []  # of this epoch, by rank, which counts up to −1
         self._added: list[bytes] = []
         self._ranks = count()
 
     def missing_bits(self, task: KnownTask) -> float:
-        """Those that are in no fragment and no piece."""
+        """Those that are in no subtask and no piece."""
         missing = task.unsent
         if task.number in self.tasks:
             missing -= self.unsent["bits"][self.unsent["number"] == task.number].sum()
@@ -53,7 +53,7 @@ class Timetable:
 
     def add(self, task: KnownTask, bits: float, parts: int, stage: int, new: bool) -> None:
         self.tasks[task.number], bits = task, bits / parts
-        cycles, deadline = bits * task.cycles_per_bit, task.arrival + task.deadline
+        cycles, deadline = bits * task.cycles_per_bit, task.due
         for _ in range(parts):
             rank = next(self._ranks)
             way = (rank, *whole_way(task, bits)) if self.wired else ()
@@ -75,22 +75,22 @@ class Timetable:
             self.unsent = self.unsent[~gone]
 
     def lined_up(self, seen: Observation) -> tuple[Records, Floats]:
-        """Every piece, with the fragments under way; and each of their tasks' gains."""
+        """Every piece, with the subtasks under way; and each of their tasks' gains."""
         if self._added:
             self.unsent, self._added = records([self.unsent.tobytes(), *self._added], PIECE), []
-        self.fragments = [*seen.landed, *(each for each in seen.uploads if not each.task.cause)]
-        now, rows, first_upload = seen.time, [], len(seen.landed) - len(self.fragments)
-        for rank, each in enumerate(self.fragments, -len(self.fragments)):
+        self.subtasks = [*seen.uploaded, *(each for each in seen.uploads if not each.task.cause)]
+        now, rows, first_upload = seen.time, [], len(seen.uploaded) - len(self.subtasks)
+        for rank, each in enumerate(self.subtasks, -len(self.subtasks)):
             task, landed = each.task, rank < first_upload
             place, way = each.ap, ()
             if self.wired:
                 place = place_of(each.ap, each.server, self.aps)
-                way = (each.rank, *way_left(each, now))  # type: ignore[assignment]
+                way = (each.computation.rank, *way_left(each, now))  # type: ignore[assignment]
             rows.append(
                 self._pack(
                     task.number, task.user, place, LANDED if landed else SENDING, rank,
-                    0.0 if landed else each.bits_left(now), each.computation.left(now), each.due,
-                    each.margin, task.delay_weight, False, *way,
+                    0.0 if landed else each.bits_left(now), each.computation.left(now),
+                    each.task.due, each.plan.margin, task.delay_weight, False, *way,
                 )
             )  # fmt: skip
         pieces, users = line_up(records(rows, PIECE), self.unsent, now)

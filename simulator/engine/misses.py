@@ -1,0 +1,57 @@
+"""Why a subtask that was under way missed its deadline."""
+
+import math
+from collections import defaultdict
+
+from simulator.world.network import DOWNLINK, SERVER
+
+from .interface import LOCAL, Cause
+from .work import Job, Subtask
+
+
+def _time_taken(job: Job) -> float:
+    """From its arrival to its end, or to its deadline if it has none."""
+    return (job.end + job.latency if job.over else job.due) - job.arrived
+
+
+def _cause_at(job: Job, wire: Cause) -> Cause:
+    return {SERVER: Cause.SERVER_BUSY, DOWNLINK: Cause.DOWNLINK}.get(job.stage, wire)
+
+
+def longest_wait(subtask: Subtask, wire: Cause) -> Cause:
+    """Where it spent most of its time, when nothing was planned. `wire` is its route's."""
+    upload, job = subtask.upload, subtask.computation
+    is_local = subtask.ap == LOCAL
+    ran, sent = job.time_run(), upload.time_run()
+    waits = [
+        (upload.end - upload.arrived - sent, Cause.USER_QUEUE),
+        (sent, Cause.SLOW_UPLOAD if upload.gain else Cause.CHANNEL),
+        (_time_taken(job) - job.latency - ran, Cause.DEVICE if is_local else Cause.SERVER_QUEUE),
+        (ran, Cause.DEVICE if is_local else Cause.CPU),
+    ]
+    on_wires: dict[Cause, float] = defaultdict(float)
+    for each in subtask.jobs:
+        if each is not job and each.arrived < each.due:
+            on_wires[_cause_at(each, wire)] += _time_taken(each)
+    waits += [(time, cause) for cause, time in on_wires.items()]
+    return max(each for each in waits if not math.isnan(each[0]))[1]
+
+
+def furthest_past_plan(subtask: Subtask, wire: Cause, cycles: float, takes_turns: bool) -> Cause:
+    """Of the upload, a queue and the computation. `cycles` are the true ones."""
+    upload, job = subtask.upload, subtask.computation
+    if not upload.over:
+        return upload.slowed_by
+    late = upload.end - subtask.plan.upload_end
+    overrun = (cycles - job.declared) / job.request if job.request else 0.0
+    waits = []
+    for each in subtask.jobs:
+        if each.arrived < each.due:
+            planned = each.latency + each.time_run() + max(each.opens - each.arrived, 0.0)
+            waits.append((_time_taken(each) - planned, _cause_at(each, wire)))
+    if not takes_turns:
+        return max((late, upload.slowed_by), (overrun, Cause.CYCLES), *waits)[1]
+    # It was meant to queue, for whatever time its plan left over.
+    if overrun > 0.0 and job.done >= job.declared * (1 - 1e-9):
+        return Cause.CYCLES
+    return upload.slowed_by if late > 1e-9 or not waits else max(waits)[1]
