@@ -16,7 +16,7 @@ from .disciplines import DisciplineAudit
 from .geometry import gain_at
 from .interference import InterferenceAudit
 from .resources import Resources
-from .stretches import ROUNDING, Stretches, close
+from .segments import ROUNDING, Segments, close
 from .wires import WireAudit
 
 BOUND_ROUNDING = 1e-6  # a task that is on time may have had 1 ns more than the bound gave it
@@ -68,8 +68,8 @@ class Auditor:
         numbers, first = tasks["task"], self.tasks_seen
         self.tasks_seen += len(numbers)
         owner = links["task"] - first  # row in `tasks`
-        sent, ran = Stretches(transmissions, links), Stretches(computations, links)
-        moved = Stretches(transfers, links)
+        sent, ran = Segments(transmissions, links), Segments(computations, links)
+        moved = Segments(transfers, links)
         matched = (
             self._require("once", numbers == first + np.arange(len(numbers)), numbers)
             and self._require(
@@ -116,7 +116,7 @@ class Auditor:
                 self._check_outages(links)
         return matched
 
-    def _check_routes(self, links: Columns, moved: Stretches, settled: float) -> None:
+    def _check_routes(self, links: Columns, moved: Segments, settled: float) -> None:
         if self.wires:
             for check in self.wires.checks(links, moved, settled):
                 self._require(*check)
@@ -181,7 +181,7 @@ class Auditor:
             "deadline", in_time & np.where(on_time, finished & adds_up, ~finished), numbers
         )
 
-    def _check_uploads(self, links: Columns, sent: Stretches) -> None:
+    def _check_uploads(self, links: Columns, sent: Segments) -> None:
         numbers, rows = links["task"], sent.rows
         error = _clock_error(links["arrival_s"] + links["deadline_s"])
         start, end = links["upload_start_s"], links["upload_end_s"]
@@ -212,7 +212,7 @@ class Auditor:
             expected = gain_at(distance, self.limits["path_loss"])[sent.link]
             self._require("gain", close(rows["gain"], expected), sent.task)
 
-    def _check_computations(self, links: Columns, ran: Stretches) -> None:
+    def _check_computations(self, links: Columns, ran: Segments) -> None:
         numbers, rate = links["task"], ran.rows["cpu_hz"]
         start, end = links["compute_start_s"], links["compute_end_s"]
         done, started = links["outcome"] == "done", ~np.isnan(start)
@@ -233,7 +233,7 @@ class Auditor:
         self._require("cycles", np.where(done, whole, (cycles < needed) | stopped_later), numbers)
 
     def _check_instants(
-        self, links: Columns, sent: Stretches, ran: Stretches, settled: float
+        self, links: Columns, sent: Segments, ran: Segments, settled: float
     ) -> None:
         resources = self.resources
         share = sent.rows["bandwidth_hz"] / resources.bandwidth

@@ -9,7 +9,7 @@ from analysis.statistics.overlaps import Overlapping, Timeline, grace
 from analysis.store.files import PARTS, Columns
 
 from .resources import Resources
-from .stretches import Checks, Stretches, close
+from .segments import Checks, Segments, close
 
 
 class EnergyAudit:
@@ -27,8 +27,8 @@ class EnergyAudit:
         tasks: Columns,
         links: Columns,
         owner: Any,
-        sent: Stretches,
-        ran: Stretches,
+        sent: Segments,
+        ran: Segments,
         settled: float,
     ) -> Checks:
         """`links` also has each link's `user`."""
@@ -51,7 +51,7 @@ class EnergyAudit:
         yield from self._add_circuits(links["user"][sent.link], sent, settled)
         yield from self._add_computing(self.resources.computer(links)[ran.link], ran, settled)
 
-    def _add_circuits(self, user: Any, sent: Stretches, settled: float) -> Checks:
+    def _add_circuits(self, user: Any, sent: Segments, settled: float) -> Checks:
         charged = sent.rows["circuit_j"]
         if self.device["circuit_power"].any():
             spans = {"start": sent.start, "end": sent.end, "task": sent.task}
@@ -68,7 +68,7 @@ class EnergyAudit:
             seconds = line.integral(1.0 / np.maximum(line.total(np.ones(len(due))), 1.0))
             yield _charged(rows, due, self.device["circuit_power"][rows["user"]], seconds)
 
-    def _add_computing(self, computer: Any, ran: Stretches, settled: float) -> Checks:
+    def _add_computing(self, computer: Any, ran: Segments, settled: float) -> Checks:
         resources, rate, charged = self.resources, ran.rows["cpu_hz"], ran.rows["energy_j"]
         kappa = resources.kappa[computer]
         alone = (resources.discipline[computer] == "edf") | (kappa == 0)

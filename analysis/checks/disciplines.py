@@ -11,7 +11,7 @@ from analysis.statistics.wires import STAGES, Wires
 from analysis.store.files import Columns
 
 from .resources import Resources
-from .stretches import Checks, Stretches, close
+from .segments import Checks, Segments, close
 
 FULL = 1.0 - 1e-8
 
@@ -95,7 +95,7 @@ class DisciplineAudit:
             self.users = Service(np.ones(users), np.zeros(users, bool), 2e-6 * limits["epoch_s"])
 
     def checks(
-        self, links: Columns, sent: Stretches, ran: Stretches, moved: Stretches, settled: float
+        self, links: Columns, sent: Segments, ran: Segments, moved: Segments, settled: float
     ) -> Checks:
         """`links` also has each link's `user` and `arrival_s`."""
         resources = self.resources
@@ -134,7 +134,7 @@ class DisciplineAudit:
             )
 
     def _turns_to_send(
-        self, users: Service, links: Columns, sent: Stretches, settled: float
+        self, users: Service, links: Columns, sent: Segments, settled: float
     ) -> Checks:
         yield "service", close(sent.rows["power_w"], self.limits["max_power_w"]), sent.task
         placed = links["arrival_s"] + wait_for_epoch(links["arrival_s"], self.limits["epoch_s"])
@@ -153,7 +153,7 @@ class DisciplineAudit:
             yield from service.finish()
 
 
-def _columns(segments: Stretches, reserved: Any) -> dict[str, Any]:
+def _columns(segments: Segments, reserved: Any) -> dict[str, Any]:
     return {
         "start": segments.start,
         "end": segments.end,

@@ -9,7 +9,7 @@ from analysis.statistics.overlaps import Overlapping, grace
 from analysis.store.files import Columns
 
 from .geometry import gain_at
-from .stretches import Checks, Stretches
+from .segments import Checks, Segments
 
 MOST_SPANS = 1_000_000  # worked on at once
 
@@ -24,7 +24,7 @@ class InterferenceAudit:
         self.noise_density = limits["noise_density_w_hz"]
         self.stream = Overlapping()
 
-    def checks(self, links: Columns, sent: Stretches, settled: float) -> Checks:
+    def checks(self, links: Columns, sent: Segments, settled: float) -> Checks:
         rows = {
             name: sent.rows[name] for name in ("power_w", "bandwidth_hz", "gain", "bits", "task")
         }

@@ -9,14 +9,14 @@ from analysis.statistics.overlaps import Peak, grace
 from analysis.statistics.wires import STAGES, Wires
 from analysis.store.files import CLOUD, Columns
 
-from .stretches import Checks, Stretches, close
+from .segments import Checks, Segments, close
 
 
 class WireAudit:
     def __init__(self, limits: Mapping[str, Any]) -> None:
         self.limits, self.wires, self.use = limits, Wires(limits), Peak()
 
-    def checks(self, links: Columns, moved: Stretches, settled: float) -> Checks:
+    def checks(self, links: Columns, moved: Segments, settled: float) -> Checks:
         """`links` has each one's `result_bits`, and gains `reached_s`, its time at each stage."""
         limits, numbers, rows = self.limits, links["task"], moved.rows
         to_cloud, elsewhere = links["server"] == CLOUD, links["server"] != links["ap"]

@@ -1,4 +1,4 @@
-"""A lane for each band, server, wire and device, with fragments as bars."""
+"""A lane for each band, server, wire and device, with subtasks as bars."""
 
 import heapq
 from collections.abc import Iterable, Mapping

@@ -184,7 +184,7 @@ class _Story:
     def ordered(self) -> Iterator[str]:
         yield from _some(
             [
-                f"Fragment {link.link}: {amount(link.bits, 'bit')} "
+                f"Subtask {link.link}: {amount(link.bits, 'bit')} "
                 f"({percent(min(link.bits / self.task.bits, 1.0))} of the task) to "
                 f"{_route(link)}, {_ordered_rate(link.cpu_hz)}."
                 for link in self.links
@@ -201,7 +201,7 @@ class _Story:
         events += [
             (
                 row,
-                f"{_place(row.server)} computed fragment {row.link} at {amount(row.cpu_hz, 'Hz')}",
+                f"{_place(row.server)} computed subtask {row.link} at {amount(row.cpu_hz, 'Hz')}",
             )
             for row in self.ran
         ]
@@ -210,7 +210,7 @@ class _Story:
         yield from _some([f"{_span(row)}: {text}." for row, text in events])
         unfinished = [link for link in self.links if link.outcome != "done"]
         yield from _some(
-            [f"Fragment {each.link} was {_OUTCOMES[each.outcome]}." for each in unfinished]
+            [f"Subtask {each.link} was {_OUTCOMES[each.outcome]}." for each in unfinished]
         )
         if task.status == "on_time":
             yield f"It was on time, {task.latency_s:.4f} s after it arrived."

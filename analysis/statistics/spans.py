@@ -1,4 +1,4 @@
-"""What each fragment held and when: the bars of the lanes."""
+"""What each subtask held and when: the bars of the lanes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,7 +24,7 @@ def spans_of(tables: Mapping[str, Columns]) -> Spans:
         rows = tables[name]
         link, start, end = rows["link"], rows["start_s"], rows["end_s"]
         stage = np.full(len(link), kind, object) if kind else rows["stage"]
-        # Stretches that follow one another without a pause are one bar.
+        # Segments that follow one another without a pause are one bar.
         joins = (link[1:] == link[:-1]) & (stage[1:] == stage[:-1]) & (start[1:] <= end[:-1] + 1e-9)
         first, last = np.append(True, ~joins)[: len(link)], np.append(~joins, True)[: len(link)]
         own = links["link"].searchsorted(link[first])

@@ -131,7 +131,7 @@ def _from_format_3(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd
 
 
 def _from_format_2(name: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """There was no reuse and no wire. Each fragment ran at its AP, and was back when it had."""
+    """There was no reuse and no wire. Each subtask ran at its AP, and was back when it had."""
     if name == "tasks":
         return rows.assign(transfer_s=0.0 * rows["wait_s"], result_bits=0.0, servers=rows["aps"])
     if name == "transmissions":
@@ -161,7 +161,7 @@ def _from_format_1(name: str, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def snapshot_rows(tasks: pd.DataFrame, links: pd.DataFrame) -> dict[str, Any]:
-    """Stretches for the first tasks of formats 1 and 2, which kept only each fragment's times."""
+    """Segments for the first tasks of formats 1 and 2, which kept only each subtask's times."""
     links = links.assign(server=links["ap"], stage="")
     tables = {"tasks": tasks, "links": links}
     for name, part in (("transmissions", "upload"), ("computations", "compute")):

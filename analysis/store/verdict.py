@@ -6,7 +6,7 @@ from typing import Any
 
 CHECKS = {
     "once": "Each task ended exactly once, and each failure has a cause",
-    "bits": "Bits are conserved from task to fragment to transmission",
+    "bits": "Bits are conserved from task to subtask to transmission",
     "deadline": "wait + T + Q ≤ D agrees with each status",
     "rate": "Each transmission carried what Shannon's rate allows",
     "gain": "Gains follow from the positions, where nothing random enters",
@@ -15,7 +15,7 @@ CHECKS = {
     "band": "The band was never exceeded",
     "cpu": "No server or device ever exceeded its capacity",
     "power": "No user ever exceeded its power cap",
-    "route": "Each fragment passed the stages of its route in order, and no wire exceeded its rate",
+    "route": "Each subtask passed the stages of its route in order, and no wire exceeded its rate",
     "service": "What nobody reserved was shared by its discipline, and each queue served in order",
     "outage": "No AP worked during its outage",
     "energy": "Each part of the energy follows from its power and time, and the parts add up",

@@ -14,11 +14,11 @@ from simulator.world.network import NONE, SERVER
 from .feasibility import too_strong, why_split_fails
 from .fixed_split import plan_of_links, whole_task_split
 from .kernels.bcaa import bcaa, station_loads
+from .kernels.dual_problem import ANY_ROUTE, DualProblem, links_of_split, task_links
 from .kernels.link import FULL
-from .kernels.market import ANY_ROUTE, Market, links_of_split, task_links
 from .kernels.optimum import solve_optimum
 from .optimal import optimal
-from .plan import Allocation, amended, market_of
+from .plan import Allocation, amended, dual_of
 from .problem import Problem, network_of, without_full_servers
 
 EXACT = 5e-7  # branches that cannot gain this fraction are closed
@@ -29,17 +29,17 @@ Pins = tuple[Any, ...]  # the links of the tasks that a node holds to one
 def binary(problem: Problem) -> Allocation:
     """Each task whole on the route of its largest optimal share; moved if that would overflow."""
     relaxed = optimal(problem)
-    links = _round(relaxed.market, relaxed.links, relaxed.prices)
+    links = _round(relaxed.dual, relaxed.links, relaxed.prices)
     if links is None:
-        failure = _why_not_whole(problem, relaxed.market, relaxed.bits.argmax(1))
+        failure = _why_not_whole(problem, relaxed.dual, relaxed.bits.argmax(1))
         raise Infeasible(f"{failure}. No other AP has room for a whole task", "cpu")
     proof = "lower_bound", "bandwidth_price", "cpu_price", "power_price", "iterations"
-    plan = plan_of_links(problem, relaxed.market, links)
+    plan = plan_of_links(problem, relaxed.dual, links)
     return amended(plan, **{name: getattr(relaxed, name) for name in proof})
 
 
-def _why_not_whole(problem: Problem, market: Market, aps: Ints) -> Infeasible:
-    if market.routes.shape[1] > 1:
+def _why_not_whole(problem: Problem, dual: DualProblem, aps: Ints) -> Infeasible:
+    if dual.routes.shape[1] > 1:
         return too_strong(problem)
     return why_split_fails(problem, whole_task_split(problem, aps))
 
@@ -54,9 +54,9 @@ def _fitting(links: Records, room: Floats) -> Records:
     return links[((needs <= room[links["stations"]]) | (needs == 0)).all(1)]
 
 
-def _has_choice(market: Market) -> Records:
-    routes = market.routes.shape[1] > 1 and market.tasks["route"] == ANY_ROUTE
-    return (np.count_nonzero(market.gain, axis=1) > 1) | routes
+def _has_choice(dual: DualProblem) -> Records:
+    routes = dual.routes.shape[1] > 1 and dual.tasks["route"] == ANY_ROUTE
+    return (np.count_nonzero(dual.gain, axis=1) > 1) | routes
 
 
 def _largest(links: Records) -> Records:
@@ -65,17 +65,17 @@ def _largest(links: Records) -> Records:
     return links[order[np.flatnonzero(np.diff(links["task"][order], append=-1))]]
 
 
-def _round(market: Market, split: Records, prices: Floats) -> Records | None:
+def _round(dual: DualProblem, split: Records, prices: Floats) -> Records | None:
     """Place the most decided tasks first; if some task then fits nowhere, the largest first."""
-    tasks, has_choice, largest = market.tasks, _has_choice(market), _largest(split)
+    tasks, has_choice, largest = dual.tasks, _has_choice(dual), _largest(split)
     decided, largest["bits"] = largest["bits"] / tasks["bits"], tasks["bits"]
     for urgency in (decided, tasks["bits"] * tasks["cycles"] / tasks["deadline"]):
-        chosen, room = largest.copy(), market.supply * FULL
+        chosen, room = largest.copy(), dual.capacities * FULL
         needs, stations = _needs(chosen).tolist(), chosen["stations"].tolist()
         for task in np.lexsort((-urgency, has_choice)).tolist():
             taken = [each for each in zip(stations[task], needs[task], strict=True) if each[1]]
             if any(need > room[station] for station, need in taken):
-                options = _fitting(task_links(market, task, prices, chosen["ap"].item(task)), room)
+                options = _fitting(task_links(dual, task, prices, chosen["ap"].item(task)), room)
                 if not len(options):
                     break
                 own = split[split["task"] == task]
@@ -101,14 +101,14 @@ def binary_optimal(problem: Problem, max_nodes: int | None = None) -> Allocation
     bound = search.run(budget)
     if search.best is None:
         outcome = "fits" if bound == math.inf else f"that fits was found in {budget} nodes"
-        failure = _why_not_whole(problem, search.market, problem.gain.argmax(1))
+        failure = _why_not_whole(problem, search.dual, problem.gain.argmax(1))
         if search.capped:
             raise Infeasible(f"no whole-task association within max_power {outcome}", "cap")
         raise Infeasible(
             f"no whole-task association {outcome}. On the strongest APs, {failure}",
             failure.resource,
         )
-    plan = plan_of_links(problem, search.market, search.best)
+    plan = plan_of_links(problem, search.dual, search.best)
     return amended(
         plan,
         lower_bound=min(bound, plan.energy),
@@ -121,7 +121,7 @@ class _Search:
     """Best-first branch and bound. A node pins some tasks, and lets the others split."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.market, self.demand = problem, market_of(problem), problem.cpu_demand
+        self.problem, self.dual, self.demand = problem, dual_of(problem), problem.cpu_demand
         self.computers = network_of(problem).computers
         self.best: Records | None = None
         self.energy = self.closed_bound = math.inf
@@ -133,11 +133,9 @@ class _Search:
     def run(self, budget: int) -> float:
         """Search, and return a bound on every whole-task plan."""
         problem, root = self.problem, optimal(self.problem, NODE_TOLERANCE)
-        if not self.market.tasks["route"].clip(0).any():
-            self._try(
-                links_of_split(self.market, whole_task_split(problem, problem.gain.argmax(1)))
-            )
-        forced = root.links[~_has_choice(self.market)[root.links["task"]]]
+        if not self.dual.tasks["route"].clip(0).any():
+            self._try(links_of_split(self.dual, whole_task_split(problem, problem.gain.argmax(1))))
+        forced = root.links[~_has_choice(self.dual)[root.links["task"]]]
         self._expand(tuple(forced), root.links, root.prices, root.lower_bound)
         while self.open and self.nodes < budget and not self._beaten(self.open[0][0]):
             self._solve(heapq.heappop(self.open)[2])
@@ -148,15 +146,15 @@ class _Search:
 
     def _try(self, links: Records | None) -> None:
         if links is not None:
-            energy = bcaa(self.market, links, np.zeros(len(self.market.supply)), True)
+            energy = bcaa(self.dual, links, np.zeros(len(self.dual.capacities)), True)
             if energy == math.inf and self.problem.max_power is not None:
-                self.capped |= station_loads(self.market, links).max() < FULL
+                self.capped |= station_loads(self.dual, links).max() < FULL
             if energy < self.energy:
                 self.best, self.energy = links, energy
 
     def _solve(self, pins: Pins) -> None:
         self.nodes += 1
-        gain, tasks = self.problem.gain.copy(), self.market.tasks.copy()
+        gain, tasks = self.problem.gain.copy(), self.dual.tasks.copy()
         for link in pins:
             task = link["task"]
             gain[task] *= np.arange(gain.shape[1]) == link["ap"]
@@ -166,27 +164,27 @@ class _Search:
                     link["stations"][SERVER],
                 )
         gain.setflags(write=False)
-        market = self.market._replace(gain=gain, tasks=tasks)
-        links, prices, energy, bound, _ = solve_optimum(market, 0.0 * market.supply, NODE_TOLERANCE)
+        dual = self.dual._replace(gain=gain, tasks=tasks)
+        links, prices, energy, bound, _ = solve_optimum(dual, 0.0 * dual.capacities, NODE_TOLERANCE)
         if energy < math.inf:
             self._expand(pins, links, prices, bound)
         else:
             self.capped |= self.problem.max_power is not None
 
     def _expand(self, pins: Pins, split: Records, prices: Floats, bound: float) -> None:
-        market, pinned = self.market, np.array(list(pins), split.dtype)
+        dual, pinned = self.dual, np.array(list(pins), split.dtype)
         free = np.bincount(pinned["task"], minlength=len(self.demand)) == 0
         if not self._beaten(bound):
-            self._try(_round(market, split, prices))
+            self._try(_round(dual, split, prices))
         if self._beaten(bound) or not free.any():
             self.closed_bound = min(self.closed_bound, bound)
             return
-        room = market.supply * (FULL - station_loads(market, pinned))
+        room = dual.capacities * (FULL - station_loads(dual, pinned))
         if not _could_pack(self.demand[free], room[: self.computers]):
             return
         stray = self.demand * (1.0 - _largest(split)["bits"] / self.problem.bits)
         task = int(np.where(free, stray, -1.0).argmax())
-        options = task_links(market, task, prices, NONE)
+        options = task_links(dual, task, prices, NONE)
         for link in _fitting(options, room):
             # At the parent's prices, pinning the task raises g by at least its extra cost.
             child_bound = bound + link["bits"] * (link["cost"] - options["cost"].min())

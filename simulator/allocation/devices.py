@@ -17,11 +17,11 @@ def device_time(problem: Problem) -> Floats:
     cycles, time = problem.bits * problem.cycles_per_bit, left.copy()
     for user in np.flatnonzero(np.bincount(problem.user[left > 0]) > 1):
         rows = np.flatnonzero((problem.user == user) & (left > 0))
-        time[rows] = slowest_times(cycles[rows], left[rows])
+        time[rows] = yds_times(cycles[rows], left[rows])
     return time
 
 
-def slowest_times(cycles: Floats, due: Floats) -> Floats:
+def yds_times(cycles: Floats, due: Floats) -> Floats:
     """How long each job runs, if one CPU takes them by deadline, as slowly as those allow."""
     rows, start, time = due.argsort(kind="stable"), 0.0, np.zeros(len(due))
     while len(rows):

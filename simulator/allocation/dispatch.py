@@ -64,7 +64,7 @@ def run_policy(
     if ours:
         problem = as_declared(problem, ours)
         plan: Allocation = function(problem, **options)
-        checked_energy(problem, plan.market, plan.links, plan.local_bits)
+        checked_energy(problem, plan.dual, plan.links, plan.local_bits)
         return plan
     try:
         return vet_foreign_plan(problem, function(problem, **options))

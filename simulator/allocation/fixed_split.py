@@ -12,9 +12,9 @@ from simulator.errors import PolicyError
 from .feasibility import cpu_shortage, require_links, too_strong, why_split_fails
 from .kernels.bcaa import bcaa
 from .kernels.checks import scatter
+from .kernels.dual_problem import DualProblem, dual_bound, links_of_split
 from .kernels.link import FULL, MAX_POWER
-from .kernels.market import Market, dual_bound, links_of_split
-from .plan import Allocation, amended, build_plan, market_of
+from .plan import Allocation, amended, build_plan, dual_of
 from .problem import Problem
 from .vetting import checked_energy, link_array, links_of_layers
 
@@ -34,30 +34,30 @@ def complete(
         raise PolicyError("give complete() both bandwidth and cpu, or neither")
     if bandwidth is None:
         return bcaa_plan(problem, split)
-    market, band = market_of(problem), link_array(problem, "bandwidth", bandwidth)
+    dual, band = dual_of(problem), link_array(problem, "bandwidth", bandwidth)
     power, energy = _theorem1_powers(problem, split, band, link_array(problem, "cpu", cpu))
     if not power.max() < MAX_POWER:
         raise why_split_fails(problem, split)
-    links = links_of_layers(problem, market, bits=split, bandwidth=band, cpu=cpu, power=power)
+    links = links_of_layers(problem, dual, bits=split, bandwidth=band, cpu=cpu, power=power)
     with contextlib.suppress(PolicyError):  # the caller may yet mend such a plan, but not a cap
-        checked_energy(problem, market, links, np.zeros(0))
-    return build_plan(problem, market, links, np.zeros(len(market.supply)), energy)
+        checked_energy(problem, dual, links, np.zeros(0))
+    return build_plan(problem, dual, links, np.zeros(len(dual.capacities)), energy)
 
 
 def bcaa_plan(problem: Problem, split: Floats) -> Allocation:
     """The best bandwidth, CPU and power for a split, within the caps."""
-    market = market_of(problem)
-    return plan_of_links(problem, market, links_of_split(market, split))
+    dual = dual_of(problem)
+    return plan_of_links(problem, dual, links_of_split(dual, split))
 
 
-def plan_of_links(problem: Problem, market: Market, links: Records) -> Allocation:
-    prices = np.zeros(len(market.supply))
-    energy = bcaa(market, links, prices, True)
+def plan_of_links(problem: Problem, dual: DualProblem, links: Records) -> Allocation:
+    prices = np.zeros(len(dual.capacities))
+    energy = bcaa(dual, links, prices, True)
     if energy == math.inf:
         if links["route"].any():  # a split among the APs would not say where the work runs
             raise too_strong(problem)
         raise why_split_fails(problem, scatter(links, *problem.gain.shape)[0])
-    return build_plan(problem, market, links, prices, energy)
+    return build_plan(problem, dual, links, prices, energy)
 
 
 def whole_task_split(problem: Problem, aps: Any) -> Floats:
@@ -137,7 +137,7 @@ def fixed_spectrum(problem: Problem) -> Allocation:
     free = np.zeros(len(plan.prices))
     return amended(
         plan,
-        lower_bound=dual_bound(plan.market, free),
+        lower_bound=dual_bound(plan.dual, free),
         bandwidth_price=0.0,
         cpu_price=0.0 * plan.cpu_price,
         power_price=0.0 * plan.power_price,

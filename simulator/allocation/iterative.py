@@ -12,10 +12,10 @@ from simulator.world.network import SERVER
 from .feasibility import ap_load, require_cpu, roomy_split
 from .kernels.checks import OVER_CAP, inspect_plan
 from .kernels.daa import iterate
+from .kernels.dual_problem import DualProblem, links_of_split, task_links
 from .kernels.link import FULL
-from .kernels.market import Market, links_of_split, task_links
 from .optimal import optimal
-from .plan import Allocation, build_plan, market_of
+from .plan import Allocation, build_plan, dual_of
 from .problem import Problem, changed, without_full_servers
 
 BEST_SHARE = 0.9
@@ -38,13 +38,13 @@ def iterative(
     require_cpu(problem)
     limits = (0.0, ENERGY.parse(tolerance)) if isinstance(tolerance, str) else (tolerance, 0.0)
     rounds = _Rounds(problem, limits, max_rounds)
-    links = _start_links(problem, rounds.market, start, seed)
+    links = _start_links(problem, rounds.dual, start, seed)
     best = None if problem.max_power is None else optimal(problem)
     if links is not None and (best is None or not best.power_price.any()):
         plan = rounds.run(links.copy())
         if plan is None and not problem.wiring:
-            plan = rounds.run(links_of_split(rounds.market, roomy_split(problem)))
-        if plan and inspect_plan(plan.market, plan.links, plan.local_bits)[0] != OVER_CAP:
+            plan = rounds.run(links_of_split(rounds.dual, roomy_split(problem)))
+        if plan and inspect_plan(plan.dual, plan.links, plan.local_bits)[0] != OVER_CAP:
             return plan
         links = plan.links if plan else links
     # The paper's start may not be servable, but the optimum's split is.
@@ -57,24 +57,24 @@ def iterative(
     return best
 
 
-def _start_links(problem: Problem, market: Market, start: str, seed: int) -> Records | None:
+def _start_links(problem: Problem, dual: DualProblem, start: str, seed: int) -> Records | None:
     """None if the APs' own servers are not enough to start from."""
     try:
         own = without_full_servers(changed(problem, wiring=None))
         require_cpu(own)
     except Infeasible:
         return None
-    links = links_of_split(market, start_split(own, start, seed))
-    if market.routes.shape[1] == 1:
+    links = links_of_split(dual, start_split(own, start, seed))
+    if dual.routes.shape[1] == 1:
         return links
-    free, further = np.zeros(len(market.supply)), []
+    free, further = np.zeros(len(dual.capacities)), []
     for task, ap in enumerate(problem.gain.argmax(1).tolist()):
-        options = task_links(market, task, free, ap)
+        options = task_links(dual, task, free, ap)
         options = options[options["route"] > 0]
         options = np.roll(options, -task)[:MOST_ROUTES] if len(options) > MOST_ROUTES else options
         options["bits"] /= max(len(options), 1)
         further.append(options if len(options) else links[links["task"] == task])
-    held = market.tasks["route"][links["task"]] > 0  # an upload on its way to another server
+    held = dual.tasks["route"][links["task"]] > 0  # an upload on its way to another server
     links["bits"][held] = 0.0
     return _blended(links, np.concatenate(further), 1.0 - BEST_SHARE)
 
@@ -96,22 +96,22 @@ def _blended(links: Records, other: Records, blend: float) -> Records:
 
 class _Rounds:
     def __init__(self, problem: Problem, limits: tuple[float, float], most: int) -> None:
-        self.problem, self.market = problem, market_of(problem)
+        self.problem, self.dual = problem, dual_of(problem)
         self.limits, self.history = np.array(limits, float), np.empty((most + 1, 2))
 
     def run(self, start: Records, optimum: Allocation | None = None) -> Allocation | None:
         """None if the start cannot be served. Caps count only if the `optimum` is given."""
-        market, history, heed_caps = self.market, self.history, optimum is not None
-        guess = optimum.prices.copy() if optimum else np.zeros(len(market.supply))
+        dual, history, heed_caps = self.dual, self.history, optimum is not None
+        guess = optimum.prices.copy() if optimum else np.zeros(len(dual.capacities))
         links, prices, rounds, stopped = iterate(
-            market, start, guess, heed_caps, self.limits, history
+            dual, start, guess, heed_caps, self.limits, history
         )
         if history[0, 0] == math.inf:
             return None
         after, before = history[: rounds + 1].T.copy()
         return build_plan(
             self.problem,
-            market,
+            dual,
             links,
             prices,
             after.item(-1),

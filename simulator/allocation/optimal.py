@@ -10,9 +10,9 @@ from simulator.errors import Infeasible
 from .devices import least_sent, local_terms
 from .feasibility import require_cpu, roomy_split, too_strong
 from .fixed_split import bcaa_plan
-from .kernels.market import Market
+from .kernels.dual_problem import DualProblem
 from .kernels.optimum import solve_optimum
-from .plan import Allocation, amended, build_plan, market_of, prices_in
+from .plan import Allocation, amended, build_plan, dual_of, prices_in
 from .problem import Problem, rows_of, without_full_servers
 
 TOLERANCE = 1e-7
@@ -26,13 +26,13 @@ def optimal(
     The search starts from the prices of the `last` plan in the same network, if there is one.
     """
     require_cpu(problem)
-    market = market_of(problem)
+    dual = dual_of(problem)
     if last is None:
-        guess = np.zeros(len(market.supply))
+        guess = np.zeros(len(dual.capacities))
     else:
-        guess = prices_in(problem, market, last.prices[: market.first_user], last.power_price)
+        guess = prices_in(problem, dual, last.prices[: dual.first_user], last.power_price)
     try:
-        return _solved(problem, market, guess, tolerance)
+        return _solved(problem, dual, guess, tolerance)
     except Infeasible:
         if problem.max_power is not None or problem.wiring:
             raise
@@ -45,13 +45,13 @@ def optimal(
     return amended(plan, converged=plan.lower_bound >= plan.energy * (1.0 - tolerance))
 
 
-def _solved(problem: Problem, market: Market, guess: Floats, tolerance: float) -> Allocation:
-    links, prices, energy, bound, steps = solve_optimum(market, guess, tolerance)
+def _solved(problem: Problem, dual: DualProblem, guess: Floats, tolerance: float) -> Allocation:
+    links, prices, energy, bound, steps = solve_optimum(dual, guess, tolerance)
     if energy == math.inf:
         raise too_strong(problem)
     converged = bound >= energy * (1.0 - tolerance)
     return build_plan(
-        problem, market, links, prices, energy, bound, converged=converged, iterations=steps
+        problem, dual, links, prices, energy, bound, converged=converged, iterations=steps
     )
 
 
@@ -66,8 +66,8 @@ def partial(problem: Problem, tolerance: float = TOLERANCE) -> Allocation:
         raise Infeasible(text, "link")
     if must_send.any():
         require_cpu(rows_of(without_full_servers(least_sent(problem)), must_send))
-    market = market_of(problem)
-    market.tasks["local_cost"], market.tasks["local_bits"] = local.T
-    plan = _solved(problem, market, np.zeros(len(market.supply)), tolerance)
+    dual = dual_of(problem)
+    dual.tasks["local_cost"], dual.tasks["local_bits"] = local.T
+    plan = _solved(problem, dual, np.zeros(len(dual.capacities)), tolerance)
     kept = problem.bits - plan.bits.sum(1)
     return amended(plan, local_bits=kept * (kept > 1e-12 * problem.bits) * (local[:, 1] > 0))

@@ -10,7 +10,7 @@ from simulator.arrays import Floats, Records
 from simulator.world.network import NONE, SERVER
 
 from .kernels.checks import scatter
-from .kernels.market import ROUTING, Market, dual_bound, tabulate
+from .kernels.dual_problem import ROUTING, DualProblem, dual_bound, tabulate
 from .problem import Problem, network_of
 
 _EMPTY = np.zeros(0)
@@ -48,7 +48,7 @@ class Allocation:
     local_bits: Floats = field(default_factory=lambda: _EMPTY)
 
     # What the solver knows of a plan. Not fields, so that `replace` leaves them behind.
-    market: ClassVar[Market]
+    dual: ClassVar[DualProblem]
     links: ClassVar[Records]
     prices: ClassVar[Floats]
 
@@ -63,34 +63,34 @@ def amended(plan: Allocation, **values: Any) -> Allocation:
     return copy
 
 
-def market_of(problem: Problem) -> Market:
+def dual_of(problem: Problem) -> DualProblem:
     capacity, routes, host, _, any_server = network = network_of(problem)
     caps = _NO_CAPS if problem.max_power is None else problem.max_power
-    tasks, supply = tabulate(
+    tasks, capacities = tabulate(
         problem.bits, problem.cycles_per_bit, problem.deadline, problem.user, caps, capacity
     )
     servers = network.servers if problem.wiring else len(routes)
     if problem.routing is not None:
         tasks[[name for name, _ in ROUTING]] = problem.routing
     if any_server != NONE:
-        supply[any_server] = supply[:servers].any()
+        capacities[any_server] = capacities[:servers].any()
     layout = len(host), len(capacity), problem.noise_density, servers, any_server
-    return Market(tasks, problem.gain, routes, supply, *layout)
+    return DualProblem(tasks, problem.gain, routes, capacities, *layout)
 
 
-def prices_in(problem: Problem, market: Market, shared: Floats, power_price: Floats) -> Floats:
-    """The market's prices, from those of the stations and bands, and from ν by user."""
-    prices = np.zeros(len(market.supply))
+def prices_in(problem: Problem, dual: DualProblem, shared: Floats, power_price: Floats) -> Floats:
+    """The dual problem's prices, from those of the stations and bands, and from ν by user."""
+    prices = np.zeros(len(dual.capacities))
     prices[: len(shared)] = shared
     if np.count_nonzero(power_price):
-        prices[market.tasks["user"]] = power_price[problem.user]
-        prices[market.first_user] = 0.0  # it stands for the users with no cap
+        prices[dual.tasks["user"]] = power_price[problem.user]
+        prices[dual.first_user] = 0.0  # it stands for the users with no cap
     return prices
 
 
 def build_plan(
     problem: Problem,
-    market: Market,
+    dual: DualProblem,
     links: Records,
     prices: Floats,
     energy: float,
@@ -98,14 +98,14 @@ def build_plan(
     **details: Any,
 ) -> Allocation:
     """Its `lower_bound` is g at its prices, which can be negative far from the optimum's."""
-    bound = dual_bound(market, prices) if lower_bound is None else lower_bound
+    bound = dual_bound(dual, prices) if lower_bound is None else lower_bound
     layers, aps = scatter(links, *problem.gain.shape), len(problem.capacity)
-    servers = market.routes["stations"][:, 0, SERVER] if problem.wiring else slice(aps)
+    servers = dual.routes["stations"][:, 0, SERVER] if problem.wiring else slice(aps)
     power_price = _EMPTY
     if problem.max_power is not None:
         power_price = np.zeros(len(problem.max_power))
-        if np.count_nonzero(prices[market.first_user :]):
-            power_price[problem.user] = prices[market.tasks["user"]]
+        if np.count_nonzero(prices[dual.first_user :]):
+            power_price[problem.user] = prices[dual.tasks["user"]]
     return amended(
         _BLANK,
         bits=layers[0],
@@ -114,10 +114,10 @@ def build_plan(
         power=layers[3],
         energy=energy,
         lower_bound=min(bound, energy),  # they can cross only by rounding
-        bandwidth_price=prices.item(market.first_band),
+        bandwidth_price=prices.item(dual.first_band),
         cpu_price=prices[servers],
         power_price=power_price,
-        market=market,
+        dual=dual,
         links=links,
         prices=prices,
         **details,

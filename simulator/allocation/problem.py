@@ -56,7 +56,7 @@ class Problem:
 
     # Set only by `changed`. It turns the paper's network into the one that the tasks are in.
     wiring: ClassVar[Any] = None
-    routing: ClassVar[Any] = None  # for each task, in the fields of `market.ROUTING`
+    routing: ClassVar[Any] = None  # for each task, in the fields of `dual_problem.ROUTING`
     reused: ClassVar[bool] = False  # whether each AP has the whole `bandwidth`
 
     def __post_init__(self, user: Any, max_power: Any, time: float, *device: Any) -> None:  # type: ignore[override]

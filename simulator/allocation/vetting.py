@@ -10,8 +10,8 @@ from simulator.world.network import SERVER
 
 from .devices import local_terms
 from .kernels import checks
-from .kernels.market import Market, links_of_split
-from .plan import Allocation, amended, build_plan, market_of, prices_in
+from .kernels.dual_problem import DualProblem, links_of_split
+from .plan import Allocation, amended, build_plan, dual_of, prices_in
 from .problem import Problem
 
 _FAULTS = {
@@ -23,19 +23,19 @@ _FAULTS = {
 }
 
 
-def checked_energy(problem: Problem, market: Market, links: Records, kept: Floats) -> float:
+def checked_energy(problem: Problem, dual: DualProblem, links: Records, kept: Floats) -> float:
     """The radiated energy. Raises Infeasible for a cap, and PolicyError for any other constraint.
 
     Too little power breaks none: it is an order that the radio will fail to meet.
     """
-    fault, n, amount = checks.inspect_plan(market, links, kept)
+    fault, n, amount = checks.inspect_plan(dual, links, kept)
     if fault == checks.SOUND:
         return amount
-    supply = market.supply[n] if fault in (checks.OVERSOLD, checks.OVER_CAP) else 0.0
+    capacities = dual.capacities[n] if fault in (checks.OVERSOLD, checks.OVER_CAP) else 0.0
     if fault == checks.OVER_CAP:
-        user = problem.user[market.tasks["user"] == n][0]
+        user = problem.user[dual.tasks["user"] == n][0]
         split, _, _, power = checks.scatter(links, *problem.gain.shape)
-        text = f"user {user} would send {amount:.6g} W, but max_power is {supply:.6g} W"
+        text = f"user {user} would send {amount:.6g} W, but max_power is {capacities:.6g} W"
         failure = Infeasible(text, "cap", split)
         failure.power = power
         raise failure
@@ -44,21 +44,21 @@ def checked_energy(problem: Problem, market: Market, links: Records, kept: Float
         cause = _FAULTS[fault].format(i=i, j=j, amount=amount, deadline=problem.deadline[i])
     elif fault == checks.BITS:
         cause = f"task {n} sends {amount:.10g} bits, but has {problem.bits[n]:.10g}"
-    elif n >= market.first_band:
-        cause = f"it hands out {amount:.10g} Hz of bandwidth, but there is {supply:.10g} Hz"
+    elif n >= dual.first_band:
+        cause = f"it hands out {amount:.10g} Hz of bandwidth, but there is {capacities:.10g} Hz"
     else:
         cause = (
-            f"it exceeds the CPU capacity of AP {n} by {amount - supply:.6g} cycles/s. If it is "
+            f"it exceeds the CPU capacity of AP {n} by {amount - capacities:.6g} cycles/s. If it is "
             "the plan of pooled, that needs another network: list pooled itself among the policies"
         )
     raise PolicyError(f"the plan breaks a constraint: {cause}")
 
 
-def links_of_layers(problem: Problem, market: Market, **layers: Any) -> Records:
+def links_of_layers(problem: Problem, dual: DualProblem, **layers: Any) -> Records:
     """From (tasks, APs) arrays of bits, bandwidth, cpu and power. An idle share counts too."""
     arrays = [link_array(problem, name, layer) for name, layer in layers.items()]
     given = np.any(arrays, axis=0)
-    links = links_of_split(market, given.astype(float))
+    links = links_of_split(dual, given.astype(float))
     fields = links["bits"], links["bandwidth"], links["rates"][:, SERVER], links["power"]
     for column, array in zip(fields, arrays, strict=True):
         column[:] = array[given]
@@ -72,17 +72,17 @@ def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
             f"it returned {type(plan).__name__}, not a plan. "
             "Return complete(problem, your_split_or_association)"
         )
-    market, (kept, local_energy) = market_of(problem), _kept_on_devices(problem, plan)
+    dual, (kept, local_energy) = dual_of(problem), _kept_on_devices(problem, plan)
     links = links_of_layers(
-        problem, market, bits=plan.bits, bandwidth=plan.bandwidth, cpu=plan.cpu, power=plan.power
+        problem, dual, bits=plan.bits, bandwidth=plan.bandwidth, cpu=plan.cpu, power=plan.power
     )
-    energy = checked_energy(problem, market, links, kept) + local_energy
-    shared = _valid_prices(np.append(plan.cpu_price, plan.bandwidth_price), market.first_user)
+    energy = checked_energy(problem, dual, links, kept) + local_energy
+    shared = _valid_prices(np.append(plan.cpu_price, plan.bandwidth_price), dual.first_user)
     users = 0 if problem.max_power is None else len(problem.max_power)
-    prices = prices_in(problem, market, shared, _valid_prices(plan.power_price, users))
+    prices = prices_in(problem, dual, shared, _valid_prices(plan.power_price, users))
     told = ("converged", "iterations", "history", "bcaa_gain")
     details = {name: getattr(plan, name) for name in told}
-    vetted = build_plan(problem, market, links, prices, energy, local_bits=kept, **details)
+    vetted = build_plan(problem, dual, links, prices, energy, local_bits=kept, **details)
     # That bound is for plans that send everything.
     return amended(vetted, lower_bound=0.0) if local_energy else vetted
 

@@ -168,7 +168,7 @@ class Reuse(NamedTuple):
     """What a controller may know of APs that hear each other."""
 
     channels: Ints  # by AP
-    heard: Callable[[Ints], Floats]  # (users, APs): believed gains, beyond the coverage too
+    cross_gains: Callable[[Ints], Floats]  # (users, APs): believed gains, beyond the coverage too
     interference: Callable[[], Floats]  # in W/Hz at each AP, now
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 
 class Meter:
-    """Integrates a function of a level over time. A stretch is charged the rise while it lasted."""
+    """Integrates a function of a level over time. A segment is charged the rise while it lasted."""
 
     def __init__(self, function: Callable[[float], float]) -> None:
         self.function = function

@@ -47,7 +47,7 @@ class LinkRow(NamedTuple):
 
 
 class TransmissionRow(NamedTuple):
-    """A stretch of an upload. In its table, it follows its task's and its link's number."""
+    """A segment of an upload. In its table, it follows its task's and its link's number."""
 
     start_s: float
     end_s: float
@@ -62,7 +62,7 @@ class TransmissionRow(NamedTuple):
 
 
 class ComputationRow(NamedTuple):
-    """A stretch of a computation. In its table, it follows its task's and its link's number."""
+    """A segment of a computation. In its table, it follows its task's and its link's number."""
 
     start_s: float
     end_s: float
@@ -73,7 +73,7 @@ class ComputationRow(NamedTuple):
 
 
 class TransferRow(NamedTuple):
-    """A stretch on a wire or a downlink. It follows its task's and its link's number."""
+    """A segment on a wire or a downlink. It follows its task's and its link's number."""
 
     stage: int
     start_s: float

@@ -44,8 +44,8 @@ class Simulation:
         self.reuse = None
         if drop.channels is not None:
             known = self.radio.csi == "current"
-            heard = partial(self.channel.gains, faded=known, beyond_coverage=True)
-            self.reuse = Reuse(drop.channels, heard, plant.radio.interference)
+            cross_gains = partial(self.channel.gains, faded=known, beyond_coverage=True)
+            self.reuse = Reuse(drop.channels, cross_gains, plant.radio.interference)
         self.always_decides = controller.always_decides
         self.duration = settings.duration
         self.ledger.endings = [] if controller.hears_endings else None

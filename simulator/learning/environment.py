@@ -11,7 +11,7 @@ import numpy as np
 from analysis.checks.account import RunAccount
 from analysis.statistics.spans import Spans, spans_of
 from analysis.store.verdict import Audit
-from simulator.allocation.scheduling.pieces import UNPLACED
+from simulator.allocation.scheduling.subtasks import UNPLACED
 from simulator.control.placers.controller import service_of
 from simulator.control.placers.views import Question
 from simulator.engine.interface import LOCAL, Ending, disciplines_of

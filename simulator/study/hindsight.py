@@ -90,13 +90,13 @@ class Hindsight:
         column = _price_columns(network.server_of[links], servers)
         cycles_on_offer = (uptime * network.capacity[:servers])[:, column >= 0]
         # Several bands count as one, which only loosens the bound.
-        supply = np.column_stack([cycles_on_offer, np.diff(cuts) * self.point.spectrum])
+        capacities = np.column_stack([cycles_on_offer, np.diff(cuts) * self.point.spectrum])
         column, up = column[network.server_of], (uptime > 0).take(network.server_of, axis=1)
-        supply *= (_overlapping(tasks, np.ones(len(tasks)), len(supply)) > 0.5)[:, None]
+        capacities *= (_overlapping(tasks, np.ones(len(tasks)), len(capacities)) > 0.5)[:, None]
         with np.errstate(divide="ignore"):
             noise = radio.noise_density / gain
         return Block(
-            tasks, noise, np.log(noise), gain_rows, column, up, np.diff(cuts), supply.ravel()
+            tasks, noise, np.log(noise), gain_rows, column, up, np.diff(cuts), capacities.ravel()
         ), links
 
     def _cuts(self, arrival: Floats, due: Floats, servers: int) -> Floats:
@@ -185,10 +185,10 @@ def _first_prices(block: Block) -> Floats:
     typical = np.clip(
         _overlapping(tasks, rate * log_noise, intervals) / load, log_noise.min(), log_noise.max()
     )
-    supply = block.supply.reshape(intervals, -1)
-    bandwidth = (supply[:, -1] / block.span).max()
+    capacities = block.capacities.reshape(intervals, -1)
+    bandwidth = (capacities[:, -1] / block.span).max()
     z = np.clip(load * math.log(2) / bandwidth, 1e-6, 230.0)
-    prices = np.empty(supply.shape)
+    prices = np.empty(capacities.shape)
     prices[:, -1] = np.exp(typical + z) * (z + np.expm1(-z))
     prices[:, :-1] = 0.1 * np.exp(typical + z)[:, None] / tasks["cycles"].mean()
     return prices.ravel()

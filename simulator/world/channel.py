@@ -60,9 +60,9 @@ class Channel:
         self.block = self.step = 0
         self.next_change = 0.0
         self.mean: Floats
-        self.heard: Floats  # the same, but beyond the coverage too
+        self.cross_gain: Floats  # the same, but beyond the coverage too
         if self.table:
-            self.mean = self.heard = self.table.first.copy()
+            self.mean = self.cross_gain = self.table.first.copy()
         else:
             self._model()
 
@@ -87,7 +87,7 @@ class Channel:
         return mean
 
     def gains(self, users: Ints, faded: bool, beyond_coverage: bool = False) -> Floats:
-        mean = self.heard if beyond_coverage else self.mean
+        mean = self.cross_gain if beyond_coverage else self.mean
         if faded and self.fading:
             return faded_gains(mean, users, self.fading_key, self.block, self.k_factor)
         return mean.take(users, axis=0)
@@ -149,6 +149,6 @@ class Channel:
             loss = log_distance(model, distance)
         if self.shadow:
             loss = loss + spread * self.shadow.values
-        self.mean = self.heard = np.ascontiguousarray(10.0 ** (loss / -10.0))
+        self.mean = self.cross_gain = np.ascontiguousarray(10.0 ** (loss / -10.0))
         if self.radio.coverage:
-            self.mean = np.ascontiguousarray(self.heard * (distance <= self.radio.coverage))
+            self.mean = np.ascontiguousarray(self.cross_gain * (distance <= self.radio.coverage))

@@ -11,7 +11,7 @@ from benchmarks.cells import cell
 from simulator import Problem, allocate, load_scenario
 from simulator.allocation.kernels.optimum import solve_optimum
 from simulator.allocation.optimal import optimal
-from simulator.allocation.plan import market_of
+from simulator.allocation.plan import dual_of
 from simulator.allocation.problem import changed
 from simulator.world.network import NONE, band_each, network_at, pooled
 from tests.support.closeness import approx
@@ -66,9 +66,9 @@ def test_separate_code_recomputes_the_bound(case):
     gain = 10**-3.06 * np.linalg.norm(users[:, None] - aps, axis=2) ** -3.67
     problem = Problem(gain, 1.5e6, 1000, scenario["tasks"]["deadline"], 1e7, 25e9, 10**-20.4)
     network = network_at(load_scenario(scenario).points[0])
-    market = market_of(changed(problem, wiring=lambda paper: network))
-    market.tasks["result"] = result = scenario["tasks"]["result_size"] / 1.5e6
-    prices = solve_optimum(market, 0 * market.supply, 1e-7)[1]
+    dual = dual_of(changed(problem, wiring=lambda paper: network))
+    dual.tasks["result"] = result = scenario["tasks"]["result_size"] / 1.5e6
+    prices = solve_optimum(dual, 0 * dual.supply, 1e-7)[1]
     bound = bound_over_every_route(problem, network, result, prices)
     assert bound == approx(case["energy_j"], rel=1e-5)
 

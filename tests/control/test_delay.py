@@ -150,5 +150,5 @@ def test_sending_side_by_side_still_hurries(hurry, radio):
         "tasks": {"arrivals": "poisson", "rate": 1.5, "deadline": 1},
         "policies": ["scheduled-binary", "nearest"],
     }
-    in_turns, sliced = (run(live | {"radio": each}, **hurry).runs for each in ({}, radio))
-    assert (sliced.on_time == sliced.tasks).all() and (sliced.cost_j < 1.5 * in_turns.cost_j).all()
+    is_tdma, sliced = (run(live | {"radio": each}, **hurry).runs for each in ({}, radio))
+    assert (sliced.on_time == sliced.tasks).all() and (sliced.cost_j < 1.5 * is_tdma.cost_j).all()

@@ -97,7 +97,7 @@ def test_a_fade_margin_lands_early_and_starts_at_once():
     assert task.planned_energy_j == approx(10 * ONE_USER_ENERGY, rel=1e-7)
 
 
-def test_a_fragment_that_lands_early_waits_for_its_rate():
+def test_a_subtask_that_lands_early_waits_for_its_rate():
     trace = traced("0,0,0.5", "0.05,0,0.9", header="time,user,deadline")
     links = run(
         ONE_USER, epoch=0.05, tasks=trace | {"cycles_per_bit": 5000}, radio={"fade_margin": 30}

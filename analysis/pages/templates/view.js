@@ -82,7 +82,7 @@ function lightUp(n) {
   selecting = true;
   source.selected.indices = rows;
   selecting = false;
-  // A dotted line joins each of its bars to the next one of the same fragment.
+  // A dotted line joins each of its bars to the next one of the same subtask.
   const x = [], y = [], middle = (row) => (bars.top[row] + bars.bottom[row]) / 2, last = new Map();
   for (const row of rows.filter((each) => bars.link[each] >= 0)) {
     const before = last.get(bars.link[row]);

@@ -45,7 +45,7 @@ class Block(NamedTuple):
     column: Ints  # for each AP, its place among an interval's prices; −1 if its cycles are free
     up: Records  # (intervals, APs): whether the AP works at some time in the interval
     span: Floats  # of each interval
-    supply: Floats  # of each priced resource, in cycles or hertz-seconds
+    capacities: Floats  # of each priced resource, in cycles or hertz-seconds
 
 
 @jitable
@@ -99,7 +99,7 @@ def evaluate(
     layers, levels = np.empty((links.shape[1], 5, longest)), np.empty(longest)
     log_prices = np.log(prices[width - 1 :: width])
     moments, active = np.zeros((2, longest * width)), np.empty(longest * width, np.int64)
-    bound = smoothed = -(prices * block.supply).sum()
+    bound = smoothed = -(prices * block.capacities).sum()
     for i in range(len(block.tasks)):
         task, own = block.tasks[i], links[i % len(links)]
         window, log_efficiency = 0.0, math.log(task.efficiency)

@@ -67,7 +67,7 @@ def _soften(block: Block, softness: float, reserve: Floats) -> float:
             spend += paid
     for at in range(len(reserve)):
         reserve[at] = (
-            RESERVE * softness * by_interval[at // width] / width * (block.supply[at] > 0.0)
+            RESERVE * softness * by_interval[at // width] / width * (block.capacities[at] > 0.0)
         )
     return spend
 
@@ -81,9 +81,9 @@ def _newton_step(
     hessian.fill(0.0)
     smoothed = evaluate(block, links, prices, gradient, hessian)[1]
     for at in range(len(prices)):
-        unsold = prices[at] * block.supply[at] - gradient[at]
-        step[at] = gradient[at] = reserve[at] - unsold if reserve[at] > 0.0 else 0.0
-        hessian[at, -1] += max(reserve[at], unsold) if reserve[at] > 0.0 else 1e100
+        slack_of = prices[at] * block.capacities[at] - gradient[at]
+        step[at] = gradient[at] = reserve[at] - slack_of if reserve[at] > 0.0 else 0.0
+        hessian[at, -1] += max(reserve[at], slack_of) if reserve[at] > 0.0 else 1e100
     _solve_banded(hessian, step)
     return smoothed, _dot(gradient, step)
 

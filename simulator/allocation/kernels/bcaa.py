@@ -8,6 +8,7 @@ from simulator.arrays import Floats, Records
 from simulator.compiled import jitable, kernel
 from simulator.world.network import NONE, STAGES
 
+from .dual_problem import DualProblem, cheapest_server, dual_value, guess_prices, worst_energy
 from .link import (
     EXACT,
     FULL,
@@ -18,12 +19,13 @@ from .link import (
     theorem1_power,
     upload_time,
 )
-from .market import Market, cheapest_server, guess_prices, revenue, worst_energy
 from .newton import UNUSED, System, add_links, move_prices, new_system, solve_step
 
 MOST_STEPS = 300
-CLEARED = 1e-6  # demand within this share of supply is scaled to fit; the energy errs by its square
-OVERSOLD = 1e-10  # of a supply, by rounding
+CLEARED = (
+    1e-6  # demand within this share of capacity is scaled to fit; the energy errs by its square
+)
+OVERSOLD = 1e-10  # of a capacity, by rounding
 LONGEST_STEP = 30.0  # in log price
 RUNAWAY = 1e7  # bits that pay this many times the worst energy: the problem is on its very edge
 HIGHEST_START = 1e4  # times the worst energy
@@ -31,49 +33,53 @@ MOST_LOAD = 0.7  # to guess prices for, where a cap or another route keeps them 
 
 
 @kernel
-def station_loads(market: Market, links: Records) -> Floats:
+def station_loads(dual: DualProblem, links: Records) -> Floats:
     """The share of each resource that the links need even if all else took no time."""
-    load = np.zeros(len(market.supply))
+    load = np.zeros(len(dual.capacities))
     for link in links:
         for k in range(STAGES):
             if link.work[k] > 0.0:
                 station = link.stations[k]
-                load[station] += link.bits * link.work[k] / (link.deadline * market.supply[station])
+                load[station] += (
+                    link.bits * link.work[k] / (link.deadline * dual.capacities[station])
+                )
     return load
 
 
 @jitable(allocates=True)
 def start_prices(
-    market: Market, links: Records, supply: Floats, prices: Floats, least: float
+    dual: DualProblem, links: Records, capacities: Floats, prices: Floats, least: float
 ) -> None:
     """Make `prices` a fair start: guess them if there are none, or if the caps make them absurd.
 
-    Then raise each supply's revenue to `least` of an even part of the bands'.
+    Then raise each resource's dual value to `least` of an even part of the bands'.
     """
-    bands, highest_cap = slice(market.first_band, market.first_user), 0.0
-    for n in range(market.first_user, len(supply)):
-        highest_cap = max(highest_cap, supply[n])
+    bands, highest_cap = slice(dual.first_band, dual.first_user), 0.0
+    for n in range(dual.first_user, len(capacities)):
+        highest_cap = max(highest_cap, capacities[n])
     ceiling = demand = servers = 0.0
     for link in links:  # the worst energy, were users without a cap like the rest
         ceiling += (highest_cap if highest_cap > 0.0 else MAX_POWER) * link.deadline
-        demand += link.bits * market.tasks[link.task].cycles / link.deadline
+        demand += link.bits * dual.tasks[link.task].cycles / link.deadline
     scale = 1.0
-    if not 0.0 < revenue(supply, prices) < HIGHEST_START * ceiling:
-        for n in range(market.servers):
-            servers += market.supply[n]
-        has_limits = highest_cap > 0.0 or market.first_band > market.servers
+    if not 0.0 < dual_value(capacities, prices) < HIGHEST_START * ceiling:
+        for n in range(dual.servers):
+            servers += dual.capacities[n]
+        has_limits = highest_cap > 0.0 or dual.first_band > dual.servers
         load = min(demand / max(servers, 1.0), MOST_LOAD if has_limits else FULL)
-        guess_prices(market, links, np.full(len(supply), load), prices)
-        scale = min(ceiling / revenue(supply[bands], prices[bands]), 1.0)
-    floor = least * revenue(supply[bands], prices[bands]) / len(prices)
+        guess_prices(dual, links, np.full(len(capacities), load), prices)
+        scale = min(ceiling / dual_value(capacities[bands], prices[bands]), 1.0)
+    floor = least * dual_value(capacities[bands], prices[bands]) / len(prices)
     for n in range(len(prices)):
-        prices[n] = scale * max(prices[n], floor / supply[n]) if supply[n] > 0.0 else 0.0
-    if market.any_server != NONE:
-        prices[market.any_server] = 0.9 * cheapest_server(market, prices)
+        prices[n] = scale * max(prices[n], floor / capacities[n]) if capacities[n] > 0.0 else 0.0
+    if dual.any_server != NONE:
+        prices[dual.any_server] = 0.9 * cheapest_server(dual, prices)
 
 
 @jitable
-def _price(links: Records, supply: Floats, prices: Floats, demand: Floats) -> tuple[float, float]:
+def _price(
+    links: Records, capacities: Floats, prices: Floats, demand: Floats
+) -> tuple[float, float]:
     """Returns the bound of this split, and what its bits pay.
 
     `demand` receives what they pay each resource for the part of it that responds to price.
@@ -87,34 +93,42 @@ def _price(links: Records, supply: Floats, prices: Floats, demand: Floats) -> tu
         for k in range(STAGES):
             if link.work[k] > 0.0:
                 demand[link.stations[k]] += link.bits * above_least(link, k)
-    return spend - revenue(supply, prices), spend
+    return spend - dual_value(capacities, prices), spend
 
 
 @jitable
 def _clear(
-    market: Market, links: Records, supply: Floats, load: Floats, prices: Floats, system: System
+    dual: DualProblem,
+    links: Records,
+    capacities: Floats,
+    load: Floats,
+    prices: Floats,
+    system: System,
 ) -> float:
-    """Find the prices at which the links ask for just the supply. Returns the energy.
+    """Find the prices at which the links ask for just the capacity. Returns the energy.
 
     While no power is priced, each demand is nearly a power of its price, so the step is taken in
     logarithms. A cap may be slack at the answer, which calls for a barrier instead.
     """
-    demand, users = system.scratch[0], slice(len(system.row), len(supply))
+    demand, users = system.scratch[0], slice(len(system.row), len(capacities))
     room = system.scratch[1]
     for n in range(len(prices)):
-        room[n] = supply[n] * (1.0 - load[n])
-    capped = revenue(supply[users], prices[users]) > 0.0
-    worst, (bound, spend) = worst_energy(links, supply), _price(links, supply, prices, demand)
+        room[n] = capacities[n] * (1.0 - load[n])
+    capped = dual_value(capacities[users], prices[users]) > 0.0
+    worst, (bound, spend) = (
+        worst_energy(links, capacities),
+        _price(links, capacities, prices, demand),
+    )
     for _ in range(MOST_STEPS):
         if not (bound < worst and spend < (RUNAWAY * worst if capped else MAX_PRICE)):
             break
         gap, fits = 0.0, True
         if capped:
-            add_links(system, links, supply, prices)
+            add_links(system, links, capacities, prices)
         for n in range(len(prices)):
             if capped:
-                gap += abs(system.unsold[n])
-                fits &= system.unsold[n] >= -OVERSOLD * prices[n] * supply[n]
+                gap += abs(system.slack_of[n])
+                fits &= system.slack_of[n] >= -OVERSOLD * prices[n] * capacities[n]
             else:
                 fits &= abs(demand[n] - prices[n] * room[n]) <= CLEARED * demand[n]
         if fits and (not capped or gap < 1e-9 * bound + 1e-11 * spend):
@@ -123,15 +137,15 @@ def _clear(
                 demand[n] = max(demand[n], 1.0) if capped else demand[n]
             return _hand_out(links, prices, demand)
         if not capped:
-            add_links(system, links, supply, prices)
-            _step_in_logarithms(system, supply, demand, room, prices)
-            bound, spend = _price(links, supply, prices, demand)
+            add_links(system, links, capacities, prices)
+            _step_in_logarithms(system, capacities, demand, room, prices)
+            bound, spend = _price(links, capacities, prices, demand)
             continue
         reserve = max(min(0.1, gap / spend) * gap, 1e-13 * spend) / len(prices)
-        gain, length, before = solve_step(system, supply, reserve), 1.0, bound
+        gain, length, before = solve_step(system, capacities, reserve), 1.0, bound
         for _ in range(30):
             logs = move_prices(system, length, prices)
-            bound, spend = _price(links, supply, prices, demand)
+            bound, spend = _price(links, capacities, prices, demand)
             if bound + reserve * logs >= before + 1e-4 * length * gain - 1e-13 * spend:
                 break
             length *= 0.4
@@ -140,14 +154,14 @@ def _clear(
 
 @jitable
 def _step_in_logarithms(
-    system: System, supply: Floats, demand: Floats, room: Floats, prices: Floats
+    system: System, capacities: Floats, demand: Floats, room: Floats, prices: Floats
 ) -> None:
     for n in range(len(prices)):
-        if supply[n] > 0.0:
-            system.unsold[n] = demand[n] * math.log(prices[n] * room[n] / demand[n])
-    solve_step(system, supply, 0.0)
+        if capacities[n] > 0.0:
+            system.slack_of[n] = demand[n] * math.log(prices[n] * room[n] / demand[n])
+    solve_step(system, capacities, 0.0)
     for n in range(len(prices)):
-        if supply[n] > 0.0:
+        if capacities[n] > 0.0:
             prices[n] *= math.exp(min(max(system.step[n], -LONGEST_STEP), LONGEST_STEP))
 
 
@@ -169,34 +183,34 @@ def _hand_out(links: Records, prices: Floats, scale: Floats) -> float:
 
 
 @kernel
-def bcaa(market: Market, links: Records, prices: Floats, heed_caps: bool) -> float:
+def bcaa(dual: DualProblem, links: Records, prices: Floats, heed_caps: bool) -> float:
     """Fill in the links, and turn `prices` from a guess into theirs. Returns the energy.
 
     It is infinite when a station is overloaded, a power overflows, or the caps cannot be met.
     Only users whose ν is above zero start with a price; others get one once they pass their cap.
     """
-    load, system = station_loads(market, links), new_system(market, links, False)
-    supply, guessed = market.supply.copy(), True
-    for n in range(len(supply)):
+    load, system = station_loads(dual, links), new_system(dual, links, False)
+    capacities, guessed = dual.capacities.copy(), True
+    for n in range(len(capacities)):
         if not load[n] < FULL:
             return math.inf
-        if system.row[n] == UNUSED if n < market.first_user else prices[n] == 0.0:
-            supply[n] = prices[n] = 0.0
-        guessed &= prices[n] > 0.0 or supply[n] == 0.0
+        if system.row[n] == UNUSED if n < dual.first_user else prices[n] == 0.0:
+            capacities[n] = prices[n] = 0.0
+        guessed &= prices[n] > 0.0 or capacities[n] == 0.0
     if not guessed:
-        guess_prices(market, links, load, prices)
-        supply[market.first_user :] = 0.0
+        guess_prices(dual, links, load, prices)
+        capacities[dual.first_user :] = 0.0
     while True:
-        energy, passed = _clear(market, links, supply, load, prices, system), False
+        energy, passed = _clear(dual, links, capacities, load, prices, system), False
         if energy == math.inf or not heed_caps:
             return energy
-        power = np.zeros(len(supply))
+        power = np.zeros(len(capacities))
         for link in links:
             power[link.user] += link.power
-        for n in range(market.first_user, len(supply)):
-            passed |= supply[n] == 0.0 and power[n] > market.supply[n] > 0.0
+        for n in range(dual.first_user, len(capacities)):
+            passed |= capacities[n] == 0.0 and power[n] > dual.capacities[n] > 0.0
         if not passed:
             return energy
-        for n in range(market.first_user, len(supply)):
-            supply[n] = market.supply[n]
-        start_prices(market, links, supply, prices, 1e-12)
+        for n in range(dual.first_user, len(capacities)):
+            capacities[n] = dual.capacities[n]
+        start_prices(dual, links, capacities, prices, 1e-12)

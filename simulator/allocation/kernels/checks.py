@@ -8,8 +8,8 @@ from simulator.arrays import Floats, Records
 from simulator.compiled import kernel
 from simulator.world.network import SERVER, STAGES
 
+from .dual_problem import DualProblem
 from .link import upload_time
-from .market import Market
 
 ROUNDING = 1e-9
 SOUND, NOT_A_NUMBER, BARRED_LINK, STARVED, NO_TIME, BITS, OVERSOLD, OVER_CAP = range(8)
@@ -54,12 +54,12 @@ def spread_load(
 
 
 @kernel
-def inspect_plan(market: Market, links: Records, kept: Floats) -> tuple[int, int, float]:
+def inspect_plan(dual: DualProblem, links: Records, kept: Floats) -> tuple[int, int, float]:
     """Returns the first fault, with its link, task or resource, and an amount.
 
     With no fault, the amount is the radiated energy. `kept` is empty, or the bits on each device.
     """
-    used, sent, energy = np.zeros(len(market.supply)), np.zeros(len(market.tasks)), 0.0
+    used, sent, energy = np.zeros(len(dual.capacities)), np.zeros(len(dual.tasks)), 0.0
     for n in range(len(links)):
         link, least, total = links[n], 0.0, 0.0
         for value in (link.bits, link.bandwidth, link.power, link.rates[SERVER]):
@@ -81,13 +81,13 @@ def inspect_plan(market: Market, links: Records, kept: Floats) -> tuple[int, int
             sent[link.task] += link.bits
             energy += link.power * upload
     for i in range(len(sent)):
-        bits = market.tasks[i].bits
+        bits = dual.tasks[i].bits
         if abs(sent[i] + (kept[i] if len(kept) else 0.0) - bits) > ROUNDING * bits:
             return BITS, i, sent[i]
     for n in range(len(used)):
-        limited = n < market.first_user or market.supply[n] > 0.0
-        if limited and used[n] > market.supply[n] * (1.0 + ROUNDING):
-            return OVERSOLD if n < market.first_user else OVER_CAP, n, used[n]
+        limited = n < dual.first_user or dual.capacities[n] > 0.0
+        if limited and used[n] > dual.capacities[n] * (1.0 + ROUNDING):
+            return OVERSOLD if n < dual.first_user else OVER_CAP, n, used[n]
     return SOUND, 0, energy
 
 

@@ -8,8 +8,8 @@ from simulator.compiled import jitable, kernel
 from simulator.world.network import SERVER
 
 from .bcaa import bcaa
+from .dual_problem import DualProblem, dual_value
 from .link import LN2, MAX_EFFICIENCY, drop_small_shares, growth, pace, task_end, upload_time
-from .market import Market, revenue
 
 VANISHED = 1e-10  # a share that has reached zero
 NEGLIGIBLE = 1e-4  # a share that is dropped at the end, if that costs nothing
@@ -19,9 +19,9 @@ HALVINGS = 6  # of DAA's step, if BCAA cannot then meet the caps for less energy
 @jitable
 def _power_term(z: float, rise: float, rho: float, weight: float) -> tuple[float, float]:
     """What ν·∂P/∂L adds, over a·ln 2 and beyond its value at z = 0; and its slope in z."""
-    stretch = 1.0 + rho * z
-    added = rise * stretch * stretch + rho * z * (1.0 + stretch)
-    return weight * added, weight * (rise + 1.0) * stretch * (stretch + 2.0 * rho)
+    segment = 1.0 + rho * z
+    added = rise * segment * segment + rho * z * (1.0 + segment)
+    return weight * added, weight * (rise + 1.0) * segment * (segment + 2.0 * rho)
 
 
 @jitable
@@ -49,10 +49,10 @@ def _fill_to(link: Any, marginal: float, power_price: float) -> float:
         if abs(target - value) < 1e-4 * target:
             break
     link.z = z
-    stretch = 1.0 / (1.0 + rho * z)
-    reach = link.bandwidth * link.deadline / LN2 * stretch
+    segment = 1.0 / (1.0 + rho * z)
+    reach = link.bandwidth * link.deadline / LN2 * segment
     link.bits = reach * z
-    return reach * stretch / (floor * slope)
+    return reach * segment / (floor * slope)
 
 
 @jitable
@@ -118,7 +118,12 @@ def _halfway_back(trial: Records, links: Records) -> Records:
 
 @kernel
 def iterate(
-    market: Market, links: Records, prices: Floats, heed_caps: bool, limits: Floats, history: Floats
+    dual: DualProblem,
+    links: Records,
+    prices: Floats,
+    heed_caps: bool,
+    limits: Floats,
+    history: Floats,
 ) -> tuple[Records, Floats, int, bool]:
     """Run Algorithm 1 from `links`, until BCAA gains no more than `limits`: a share, and joules.
 
@@ -126,19 +131,19 @@ def iterate(
     receives the energy after round n's BCAA, and before it. Its length caps the rounds.
     `history[0, 0]` is infinite when the start cannot be served.
     """
-    bits, users = market.tasks["bits"].copy(), slice(market.first_user, None)
-    energy = history[0, 0] = history[0, 1] = bcaa(market, links, prices, heed_caps)
+    bits, users = dual.tasks["bits"].copy(), slice(dual.first_user, None)
+    energy = history[0, 0] = history[0, 1] = bcaa(dual, links, prices, heed_caps)
     rounds, stopped, stuck = 0, False, energy == math.inf
     while not (stopped or stuck) and rounds + 1 < len(history):
         trial, between = _daa(links.copy(), bits, prices)
         for _ in range(HALVINGS if heed_caps else 1):
             trial_prices = prices.copy()
-            after = bcaa(market, trial, trial_prices, heed_caps)
+            after = bcaa(dual, trial, trial_prices, heed_caps)
             if after <= energy * (1.0 + 1e-9):
                 break
             trial = _halfway_back(trial, links)
         stuck = not after < energy  # only rounding is left to gain, so the last plan stands
-        if stuck or revenue(market.supply[users], trial_prices[users]) > 0.0:
+        if stuck or dual_value(dual.capacities[users], trial_prices[users]) > 0.0:
             between = energy  # DAA alone may pass a cap, so the round's gain stands for BCAA's
         stopped = between - after <= limits[1] + limits[0] * after
         if not stuck:
@@ -149,7 +154,7 @@ def iterate(
         trial, trial_prices = drop_small_shares(links.copy(), bits, least_share), prices.copy()
         if len(trial) == len(links) or energy == math.inf:
             break
-        after = bcaa(market, trial, trial_prices, heed_caps)
+        after = bcaa(dual, trial, trial_prices, heed_caps)
         if after <= energy:
             links, prices, history[rounds, 0] = trial, trial_prices, after
             break

@@ -13,8 +13,8 @@ from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
 from simulator.world.network import NONE, STAGES
 
+from .dual_problem import DualProblem
 from .link import REJECTED, responses, task_end
-from .market import Market
 
 MOST_FALL, MOST_RISE = 0.95, 50.0  # of a price in one step, relative
 UNUSED, _WANTED = -1, -2
@@ -26,7 +26,7 @@ class System(NamedTuple):
     row: Ints  # of each station and band
     shared: Floats  # (rows, rows): its lower triangle, and later its factor
     cross: Floats  # (users, rows + 1): each user's terms with those, and then its own
-    unsold: Floats  # each price times what is left of its supply
+    slack_of: Floats  # each price times what is left of its capacities
     step: Floats
     origin: Floats
     places: Ints  # a sparse vector's rows,
@@ -53,19 +53,19 @@ def _number_rows(routes: Records, row: Ints) -> int:
 
 
 @jitable(allocates=True)
-def new_system(market: Market, links: Records, on_path: bool) -> System:
-    row, size, rows = np.full(market.first_user, UNUSED), len(market.supply), 0
+def new_system(dual: DualProblem, links: Records, on_path: bool) -> System:
+    row, size, rows = np.full(dual.first_user, UNUSED), len(dual.capacities), 0
     for link in links:
         row[link.band] = _WANTED
         for k in range(STAGES):
             if link.work[k] > 0.0:
                 row[link.stations[k]] = _WANTED
-    selling = on_path and market.any_server != NONE and market.supply[market.any_server] > 0.0
-    for server in range(market.servers if selling else 0):
-        row[server] = _WANTED if market.supply[server] > 0.0 else row[server]
-        row[market.any_server] = _WANTED
-    rows = _number_rows(market.routes, row)
-    vectors = np.zeros((8, max(size, len(links), len(market.tasks))))
+    selling = on_path and dual.any_server != NONE and dual.capacities[dual.any_server] > 0.0
+    for server in range(dual.servers if selling else 0):
+        row[server] = _WANTED if dual.capacities[server] > 0.0 else row[server]
+        row[dual.any_server] = _WANTED
+    rows = _number_rows(dual.routes, row)
+    vectors = np.zeros((8, max(size, len(links), len(dual.tasks))))
     matrices = np.empty((rows, rows)), np.zeros((size - len(row), rows + 1))
     places = np.empty(rows, np.int64)
     return System(
@@ -76,8 +76,8 @@ def new_system(market: Market, links: Records, on_path: bool) -> System:
         vectors[2],
         places,
         vectors[3],
-        market.servers * selling,
-        market.any_server,
+        dual.servers * selling,
+        dual.any_server,
         vectors[4:],
     )
 
@@ -118,28 +118,28 @@ def _add_square(system: System, count: int, user: int, by_power: float, weight: 
 
 
 @jitable
-def add_links(system: System, links: Records, supply: Floats, prices: Floats) -> None:
+def add_links(system: System, links: Records, capacities: Floats, prices: Floats) -> None:
     """Start the matrix with each link's own curvature, for the `bits` that it carries."""
-    row, shared, cross, unsold = system.row, system.shared, system.cross, system.unsold
+    row, shared, cross, slack_of = system.row, system.shared, system.cross, system.slack_of
     shared.fill(0.0)
     for n in range(len(prices)):
-        unsold[n], system.origin[n] = prices[n] * supply[n], prices[n]
-        if n >= len(row) and supply[n] > 0.0:
+        slack_of[n], system.origin[n] = prices[n] * capacities[n], prices[n]
+        if n >= len(row) and capacities[n] > 0.0:
             cross[n - len(row)].fill(0.0)
     for link in links:
         if link.ap == REJECTED:
             continue
         bits, band, user = link.bits, row[link.band], link.user - len(row)
         v_band, v_power, w_band, w_power, w_stages = responses(link)
-        unsold[link.band] -= bits * link.band_cost
-        unsold[link.user] -= bits * link.power_cost
+        slack_of[link.band] -= bits * link.band_cost
+        slack_of[link.user] -= bits * link.power_cost
         shared[band, band] += bits * (v_band * v_band + w_band * w_band)
         cross[user, band] += bits * (v_band * v_power + w_band * w_power)
         cross[user, -1] += bits * (v_power * v_power + w_power * w_power)
         for k in range(STAGES):
             if link.stage_cost[k] > 0.0:
                 station, part = row[link.stations[k]], link.stage_cost[k] / link.stages_cost
-                unsold[link.stations[k]] -= bits * link.stage_cost[k]
+                slack_of[link.stations[k]] -= bits * link.stage_cost[k]
                 pull = bits * w_stages * part
                 shared[band, station] += pull * w_band
                 cross[user, station] += pull * w_power
@@ -193,18 +193,18 @@ def add_switching(system: System, links: Records, sent: Floats, slope: Floats) -
 
 
 @jitable
-def add_selling(system: System, supply: Floats, reserve: float) -> None:
+def add_selling(system: System, capacities: Floats, reserve: float) -> None:
     """Add a barrier that keeps each server's price above what its spare cycles fetch."""
     buyer, prices = system.any_server, system.origin
     for server in range(system.sellers):
-        if supply[server] > 0.0:
+        if capacities[server] > 0.0:
             premium = prices[server] - prices[buyer]
             own, fetched = prices[server] / premium, prices[buyer] / premium
             count = _add_entry(system, _add_entry(system, 0, server, own), buyer, -fetched)
-            weight = max(reserve, system.unsold[server] / own)
+            weight = max(reserve, system.slack_of[server] / own)
             _add_square(system, count, len(system.row), 0.0, weight)
-            system.unsold[server] -= reserve * own
-            system.unsold[buyer] += reserve * fetched
+            system.slack_of[server] -= reserve * own
+            system.slack_of[buyer] += reserve * fetched
 
 
 @jitable
@@ -231,22 +231,22 @@ def _solve_in_place(matrix: Floats, vector: Floats) -> None:
 
 
 @jitable
-def solve_step(system: System, supply: Floats, reserve: float) -> float:
+def solve_step(system: System, capacities: Floats, reserve: float) -> float:
     """Put the step into `system.step`, and return the gain that it predicts.
 
-    `reserve` weighs a barrier that keeps each price above zero. What has no supply is not priced.
+    `reserve` weighs a barrier that keeps each price above zero. What has no capacities is not priced.
     """
     row, shared, cross, step = system.row, system.shared, system.cross, system.step
     right, places, rows = system.values, system.places, len(shared)
-    for n in range(len(supply)):
-        step[n] = reserve - system.unsold[n] if supply[n] > 0.0 else 0.0
-        barrier = max(reserve, system.unsold[n]) if reserve > 0.0 else 0.0
+    for n in range(len(capacities)):
+        step[n] = reserve - system.slack_of[n] if capacities[n] > 0.0 else 0.0
+        barrier = max(reserve, system.slack_of[n]) if reserve > 0.0 else 0.0
         if n < len(row) and row[n] != UNUSED:
             shared[row[n], row[n]] += barrier
             right[row[n]] = step[n]
         elif n < len(row):
-            step[n] = step[n] / barrier if supply[n] > 0.0 else 0.0
-        elif supply[n] > 0.0:
+            step[n] = step[n] / barrier if capacities[n] > 0.0 else 0.0
+        elif capacities[n] > 0.0:
             user, count = n - len(row), 0
             cross[user, -1] += barrier
             for m in range(rows):
@@ -259,15 +259,15 @@ def solve_step(system: System, supply: Floats, reserve: float) -> float:
                     shared[places[m], places[other]] -= pull * cross[user, places[other]]
     _solve_in_place(shared, right)
     gain = 0.0
-    for n in range(len(supply)):
-        if supply[n] > 0.0:
+    for n in range(len(capacities)):
+        if capacities[n] > 0.0:
             if n >= len(row):
                 for m in range(rows):
                     step[n] -= cross[n - len(row), m] * right[m]
                 step[n] /= cross[n - len(row), -1]
             elif row[n] != UNUSED:
                 step[n] = right[row[n]]
-            gain += (reserve - system.unsold[n]) * step[n]
+            gain += (reserve - system.slack_of[n]) * step[n]
     return gain
 
 

@@ -12,8 +12,8 @@ from simulator.compiled import jitable
 from simulator.world.network import STAGES
 
 from .device import split_with_device
+from .dual_problem import DualProblem, dual_value, spending
 from .link import price_all, task_end
-from .market import Market, revenue, spending
 from .newton import System, add_links, add_selling, add_switching, move_prices, solve_step
 
 RESERVE = 0.3  # the prices' barrier, beside the links'
@@ -94,14 +94,19 @@ def _move_shares(links: Records, aims: Floats, length: float) -> None:
 
 @jitable
 def advance(
-    market: Market, links: Records, supply: Floats, prices: Floats, system: System, tau: float
+    dual: DualProblem,
+    links: Records,
+    capacities: Floats,
+    prices: Floats,
+    system: System,
+    tau: float,
 ) -> tuple[bool, float, float]:
-    """One step at smoothing τ, pricing only what has `supply`.
+    """One step at smoothing τ, pricing only what has `capacities`.
 
     Returns whether it is centred, the bound over these links, and what the tasks pay. Row SENT of
     the system's scratch gets the bits that each uploads.
     """
-    tasks, state, aims = market.tasks, system.scratch, system.scratch[AIM]
+    tasks, state, aims = dual.tasks, system.scratch, system.scratch[AIM]
     state[SMOOTHING].fill(math.inf)
     for link in links:
         state[SMOOTHING, link.task] = min(state[SMOOTHING, link.task], link.cost)
@@ -109,13 +114,13 @@ def advance(
         state[SENT, i] = state[SMOOTHING, i]
         if state[SENT, i] == math.inf and tasks[i].local_bits < tasks[i].bits:
             state[SENT, i] = 0.0  # it can be served nowhere, and has no say in the prices
-    spend, income = spending(tasks, state[SENT]), revenue(supply, prices)
+    spend, income = spending(tasks, state[SENT]), dual_value(capacities, prices)
     for i in range(len(tasks)):
         state[SMOOTHING, i], state[SENT, i] = tau * state[SMOOTHING, i], 0.0
     priced = 0
-    for each in supply:
+    for each in capacities:
         priced += each > 0.0
-    # Where the supplies are cheap, most of the spending is Shannon's limit, and no yardstick.
+    # Where the capacities are cheap, most of the spending is Shannon's limit, and no yardstick.
     stake = min(spend, 10.0 * income)
     before = _smoothed_spending(tasks, links, state) - income
     reserve = RESERVE * tau * stake / priced
@@ -123,16 +128,20 @@ def advance(
         wanted = state[SMOOTHING, link.task] / link.slack
         link.share = max(link.share, (1.0 if link.share == 0.0 else 0.03) * wanted)
         link.bits, link.weight = state[SENT, link.task] * wanted, link.share / link.slack
-    add_links(system, links, supply, prices)
+    add_links(system, links, capacities, prices)
     add_switching(system, links, state[SENT], state[SLOPE])
-    add_selling(system, supply, reserve)
-    gain, length = solve_step(system, supply, reserve), 1.0
+    add_selling(system, capacities, reserve)
+    gain, length = solve_step(system, capacities, reserve), 1.0
     aims.fill(0.0)
     _aim_shares(links, state, system.step, aims)
     for _ in range(30):
         logs = move_prices(system, length, prices)
         price_all(links, prices, min(0.01 * math.sqrt(tau), 100.0 * tau))
-        after = _smoothed_spending(tasks, links, state) - revenue(supply, prices) + reserve * logs
+        after = (
+            _smoothed_spending(tasks, links, state)
+            - dual_value(capacities, prices)
+            + reserve * logs
+        )
         if after >= before + 1e-4 * length * min(gain, spend) - 1e-14 * spend:
             break
         length *= 0.4

@@ -45,16 +45,18 @@ def least_powers(
     for every upload, then so are all later ones, and their geometric sum is enough.
     """
     count, sums = len(need), np.empty(g.shape[1])
-    power, step, heard = np.empty(count), np.empty(count), np.empty(count)
+    power, step, interference = np.empty(count), np.empty(count), np.empty(count)
     for n in range(count):
         power[n] = step[n] = min((1.0 - KEPT) * need[n] * noise_density, limit[n])
     high = 1.0
     for _ in range(MOST_STEPS):
-        _averages(step, ap, time, g, sums, heard)
+        _averages(step, ap, time, g, sums, interference)
         low, high, largest = 1.0, 0.0, 0.0
         for n in range(count):
             before = step[n]
-            step[n] = min(KEPT * before + (1.0 - KEPT) * need[n] * heard[n], limit[n] - power[n])
+            step[n] = min(
+                KEPT * before + (1.0 - KEPT) * need[n] * interference[n], limit[n] - power[n]
+            )
             power[n] = min(power[n] + step[n], limit[n])
             if step[n] > 0.0 and before > 0.0:
                 low, high = min(low, step[n] / before), max(high, step[n] / before)
@@ -63,8 +65,8 @@ def least_powers(
             break
     for n in range(count if high < 1.0 else 0):
         power[n] = min(power[n] + step[n] * high / (1.0 - high), limit[n])
-    _averages(power, ap, time, g, sums, heard)
-    return power, heard
+    _averages(power, ap, time, g, sums, interference)
+    return power, interference
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""Kernels that plan over time: the servers' timelines, the band, and where each piece goes."""
+"""Kernels that plan over time: the servers' timelines, the band, and where each subtask goes."""

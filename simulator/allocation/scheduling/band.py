@@ -1,8 +1,8 @@
-"""The band: how fast to send each piece, so that all land in time for the least energy.
+"""The band: how fast to send each subtask, so that all land in time for the least energy.
 
-In turns, one piece at a time has the whole band, and the pieces due by each landing time must
-fit before it. Side by side, each piece holds a slice until it lands, which takes more energy but
-less power. Both come to one problem: choose 1/z ≥ `least` for each piece, so that every running
+In turns, one subtask at a time has the whole band, and the subtasks due by each upload end must
+fit before it. Side by side, each subtask holds a slice until it lands, which takes more energy but
+less power. Both come to one problem: choose 1/z ≥ `least` for each subtask, so that every running
 sum of `weight`/z stays within its `limit`.
 """
 
@@ -14,7 +14,7 @@ from simulator.allocation.kernels.link import LN2
 from simulator.arrays import Ints, Records
 from simulator.compiled import jitable
 
-from .pieces import SLACK, early_landing
+from .subtasks import SLACK, early_upload_end
 
 EXACT, ROUGH = 1e-13, 1e-3  # tolerances on the log price: for orders, and for comparing plans
 NO_PRICE = -700.0
@@ -33,21 +33,21 @@ def _with_holding(price: float, holding: float) -> tuple[float, float]:
 
 
 @jitable
-def _try_price(pieces: Records, order: Ints, used: float, price: float) -> tuple[int, float]:
+def _try_price(subtasks: Records, order: Ints, used: float, price: float) -> tuple[int, float]:
     """The running sum that most needs a higher price, and Newton's step in ln β for it."""
     total = slope = least = 0.0
     tightest, urge, step = len(order) - 1, -math.inf, -math.inf
     ratio = reach = 1.0
     for n in range(len(order)):
-        piece = pieces[order[n]]
-        level, response = _with_holding(price, piece.holding)
-        area, change = inverse_efficiency(level - piece.offset)
-        if area > piece.least:
-            slope -= piece.weight * change * response
-        piece.area, piece.price = max(area, piece.least), price
-        total += piece.weight * piece.area
-        least += piece.weight * piece.least
-        room = max(piece.limit - used, least)
+        subtask = subtasks[order[n]]
+        level, response = _with_holding(price, subtask.holding)
+        area, change = inverse_efficiency(level - subtask.offset)
+        if area > subtask.least:
+            slope -= subtask.weight * change * response
+        subtask.area, subtask.price = max(area, subtask.least), price
+        total += subtask.weight * subtask.area
+        least += subtask.weight * subtask.least
+        room = max(subtask.limit - used, least)
         if slope > 0.0 and total - room >= urge * slope:
             tightest, urge = n, (total - room) / slope
             ratio, reach = total / room, total / slope
@@ -57,27 +57,27 @@ def _try_price(pieces: Records, order: Ints, used: float, price: float) -> tuple
 
 
 @jitable
-def fits(pieces: Records, order: Ints, rounding: float) -> bool:
+def fits(subtasks: Records, order: Ints, rounding: float) -> bool:
     least = 0.0
     for n in order:
-        least += pieces[n].weight * pieces[n].least
-        if least > pieces[n].limit + rounding:
+        least += subtasks[n].weight * subtasks[n].least
+        if least > subtasks[n].limit + rounding:
             return False
     return True
 
 
 @jitable
-def set_prices(pieces: Records, order: Ints, floor: float, tolerance: float) -> float:
-    """Find the runs of pieces that share a price; it falls from each run to the next.
+def set_prices(subtasks: Records, order: Ints, floor: float, tolerance: float) -> float:
+    """Find the runs of subtasks that share a price; it falls from each run to the next.
 
     Returns what the runs' small excess over their limits would cost.
     """
     first, used, ceiling, correction = 0, 0.0, HIGHEST_LEVEL, 0.0
     while first < len(order):
         rest, low, high = order[first:], -math.inf, ceiling
-        price = max(min(pieces[rest[0]].price, ceiling), floor)
+        price = max(min(subtasks[rest[0]].price, ceiling), floor)
         for _ in range(200):
-            last, step = _try_price(pieces, rest, used, price)
+            last, step = _try_price(subtasks, rest, used, price)
             if step <= 0.0 and price <= floor:
                 return correction
             if abs(step) < tolerance or high - low < 1e-14 * abs(price):
@@ -87,38 +87,46 @@ def set_prices(pieces: Records, order: Ints, floor: float, tolerance: float) -> 
             if not low < price <= high:
                 price = (low + high) / 2.0
         for n in rest[: last + 1]:
-            used += pieces[n].weight * pieces[n].area
-        correction += math.exp(price) * (used - pieces[rest[last]].limit)
-        first, used, ceiling = first + last + 1, min(used, pieces[rest[last]].limit), price + 1.0
+            used += subtasks[n].weight * subtasks[n].area
+        correction += math.exp(price) * (used - subtasks[rest[last]].limit)
+        first, used, ceiling = first + last + 1, min(used, subtasks[rest[last]].limit), price + 1.0
     return correction
 
 
 @jitable
-def in_turns(pieces: Records, order: Ints, devices: Records, radio: Any, tolerance: float) -> float:
-    """Send one piece at a time, in `order`. Returns the energy, and the band at its least price."""
+def share_by_tdma(
+    subtasks: Records, order: Ints, devices: Records, radio: Any, tolerance: float
+) -> float:
+    """Send one at a time, in `order`. Returns the energy, and the band at its least price."""
     floor, bandwidth = math.inf, radio.bandwidth
     for n in order:
-        piece = pieces[n]
-        piece.weight, piece.offset, piece.least = piece.bits * LN2, piece.log_noise, piece.fastest
-        piece.limit = bandwidth * early_landing(piece, radio.spare)
-        piece.holding = (devices[piece.user].circuit_power + piece.urgency) / bandwidth
-        floor = min(floor, math.log(piece.holding) - NEGLIGIBLE if piece.holding else NO_PRICE)
-    if not fits(pieces, order, SLACK * bandwidth):
+        subtask = subtasks[n]
+        subtask.weight, subtask.offset, subtask.least = (
+            subtask.bits * LN2,
+            subtask.log_noise,
+            subtask.fastest,
+        )
+        subtask.limit = bandwidth * early_upload_end(subtask, radio.spare)
+        subtask.holding = (devices[subtask.user].circuit_power + subtask.urgency) / bandwidth
+        floor = min(floor, math.log(subtask.holding) - NEGLIGIBLE if subtask.holding else NO_PRICE)
+    if not fits(subtasks, order, SLACK * bandwidth):
         for n in order:
-            pieces[n].limit = bandwidth * pieces[n].landing
-        if not fits(pieces, order, SLACK * bandwidth):
+            subtasks[n].limit = bandwidth * subtasks[n].upload_end
+        if not fits(subtasks, order, SLACK * bandwidth):
             return math.inf
-    cost = set_prices(pieces, order, max(floor, radio.least_price), tolerance)
+    cost = set_prices(subtasks, order, max(floor, radio.least_price), tolerance)
     time = 0.0
     for n in order:
-        piece, device = pieces[n], devices[pieces[n].user]
-        piece.start, piece.duration = time, piece.weight * piece.area / bandwidth
-        piece.bandwidth, piece.power = (
+        subtask, device = subtasks[n], devices[subtasks[n].user]
+        subtask.start, subtask.duration = time, subtask.weight * subtask.area / bandwidth
+        subtask.bandwidth, subtask.power = (
             bandwidth,
-            piece.noise * bandwidth * math.expm1(1.0 / piece.area),
+            subtask.noise * bandwidth * math.expm1(1.0 / subtask.area),
         )
-        cost += piece.duration * (piece.power / device.amplifier_efficiency + device.circuit_power)
-        time += piece.duration
+        cost += subtask.duration * (
+            subtask.power / device.amplifier_efficiency + device.circuit_power
+        )
+        time += subtask.duration
     return cost + math.exp(radio.least_price) * bandwidth * time
 
 

@@ -1,7 +1,7 @@
 """Turns on the band when delay has a price.
 
-A piece that holds up tasks of total weight W pays W/B more for each hertz-second. The turns go in
-order of weight over length, which is Smith's rule, as far as the landing times allow.
+A subtask that holds up tasks of total weight W pays W/B more for each hertz-second. The turns go in
+order of weight over length, which is Smith's rule, as far as the upload end allow.
 """
 
 from typing import Any
@@ -10,39 +10,40 @@ from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
 from simulator.world.network import NONE, STAGES
 
-from .pieces import LANDED, LOCAL
 from .routes import stage_of
+from .subtasks import LOCAL, UPLOADED
 
 
 @jitable
-def set_urgencies(pieces: Records, order: Ints, per_task: Floats) -> None:
+def set_urgencies(subtasks: Records, order: Ints, per_task: Floats) -> None:
     per_task.fill(0.0)
     urgency = 0.0
     for k in range(len(order) - 1, -1, -1):
-        piece = pieces[order[k]]
-        if not per_task[piece.task]:  # a task waits for its last piece
-            per_task[piece.task], urgency = 1.0, urgency + piece.delay_weight
-        piece.urgency = urgency
+        subtask = subtasks[order[k]]
+        if not per_task[subtask.task]:  # a task waits for its last subtask
+            per_task[subtask.task], urgency = 1.0, urgency + subtask.delay_weight
+        subtask.urgency = urgency
 
 
 @jitable
-def sort_by_smiths_rule(pieces: Records, order: Ints, airtime: Floats) -> bool:
+def sort_by_smiths_rule(subtasks: Records, order: Ints, airtime: Floats) -> bool:
     """Reorder turns that fit, keeping their lengths. False if none moved."""
     airtime.fill(0.0)
     for n in order:
-        airtime[pieces[n].task] += pieces[n].duration
+        airtime[subtasks[n].task] += subtasks[n].duration
     moved = False
     for k in range(1, len(order)):
         moving, place = order[k], k
-        piece = pieces[moving]
+        subtask = subtasks[moving]
         while place:
-            ahead = pieces[order[place - 1]]
+            ahead = subtasks[order[place - 1]]
             pays = (
-                piece.delay_weight * airtime[ahead.task] > ahead.delay_weight * airtime[piece.task]
+                subtask.delay_weight * airtime[ahead.task]
+                > ahead.delay_weight * airtime[subtask.task]
             )
-            if not pays or piece.start + piece.duration > ahead.landing:
+            if not pays or subtask.start + subtask.duration > ahead.upload_end:
                 break
-            piece.start, ahead.start = ahead.start, ahead.start + piece.duration
+            subtask.start, ahead.start = ahead.start, ahead.start + subtask.duration
             order[place], place, moved = order[place - 1], place - 1, True
         order[place] = moving
     return moved
@@ -50,11 +51,11 @@ def sort_by_smiths_rule(pieces: Records, order: Ints, airtime: Floats) -> bool:
 
 @jitable
 def _pass_through(
-    piece: Any, time: float, capacity: Floats, routes: Records, free_at: Floats
+    subtask: Any, time: float, capacity: Floats, routes: Records, free_at: Floats
 ) -> float:
-    """When a piece that lands at a time is back, if it queues behind those before it."""
-    for stage in range(piece.reached, STAGES):
-        station, seconds, delay = stage_of(piece, stage, capacity, routes)
+    """When a subtask that lands at a time is back, if it queues behind those before it."""
+    for stage in range(subtask.reached, STAGES):
+        station, seconds, delay = stage_of(subtask, stage, capacity, routes)
         if station != NONE:
             time = free_at[station] = max(time, free_at[station]) + seconds
         time += delay
@@ -63,25 +64,30 @@ def _pass_through(
 
 @jitable
 def weighted_finish(
-    pieces: Records, order: Ints, capacity: Floats, routes: Records, free_at: Floats, finish: Floats
+    subtasks: Records,
+    order: Ints,
+    capacity: Floats,
+    routes: Records,
+    free_at: Floats,
+    finish: Floats,
 ) -> float:
-    """Σ weight × finish, if servers take pieces as they land. `finish` gets each task's."""
+    """Σ weight × finish, if servers take subtasks as they land. `finish` gets each task's."""
     free_at.fill(0.0)
     finish.fill(0.0)
-    for piece in pieces:
+    for subtask in subtasks:
         end = 0.0
-        if piece.place == LOCAL and piece.cpu > 0.0:
-            end = piece.start + piece.cycles / piece.cpu
-        elif piece.place >= 0 and piece.stage == LANDED:
-            end = _pass_through(piece, max(piece.ready, 0.0), capacity, routes, free_at)
-        finish[piece.task] = max(finish[piece.task], end)
+        if subtask.place == LOCAL and subtask.cpu > 0.0:
+            end = subtask.start + subtask.cycles / subtask.cpu
+        elif subtask.place >= 0 and subtask.stage == UPLOADED:
+            end = _pass_through(subtask, max(subtask.ready, 0.0), capacity, routes, free_at)
+        finish[subtask.task] = max(finish[subtask.task], end)
     for n in order:
-        piece = pieces[n]
-        end = _pass_through(piece, piece.start + piece.duration, capacity, routes, free_at)
-        # An urgent piece does not wait for the rest.
-        finish[piece.task] = max(finish[piece.task], min(end, piece.due))
+        subtask = subtasks[n]
+        end = _pass_through(subtask, subtask.start + subtask.duration, capacity, routes, free_at)
+        # An urgent subtask does not wait for the rest.
+        finish[subtask.task] = max(finish[subtask.task], min(end, subtask.due))
     cost = 0.0
-    for n in range(len(pieces)):
-        if n == 0 or pieces[n].task != pieces[n - 1].task:
-            cost += pieces[n].delay_weight * finish[pieces[n].task]
+    for n in range(len(subtasks)):
+        if n == 0 or subtasks[n].task != subtasks[n - 1].task:
+            cost += subtasks[n].delay_weight * finish[subtasks[n].task]
     return cost

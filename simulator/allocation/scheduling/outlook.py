@@ -39,8 +39,8 @@ OUTLOOK = np.dtype(
         ("room", np.float64),  # the backlog beyond which a task does not fit, times work
         ("fading", np.float64),  # a factor that the bins have yet to get
         ("load", np.float64),  # for which the prices were found
-        # v(x), in pieces: from `start` on, v′ grows at the rate `growth`.
-        ("pieces", np.int64),
+        # v(x), in segments: from `start` on, v′ grows at the rate `growth`.
+        ("segments", np.int64),
         ("start", np.float64, BINS + 1),
         ("price", np.float64, BINS + 1),
         ("slope", np.float64, BINS + 1),
@@ -78,7 +78,7 @@ def _lay_out_prices(server: Any, span: float, top: float, gain: float) -> float:
             cost += (price - push / drain) * length + rise / server.growth[n]
             n, x, price, push = n + 1, x + length, price + rise, push + drain * rise
             load, spread = load - server.work[k] / span, spread - server.work_squared[k] / span
-    server.start[n], server.price[n], server.cost[n], server.pieces = x, price, cost, n
+    server.start[n], server.price[n], server.cost[n], server.segments = x, price, cost, n
     return x
 
 
@@ -97,15 +97,15 @@ def _price_backlog(server: Any, span: float) -> None:
         if 0.98 * room < reached <= room or high < 1e-28 * top:
             break
     short = room - _lay_out_prices(server, span, top, high)
-    for n in range(server.pieces + 1):
-        if server.growth[n] > 0.0 or n == server.pieces:  # it lingers where it is flattest
+    for n in range(server.segments + 1):
+        if server.growth[n] > 0.0 or n == server.segments:  # it lingers where it is flattest
             server.start[n] += short
 
 
 @jitable
 def backlog_cost(server: Any, backlog: float) -> tuple[float, float]:
     """The energy that so many seconds of work are expected to cost later tasks, and its slope."""
-    n, last = 0, server.pieces
+    n, last = 0, server.segments
     while n < last and server.start[n + 1] <= backlog:
         n += 1
     beyond = max(backlog - server.start[n], 0.0)
@@ -138,7 +138,7 @@ def look_ahead(outlook: Records, radios: Records, now: float) -> None:
         server.fading *= kept
         load = server.all_work / span
         if load < 1e-3:
-            server.pieces, server.load, server.price[0], server.cost[0] = 0, 0.0, 0.0, 0.0
+            server.segments, server.load, server.price[0], server.cost[0] = 0, 0.0, 0.0, 0.0
         elif abs(load - server.load) > STALE * load:
             server.load = load
             _price_backlog(server, span)
@@ -161,17 +161,17 @@ def _note_work(server: Any, work: float, detour: float, window: float) -> None:
 
 @jitable
 def note_task(
-    outlook: Records, pieces: Records, gain: Floats, capacity: Floats, device: Any, radio: Any
+    outlook: Records, subtasks: Records, gain: Floats, capacity: Floats, device: Any, radio: Any
 ) -> None:
     """Add a newly admitted task. `gain` is its own row."""
     bits = cycles = 0.0
-    for piece in pieces:
-        if piece.place >= 0:
-            bits, cycles = bits + piece.bits, cycles + piece.cycles
-            radio.log_noise += piece.bits * piece.log_noise
+    for subtask in subtasks:
+        if subtask.place >= 0:
+            bits, cycles = bits + subtask.bits, cycles + subtask.cycles
+            radio.log_noise += subtask.bits * subtask.log_noise
     if bits == 0.0:
         return
-    window, noise = pieces[0].due, radio.noise_density / device.amplifier_efficiency
+    window, noise = subtasks[0].due, radio.noise_density / device.amplifier_efficiency
     local = device.kappa * cycles**3 / window**2 if cycles < device.cpu * window else math.inf
     ap, here, alone = -1, 0.0, math.log(2.0) * bits / (radio.bandwidth * window)
     for rank in range(len(gain) + 1):  # down the APs that it passed over, and on to its own
@@ -187,7 +187,7 @@ def note_task(
             extra = min(there, local, radio.max_power * window, 1e4 * here) - here
             work = cycles / capacity[ap]
             _note_work(outlook[ap], work, max(extra, 1e-3 * here) / work, window)
-        if other < 0 or ap == pieces[0].ap or rank == 2:
+        if other < 0 or ap == subtasks[0].ap or rank == 2:
             return
         ap, here = other, there
 

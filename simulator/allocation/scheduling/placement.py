@@ -1,4 +1,4 @@
-"""Where each piece goes: to the place that adds least to the whole schedule's cost."""
+"""Where each subtask goes: to the place that adds least to the whole schedule's cost."""
 
 import math
 
@@ -7,31 +7,31 @@ from simulator.compiled import jitable
 
 from .band import cheapest_bit
 from .outlook import backlog_cost, next_strongest
-from .pieces import FREE, LANDED, LOCAL, UNPLACED, is_upload, sort_by_due
 from .routes import has_backhaul, least_loaded, place_of
 from .schedule import Schedule, assign, cost_of, is_wired
+from .subtasks import FREE, LOCAL, UNPLACED, UPLOADED, is_upload, sort_by_due
 from .timelines import BACKLOG, FINISH_BY
 
-MOST_APS = 8  # that fit, of which a piece tries the strongest
+MOST_APS = 8  # that fit, of which a subtask tries the strongest
 FORWARDING_APS = 3  # the strongest, from which it tries other servers too
 IDLE_KEPT = 0.7  # by each step of starting early
-WORTH_A_MOVE = 1e-4  # of a piece's share of the cost
+WORTH_A_MOVE = 1e-4  # of a subtask's share of the cost
 
 
 @jitable
 def _price_at(schedule: Schedule, time: float) -> float:
     """The band's log price at a time, which is no more than it is at any earlier one."""
-    for n in schedule.by_landing:
-        piece = schedule.pieces[n]
-        if is_upload(piece) and piece.landing >= time:
-            return piece.price if piece.start > 0.0 else schedule.radio[0].least_price
+    for n in schedule.by_upload_end:
+        subtask = schedule.subtasks[n]
+        if is_upload(subtask) and subtask.upload_end >= time:
+            return subtask.price if subtask.start > 0.0 else schedule.radio[0].least_price
     return schedule.radio[0].least_price
 
 
 @jitable
 def put(schedule: Schedule, first: int, end: int, place: int) -> None:
     for n in range(first, end):
-        assign(schedule.pieces[n], place, schedule)
+        assign(schedule.subtasks[n], place, schedule)
 
 
 @jitable
@@ -49,17 +49,17 @@ def _further_servers(schedule: Schedule, cycles: float) -> tuple[int, int, int]:
 def _best_place(
     schedule: Schedule, first: int, end: int, base: float, place: int, cost: float
 ) -> tuple[int, float]:
-    """Move some pieces of a task to their best place together, and return that with the cost.
+    """Move some subtasks of a task to their best place together, and return that with the cost.
 
     The schedule costs `base` without them, and was last priced so. `place`, at `cost`, is the one
     to beat. A bit costs at least what it would at those prices, which rules out most APs unseen.
     """
-    piece, radio = schedule.pieces[first], schedule.radio[0]
-    device, price = schedule.devices[piece.user], _price_at(schedule, piece.due)
-    known, ap, fitting, bits = place, -1, 0, piece.bits * (end - first)
+    subtask, radio = schedule.subtasks[first], schedule.radio[0]
+    device, price = schedule.devices[subtask.user], _price_at(schedule, subtask.due)
+    known, ap, fitting, bits = place, -1, 0, subtask.bits * (end - first)
     gain, further = (
-        schedule.gain[piece.task],
-        _further_servers(schedule, piece.cycles * (end - first)),
+        schedule.gain[subtask.task],
+        _further_servers(schedule, subtask.cycles * (end - first)),
     )
     for attempt in range(len(gain) + 1):
         if attempt == 0:
@@ -69,8 +69,11 @@ def _best_place(
             ap = next_strongest(gain, ap)
             if ap < 0 or fitting >= MOST_APS:
                 break
-            assign(piece, ap, schedule)
-            if base + bits * cheapest_bit(piece.log_noise, price, device, radio.bandwidth) >= cost:
+            assign(subtask, ap, schedule)
+            if (
+                base + bits * cheapest_bit(subtask.log_noise, price, device, radio.bandwidth)
+                >= cost
+            ):
                 break
         for k in range(-1, len(further) if 0 < attempt <= FORWARDING_APS else 0):
             if k >= 0 and further[k] in (-1, ap):
@@ -90,17 +93,17 @@ def _best_place(
 def drop_margin(schedule: Schedule, first: int, end: int) -> bool:
     """False if the task had none to give up."""
     had = False
-    for piece in schedule.pieces[first:end]:
-        if piece.margin > 0.0 and piece.stage != LANDED:
-            piece.due, piece.margin, had = piece.due + piece.margin, 0.0, True
+    for subtask in schedule.subtasks[first:end]:
+        if subtask.margin > 0.0 and subtask.stage != UPLOADED:
+            subtask.due, subtask.margin, had = subtask.due + subtask.margin, 0.0, True
     if had:
-        sort_by_due(schedule.pieces, schedule.by_due)
+        sort_by_due(schedule.subtasks, schedule.by_due)
     return had
 
 
 @jitable
 def place_task(schedule: Schedule, first: int, end: int, whole: bool) -> bool:
-    """Place pieces that have no place, together if `whole`, or one by one: all of them, or none."""
+    """Place unplaced subtasks, together if `whole`, or one by one: all of them, or none."""
     step = end - first if whole else 1
     for _ in range(2):
         placed = True
@@ -125,23 +128,23 @@ def repair(schedule: Schedule) -> None:
     """If the channel or a computation has spoilt the plan, keep the tasks that still fit.
 
     They go back in one at a time, the oldest first. A task that does not fit as it was gives up
-    its margin, then its free pieces' places, and at last is left out for this epoch.
+    its margin, then its free subtasks' places, and at last is left out for this epoch.
     """
     if cost_of(schedule) < math.inf:
         return
-    pieces, places, first = schedule.pieces, schedule.saved, 0
-    for n in range(len(pieces)):
-        places[n] = pieces[n].place
-        pieces[n].place = pieces[n].place if pieces[n].stage == LANDED else UNPLACED
-    while first < len(pieces):
-        end = task_end(pieces, first)
+    subtasks, places, first = schedule.subtasks, schedule.saved, 0
+    for n in range(len(subtasks)):
+        places[n] = subtasks[n].place
+        subtasks[n].place = subtasks[n].place if subtasks[n].stage == UPLOADED else UNPLACED
+    while first < len(subtasks):
+        end = task_end(subtasks, first)
         for attempt in range(4):
             if attempt == 1 and not drop_margin(schedule, first, end):
                 continue
             for n in range(first, end):
-                stage = pieces[n].stage
-                kept = stage == LANDED or attempt < 2 or (attempt == 2 and stage != FREE)
-                pieces[n].place = places[n] if kept else UNPLACED
+                stage = subtasks[n].stage
+                kept = stage == UPLOADED or attempt < 2 or (attempt == 2 and stage != FREE)
+                subtasks[n].place = places[n] if kept else UNPLACED
             if attempt == 3 or cost_of(schedule) < math.inf:
                 break
         first = end
@@ -149,47 +152,50 @@ def repair(schedule: Schedule) -> None:
 
 @jitable
 def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
-    """False if the piece would cost more at any other AP than all that its leaving could save."""
-    piece, radio = schedule.pieces[n], schedule.radio[0]
-    gain, device = schedule.gain[piece.task], schedule.devices[piece.user]
+    """False if the subtask would cost more at any other AP than all that its leaving could save."""
+    subtask, radio = schedule.subtasks[n], schedule.radio[0]
+    gain, device = schedule.gain[subtask.task], schedule.devices[subtask.user]
     if device.cpu > 0.0 or radio.weighted or is_wired(schedule):
         return True
     other = next_strongest(gain, -1)
-    other = next_strongest(gain, other) if other == piece.place else other
+    other = next_strongest(gain, other) if other == subtask.place else other
     if other < 0:
         return False
     log_noise = math.log(radio.noise_density / (gain[other] * device.amplifier_efficiency))
-    price, work = radio.least_price, piece.cycles / schedule.capacity[piece.place]
-    if radio.in_turns and not radio.capped:
-        # It would free its share of the band, and let its server's other pieces land later.
-        price, dearest = piece.price, schedule.pieces[schedule.uploads[0]].price
-        backlog = schedule.per_ap[BACKLOG, piece.place]
-        cost = piece.bits * cheapest_bit(piece.log_noise, price, device, radio.bandwidth)
+    price, work = radio.least_price, subtask.cycles / schedule.capacity[subtask.place]
+    if radio.is_tdma and not radio.capped:
+        # It would free its share of the band, and let its server's other subtasks land later.
+        price, dearest = subtask.price, schedule.subtasks[schedule.uploads[0]].price
+        backlog = schedule.per_ap[BACKLOG, subtask.place]
+        cost = subtask.bits * cheapest_bit(subtask.log_noise, price, device, radio.bandwidth)
         cost += work * (
             math.exp(dearest) * radio.bandwidth
-            + backlog_cost(schedule.outlook[piece.place], backlog)[1]
+            + backlog_cost(schedule.outlook[subtask.place], backlog)[1]
         )
-    return piece.bits * cheapest_bit(log_noise, price, device, radio.bandwidth) < cost
+    return subtask.bits * cheapest_bit(log_noise, price, device, radio.bandwidth) < cost
 
 
 @jitable
 def improve(schedule: Schedule, tries: int) -> None:
-    """Move free pieces to better places, those that would be sent soonest first."""
-    pieces, cost, moved = schedule.pieces, cost_of(schedule), True
+    """Move free subtasks to better places, those that would be sent soonest first."""
+    subtasks, cost, moved = schedule.subtasks, cost_of(schedule), True
     while moved:
         moved, task, place = False, -1, UNPLACED
         for n in schedule.by_due:
-            piece = pieces[n]
-            twin = (piece.task, piece.place) == (task, place)  # it would stay, as the last one did
-            if piece.stage != FREE or piece.place == UNPLACED or twin:
+            subtask = subtasks[n]
+            twin = (subtask.task, subtask.place) == (
+                task,
+                place,
+            )  # it would stay, as the last one did
+            if subtask.stage != FREE or subtask.place == UNPLACED or twin:
                 continue
             if not _may_gain(schedule, n, cost):
                 continue
             tries -= 1
             if tries < 0:
                 return
-            task, place, piece.place = piece.task, piece.place, UNPLACED
-            base, enough = cost_of(schedule), cost - WORTH_A_MOVE * abs(cost) / len(pieces)
+            task, place, subtask.place = subtask.task, subtask.place, UNPLACED
+            base, enough = cost_of(schedule), cost - WORTH_A_MOVE * abs(cost) / len(subtasks)
             better, lower = _best_place(schedule, n, n + 1, min(base, cost), place, enough)
             if better != place:
                 cost, moved, task = lower, True, -1
@@ -201,14 +207,14 @@ def start_early(schedule: Schedule) -> None:
     rows, cost = schedule.per_ap, cost_of(schedule)
     for ap in range(len(schedule.routes)):
         backlog, finish = rows[BACKLOG, ap], 0.0
-        if schedule.outlook[ap].pieces == 0 or backlog == 0.0:
+        if schedule.outlook[ap].segments == 0 or backlog == 0.0:
             continue
         worth = backlog_cost(schedule.outlook[ap], backlog)[1]
-        for piece in schedule.pieces:
-            if piece.place >= 0 and piece.server == ap and piece.stage != LANDED:
-                finish = max(finish, piece.due)
+        for subtask in schedule.subtasks:
+            if subtask.place >= 0 and subtask.server == ap and subtask.stage != UPLOADED:
+                finish = max(finish, subtask.due)
         idle = finish - backlog
-        while idle > 0.0 and worth * idle > WORTH_A_MOVE * cost / len(schedule.pieces):
+        while idle > 0.0 and worth * idle > WORTH_A_MOVE * cost / len(schedule.subtasks):
             before, rows[FINISH_BY, ap] = rows[FINISH_BY, ap], backlog + IDLE_KEPT * idle
             trial = cost_of(schedule)
             if not trial < cost + worth * (1.0 - IDLE_KEPT) * idle:

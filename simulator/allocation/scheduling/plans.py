@@ -13,19 +13,19 @@ from simulator.arrays import Floats, Ints
 from simulator.compiled import jitable
 
 from .outlook import next_strongest
-from .pieces import FREE, LOCAL, UNPLACED, sort_by_due
 from .placement import place_task, put
 from .schedule import Schedule, assign, cost_of
+from .subtasks import FREE, LOCAL, UNPLACED, sort_by_due
 
-BY_PIECE, WHOLE, STRONGEST, ON_DEVICE = range(4)  # where a task is put
+BY_SUBTASK, WHOLE, STRONGEST, ON_DEVICE = range(4)  # where a task is put
 BY_AGE, BY_CYCLES, BY_AIRTIME = range(3)  # in which order; the least first
 # The last ones can only serve more tasks, so they are built only if some do not fit.
 PLANS = (
-    (BY_PIECE, BY_AGE),
+    (BY_SUBTASK, BY_AGE),
     (STRONGEST, BY_AGE),
     (ON_DEVICE, BY_AGE),
-    (BY_PIECE, BY_CYCLES),
-    (BY_PIECE, BY_AIRTIME),
+    (BY_SUBTASK, BY_CYCLES),
+    (BY_SUBTASK, BY_AIRTIME),
     (WHOLE, BY_CYCLES),
     (STRONGEST, BY_CYCLES),
     (ON_DEVICE, BY_CYCLES),
@@ -34,25 +34,25 @@ PLANS = (
 
 @jitable
 def _find_homeless(schedule: Schedule, spans: Ints, needs: Floats) -> int:
-    """List each task's run of free pieces that have no place, with its keys for each order."""
-    pieces, radio, count, first = schedule.pieces, schedule.radio[0], 0, 0
-    while first < len(pieces):
-        end = start = task_end(pieces, first)
+    """List each task's run of free subtasks that have no place, with its keys for each order."""
+    subtasks, radio, count, first = schedule.subtasks, schedule.radio[0], 0, 0
+    while first < len(subtasks):
+        end = start = task_end(subtasks, first)
         stuck = False
-        for n in range(end - 1, first - 1, -1):  # the free pieces are its last
-            if pieces[n].place == UNPLACED:
+        for n in range(end - 1, first - 1, -1):  # the free subtasks are its last
+            if subtasks[n].place == UNPLACED:
                 start = n
-                stuck |= pieces[n].stage != FREE
+                stuck |= subtasks[n].stage != FREE
         if start < end and not stuck:
-            piece, gain = pieces[start], schedule.gain[pieces[start].task]
+            subtask, gain = subtasks[start], schedule.gain[subtasks[start].task]
             snr = gain[next_strongest(gain, -1)] / (radio.noise_density * radio.bandwidth)
             speed = math.log1p(snr * min(radio.max_power, 1.0))
-            airtime = (end - start) * piece.bits / max(speed, 1e-30)
-            cycles = (end - start) * piece.cycles
+            airtime = (end - start) * subtask.bits / max(speed, 1e-30)
+            cycles = (end - start) * subtask.cycles
             spans[count, 0], spans[count, 1], needs[BY_AGE, count] = start, end, count
             # An admitted task comes first, whatever it needs.
-            needs[BY_CYCLES, count] = piece.new * cycles * (1.0 + 1e-9 * math.atan(airtime))
-            needs[BY_AIRTIME, count], count = piece.new * airtime, count + 1
+            needs[BY_CYCLES, count] = subtask.new * cycles * (1.0 + 1e-9 * math.atan(airtime))
+            needs[BY_AIRTIME, count], count = subtask.new * airtime, count + 1
         first = end
     return count
 
@@ -68,10 +68,10 @@ def _sort(order: Ints, keys: Floats) -> None:
 
 @jitable
 def _plain_place(schedule: Schedule, n: int, rule: int) -> int:
-    piece = schedule.pieces[n]
-    if rule == ON_DEVICE and schedule.devices[piece.user].cpu > 0.0:
+    subtask = schedule.subtasks[n]
+    if rule == ON_DEVICE and schedule.devices[subtask.user].cpu > 0.0:
         return LOCAL
-    ap = next_strongest(schedule.gain[piece.task], -1)
+    ap = next_strongest(schedule.gain[subtask.task], -1)
     return ap if ap >= 0 else UNPLACED
 
 
@@ -96,30 +96,30 @@ def _build(schedule: Schedule, spans: Ints, order: Ints, rule: int, at_once: boo
 
 @jitable(allocates=True)
 def place_all(schedule: Schedule) -> None:
-    """Place every free piece that has no place. A task with a piece left out gets none."""
+    """Place every free subtask that has no place. A task with a subtask left out gets none."""
     tasks = len(schedule.gain)
     spans, needs = np.empty((tasks, 2), np.int64), np.empty((3, tasks))
     count = _find_homeless(schedule, spans, needs)
     if count:
         _keep_best_plan(
-            schedule, spans, needs, np.empty(count, np.int64), np.empty((2, len(schedule.pieces)))
+            schedule, spans, needs, np.empty(count, np.int64), np.empty((2, len(schedule.subtasks)))
         )
 
 
 @jitable
 def _save_margins(schedule: Schedule, margins: Floats) -> None:
     for n in range(len(margins)):
-        margins[n] = schedule.pieces[n].margin
+        margins[n] = schedule.subtasks[n].margin
 
 
 @jitable
 def _restore_margins(schedule: Schedule, margins: Floats) -> None:
     """A margin that one plan gave up changes the stations' order, which another may not survive."""
     for n in range(len(margins)):
-        piece = schedule.pieces[n]
-        piece.due += piece.margin - margins[n]
-        piece.margin = margins[n]
-    sort_by_due(schedule.pieces, schedule.by_due)
+        subtask = schedule.subtasks[n]
+        subtask.due += subtask.margin - margins[n]
+        subtask.margin = margins[n]
+    sort_by_due(schedule.subtasks, schedule.by_due)
 
 
 @jitable
@@ -128,12 +128,12 @@ def _keep_best_plan(
 ) -> None:
     """`margins` has room for those at the start, and those of the best plan."""
     _save_margins(schedule, margins[0])
-    pieces, best, count = schedule.pieces, schedule.saved, len(order)
+    subtasks, best, count = schedule.subtasks, schedule.saved, len(order)
     most, least, computes = -1, math.inf, False
     for k in range(count):
-        computes |= schedule.devices[pieces[spans[k, 0]].user].cpu > 0.0
+        computes |= schedule.devices[subtasks[spans[k, 0]].user].cpu > 0.0
     for rule, key in PLANS:
-        several = len(pieces) > len(schedule.gain)  # some task has several pieces
+        several = len(subtasks) > len(schedule.gain)  # some task has several subtasks
         if (rule == ON_DEVICE and not computes) or (rule == WHOLE and not several):
             continue
         if most >= 0 and (count < 2 or (key != BY_AGE and most == count)):
@@ -146,10 +146,10 @@ def _keep_best_plan(
         cost = cost_of(schedule)
         if cost < math.inf and (served, -cost) > (most, -least):
             most, least = served, cost
-            for n in range(len(pieces)):
-                best[n] = pieces[n].place
+            for n in range(len(subtasks)):
+                best[n] = subtasks[n].place
             _save_margins(schedule, margins[1])
     _restore_margins(schedule, margins[1 if most >= 0 else 0])
     for k in range(count):
         for n in range(spans[k, 0], spans[k, 1]):
-            assign(pieces[n], best[n], schedule)
+            assign(subtasks[n], best[n], schedule)

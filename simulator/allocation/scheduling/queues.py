@@ -10,12 +10,12 @@ from simulator.arrays import Floats, Records
 from simulator.compiled import jitable, kernel
 from simulator.world.network import NONE, STAGES
 
-from .pieces import LOCAL, ROUTED, UNPLACED
 from .routes import ap_and_server, stage_of, way_to
+from .subtasks import LOCAL, ROUTED, UNPLACED
 
-QUEUED, ON_AIR, LANDED, GONE = range(4)
+QUEUED, ON_AIR, UPLOADED, GONE = range(4)
 
-# Times count from now. Landed work comes in order of landing, and uploads oldest first.
+# Times count from now. Uploaded work comes in order of upload end, and uploads oldest first.
 GIVEN = [
     ("state", np.int64),
     ("user", np.int64),
@@ -67,9 +67,9 @@ def _upload(
     others fare alike whichever AP it sends to, so one pass serves for all.
     """
     aps = signal.shape[1]
-    landing, left = np.full(aps, math.inf), np.full(aps, task.bits)
+    upload_end, left = np.full(aps, math.inf), np.full(aps, task.bits)
     for each in work:
-        each.ready = each.ready if each.state == LANDED else math.inf
+        each.ready = each.ready if each.state == UPLOADED else math.inf
         if each.state == QUEUED:
             _start_next(work, each.user)
     now, began, unfinished = 0.0, math.inf, True
@@ -89,10 +89,10 @@ def _upload(
                 step, first = (lasts, n) if lasts < step else (step, first)
         unfinished = began == math.inf
         for ap in range(aps if began <= now else 0):
-            if landing[ap] == math.inf and signal[-1, ap] > 0.0:
+            if upload_end[ap] == math.inf and signal[-1, ap] > 0.0:
                 rate = _rate(signal[-1, ap], bandwidth / sharers[ap * reused])
                 if left[ap] <= rate * step:
-                    landing[ap] = now + left[ap] / rate
+                    upload_end[ap] = now + left[ap] / rate
                 else:
                     left[ap], unfinished = left[ap] - rate * step, True
         if first < 0:
@@ -103,7 +103,7 @@ def _upload(
         done = work[first]
         done.state, done.ready = GONE, now if now < done.due else math.inf
         _start_next(work, done.user)
-    return began, landing
+    return began, upload_end
 
 
 @jitable(allocates=True)
@@ -167,7 +167,7 @@ def foresee(
     for row in range(len(gain)):
         for ap in range(len(routes)):
             gain[row, ap] *= power / noise_density
-    began, landing = _upload(work, gain, bandwidth, reused, task)
+    began, upload_end = _upload(work, gain, bandwidth, reused, task)
     _queue_up(work, capacity, routes)
     drain = power / device.amplifier_efficiency + device.circuit_power
     for server in range(servers):
@@ -176,9 +176,9 @@ def foresee(
             place = way_to(server, way, gain[-1], capacity, routes)
             if place != UNPLACED:
                 task.ap, task.server = ap_and_server(place, len(routes))
-                back = _back_at(task, landing[task.ap], work, capacity, routes)
+                back = _back_at(task, upload_end[task.ap], work, capacity, routes)
                 if back < best[1]:
-                    best[0], best[1], best[2] = (landing[task.ap] - began) * drain, back, place
+                    best[0], best[1], best[2] = (upload_end[task.ap] - began) * drain, back, place
     for column in range(1 + servers):
         on_time, latency = found[1, column] <= task.due, age + found[1, column]
         found[0, column] = found[0, column] + weight * latency if on_time else math.inf

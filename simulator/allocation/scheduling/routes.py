@@ -11,7 +11,7 @@ from simulator.compiled import jitable
 from simulator.world.network import DOWNLINK, NONE, OUTWARD, SERVER
 
 from .outlook import next_strongest
-from .pieces import LANDED, SLACK, UNPLACED
+from .subtasks import SLACK, UNPLACED, UPLOADED
 
 WAYS = 3  # tried to each server: its own AP, and the two strongest
 
@@ -62,34 +62,34 @@ def stage_of(work: Any, stage: int, capacity: Floats, routes: Records) -> tuple[
 
 
 @jitable
-def set_routed_landings(
-    pieces: Records,
+def set_routed_upload_ends(
+    subtasks: Records,
     by_due: Ints,
     capacity: Floats,
     routes: Records,
     cursor: Floats,
-    only_landed: bool,
+    only_uploaded: bool,
 ) -> bool:
-    """Give each piece the latest slot at each station, from the last due to the first.
+    """Give each subtask the latest slot at each station, from the last due to the first.
 
-    Stations serve in that same order, so a piece that lands in time gets every slot, or an
-    earlier one. `cursor` holds when each station must be done. False if landed work has no time.
+    Stations serve in that same order, so a subtask that lands in time gets every slot, or an
+    earlier one. `cursor` holds when each station must be done. False if uploaded work has no time.
     """
     fits = True
     for n in by_due[::-1]:
-        piece = pieces[n]
-        if piece.place < 0 or (only_landed and piece.stage != LANDED):
+        subtask = subtasks[n]
+        if subtask.place < 0 or (only_uploaded and subtask.stage != UPLOADED):
             continue
-        time = piece.due
-        for stage in range(DOWNLINK, piece.reached - 1, -1):
-            station, seconds, delay = stage_of(piece, stage, capacity, routes)
+        time = subtask.due
+        for stage in range(DOWNLINK, subtask.reached - 1, -1):
+            station, seconds, delay = stage_of(subtask, stage, capacity, routes)
             time -= delay
             if station != NONE:
                 time = cursor[station] = min(time, cursor[station]) - seconds
-        piece.landing, piece.cpu = time, capacity[piece.server]
-        if only_landed:  # work that has overrun may be late, but may get no later
-            piece.ready = min(piece.ready, time)
-        fits &= time >= piece.ready - SLACK
+        subtask.upload_end, subtask.cpu = time, capacity[subtask.server]
+        if only_uploaded:  # work that has overrun may be late, but may get no later
+            subtask.ready = min(subtask.ready, time)
+        fits &= time >= subtask.ready - SLACK
     return fits
 
 

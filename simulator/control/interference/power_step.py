@@ -56,7 +56,10 @@ class PowerStep:
         self.seen, self.users, self.gain = seen, users, gain
         self.noise_density = point.settings.radio.noise_density
         self.cap, self.uncertain = point.settings.users.max_power or math.inf, point.gains_vary
-        self.heard, channels = seen.reuse.heard(users) / point.band_width, seen.reuse.channels
+        self.cross_gain, channels = (
+            seen.reuse.cross_gains(users) / point.band_width,
+            seen.reuse.channels,
+        )
         self.hears = (channels[:, None] == channels) & ~np.eye(len(channels), dtype=bool)
         self.row_of = {user: row for row, user in enumerate(users.tolist())}
 
@@ -66,7 +69,7 @@ class PowerStep:
         alone = received / np.maximum(self.gain[row, ap], 1e-300)
         need, g, user = (
             alone / self.noise_density,
-            self.heard[row] * self.hears[ap],
+            self.cross_gain[row] * self.hears[ap],
             self.users[row],
         )
         cap = self.cap * CAP_ROUNDING
@@ -90,10 +93,10 @@ class PowerStep:
         ]
         columns = np.array(rows, float).reshape(-1, 4).T.copy()
         (row, ap), (time, power) = columns[:2].astype(np.int64), columns[2:]
-        g = self.heard[row] * self.hears[ap]
-        heard = (power @ g)[ap]
-        need = power / (self.noise_density + heard)
-        return Powers(np.arange(len(row)), row, ap, time, need, power, heard, power < 0.0, g)
+        g = self.cross_gain[row] * self.hears[ap]
+        interference = (power @ g)[ap]
+        need = power / (self.noise_density + interference)
+        return Powers(np.arange(len(row)), row, ap, time, need, power, interference, power < 0.0, g)
 
     def priced(self, powers: Powers) -> tuple[Floats, Floats]:
         """The gains to plan with, and by user what a joule counts for, with the harm it does.
@@ -104,7 +107,7 @@ class PowerStep:
         # By the SINR that each would really have, since what it needs may have no finite price.
         need = powers.power / (self.noise_density + (powers.power @ powers.g)[powers.ap])
         prices = ap_prices(need, worth, powers.ap, powers.g)
-        counts = 1.0 + np.minimum((self.heard * prices) @ self.hears, MOST_RISE)
+        counts = 1.0 + np.minimum((self.cross_gain * prices) @ self.hears, MOST_RISE)
         gain = self.gain / (self.rise(powers) * counts)
         weight = np.ones(self.users.max(initial=0) + 1)
         weight[self.users] = counts[np.arange(len(gain)), gain.argmax(1)]

@@ -5,7 +5,7 @@ server as free, the plan is laid on the timeline, and only a server where it cla
 A crowd would clash everywhere, so for one the promised work is reserved from the start.
 
 An upload is planned again each epoch, unless it is frozen: then it keeps its CPU rate and its
-landing time. Landed work always keeps its rate.
+upload end. Uploaded work always keeps its rate.
 
 Wires are booked as servers are: a subtask has a row for each station that it has yet to leave.
 """
@@ -26,7 +26,7 @@ HOPEFUL_ROUNDS = 5  # after these, a clashing server offers only what is free fr
 LAST_MOMENT = 1e-5  # with this share of its time left to upload, a new CPU rate is all rounding
 SQUEEZED = 1.1  # times their least CPU rates, which leaves uploads a tenth of their time to send
 NO_ROOM = 1e-6  # of a server's capacity
-WAITING, MOVABLE, FROZEN, DROPPED, LANDED = range(5)  # a frozen upload that is late is dropped
+WAITING, MOVABLE, FROZEN, DROPPED, UPLOADED = range(5)  # a frozen upload that is late is dropped
 
 GIVEN = [
     ("state", np.int64),
@@ -37,7 +37,7 @@ GIVEN = [
     ("cycles", np.float64),  # of a subtask in all; of a waiting task, for each bit
     ("due", np.float64),  # of a waiting task, the time left
     ("margin", np.float64),
-    ("landing", np.float64),
+    ("upload_end", np.float64),
     ("cpu", np.float64),
     ("compute_start", np.float64),
     ("arrives", np.float64),  # at its station
@@ -60,7 +60,7 @@ SERVER = np.dtype(
 @jitable(inline=True)
 def time_left(upload: Any, now: float) -> float:
     """Until it is planned to finish. An upload gives up its margin once it runs late."""
-    return upload.due - (upload.margin if upload.landing > now else 0.0) - now
+    return upload.due - (upload.margin if upload.upload_end > now else 0.0) - now
 
 
 @jitable(inline=True)
@@ -83,7 +83,7 @@ def _freeze(work: Records, row: int, now: float) -> None:
     subtask = work[row].subtask
     for n in range(len(work)) if subtask >= 0 else range(row, row + 1):
         if work[n].subtask == subtask:
-            work[n].state = FROZEN if work[n].landing > now else DROPPED
+            work[n].state = FROZEN if work[n].upload_end > now else DROPPED
             _book(work[n], now)
 
 
@@ -94,7 +94,7 @@ def _claimed(work: Records, members: Ints, now: float) -> float:
     for n in members:
         each = work[n]
         if each.state == MOVABLE:
-            claimed += each.cpu if each.landing > now else each.cycles / time_left(each, now)
+            claimed += each.cpu if each.upload_end > now else each.cycles / time_left(each, now)
     return claimed
 
 
@@ -126,9 +126,9 @@ def open_bookings(work: Records, servers: Records, now: float) -> None:
     """Freeze what cannot be planned again, on fresh copies of both arrays."""
     for row in range(len(work)):
         each = work[row]
-        if each.state == LANDED:
+        if each.state == UPLOADED:
             _book(each, now)
-        elif each.state == MOVABLE and 0.0 < each.landing - now < LAST_MOMENT * time_left(
+        elif each.state == MOVABLE and 0.0 < each.upload_end - now < LAST_MOMENT * time_left(
             each, now
         ):
             _freeze(work, row, now)
@@ -158,11 +158,11 @@ def _peak_load(windows: Floats, start: float, end: float) -> float:
 
 @jitable(allocates=True)
 def _fixed_windows(work: Records, members: Ints, spare: int) -> tuple[Floats, int]:
-    """Those of a server's landed and frozen work, with room for `spare` more; and how many."""
+    """Those of a server's uploaded and frozen work, with room for `spare` more; and how many."""
     windows, count = np.empty((len(members) + spare, 3)), 0
     for n in members:
         each = work[n]
-        if each.state in (FROZEN, LANDED):
+        if each.state in (FROZEN, UPLOADED):
             windows[count, 0], windows[count, 1], windows[count, 2] = (
                 each.opens,
                 each.closes,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.allocation.devices import least_sent
-from simulator.allocation.kernels.market import ANY_ROUTE, ROUTING, UPLINK_ONLY
+from simulator.allocation.kernels.dual_problem import ANY_ROUTE, ROUTING, UPLINK_ONLY
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, changed, trusted_problem
 from simulator.arrays import Floats, Ints, Records
@@ -29,9 +29,9 @@ from simulator.world.network import SERVER as COMPUTING
 from .bookings import (
     FROZEN,
     GIVEN,
-    LANDED,
     MOVABLE,
     SERVER,
+    UPLOADED,
     WAITING,
     WORK,
     open_bookings,
@@ -158,7 +158,7 @@ def _with_offers(network: Network, others: Floats, paper: Network) -> Network:
 
 
 class Planner:
-    """Its work is the uploads, the candidates with their `times` left, and what has landed."""
+    """Its work is the uploads, the candidates with their `times` left, and what is uploaded."""
 
     def __init__(
         self,
@@ -175,9 +175,9 @@ class Planner:
         self.busy = bool(uploads or seen.uploaded)
         rows = _rows_to_plan(uploads, candidates, times, seen.time)
         planned = len(rows)
-        self.landed = seen.uploaded
+        self.uploaded = seen.uploaded
         rows += [
-            _row(LANDED, each, job, 0.0)
+            _row(UPLOADED, each, job, 0.0)
             for each in seen.uploaded
             for job in each.jobs
             if not job.over and each.ap != LOCAL
@@ -197,7 +197,7 @@ class Planner:
 
     @cached_property
     def shares(self) -> RunningShares:
-        return RunningShares(self.landed, self.now)
+        return RunningShares(self.uploaded, self.now)
 
     def eligible(self) -> Sequence[int]:
         everyone = range(len(self.candidates))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulator.allocation.devices import slowest_times
+from simulator.allocation.devices import yds_times
 from simulator.arrays import Floats, Ints
 from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Order, Plan
 
@@ -12,9 +12,9 @@ Share = tuple[KnownTask, float, float]  # a new one: its bits, and its margin
 
 
 class RunningShares:
-    def __init__(self, landed: Sequence[KnownSubtask], now: float) -> None:
+    def __init__(self, uploaded: Sequence[KnownSubtask], now: float) -> None:
         self.now, self.by_user = now, dict[int, list[KnownSubtask]]()
-        for each in landed:
+        for each in uploaded:
             if (
                 each.ap == LOCAL
                 and each.computation.left(now)
@@ -36,7 +36,7 @@ class RunningShares:
         busy = np.zeros(len(users))
         for user in self.by_user.keys() & set(users[cpu > 0].tolist()):
             rows, (running, due) = np.flatnonzero((users == user) & (cpu > 0)), self._of(user)
-            times = slowest_times(np.append(running, cycles[rows]), np.append(due, deadline[rows]))
+            times = yds_times(np.append(running, cycles[rows]), np.append(due, deadline[rows]))
             # Whatever the new tasks would like, a running share keeps the time that it must have.
             held = np.maximum(times[: len(due)], running / cpu[rows[0]])
             ends = np.maximum(due, deadline[rows, None])
@@ -51,9 +51,7 @@ class RunningShares:
             new, (cycles, due) = [each for each in shares if each[0].user == user], self._of(user)
             cycles = np.append(cycles, [bits * task.cycles_per_bit for task, bits, _ in new])
             ends = [task.due - margin - self.now for task, _, margin in new]
-            rates = np.minimum(
-                cycles / slowest_times(cycles, np.append(due, ends)), cpu[user]
-            ).tolist()
+            rates = np.minimum(cycles / yds_times(cycles, np.append(due, ends)), cpu[user]).tolist()
             for each in self.by_user.get(user, []):
                 plan = Plan(self.now, margin=each.plan.margin)
                 orders.append(

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.allocation.dispatch import as_declared
 from simulator.allocation.feasibility import computing_capacity
 from simulator.allocation.kernels.optimum import WHOLE, admitted_shares
-from simulator.allocation.plan import market_of
+from simulator.allocation.plan import dual_of
 from simulator.allocation.problem import Problem, changed
 from simulator.arrays import Floats, Records
 from simulator.registry import BuiltIn
@@ -54,7 +54,7 @@ def served_shares(problem: Problem, required: int | Records) -> Floats:
     worth = np.full(len(caps), WORTH * caps.min() * problem.deadline.max())
     worth[slice(required) if isinstance(required, int) else required] *= REQUIRED
     return (
-        admitted_shares(market_of(problem), worth) if caps.min() < math.inf else np.zeros(len(caps))
+        admitted_shares(dual_of(problem), worth) if caps.min() < math.inf else np.zeros(len(caps))
     )
 
 

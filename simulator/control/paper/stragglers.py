@@ -57,7 +57,7 @@ def behind_plan(network: KnownNetwork, seen: Observation) -> tuple[list[KnownSub
 def without_cpu(
     network: KnownNetwork, seen: Observation, silent: Collection[KnownSubtask]
 ) -> Hopeless:
-    """Uploads that should have landed by now, and that their servers could no longer finish."""
+    """Uploads that should have ended by now, and that their servers could no longer finish."""
     now, hopeless = seen.time, {}
     late = [each for each in seen.uploads if each.plan.upload_end <= now and each not in silent]
     demand: dict[int, float] = defaultdict(float)

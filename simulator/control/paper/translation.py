@@ -61,7 +61,7 @@ def problem_arrays(
         else:  # an upload keeps its AP
             gain[i, each.ap] = gains[rows[i], each.ap]
             numbers[1, i] = 0.0 if each.state == FROZEN else each.cycles / each.bits
-            numbers[2, i] = each.landing - now if each.state == FROZEN else time_left(each, now)
+            numbers[2, i] = each.upload_end - now if each.state == FROZEN else time_left(each, now)
     offered = np.empty(len(capacity))
     for j in range(len(capacity)):
         server = servers[server_of[j]]
@@ -92,7 +92,7 @@ def used_links(
             )
             link.cpu = each.cpu if each.state == FROZEN else planned.rates[SERVER]
             link.upload_time, link.assumed_gain = upload_time(planned), gain[planned.task, link.ap]
-            link.margin = each.margin if each.state == WAITING or each.landing > now else 0.0
+            link.margin = each.margin if each.state == WAITING or each.upload_end > now else 0.0
             energy, bandwidth = energy + link.power * link.upload_time, bandwidth + link.bandwidth
             users = max(users, each.user + 1)
     links = links[:count]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.allocation.scheduling.pieces import UNPLACED
+from simulator.allocation.scheduling.subtasks import UNPLACED
 from simulator.engine.interface import (
     LOCAL,
     Controller,

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from simulator.allocation.scheduling.pieces import ROUTED, UNPLACED
-from simulator.allocation.scheduling.queues import GIVEN, LANDED, ON_AIR, QUEUED, WORK, foresee
+from simulator.allocation.scheduling.queues import GIVEN, ON_AIR, QUEUED, UPLOADED, WORK, foresee
 from simulator.allocation.scheduling.routes import ap_and_server
+from simulator.allocation.scheduling.subtasks import ROUTED, UNPLACED
 from simulator.arrays import Floats
 from simulator.control.diagnosis import Choice, Situation, diagnose
 from simulator.control.records import packer, records
@@ -99,7 +99,7 @@ class FirstCome:
     def _outlook(self, seen: Observation, orders: list[Order], task: KnownTask) -> Floats:
         """The cost and the latency of each place. A place where it would be late costs infinity."""
         now, rows, pack, wired = seen.time, [], self._pack, self.wired
-        for state, subtasks in ((LANDED, seen.uploaded), (QUEUED, seen.uploads)):
+        for state, subtasks in ((UPLOADED, seen.uploaded), (QUEUED, seen.uploads)):
             for each in subtasks:
                 sending = ON_AIR if state == QUEUED and each.upload.since < math.inf else state
                 left = each.bits_left(now), each.computation.left(now), each.task.due - now
@@ -108,7 +108,7 @@ class FirstCome:
         placed = [(each.task, each.ap, each.server) for each in orders]
         for other, ap, server in (*placed, (task, LOCAL, None)):
             bits, due = other.unsent, other.due - now
-            row = LANDED if ap == LOCAL else QUEUED, other.user, ap, server or 0, bits
+            row = UPLOADED if ap == LOCAL else QUEUED, other.user, ap, server or 0, bits
             way = (0, *whole_way(other, bits)) if wired else ()
             rows.append(pack(*row, bits * other.cycles_per_bit, due, *way))
         work, network = records(rows, WORK), self.network

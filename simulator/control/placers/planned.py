@@ -6,7 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 from simulator.allocation.scheduling import epoch
-from simulator.allocation.scheduling.pieces import PINNED, UNPLACED
+from simulator.allocation.scheduling.subtasks import PINNED, UNPLACED
 from simulator.arrays import Floats
 from simulator.control.records import copied
 from simulator.control.scheduling.controller import Scheduler
@@ -37,14 +37,14 @@ class AskingScheduler(Scheduler):
         if arrivals:
             epoch.plan(*table, 0)
         for task in arrivals:
-            n = int(table.pieces["number"].searchsorted(task.number)) if task in hopeful else None
+            n = int(table.subtasks["number"].searchsorted(task.number)) if task in hopeful else None
             yield from self._ask(seen, table, task, n)
         if table is not blind:  # only the answers carry over
-            asked = blind.pieces["stage"] == PINNED
-            blind.pieces[asked] = table.pieces[asked]
+            asked = blind.subtasks["stage"] == PINNED
+            blind.subtasks[asked] = table.subtasks[asked]
 
         def plan_within(limit: float) -> Planned:
-            own = blind._replace(pieces=copied(blind.pieces), radio=copied(blind.radio))
+            own = blind._replace(subtasks=copied(blind.subtasks), radio=copied(blind.radio))
             return self._planned(seen, own, 0, limit)
 
         return self._decision(seen, self.corners.calmest(plan_within), hopeless)
@@ -52,8 +52,8 @@ class AskingScheduler(Scheduler):
     def _ask(
         self, seen: Observation, table: Table, task: KnownTask, n: int | None
     ) -> Generator[Question, int, None]:
-        """`n` is the task's piece, or None if its time has run out."""
-        servers, pieces = self.network.computers, table.pieces
+        """`n` is the task's subtask, or None if its time has run out."""
+        servers, subtasks = self.network.computers, table.subtasks
 
         def outlook(first: int = LOCAL, end: int = servers) -> Floats:
             if n is None:
@@ -61,8 +61,8 @@ class AskingScheduler(Scheduler):
             found, waited = epoch.try_places(*table, n, first, end), seen.time - task.arrival
             return found + [[task.delay_weight * waited], [waited], [0.0]]
 
-        placed = pieces["place"] >= 0
-        cycles = np.bincount(pieces["server"][placed], pieces["cycles"][placed], servers)
+        placed = subtasks["place"] >= 0
+        cycles = np.bincount(subtasks["server"][placed], subtasks["cycles"][placed], servers)
         backlog = cycles / self.capacity[:servers]
         gain = seen.gains(np.array([task.user]))[0]
         server = yield from ask(seen, task, gain, backlog, outlook)
@@ -70,12 +70,12 @@ class AskingScheduler(Scheduler):
             cost, _, best = (
                 (math.inf,) * 3 if server == UNPLACED else outlook(server, server + 1).flat
             )
-            pieces["pin"][n] = place = place_named(server, best, len(gain))
+            subtasks["pin"][n] = place = place_named(server, best, len(gain))
             if cost < math.inf:
-                pieces["place"][n], pieces["server"][n] = place, server
+                subtasks["place"][n], subtasks["server"][n] = place, server
                 if task.margin:  # it may fit only without its margin
                     epoch.plan(*table, 0)
 
     def _is_final(self, seen: Observation, table: Table, task: KnownTask, n: int) -> bool:
         """A choice that does not fit is a rejection."""
-        return bool(table.pieces["new"][n]) or super()._is_final(seen, table, task, n)
+        return bool(table.subtasks["new"][n]) or super()._is_final(seen, table, task, n)

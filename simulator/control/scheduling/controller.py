@@ -9,8 +9,8 @@ import numpy as np
 
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.outlook import OUTLOOK, look_ahead
-from simulator.allocation.scheduling.pieces import FREE, PINNED, RADIO, UNPLACED
 from simulator.allocation.scheduling.routes import ap_and_server
+from simulator.allocation.scheduling.subtasks import FREE, PINNED, RADIO, UNPLACED
 from simulator.arrays import Records
 from simulator.control.diagnosis import Choice, Promise, Situation, diagnose, promises_in, setback
 from simulator.control.records import copied
@@ -37,7 +37,7 @@ from .corners import Corners, Planned
 from .reuse import Replanning
 from .timetable import Table, Timetable
 
-MOVE_EFFORT = 4000  # for each new task: moves tried, times the pieces in the schedule
+MOVE_EFFORT = 4000  # for each new task: moves tried, times the subtasks in the schedule
 AT_ONCE = 1e-9  # with no epochs, a turn that starts this soon is ordered now
 MOST_SPARE = 0.05  # of a deadline; sending that much faster costs a few percent
 SPARE_ERRORS = 4.0  # standard deviations of a task's cycles, for which time is left
@@ -85,7 +85,7 @@ class Scheduler(Controller):
 
     @property
     def whole_first(self) -> bool:
-        """Each further piece is one more chance of a bad fade, or one more link to interfere."""
+        """Each further subtask is one more chance of a bad fade, or one more link to interfere."""
         return self.uncertain or bool(self.point.settings.radio.reuse)
 
     def decide(self, seen: Observation) -> Decision:
@@ -112,8 +112,8 @@ class Scheduler(Controller):
 
     def _planned(self, seen: Observation, table: Table, new_tasks: int, limit: float) -> Planned:
         table.radio["max_density"] = limit
-        tries = MOVE_EFFORT * new_tasks // max(len(table.pieces), 1)
-        if seen.reuse and len(table.pieces):
+        tries = MOVE_EFFORT * new_tasks // max(len(table.subtasks), 1)
+        if seen.reuse and len(table.subtasks):
             replanning = Replanning(self.point, seen, table, tries)
             return Planned(*replanning.best(self.first_stage == FREE), replanning)
         return Planned(table, epoch.plan(*table, tries))
@@ -129,7 +129,7 @@ class Scheduler(Controller):
         return Table(pieces, gain, capacity, routes, self.devices, copied(self.radio), self.outlook)
 
     def _take_in(self, seen: Observation, pieces: int) -> tuple[list[KnownTask], list[KnownTask]]:
-        """Give pieces to the bits that have none. Returns their tasks, and those given up."""
+        """Give subtasks to the bits that have none. Returns their tasks, and those given up."""
         look_ahead(self.outlook, self.radio, seen.time)
         taken, hopeless, arrived = [], [], self.arrived
         for task in seen.news:
@@ -149,20 +149,20 @@ class Scheduler(Controller):
         timetable, (table, energy, replanning) = self.timetable, planned
         self.radio = table.radio
         self.radio["max_density"] = math.inf
-        outcomes, timetable.unsent, next_start, admitted = epoch.take_turns(
+        outcomes, timetable.unsent, next_start, admitted = epoch.due_now(
             *table, self.epoch or AT_ONCE
         )
         orders, silenced, left_out = self._read(outcomes, seen.time)
         silenced[:0] = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
         refusals = []
         if hopeless or left_out:
-            heard = replanning.search.interference if replanning else None
-            at = Situation(self.point, self.network, seen, self._promised(orders), heard)
+            interference = replanning.search.interference if replanning else None
+            at = Situation(self.point, self.network, seen, self._promised(orders), interference)
             for task in hopeless:
                 refusals.append(Refusal(task, diagnose(task, self._choice(seen, task), at), True))
             for task, n in left_out.items():
-                choice = self._choice(seen, task, table.pieces[n])
-                if replanning and replanning.gave_way(table.pieces["task"][n]):
+                choice = self._choice(seen, task, table.subtasks[n])
+                if replanning and replanning.gave_way(table.subtasks["task"][n]):
                     choice = choice._replace(broke=Cause.INTERFERENCE)
                 shortfall = diagnose(task, choice, at)
                 refusals.append(Refusal(task, shortfall, self._is_final(seen, table, task, n)))
@@ -196,15 +196,15 @@ class Scheduler(Controller):
     def _read(
         self, outcomes: Records, now: float
     ) -> tuple[list[Order], list[tuple[KnownSubtask, Cause]], dict[KnownTask, int]]:
-        """The orders, the uploads to silence, and a piece of each task that found no place."""
+        """The orders, the uploads to silence, and a subtask of each task that found no place."""
         orders, silenced, left_out, timetable = [], [], {}, self.timetable
         launched: dict[KnownTask, float] = {}
         # An upload on a slice of its own may go on until its bits are through.
-        timed = not self.uncertain or bool(self.radio["in_turns"].item())
+        timed = not self.uncertain or bool(self.radio["is_tdma"].item())
         for outcome in sorted(outcomes.tolist()):
             start, rank, n, number, place, bits, margin, cpu, duration, band, power, noise = outcome
             ap, server = ap_and_server(place, timetable.aps)
-            subtask = timetable.subtasks[rank] if rank < 0 else None
+            subtask = timetable.under_way[rank] if rank < 0 else None
             task = subtask.task if subtask else timetable.tasks[number]
             if ap == UNPLACED and subtask:
                 silenced.append(
@@ -242,15 +242,15 @@ class Scheduler(Controller):
 
     def _is_final(self, seen: Observation, table: Table, task: KnownTask, n: int) -> bool:
         """A task waits for the next epoch only if the network may be another by then."""
-        may_change = self.gains_change or seen.down or not table.pieces["new"][n]
+        may_change = self.gains_change or seen.down or not table.subtasks["new"][n]
         return not (may_change and time_to_finish(task, seen.time + self.epoch, self.most_cpu))
 
-    def _choice(self, seen: Observation, task: KnownTask, piece: Any = None) -> Choice:
-        """Where it could have gone. `piece` is one of its own that was left out, if it has any."""
+    def _choice(self, seen: Observation, task: KnownTask, planned: Any = None) -> Choice:
+        """Where it could have gone. `planned` is one of its subtasks that was left out, if any."""
         choice = Choice(seen.gains(np.array([task.user]))[0])
-        if piece is None or piece["stage"] != PINNED:
+        if planned is None or planned["stage"] != PINNED:
             return choice
-        server = ap_and_server(int(piece["pin"]), self.timetable.aps)[1]
+        server = ap_and_server(int(planned["pin"]), self.timetable.aps)[1]
         return choice._replace(server=server, declined=server == UNPLACED)
 
     def _promised(self, orders: list[Order]) -> Iterator[Promise]:

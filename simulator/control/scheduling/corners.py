@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from simulator.allocation.scheduling import epoch
-from simulator.allocation.scheduling.pieces import UNPLACED
+from simulator.allocation.scheduling.subtasks import UNPLACED
 
 from .reuse import Replanning
 from .timetable import Table
@@ -27,8 +27,8 @@ class Planned(NamedTuple):
 
     @property
     def unplaced(self) -> set[int]:
-        pieces = self.table.pieces
-        return set(pieces["number"][pieces["place"] == UNPLACED].tolist())
+        subtasks = self.table.subtasks
+        return set(subtasks["number"][subtasks["place"] == UNPLACED].tolist())
 
     @property
     def cost(self) -> float:
@@ -41,7 +41,7 @@ class Planned(NamedTuple):
     def densities(self) -> tuple[float, float]:
         """Under reuse, the easy one is that without interference."""
         gain = (self.replanning.table if self.replanning else self.table).gain
-        return epoch.power_densities(self.table.pieces, gain, self.table.radio[0], self.cost)
+        return epoch.power_densities(self.table.subtasks, gain, self.table.radio[0], self.cost)
 
 
 class Corners:

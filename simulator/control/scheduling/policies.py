@@ -26,7 +26,7 @@ class LocalScheduler(Scheduler):
             )
         )
 
-    def _choice(self, seen: Observation, task: KnownTask, piece: Any = None) -> Choice:
+    def _choice(self, seen: Observation, task: KnownTask, planned: Any = None) -> Choice:
         return Choice(np.zeros(0), LOCAL)
 
 

@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from simulator.allocation.scheduling import epoch
-from simulator.allocation.scheduling.pieces import FREE, LANDED, LOCAL, PINNED, SENDING, UNPLACED
+from simulator.allocation.scheduling.subtasks import (
+    FREE,
+    LOCAL,
+    PINNED,
+    SENDING,
+    UNPLACED,
+    UPLOADED,
+)
 from simulator.arrays import Floats
 from simulator.control.interference.power_step import PowerStep, Uploads
 from simulator.control.interference.search import Plan, Search, Trial
@@ -22,16 +29,18 @@ class Replanning:
     """`table` has the gains without interference, and is left unplanned."""
 
     def __init__(self, point: Point, seen: Observation, table: Table, tries: int) -> None:
-        self.table, self.tries, pieces = table, tries, table.pieces
+        self.table, self.tries, subtasks = table, tries, table.subtasks
         # Work that is admitted to a device stays there, where nothing can drown it.
-        pieces["stage"][(pieces["place"] == LOCAL) & (pieces["stage"] == FREE)] = PINNED
-        heads = pieces[np.flatnonzero(np.diff(pieces["task"], prepend=-1))]
-        new = np.bincount(pieces["task"], pieces["stage"] == SENDING, len(heads)) == 0
+        subtasks["stage"][(subtasks["place"] == LOCAL) & (subtasks["stage"] == FREE)] = PINNED
+        heads = subtasks[np.flatnonzero(np.diff(subtasks["task"], prepend=-1))]
+        new = np.bincount(subtasks["task"], subtasks["stage"] == SENDING, len(heads)) == 0
         self.step = PowerStep(point, seen, heads["user"].copy(), table.gain)
         drain = 1.0 / table.devices["amplifier_efficiency"][heads["user"]]
         self.search = Search(self.step, self._planned, heads["number"], new, drain)
-        unsent = (pieces["stage"] < SENDING) & (pieces["place"] != LOCAL)
-        self.barred = new & (np.bincount(pieces["task"], unsent, len(heads)) == 0)  # need no radio
+        unsent = (subtasks["stage"] < SENDING) & (subtasks["place"] != LOCAL)
+        self.barred = new & (
+            np.bincount(subtasks["task"], unsent, len(heads)) == 0
+        )  # need no radio
 
     def gave_way(self, row: int) -> bool:
         """Whether a task was left out so that other cells' uploads could be heard."""
@@ -44,7 +53,7 @@ class Replanning:
         """With its energy. Its gains are those that it was planned with."""
         trial = self._searched(0.0, moves)
         hurried = (
-            self.table.pieces["delay_weight"].any() or self.table.devices["circuit_power"].any()
+            self.table.subtasks["delay_weight"].any() or self.table.devices["circuit_power"].any()
         )
         if hurried and (
             trial is None
@@ -74,22 +83,22 @@ class Replanning:
         """The harm that a joule does counts as a loss in the amplifier."""
         devices = copied(self.table.devices)
         devices["amplifier_efficiency"][: len(weight)] /= weight
-        pieces, radio = copied(self.table.pieces), copied(self.table.radio)
-        return self.table._replace(pieces=pieces, gain=gain, devices=devices, radio=radio)
+        subtasks, radio = copied(self.table.subtasks), copied(self.table.radio)
+        return self.table._replace(subtasks=subtasks, gain=gain, devices=devices, radio=radio)
 
     def _planned(self, gain: Floats, weight: Floats) -> Plan | None:
         table = self._priced(gain, weight)
-        energy, pieces = epoch.plan(*table, self.tries), table.pieces
-        left_out = pieces["place"] == UNPLACED
-        if not self.step.uncertain and (left_out & (pieces["stage"] == SENDING)).any():
+        energy, subtasks = epoch.plan(*table, self.tries), table.subtasks
+        left_out = subtasks["place"] == UNPLACED
+        if not self.step.uncertain and (left_out & (subtasks["stage"] == SENDING)).any():
             return None
-        sent = pieces[(pieces["place"] >= 0) & (pieces["stage"] != LANDED)]
+        sent = subtasks[(subtasks["place"] >= 0) & (subtasks["stage"] != UPLOADED)]
         received = sent["power"] * gain[sent["task"], sent["ap"]]
         efficiency = table.devices["amplifier_efficiency"][sent["user"]]
         other = max(energy - float(sent["power"] / efficiency @ sent["duration"]), 0.0)
         return Plan(
             Uploads(sent["task"], sent["ap"], sent["duration"], received),
-            len(gain) - len(np.unique(pieces["task"][left_out])),
+            len(gain) - len(np.unique(subtasks["task"][left_out])),
             other + table.radio["delay_cost"].item(),
             (table, other),
         )

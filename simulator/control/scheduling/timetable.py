@@ -1,4 +1,4 @@
-"""The scheduler's pieces, as the arrays that its kernels work on."""
+"""The scheduler's subtasks, as the arrays that its kernels work on."""
 
 from itertools import count
 from typing import NamedTuple
@@ -6,21 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.allocation.scheduling.epoch import line_up
-from simulator.allocation.scheduling.pieces import GIVEN, LANDED, PIECE, ROUTED, SENDING, UNPLACED
 from simulator.allocation.scheduling.routes import place_of
+from simulator.allocation.scheduling.subtasks import (
+    GIVEN,
+    ROUTED,
+    SENDING,
+    SUBTASK,
+    UNPLACED,
+    UPLOADED,
+)
 from simulator.arrays import Floats, Records
 from simulator.control.records import packer, records
 from simulator.control.ways import way_left, whole_way
 from simulator.engine.interface import KnownSubtask, KnownTask, Observation
 from simulator.world.network import Network
 
-LOST_BITS = 1e-8  # unsent bits beyond a task's pieces, as a share of it, that are not rounding
+LOST_BITS = 1e-8  # unsent bits beyond a task's subtasks, as a share of it, that are not rounding
 
 
 class Table(NamedTuple):
-    """One epoch's pieces and network: the arguments of `open_schedule`."""
+    """One epoch's subtasks and network: the arguments of `open_schedule`."""
 
-    pieces: Records
+    subtasks: Records
     gain: Floats
     capacity: Floats
     routes: Records
@@ -30,22 +37,22 @@ class Table(NamedTuple):
 
 
 class Timetable:
-    """A piece gets a place at once, but becomes a subtask only in its turn.
+    """A subtask gets a place at once, but is ordered only in its turn.
 
     Until then it is kept here, from epoch to epoch, at no cost for each.
     """
 
     def __init__(self, network: Network) -> None:
         self.aps, self.wired = len(network.routes), network.is_wired
-        self._pack = packer(GIVEN + ROUTED * self.wired, PIECE)
-        self.unsent = records([], PIECE)
-        self.tasks: dict[int, KnownTask] = {}  # of those pieces, by number
-        self.subtasks: list[KnownSubtask] = []  # of this epoch, by rank, which counts up to −1
+        self._pack = packer(GIVEN + ROUTED * self.wired, SUBTASK)
+        self.unsent = records([], SUBTASK)
+        self.tasks: dict[int, KnownTask] = {}  # of those subtasks, by number
+        self.under_way: list[KnownSubtask] = []  # of this epoch, by rank, which counts up to −1
         self._added: list[bytes] = []
         self._ranks = count()
 
     def missing_bits(self, task: KnownTask) -> float:
-        """Those that are in no subtask and no piece."""
+        """Those that are in no subtask, ordered or planned."""
         missing = task.unsent
         if task.number in self.tasks:
             missing -= self.unsent["bits"][self.unsent["number"] == task.number].sum()
@@ -75,23 +82,23 @@ class Timetable:
             self.unsent = self.unsent[~gone]
 
     def lined_up(self, seen: Observation) -> tuple[Records, Floats]:
-        """Every piece, with the subtasks under way; and each of their tasks' gains."""
+        """Every subtask, planned or under way; and each of their tasks' gains."""
         if self._added:
-            self.unsent, self._added = records([self.unsent.tobytes(), *self._added], PIECE), []
-        self.subtasks = [*seen.uploaded, *(each for each in seen.uploads if not each.task.cause)]
-        now, rows, first_upload = seen.time, [], len(seen.uploaded) - len(self.subtasks)
-        for rank, each in enumerate(self.subtasks, -len(self.subtasks)):
-            task, landed = each.task, rank < first_upload
+            self.unsent, self._added = records([self.unsent.tobytes(), *self._added], SUBTASK), []
+        self.under_way = [*seen.uploaded, *(each for each in seen.uploads if not each.task.cause)]
+        now, rows, first_upload = seen.time, [], len(seen.uploaded) - len(self.under_way)
+        for rank, each in enumerate(self.under_way, -len(self.under_way)):
+            task, uploaded = each.task, rank < first_upload
             place, way = each.ap, ()
             if self.wired:
                 place = place_of(each.ap, each.server, self.aps)
                 way = (each.computation.rank, *way_left(each, now))  # type: ignore[assignment]
             rows.append(
                 self._pack(
-                    task.number, task.user, place, LANDED if landed else SENDING, rank,
-                    0.0 if landed else each.bits_left(now), each.computation.left(now),
+                    task.number, task.user, place, UPLOADED if uploaded else SENDING, rank,
+                    0.0 if uploaded else each.bits_left(now), each.computation.left(now),
                     each.task.due, each.plan.margin, task.delay_weight, False, *way,
                 )
             )  # fmt: skip
-        pieces, users = line_up(records(rows, PIECE), self.unsent, now)
-        return pieces, seen.gains(users)
+        subtasks, users = line_up(records(rows, SUBTASK), self.unsent, now)
+        return subtasks, seen.gains(users)

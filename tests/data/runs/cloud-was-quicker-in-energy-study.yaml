@@ -1,4 +1,4 @@
-# A study of energy, in which every placer only stretches to the deadline.
+# A study of energy, in which every placer only segments to the deadline.
 duration: 5
 replications: 3
 epoch: none

@@ -8,11 +8,13 @@ from simulator.arrays import Ints, Records
 from simulator.compiled import jitable
 
 LOCAL, UNPLACED = -1, -2  # places that are no route
-FREE, PINNED, SENDING, LANDED = range(4)  # a piece's stage; only a free one may change its place
+FREE, PINNED, SENDING, UPLOADED = range(
+    4
+)  # a subtask's stage; only a free one may change its place
 SLACK = 1e-10  # seconds by which rounding may overrun a plan; a deadline allows ten times as much
 
 GIVEN = [
-    ("number", np.int64),  # of its task, whose pieces lie together
+    ("number", np.int64),  # of its task, whose subtasks lie together
     ("user", np.int64),  # row of the devices
     ("place", np.int64),
     ("stage", np.int64),
@@ -28,12 +30,12 @@ GIVEN = [
 ROUTED = [
     ("priority", np.int64),  # at the stations, among those due together. It never changes
     ("reached", np.int64),  # the first stage of its route that is not behind it
-    ("ready", np.float64),  # when landed work gets to that stage
+    ("ready", np.float64),  # when uploaded work gets to that stage
     ("outward", np.float64),  # the bits that each wire has yet to carry
     ("inward", np.float64),
     ("downlink", np.float64),
 ]
-PIECE = np.dtype(
+SUBTASK = np.dtype(
     [
         *GIVEN,
         *ROUTED,
@@ -41,13 +43,13 @@ PIECE = np.dtype(
         ("server", np.int64),
         ("task", np.int64),  # row of the gains
         ("due", np.float64),  # when it is meant to finish
-        ("pin", np.int64),  # the place of a piece that is not free, even while it is left out
+        ("pin", np.int64),  # the place of a subtask that is not free, even while it is left out
         ("noise", np.float64),  # a = N0/h
         ("log_noise", np.float64),  # of a over the amplifier's efficiency
         ("fastest", np.float64),  # the least 1/z that the cap allows on the whole band
-        ("landing", np.float64),  # the latest time at which the upload may end
+        ("upload_end", np.float64),  # the latest time at which the upload may end
         ("cpu", np.float64),
-        ("sibling", np.int64),  # the same user's next piece
+        ("sibling", np.int64),  # the same user's next subtask
         # Its part in the band's problem, in either layout.
         ("weight", np.float64),
         ("offset", np.float64),
@@ -82,7 +84,7 @@ RADIO = np.dtype(
         # Of the last schedule.
         ("weighted", np.int64),  # 1 if some task has a weight on its delay
         ("uploads", np.int64),  # how many
-        ("in_turns", np.int64),
+        ("is_tdma", np.int64),
         ("delay_cost", np.float64),
         ("capped", np.int64),  # 1 if some turn would be at the power cap
         ("least_price", np.float64),  # ln β below which the band is not sold
@@ -97,13 +99,13 @@ RADIO = np.dtype(
 
 
 @jitable
-def sort_by_due(pieces: Records, order: Ints) -> None:
+def sort_by_due(subtasks: Records, order: Ints) -> None:
     """By insertion, since the order has barely changed since the last time."""
     for n in range(1, len(order)):
         moving = order[n]
-        due, tie = pieces[moving].due, (pieces[moving].priority, pieces[moving].rank)
-        while n and pieces[order[n - 1]].due >= due:
-            before = pieces[order[n - 1]]
+        due, tie = subtasks[moving].due, (subtasks[moving].priority, subtasks[moving].rank)
+        while n and subtasks[order[n - 1]].due >= due:
+            before = subtasks[order[n - 1]]
             if before.due == due and (before.priority, before.rank) <= tie:
                 break
             order[n] = order[n - 1]
@@ -112,22 +114,22 @@ def sort_by_due(pieces: Records, order: Ints) -> None:
 
 
 @jitable
-def sort_by_landing(pieces: Records, order: Ints) -> None:
+def sort_by_upload_end(subtasks: Records, order: Ints) -> None:
     for n in range(1, len(order)):
         moving = order[n]
-        landing = pieces[moving].landing
-        while n and pieces[order[n - 1]].landing > landing:
+        upload_end = subtasks[moving].upload_end
+        while n and subtasks[order[n - 1]].upload_end > upload_end:
             order[n] = order[n - 1]
             n -= 1
         order[n] = moving
 
 
 @jitable(inline=True)
-def is_upload(piece: Any) -> bool:
-    return piece.place >= 0 and piece.stage != LANDED
+def is_upload(subtask: Any) -> bool:
+    return subtask.place >= 0 and subtask.stage != UPLOADED
 
 
 @jitable(inline=True)
-def early_landing(piece: Any, spare: float) -> float:
+def early_upload_end(subtask: Any, spare: float) -> float:
     """With time to spare, unless that would leave almost none to send in."""
-    return piece.landing - spare if piece.landing > 1.1 * spare else piece.landing
+    return subtask.upload_end - spare if subtask.upload_end > 1.1 * spare else subtask.upload_end

@@ -35,13 +35,13 @@ TASK = np.dtype(
 )
 
 
-class Market(NamedTuple):
-    """Prices are laid out as `supply` is: μ for each station, β for each band, ν for each user."""
+class DualProblem(NamedTuple):
+    """Prices are laid out as `capacities` is: μ for each station, β for each band, ν for each user."""
 
     tasks: Records
     gain: Floats  # (tasks, APs)
     routes: Records  # (APs, routes from each)
-    supply: Floats  # 0 for a station with no room, and for a user with no cap
+    capacities: Floats  # 0 for a station with no room, and for a user with no cap
     first_band: int
     first_user: int
     noise_density: float
@@ -53,28 +53,28 @@ class Market(NamedTuple):
 def tabulate(
     bits: Floats, cycles: Floats, deadline: Floats, user: Ints, caps: Floats, capacity: Floats
 ) -> tuple[Records, Floats]:
-    """A market's tasks and supply. Only the users that have tasks get a place in it."""
-    tasks, supply = np.zeros(len(bits), TASK), np.zeros(len(capacity) + len(bits) + 1)
+    """A dual problem's tasks and capacities. Only the users that have tasks get a place in it."""
+    tasks, capacities = np.zeros(len(bits), TASK), np.zeros(len(capacity) + len(bits) + 1)
     places, size = np.zeros(len(caps), np.int64), len(capacity) + 1  # one is for all with no cap
     for n in range(len(capacity)):
-        supply[n] = capacity[n]
+        capacities[n] = capacity[n]
     for i in range(len(bits)):
         task = tasks[i]
         task.bits, task.cycles, task.deadline = bits[i], cycles[i], deadline[i]
         task.user, task.carried, task.route, task.server = len(capacity), 1.0, ANY_ROUTE, NONE
         if len(caps) and caps[user[i]] < math.inf:
             if not places[user[i]]:
-                places[user[i]], supply[size], size = size, caps[user[i]], size + 1
+                places[user[i]], capacities[size], size = size, caps[user[i]], size + 1
             task.user = places[user[i]]
-    return tasks, supply[:size]
+    return tasks, capacities[:size]
 
 
 @jitable(inline=True)
-def open_link(link: Any, market: Market, i: int, ap: int, number: int) -> bool:
+def open_link(link: Any, dual: DualProblem, i: int, ap: int, number: int) -> bool:
     """Put task i on an AP's route of this number. False if it cannot use that."""
-    task, route = market.tasks[i], market.routes[ap, number]
+    task, route = dual.tasks[i], dual.routes[ap, number]
     link.task, link.ap, link.route, link.user, link.band = i, ap, number, task.user, route.band
-    link.noise = market.noise_density / market.gain[i, ap]
+    link.noise = dual.noise_density / dual.gain[i, ap]
     link.latency = 0.0 if task.route == UPLINK_ONLY else route.latency
     link.deadline, link.bits, link.z, link.share = task.deadline - link.latency, 0.0, 0.0, 0.0
     usable = link.deadline > 0.0 and link.noise < math.inf
@@ -84,30 +84,30 @@ def open_link(link: Any, market: Market, i: int, ap: int, number: int) -> bool:
         work = task.carried if k == OUTWARD else task.cycles if k == SERVER else task.result
         link.stations[k], link.rates[k] = station, 0.0
         link.work[k] = 0.0 if station == NONE or task.route == UPLINK_ONLY else work
-        if link.work[k] > 0.0 and market.supply[station] == 0.0:
+        if link.work[k] > 0.0 and dual.capacities[station] == 0.0:
             usable = False
     return usable
 
 
 @jitable
-def open_strongest(link: Any, market: Market, i: int) -> bool:
+def open_strongest(link: Any, dual: DualProblem, i: int) -> bool:
     """The first usable route from the strongest AP that has one."""
-    gain, best, strongest = market.gain, 0, 0.0
+    gain, best, strongest = dual.gain, 0, 0.0
     for ap in range(gain.shape[1]):
         if gain[i, ap] > strongest:
             best, strongest = ap, gain[i, ap]
-    if open_link(link, market, i, best, 0):
+    if open_link(link, dual, i, best, 0):
         return True
     best, number, strongest = -1, 0, 0.0
     for ap in range(gain.shape[1]):
-        for route in range(market.routes.shape[1]):
-            if gain[i, ap] > strongest and open_link(link, market, i, ap, route):
+        for route in range(dual.routes.shape[1]):
+            if gain[i, ap] > strongest and open_link(link, dual, i, ap, route):
                 best, number, strongest = ap, route, gain[i, ap]
-    return best >= 0 and open_link(link, market, i, best, number)
+    return best >= 0 and open_link(link, dual, i, best, number)
 
 
 @kernel
-def links_of_split(market: Market, split: Floats) -> Records:
+def links_of_split(dual: DualProblem, split: Floats) -> Records:
     """Those of a (tasks, APs) array of bits, each to its AP's own server."""
     count = 0
     for bits in split.flat:
@@ -116,13 +116,15 @@ def links_of_split(market: Market, split: Floats) -> Records:
     for i in range(split.shape[0]):
         for ap in range(split.shape[1]):
             if split[i, ap] != 0.0:
-                open_link(links[count], market, i, ap, 0)
+                open_link(links[count], dual, i, ap, 0)
                 links[count].bits, count = split[i, ap], count + 1
     return links
 
 
 @jitable(inline=True)
-def _weakest_useful_gain(market: Market, task: Any, limit: float, mu: float, beta: float) -> float:
+def _weakest_useful_gain(
+    dual: DualProblem, task: Any, limit: float, mu: float, beta: float
+) -> float:
     """A gain below which a bit costs more than `limit`, at these prices of a server and a band.
 
     The server takes a share of the time that is at least `busy`, which makes the band dearer. The
@@ -137,49 +139,49 @@ def _weakest_useful_gain(market: Market, task: Any, limit: float, mu: float, bet
     y = y if limit < math.inf else 0.0
     z = math.sqrt(2.0 * y)
     z = max(z, y + 1.0 - math.exp(-z))
-    return market.noise_density * LN2 * math.exp(min(z, 700.0)) / cost
+    return dual.noise_density * LN2 * math.exp(min(z, 700.0)) / cost
 
 
 @jitable
-def _least_prices(market: Market, prices: Floats) -> tuple[float, float]:
+def _least_prices(dual: DualProblem, prices: Floats) -> tuple[float, float]:
     """Of any server with room, and of any band."""
     server = band = math.inf
-    for route in market.routes.flat:
+    for route in dual.routes.flat:
         band = min(band, prices[route.band])
-        if market.supply[route.stations[SERVER]] > 0.0:
+        if dual.capacities[route.stations[SERVER]] > 0.0:
             server = min(server, prices[route.stations[SERVER]])
     return server if server < math.inf else 0.0, band
 
 
 @jitable
-def cheapest_server(market: Market, prices: Floats) -> float:
+def cheapest_server(dual: DualProblem, prices: Floats) -> float:
     """The least price of an edge server with room."""
     least = math.inf
-    for server in range(market.servers):
-        least = min(least, prices[server]) if market.supply[server] > 0.0 else least
+    for server in range(dual.servers):
+        least = min(least, prices[server]) if dual.capacities[server] > 0.0 else least
     return least if least < math.inf else 0.0
 
 
 @jitable
 def _find_rivals(
-    market: Market, best: Any, prices: Floats, least: Any, margin: float, rivals: Records
+    dual: DualProblem, best: Any, prices: Floats, least: Any, margin: float, rivals: Records
 ) -> int:
     """Put a task's cheapest links that cost less than 1 + margin times `best` into `rivals`.
 
     They come in order of cost. The last row is scratch.
     """
     i, limit, found = best.task, best.cost * (1.0 + margin), 0
-    task, rival, room = market.tasks[i], rivals[-1], len(rivals) - 1
-    weakest = _weakest_useful_gain(market, task, limit, *least)
-    for ap in range(market.gain.shape[1]):
-        for number in range(market.routes.shape[1] if market.gain[i, ap] > weakest else 0):
-            route = market.routes[ap, number]
+    task, rival, room = dual.tasks[i], rivals[-1], len(rivals) - 1
+    weakest = _weakest_useful_gain(dual, task, limit, *least)
+    for ap in range(dual.gain.shape[1]):
+        for number in range(dual.routes.shape[1] if dual.gain[i, ap] > weakest else 0):
+            route = dual.routes[ap, number]
             if (ap, number) == (best.ap, best.route):
                 continue
             mu = prices[route.stations[SERVER]] if task.route == ANY_ROUTE else least[0]
-            if market.gain[i, ap] <= _weakest_useful_gain(market, task, limit, mu, least[1]):
+            if dual.gain[i, ap] <= _weakest_useful_gain(dual, task, limit, mu, least[1]):
                 continue
-            if open_link(rival, market, i, ap, number):
+            if open_link(rival, dual, i, ap, number):
                 rival.z = best.z
                 price_link(rival, prices, max(0.01 * margin, RIVAL_PRECISION))
                 if rival.cost < limit:
@@ -189,53 +191,53 @@ def _find_rivals(
                     rivals[place] = rival
                     if found == room:
                         limit = rivals[room - 1].cost
-                        weakest = _weakest_useful_gain(market, task, limit, *least)
+                        weakest = _weakest_useful_gain(dual, task, limit, *least)
     return found
 
 
 @kernel
-def least_costs(market: Market, prices: Floats) -> Floats:
+def least_costs(dual: DualProblem, prices: Floats) -> Floats:
     """What each task pays for its cheapest bit, over all its links."""
-    if market.any_server != NONE:
+    if dual.any_server != NONE:
         prices = prices.copy()
-        prices[market.any_server] = cheapest_server(market, prices)
-    rivals, least = np.empty(3, LINK), _least_prices(market, prices)
-    costs = np.full(len(market.tasks), math.inf)
+        prices[dual.any_server] = cheapest_server(dual, prices)
+    rivals, least = np.empty(3, LINK), _least_prices(dual, prices)
+    costs = np.full(len(dual.tasks), math.inf)
     for i in range(len(costs)):
         best = rivals[-1]
-        if open_strongest(best, market, i):
+        if open_strongest(best, dual, i):
             price_link(best, prices, RIVAL_PRECISION)
             costs[i] = best.cost
-            if _find_rivals(market, best, prices, least, 0.0, rivals[:2]):
+            if _find_rivals(dual, best, prices, least, 0.0, rivals[:2]):
                 costs[i] = rivals[0].cost
     return costs
 
 
 @kernel
-def task_links(market: Market, i: int, prices: Floats, only_from: int) -> Records:
+def task_links(dual: DualProblem, i: int, prices: Floats, only_from: int) -> Records:
     """Each way to serve all of task i, priced. One AP may be the only one to send it further."""
-    aps, routes = market.routes.shape
-    links, count = np.empty(aps * routes + market.servers * (aps if only_from < 0 else 1), LINK), 0
+    aps, routes = dual.routes.shape
+    links, count = np.empty(aps * routes + dual.servers * (aps if only_from < 0 else 1), LINK), 0
     for ap in range(aps):
         for route in range(routes if only_from in (NONE, ap) else 1):
-            spread = market.routes[ap, route].stations[SERVER] == market.any_server
-            spread &= market.tasks[i].server == NONE
-            for server in range(market.servers if spread else 1):
+            spread = dual.routes[ap, route].stations[SERVER] == dual.any_server
+            spread &= dual.tasks[i].server == NONE
+            for server in range(dual.servers if spread else 1):
                 link = links[count]
-                if open_link(link, market, i, ap, route):
+                if open_link(link, dual, i, ap, route):
                     if spread:
                         link.stations[SERVER] = server
-                    if not spread or (server != ap and market.supply[server] > 0.0):
+                    if not spread or (server != ap and dual.capacities[server] > 0.0):
                         price_link(link, prices, RIVAL_PRECISION)
-                        link.bits, count = market.tasks[i].bits, count + 1
+                        link.bits, count = dual.tasks[i].bits, count + 1
     return links[:count]
 
 
 @jitable(inline=True)
-def revenue(supply: Floats, prices: Floats) -> float:
+def dual_value(capacities: Floats, prices: Floats) -> float:
     total = 0.0
     for n in range(len(prices)):
-        total += prices[n] * supply[n]
+        total += prices[n] * capacities[n]
     return total
 
 
@@ -250,27 +252,32 @@ def spending(tasks: Records, costs: Floats) -> float:
 
 
 @kernel
-def dual_bound(market: Market, prices: Floats) -> float:
-    """g = Σ_i L_i·min c − Σ price × supply."""
-    return spending(market.tasks, least_costs(market, prices)) - revenue(market.supply, prices)
+def dual_bound(dual: DualProblem, prices: Floats) -> float:
+    """g = Σ_i L_i·min c − Σ price × capacities."""
+    return spending(dual.tasks, least_costs(dual, prices)) - dual_value(dual.capacities, prices)
 
 
 @jitable(allocates=True)
-def widen(market: Market, links: Records, prices: Floats, margin: float) -> Records:
+def widen(dual: DualProblem, links: Records, prices: Floats, margin: float) -> Records:
     """Add to priced `links` those that cost less than 1 + margin times their task's cheapest.
 
     A task gains its cheapest newcomers only, and at most doubles, so that a passing price spike
     does not pull in every link.
     """
-    wider, rivals = np.empty(2 * len(links), LINK), np.empty(market.routes.size + 1, LINK)
-    return wider[: _widen_into(wider, market, links, prices, margin, rivals)]
+    wider, rivals = np.empty(2 * len(links), LINK), np.empty(dual.routes.size + 1, LINK)
+    return wider[: _widen_into(wider, dual, links, prices, margin, rivals)]
 
 
 @jitable
 def _widen_into(
-    wider: Records, market: Market, links: Records, prices: Floats, margin: float, rivals: Records
+    wider: Records,
+    dual: DualProblem,
+    links: Records,
+    prices: Floats,
+    margin: float,
+    rivals: Records,
 ) -> int:
-    least, count, first = _least_prices(market, prices), 0, 0
+    least, count, first = _least_prices(dual, prices), 0, 0
     while first < len(links):
         end, best = task_end(links, first), links[first]
         for n in range(first, end):
@@ -278,7 +285,7 @@ def _widen_into(
             wider[count], count = links[n], count + 1
         most = count + end - first
         for m in range(
-            _find_rivals(market, best, prices, least, margin, rivals[: 2 * (end - first)])
+            _find_rivals(dual, best, prices, least, margin, rivals[: 2 * (end - first)])
         ):
             known = False
             for n in range(first, end):
@@ -290,16 +297,18 @@ def _widen_into(
 
 
 @jitable
-def worst_energy(links: Records, supply: Floats) -> float:
+def worst_energy(links: Records, capacities: Floats) -> float:
     """No plan within the caps spends more. A bound above it proves that there is no plan."""
     energy = 0.0
     for link in links:
-        energy += (supply[link.user] if supply[link.user] > 0.0 else MAX_POWER) * link.deadline
+        energy += (
+            capacities[link.user] if capacities[link.user] > 0.0 else MAX_POWER
+        ) * link.deadline
     return energy
 
 
 @jitable(allocates=True)
-def guess_prices(market: Market, links: Records, load: Floats, prices: Floats) -> None:
+def guess_prices(dual: DualProblem, links: Records, load: Floats, prices: Floats) -> None:
     """Prices that would be right if the links were alike; `load` is each station's used share."""
     nats, logs, work = np.zeros(len(prices)), np.zeros(len(prices)), np.zeros(STAGES)
     for link in links:
@@ -314,12 +323,12 @@ def guess_prices(market: Market, links: Records, load: Floats, prices: Floats) -
             work[k] += rate * link.work[k]
     holding = 0.0  # the price of a second of upload, weighted as `work` is
     prices.fill(0.0)
-    for band in range(market.first_band, market.first_user):
+    for band in range(dual.first_band, dual.first_user):
         if nats[band] > 0.0:
-            z = min(nats[band] / market.supply[band], 400.0)
+            z = min(nats[band] / dual.capacities[band], 400.0)
             prices[band] = min(math.exp(logs[band] / nats[band]) * growth(z)[1], MAX_PRICE)
             holding += nats[band] * prices[band] * LN2 / z
-    for route in market.routes.flat:
+    for route in dual.routes.flat:
         for k in range(STAGES):
             station = route.stations[k]
             if station != NONE and work[k] > 0.0:

@@ -15,7 +15,7 @@ def close(first: Any, second: Any, allowance: Any = 0.0) -> Any:
     return np.abs(first - second) <= ROUNDING * np.abs(second) + allowance
 
 
-class Stretches:
+class Segments:
     def __init__(self, rows: Columns, links: Columns) -> None:
         self.rows, self.count = rows, len(links["link"])
         self.link = rows["link"] - (links["link"][0] if self.count else 0)  # row in `links`
