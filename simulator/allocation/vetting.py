@@ -31,11 +31,11 @@ def checked_energy(problem: Problem, dual: DualProblem, links: Records, kept: Fl
     fault, n, amount = checks.inspect_plan(dual, links, kept)
     if fault == checks.SOUND:
         return amount
-    capacities = dual.capacities[n] if fault in (checks.OVERSOLD, checks.OVER_CAP) else 0.0
+    limit = dual.capacities[n] if fault in (checks.OVERSOLD, checks.OVER_CAP) else 0.0
     if fault == checks.OVER_CAP:
         user = problem.user[dual.tasks["user"] == n][0]
         split, _, _, power = checks.scatter(links, *problem.gain.shape)
-        text = f"user {user} would send {amount:.6g} W, but max_power is {capacities:.6g} W"
+        text = f"user {user} would send {amount:.6g} W, but max_power is {limit:.6g} W"
         failure = Infeasible(text, "cap", split)
         failure.power = power
         raise failure
@@ -45,10 +45,10 @@ def checked_energy(problem: Problem, dual: DualProblem, links: Records, kept: Fl
     elif fault == checks.BITS:
         cause = f"task {n} sends {amount:.10g} bits, but has {problem.bits[n]:.10g}"
     elif n >= dual.first_band:
-        cause = f"it hands out {amount:.10g} Hz of bandwidth, but there is {capacities:.10g} Hz"
+        cause = f"it hands out {amount:.10g} Hz of bandwidth, but there is {limit:.10g} Hz"
     else:
         cause = (
-            f"it exceeds the CPU capacity of AP {n} by {amount - capacities:.6g} cycles/s. If it is "
+            f"it exceeds the CPU capacity of AP {n} by {amount - limit:.6g} cycles/s. If it is "
             "the plan of pooled, that needs another network: list pooled itself among the policies"
         )
     raise PolicyError(f"the plan breaks a constraint: {cause}")

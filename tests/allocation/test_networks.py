@@ -68,7 +68,7 @@ def test_separate_code_recomputes_the_bound(case):
     network = network_at(load_scenario(scenario).points[0])
     dual = dual_of(changed(problem, wiring=lambda paper: network))
     dual.tasks["result"] = result = scenario["tasks"]["result_size"] / 1.5e6
-    prices = solve_optimum(dual, 0 * dual.supply, 1e-7)[1]
+    prices = solve_optimum(dual, 0 * dual.capacities, 1e-7)[1]
     bound = bound_over_every_route(problem, network, result, prices)
     assert bound == approx(case["energy_j"], rel=1e-5)
 

@@ -36,7 +36,7 @@ TASK = np.dtype(
 
 
 class DualProblem(NamedTuple):
-    """Prices are laid out as `capacities` is: μ for each station, β for each band, ν for each user."""
+    """Prices and capacities are in one order: μ by station, β by band, and ν by user."""
 
     tasks: Records
     gain: Floats  # (tasks, APs)

@@ -26,7 +26,7 @@ class System(NamedTuple):
     row: Ints  # of each station and band
     shared: Floats  # (rows, rows): its lower triangle, and later its factor
     cross: Floats  # (users, rows + 1): each user's terms with those, and then its own
-    slack_of: Floats  # each price times what is left of its capacities
+    slack_of: Floats  # each price times what is left of its capacity
     step: Floats
     origin: Floats
     places: Ints  # a sparse vector's rows,
@@ -234,7 +234,7 @@ def _solve_in_place(matrix: Floats, vector: Floats) -> None:
 def solve_step(system: System, capacities: Floats, reserve: float) -> float:
     """Put the step into `system.step`, and return the gain that it predicts.
 
-    `reserve` weighs a barrier that keeps each price above zero. What has no capacities is not priced.
+    `reserve` weighs a barrier that keeps each price above zero. A capacity of 0 has none.
     """
     row, shared, cross, step = system.row, system.shared, system.cross, system.step
     right, places, rows = system.values, system.places, len(shared)

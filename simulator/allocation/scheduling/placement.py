@@ -8,7 +8,7 @@ from simulator.compiled import jitable
 from .band import cheapest_bit
 from .outlook import backlog_cost, next_strongest
 from .routes import has_backhaul, least_loaded, place_of
-from .schedule import Schedule, assign, cost_of, is_wired
+from .schedule import Schedule, assign, cost_of
 from .subtasks import FREE, LOCAL, UNPLACED, UPLOADED, is_upload, sort_by_due
 from .timelines import BACKLOG, FINISH_BY
 
@@ -155,7 +155,7 @@ def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
     """False if the subtask would cost more at any other AP than all that its leaving could save."""
     subtask, radio = schedule.subtasks[n], schedule.radio[0]
     gain, device = schedule.gain[subtask.task], schedule.devices[subtask.user]
-    if device.cpu > 0.0 or radio.weighted or is_wired(schedule):
+    if device.cpu > 0.0 or radio.weighted or len(schedule.capacity) > len(gain):  # or wires
         return True
     other = next_strongest(gain, -1)
     other = next_strongest(gain, other) if other == subtask.place else other

@@ -6,12 +6,12 @@ A *place* is one number for a whole route: the AP, plus APs × (1 + server) if t
 import math
 from typing import Any
 
-from simulator.arrays import Floats, Ints, Records
+from simulator.arrays import Floats, Records
 from simulator.compiled import jitable
 from simulator.world.network import DOWNLINK, NONE, OUTWARD, SERVER
 
 from .outlook import next_strongest
-from .subtasks import SLACK, UNPLACED, UPLOADED
+from .subtasks import UNPLACED
 
 WAYS = 3  # tried to each server: its own AP, and the two strongest
 
@@ -59,38 +59,6 @@ def stage_of(work: Any, stage: int, capacity: Floats, routes: Records) -> tuple[
     if station == NONE or load == 0.0:
         return NONE, 0.0, delay
     return station, load / capacity[station], delay
-
-
-@jitable
-def set_routed_upload_ends(
-    subtasks: Records,
-    by_due: Ints,
-    capacity: Floats,
-    routes: Records,
-    cursor: Floats,
-    only_uploaded: bool,
-) -> bool:
-    """Give each subtask the latest slot at each station, from the last due to the first.
-
-    Stations serve in that same order, so a subtask that lands in time gets every slot, or an
-    earlier one. `cursor` holds when each station must be done. False if uploaded work has no time.
-    """
-    fits = True
-    for n in by_due[::-1]:
-        subtask = subtasks[n]
-        if subtask.place < 0 or (only_uploaded and subtask.stage != UPLOADED):
-            continue
-        time = subtask.due
-        for stage in range(DOWNLINK, subtask.reached - 1, -1):
-            station, seconds, delay = stage_of(subtask, stage, capacity, routes)
-            time -= delay
-            if station != NONE:
-                time = cursor[station] = min(time, cursor[station]) - seconds
-        subtask.upload_end, subtask.cpu = time, capacity[subtask.server]
-        if only_uploaded:  # work that has overrun may be late, but may get no later
-            subtask.ready = min(subtask.ready, time)
-        fits &= time >= subtask.ready - SLACK
-    return fits
 
 
 @jitable

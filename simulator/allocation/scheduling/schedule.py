@@ -13,13 +13,11 @@ from .band import EXACT, ROUGH, share_by_tdma
 from .delay import set_urgencies, sort_by_smiths_rule, weighted_finish
 from .fdma import set_hurries, share_by_fdma
 from .outlook import backlog_cost
-from .routes import ap_and_server, set_routed_upload_ends
+from .routes import ap_and_server
 from .subtasks import FREE, LOCAL, PINNED, UNPLACED, is_upload, sort_by_due, sort_by_upload_end
 from .timelines import (
     BACKLOG,
     BACKLOG_COST,
-    CURSOR,
-    FINISH_BY,
     FREE_AT,
     PER_AP,
     PRICED_BACKLOG,
@@ -142,19 +140,14 @@ def _fdma(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
 
 
 @jitable(inline=True)
-def is_wired(schedule: Schedule) -> bool:
-    return len(schedule.capacity) > len(schedule.routes)
-
-
-@jitable
-def _set_upload_ends(schedule: Schedule, only_uploaded: bool) -> bool:
-    subtasks, by_due, rows = schedule.subtasks, schedule.by_due, schedule.per_ap
-    if not is_wired(schedule):
-        return set_upload_ends(subtasks, by_due, schedule.capacity, rows)
-    for station in range(rows.shape[1]):
-        rows[CURSOR, station] = rows[FINISH_BY, station]
-    return set_routed_upload_ends(
-        subtasks, by_due, schedule.capacity, schedule.routes, rows[CURSOR], only_uploaded
+def _set_upload_ends(schedule: Schedule, mend: bool) -> bool:
+    return set_upload_ends(
+        schedule.subtasks,
+        schedule.by_due,
+        schedule.capacity,
+        schedule.routes,
+        schedule.per_ap,
+        mend,
     )
 
 
@@ -275,6 +268,5 @@ def open_schedule(
             gone = subtasks[n - 1].place == UNPLACED and subtasks[n - 1].stage == FREE
             subtasks[n].place = UNPLACED if gone else subtasks[n].place
     trim_uploaded(subtasks, schedule.by_due, capacity, devices)
-    if is_wired(schedule):
-        _set_upload_ends(schedule, True)
+    _set_upload_ends(schedule, True)
     return schedule

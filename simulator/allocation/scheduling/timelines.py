@@ -1,17 +1,20 @@
-"""The CPUs: when each subtask must land at its server, and how fast each device must run."""
+"""The CPUs: when each upload must end, and how fast each device must run."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
+from simulator.world.network import DOWNLINK, NONE
 
+from .routes import stage_of
 from .subtasks import LOCAL, SLACK, UPLOADED
 
-FREE_AT, CURSOR, FINISH_BY, BACKLOG, PRICED_BACKLOG, BACKLOG_COST = range(
-    PER_AP := 6
-)  # rows of what is kept for each AP
+# Rows of what is kept for each station.
+PER_AP = 6
+FREE_AT, CURSOR, FINISH_BY, BACKLOG, PRICED_BACKLOG, BACKLOG_COST = range(PER_AP)
 
 
 @jitable(allocates=True)
@@ -30,42 +33,70 @@ def trim_uploaded(subtasks: Records, by_due: Ints, capacity: Floats, devices: Re
             busy[cpu] += subtask.cycles / rate
 
 
-@jitable
-def set_upload_ends(subtasks: Records, by_due: Ints, capacity: Floats, work: Floats) -> bool:
-    """Walk back through each server's subtasks in order of deadline. False if one has no time left.
+@jitable(inline=True)
+def _needs_only_its_server(subtask: Any, routes: Records) -> bool:
+    returns = subtask.downlink > 0.0 and routes[0, 0].stations[DOWNLINK] != NONE
+    return subtask.stage == UPLOADED and subtask.server == subtask.ap and not returns
 
-    Work that is uploaded can run while the rest is still on its way. Where it would be over
-    before any of that must land, it takes no later slot. `work` is (rows, APs), and its row
+
+@jitable
+def _walk_back(
+    subtasks: Records, by_due: Ints, capacity: Floats, routes: Records, rows: Floats, mend: bool
+) -> bool:
+    """Give each subtask the latest slot at each station, from the last due to the first.
+
+    Stations serve by EDF, so a subtask that is uploaded in time gets every slot, or an earlier
+    one. Work that is to run at once, by the row FREE_AT, takes no slot. False if some subtask has
+    no time. To `mend` is to look at uploaded work alone, which may be late but may get no later.
+    """
+    cursor = rows[CURSOR]
+    for station in range(len(capacity)):
+        cursor[station] = rows[FINISH_BY, station]
+    fits = True
+    for n in by_due[::-1]:
+        subtask = subtasks[n]
+        if subtask.place < 0 or (mend and subtask.stage != UPLOADED):
+            continue
+        if _needs_only_its_server(subtask, routes) and rows[FREE_AT, subtask.server] > 0.0:
+            continue
+        time = subtask.due
+        for stage in range(DOWNLINK, subtask.reached - 1, -1):
+            station, seconds, delay = stage_of(subtask, stage, capacity, routes)
+            time -= delay
+            if station != NONE:
+                time = cursor[station] = min(time, cursor[station]) - seconds
+        subtask.upload_end = time
+        subtask.cpu = capacity[subtask.server]
+        if mend:
+            subtask.ready = min(subtask.ready, time)
+        fits &= time >= subtask.ready - SLACK
+    return fits
+
+
+@jitable
+def set_upload_ends(
+    subtasks: Records, by_due: Ints, capacity: Floats, routes: Records, rows: Floats, mend: bool
+) -> bool:
+    """The latest time at which each upload may end. False if one has no time left.
+
+    Work that is at its last station can run while the rest is still on its way. Where it would be
+    over before any of that must start, it takes no later slot. `rows` is (PER_AP, stations), and
     FINISH_BY may ask a server to be done before its deadlines require.
     """
-    free_at, cursor = work[FREE_AT], work[CURSOR]
+    free_at = rows[FREE_AT]
     free_at.fill(0.0)
     for subtask in subtasks:
-        if subtask.stage == UPLOADED and subtask.place >= 0:
-            free_at[subtask.place] += subtask.cycles / capacity[subtask.place]
-    for with_uploaded in (False, True):
-        clash = False
-        for ap in range(len(capacity)):
-            if with_uploaded and cursor[ap] + SLACK >= free_at[ap]:
-                free_at[ap] = 0.0  # marks the server as settled
-            elif with_uploaded and free_at[ap] == 0.0:
-                return False
-            clash |= free_at[ap] > 0.0
-            cursor[ap] = work[FINISH_BY, ap]
-        if with_uploaded and not clash:
-            return True
-        for n in by_due[::-1]:
-            subtask = subtasks[n]
-            if subtask.place >= 0 and (
-                free_at[subtask.place] > 0.0 if with_uploaded else subtask.stage != UPLOADED
-            ):
-                subtask.cpu = capacity[subtask.place]
-                subtask.upload_end = cursor[subtask.place] = (
-                    min(subtask.due, cursor[subtask.place]) - subtask.cycles / subtask.cpu
-                )
-    for ap in range(len(capacity)):  # noqa: SIM110
-        if cursor[ap] < -SLACK:
+        if not mend and subtask.place >= 0 and _needs_only_its_server(subtask, routes):
+            free_at[subtask.server] += subtask.cycles / capacity[subtask.server]
+    clash = True
+    while clash:
+        if not _walk_back(subtasks, by_due, capacity, routes, rows, mend):
             return False
+        clash = False
+        for station in range(len(capacity)):
+            if free_at[station] > 0.0 and rows[CURSOR, station] + SLACK < free_at[station]:
+                free_at[station] = 0.0
+                clash = True
     return True
 
 
@@ -73,7 +104,7 @@ def set_upload_ends(subtasks: Records, by_due: Ints, capacity: Floats, work: Flo
 def pace_devices(
     subtasks: Records, by_due: Ints, devices: Records, first: Ints, spare: float
 ) -> float:
-    """Run each device as slowly as its deadlines allow. Returns the energy; infinite if too slow.
+    """YDS speed scaling on each device. Returns the energy, which is infinite if one is too slow.
 
     The subtasks up to the most pressing deadline share one rate, and so on for the rest. A device
     that is fast enough finishes with `spare` seconds left.
