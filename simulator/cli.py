@@ -125,14 +125,13 @@ def _run(study: "Study", arguments: argparse.Namespace) -> int:
     terminal = Terminal(arguments.quiet)
     terminal.notes(study.scenario.notes)
     try:
-        with contextlib.ExitStack() as stack:
-            stack.callback(terminal.close_bar)
+        with contextlib.closing(terminal.progress):
             return run_study(
                 study,
                 arguments.out,
                 arguments.jobs,
                 arguments.scheduler,
-                Listener(terminal.say, terminal.progress),
+                Listener(terminal.say, terminal.progress.show),
                 partial(_conclude, terminal, arguments),
                 arguments.fresh,
                 arguments.extend,

@@ -1,10 +1,7 @@
 """`simulate`: a whole study, with its tables in memory."""
 
 import contextlib
-import math
-import sys
 import tempfile
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +16,7 @@ from analysis.store.tables import tables_from
 from analysis.store.verdict import stored_audit
 from simulator.engine.ledger import Columns
 from simulator.errors import PolicyError, RunError
+from simulator.progress import Progress, is_watched
 from simulator.scenario.loader import Scenario
 
 from .executors.footprint import require_memory
@@ -39,31 +37,12 @@ def simulate(scenario: Scenario, jobs: int = 1, progress: bool | None = None) ->
         raise ValueError(f"jobs must be a whole number from 1, not {jobs!r}")
     study = Study.of(scenario)
     require_memory(study)
-    with contextlib.closing(ProgressLine(progress)) as line:
+    shown = is_watched() if progress is None else progress
+    with contextlib.closing(Progress(shown, True, after=0.0 if progress else 1.0)) as line:
         return _in_workers(study, jobs, line) if jobs > 1 else _here(study, line)
 
 
-class ProgressLine:
-    """One line on standard error, rewritten in place once the work has taken a second."""
-
-    def __init__(self, wanted: bool | None) -> None:
-        watched = "ipykernel" in sys.modules or sys.stderr.isatty()
-        self.due = (
-            time.monotonic() + (not wanted) if (watched if wanted is None else wanted) else math.inf
-        )
-        self.shown = False
-
-    def show(self, done: float, total: int) -> None:
-        if time.monotonic() >= self.due:
-            self.due, self.shown = time.monotonic() + 0.5, True
-            print(f"\rSimulating: {done / total:.0%}", end="", file=sys.stderr, flush=True)
-
-    def close(self) -> None:
-        if self.shown:
-            print("\r" + " " * 20 + "\r", end="", file=sys.stderr, flush=True)
-
-
-def _in_workers(study: Study, jobs: int, line: ProgressLine) -> Results:
+def _in_workers(study: Study, jobs: int, line: Progress) -> Results:
     with tempfile.TemporaryDirectory(prefix="mecsim-") as folder:
         try:
             run_study(
@@ -77,7 +56,7 @@ def _in_workers(study: Study, jobs: int, line: ProgressLine) -> Results:
     return results
 
 
-def _here(study: Study, line: ProgressLine) -> Results:
+def _here(study: Study, line: Progress) -> Results:
     meta = study.meta()
     pieces: dict[str, list[tuple[dict[str, Any], Columns]]] = defaultdict(list)
 

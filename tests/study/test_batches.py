@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from simulator.scenario.loader import read_scenario
-from simulator.study.executors.local import batches
+from simulator.study.executors.loop import batches
 from simulator.study.runner import Listener, run_study
 from simulator.study.study import Study
 from tests.support.runs import table_bytes

@@ -7,7 +7,6 @@ import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from simulator.study.store.parts import write_part
 from simulator.study.study import Study, Unit, program_version
 
 from .local import Outcome, Progress, failure_of, unpack
+from .loop import finished
 
 CONNECT_SECONDS = 5
 
@@ -128,44 +128,41 @@ def run_on_cluster(
     client: Any,
     say: Callable[[str], None],
 ) -> Generator[Outcome, None, None]:
-    import distributed
-
     # A task, not scattered data: the scheduler can make it again when a worker is lost.
     packed = client.submit(bytes, pickle.dumps(study), pure=False)
-    call, queue, threads = _remote_call(), iter(units), -1
-    running: dict[Any, Unit] = {}
-    while True:
+    executor = client.get_executor(pure=False)
+    threads = -1
+
+    def submit(batch: list[Unit]) -> Any:
+        return executor.submit(_remote_call(), program_version(), packed, batch[0])
+
+    def room() -> int:
+        nonlocal threads
+        before = threads
         try:
-            before, threads = threads, sum(client.nthreads().values())
-            if threads == 0 != before:
-                say("The scheduler has no workers. Waiting for one; Ctrl-C stops.")
-            for unit in islice(queue, max(8 * threads + 8 - len(running), 0)):
-                running[client.submit(call, program_version(), packed, unit, pure=False)] = unit
-            if not running:
-                return
-            with contextlib.suppress(TimeoutError):
-                distributed.wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED")
-            answers = [
-                (running.pop(future), _answer(future)) for future in list(running) if future.done()
-            ]
-        except RunError:
-            raise
+            threads = sum(client.nthreads().values())
         except Exception as error:
             raise _failure(client, error) from None
-        for unit, (part, failure) in answers:
-            if failure is None:
-                with replacing(part_path(folder, unit)) as file:
-                    file.write(part)
-            yield unit, failure
-        progress(0.0)
+        if threads == 0 != before:
+            say("The scheduler has no workers. Waiting for one; Ctrl-C stops.")
+        return 8 * threads + 8
+
+    singly = ([unit] for unit in units)
+    for (unit,), future in finished(submit, singly, room, lambda: progress(0.0)):
+        part, failure = _answer(client, future)
+        if failure is None:
+            with replacing(part_path(folder, unit)) as file:
+                file.write(part)
+        yield unit, failure
 
 
-def _answer(future: Any) -> tuple[bytes, str | None]:
-    if future.status == "error":
-        mismatch = version_mismatch(future.client.get_versions())
-        return b"", f"on the cluster: {future.exception()}" + (
-            f". Note that {mismatch}" if mismatch else ""
-        )
+def _answer(client: Any, future: Any) -> tuple[bytes, str | None]:
+    try:
+        if error := future.exception():
+            mismatch = version_mismatch(client.get_versions())
+            return b"", f"on the cluster: {error}" + (f". Note that {mismatch}" if mismatch else "")
+    except Exception as error:
+        raise _failure(client, error) from None
     version, answer = future.result()
     _require_same_version(version, "a worker that joined")
     return answer

@@ -2,10 +2,8 @@
 
 import pickle
 import threading
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Generator
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +15,12 @@ from simulator.study.store.parts import write_part
 from simulator.study.study import Study, Unit
 
 from .footprint import most_workers
+from .loop import batches, finished
 from .processes import cores, start_method, worker_pool
 
 Outcome = tuple[Unit, str | None]  # with what went wrong, if anything
 Progress = Callable[[float], None]  # hears how much of the replications under way is done
 WORTH_A_POOL = 2.0  # seconds of work
-LARGEST_BATCH = 32
 
 
 def failure_of(work: Callable[[], None]) -> str | None:
@@ -60,7 +58,7 @@ def run_serially(
     study: Study, folder: Path, units: list[Unit], progress: Progress
 ) -> Generator[Outcome, None, None]:
     """One epoch can take many seconds, so a thread repeats the last progress meanwhile."""
-    fraction, finished, telling = 0.0, threading.Event(), threading.Lock()
+    fraction, over, telling = 0.0, threading.Event(), threading.Lock()
 
     def tell(done: float | None = None) -> None:
         nonlocal fraction
@@ -69,7 +67,7 @@ def run_serially(
             progress(fraction)
 
     def keep_telling() -> None:
-        while not finished.wait(1.0):
+        while not over.wait(1.0):
             tell()
 
     heartbeat = threading.Thread(target=keep_telling, daemon=True)
@@ -81,43 +79,30 @@ def run_serially(
                 fraction = 0.0
                 yield unit, failure
     finally:
-        finished.set()
+        over.set()
         heartbeat.join()
 
 
 def run_in_pool(
     study: Study, folder: Path, units: list[Unit], progress: Progress, jobs: int
 ) -> Generator[Outcome, None, None]:
-    context, queue = start_method(), batches(units, jobs)
-    work_done, started = context.RawArray("d", jobs), context.Value("i", 0)
-    running: set[Future[list[Outcome]]] = set()
+    context = start_method()
+    work_done = context.RawArray("d", jobs)
+    started = context.Value("i", 0)
     reported = 0
     # Packed here and opened with the first batch, so that a failure to open it can be reported.
     sent = study if context.get_start_method() == "fork" else pickle.dumps(study)
     with worker_pool(jobs, context, partial(_start, sent, folder, work_done, started)) as pool:
-        while True:
-            running |= {
-                pool.submit(_work, batch) for batch in islice(queue, 2 * jobs - len(running))
-            }
-            if not running:
-                return
-            finished, running = wait(running, 0.2, FIRST_COMPLETED)
-            for future in finished:
-                yield from future.result()
-                reported += len(future.result())
+
+        def tick() -> None:
             progress(sum(work_done) - reported)
 
+        def submit(batch: list[Unit]) -> Any:
+            return pool.submit(_work, batch)
 
-def batches(units: list[Unit], jobs: int) -> Iterator[list[Unit]]:
-    """Handing out short replications singly costs the parent a tenth of a core.
-
-    The batches shrink toward the end, so that the workers finish together.
-    """
-    start = 0
-    while start < len(units):
-        size = min(max((len(units) - start) // (16 * jobs), 1), LARGEST_BATCH)
-        yield units[start : start + size]
-        start += size
+        for batch, future in finished(submit, batches(units, jobs), lambda: 2 * jobs, tick):
+            yield from future.result()
+            reported += len(batch)
 
 
 _worker: dict[str, Any] = {}
