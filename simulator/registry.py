@@ -15,7 +15,7 @@ from .units import ENERGY, FRACTION, whole_number
 
 PolicyFunction = TypeVar("PolicyFunction", bound=Callable[..., Any])
 ENTRY_POINTS = "mecsim.policies"
-FAMILIES = ("allocation", "scheduler", "placer")
+FAMILIES = ("allocation", "scheduler", "placer", "controller")
 STARTS = ("equal", "random", "best")
 
 

@@ -43,7 +43,7 @@ def test_a_run_prints_its_findings_and_saves_what_simulate_returns(capsys):
     ):
         pd.testing.assert_frame_equal(getattr(saved, name), getattr(fresh, name), check_exact=True)
     meta = json.loads(Path("results/cell/run.json").read_text())
-    assert meta["format_version"] == 3 and "numba" in meta["versions"] and meta["wall_s"]
+    assert meta["format_version"] == 4 and "numba" in meta["versions"] and meta["wall_s"]
 
 
 def test_flags_override_the_file(capsys):

@@ -86,7 +86,10 @@ class _Cursor:
         columns = {"run": _run_keys(chunk, labels)} | columns_of(chunk)
         if chunk.empty:  # a table with no rows has no types
             types = {"converged": bool, "reserved": bool, **dict.fromkeys(TEXT_COLUMNS, object)}
-            return {name: np.zeros(0, types.get(name, int)) for name in columns}
+            return {
+                name: np.zeros(0, types.get(name, float if "_" in name else int))
+                for name in columns
+            }
         by = [
             name for name in ("number", "kind", "start_s", "link", "task", "run") if name in columns
         ]

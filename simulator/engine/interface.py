@@ -58,7 +58,7 @@ def disciplines_of(family: str, settings: "Settings") -> Disciplines:
     """For a policy of that family."""
     if family == "allocation":
         return Disciplines("reserved", "reserved", "reserved", "reserved", "edf")
-    if family == "scheduler" or settings.service == "planned":
+    if family == "scheduler" or (family == "placer" and settings.service == "planned"):
         return Disciplines("reserved", "edf", "edf", "edf", "edf")
     return Disciplines("equal", "first-come", "first-come", "first-come", "first-come")
 
@@ -191,8 +191,8 @@ class Observation(NamedTuple):
 class Order:
     """Starts a subtask of `task`, or gives new values to a `subtask` that is under way.
 
-    A bandwidth or a CPU rate is reserved. With None, it is left to the resource's discipline.
-    Zero pauses the work.
+    A bandwidth or a CPU rate is reserved. With None it stays as it is, which at first leaves it
+    to the resource's discipline. Zero pauses the work.
     """
 
     task: KnownTask

@@ -152,6 +152,10 @@ class Plant:
             raise PolicyError(f"this subtask of task {order.task.number} has ended")
         self.limits.check_values(order, subtask.ap, subtask.server)
         upload, job = subtask.upload, subtask.computation
+        if order.bandwidth is None:
+            order.bandwidth = upload.request
+        if order.cpu is None:
+            order.cpu = job.request
         if not upload.over:
             if order.plan or (order.power, order.bandwidth) != (upload.power, upload.request):
                 self._withdraw(self.band_at[subtask.ap], upload, changed)
