@@ -19,28 +19,43 @@ if TYPE_CHECKING:
     from analysis import ResultError, Results, audit, load, write_report
     from simulator import (
         Allocation,
+        Change,
+        Compute,
+        Drop,
         Infeasible,
         PolicyError,
         Problem,
+        Rules,
         ScenarioError,
+        Send,
+        agent_controller,
         agent_policy,
         allocate,
         complete,
         load_scenario,
         observation_slices,
+        parallel_env,
+        register_input,
         register_policy,
         simulate,
+        start,
     )
 
 __version__ = simulator.__version__
 __all__ = [
     "Allocation",
+    "Change",
+    "Compute",
+    "Drop",
     "Infeasible",
     "PolicyError",
     "Problem",
     "ResultError",
     "Results",
+    "Rules",
     "ScenarioError",
+    "Send",
+    "agent_controller",
     "agent_policy",
     "allocate",
     "audit",
@@ -48,8 +63,11 @@ __all__ = [
     "load",
     "load_scenario",
     "observation_slices",
+    "parallel_env",
+    "register_input",
     "register_policy",
     "simulate",
+    "start",
     "write_report",
 ]
 
@@ -72,6 +90,7 @@ if find_spec("gymnasium"):
     import gymnasium
 
     for _id, _class in {
+        "Control-v0": "control:ControlEnv",
         "Offloading-v0": "environment:OffloadingEnvV0",
         "Offloading-v1": "environment:OffloadingEnv",
     }.items():

@@ -12,26 +12,39 @@ if TYPE_CHECKING:
     from .allocation.fixed_split import complete
     from .allocation.plan import Allocation
     from .allocation.problem import Problem
+    from .control.controllers.orders import Change, Compute, Drop, Send
     from .errors import Infeasible, PolicyError, ScenarioError
     from .learning.agents import agent_policy, observation_slices
-    from .registry import register_policy
+    from .learning.entry import parallel_env
+    from .learning.rules import Rules, agent_controller
+    from .registry import register_input, register_policy
     from .scenario.loader import load_scenario
     from .study.in_memory import simulate
+    from .study.stepping import start
 
 __version__ = "0.2.0"
 __all__ = [
     "Allocation",
+    "Change",
+    "Compute",
+    "Drop",
     "Infeasible",
     "PolicyError",
     "Problem",
+    "Rules",
     "ScenarioError",
+    "Send",
+    "agent_controller",
     "agent_policy",
     "allocate",
     "complete",
     "load_scenario",
     "observation_slices",
+    "parallel_env",
+    "register_input",
     "register_policy",
     "simulate",
+    "start",
 ]
 
 _HOMES = {
@@ -47,6 +60,15 @@ _HOMES = {
     "observation_slices": "learning.agents",
     "register_policy": "registry",
     "simulate": "study.in_memory",
+    "Change": "control.controllers.orders",
+    "Compute": "control.controllers.orders",
+    "Drop": "control.controllers.orders",
+    "Send": "control.controllers.orders",
+    "Rules": "learning.rules",
+    "agent_controller": "learning.rules",
+    "parallel_env": "learning.entry",
+    "register_input": "registry",
+    "start": "study.stepping",
 }
 
 

@@ -86,7 +86,8 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.view:
         return _view(arguments)
 
-    from .scenario.loader import read_scenario
+    from .registry import possible_families
+    from .scenario.loader import read_scenario, require_honoured
     from .study.plugins import load_plugin
 
     plugins = [load_plugin(path) for path in arguments.plugin]
@@ -94,6 +95,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     for warning in scenario.warnings:
         print(f"Warning: {sentence(warning)}", file=sys.stderr)
     if arguments.check:
+        require_honoured(scenario, possible_families)
         notes = "".join(f"# {note}.\n" for note in (*scenario.notes, scenario.overview()))
         print("" if arguments.quiet else notes + scenario.as_yaml(), end="")
         return FINISHED

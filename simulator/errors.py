@@ -55,8 +55,20 @@ def describe(error: BaseException, prefer_file: str = "") -> str:
     """An exception on one line, with the place it came from."""
     frames = traceback.extract_tb(error.__traceback__)
     frames_to_name = [frame for frame in frames if frame.filename == prefer_file] or frames
-    place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in frames_to_name[-1:])
-    return f"{type(error).__name__}: {error}{place}"
+    places = [place_in(frame.filename, frame.name, frame.lineno) for frame in frames_to_name[-1:]]
+    return f"{type(error).__name__}: {error}{''.join(places)}"
+
+
+def place_in(file: str, function: str, line: int | None) -> str:
+    """In brackets. A notebook's cell has no file that its author would know."""
+    if file.startswith("<") or "ipykernel" in file:
+        return f" (in {function}, line {line} of its cell)"
+    return f" ({file}, line {line})"
+
+
+def place_of(function: Any) -> str:
+    code = getattr(function, "__code__", None)
+    return place_in(code.co_filename, code.co_name, code.co_firstlineno) if code else ""
 
 
 def require_own_analysis() -> None:
@@ -73,3 +85,8 @@ def sentence(message: object) -> str:
     """With a full stop, unless it ends in a question or in a line of YAML to paste."""
     text = str(message).rstrip(".")
     return text if text.endswith("?") or "\ncrop: " in text else f"{text}."
+
+
+def install_advice(extra: str) -> str:
+    """In double quotes, which every shell understands."""
+    return f'In the checkout, run: pip install ".[{extra}]"'

@@ -61,6 +61,7 @@ class BuiltIn:
     allocation  a function from a Problem to a plan
     scheduler   a function from a sweep point to a controller
     placer      a class with `place(task, network)`
+    controller  a class with `decide(state)`
     """
 
     path: str  # module and name, within `simulator`
@@ -140,6 +141,7 @@ _PLUG_IN = BuiltIn("", own_routes=True, blind=True)
 # Users' policies may take any other name, and then win over the built-in one.
 RESERVED = tuple(BUILT_IN)[:8]
 registered: dict[str, Callable[..., Any]] = {}
+inputs: dict[str, Callable[..., Any]] = {}
 
 
 @overload
@@ -147,7 +149,8 @@ def register_policy(name: str) -> Callable[[PolicyFunction], PolicyFunction]: ..
 @overload
 def register_policy(name: str, function: PolicyFunction) -> PolicyFunction: ...
 def register_policy(name: str, function: Callable[..., Any] | None = None) -> Callable[..., Any]:
-    """Make a policy of a function of a Problem, or of a class with `place(task, network)`.
+    """Make a policy of a class with `decide(state)` or `place(task, network)`, or of a function
+    of a Problem.
 
     Also works as a decorator.
     """
@@ -160,9 +163,28 @@ def register_policy(name: str, function: Callable[..., Any] | None = None) -> Ca
     if not callable(function):
         raise TypeError(
             f"policy {quote(name)} must be a function from a Problem to a plan, or a class with a "
-            f"place method. Give the class itself, not an instance"
+            f"decide or a place method. Give the class itself, not an instance"
         )
     registered[canonical(name)] = function
+    return function
+
+
+@overload
+def register_input(name: str) -> Callable[[PolicyFunction], PolicyFunction]: ...
+@overload
+def register_input(name: str, function: PolicyFunction) -> PolicyFunction: ...
+def register_input(name: str, function: Callable[..., Any] | None = None) -> Callable[..., Any]:
+    """Name a function from a NumPy Generator to a table, for a scenario's key `function`.
+
+    Also works as a decorator.
+    """
+    if not isinstance(name, str) or not canonical(name):
+        raise TypeError('give the function a name: @register_input("my-traffic")')
+    if function is None:
+        return lambda decorated: register_input(name, decorated)
+    if not callable(function):
+        raise TypeError(f"input {quote(name)} must be a function from a Generator to a table")
+    inputs[canonical(name)] = function
     return function
 
 
@@ -188,14 +210,18 @@ def family_of(function: Callable[..., Any], ours: BuiltIn | None) -> str:
     if ours:
         return ours.family
     kind = function.func if isinstance(function, partial) else function
-    return "placer" if isinstance(kind, type) and hasattr(kind, "place") else "allocation"
+    if isinstance(kind, type) and hasattr(kind, "place"):
+        return "placer"
+    return "controller" if isinstance(kind, type) and hasattr(kind, "decide") else "allocation"
 
 
 def possible_families(name: str) -> tuple[str, ...]:
     """Without running any plug-in's code."""
     if ours := built_in(name):
         return (ours.family,)
-    return (family_of(registered[name], None),) if name in registered else ("allocation", "placer")
+    if name in registered:
+        return (family_of(registered[name], None),)
+    return "allocation", "placer", "controller"
 
 
 @dataclass(frozen=True)
@@ -252,8 +278,10 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     if name in registered:
         try:
             signature = inspect.signature(registered[name])
-            seeded = {"seed": 0} if "seed" in signature.parameters else {}  # a run supplies it
-            problem = [None] * (family_of(registered[name], None) == "allocation")
+            family = family_of(registered[name], None)
+            supplied = ("seed", "network") if family == "controller" else ("seed",)  # by a run
+            seeded = {each: None for each in supplied if each in signature.parameters}
+            problem = [None] * (family == "allocation")
             signature.bind(*problem, **{**seeded, **options})
         except TypeError as error:
             raise ValueError(f"the options do not fit policy {quote(name)}: {error}") from None

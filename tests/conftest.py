@@ -3,7 +3,7 @@ import gc
 import pytest
 from hypothesis import HealthCheck, settings
 
-from simulator.registry import registered
+from simulator.registry import inputs, registered
 
 settings.register_profile(
     "seeded",
@@ -21,6 +21,7 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     registered.clear()
+    inputs.clear()
 
 
 def pytest_addoption(parser):

@@ -2,11 +2,11 @@
 
 import pytest
 
-from tests.support.features import EXACT, FEATURES, pairs_of, rows, scenario_of
+from tests.support.features import KINDS, pairs_of, rows, scenario_of
 from tests.support.invariants import check_cures, check_run, run_quietly
 from tests.support.random_scenarios import FAMILIES
 
-ROWS = [*rows(exact=False), *rows(exact=True)]
+ROWS = [row for kind in KINDS for row in rows(kind)]
 DEEP_SEEDS = 3
 
 
@@ -15,7 +15,8 @@ def name_of(number):
 
 
 def test_every_pair_of_settings_meets():
-    for settings, own in ((FEATURES, rows(exact=False)), (FEATURES | EXACT, rows(exact=True))):
+    for kind, settings in KINDS.items():
+        own = rows(kind)
         for pair in pairs_of(settings):
             assert any(pair.items() <= row.items() for row in own), pair
 

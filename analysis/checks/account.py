@@ -59,6 +59,8 @@ class RunAccount:
             rows = [{name: column[:0] for name, column in table.items()} for table in rows]
         self.tally.add(*rows, epochs=chunk["epochs"])  # type: ignore[misc]
         self.energies.add(chunk["tasks"])
+        if "series" in chunk:
+            self.tally.add_series(chunk["series"])
 
     def record(self, generated: int, hindsight: float | None) -> dict[str, Any]:
         """`generated` is the count of arrivals, kept apart from the rows, as the bound is."""
@@ -72,6 +74,7 @@ class RunAccount:
             "causes": self.tally.causes,
             "vectors": self.tally.vectors(),
             "latencies": [each.tolist() for each in self.tally.latencies],
+            "series": self.tally.series(),
             "samples": dict(self.tally.snapshot),
         }
 

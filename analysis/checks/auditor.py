@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.statistics.overlaps import Peak, grace
-from analysis.statistics.tally import spectrum
+from analysis.statistics.overlaps import Peak, end_of_slot, grace
+from analysis.statistics.tally import STATUSES, spectrum
 from analysis.statistics.wires import is_wired
-from analysis.store.files import CLOUD, LOCAL, Columns
+from analysis.store.files import CLOUD, LOCAL, Columns, time_allowed
 from analysis.store.verdict import Audit
 
 from .battery import EnergyAudit
@@ -21,7 +21,6 @@ from .wires import WireAudit
 
 BOUND_ROUNDING = 1e-6  # a task that is on time may have had 1 ns more than the bound gave it
 _ENDS = ("upload_end_s", "compute_end_s", "returned_s")
-_STATUSES = ("on_time", "missed", "rejected")
 
 
 def _clock_error(time: Any) -> Any:
@@ -38,6 +37,7 @@ class Auditor:
         places = positions["x_m"] + 1j * positions["y_m"]
         self.aps, self.users = (places[positions["kind"] == kind] for kind in ("ap", "user"))
         self.audit = Audit()
+        self.lets_tasks_expire = policy["family"] == "controller"
         self.band, self.cpu, self.power = Peak(), Peak(), Peak()
         self.energy = EnergyAudit(limits, self.resources)
         self.queues = None
@@ -45,7 +45,7 @@ class Auditor:
             self.queues = DisciplineAudit(limits, self.resources, policy["family"])
         self.wires = WireAudit(limits) if is_wired(limits) else None
         self.interference = None
-        if limits["reuse"] and limits["path_loss"]:
+        if limits["reuse"] and limits["path_loss"] and not limits["uplink_bps"]:
             channels = positions["channel"][positions["kind"] == "ap"]
             self.interference = InterferenceAudit(limits, self.aps, self.users, channels)
         self.tasks_seen = 0
@@ -90,6 +90,7 @@ class Auditor:
             )
         )
         if matched and len(numbers):
+            tasks = {**tasks, "deadline_s": time_allowed(tasks, self.limits)}
             of_task = {
                 name: tasks[name][owner]
                 for name in ("user", "arrival_s", "deadline_s", "true_cycles_per_bit")
@@ -114,7 +115,18 @@ class Auditor:
                 ):
                     self._require(*check)
                 self._check_outages(links)
+                if self.limits["whole_slots"]:
+                    self._check_slots(links, sent, ran)
         return matched
+
+    def _check_slots(self, links: Columns, sent: Segments, ran: Segments) -> None:
+        for segments, column, moved_on in (
+            (sent, "upload_end_s", ~np.isnan(links["compute_start_s"]) & (links["ap"] != LOCAL)),
+            (ran, "compute_end_s", links["outcome"] == "done"),
+        ):
+            end = end_of_slot(segments.highest(segments.end), self.limits["epoch_s"])
+            early_or_late = np.abs(links[column] - end)
+            self._require("slots", ~moved_on | (early_or_late <= grace(end)), links["task"])
 
     def _check_routes(self, links: Columns, moved: Segments, settled: float) -> None:
         if self.wires:
@@ -127,7 +139,7 @@ class Auditor:
 
     def add_rejections(self, tasks: Columns, rejections: Columns) -> None:
         """Each task with unsent bits has its reason; for a rejected one, that is its cause."""
-        given_up = tasks["unsent_bits"] > 0
+        given_up = (tasks["unsent_bits"] > 0) & (tasks["status"] != "unfinished")
         if not np.array_equal(tasks["task"][given_up], rejections["task"]):
             self.audit.add("once", 1, "the rows of rejections.csv")
         elif len(rejections["task"]):
@@ -151,8 +163,11 @@ class Auditor:
 
     def _check_tasks(self, tasks: Columns, links: Columns, owner: Any) -> None:
         numbers = tasks["task"]
-        on_time, missed, rejected = (tasks["status"] == name for name in _STATUSES)
-        self._require("once", np.where(tasks["cause"] == "", on_time, missed | rejected), numbers)
+        on_time, missed, rejected, unfinished = (tasks["status"] == name for name in STATUSES)
+        ended_at = tasks["arrival_s"] + tasks["deadline_s"]
+        unfinished &= bool(self.limits["stops"]) & close(ended_at, self.limits["duration_s"])
+        has_status = np.where(tasks["cause"] == "", on_time | unfinished, missed | rejected)
+        self._require("once", has_status, numbers)
         self._require("once", np.diff(tasks["arrival_s"]) > -1e-6, numbers)
 
         def total(values: Any) -> Any:
@@ -164,7 +179,10 @@ class Auditor:
         unrecorded = np.maximum(tasks["bits"] - kept, 0) * (rejected | (missed & (total(lost) > 0)))
         unsent = np.where(np.isnan(tasks["unsent_bits"]), unrecorded, tasks["unsent_bits"])
         self._require("bits", close(kept + unsent, tasks["bits"]) & (unsent >= 0), numbers)
-        self._require("bits", rejected == (total(None) == 0), numbers)
+        left_waiting = unfinished | (
+            missed & (tasks["cause"] == "expired") & self.lets_tasks_expire
+        )
+        self._require("bits", (rejected == (total(None) == 0)) | left_waiting, numbers)
 
         ended = np.full(len(numbers), -np.inf)
         np.maximum.at(ended, owner, np.fmax.reduce([links[name] for name in _ENDS]))
@@ -198,7 +216,9 @@ class Auditor:
         snr = power * rows["gain"] / (bandwidth * self.limits["noise_density_w_hz"])
         rate = bandwidth * np.log1p(snr) / np.log(2)
         stated = bandwidth * np.log1p(rows["sinr"]) / np.log(2)
-        if self.limits["reuse"]:  # the SINR may be anything up to the SNR
+        if self.limits["uplink_bps"]:
+            rate = stated = np.full(len(power), self.limits["uplink_bps"])
+        elif self.limits["reuse"]:  # the SINR may be anything up to the SNR
             excess = (stated - rate * (1 + ROUNDING)) * sent.duration
             self._require("rate", excess <= rate * grace(sent.end), sent.task)
             rate = stated
@@ -216,7 +236,9 @@ class Auditor:
         numbers, rate = links["task"], ran.rows["cpu_hz"]
         start, end = links["compute_start_s"], links["compute_end_s"]
         done, started = links["outcome"] == "done", ~np.isnan(start)
-        spanned = (-ran.highest(-ran.start, -np.inf) == start) & (ran.highest(ran.end) == end)
+        held = bool(self.limits["whole_slots"])
+        ends_there = (ran.highest(ran.end) == end) | held
+        spanned = (-ran.highest(-ran.start, -np.inf) == start) & ends_there
         in_order = np.where(started, (start >= links["upload_end_s"]) & spanned, ~done)
         self._require("deadline", in_order, numbers)
         self._require(
@@ -229,23 +251,29 @@ class Auditor:
         self._require("cycles", close(rate * ran.duration, ran.rows["cycles"], error), ran.task)
         needed, cycles = links["bits"] * links["true_cycles_per_bit"], ran.total(ran.rows["cycles"])
         whole = close(cycles, needed, ran.total(error))
-        stopped_later = whole & bool(self.wires)  # on its way back
+        stopped_later = whole & (held or bool(self.wires))  # in its slot, or on its way back
         self._require("cycles", np.where(done, whole, (cycles < needed) | stopped_later), numbers)
 
     def _check_instants(
         self, links: Columns, sent: Segments, ran: Segments, settled: float
     ) -> None:
         resources = self.resources
+        band = resources.band_of[links["ap"][sent.link]]
         share = sent.rows["bandwidth_hz"] / resources.bandwidth
-        self.band.add(
-            resources.band_of[links["ap"][sent.link]], sent.start, sent.end, share, settled
-        )
+        if self.limits["uplink_bps"]:
+            band = links["user"][sent.link]
+            share = np.ones(len(band))
+        self.band.add(band, sent.start, sent.end, share, settled)
         self.power.add(
             links["user"][sent.link], sent.start, sent.end, sent.rows["power_w"], settled
         )
         computer = resources.computer(links)[ran.link]
         share = ran.rows["cpu_hz"] / resources.rates[computer]
-        takes_turns = resources.discipline[computer] == "edf"
+        discipline = resources.discipline[computer]
+        # A row under equal shares has only its mean rate, which the audit of disciplines checks.
+        share = np.where((discipline == "equal") & ~ran.rows["reserved"], 0.0, share)
+        self._require("cpu", share <= resources.core[computer] * (1 + ROUNDING), ran.task)
+        takes_turns = discipline == "edf"
         self.cpu.add(computer, ran.start, ran.end, np.maximum(share, takes_turns), settled)
 
     def _check_outages(self, links: Columns) -> None:

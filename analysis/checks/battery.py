@@ -66,14 +66,16 @@ class EnergyAudit:
         if due.any():
             line = Timeline(rows["user"], rows["start"], rows["end"])
             seconds = line.integral(1.0 / np.maximum(line.total(np.ones(len(due))), 1.0))
-            yield _charged(rows, due, self.device["circuit_power"][rows["user"]], seconds)
+            yield charged_rightly(rows, due, self.device["circuit_power"][rows["user"]], seconds)
 
     def _add_computing(self, computer: Any, ran: Segments, settled: float) -> Checks:
         resources, rate, charged = self.resources, ran.rows["cpu_hz"], ran.rows["energy_j"]
         kappa = resources.kappa[computer]
         alone = (resources.discipline[computer] == "edf") | (kappa == 0)
         yield "energy", ~alone | close(charged, kappa * rate**2 * ran.rows["cycles"]), ran.task
-        if not alone.all():
+        # Under equal shares a row has only a mean rate, so the audit of disciplines has those.
+        together = ~alone & (resources.discipline[computer] != "equal")
+        if together.any():
             rows = {
                 "computer": computer,
                 "start": ran.start,
@@ -82,7 +84,7 @@ class EnergyAudit:
                 "charged": charged,
                 "task": ran.task,
             }
-            rows = {name: column[~alone] for name, column in rows.items()}
+            rows = {name: column[together] for name, column in rows.items()}
             yield from self._computing(*self.computers.add(settled, **rows))
 
     def _computing(self, rows: Columns, due: Any) -> Checks:
@@ -91,14 +93,14 @@ class EnergyAudit:
             computer, share = rows["computer"], rows["share"]
             line = Timeline(computer, rows["start"], rows["end"])
             watts = self.resources.kappa[computer] * self.resources.rates[computer] ** 3 * share
-            yield _charged(rows, due, watts, line.integral(line.total(share) ** 2))
+            yield charged_rightly(rows, due, watts, line.integral(line.total(share) ** 2))
 
     def finish(self) -> Checks:
         yield from self._circuits(*self.circuits.add(np.inf))
         yield from self._computing(*self.computers.add(np.inf))
 
 
-def _charged(rows: Columns, due: Any, watts: Any, seconds: Any) -> tuple[str, Any, Any]:
+def charged_rightly(rows: Columns, due: Any, watts: Any, seconds: Any) -> tuple[str, Any, Any]:
     holds = np.abs(rows["charged"] - watts * seconds) <= watts * (
         1e-6 * seconds + grace(rows["end"])
     )

@@ -5,38 +5,48 @@ from typing import Any
 
 import numpy as np
 
-from analysis.statistics.overlaps import Overlapping, Timeline, grace
+from analysis.statistics.overlaps import Overlapping, Timeline, end_of_slot, grace
 from analysis.statistics.tally import wait_for_epoch
 from analysis.statistics.wires import STAGES, Wires
 from analysis.store.files import Columns
 
+from .battery import charged_rightly
 from .resources import Resources
 from .segments import Checks, Segments, close
 
+RUN, WAIT, HOLD = range(3)
 FULL = 1.0 - 1e-8
 
 
 class Service:
     """The segments at one kind of resource. Rates are shares of each one's capacity.
 
-    `core` is the most that one job may have, and `equal` says which share equally. The others
-    serve the first to come.
+    By resource: `core` is the most that one job may have, and `equal` says which share equally.
+    The others serve the first to come. `watts` is what one that shares equally draws when full.
     """
 
-    def __init__(self, core: Any, equal: Any, allowance: float = 0.0) -> None:
+    def __init__(self, core: Any, equal: Any, watts: Any = None, allowance: float = 0.0) -> None:
         self.core = core
         self.equal = equal
+        self.watts = watts
         self.allowance = allowance
         self.stream = Overlapping()
 
-    def add(self, settled: float, joined: Any, **segments: Any) -> Checks:
-        """`joined` is when its job came, for a first segment that was not reserved. Else NaN."""
+    def add(self, settled: float, joined: Any, held_to: Any, **segments: Any) -> Checks:
+        """Each segment may have a wait before it, and under whole slots a hold after it.
+
+        `joined` is when its job came, for a first segment that was not reserved. Else NaN.
+        """
         waited = ~np.isnan(joined)
         waits = {name: column[waited] for name, column in segments.items()}
         waits |= {"start": joined[waited], "end": np.fmax(joined, segments["start"])[waited]}
-        columns = {name: np.append(column, waits[name]) for name, column in segments.items()}
-        is_wait = np.arange(len(columns["start"])) >= len(joined)
-        return self._checks(*self.stream.add(settled, is_wait=is_wait, **columns))
+        held = held_to > segments["end"]
+        holds = {name: column[held] for name, column in segments.items()}
+        holds |= {"start": holds["end"], "end": held_to[held]}
+        parts = segments, waits, holds
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in segments}
+        kind = np.repeat([RUN, WAIT, HOLD], [len(part["start"]) for part in parts])
+        return self._checks(*self.stream.add(settled, kind=kind, **columns))
 
     def finish(self) -> Checks:
         return self._checks(*self.stream.add(np.inf))
@@ -45,33 +55,45 @@ class Service:
         if not due.any():
             return
         line = Timeline(rows["station"], rows["start"], rows["end"])
-        is_wait, station, share = rows["is_wait"], rows["station"], rows["share"]
-        shared = ~rows["reserved"] & ~is_wait
-        spare = np.maximum(1.0 - line.total(share * (rows["reserved"] & ~is_wait)), 0.0)
-        present, core = line.total(shared), self.core[line.group]
+        station, share, reserved = rows["station"], rows["share"], rows["reserved"]
+        runs, waits, holds = (rows["kind"] == kind for kind in (RUN, WAIT, HOLD))
+        shared = ~reserved & ~waits
+        spare = np.maximum(1.0 - line.total(share * (reserved & ~waits)), 0.0)
+        present = line.total(shared)
+        core = self.core[line.group]
         slack = self.allowance + 4 * grace(rows["end"])
 
         def never(spans: Any) -> Any:
             return line.integral(spans) <= slack
 
         duration = rows["end"] - rows["start"]
-        expected = line.integral(np.minimum(core, spare / np.maximum(present, 1)))
-        equal = np.where(is_wait, duration <= slack, close(share * duration, expected, slack))
+        each = np.minimum(core, spare / np.maximum(present, 1))
+        right_share = close(share * duration, line.integral(each), slack)
+        obeyed = np.where(waits, duration <= slack, right_share)
+        if not self.equal.all():
+            # A job waits only while all the cores are taken, and gets a whole one if there is one.
+            has_room = present * core < spare * FULL - 1e-9
+            surely_present = present - line.total(shared & holds & rows["lost"])
+            crowded = (surely_present - 1) * core >= spare + 1e-9 - 1e-8 * core
+            taken = np.where(holds & shared, self.core[station], share * ~waits)
+            has_core = close(share, self.core[station]) | never(line.total(taken) < FULL)
+            in_turn = never(has_room) & _in_order(rows, slack)
+            first_come = np.where(waits, in_turn, never(crowded) & has_core)
+            obeyed = np.where(self.equal[station], obeyed, first_come)
+        yield "service", obeyed | ~due | holds | (reserved & runs), rows["task"]
 
-        # A job waits only while all the cores are taken, and gets a whole one if there is one.
-        has_room = present * core < spare * FULL - 1e-9
-        crowded = (present - 1) * core >= spare + 1e-9 - 1e-8 * core
-        is_short = line.total(share * ~is_wait) < FULL
-        served = never(crowded) & (close(share, self.core[station]) | never(is_short))
-        first_come = np.where(is_wait, never(has_room) & _in_order(rows, slack), served)
-
-        holds = np.where(self.equal[station], equal, first_come)
-        yield "service", holds | ~due | ~(shared | is_wait), rows["task"]
+        if self.watts is not None:
+            load = line.total(share * (reserved & runs)) + each * line.total(shared & runs)
+            seconds = np.where(
+                shared, line.integral(each * load**2), share * line.integral(load**2)
+            )
+            metered = due & runs & self.equal[station]
+            yield charged_rightly(rows, metered, self.watts[station], seconds)
 
 
 def _in_order(rows: Columns, slack: Any) -> Any:
     """For each wait: whether it ended no later than that of the next to come."""
-    waits = np.flatnonzero(rows["is_wait"])
+    waits = np.flatnonzero(rows["kind"] == WAIT)
     waits = waits[np.lexsort([rows[name][waits] for name in ("end", "start", "station")])]
     first, then = waits[:-1], waits[1:]
     together = rows["start"][then] <= rows["start"][first] + slack[first]
@@ -88,26 +110,42 @@ class DisciplineAudit:
         self.wires = Wires(limits)
         aps, wires, users = len(resources.band_of), len(self.wires.rate), limits["users"]
         self.bands = Service(np.ones(aps), np.ones(aps, bool))
-        self.computers = Service(np.ones(len(resources.rates)), resources.discipline == "equal")
+        equal = resources.discipline == "equal"
+        watts = resources.kappa * resources.rates**3 * equal
+        self.computers = Service(resources.core, equal, watts if watts.any() else None)
         self.on_wires = Service(np.ones(wires), np.zeros(wires, bool))
         self.users = None
         if family == "placer":  # it orders no power, so each upload takes the whole cap
-            self.users = Service(np.ones(users), np.zeros(users, bool), 2e-6 * limits["epoch_s"])
+            allowance = 2e-6 * limits["epoch_s"]
+            self.users = Service(np.ones(users), np.zeros(users, bool), allowance=allowance)
 
     def checks(
         self, links: Columns, sent: Segments, ran: Segments, moved: Segments, settled: float
     ) -> Checks:
-        """`links` also has each link's `user` and `arrival_s`."""
+        """`links` also has each link's `user`, `arrival_s` and `deadline_s`."""
         resources = self.resources
-        yield from self.bands.add(
-            settled,
-            np.full(len(sent.task), np.nan),
-            station=resources.band_of[links["ap"][sent.link]],
-            share=sent.rows["bandwidth_hz"] / resources.bandwidth,
-            **_columns(sent, sent.rows["reserved"]),
-        )
+        uploads = self._columns(links, sent, links["bits"], links["upload_end_s"])
+        if not self.limits["uplink_bps"]:
+            yield from self.bands.add(
+                settled,
+                np.full(len(sent.task), np.nan),
+                station=resources.band_of[links["ap"][sent.link]],
+                share=sent.rows["bandwidth_hz"] / resources.bandwidth,
+                reserved=sent.rows["reserved"],
+                **uploads,
+            )
         if self.users:
-            yield from self._turns_to_send(self.users, links, sent, settled)
+            yield "service", close(sent.rows["power_w"], self.limits["max_power_w"]), sent.task
+            placed = links["arrival_s"] + wait_for_epoch(links["arrival_s"], self.limits["epoch_s"])
+            placed[np.diff(links["task"], prepend=-1) == 0] = np.nan  # it was sent again
+            yield from self.users.add(
+                settled,
+                np.where(np.diff(sent.link, prepend=-1) > 0, placed[sent.link], np.nan),
+                station=links["user"][sent.link],
+                share=np.ones(len(sent.task)),
+                reserved=np.zeros(len(sent.task), bool),
+                **uploads,
+            )
 
         reached = links.get("reached_s", {"server": links["upload_end_s"]})
         computer = resources.computer(links)[ran.link]
@@ -117,7 +155,9 @@ class DisciplineAudit:
             np.where(is_first, reached["server"][ran.link], np.nan),
             station=computer,
             share=ran.rows["cpu_hz"] / resources.rates[computer],
-            **_columns(ran, ran.rows["reserved"]),
+            reserved=ran.rows["reserved"],
+            charged=ran.rows["energy_j"],
+            **self._columns(links, ran, None, links["compute_end_s"]),
         )
 
         if len(moved.task):
@@ -130,33 +170,30 @@ class DisciplineAudit:
                 joined,
                 station=wire,
                 share=moved.rows["rate_bps"] / self.wires.rate[wire],
-                **_columns(moved, np.zeros(len(wire), bool)),
+                reserved=np.zeros(len(wire), bool),
+                **self._columns(links, moved, None, None),
             )
 
-    def _turns_to_send(
-        self, users: Service, links: Columns, sent: Segments, settled: float
-    ) -> Checks:
-        yield "service", close(sent.rows["power_w"], self.limits["max_power_w"]), sent.task
-        placed = links["arrival_s"] + wait_for_epoch(links["arrival_s"], self.limits["epoch_s"])
-        placed[np.diff(links["task"], prepend=-1) == 0] = np.nan  # it was sent again
-        is_first = np.diff(sent.link, prepend=-1) > 0
-        yield from users.add(
-            settled,
-            np.where(is_first, placed[sent.link], np.nan),
-            station=links["user"][sent.link],
-            share=np.ones(len(sent.task)),
-            **_columns(sent, np.zeros(len(sent.task), bool)),
-        )
+    def _columns(self, links: Columns, segments: Segments, bits: Any, released: Any) -> Columns:
+        """A job that has done all its work holds its share until it is `released`.
+
+        An upload has if it has carried its `bits`. When a wire is released is not recorded.
+        """
+        link = segments.link
+        held_to = segments.end
+        lost = np.zeros(len(link), bool)  # at some time in its slot that no row tells
+        if self.limits["whole_slots"] and released is None:
+            due = links["arrival_s"] + links["deadline_s"]
+            held_to = np.minimum(end_of_slot(segments.end, self.limits["epoch_s"]), due[link])
+            lost = links["outcome"][link] == "lost"
+        elif self.limits["whole_slots"]:
+            is_last = np.diff(link, append=-1) != 0
+            if bits is not None:
+                is_last &= close(segments.total(segments.rows["bits"]), bits)[link]
+            held_to = np.where(is_last, released[link], held_to)
+        spans = {"start": segments.start, "end": segments.end, "held_to": held_to}
+        return spans | {"task": segments.task, "lost": lost}
 
     def finish(self) -> Checks:
         for service in filter(None, (self.bands, self.users, self.computers, self.on_wires)):
             yield from service.finish()
-
-
-def _columns(segments: Segments, reserved: Any) -> dict[str, Any]:
-    return {
-        "start": segments.start,
-        "end": segments.end,
-        "task": segments.task,
-        "reserved": reserved,
-    }

@@ -11,7 +11,7 @@ import pandas as pd
 from analysis.statistics.collect import collect, statistics
 from analysis.statistics.tally import STATUSES
 from analysis.store import migrations
-from analysis.store.files import BATTERY_PARTS
+from analysis.store.files import BATTERY_PARTS, replications_of
 from analysis.store.tables import Tables, load_summary, read_chunks, tables_from, tables_of
 from analysis.store.verdict import Audit, not_replayed, stored_audit
 
@@ -72,7 +72,7 @@ def _has_every_run(results: Tables) -> bool:
         (point, policy["label"], replication)
         for point, limits in enumerate(results.meta["points"])
         for policy in results.meta["policies"]
-        for replication in range(limits["replications"])
+        for replication in replications_of(limits)
     ]
     present = results.runs[["point", "policy", "replication"]].itertuples(index=False, name=None)
     return len(results.runs) == len(expected) and set(present) == set(expected)
@@ -83,7 +83,7 @@ def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
     served = runs["on_time"].where(runs["on_time"] > 0)
     for check, holds in (
         ("once", runs[list(STATUSES)].sum(axis=1) == runs["tasks"]),
-        ("once", _same(runs["compliance"], runs["on_time"] / runs["tasks"])),
+        ("once", _same(runs["compliance"], runs["on_time"] / (runs["tasks"] - runs["unfinished"]))),
         ("energy", _same(runs["energy_per_task_j"], runs["energy_j"] / served)),
         ("energy", _same(runs["energy_j"], runs[list(BATTERY_PARTS)].sum(axis=1))),
         ("bound", ~(runs.get("hindsight_j", 0.0) > runs["energy_j"] * (1 + BOUND_ROUNDING))),

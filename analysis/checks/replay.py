@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.statistics.collect import Record
-from analysis.store.files import STREAMED_TABLES, TEXT_COLUMNS, columns_of
+from analysis.store.files import STREAMED_TABLES, TEXT_COLUMNS, columns_of, replications_of
 from analysis.store.verdict import Audit
 
 from .account import RunAccount, pair_up
@@ -27,11 +27,11 @@ def replay(
 ) -> Iterator[Record]:
     """`runs` has every run, and gives only its count and its bound. Stray rows go to `outcome`."""
     labels = [policy["label"] for policy in meta["policies"]]
-    cursors = {name: _Cursor(chunks(name), labels) for name in STREAMED_TABLES}
+    cursors = {name: _Cursor(chunks(name), labels) for name in STREAMED_TABLES if name != "orders"}
     given = runs.filter(["tasks", "hindsight_j"]).to_dict("records")
     stated = dict(zip(_run_keys(runs, labels), given, strict=True))
     for point, limits in enumerate(meta["points"]):
-        for replication in range(limits["replications"]):
+        for replication in replications_of(limits):
             yield _record(meta, point, replication, cursors, stated)
     for name, cursor in cursors.items():
         if stray := len(cursor.take(np.inf)["run"]):
@@ -45,7 +45,7 @@ def _record(
     cursors: Mapping[str, "_Cursor"],
     stated: Mapping[float, Any],
 ) -> Record:
-    first = (point, replication) == (0, 0)
+    first = (point, replication) == (0, replications_of(meta["points"][0])[0])
     positions = cursors["positions"].take(run_key(point, replication))
     runs, energies = {}, {}
     for number, policy in enumerate(meta["policies"]):
@@ -53,7 +53,7 @@ def _record(
         account = RunAccount(meta["points"][point], policy, positions, first)
         for last in (*range(ROWS, stated[key]["tasks"], ROWS), np.inf):
             chunk = {name: cursors[name].take(key, last) for name in _PER_TASK}
-            account.add(chunk | {"epochs": cursors["epochs"].take(key)})
+            account.add(chunk | {name: cursors[name].take(key) for name in ("epochs", "series")})
         runs[policy["label"]] = account.record(stated[key]["tasks"], stated[key].get("hindsight_j"))
         energies[policy["label"]] = account.energies
     return {

@@ -37,6 +37,8 @@ class Resources:
         self.rates = np.append(self.capacity, cpu)
         self.kappa = np.append(self.kappa, kappa)
         counts = len(sharing), len(self.capacity) - len(sharing), len(cpu)
+        cloud_cores = limits["cloud"]["cores"] if limits["cloud"] else 1
+        self.core = 1.0 / np.repeat([limits["cores"], cloud_cores, 1], counts)  # as a share
         self.discipline = np.repeat(
             [disciplines[each] for each in ("server", "cloud", "device")], counts
         )

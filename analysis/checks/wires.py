@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.statistics.overlaps import Peak, grace
+from analysis.statistics.overlaps import Peak, end_of_slot, grace
 from analysis.statistics.wires import STAGES, Wires
 from analysis.store.files import CLOUD, Columns
 
@@ -47,6 +47,8 @@ class WireAudit:
             yield "route", np.where(done, whole, whole | (carried < bits)), numbers
             yield "route", ~own | (moved.start >= (time - slack)[moved.link]), moved.task
             ended = moved.highest(np.where(own, moved.end, 0.0))
+            if limits["whole_slots"]:
+                ended = end_of_slot(ended, limits["epoch_s"])
             time = np.where(whole, np.maximum(time, ended), np.nan) + latency * (
                 stage != "downlink"
             )

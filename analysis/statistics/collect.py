@@ -12,7 +12,16 @@ from analysis.store.verdict import Audit
 
 from .latency import Histogram, merged, p95_with_interval, quantiles
 from .summary import by_precedence, compare, delay_summary, summarise, with_interval
-from .tally import LATENCY_PARTS, PLACES, SINR_DB, SLACK_BINS, STATUSES, spectrum, time_edges
+from .tally import (
+    LATENCY_PARTS,
+    PLACES,
+    SERIES_BINS,
+    SINR_DB,
+    SLACK_BINS,
+    STATUSES,
+    spectrum,
+    time_edges,
+)
 from .wires import Wires
 
 Record = Mapping[str, Any]  # one replication: its runs, its pairs, and the first positions
@@ -104,6 +113,7 @@ class _Totals:
         self.rows: list[dict[str, Any]] = []
         self.sums: dict[str, Any] = {}
         self.causes: Counter[str] = Counter()
+        self.series: dict[str, Any] = {}
         self.samples: dict[str, Any] = {}
         # By drop, and then by class.
         self.latencies: list[list[Histogram]] = []
@@ -113,6 +123,8 @@ class _Totals:
         self.rows.append({"replication": replication, **run["row"]})
         self.causes.update(run["causes"])
         self.samples |= run["samples"]
+        for name, sums in run["series"].items():
+            self.series[name] = self.series.get(name, 0) + np.array(sums)
         self.latencies.append([np.array(each).reshape(2, -1) for each in run["latencies"]])
         self.by_class.append([run["vectors"][name] for name in _BY_CLASS])
         for name, values in run["vectors"].items():
@@ -162,6 +174,11 @@ class _Totals:
         sums, edges, drops = self.sums, time_edges(limits), len(self.rows)
         capacity, spans = np.array(limits["capacity_hz"]), drops * np.diff(edges)
         yield from self.samples.items()
+        for name, (counts, totals) in self.series.items():
+            filled = np.flatnonzero(counts)
+            times = time_edges(limits, SERIES_BINS)[filled]
+            means = totals[filled] / counts[filled]
+            yield "series", {"name": [name] * len(filled), "time_s": times, "mean": means}
         causes = sorted(self.causes)
         yield (
             "causes",
@@ -176,8 +193,9 @@ class _Totals:
             {
                 "task_class": limits["classes"],
                 "tasks": sum(sums[status] for status in STATUSES),
-                **{name: sums[name] for name in (*STATUSES, "energy_j")},
+                **{name: sums[name] for name in (*STATUSES[:-1], "energy_j")},
                 **self._delays_by_class(),
+                "unfinished": sums["unfinished"],
             },
         )
         shares, pooled = (
@@ -215,5 +233,6 @@ class _Totals:
                 "band_use": np.maximum(sums["hertz_seconds"], 0) / (spectrum(limits) * spans),
                 "cpu_use": np.maximum(sums["cycles"], 0) / (capacity.sum() * spans),
                 "overlapping": sums["overlapping"],
+                "under_way": np.maximum(sums["task_seconds"], 0).round(9) / spans,
             },
         )

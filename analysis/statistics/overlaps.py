@@ -10,6 +10,10 @@ def grace(time: Any) -> Any:
     return np.maximum(1e-9, 5e-15 * time)
 
 
+def end_of_slot(time: Any, epoch: float) -> Any:
+    return np.maximum(np.ceil((time - 2e-12 - 2e-15 * time) / epoch) * epoch, time)
+
+
 def running_sums(group: Any, start: Any, end: Any, level: Any) -> tuple[Any, Any, Any]:
     """The group, time and summed level after every change. At one time, ends come first."""
     times, groups = np.concatenate([end, start]), np.concatenate([group, group])

@@ -11,12 +11,12 @@ Spans = dict[str, Any]
 COLUMNS = ("task", "link", "stage", "ap", "server", "user", "status", "start_s", "end_s")
 
 
-def spans_of(tables: Mapping[str, Columns]) -> Spans:
+def spans_of(tables: Mapping[str, Columns], end_of_run: float = np.inf) -> Spans:
     """In order of task. A failed task also has a span from its arrival to its deadline."""
     tasks, links = tables["tasks"], tables["links"]
-    failed = tasks["status"] != "on_time"
+    failed = tasks["cause"] != ""
     arrival, none = tasks["arrival_s"][failed], np.full(failed.sum(), -1)
-    due = arrival + tasks["deadline_s"][failed]
+    due = np.minimum(arrival + tasks["deadline_s"][failed], end_of_run)
     parts = [
         (tasks["task"][failed], none, np.full(len(due), "failed", object), none, none, arrival, due)
     ]

@@ -29,8 +29,13 @@ def _median(values: Any) -> float:
     return float(np.median(values)) if len(values) else math.nan
 
 
+def _ended(runs: Columns) -> Any:
+    """Tasks that were under way when the run was cut off count neither way."""
+    return runs["tasks"] - runs.get("unfinished", 0)
+
+
 def _complete(runs: Columns) -> Any:
-    return (runs["on_time"] == runs["tasks"]) & (runs["tasks"] > 0)
+    return (runs["on_time"] == _ended(runs)) & (runs["on_time"] > 0)
 
 
 def summarise(runs: Columns) -> dict[str, Any]:
@@ -47,11 +52,11 @@ def summarise(runs: Columns) -> dict[str, Any]:
     low, high = ratio_interval(shares, split)
     return {
         "replications": len(on_time),
-        **{name: total[name] for name in ("tasks", *STATUSES)},
+        **{name: total[name] for name in ("tasks", *STATUSES[:-1])},
         **with_interval(
             "compliance",
-            ratio(total["on_time"], total["tasks"]),
-            share_interval(on_time, runs["tasks"]),
+            ratio(total["on_time"], int(_ended(runs).sum())),
+            share_interval(on_time, _ended(runs)),
         ),
         **{name: total[name] for name in ("energy_j", "planned_energy_j", "wasted_energy_j")},
         **with_interval(
@@ -81,7 +86,7 @@ def summarise(runs: Columns) -> dict[str, Any]:
         **{name: total[name] for name in APPENDED_TOTALS if name in total},
         **(_over_hindsight(runs) if "hindsight_j" in runs else {}),
         **(delay_summary(runs) if "cost_j" in runs else {}),
-        **{name: total[name] for name in SPLITS if name in total},
+        **{name: total[name] for name in (*SPLITS, "unfinished") if name in total},
     }
 
 
@@ -123,7 +128,9 @@ def compare(runs: Columns, baseline: Columns, pairs: Columns) -> dict[str, Any]:
     """
     both = _complete(runs) & _complete(baseline)
     mine, theirs = runs["energy_j"][both], baseline["energy_j"][both]
-    gain = (runs["compliance"] - baseline["compliance"])[runs["tasks"] > 0]
+    gain = (runs["compliance"] - baseline["compliance"])[
+        (_ended(runs) > 0) & (_ended(baseline) > 0)
+    ]
     columns = {
         "drops": len(both),
         "common_drops": int(both.sum()),

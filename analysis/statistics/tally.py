@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.store.files import CLOUD, LOCAL, PARTS, Columns
+from analysis.store.files import CLOUD, LOCAL, PARTS, Columns, end_of_run, time_allowed
 
 from . import latency
 from .overlaps import grace, running_sums
@@ -24,7 +24,8 @@ SNAPSHOT_TASKS, LANE_TASKS = 3000, 40
 LATENCY_PARTS = ("wait_s", "upload_s", "queue_s", "compute_s", "transfer_s")
 PLACES = ("device", "own edge", "other edge", "cloud")
 SPLITS = ("radio_split_tasks", "server_split_tasks")
-STATUSES = ("on_time", "missed", "rejected")
+STATUSES = ("on_time", "missed", "rejected", "unfinished")
+SERIES_BINS = 200
 
 
 def spectrum(limits: Mapping[str, Any]) -> float:
@@ -33,10 +34,10 @@ def spectrum(limits: Mapping[str, Any]) -> float:
     return limits["bandwidth_hz"] * (len(limits["capacity_hz"]) / reuse if reuse else 1)
 
 
-def time_edges(limits: Mapping[str, Any]) -> Any:
+def time_edges(limits: Mapping[str, Any], bins: int = TIME_BINS) -> Any:
     """Whole epochs to a bin, so that periodic arrivals do not beat against the bins."""
     duration, epoch = limits["duration_s"], limits["epoch_s"]
-    width = duration / TIME_BINS
+    width = duration / bins
     width = epoch * math.ceil(width / epoch - 1e-9) if epoch else width
     return np.minimum(
         width * np.arange(max(math.ceil(duration / width - 1e-9), 1) + 1), max(duration, width)
@@ -84,6 +85,7 @@ class Tally:
         self.epoch, self.busy_until = -1.0, np.zeros(2)  # see `_overlapping`
         self.latencies = [latency.EMPTY] * len(limits["classes"])
         self.wires = Wires(limits) if is_wired(limits) else None
+        self.logged: dict[str, Any] = {}  # by name: the count and the sum in each bin of time
         self.wants_snapshot = snapshot
         self.snapshot: dict[str, dict[str, list[Any]]] = {}
 
@@ -121,17 +123,36 @@ class Tally:
         )
         decibels = 10 * np.log10(np.fmax(sent["sinr"], 1e-300)) + 1e-6
         bins = np.maximum(SINR_DB.searchsorted(decibels, "right") - 1, 0)
-        self._add(sinr_bits=np.bincount(bins, sent["bits"], len(SINR_DB)))
+        self._add(
+            sinr_bits=np.bincount(bins, sent["bits"] * (sent["bandwidth_hz"] > 0), len(SINR_DB))
+        )
         self._add_routes(tasks, on_time, links, served, ran, moved)
         if self.wants_snapshot and len(on_time):
             self.wants_snapshot = False
             self._take_snapshot(tasks, links)
             names = "tasks", "links", "transmissions", "computations", "transfers"
-            spans = spans_of(dict(zip(names, (tasks, links, sent, ran, moved), strict=True)))
+            spans = spans_of(
+                dict(zip(names, (tasks, links, sent, ran, moved), strict=True)),
+                end_of_run(self.limits),
+            )
             shown = spans["task"] < LANE_TASKS
             self.snapshot["first_spans"] = {
                 name: each[shown].tolist() for name, each in spans.items()
             }
+
+    def add_series(self, rows: Columns) -> None:
+        if not len(rows["name"]):
+            return
+        edges = time_edges(self.limits, SERIES_BINS)
+        known = np.isfinite(rows["value"]) & (rows["time_s"] + 1e-9 < edges[-1])
+        for name in dict.fromkeys(rows["name"]):
+            own = known & (rows["name"] == name)
+            bins = edges.searchsorted(rows["time_s"][own] + 1e-9, "right") - 1
+            sums = [np.bincount(bins, each, len(edges) - 1) for each in (None, rows["value"][own])]
+            self.logged[name] = self.logged.get(name, 0) + np.array(sums)
+
+    def series(self) -> dict[str, Any]:
+        return {name: sums.tolist() for name, sums in self.logged.items()}
 
     def _add_routes(
         self,
@@ -167,15 +188,16 @@ class Tally:
             )
 
     def _add_by_class(self, tasks: Columns, on_time: Any) -> None:
-        self.causes.update(tasks["status"][~on_time] + " " + tasks["cause"][~on_time])
+        failed = tasks["cause"] != ""
+        self.causes.update(tasks["status"][failed] + " " + tasks["cause"][failed])
         members = np.array([tasks["task_class"] == name for name in self.limits["classes"]])
-        masks = on_time, tasks["status"] == "missed", tasks["status"] == "rejected"
+        masks = [tasks["status"] == name for name in STATUSES]
         first_wait = wait_for_epoch(tasks["arrival_s"], self.limits["epoch_s"])
         waited = members & (first_wait > LONG_WAIT * tasks["deadline_s"])
         self._add(
             **{name: (members & mask).sum(1) for name, mask in zip(STATUSES, masks, strict=True)},
             waited=waited.sum(1),
-            waited_failed=(waited & ~on_time).sum(1),
+            waited_failed=(waited & failed).sum(1),
             waited_energy_j=(waited * tasks["energy_j"]).sum(1),
             energy_j=(members * tasks["energy_j"]).sum(1),
         )
@@ -183,7 +205,7 @@ class Tally:
 
     def _add_latencies(self, tasks: Columns, on_time: Any, members: Any) -> None:
         served = members & on_time
-        taken = np.where(on_time, tasks["latency_s"], tasks["deadline_s"])
+        taken = np.where(on_time, tasks["latency_s"], time_allowed(tasks, self.limits))
         weights = np.array(self.limits["delay_weights"])
         self._add(
             latency_s=served @ taken,
@@ -202,6 +224,8 @@ class Tally:
             edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
         )
         ap = links["server"][links["link"].searchsorted(ran["link"])]
+        stayed = np.fmin(tasks["latency_s"], time_allowed(tasks, self.limits))
+        left = tasks["arrival_s"] + stayed * (tasks["cause"] != "declined")
         start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"] * (ap >= 0)  # at the edge
         self._add(
             slack=np.bincount(
@@ -212,6 +236,9 @@ class Tally:
             arrived=np.bincount(arrived, None, len(edges) - 1),
             overlapping=np.bincount(arrived[self._overlapping(tasks)], None, len(edges) - 1),
             arrived_on_time=np.bincount(arrived[on_time], None, len(edges) - 1),
+            task_seconds=_integrals(
+                edges, tasks["arrival_s"], left, 1.0 * (tasks["status"] != "rejected")
+            ),
             hertz_seconds=_integrals(edges, sent["start_s"], sent["end_s"], sent["bandwidth_hz"]),
             cycles=_integrals(edges, start, end, rate),
             ap_cycles=np.bincount(
@@ -228,7 +255,8 @@ class Tally:
         """
         arrival, epoch = tasks["arrival_s"], self.limits["epoch_s"]
         seen = _first_epoch(arrival, epoch)
-        taken = np.fmin(tasks["latency_s"], tasks["deadline_s"]) * (tasks["status"] != "rejected")
+        taken = np.fmin(tasks["latency_s"], time_allowed(tasks, self.limits))
+        taken = taken * (tasks["status"] != "rejected")
         ends = np.maximum.accumulate(np.append(self.busy_until[1], arrival + taken))
         earlier = np.where(seen == self.epoch, self.busy_until[0], ends[seen.searchsorted(seen)])
         if len(seen):
@@ -259,8 +287,8 @@ class Tally:
         )
         return {
             "tasks": generated,
-            **{status: total[status] for status in STATUSES},
-            "compliance": ratio(total["on_time"], generated),
+            **{status: total[status] for status in STATUSES[:-1]},
+            "compliance": ratio(total["on_time"], generated - total["unfinished"]),
             "energy_j": total["energy_j"],
             "energy_per_task_j": ratio(total["energy_j"], total["on_time"]),
             **{name: total[name] for name in copied},
@@ -281,6 +309,7 @@ class Tally:
             "p95_latency_s": float(latency.quantiles(latency.merged(self.latencies), 0.95)),
             "cost_j": float(sums["energy_j"].sum() + sums["delay_cost_j"].sum()),
             **{name: int(sums[name]) for name in SPLITS},
+            "unfinished": int(sums["unfinished"].sum()),
         }
 
     def vectors(self) -> dict[str, list[float]]:

@@ -22,21 +22,17 @@ class Wires:
         backhaul, cloud = (
             limits[name]["rate"] if limits[name] else 0.0 for name in ("backhaul", "cloud")
         )
-        self.rate = np.array([*[backhaul] * aps, cloud] * 2 + [limits["downlink_bps"] or 0.0] * aps)
-        self.kind = np.array(
-            [
-                *(
-                    kind + way
-                    for way in (", outward", ", inward")
-                    for kind in [*["backhaul"] * aps, "cloud wire"]
-                ),
-                *["downlink"] * aps,
-            ],
-            object,
-        )
+        self.to_cloud = aps if cloud and limits["cloud"]["wires"] == "per-ap" else 1
+        each_way = [backhaul] * aps + [cloud] * self.to_cloud
+        self.rate = np.array(each_way * 2 + [limits["downlink_bps"] or 0.0] * aps)
+        kinds = ["backhaul"] * aps + ["cloud wire"] * self.to_cloud
+        ways = [kind + way for way in (", outward", ", inward") for kind in kinds]
+        self.kind = np.array(ways + ["downlink"] * aps, object)
 
     def of(self, links: Columns, link: Any, stage: Any) -> Any:
         """The wire of each row of transfers.csv, given its row in `links`."""
         number = (stage == STAGES[1]) + 2 * (stage == STAGES[2])
-        shared = (links["server"][link] == CLOUD) & (number < 2)
-        return number * (self.aps + 1) + np.where(shared, self.aps, links["ap"][link])
+        ap = links["ap"][link]
+        is_clouds = (links["server"][link] == CLOUD) & (number < 2)
+        within_stage = np.where(is_clouds, self.aps + ap % self.to_cloud, ap)
+        return number * (self.aps + self.to_cloud) + within_stage

@@ -18,6 +18,8 @@ STREAMED_TABLES = (
     "transfers",
     "rejections",
     "epochs",
+    "orders",
+    "series",
     "positions",
 )
 TEXT_COLUMNS = (
@@ -32,12 +34,29 @@ TEXT_COLUMNS = (
     "stage",
     "place",
     "resource",
+    "order",
+    "name",
 )
 BATTERY_PARTS = ("radiated_j", "amplifier_j", "circuit_j", "local_j")  # they add up to energy_j
 PARTS = (*BATTERY_PARTS, "server_j")
 LOCAL, CLOUD = -1, -2  # in place of an AP or its server
 Columns = Mapping[str, Any]  # NumPy arrays of one length
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def replications_of(limits: Mapping[str, Any]) -> range:
+    """Those of a point. Only a run that was stepped by hand starts anywhere but at 0."""
+    first = limits.get("first_replication", 0)
+    return range(first, first + limits["replications"])
+
+
+def end_of_run(limits: Mapping[str, Any]) -> float:
+    """When it was cut off, which it is only if some tasks have no deadline."""
+    return limits["duration_s"] if limits["stops"] else np.inf
+
+
+def time_allowed(tasks: Columns, limits: Mapping[str, Any]) -> Any:
+    return np.minimum(tasks["deadline_s"], end_of_run(limits) - tasks["arrival_s"])
 
 
 def text_cell(text: str) -> str:

@@ -59,8 +59,19 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         policy.setdefault("network", "pooled" * policy["pooled"])
     for limits in meta["points"]:
         limits.setdefault("service", "planned")
-        for key in ("backhaul", "cloud", "downlink_bps", "reuse"):
+        for key in (
+            "backhaul",
+            "cloud",
+            "downlink_bps",
+            "reuse",
+            "uplink_bps",
+            "whole_slots",
+            "stops",
+        ):
             limits.setdefault(key, None)
+        limits.setdefault("cores", 1)
+        if limits["cloud"]:
+            limits["cloud"] = {"cores": 1, "wires": "shared"} | limits["cloud"]
         limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))
         limits.setdefault("disciplines", _disciplines_until_format_3(limits["service"]))
     return meta
@@ -105,6 +116,8 @@ def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> A
 
 def source_of(meta: Mapping[str, Any], name: str) -> str:
     """The saved table that `upgrade_rows` makes this one from."""
+    if name in ("orders", "series") and meta["format_version"] < 4:
+        return "epochs"
     if name == "transfers" and meta["format_version"] < 3:
         return "transmissions"
     return (
@@ -123,6 +136,12 @@ def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.D
 
 def _from_format_3(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Every rate was reserved, except for placers under first-come."""
+    if name == "series":
+        return rows[:0].assign(name="", value=0.0)
+    if name == "orders":
+        return rows[:0].assign(task=0)
+    if name == "runs":
+        return rows.assign(unfinished=0)
     if name not in ("transmissions", "computations"):
         return rows
     placers = [each["label"] for each in meta["policies"] if each["family"] == "placer"]

@@ -38,6 +38,8 @@ class Tables:
     computations: pd.DataFrame = field(default_factory=pd.DataFrame)
     rejections: pd.DataFrame = field(default_factory=pd.DataFrame)
     transfers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    orders: pd.DataFrame = field(default_factory=pd.DataFrame)
+    series: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def tables_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Tables:

@@ -8,15 +8,16 @@ CHECKS = {
     "once": "Each task ended exactly once, and each failure has a cause",
     "bits": "Bits are conserved from task to subtask to transmission",
     "deadline": "wait + T + Q ≤ D agrees with each status",
-    "rate": "Each transmission carried what Shannon's rate allows",
+    "rate": "Each transmission carried what Shannon's rate, or the fixed one, allows",
     "gain": "Gains follow from the positions, where nothing random enters",
     "interference": "Under reuse, with such gains, each row's bits follow from all the powers",
     "cycles": "Each server ran the true cycles at the allotted rate",
-    "band": "The band was never exceeded",
-    "cpu": "No server or device ever exceeded its capacity",
+    "band": "The band was never exceeded; at a fixed rate, each user sent one subtask at a time",
+    "cpu": "No server, core or device ever exceeded its capacity",
     "power": "No user ever exceeded its power cap",
     "route": "Each subtask passed the stages of its route in order, and no wire exceeded its rate",
     "service": "What nobody reserved was shared by its discipline, and each queue served in order",
+    "slots": "With whole slots, each job moved on at the end of the epoch in which it finished",
     "outage": "No AP worked during its outage",
     "energy": "Each part of the energy follows from its power and time, and the parts add up",
     "bound": "No energy is below its lower bound",
@@ -66,7 +67,10 @@ def stored_audit(meta: Mapping[str, Any], rests_on: str = "") -> Audit:
 
 
 def not_replayed(meta: Mapping[str, Any]) -> str:
-    if not any(limits["reuse"] and not limits["path_loss"] for limits in meta["points"]):
+    if not any(
+        limits["reuse"] and not (limits["path_loss"] or limits["uplink_bps"])
+        for limits in meta["points"]
+    ):
         return ""
     return (
         "The interference was not replayed, since the gains do not follow from the positions alone."

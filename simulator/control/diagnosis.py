@@ -24,6 +24,7 @@ from .radio import shannon_power, shannon_rate
 
 STRONGEST_APS = 4  # whose routes are timed
 LAST_ROOM = 1e-3  # of a full station, so that two full ones can still be compared
+LONGEST = 1e9  # seconds, for a task with no deadline
 WORTH_NAMING = 0.25  # of the best saving
 
 
@@ -242,7 +243,7 @@ def diagnose(task: KnownTask, choice: Choice, at: Situation) -> Shortfall:
     """The cause of a refusal, with what the task needed and what there was."""
     if task.refusal:  # a task that waits needs ever more, so its first refusal explains
         return Shortfall(Cause(task.refusal.cause), *task.refusal[-3:-1], Unit(task.refusal.unit))
-    time = task.due - at.seen.time
+    time = min(task.due - at.seen.time, LONGEST)
     cycles = task.unsent * task.cycles_per_bit
     ways = [] if choice.server == LOCAL else list(at.routes(choice))
     stations = {server for _, server in ways} or {_device_of(task)}

@@ -8,6 +8,7 @@ from simulator.registry import Policy
 from simulator.scenario.point import Point
 from simulator.world.draws import Purpose, stream
 
+from .controllers.desk import UserController
 from .paper.controller import PaperController
 from .paper.solver import Solver
 from .placers.controller import PlacerController
@@ -19,7 +20,13 @@ def controller_for(
     """A new one for each replication."""
     if policy.family == "scheduler":
         return policy.function(point, **options)
-    key = stream(point.settings.seed, replication, Purpose.POLICY)
-    if policy.family == "placer":
-        return PlacerController(point, policy.function, options, key % 2**32)
-    return PaperController(point, Solver(policy, options, key))
+    if policy.family == "allocation":
+        key = stream(point.settings.seed, replication, Purpose.POLICY)
+        return PaperController(point, Solver(policy, options, key))
+    kind = PlacerController if policy.family == "placer" else UserController
+    return kind(point, policy.function, options, seed_for(point, replication))
+
+
+def seed_for(point: Point, replication: int) -> int:
+    """What a user's class gets, if it names a `seed`."""
+    return stream(point.settings.seed, replication, Purpose.POLICY) % 2**32

@@ -1,9 +1,9 @@
-"""What the scheduling kernels need to know of a route: the fields ROUTED, from `reached` on."""
+"""The work on the routes. A `Way` has the fields ROUTED of the scheduler, from `reached` on."""
 
 from collections.abc import Sequence
 
 from simulator.arrays import Floats
-from simulator.engine.interface import KnownSubtask, KnownTask
+from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Observation
 from simulator.world.network import DOWNLINK, INWARD, OUTWARD, STAGES, Network
 
 Way = tuple[int, float, float, float, float]
@@ -29,3 +29,13 @@ def capacity_left(network: Network, capacity: Floats, down: Sequence[int]) -> Fl
         capacity = capacity.copy()
         capacity[list(down)] = 0.0
     return capacity
+
+
+def backlog(seen: Observation, rates: Sequence[float]) -> list[float]:
+    """By server: the seconds of work that it has been promised."""
+    seconds = [0.0] * len(rates)
+    for subtasks in (seen.uploaded, seen.uploads):
+        for each in subtasks:
+            if each.ap != LOCAL:
+                seconds[each.server] += each.computation.left(seen.time) / rates[each.server]
+    return seconds

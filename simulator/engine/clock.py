@@ -1,5 +1,6 @@
 """The SimPy environment, with absolute times and a fixed order within an instant."""
 
+import math
 from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import Any
@@ -10,10 +11,10 @@ from simpy.events import NORMAL
 
 from simulator.instants import rounding_at
 
-# Within one instant: arrivals and completions, then outages, the sharing of what they freed, the
-# controller, and the rates of uploads that hear each other.
+# Within one instant: arrivals and completions, then outages, the end of the run, the sharing of
+# what they freed, the controller, and the rates of uploads that hear each other.
 WORK: Any = NORMAL
-OUTAGE, SHARING, ALLOCATION, RETUNING = range(NORMAL + 1, NORMAL + 5)
+OUTAGE, CUT_OFF, SHARING, ALLOCATION, RETUNING = range(NORMAL + 1, NORMAL + 6)
 
 
 class Timer:
@@ -33,10 +34,14 @@ class Clock(simpy.Environment):
 
     now = 0.0  # a plain attribute, since it is read so often
 
-    def __init__(self, epoch: float) -> None:
+    def __init__(self, epoch: float, whole_slots: bool = False) -> None:
         """An `epoch` of 0 means that there are none."""
         super().__init__(0.0)
         self.epoch = epoch
+        self.whole_slots = whole_slots
+
+    def end_of_slot(self) -> float:
+        return math.ceil((self.now - rounding_at(self.now)) / self.epoch) * self.epoch
 
     def step(self) -> None:
         if not self._queue:
@@ -67,6 +72,8 @@ class Clock(simpy.Environment):
 
     def _enqueue(self, event: Any, time: float, priority: Any) -> None:
         """A time within rounding of an epoch is that epoch."""
+        if time == math.inf:  # as the deadline of a task that has none
+            return
         if epoch := self.epoch:
             rounding = rounding_at(time)
             if not rounding < time % epoch < epoch - rounding:

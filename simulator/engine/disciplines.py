@@ -21,8 +21,12 @@ def first_come(jobs: Collection[Job], spare: float, core: float) -> dict[Job, fl
     return shares
 
 
+def equal_share(jobs: int, spare: float, core: float) -> float:
+    return min(core, spare / jobs)
+
+
 def equal_shares(jobs: Collection[Job], spare: float, core: float) -> dict[Job, float]:
-    return dict.fromkeys(jobs, min(core, spare / len(jobs))) if spare else {}
+    return dict.fromkeys(jobs, equal_share(len(jobs), spare, core)) if spare else {}
 
 
 def earliest_deadline_first(jobs: Collection[Job], spare: float, core: float) -> dict[Job, float]:

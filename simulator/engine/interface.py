@@ -1,7 +1,7 @@
 """All that passes between the network and whatever controls it: an observation, and a decision."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -60,7 +60,13 @@ def disciplines_of(family: str, settings: "Settings") -> Disciplines:
         return Disciplines("reserved", "reserved", "reserved", "reserved", "edf")
     if family == "scheduler" or (family == "placer" and settings.service == "planned"):
         return Disciplines("reserved", "edf", "edf", "edf", "edf")
-    return Disciplines("equal", "first-come", "first-come", "first-come", "first-come")
+    return Disciplines(
+        band="fixed-rate" if settings.radio.uplink else "equal",
+        server=settings.access_points.sharing,
+        cloud=settings.cloud.sharing if settings.cloud else "first-come",
+        wire="first-come",
+        device="first-come",
+    )
 
 
 @dataclass(slots=True)
@@ -91,6 +97,7 @@ class KnownTask(Protocol):
 
     number: int
     user: int
+    kind: int  # its class
     arrival: float
     bits: float
     cycles_per_bit: float  # as declared
@@ -100,6 +107,7 @@ class KnownTask(Protocol):
     result_bits: float
     delay_weight: float  # joules for a second of latency
     unsent: float  # bits in no subtask: all at first, and those lost in an outage
+    spent: float  # joules of its battery, for a controller that hears of endings
     cause: Cause  # why it failed, once it has
     refusal: RejectionRow | None  # its first, which is the one that is recorded
 
@@ -112,9 +120,11 @@ class KnownJob(Protocol):
     declared: float
     latency: float  # that follows it
     rank: int
+    serial: int  # of its subtask, in the order in which they were started
     opens: float  # when it is meant to get there
     arrived: float  # when it did, or will at the end of a latency. NaN until that is known
     start: float  # NaN until then
+    end: float
     since: float  # the start of its open segment; infinite while it does not run
     over: bool
 
@@ -127,6 +137,7 @@ class KnownJob(Protocol):
 
 class KnownUpload(KnownJob, Protocol):
     power: float  # as ordered
+    watts: float  # of its user that it holds; 0 while it waits for them
 
 
 class KnownSubtask(Protocol):
@@ -157,8 +168,8 @@ class Ending(NamedTuple):
     """How a task ended."""
 
     number: int
-    status: str  # on_time, missed or rejected
-    cause: str  # empty if it was on time
+    status: str  # on_time, missed, rejected or unfinished
+    cause: str  # empty unless it failed
     latency: float  # NaN unless it was on time
     energy: float
     cost: float = 0.0  # with its weighted latency, or its weighted deadline if it was not on time
@@ -177,14 +188,15 @@ class Observation(NamedTuple):
     time: float
     waiting: Collection[KnownTask]  # those with unsent bits, longest waiting first
     news: Sequence[KnownTask]  # of those, the ones that have since arrived, lost work or failed
-    uploads: Sequence[KnownSubtask]
-    uploaded: Sequence[KnownSubtask]  # queued or running
+    uploads: Collection[KnownSubtask]
+    uploaded: Collection[KnownSubtask]  # queued or running
     down: Sequence[int]  # APs
     gains: Callable[[Ints], Floats]  # (users, APs), as they are believed to be; 0 to a down AP
     distances: Callable[[int], Floats]  # from a user to each AP
     links: Callable[[int], Floats]  # above 0 for each AP that a user has a link to, even a down one
     ended: Sequence[Ending]  # since the last observation, if the controller asks for them
     reuse: Reuse | None = None
+    spent: Mapping[int, float] = {}  # by user, since then: for a controller that always decides
 
 
 @dataclass(slots=True)
@@ -231,6 +243,7 @@ class Refusal(NamedTuple):
     task: KnownTask
     shortfall: Shortfall
     final: bool
+    stops: bool = False  # whether its subtasks under way are stopped too
 
 
 class Decision(NamedTuple):
@@ -248,7 +261,12 @@ class Needs(Protocol):
     """What a controller asks of the engine."""
 
     hears_endings: bool = False
-    always_decides: bool = False  # whether it is called even when nothing waits
+    # Whether it is called even when nothing waits. It need not give up tasks that are past due.
+    always_decides: bool = False
+
+    def take_rows(self) -> dict[str, list[Any]]:
+        """What it has to add to the tables `orders` and `series`, since it was last asked."""
+        return {}
 
 
 class Controller(Needs, Protocol):

@@ -14,16 +14,12 @@ from simulator.arrays import Floats
 from simulator.world.network import Network
 
 from .interface import CLOUD, LOCAL, Cause, Ending
-from .rows import COLUMNS, LAST, ComputationRow, EpochRow, TransmissionRow
-from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, Outcome, Status, Task
+from .rows import COLUMNS, COMPUTED, LAST, POWER, RADIATED, RATE, EpochRow
+from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, UNFINISHED, Outcome, Status, Task
 
 Columns = dict[str, Any]  # NumPy arrays of one length
 Chunk = dict[str, Columns]  # by table
 CHUNK_VALUES = 100_000
-
-# Segments are plain tuples, since there are so many.
-POWER, RADIATED, CIRCUIT = map(TransmissionRow._fields.index, ("power_w", "energy_j", "circuit_j"))
-RATE, COMPUTED = map(ComputationRow._fields.index, ("cpu_hz", "energy_j"))
 
 
 def _words(codes: type[IntEnum]) -> Any:
@@ -37,8 +33,10 @@ class Ledger:
         efficiency: Floats,
         network: Network,
         sink: Callable[[Chunk], None],
+        stop: float,
     ) -> None:
-        """`efficiency` is that of each user's amplifier."""
+        """`efficiency` is that of each user's amplifier. The run is cut off at `stop`."""
+        self.stop = stop
         self.efficiency, self.sink = efficiency, sink
         self.cloud = network.cloud
         self.generated = 0
@@ -65,6 +63,8 @@ class Ledger:
         if task.ended:
             raise RuntimeError(f"task {task.number} ended twice")
         task.ended = True
+        if task.cause and task.status is ON_TIME:
+            task.status = MISSED if task.subtasks else REJECTED
         if self.endings is not None:
             self.endings.append(self._ending(task))
         pending, values = self._open, self._values
@@ -127,17 +127,17 @@ class Ledger:
             )
 
     def _ending(self, task: Task) -> Ending:
-        energy, latency = 0.0, 0.0
-        for subtask in task.subtasks:
-            for sent in subtask.upload.segments:
-                energy += sent[RADIATED] / self.efficiency.item(task.user) + sent[CIRCUIT]
-            if subtask.ap == LOCAL:
-                energy += sum(ran[COMPUTED] for ran in subtask.computation.segments)
-            if subtask.outcome is DONE:
-                latency = max(latency, subtask.returned - task.arrival)
-        cost = energy + task.delay_weight * (task.deadline if task.cause else latency)
-        status, cause = self._words["status"][_status(task)], self._words["cause"][task.cause]
-        return Ending(task.number, status, cause, math.nan if task.cause else latency, energy, cost)
+        if task.status is ON_TIME:
+            returns = [each.returned for each in task.subtasks if each.outcome is DONE]
+            latency = taken = max(returns) - task.arrival
+        else:
+            latency = math.nan
+            taken = min(task.deadline, self.stop - task.arrival)
+        cost = task.spent + task.delay_weight * taken
+        status = self._words["status"][task.status]
+        return Ending(
+            task.number, status, self._words["cause"][task.cause], latency, task.spent, cost
+        )
 
     def _write(self, task: Task) -> None:
         values = self._values
@@ -173,18 +173,12 @@ class Ledger:
         values["tasks"] += (  # a TaskRow
             task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
             task.cycles_per_bit, self.true_cycles.pop(task), *(times := _times(task))[:-1],
-            radiated, planned, *(split := _split(task))[:-1], _status(task), task.cause,
+            radiated, planned, *(split := _split(task))[:-1], task.status, task.cause,
             task.abandoned, times[-1], task.result_bits, split[-1],
         )  # fmt: skip
-        if task.abandoned and task.refusal:
+        if task.abandoned and task.refusal and task.status is not UNFINISHED:
             values["rejections"] += task.refusal
         task.subtasks.clear()  # breaks the cycle with the task, so both are freed at once
-
-
-def _status(task: Task) -> Status:
-    if not task.cause:
-        return ON_TIME
-    return MISSED if task.subtasks else REJECTED
 
 
 def _times(task: Task) -> tuple[float, ...]:
@@ -205,13 +199,13 @@ def _times(task: Task) -> tuple[float, ...]:
     upload, job = last.upload, last.computation
     compute = job.end - job.start
     queue = job.start - job.arrived + (upload.start - first_start)
-    if len(job.segments) > 1:
+    if job.segments and job.end > job.segments[0][1]:  # it paused, or held its slot
         paused = compute - job.time_run()
         compute -= paused
         queue += paused
     transfer = job.arrived - upload.end + last.returned - job.end if len(last.jobs) > 1 else 0.0
     wait = first_start - task.arrival if first_start > task.arrival else 0.0
-    latency = math.nan if task.cause else last_end - task.arrival
+    latency = math.nan if task.status else last_end - task.arrival
     return wait, upload.end - upload.start, queue, compute, latency, transfer
 
 

@@ -12,12 +12,23 @@ from .interface import CAPACITY_ROUNDING, LOCAL, Order
 ALL_SENT = 3e-9  # a task with no more than this share unsent has only rounding left
 
 
+def cores_of(point: Point, network: Network) -> list[int]:
+    """By server, with the cloud last."""
+    settings = point.settings
+    cores = [settings.access_points.cores] * network.servers
+    if settings.cloud and network.cloud != NONE:
+        cores.append(settings.cloud.cores)
+    return cores
+
+
 class Limits:
     def __init__(self, point: Point, network: Network) -> None:
         self.network = network
         self.power = point.settings.users.max_power or math.inf
         self.devices = point.devices["cpu"]
-        self.cpu = network.capacity[: network.computers].tolist()
+        self.cores = cores_of(point, network)
+        self.cpu = (network.capacity[: network.computers] / self.cores).tolist()
+        self.fixed_rate = point.settings.radio.uplink
         self.own_server = network.server_of.tolist()
         bands = network.capacity[network.routes["band"][:, 0]]
         self.bandwidth = bands.clip(max=point.band_width).tolist()
@@ -46,11 +57,15 @@ class Limits:
         cpu, plan = order.cpu, order.plan
         most = self.devices.item(order.task.user) if ap == LOCAL else self.cpu[server]
         if cpu is not None and not 0.0 <= cpu <= most * CAPACITY_ROUNDING:
-            whose = "the device's" if ap == LOCAL else "the server's"
+            whose = "the server's" if self.cores[server] == 1 else "one core's"
+            if ap == LOCAL:
+                whose = "the device's"
             raise _refused("cpu", cpu, units.CPU_RATE, whose, most)
         if ap == LOCAL:
             return
         hertz, power = order.bandwidth, order.power
+        if hertz is not None and self.fixed_rate:
+            raise PolicyError("under radio.uplink there is no band to share. Leave bandwidth out")
         if hertz is not None and not 0.0 <= hertz <= self.bandwidth[ap] * CAPACITY_ROUNDING:
             raise _refused("bandwidth", hertz, units.FREQUENCY, "the band's", self.bandwidth[ap])
         if plan is not None and power > plan.power_limit:

@@ -1,7 +1,7 @@
 """The physical network: users generate tasks, subtasks pass through resources, APs go down."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import simpy
 
 from simulator.errors import PolicyError
-from simulator.instants import grace
+from simulator.instants import grace, rounding_at
 from simulator.scenario.schema import Outage
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
@@ -18,15 +18,30 @@ from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, Network, band
 from simulator.world.traffic import Arrival
 
 from . import misses
-from .clock import OUTAGE, Clock
+from .clock import CUT_OFF, OUTAGE, Clock
 from .disciplines import DISCIPLINES
-from .interface import LOCAL, Cause, Disciplines, Order, Plan, Refusal
+from .interface import LOCAL, Cause, Decision, Disciplines, Order, Plan, Refusal, Shortfall, Unit
 from .ledger import Ledger
 from .limits import ALL_SENT, Limits
+from .meter import Batteries
 from .resource import Dispatcher, Resource
 from .rows import RejectionRow
-from .uplink import Band, Radio
-from .work import DONE, LOST, UPLOAD, Job, Outcome, Subtask, Task, Upload
+from .sharing import ProcessorSharing
+from .uplink import Band, FixedRateBand, Radio
+from .work import (
+    DONE,
+    LOST,
+    MISSED,
+    STOPPED,
+    UNFINISHED,
+    UPLOAD,
+    Job,
+    Outcome,
+    Status,
+    Subtask,
+    Task,
+    Upload,
+)
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -40,7 +55,9 @@ class Plant:
         channel: Channel,
         ledger: Ledger,
         disciplines: Disciplines,
+        batteries: Batteries | None,
     ) -> None:
+        self.batteries = batteries
         self.clock = clock
         self.point = point = drop.point
         self.ledger = ledger
@@ -67,26 +84,34 @@ class Plant:
     def _resources(self) -> dict[int, Resource]:
         network, server_of = self.network, self.network.server_of
         kappa = np.bincount(server_of, self.point.server_kappa) / np.bincount(server_of)
+        cores = self.limits.cores
+        band = FixedRateBand if self.disciplines.band == "fixed-rate" else Band
         resources = {}
         for number, capacity in enumerate(network.capacity.tolist()):
             if number < network.servers:
-                resources[number] = self._station(capacity, self.disciplines.server, kappa[number])
+                resources[number] = self._station(
+                    capacity, self.disciplines.server, kappa.item(number), cores[number]
+                )
             elif number == network.cloud:
-                resources[number] = self._station(capacity, self.disciplines.cloud)
+                resources[number] = self._station(capacity, self.disciplines.cloud, 0.0, cores[-1])
             elif number < len(network.host):
                 resources[number] = self._station(capacity, self.disciplines.wire)
             else:
-                resources[number] = Band(self.dispatcher, capacity, self.radio)
+                resources[number] = band(self.dispatcher, capacity, self.radio, self.batteries)
         return resources
 
-    def _station(self, capacity: float, discipline: str, kappa: float = 0.0) -> Resource:
-        return Resource(self.dispatcher, capacity, DISCIPLINES[discipline], float(kappa))
+    def _station(
+        self, capacity: float, discipline: str, kappa: float = 0.0, cores: int = 1
+    ) -> Resource:
+        kind = ProcessorSharing if discipline == "equal" else Resource
+        return kind(self.dispatcher, capacity, DISCIPLINES[discipline], kappa, cores)
 
     def _device_of(self, user: int) -> int:
         """Only a user who computes gets one."""
         if -1 - user not in self.resources:
             cpu, kappa = self.point.devices[["cpu", "kappa"]][user].item()
-            self.resources[-1 - user] = self._station(cpu, self.disciplines.device, kappa)
+            device = self.resources[-1 - user] = self._station(cpu, self.disciplines.device, kappa)
+            device.batteries = self.batteries
         return -1 - user
 
     def user(self, user: int, kind: int, arrivals: Iterator[Arrival]) -> Process:
@@ -131,20 +156,39 @@ class Plant:
             self.down.remove(outage.ap)
             self.changed = True
 
-    def obey(self, orders: Sequence[Order], silenced: Sequence[tuple[Any, Cause]]) -> None:
+    def cut_off(self, time: float, overdue: Status) -> Process:
+        """End the run. Whatever waits or is under way is unfinished, unless it is `overdue`."""
+        yield self.clock.until(time, CUT_OFF)
+        self.expire(overdue)
+        tasks = {**self.waiting, **{subtask.task: None for subtask in self.processes}}
+        for task in tasks:
+            if not task.cause:
+                task.status = UNFINISHED
+            self._stop(task)
+
+    def expire(self, status: Status) -> None:
+        """Give up the waiting tasks that are past due."""
+        now = self.clock.now + rounding_at(self.clock.now)
+        for task in [task for task in self.waiting if task.due <= now]:
+            task.status = MISSED if task.subtasks else status
+            self._refuse(Refusal(task, Shortfall(Cause.EXPIRED, 0.0, 0.0, Unit.S), True))
+
+    def obey(self, decision: Decision) -> None:
         """All the changes give up what they hold before any takes more."""
         changed: list[tuple[Resource, Job]] = []
         try:
-            for subtask, blame in silenced:
+            for subtask, blame in decision.silenced:
                 self._silence(subtask, blame, changed)
-            for order in orders:
+            for order in decision.orders:
                 if order.subtask is None:
                     self._launch(order)
                 else:
                     self._change(order.subtask, order, changed)
+            for refusal in decision.refusals:
+                self._refuse(refusal)
         finally:
-            for resource, job in dict.fromkeys(changed):
-                resource.admit(job)
+            for resource, job in dict.fromkeys(changed) if changed else ():
+                resource.take_in(job)
             self.dispatcher.soon()
 
     def _change(self, subtask: Any, order: Order, changed: list[tuple[Resource, Job]]) -> None:
@@ -170,7 +214,7 @@ class Plant:
             resource.withdraw(job)
             changed.append((resource, job))
 
-    def _silence(self, subtask: Subtask, blame: Cause, changed: list[tuple[Resource, Job]]) -> None:
+    def _silence(self, subtask: Any, blame: Cause, changed: list[tuple[Resource, Job]]) -> None:
         upload, job, now = subtask.upload, subtask.computation, self.clock.now
         upload.slowed_by = blame or upload.slowed_by
         if upload.power:
@@ -199,18 +243,32 @@ class Plant:
                 if job.request:
                     time += job.declared / job.request + job.latency
 
-    def refuse(self, refusal: Refusal) -> None:
+    def _refuse(self, refusal: Refusal) -> None:
         task: Any = refusal.task
         # A task that waits needs ever more power, so its first refusal is the one that explains.
         task.refusal = task.refusal or RejectionRow(task.number, self.clock.now, *refusal.shortfall)
-        if refusal.final:
-            del self.waiting[task]
-            task.abandoned += task.unsent
-            task.unsent = 0.0
+        if refusal.stops:
+            task.cause = task.cause or task.refusal.cause
+            self._stop(task)
+        elif refusal.final:
             lost = any(subtask.outcome is LOST for subtask in task.subtasks)
             task.cause = task.cause or (Cause.OUTAGE if lost else task.refusal.cause)
-            if not task.under_way:
-                self.ledger.close(task)
+            self._abandon(task)
+
+    def _stop(self, task: Task) -> None:
+        for subtask in task.subtasks:
+            if subtask in self.processes:
+                self.processes[subtask].interrupt(STOPPED)
+        self.ended = True
+        self._abandon(task)
+
+    def _abandon(self, task: Task) -> None:
+        """Its unsent bits will never be sent."""
+        self.waiting.pop(task, None)
+        task.abandoned += task.unsent
+        task.unsent = 0.0
+        if not task.under_way:
+            self.ledger.close(task)
 
     def _launch(self, order: Order) -> None:
         """A new subtask. It starts to move once the whole decision has been taken in."""
@@ -224,10 +282,9 @@ class Plant:
             if ap in self.down or (self.down and self.network.host.item(server) in self.down):
                 return  # its bits go on waiting
 
-        upload = Upload(ap, UPLOAD, bits, task.due, serial, [])
+        upload = Upload(task, ap, UPLOAD, bits, task.due, serial, [])
         upload.user = task.user
-        upload.task = task.number
-        job = Job(station, SERVER, bits * task.cycles_per_bit, task.due, serial, [])
+        job = Job(task, station, SERVER, bits * task.cycles_per_bit, task.due, serial, [])
         subtask = Subtask(task, ap, server, bits, upload, [job], job, 0)
         self.resources[station].booked[job] = bits * self.ledger.true_cycles[task]
         if ap != LOCAL:
@@ -254,7 +311,7 @@ class Plant:
         """Put a job before and after its computation for each other stage of its route."""
         task, computation = subtask.task, subtask.computation
         subtask.route = self.network.route_to(subtask.ap, subtask.server)
-        _, stations, latency = self.network.routes[subtask.ap, subtask.route].item()
+        _, stations, latency, _ = self.network.routes[subtask.ap, subtask.route].item()
         result = subtask.bits * task.result_bits / task.bits
         jobs = subtask.jobs = []
         for stage, station in enumerate(stations.tolist()):
@@ -262,7 +319,7 @@ class Plant:
             if stage == SERVER:
                 jobs.append(computation)
             elif station != NONE and bits:
-                jobs.append(Job(station, stage, bits, task.due, computation.serial, []))
+                jobs.append(Job(task, station, stage, bits, task.due, computation.serial, []))
                 self.resources[station].booked[jobs[-1]] = bits
                 if plan:
                     jobs[-1].request = self.resources[station].capacity
@@ -325,7 +382,7 @@ class Plant:
         if subtask.outcome is LOST:
             task.unsent += subtask.bits
             self.waiting[task] = None
-        elif subtask.outcome is not DONE and not task.cause:
+        elif subtask.outcome is not DONE and not (task.cause or task.status):
             task.cause = self._why_late(subtask, cycles)
         if subtask.outcome is not DONE and task.unsent:
             self.news[task] = None

@@ -15,7 +15,8 @@ from simulator.instants import grace, rounding_at
 from .clock import SHARING, Clock, Timer
 from .disciplines import Discipline, earliest_deadline_first, first_come
 from .interface import CAPACITY_ROUNDING
-from .meter import Meter
+from .meter import Batteries, Meter
+from .rows import COMPUTED
 from .work import UPLOAD, Job
 
 
@@ -63,11 +64,15 @@ class Resource:
         capacity: float,
         discipline: Discipline = first_come,
         kappa: float = 0.0,
+        cores: int = 1,
+        batteries: Batteries | None = None,
     ) -> None:
-        """A unit of work at the total rate f costs kappa·f² joules."""
+        """A unit of work at the total rate f costs kappa·f² joules, which `batteries` may pay."""
         self.dispatcher = dispatcher
         self.clock = dispatcher.clock
         self.capacity = capacity
+        self.core = capacity / cores
+        self.batteries = batteries
         self.limit = capacity * CAPACITY_ROUNDING
         self.discipline = discipline
         self.takes_turns = discipline is earliest_deadline_first
@@ -87,23 +92,29 @@ class Resource:
         """
         job.arrived = self.clock.now
         job.ended = simpy.Event(self.clock)
+        self.take_in(job)
+        self.dispatcher.soon()
+        return job.ended
+
+    def take_in(self, job: Job) -> None:
+        """A new or changed request. Without a plan, it must let older ones go first."""
         if job.plan is None:
             self.wait_for(self, job)
             self.dispatcher.touched[self] = None
         else:
             self.admit(job)
-        self.dispatcher.soon()
-        return job.ended
 
     def release(self, job: Job) -> None:
         """For a job that has ended, or will never come."""
         self.withdraw(job)
+        if job.over and self.clock.whole_slots:
+            job.end = self.clock.now
         del self.booked[job]
         job.ended = None
         self.dispatcher.soon()
 
     def withdraw(self, job: Job) -> None:
-        """Stop a job and take back what it holds. To change its request, `admit` it after."""
+        """Stop a job and take back what it holds. To change its request, `take_in` after."""
         if job.since < math.inf:
             self._close_segment(job, False)
         if job.timer is not None:
@@ -173,7 +184,7 @@ class Resource:
     def reallocate(self) -> None:
         """Take the discipline's new shares, for all its jobs at once."""
         before = self.shares
-        self.shares = self.discipline(self.queue, self.spare, self.capacity)
+        self.shares = self.discipline(self.queue, self.spare, self.core)
         for job, share in before.items():
             if self.shares.get(job) != share and not job.over:
                 self._close_segment(job, False)
@@ -189,6 +200,8 @@ class Resource:
         job.share = job.rate = share
         if self.meter:
             job.reading = self.meter.join(share, now)
+        if self.batteries:
+            self.batteries.running[job] = self.drained_so_far, 0.0
         if not job.segments:
             job.start = now
         finish = now + (self.booked[job] - job.done) / share
@@ -207,10 +220,17 @@ class Resource:
     def _on_timer(self, timer: Timer) -> None:
         job, now = timer.subject, self.clock.now
         job.timer = None
-        if job.finishes or (job.pool is not None and job.pool.is_through(job)):
+        if job.over:  # it has held its share to the end of the slot, or to its deadline
+            self.clock.fire(job.ended, job.finishes)
+        elif job.finishes or (job.pool is not None and job.pool.is_through(job)):
             self._close_segment(job, True)
             job.over = True
-            self.clock.fire(job.ended, True)
+            if self.clock.whole_slots and (end := self.clock.end_of_slot()) > now:
+                on_time = end <= job.due + grace(job.due)
+                self.wake(job, end if on_time else job.due, on_time)
+                self.dispatcher.soon()
+            else:
+                self.clock.fire(job.ended, True)
         elif now + rounding_at(now) >= job.due:
             self.clock.fire(job.ended, False)
         else:
@@ -227,6 +247,8 @@ class Resource:
         if job.pool is not None and now > since:
             job.rate = work / (now - since)  # the constant one that would have done the same
         segment = self.segment(job, now, work)
+        if self.batteries:
+            self.batteries.close(job, self.drained(job, segment) if segment else 0.0)
         if segment and (now > since or finished):
             job.segments.append(segment)
             job.end = now
@@ -244,6 +266,14 @@ class Resource:
             rise = self.meter.leave(job.share, now) - job.reading
             energy = work * (rise / (now - job.since) if now > job.since else at_once)
         return job.since, now, job.rate, work, energy, job.request is not None
+
+    def drained(self, job: Any, segment: tuple[Any, ...]) -> float:
+        """The joules that a closed segment took from the battery."""
+        return segment[COMPUTED]
+
+    def drained_so_far(self, job: Any) -> float:
+        """The same, for the open segment."""
+        return job.share * (self.meter.read(self.clock.now) - job.reading) if self.meter else 0.0
 
 
 def _peak_load(jobs: Iterable[Job], now: float, end: float) -> float:

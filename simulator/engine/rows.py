@@ -106,6 +106,27 @@ class EpochRow(NamedTuple):
     bandwidth_hz: float = 0.0
 
 
+class OrderRow(NamedTuple):
+    """An order of a user's controller. What it left out is NaN."""
+
+    time_s: float
+    task: int
+    order: str
+    ap: float
+    server: float
+    bits: float
+    power_w: float
+    bandwidth_hz: float
+    cpu_hz: float
+
+
+class SeriesRow(NamedTuple):
+    time_s: float
+    name: str
+    value: float
+
+
+CONTROLLER_COLUMNS = {"orders": OrderRow.__annotations__, "series": SeriesRow.__annotations__}
 _OF_LINK = {"task": int, "link": int}
 COLUMNS: dict[str, dict[str, type]] = {
     "tasks": TaskRow.__annotations__,
@@ -118,3 +139,7 @@ COLUMNS: dict[str, dict[str, type]] = {
 }
 # Columns that come after the parts of the energy, which the ledger adds.
 LAST = {"tasks": ("transfer_s", "result_bits", "servers"), "links": ("server", "returned_s")}
+
+# Segments are plain tuples, since there are so many.
+POWER, RADIATED, CIRCUIT = map(TransmissionRow._fields.index, ("power_w", "energy_j", "circuit_j"))
+RATE, COMPUTED = map(ComputationRow._fields.index, ("cpu_hz", "energy_j"))

@@ -15,7 +15,9 @@ from simulator.world.traffic import Traffic
 from .clock import ALLOCATION, Clock
 from .interface import Decision, Disciplines, Ending, Needs, Observation, Reuse
 from .ledger import Chunk, Ledger
+from .meter import Batteries
 from .plant import Plant
+from .work import MISSED, REJECTED
 
 
 class Simulation:
@@ -32,15 +34,22 @@ class Simulation:
         point, settings = drop.point, drop.point.settings
         self.radio, self.epoch = settings.radio, -1
         self.holds, self.next_turn = False, math.inf  # of the last decision
-        self.clock = clock = Clock(settings.epoch or 0.0)
+        self.clock = clock = Clock(settings.epoch or 0.0, settings.slots == "whole")
         self.ledger = Ledger(
-            [each.name or "default" for each in settings.tasks],
+            point.class_names,
             point.devices["amplifier_efficiency"],
             network,
             sink,
+            settings.stop,
         )
         self.channel = drop.channel()
-        self.plant = plant = Plant(clock, drop, network, self.channel, self.ledger, disciplines)
+        self.batteries = None
+        if controller.hears_endings or controller.always_decides:
+            self.ledger.endings = []
+            self.batteries = Batteries(point.devices["amplifier_efficiency"].tolist())
+        self.plant = plant = Plant(
+            clock, drop, network, self.channel, self.ledger, disciplines, self.batteries
+        )
         self.reuse = None
         if drop.channels is not None:
             known = self.radio.csi == "current"
@@ -48,43 +57,61 @@ class Simulation:
             self.reuse = Reuse(drop.channels, cross_gains, plant.radio.interference)
         self.always_decides = controller.always_decides
         self.duration = settings.duration
-        self.ledger.endings = [] if controller.hears_endings else None
         for kind in range(len(settings.tasks)):
             traffic = Traffic(point, drop.replication, kind)
             for user in range(point.user_count):
                 clock.process(plant.user(user, kind, traffic.of_user(user)))
         for outage in settings.outages:
             clock.process(plant.outage(outage))
+        if settings.stop < math.inf:
+            overdue = MISSED if self.always_decides else REJECTED
+            clock.process(plant.cut_off(settings.stop, overdue))
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the duration has passed, and every task has ended."""
+        now = self.clock.now
+        is_idle = not (self.plant.waiting or self.plant.processes)
+        return is_idle and now + rounding_at(now) >= self.duration
 
     def observe(self) -> Observation | None:
         """Run on to the next epoch with something to decide. None once the run is over."""
-        clock, plant, sending = self.clock, self.plant, self.plant.uploading
+        clock, plant = self.clock, self.plant
         try:
             time = self._next_epoch() if clock.epoch else self._next_event()
         except EmptySchedule:
             self.ledger.flush()
             return None
-        allocation = clock.until(time, ALLOCATION)
-        while allocation.callbacks is not None:
-            clock.step()
-        now = clock.now
-        is_idle = not (plant.waiting or plant.processes)
-        if self.always_decides and is_idle and now + rounding_at(now) >= self.duration:
-            self.ledger.flush()
-            return None
-        self.channel.advance(now)
-        work = plant.waiting.keys(), list(plant.news), list(sending), list(plant.uploaded)
-        plant.news, plant.changed, plant.ended = {}, False, False
+        if time > clock.now or clock.is_crowded():
+            allocation = clock.until(time, ALLOCATION)
+            while allocation.callbacks is not None:
+                clock.step()
+        spent = {}
+        if self.always_decides:
+            assert self.batteries
+            plant.expire(MISSED)
+            if not self.ledger.endings and self.is_over:
+                self.ledger.flush()
+                return None
+            spent = self.batteries.take()
+        self.channel.advance(clock.now)
+        news = list(plant.news)
+        plant.news.clear()
+        plant.changed = plant.ended = False
         return Observation(
             self.epoch,
-            now,
-            *work,
+            clock.now,
+            plant.waiting.keys(),
+            news,
+            plant.uploading.keys(),
+            plant.uploaded.keys(),
             plant.down,
             self._believed_gains,
             self.channel.distances,
             self.channel.links,
             self.take_endings(),
             self.reuse,
+            spent,
         )
 
     def _next_epoch(self) -> float:
@@ -125,9 +152,7 @@ class Simulation:
         """Raises PolicyError at the first order that could never be carried out."""
         self.holds = decision.holds
         self.next_turn = decision.next_turn
-        self.plant.obey(decision.orders, decision.silenced)
-        for refusal in decision.refusals:
-            self.plant.refuse(refusal)
+        self.plant.obey(decision)
         if decision.row:
             self.ledger.note_epoch(decision.row)
 

@@ -14,8 +14,9 @@ from simulator.world.drop import Drop
 from .disciplines import equal_shares
 from .interface import Cause, Plan
 from .interference import InterferenceChannel
-from .meter import Meter
+from .meter import Batteries, Meter
 from .resource import Dispatcher, Resource
+from .rows import CIRCUIT, RADIATED
 from .work import Upload
 
 LN2 = math.log(2.0)
@@ -32,7 +33,10 @@ class Radio:
         self.noise_density = settings.radio.noise_density
         self.adaptive = settings.radio.power_control == "adaptive"
 
-        self.cap = cap = settings.users.max_power
+        self.fixed_rate = settings.radio.uplink
+
+        # At a fixed rate an upload takes its user's whole radio, whatever its power.
+        self.cap = cap = 1.0 if self.fixed_rate else settings.users.max_power
         self.powers: dict[int, Resource] = defaultdict(lambda: Resource(dispatcher, cap or 0.0))
         circuit_power = point.devices["circuit_power"]
         self.circuit_power = circuit_power if circuit_power.any() else None
@@ -63,15 +67,18 @@ class Radio:
 class Band(Resource):
     """An upload needs its hertz and its user's watts at once. Hertz not reserved are shared."""
 
-    def __init__(self, dispatcher: Dispatcher, width: float, radio: Radio) -> None:
-        super().__init__(dispatcher, width, equal_shares)
+    def __init__(
+        self, dispatcher: Dispatcher, width: float, radio: Radio, batteries: Batteries | None
+    ) -> None:
+        super().__init__(dispatcher, width, equal_shares, batteries=batteries)
         self.radio = radio
 
     def age(self, job: Upload) -> Any:
-        return job.task, job.serial
+        return job.task.number, job.serial
 
     def take_back(self, job: Any) -> None:
         super().take_back(job)
+        job.watts = 0.0
         if self.radio.cap:
             self.radio.powers[job.user].take_back(job)
 
@@ -148,7 +155,12 @@ class Band(Resource):
             self._measure(job)
         if radio.circuit_power is not None:
             job.reading = radio.circuits[job.user].join(1.0, now)
+        if self.batteries:
+            self.batteries.running[job] = self.drained_so_far, 0.0
+        self._send(job, share, now)
 
+    def _send(self, job: Upload, share: float, now: float) -> None:
+        radio = self.radio
         # A turn's start was rounded too.
         slack = 0.5 * grace(now) if job.plan and job.plan.timed else rounding_at(now)
         if radio.channel_at:
@@ -170,7 +182,9 @@ class Band(Resource):
             held = radio.circuits[job.user].leave(1.0, now) - job.reading
             circuit = radio.circuit_power.item(job.user) * held
         if job.pool is None:
-            sinr = job.watts * job.gain / (job.share * radio.noise_density)
+            sinr = (
+                job.watts * job.gain / (job.share * radio.noise_density) if job.share else math.nan
+            )
             if job.rate:
                 duration = work / job.rate  # which the clock may not resolve
         elif duration > 0.0:
@@ -182,8 +196,43 @@ class Band(Resource):
         reserved = job.request is not None
         return job.since, now, job.share, job.watts, job.gain, work, energy, circuit, sinr, reserved
 
+    def drained(self, job: Upload, segment: tuple[Any, ...]) -> float:
+        assert self.batteries
+        return segment[RADIATED] / self.batteries.efficiency[job.user] + segment[CIRCUIT]
+
+    def drained_so_far(self, job: Upload) -> float:
+        assert self.batteries
+        now = self.clock.now
+        joules = job.watts * (now - job.since) / self.batteries.efficiency[job.user]
+        if self.radio.circuit_power is not None:
+            held = self.radio.circuits[job.user].read(now) - job.reading
+            joules += self.radio.circuit_power.item(job.user) * held
+        return joules
+
     def _blame_interference(self, job: Upload, sinr: float) -> None:
         if job.plan and self.radio.channel.varies and job.slowed_by is Cause.UNDERPOWERED:
             expected = job.share * (self.radio.noise_density + job.plan.interference)
             if sinr * expected < job.watts * job.gain * (1.0 - 1e-9):
                 job.slowed_by = Cause.INTERFERENCE
+
+
+class FixedRateBand(Band):
+    """Each user sends one subtask at a time at the fixed rate, and takes no hertz from others."""
+
+    def admit(self, job: Any) -> None:
+        job.review = job.due
+        turn = self.radio.powers[job.user]
+        if not job.power:
+            self.wake(job, job.due)
+        elif turn.reserved:
+            self._keep_waiting(turn, job)
+        else:
+            job.watts = job.power
+            turn.reserve(job, turn.capacity)
+            self.run(job, 0.0)
+
+    def _send(self, job: Upload, share: float, now: float) -> None:
+        job.rate = self.radio.fixed_rate or math.nan
+        finish = now + (job.declared - job.done) / job.rate
+        on_time = finish <= job.due + grace(now)
+        self.wake(job, finish if on_time else job.due, on_time)

@@ -18,16 +18,17 @@ class Status(IntEnum):
     ON_TIME = 0
     MISSED = 1
     REJECTED = 2
+    UNFINISHED = 3  # when the run was cut off
 
 
 class Outcome(IntEnum):
     DONE = 0
-    STOPPED = 1  # at the deadline
+    STOPPED = 1  # at the deadline, by an order, or with the run
     LOST = 2  # in an outage
 
 
 # Looking a member up in its enum is slow, and these are needed for every task.
-ON_TIME, MISSED, REJECTED = Status
+ON_TIME, MISSED, REJECTED, UNFINISHED = Status
 DONE, STOPPED, LOST = Outcome
 
 
@@ -50,6 +51,8 @@ class Task:
     abandoned: float = 0.0  # the bits that were unsent when it was given up
     refusal: RejectionRow | None = None
     cause: Cause = Cause.NONE
+    status: Status = ON_TIME  # unless it has a cause, from which the ledger then tells it
+    spent: float = 0.0
     ended: bool = False
 
 
@@ -57,6 +60,7 @@ class Task:
 class Job:
     """A subtask's work at one resource: cycles at a server or a device, or bits on a link."""
 
+    task: Task
     station: int
     stage: int
     declared: float
@@ -108,9 +112,8 @@ class Upload(Job):
     """Its `station` is its AP, and it needs watts of its user as well as hertz."""
 
     user: int = 0
-    task: int = 0
     power: float = 0.0  # as ordered
-    watts: float = 0.0  # as sent in the open segment
+    watts: float = 0.0  # that it holds, and sends in the open segment
     gain: float = 0.0  # the true one there
     review: float = 0.0  # when that, or the plan, next changes
     slowed_by: Cause = Cause.UNDERPOWERED

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from simulator.errors import ScenarioError, quote
 
+from .given import Held
 from .limits import too_large, too_many
 
 GZIP = b"\x1f\x8b"
@@ -39,6 +40,8 @@ class Text:
 
 def read_bytes(path: Path, limit: int) -> tuple[bytes, str]:
     """The file's content, unpacked if it is gzip, and the digest of the file as it is stored."""
+    if isinstance(path, Held):
+        return _unpacked(path, path.raw, limit)
     try:
         if not path.is_file():
             problem = "this is not a file" if path.exists() else "no such file"
@@ -50,6 +53,10 @@ def read_bytes(path: Path, limit: int) -> tuple[bytes, str]:
         raw = path.read_bytes()
     except OSError as error:
         raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
+    return _unpacked(path, raw, limit)
+
+
+def _unpacked(path: Path, raw: bytes, limit: int) -> tuple[bytes, str]:
     digest = hashlib.sha256(raw).hexdigest()
     if raw.startswith(GZIP):
         try:

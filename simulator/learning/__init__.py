@@ -1,1 +1,1 @@
-"""The Gymnasium environment, and trained agents as policies."""
+"""The Gymnasium and PettingZoo environments, and trained agents as policies."""

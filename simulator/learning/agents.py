@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from simulator.arrays import Floats
 from simulator.compiled import kernel
-from simulator.control.placers.views import NetworkView, TaskView
+from simulator.control.placers.views import NetworkView
+from simulator.control.views import TaskView
 
 _TINY = 1e-30
 

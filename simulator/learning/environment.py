@@ -1,34 +1,29 @@
 """`mecsim:Offloading-v1`: the placer's question as a Gymnasium environment, one task a step."""
 
 import math
-import warnings
 from collections.abc import Generator, Mapping, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from analysis.checks.account import RunAccount
 from analysis.statistics.spans import Spans, spans_of
-from analysis.store.verdict import Audit
 from simulator.allocation.scheduling.subtasks import UNPLACED
 from simulator.control.placers.controller import service_of
 from simulator.control.placers.views import Question
-from simulator.engine.interface import LOCAL, Ending, disciplines_of
+from simulator.engine.interface import LOCAL, Ending
 from simulator.engine.ledger import Chunk
 from simulator.engine.simulation import Simulation
-from simulator.errors import RunError
-from simulator.scenario.checks.plausibility import UNHEEDED
-from simulator.scenario.loader import Scenario, load_scenario
-from simulator.study.replication import position_table
+from simulator.errors import ScenarioError
+from simulator.scenario.checks.planners import unhonoured
+from simulator.study.policy_run import PolicyRun
+from simulator.study.stepping import one_point
 from simulator.study.study import limits_of
 from simulator.world.drop import Drop
-from simulator.world.network import network_at
 
 from . import agents
-from .episodes import UNSTUDIED, Episodes
+from .episodes import UNSTUDIED, Episodes, totals_of, usual_deadline, usual_penalty
 
-HANDSET_WATTS = 0.2
 IN_SIGHT = 4.0  # deadlines, in a frame
 
 
@@ -52,21 +47,13 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
     ) -> None:
         """It draws only for `rgb_array`, but takes any mode, since trainers pass one unasked."""
         self.render_mode = render_mode if render_mode == "rgb_array" else None
-        if isinstance(scenario, Scenario) and overrides:
-            raise ValueError("this scenario is already loaded. Give the overrides to load_scenario")
-        loaded = scenario
-        if not isinstance(scenario, Scenario):
-            with warnings.catch_warnings():  # the scenario's policies do not play here
-                warnings.filterwarnings("ignore", f".*{UNHEEDED}")
-                loaded = load_scenario(scenario, overrides)
-        if point not in range(len(loaded.points)):
-            raise ValueError(f"point must be from 0 to {len(loaded.points) - 1}, not {point!r}")
-        self.point, self.aps = loaded.points[point], len(loaded.points[point].capacity)
+        (self.point,) = one_point(scenario, overrides, point).points
+        self.aps = len(self.point.capacity)
         settings = self.point.settings
-        deadline = max(each.deadline.mean() for each in settings.tasks)
-        self.penalty = (
-            (settings.users.max_power or HANDSET_WATTS) * deadline if penalty is None else penalty
-        )
+        if refusal := unhonoured(settings, "the environment", ("placer",)):
+            raise ScenarioError(f"{'.'.join(refusal[0])}: {refusal[1]}")
+        deadline = usual_deadline(settings)
+        self.penalty = usual_penalty(settings) if penalty is None else penalty
         self._in_sight = IN_SIGHT * deadline
         self._simulation: Simulation | None = None
         self._spans: list[Spans] = []  # of the tasks that ended of late, if it draws
@@ -131,7 +118,9 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             cost = [*network.cost.tolist(), network.local_cost, math.inf, network.cloud_cost][
                 int(action)
             ]
-            failure = self.penalty + task.delay_weight * task.time_left
+            failure = self.penalty + task.delay_weight * min(
+                task.time_left, self.point.settings.stop - network.time
+            )
             self._charged[task.number] = cost if cost < math.inf else failure
             self._owed += self._charged[task.number]
             answers = {self.aps: LOCAL, self.aps + 1: UNPLACED, self.aps + 2: self.aps}
@@ -172,34 +161,26 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             self._seen, self._mask = agents.observe(*self._question, self.has_cloud)
 
     def _play(self) -> Generator[Question, int, dict[str, Any]]:
-        point = self.point
-        drop, scheduler = Drop(point, self._replication), service_of(point)
-        account = RunAccount(
-            limits_of(point), {"family": "placer", "network": ""}, position_table(drop), False
-        )
+        drop = Drop(self.point, self._replication)
+        scheduler = service_of(drop.point)
 
-        def sink(chunk: Chunk) -> None:
-            account.add(chunk)
+        def keep(chunk: Chunk) -> None:
             if self.render_mode:
-                self._spans.append(spans_of(chunk))
+                self._spans.append(spans_of(chunk, self.point.settings.stop))
 
-        self._simulation = simulation = Simulation(
-            drop, network_at(point), disciplines_of("placer", point.settings), scheduler, sink
-        )
+        policy = {"family": "placer", "network": ""}
+        run = PolicyRun(drop, limits_of(drop.point), policy, scheduler, keep)
+        self._simulation = simulation = run.simulation
         while seen := simulation.observe():
             self._settle(seen.ended)
             simulation.carry_out((yield from scheduler.questions(seen)))
         self._settle(simulation.take_endings())
-        record = account.record(simulation.ledger.generated, None)
-        if record["audit"]:
-            raise RunError(str(Audit(record["audit"])))
-        totals = {name: record["row"][name] for name in ("energy_j", "cost_j", "tasks", "on_time")}
-        return totals | {"compliance": record["row"]["compliance"] if totals["tasks"] else None}
+        return totals_of(run)
 
     def _settle(self, ended: Sequence[Ending]) -> None:
         for each in ended:
-            actual = each.cost + self.penalty * (each.status != "on_time")
-            self._owed += actual - self._charged.pop(each.number)
+            actual = each.cost + self.penalty * bool(each.cause)
+            self._owed += actual - self._charged.pop(each.number, 0.0)
 
 
 class OffloadingEnvV0(OffloadingEnv):

@@ -1,4 +1,4 @@
-"""Which drop each episode of an environment plays."""
+"""What the environments share: which drop an episode plays, its penalty and its totals."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,10 +7,35 @@ from typing import Any
 
 import numpy as np
 
+from analysis.store.verdict import Audit
+from simulator.errors import RunError
 from simulator.inputs import limits
 from simulator.scenario.point import Point
+from simulator.scenario.schema import Settings
+from simulator.study.policy_run import PolicyRun
+
+from .rules import HANDSET_WATTS
 
 UNSTUDIED = limits.REPLICATIONS  # no study has so many, so none can test on training traffic
+
+
+def usual_deadline(settings: Settings) -> float:
+    return min(max(each.deadline.mean() for each in settings.tasks), settings.stop)
+
+
+def usual_penalty(settings: Settings) -> float:
+    """For a task that fails: the most that its upload could have cost."""
+    return (settings.users.max_power or HANDSET_WATTS) * usual_deadline(settings)
+
+
+def totals_of(run: PolicyRun) -> dict[str, Any]:
+    """Of an episode that is over, and has passed its audit."""
+    record = run.record()
+    if record["audit"]:
+        raise RunError(str(Audit(record["audit"])))
+    row = record["row"]
+    totals = {name: row[name] for name in ("energy_j", "cost_j", "tasks", "on_time")}
+    return totals | {"compliance": row["compliance"] if row["tasks"] > row["unfinished"] else None}
 
 
 class Episodes:

@@ -1,11 +1,12 @@
 """Builds the points of one scenario, reading each file once."""
 
 import math
-import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
+from warnings import warn
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from .equipment import channels_of, devices_of, for_each
 from .geography import DEFAULT_COUNTS, Geography, Mapper
 from .point import Point
 from .schema import CELLULAR, Area, FileKeys, Settings
+from .sources import Sources
 from .syntax.document import Document, KeyPath
 from .window import Window, check_speed, start_of, window_of
 
@@ -36,7 +38,7 @@ _HOW_TO_READ = (
 
 class PointBuilder:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.sources = Sources(folder)
         self.digests: dict[str, str] = {}
         self.warnings: dict[str, None] = {}
         self.notes: dict[str, None] = {}  # how each file was read
@@ -48,13 +50,21 @@ class PointBuilder:
             self._loaded[key] = load()
         return self._loaded[key]
 
-    def _read(self, keys: FileKeys, reader: Callable[..., Any], **more: Any) -> Any:
+    def _read(
+        self,
+        keys: FileKeys,
+        place: KeyPath,
+        reader: Callable[..., Any],
+        **more: Any,
+    ) -> Any:
+        """`place` is that of the keys in the scenario."""
         name = keys.file or ""
-        path = self.folder / name
-        if not path.exists():
-            path = self.folder / os.path.expanduser(name.replace("\\", "/"))
-        how = type(keys), str(more), *(str(getattr(keys, key, None)) for key in _HOW_TO_READ)
-        loaded = self._once(how, lambda: reader(path, keys, **more))
+        path, content = self.sources.path_of(name, place, *self._building)
+        options = (str(getattr(keys, key, None)) for key in _HOW_TO_READ)
+        loaded = self._once(
+            (type(keys), content, str(more), *options), lambda: reader(path, keys, **more)
+        )
+        name = str(path if content else name)
         self.digests[name], reading, warnings = loaded.source
         self._used.append(self.digests[name])
         self.warnings |= dict.fromkeys(warnings)
@@ -65,21 +75,34 @@ class PointBuilder:
         self.warnings[document.message(path, text)] = None
 
     def build(self, settings: Settings, document: Document, swept: dict[str, Any]) -> Point:
+        point = self.build_one(settings, document, swept)
+        if not self.sources.has_drawn:
+            return point
+        return replace(point, redraw=Redraw(self, settings, document, point))
+
+    def build_one(self, settings: Settings, document: Document, swept: dict[str, Any]) -> Point:
+        """With this builder's replication of what functions draw."""
         self._used = []
+        self._building = settings, document
+        self.sources.has_drawn = False
         files = {
-            index: self._read(each, read_trace)
+            index: self._read(each, ("tasks", index), read_trace)
             for index, each in enumerate(settings.tasks)
             if each.arrivals == "trace"
         }
         keys, table = settings.users.log, settings.radio.path_loss
-        log = self._read(keys, read_log, cropped=bool(settings.crop)) if keys else None
+        log = (
+            self._read(keys, ("users", "mobility"), read_log, cropped=bool(settings.crop))
+            if keys
+            else None
+        )
         measured = None
         if table.model == "table":
             sections = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
             stated = {
                 name: each.count or len(each.positions or ()) for name, each in sections.items()
             }
-            measured = self._read(table, read_gains, counts=stated)
+            measured = self._read(table, ("radio", "path_loss"), read_gains, counts=stated)
         clock = Clock(settings, files, log, measured)
         self.warnings |= dict.fromkeys(clock.warnings)
         start = clock.start_run(start_of(log, keys, document) if log and keys else None)
@@ -149,11 +172,13 @@ class PointBuilder:
 
     def _duration(self, settings: Settings, traces: list[TraceFile], document: Document) -> float:
         late = sum(int((trace.times >= settings.duration).sum()) for trace in traces)
-        if late and "duration" not in settings.model_fields_set:
+        is_drawn = any(each.function for each in settings.tasks)  # so its end would vary
+        if late and "duration" not in settings.model_fields_set and not is_drawn:
             return math.floor(max(trace.times.max() for trace in traces)) + 1.0
         if late:
             text = f"{late:,} trace row(s) at or after {TIME.show(settings.duration)} are left out"
-            self.warn(document, ("duration",), f"{text}. Remove this key to run the whole trace")
+            cure = "Raise this" if is_drawn else "Remove this key"
+            self.warn(document, ("duration",), f"{text}. {cure} to run the whole trace")
         return settings.duration
 
     def _movement(
@@ -167,7 +192,7 @@ class PointBuilder:
     ) -> tuple[Log, Window, float, float]:
         keys = settings.users.log
         assert keys
-        deadlines = [each.deadline.quantile(1 - 1e-9) for each in settings.tasks]
+        deadlines = [settings.longest_deadline(1 - 1e-9)]
         deadlines += [float(np.nan_to_num(trace.attributes[:, 2]).max()) for trace in traces]
         horizon = duration + max(deadlines)
         window = self._once(
@@ -188,7 +213,11 @@ class PointBuilder:
         sections = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
         files = {
             name: self._read(
-                keys, read_sites, serves=name == "access_points", cropped=bool(settings.crop)
+                keys,
+                (name,),
+                read_sites,
+                serves=name == "access_points",
+                cropped=bool(settings.crop),
             )
             for name, keys in sections.items()
             if keys.file
@@ -292,6 +321,50 @@ class PointBuilder:
             if outage.start >= settings.duration:
                 text = f"{TIME.show(outage.start)} is after the last task arrives"
                 self.warn(document, ("outages", index, "start"), text)
+
+
+class Redraw:
+    """A point again, with what its functions draw for another seed or replication."""
+
+    def __init__(
+        self, builder: PointBuilder, settings: Settings, document: Document, first: Point
+    ) -> None:
+        self.sources = builder.sources.held()
+        self.settings = settings
+        self.document = document
+        self.first = first
+        self.has_warned = bool(builder.warnings)
+        self.loaded = builder._loaded  # so that files are not parsed again
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"loaded": {}}
+
+    def __call__(self, seed: int, replication: int) -> Point:
+        first = self.first
+        if (seed, replication) == (first.settings.seed, 0):
+            return first
+        builder = PointBuilder(Path())
+        builder.sources = self.sources.for_replication(replication)
+        builder._loaded = dict(self.loaded)
+        point = builder.build_one(
+            self.settings.model_copy(update={"seed": seed}), self.document, first.swept
+        )
+        self.loaded = self.loaded or builder._loaded
+        if builder.warnings and not self.has_warned:
+            self.has_warned = True
+            warn(next(iter(builder.warnings)), stacklevel=2)
+        if _equipment(point) != _equipment(first):
+            raise self.document.error(
+                (),
+                f"the draw of replication {replication} has other numbers of users or APs, or "
+                "other servers or devices, than the first. Draw only positions, gains and tasks",
+            )
+        return point
+
+
+def _equipment(point: Point) -> list[bytes]:
+    arrays = point.capacity, point.server_kappa, point.idle_power, point.devices
+    return [each.tobytes() for each in arrays]
 
 
 def _filled_in(settings: Settings, counts: dict[str, int], area: Area, duration: float) -> Settings:

@@ -37,6 +37,8 @@ _WORDS = {
     "cloud.rate": "Rate to the cloud",
     "cloud.latency": "Latency to the cloud",
     "cloud.capacity": "Cloud capacity",
+    "uplink": "Uplink rate",
+    "probability": "Chance of a task",
     "downlink": "Downlink rate",
     "coverage": "Coverage radius",
     "tasks.classes": "Task classes",

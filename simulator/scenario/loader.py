@@ -5,7 +5,7 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,13 @@ from pydantic import BaseModel, ValidationError
 
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
+from simulator.inputs.given import Given, is_table
 from simulator.inputs.text import read_text
+from simulator.registry import possible_families
 
 from .builder import PointBuilder
 from .checks.forecast import forecasts
+from .checks.planners import unhonoured
 from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
 from .point import Point
 from .schema import Settings
@@ -25,6 +28,7 @@ from .syntax import ranges
 from .syntax.distribution import Distribution
 from .syntax.document import Document, KeyPath, dump_yaml, key_name, parse_yaml
 from .syntax.dotted import value_at, with_value
+from .syntax.drawn import Drawn
 from .syntax.fields import KeyProblem, is_list, is_off
 
 _PACKAGE = Path(__file__).parent.parent
@@ -73,6 +77,14 @@ def load_scenario(
     return scenario
 
 
+def require_honoured(scenario: Scenario, families_of: Callable[[str], Collection[str]]) -> None:
+    """Refuse a policy that cannot honour a key. The default one is not refused on loading."""
+    for point in scenario.points:
+        for each in point.settings.policies:
+            if refusal := unhonoured(point.settings, each.name, families_of(each.name)):
+                raise ScenarioError(f"{scenario.name}: {'.'.join(refusal[0])}: {refusal[1]}")
+
+
 def bundled_scenarios() -> dict[str, Path]:
     """They lie inside the installed package, and beside it in a checkout."""
     installed = _PACKAGE / "bundled"
@@ -109,12 +121,21 @@ def _open(source: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[PointBuil
 
 
 def read_scenario(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    with_policies: bool = True,
 ) -> Scenario:
-    """`load_scenario`, leaving the warnings to the caller."""
+    """`load_scenario`, leaving the warnings to the caller. An environment brings its own policy."""
     builder, document, stem = _open(source)
     for key, value in overrides.items():
-        document = _changed(document, key, _plain(value), "as overridden")
+        document = _changed(document, key, _plain(value, key), "as overridden")
+    if not with_policies:
+        data = {
+            key: value
+            for key, value in (document.data or {}).items()
+            if key_name(key) != "policies"
+        }
+        document = Document(document.name, data, document.places)
     document, sweep = _take_sweep(document, set(map(key_name, overrides)))
 
     def build(values: tuple[Any, ...]) -> tuple[Settings, Point]:
@@ -124,6 +145,10 @@ def read_scenario(
                 varied, key, value, document.places.get(("sweep", key_name(key)), "sweep")
             )
         settings = _validate(varied)
+        # The default policy is refused only when a study is made, since another may run.
+        for each in settings.policies if "policies" in settings.model_fields_set else ():
+            if refusal := unhonoured(settings, each.name, possible_families(each.name)):
+                raise varied.error(*refusal)
         for place, doubt in (*bare_number_doubts(varied.data), *idle_keys(settings)):
             builder.warn(varied, place, doubt)
         swept = {
@@ -138,7 +163,8 @@ def read_scenario(
     built = [*map(build, combinations[:-1]), last]
     points = tuple(point for _, point in built)
     _check_points(document, points)
-    for place, forecast in (*forecasts(points), *unheeded_keys([each for each, _ in built])):
+    unheeded = unheeded_keys([each for each, _ in built]) if with_policies else ()
+    for place, forecast in (*forecasts(points), *unheeded):
         builder.warn(document, place, forecast)
     # What was filled in can differ between points, so a sweep shows it as it was left.
     shown = built[0][0] if sweep else points[0].settings
@@ -151,13 +177,18 @@ def read_scenario(
     )
 
 
-def _plain(value: Any) -> Any:
-    """Python values as YAML would give them."""
+def _plain(value: Any, key: str = "") -> Any:
+    """Python values as YAML would give them. `key` is the one that they are given for."""
+    last = key_name(key.rpartition(".")[2])
+    if last == "file" and is_table(value):
+        return Given.of(value)
+    if last == "function" and callable(value):
+        return Drawn.of(value)
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(name): _plain(item, str(name)) for name, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [_plain(item, key) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -233,9 +264,9 @@ def _column(key: str) -> str:
 def _cell(value: Any, written: Any) -> float | int | str:
     """A swept value for its column: a number in SI units, or else short text."""
     if isinstance(value, Distribution) and value.form == "constant":
-        return value.values[0]
+        return "none" if value.values[0] == math.inf else value.values[0]
     if isinstance(value, str | int | float) and not isinstance(value, bool):
-        return value
+        return str(value) if isinstance(value, str) else value
     if is_off(written) and not isinstance(value, BaseModel):
         return "none"
     return (

@@ -1,7 +1,9 @@
 """One sweep point: valid settings joined with the files they name."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from simulator.arrays import Floats, Ints, Records
 from simulator.inputs.gains.links import Gains
@@ -31,6 +33,11 @@ class Point:
     gains: Gains | None = None  # from a table
     origins: dict[str, list[str]] = field(default_factory=dict)  # who the numbers are in the files
     channels: Ints | None = None  # by AP, if they are given
+    # If a function draws some input: from a seed and a replication to the point with that draw.
+    redraw: Callable[[int, int], "Point"] | None = None
+
+    def drawn(self, replication: int) -> "Point":
+        return self.redraw(self.settings.seed, replication) if self.redraw else self
 
     @property
     def band_width(self) -> float:
@@ -65,7 +72,7 @@ class Point:
             return swing
         if self.gains or not walk or walk.file:
             return math.inf
-        longest = max(each.deadline.quantile(0.999) for each in settings.tasks)
+        longest = settings.longest_deadline()
         if walk.speed * (settings.duration + longest) < walk.step:
             return swing
         if radio.shadowing or radio.coverage or radio.path_loss.model != "log-distance":
@@ -82,6 +89,10 @@ class Point:
         """Of the edge and the cloud together."""
         cloud = self.settings.cloud
         return float(self.capacity.sum()) + (cloud.capacity if cloud else 0.0)
+
+    @cached_property
+    def class_names(self) -> list[str]:
+        return [each.name or "default" for each in self.settings.tasks]
 
     @property
     def user_count(self) -> int:

@@ -1,5 +1,6 @@
 """Every scenario key, with its default, its range and what it means."""
 
+import math
 import re
 from typing import Annotated, Any, ClassVar, Self
 
@@ -13,6 +14,8 @@ from .syntax.distribution import Distribution
 from .syntax.document import Quoted, key_name
 from .syntax.fields import (
     EFFICIENCY,
+    FILE,
+    FUNCTION,
     PAIR,
     SWITCH,
     TEXT,
@@ -34,6 +37,7 @@ BIT_RATE = quantity(units.BIT_RATE, 1e-3, 1e18)
 CYCLES = quantity(units.CYCLES_PER_BIT, 1e-6, 1e12)
 KAPPA = quantity(units.KAPPA, 0, 1e-15)
 DRAIN = quantity(units.POWER, 0, 1e6).or_zero()
+SHARING = one_of("first-come", "equal")
 CELLULAR = ("3gpp-umi", "3gpp-uma")
 
 Text = Annotated[str, TEXT]
@@ -62,7 +66,12 @@ class Column(Section):
 
 
 class FileKeys(Section):
-    file: Text | None = key(None, "A file, relative to the scenario: docs/input-files.md.")
+    file: Annotated[str, FILE] | None = key(
+        None, "A file, relative to the scenario, or from Python a table: docs/input-files.md."
+    )
+    function: Annotated[str, FUNCTION] | None = key(
+        None, "In place of a file: a function that draws the table for each replication."
+    )
     columns: dict[str, Annotated[Column | None, Switchable]] | None = key(
         None, "Where each quantity is in the file: a header, {name, unit}, or none."
     )
@@ -74,6 +83,13 @@ class FileKeys(Section):
     axes: Annotated[str | None, one_of("x-y", "lon-lat", "lat-lon").or_off()] = key(
         None, "What a position's first and second numbers are, where the file does not say."
     )
+
+    @model_validator(mode="after")
+    def _function_as_file(self) -> Self:
+        if self.function and self.file and self.file is not self.function:
+            raise KeyProblem("function", "give either a file or a function, not both")
+        self.__dict__["file"] = self.file or self.function
+        return self
 
     @property
     def mapping(self) -> dict[str, Column | None]:
@@ -117,6 +133,12 @@ class AccessPoints(Placed):
     layout: Annotated[str, one_of("grid", "hex", "uniform")] = key("grid", "How to place them.")
     capacity: Annotated[float | tuple[float, ...], CAPACITY.one_or_list()] = key(
         "25 GHz", "CPU cycles per second: one value, or one per AP."
+    )
+    cores: Annotated[int, whole(1, 10**6)] = key(
+        1, "Of each server. No job gets more than one core's part of the capacity."
+    )
+    sharing: Annotated[str, SHARING] = key(
+        "first-come", "How a server serves what is not reserved."
     )
     kappa: Annotated[float | tuple[float, ...], KAPPA.one_or_list()] = key(
         0, "A cycle at the server's total rate f costs kappa·f² joules. No policy minimises this."
@@ -219,7 +241,8 @@ class PathLoss(TimedFileKeys):
         **dict.fromkeys(("intercept", "slope", "min_distance"), ("model", ("log-distance",))),
         **dict.fromkeys(("frequency", "los", "shadowing"), ("model", CELLULAR)),
         **dict.fromkeys(
-            ("file", "values", "labels", "variable", "time_format"), ("model", ("table",))
+            ("file", "function", "values", "labels", "variable", "time_format"),
+            ("model", ("table",)),
         ),
     }
     model: Annotated[str, one_of("log-distance", *CELLULAR, "table")] = key(
@@ -271,8 +294,11 @@ class Cloud(Section):
     capacity: Annotated[float, CAPACITY] = key(
         "200 GHz", "CPU cycles per second of its one server."
     )
-    rate: Annotated[float, BIT_RATE] = key(
-        "150 Mbit/s", "Of the wire that all APs share, each way."
+    cores: Annotated[int, whole(1, 10**6)] = key(1, "As for access_points.")
+    sharing: Annotated[str, SHARING] = key("first-come", "As for access_points.")
+    rate: Annotated[float, BIT_RATE] = key("150 Mbit/s", "Of each wire to it, each way.")
+    wires: Annotated[str, one_of("shared", "per-ap")] = key(
+        "shared", "One wire that all APs share, or one for each."
     )
     latency: Annotated[float, MOMENT] = key("20 ms", "One way.")
 
@@ -307,6 +333,9 @@ class Radio(Section):
     power_control: Annotated[str, one_of("planned", "adaptive")] = key(
         "planned", "Hold the ordered power, or follow the true gain."
     )
+    uplink: Annotated[float | None, BIT_RATE.or_off()] = key(
+        "none", "A fixed rate for each user, one task at a time, in place of Shannon's."
+    )
     downlink: Annotated[float | None, BIT_RATE.or_off()] = key(
         "none", "The rate at which each AP returns results. With none, that takes no time."
     )
@@ -323,24 +352,31 @@ class Radio(Section):
 
 class TaskClass(TimedFileKeys):
     applies_when: ClassVar = {
-        "period": ("arrivals", ("periodic",)),
+        "period": ("arrivals", ("periodic", "bernoulli")),
+        "probability": ("arrivals", ("bernoulli",)),
         "rate": ("arrivals", ("poisson",)),
         "file": ("arrivals", ("trace",)),
+        "function": ("arrivals", ("trace",)),
     }
     name: Text | None = key(None, "Needed when there are several classes.")
-    arrivals: Annotated[str, one_of("periodic", "poisson", "trace")] = key(
+    arrivals: Annotated[str, one_of("periodic", "poisson", "bernoulli", "trace")] = key(
         "periodic", "When each user generates a task."
     )
     period: Annotated[float | None, TIME_SPAN.or_off()] = key(None, "Default: the epoch.")
     rate: Annotated[float | None, quantity(units.RATE, 1e-12, 1e9).or_off()] = key(
         None, "Tasks per second per user."
     )
+    probability: Annotated[float | None, quantity(units.FRACTION, 0, 1).or_off()] = key(
+        None, "That a user gets a task, in each period."
+    )
     size: Annotated[Distribution, SIZE.or_random()] = key("1.5 Mbit", "Data to upload.")
     result_size: Annotated[Distribution, quantity(units.DATA, 0, 1e15).or_off(0.0).or_random()] = (
         key(0, "Data that comes back.")
     )
     cycles_per_bit: Annotated[Distribution, CYCLES.or_random()] = key(1000, "As declared.")
-    deadline: Annotated[Distribution, TIME_SPAN.or_random()] = key("0.5 s", "From arrival.")
+    deadline: Annotated[Distribution, TIME_SPAN.or_off(math.inf).or_random()] = key(
+        "0.5 s", "From arrival. With none, the run stops at the duration."
+    )
     cycles_error: Annotated[float, quantity(units.FRACTION, 0, 3).or_off(0.0)] = key(
         0, "Standard deviation of true over declared cycles, which is log-normal with mean 1."
     )
@@ -348,6 +384,15 @@ class TaskClass(TimedFileKeys):
     delay_weight: Annotated[float, quantity(units.DELAY_WEIGHT, 0, 1e12).or_off(0.0)] = key(
         0, "What a second of latency is worth, such as 10 mJ/s."
     )
+
+    @property
+    def is_paced(self) -> bool:
+        return self.arrivals in ("periodic", "bernoulli")
+
+    @property
+    def chance(self) -> float:
+        """That a paced user gets a task, in each period."""
+        return self.probability or 0.0 if self.arrivals == "bernoulli" else 1.0
 
     def how_to_use(self, key: str) -> str:
         if key == "rate":
@@ -359,6 +404,13 @@ class TaskClass(TimedFileKeys):
         if self.arrivals == "poisson" and self.rate is None:
             raise KeyProblem(
                 "arrivals", "Poisson arrivals need a rate per user, such as 'rate: 2 /s'"
+            )
+        if self.arrivals == "bernoulli" and self.probability is None:
+            cure = "such as 'probability: 0.3'"
+            raise KeyProblem("arrivals", f"Bernoulli arrivals need a probability, {cure}")
+        if math.inf in self.deadline.values and self.deadline.form != "constant":
+            raise KeyProblem(
+                "deadline", "none cannot be drawn. Give such tasks a class of their own"
             )
         if self.arrivals == "trace" and self.file is None:
             raise KeyProblem("arrivals", "a trace needs its file, such as 'file: trace.csv'")
@@ -434,6 +486,9 @@ class Settings(Section):
     epoch: Annotated[float | None, TIME_SPAN.or_off()] = key(
         "0.5 s", "The time between allocations. With none, decide whenever something happens."
     )
+    slots: Annotated[str, one_of("exact", "whole")] = key(
+        "exact", "With whole, a job that ends inside an epoch holds its share to the epoch's end."
+    )
     service: Annotated[str, one_of("planned", "first-come")] = key(
         "planned", "How placers' tasks are served: by the scheduler, or at full power in queues."
     )
@@ -447,7 +502,7 @@ class Settings(Section):
     users: Users = key({}, "Eight by default.")
     radio: Radio = key({}, "The uplink, and the downlink.")
     backhaul: Annotated[Backhaul | None, Switchable] = key("none", "Wires between the APs.")
-    cloud: Annotated[Cloud | None, Switchable] = key("none", "A far server, behind one wire.")
+    cloud: Annotated[Cloud | None, Switchable] = key("none", "A far server, behind a wire.")
     tasks: Annotated[list[TaskClass], Listable] = key({}, "One class, or a list of named classes.")
     outages: Annotated[list[Outage], Listable] = key([], "Times when an AP is down.")
     policies: Annotated[list[PolicyChoice], Listable] = key(["iterative"], "Run on the same drops.")
@@ -464,6 +519,16 @@ class Settings(Section):
         "tasks", "With summary, no per-task tables are kept."
     )
 
+    @property
+    def stop(self) -> float:
+        """When the run is cut off. If all tasks have deadlines, it goes on until they end."""
+        endless = any(math.inf in each.deadline.values for each in self.tasks)
+        return self.duration if endless else math.inf
+
+    def longest_deadline(self, probability: float = 0.999) -> float:
+        """Of all but the rarest tasks. None lasts longer than a run that is cut off."""
+        return min(max(each.deadline.quantile(probability) for each in self.tasks), self.stop)
+
     @model_validator(mode="after")
     def _walking_needs_a_formula(self) -> Self:
         if self.radio.path_loss.model == "table" and self.users.mobility and not self.users.log:
@@ -477,10 +542,17 @@ class Settings(Section):
         if self.service == "first-come" and self.users.max_power is None:
             cure = "Give it, as in 'users: {max_power: 23 dBm}'"
             raise KeyProblem("service", f"first-come sends at users.max_power. {cure}")
-        unpaced = any(each.arrivals == "periodic" and not each.period for each in self.tasks)
+        unpaced = any(each.is_paced and not each.period for each in self.tasks)
+        if self.epoch is None and self.slots == "whole":
+            raise KeyProblem("slots", "a slot is an epoch. Give one, as in 'epoch: 0.1 s'")
+        if self.hindsight and self.radio.uplink:
+            why = "the bound rests on Shannon's rate, so it does not hold under radio.uplink"
+            raise KeyProblem("hindsight", f"{why}. Remove one of them")
         if self.epoch is None and unpaced:
             cure = "Give them a period, as in 'tasks: {period: 0.5 s}'"
-            raise KeyProblem("epoch", f"with no epoch, periodic tasks have no pace. {cure}")
+            raise KeyProblem(
+                "epoch", f"with no epoch, periodic and Bernoulli tasks have no pace. {cure}"
+            )
         return self
 
     @model_validator(mode="after")

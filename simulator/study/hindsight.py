@@ -35,6 +35,8 @@ class Hindsight:
 
     def add(self, tasks: Columns) -> None:
         on_time = tasks["status"] == "on_time"
+        left = self.point.settings.stop - tasks["arrival_s"]
+        tasks = tasks | {"deadline_s": np.minimum(tasks["deadline_s"], left)}
         self.held = np.hstack([self.held, [tasks[name][on_time] for name in _KEPT]])
         while size := self._first_block():
             self._bound(size)

@@ -3,7 +3,8 @@
 import contextlib
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +34,13 @@ def simulate(scenario: Scenario, jobs: int = 1, progress: bool | None = None) ->
     """
     if not isinstance(scenario, Scenario):
         raise TypeError("expected a scenario: call simulate(load_scenario(...))")
-    if not isinstance(jobs, int) or jobs < 1:
+    if not isinstance(jobs, Integral) or jobs < 1:
         raise ValueError(f"jobs must be a whole number from 1, not {jobs!r}")
     study = Study.of(scenario)
     require_memory(study)
     shown = is_watched() if progress is None else progress
     with contextlib.closing(Progress(shown, True, after=0.0 if progress else 1.0)) as line:
-        return _in_workers(study, jobs, line) if jobs > 1 else _here(study, line)
+        return _in_workers(study, int(jobs), line) if jobs > 1 else _here(study, line)
 
 
 def _in_workers(study: Study, jobs: int, line: Progress) -> Results:
@@ -56,12 +57,27 @@ def _in_workers(study: Study, jobs: int, line: Progress) -> Results:
     return results
 
 
-def _here(study: Study, line: Progress) -> Results:
-    meta = study.meta()
-    pieces: dict[str, list[tuple[dict[str, Any], Columns]]] = defaultdict(list)
+class InMemory:
+    """Gathers the rows of replications, and makes `Results` of them."""
 
-    def keep(table: str, keys: dict[str, Any], columns: Columns) -> None:
-        pieces[table].append((keys, columns))
+    def __init__(self) -> None:
+        self.parts: dict[str, list[tuple[dict[str, Any], Columns]]] = defaultdict(list)
+
+    def write(self, table: str, keys: dict[str, Any], columns: Columns) -> None:
+        self.parts[table].append((keys, columns))
+
+    def results(self, study: Study, records: Iterable[dict[str, Any]]) -> Results:
+        meta = study.meta()
+        tables, audit = collect(meta, records)
+        if not audit.passed:
+            raise RunError(str(audit))
+        tables |= {name: _frame(parts) for name, parts in self.parts.items()}
+        meta |= {"status": "finished", "audit": {"passed": True, "failures": {}}}
+        return Results(**vars(tables_from(meta, tables)))
+
+
+def _here(study: Study, line: Progress) -> Results:
+    memory = InMemory()
 
     def records(units: list[Unit]) -> Iterator[dict[str, Any]]:
         for done, unit in enumerate(units):
@@ -69,14 +85,9 @@ def _here(study: Study, line: Progress) -> Results:
             def progress(part: float, before: int = done) -> None:
                 line.show(before + part, len(units))
 
-            yield run_replication(study, unit, keep, progress)
+            yield run_replication(study, unit, memory.write, progress)
 
-    tables, audit = collect(meta, records(study.units()))
-    if not audit.passed:
-        raise RunError(str(audit))
-    tables |= {name: _frame(parts) for name, parts in pieces.items()}
-    meta |= {"status": "finished", "audit": {"passed": True, "failures": {}}}
-    return Results(**vars(tables_from(meta, tables)))
+    return memory.results(study, records(study.units()))
 
 
 def _frame(parts: list[tuple[dict[str, Any], Columns]]) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import PolicyError, ScenarioError, describe, quote
-from simulator.registry import Policy, built_in, built_in_policy, function_of, registered
+from simulator.registry import Policy, built_in, built_in_policy, function_of, inputs, registered
 
 Functions = dict[str, Callable[..., Any]]
 _LOADING = threading.RLock()
@@ -36,6 +36,7 @@ class Plugin:
     folder: Path
     helpers: dict[str, bytes] = field(default_factory=dict)  # by path from the plug-in's folder
     functions: Functions = field(default_factory=dict)
+    has_inputs: bool = False
 
     def run(self, folder: Path) -> None:
         name = "mecsim_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:12]
@@ -46,10 +47,12 @@ class Plugin:
             sys.path.append(str(folder))
         with _LOADING:
             before = dict(registered)
+            inputs_before = dict(inputs)
             exec(compile(self.source, self.path, "exec"), module.__dict__)
             self.functions = {
                 key: value for key, value in registered.items() if before.get(key) is not value
             }
+            self.has_inputs = inputs != inputs_before
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"functions": {}}
@@ -102,7 +105,7 @@ def load_plugin(path: Path) -> Plugin:
         raise ScenarioError(
             f"{path}: the plug-in failed to load: {describe(error, str(path))}"
         ) from None
-    if not plugin.functions:
+    if not (plugin.functions or plugin.has_inputs):
         raise ScenarioError(
             f'{path}: it registers no policy. Put @register_policy("name") above yours'
         )

@@ -1,23 +1,24 @@
 """One replication: every policy on one drop, audited and tallied as it runs."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from analysis.checks.account import RunAccount, TaskEnergies, pair_up
+from analysis.checks.account import TaskEnergies, pair_up
+from analysis.store.files import replications_of
 from simulator.control.factory import controller_for
-from simulator.engine.interface import Controller, disciplines_of
+from simulator.engine.interface import Controller, Needs
 from simulator.engine.ledger import Chunk, Columns
 from simulator.engine.simulation import Simulation
 from simulator.errors import PolicyError, quote
 from simulator.inputs.movement.paths import Paths
 from simulator.scenario.schema import PolicyChoice
 from simulator.world.drop import Drop
-from simulator.world.network import VARIANTS, network_at
 
-from .hindsight import Hindsight
+from .policy_run import PolicyRun, position_table
 from .study import Study, Unit
 
 # Takes a table's name, the columns that are the same on every row, and the other columns.
@@ -38,8 +39,10 @@ class Replication:
 
     def __init__(self, study: Study, unit: Unit, write: Writer) -> None:
         self.study, self.unit, self.write = study, unit, write
-        self.point, self.limits = study.scenario.points[unit[0]], study.limits[unit[0]]
-        self.drop = Drop(self.point, unit[1])
+        self.limits = study.limits[unit[0]]
+        self.drop = Drop(study.scenario.points[unit[0]], unit[1])
+        self.point = self.drop.point
+        self.is_first = unit == (0, replications_of(self.limits)[0])
         self.places = position_table(self.drop)
         self.energies: dict[str, TaskEnergies] = {}
         self.known_bounds: dict[Any, float] = {}
@@ -62,63 +65,46 @@ class Replication:
                 raise PolicyError(
                     f"policy {quote(choice.label)} failed {error}"
                 ) from error.__cause__
+        return self.record_of(runs, time.perf_counter() - started)
+
+    def record_of(self, runs: dict[Any, Any], seconds: float) -> dict[str, Any]:
         present = [policy for policy in self.study.policy_list if policy["label"] in runs]
         record = {
             "point": self.unit[0],
             "replication": self.unit[1],
             "runs": runs,
             "pairs": pair_up(present, self.energies),
-            "wall_s": time.perf_counter() - started,
+            "wall_s": seconds,
         }
-        if self.unit == (0, 0):
+        if self.is_first:
             record["positions"] = {name: column.tolist() for name, column in self.places.items()}
             if paths := self.drop.paths(MAPPED_POINTS):
                 record["paths"] = path_table(paths)
         return record
 
-    def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
-        point, number, policy = self.point, self.unit[1], self.study.policies[choice.name]
-        keys = self.keys | {"policy": choice.label, "replication": number}
-        described = next(each for each in self.study.policy_list if each["label"] == choice.label)
-        account = RunAccount(self.limits, described, self.places, self.unit == (0, 0))
-        self.energies[str(choice.label)] = account.energies
-        network, hindsight = VARIANTS[policy.traits.network](network_at(point)), None
-        if point.settings.hindsight:
-            hindsight = Hindsight(self.drop, network, self.known_bounds)
+    def begin(self, label: str, controller: Needs) -> PolicyRun:
+        settings = self.point.settings
+        keys = self.keys | {"policy": label, "replication": self.unit[1]}
 
-        def sink(chunk: Chunk) -> None:
-            account.add(chunk)
-            if hindsight:
-                hindsight.add(chunk["tasks"])
-            for table in chunk if point.settings.record == "tasks" else ["epochs"]:
+        def keep(chunk: Chunk) -> None:
+            for table in chunk if settings.record == "tasks" else ("epochs", "series"):
                 self.write(table, keys, chunk[table])
 
-        controller = controller_for(point, number, policy, choice.options)
-        simulation = Simulation(
-            self.drop, network, disciplines_of(policy.family, point.settings), controller, sink
-        )
-        _run_to_end(simulation, controller, on_epoch)
-        record = account.record(
-            simulation.ledger.generated, hindsight.finish() if hindsight else None
-        )
+        policy = next(each for each in self.study.policy_list if each["label"] == label)
+        bounds = self.known_bounds if settings.hindsight else None
+        run = PolicyRun(self.drop, self.limits, policy, controller, keep, bounds, self.is_first)
+        self.energies[label] = run.account.energies
+        return run
+
+    def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
+        number, policy = self.unit[1], self.study.policies[choice.name]
+        controller = controller_for(self.point, number, policy, choice.options)
+        run = self.begin(str(choice.label), controller)
+        _run_to_end(run.simulation, controller, on_epoch)
+        record = run.record()
         if number == 0 and (rounds := controller.first_rounds()):
             record["samples"]["rounds"] = rounds
         return record
-
-
-def position_table(drop: Drop) -> Columns:
-    aps, users = drop.aps, drop.users
-    x, y = np.vstack([aps, users]).T
-    channel = np.full(len(x), -1)
-    if drop.channels is not None:
-        channel[: len(aps)] = drop.channels
-    return {
-        "kind": np.array(["ap"] * len(aps) + ["user"] * len(users), object),
-        "number": np.concatenate([np.arange(len(aps)), np.arange(len(users))]),
-        "x_m": x,
-        "y_m": y,
-        "channel": channel,
-    }
 
 
 def path_table(paths: Paths) -> dict[str, list[Any]]:
@@ -147,7 +133,9 @@ def path_table(paths: Paths) -> dict[str, list[Any]]:
 def _run_to_end(
     simulation: Simulation, controller: Controller, on_epoch: Callable[[float], None]
 ) -> None:
-    """`on_epoch` hears the time after each decision."""
+    """`on_epoch` hears the time after a decision, at most a thousand times in a run."""
+    told = -math.inf
+    interval = simulation.duration / 1000
     while seen := simulation.observe():
         try:
             simulation.carry_out(controller.decide(seen))
@@ -155,7 +143,9 @@ def _run_to_end(
             raise PolicyError(
                 f"at epoch {seen.epoch} (t = {seen.time:g} s), {error}"
             ) from error.__cause__
-        on_epoch(seen.time)
+        if seen.time >= told + interval:
+            told = seen.time
+            on_epoch(told)
     try:
         controller.finish(simulation.take_endings())
     except PolicyError as error:

@@ -17,7 +17,7 @@ from simulator.arrays import DEVICE, Floats
 from simulator.engine.interface import disciplines_of
 from simulator.registry import FAMILIES
 from simulator.scenario.labels import label_of
-from simulator.scenario.loader import Scenario
+from simulator.scenario.loader import Scenario, require_honoured
 from simulator.scenario.point import Point
 from simulator.scenario.schema import CELLULAR, PolicyChoice, Settings, TimedFileKeys
 
@@ -51,7 +51,9 @@ class Study:
         names = {
             policy.name: None for point in scenario.points for policy in point.settings.policies
         }
-        return cls(scenario, Policies(names, plugins))
+        policies = Policies(names, plugins)
+        require_honoured(scenario, lambda name: (policies[name].family,))
+        return cls(scenario, policies)
 
     def units(self) -> list[Unit]:
         points = enumerate(self.scenario.points)
@@ -167,6 +169,10 @@ def limits_of(point: Point) -> dict[str, Any]:
         "duration_s": settings.duration,
         "epoch_s": settings.epoch or 0.0,
         "service": settings.service,
+        "whole_slots": settings.slots == "whole",
+        "stops": settings.stop == settings.duration,
+        "uplink_bps": settings.radio.uplink,
+        "cores": settings.access_points.cores,
         "disciplines": {family: disciplines_of(family, settings)._asdict() for family in FAMILIES},
         "delay_weights": [each.delay_weight for each in settings.tasks],
         "area_m": [*settings.area.origin, settings.area.width, settings.area.height],
@@ -180,7 +186,7 @@ def limits_of(point: Point) -> dict[str, Any]:
         "cloud": settings.cloud and dict(settings.cloud),
         "downlink_bps": settings.radio.downlink,
         "outages": [[outage.ap, outage.start, outage.end] for outage in settings.outages],
-        "classes": [each.name or "default" for each in settings.tasks],
+        "classes": point.class_names,
         "devices": {name: _one_or_all(point.devices[name]) for name in DEVICE.names or ()},
         "server_kappa": _one_or_all(point.server_kappa),
         "idle_power_w": float(point.idle_power.sum()),

@@ -12,7 +12,8 @@ from .reuse import channels_at
 
 class Drop:
     def __init__(self, point: Point, replication: int) -> None:
-        self.point, self.replication = point, replication
+        self.point = point = point.drawn(replication)
+        self.replication = replication
         self.aps, self.users = place(point, replication)
         self.channels = channels_at(point, self.aps)
 
@@ -26,6 +27,6 @@ class Drop:
         if not mobility or mobility.file or not mobility.speed:
             return self.point.paths
         key = stream(settings.seed, self.replication, Purpose.MOBILITY)
-        end = settings.duration + max(each.deadline.quantile(0.999) for each in settings.tasks)
+        end = settings.duration + settings.longest_deadline()
         walks = Waypoints(self.users, settings.area, key)
         return walks.paths(mobility.speed, end, most_legs // len(self.users) + 1).until(end)

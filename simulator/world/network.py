@@ -20,6 +20,7 @@ ROUTE = np.dtype(
         ("band", np.int64),  # of its uplink
         ("stations", np.int64, STAGES),
         ("latency", np.float64),  # there and back
+        ("by_backhaul", np.int64),  # 1 if so
     ]
 )
 
@@ -93,9 +94,13 @@ def network_at(point: "Point") -> Network:
         wires = stations(backhaul.rate, aps), stations(backhaul.rate, aps)
         kinds.append(((wires[0], anywhere, wires[1]), 2 * backhaul.latency))
     if cloud:
-        kinds.append(((stations(cloud.rate), far, stations(cloud.rate)), 2 * cloud.latency))
+        hosts = aps if cloud.wires == "per-ap" else (NONE,)
+        wires = stations(cloud.rate, hosts), stations(cloud.rate, hosts)
+        kinds.append(((wires[0], far, wires[1]), 2 * cloud.latency))
     routes = np.zeros((len(aps), len(kinds)), ROUTE)
     routes["band"] = len(host)
+    if backhaul:
+        routes["by_backhaul"][:, 1] = 1
     for number, (stages, latency) in enumerate(kinds):
         routes["latency"][:, number] = latency
         for stage, station in enumerate((*stages, down)):

@@ -68,8 +68,7 @@ class Traffic:
                 yield self.trace.times.item(row), tuple(self.trace.attributes[row].tolist())
         else:
             stays = self.paths.stays_of(user) if self.paths else [(0.0, math.inf)]
-            poisson = self.kind.arrivals == "poisson"
-            for time in self._poisson(user, stays) if poisson else self._periodic(stays):
+            for time in (self._paced if self.kind.is_paced else self._poisson)(user, stays):
                 yield time, _FROM_CLASS
 
     def _poisson(self, user: int, stays: Stays) -> Iterator[float]:
@@ -82,10 +81,17 @@ class Traffic:
                     break
                 yield time
 
-    def _periodic(self, stays: Stays) -> Iterator[float]:
+    def _paced(self, user: int, stays: Stays) -> Iterator[float]:
+        """Periodic arrivals are Bernoulli ones with a chance of 1."""
         period = self.kind.period or math.nan
+        chance = self.kind.chance
         for start, end in stays:
             for number in count(max(math.ceil((start - SAME_TIME * bool(start)) / period), 0)):
-                if number * period > end + SAME_TIME:
+                time = number * period
+                if time > end + SAME_TIME or time >= self.end:
                     break
-                yield number * period
+                if (
+                    chance == 1
+                    or uniform(self.arrival_key, user, number, self.class_index) < chance
+                ):
+                    yield time

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from simulator import PolicyError
-from simulator.engine.interface import LOCAL, Cause, Order, Refusal, Shortfall, Unit
+from simulator.engine.interface import LOCAL, Order
 from tests.support.cells import noise
 from tests.support.closeness import approx
 from tests.support.orders import Bench
@@ -112,7 +112,7 @@ def random_order(seen, random):
 
     def amount(limit, may_be_left_out=True):
         choices = [0.0, limit, limit / 2, limit * random.random(), 1.5 * limit, None]
-        odds = np.array([1, 3, 3, 6, 0.3, 5 * may_be_left_out])
+        odds = np.array([1, 3, 3, 6, 1, 5 * may_be_left_out])
         return choices[random.choice(6, p=odds / odds.sum())]
 
     under_way = [*seen.uploads, *seen.uploaded]
@@ -143,16 +143,13 @@ def test_no_sequence_of_orders_fails_the_audit(seed):
             "radio": {"reuse": [None, 2][seed % 2], "fading": [None, "rayleigh"][seed // 2 % 2]},
             "backhaul": {"rate": 2e7},
             "cloud": {"capacity": 2e10},
-            "tasks": {"arrivals": "poisson", "rate": 3, "deadline": 0.8, "result_size": 1e5}
+            "tasks": {"arrivals": "poisson", "rate": 3, "deadline": 0.6, "result_size": 1e5}
             | {"cycles_error": 0.2 * (seed // 4 % 2)},
             "outages": [{"ap": 1, "start": 0.42, "end": 0.7}],
         }
     )
     refused = 0
     while bench.seen:
-        expired = Shortfall(Cause.EXPIRED, 1.0, 0.0, Unit.S)
-        late = [task for task in bench.seen.waiting if task.due <= bench.seen.time]
-        bench.give(refusals=[Refusal(task, expired, True) for task in late])
         for _ in range(random.integers(6)):
             try:
                 bench.give(*filter(None, [random_order(bench.seen, random)]))

@@ -15,7 +15,11 @@ from .runs import write
 
 DURATION = 0.8
 QUICK = {"iterative": {"max_rounds": 30}, "binary-optimal": {"max_nodes": 5}}
-PLUG_INS = ("own-function", "own-placer")  # tests/support/invariants.py registers them
+PLUG_INS = (
+    "own-function",
+    "own-placer",
+    "own-controller",
+)  # tests/support/invariants.py registers them
 
 
 def _load(share):
@@ -29,6 +33,11 @@ def _load(share):
 def _periodic(scenario, rng):
     period = max(round(1 / scenario.pop("tasks.0.rate"), 1), 0.1)
     return {"tasks.0.arrivals": "periodic", "tasks.0.period": f"{period} s"}
+
+
+def _bernoulli(scenario, rng):
+    chance = min(scenario.pop("tasks.0.rate") * 0.1, 0.9)
+    return {"tasks.0.arrivals": "bernoulli", "tasks.0.period": 0.1, "tasks.0.probability": chance}
 
 
 def _outages(scenario, rng):
@@ -69,8 +78,21 @@ def _backhaul(scenario, rng):
 
 
 def _cloud(scenario, rng):
-    wire = {"rate": rng.choice([1e7, 1.5e8]), "latency": rng.choice([0, 0.02, 0.1])}
+    wire = {
+        "wires": rng.choice(["shared", "per-ap"]),
+        "rate": rng.choice([1e7, 1.5e8]),
+        "latency": rng.choice([0, 0.02, 0.1]),
+    }
     return {"cloud": {"capacity": rng.choice([1e10, 2e11]), **wire}}
+
+
+def _servers(key, value):
+    def keys(scenario, rng):
+        if "cloud" in scenario:
+            scenario["cloud"][key] = value
+        return {f"access_points.{key}": value}
+
+    return keys
 
 
 URGENT = {
@@ -88,7 +110,7 @@ FEATURES = {
         for name in (*BUILT_IN, *PLUG_INS)
     },
     "load": {"light": _load(0.15), "busy": _load(0.6), "overload": _load(1.6)},
-    "arrivals": {"poisson": {}, "periodic": _periodic},
+    "arrivals": {"poisson": {}, "periodic": _periodic, "bernoulli": _bernoulli},
     "sizes": {
         "equal": {},
         "mixed": {
@@ -136,6 +158,21 @@ FEATURES = {
     "hindsight": {"off": {}, "on": {"hindsight": True}},
 }
 
+# Only controllers, and placers under first-come, can honour these. So they have rows of their own.
+QUEUEING = {
+    "slots": {"exact": {}, "whole": {"slots": "whole"}},
+    "uplink": {"shannon": {}, "fixed": {"radio.uplink": 2e7}},
+    "cores": {"one": {}, "three": _servers("cores", 3)},
+    "sharing": {"first-come": {}, "equal": _servers("sharing", "equal")},
+    "deadlines": {"some": {}, "none": {"tasks.0.deadline": "none"}},
+}
+QUEUED = {
+    "policy": ("own-controller", "own-placer", "fastest"),
+    "service": ("first-come",),
+    "cap": ("handset", "low"),
+}
+FEATURES |= QUEUEING
+
 # Pairs that a scenario refuses.
 EXCLUDED = [
     {"service": "first-come", "cap": "none"},
@@ -143,6 +180,8 @@ EXCLUDED = [
     {"policy": "local", "devices": "none"},
     {"policy": "partial", "devices": "none"},
     {"policy": "cloud", "cloud": "none"},
+    {"slots": "whole", "epoch": "none"},
+    {"uplink": "fixed", "hindsight": "on"},
 ]
 
 # With these settings the allocator knows all that will happen, which few rows would have by chance.
@@ -159,10 +198,15 @@ def is_allowed(row):
     return not any(pair.items() <= row.items() for pair in EXCLUDED)
 
 
+PLANNED = FEATURES | {name: list(own)[:1] for name, own in QUEUEING.items()}
+# The settings that may meet in each kind of row.
+KINDS = {"planned": PLANNED, "exact": PLANNED | EXACT, "queued": FEATURES | QUEUED}
+
+
 @cache
-def rows(exact):
+def rows(kind):
     """Each names one setting of every feature."""
-    settings = [list(EXACT.get(name, own) if exact else own) for name, own in FEATURES.items()]
+    settings = [list(own) for own in KINDS[kind].values()]
 
     def named(values):
         return dict(zip(FEATURES, values, strict=False))

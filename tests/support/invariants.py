@@ -8,6 +8,8 @@ import analysis
 from simulator import complete, load_scenario, register_policy, simulate
 from simulator.registry import BUILT_IN
 
+from .controllers import Erratic
+
 # By cause: what makes its resource ample.
 AMPLE = {
     "cpu": {"access_points.capacity": 1e18, "cloud.capacity": 1e18},
@@ -40,6 +42,7 @@ def run_quietly(scenario, changes=None):
     """With the users' policies that the table of features names. Also returns its one point."""
     register_policy("own-function", lambda problem: complete(problem, problem.gain.argmax(1)))
     register_policy("own-placer", Dice)
+    register_policy("own-controller", Erratic)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         loaded = load_scenario(scenario, changes)
     return simulate(loaded), loaded.points[0]
@@ -54,12 +57,16 @@ def check_run(scenario):
         assert (results.runs.hindsight_j <= results.runs.energy_j * (1 + 1e-9)).all()
     for policy in results.meta["policies"]:
         tasks = results.tasks[results.tasks.policy == policy["label"]]
+        controlled = policy["family"] == "controller"
         queued = policy["family"] == "placer" and point.settings.service == "first-come"
+        queued |= controlled
         impossible = set(tasks.cause) - possible_causes(point, policy, queued)
         assert not impossible, (policy["label"], impossible)
         if queued:  # nothing is turned away for lack of room
             turned_away = set(tasks.cause[tasks.status == "rejected"])
-            assert turned_away <= {"expired", "outage", "unreachable"}
+            assert turned_away <= (
+                {"declined"} if controlled else {"expired", "outage", "unreachable"}
+            )
         elif knows_all(point):
             _check_plans_come_true(point, policy, tasks)
         if policy["name"] == "own-placer":
@@ -103,14 +110,15 @@ def possible_causes(point, policy, queued):
     sends = policy["name"] != "local"
     possible = {
         "": True,
-        "expired": settings.epoch,
+        "expired": settings.epoch or policy["family"] == "controller",
+        "declined": policy["family"] == "controller",
         "cpu": sends,
         "power_cap": sends and capped and not queued,
         "band": sends and capped and not queued,
         "power_overflow": sends and not capped,
         "outage": sends and settings.outages,
         "unreachable": sends and point.may_lack_links,
-        "channel": sends and point.gains_vary,
+        "channel": sends and (point.gains_vary or (point.may_lack_links and not ours and queued)),
         "cycles": errs,
         "server_busy": not queued and not knows_all(point),
         "device": uses_device,

@@ -28,10 +28,7 @@ def ap_and_server(place: int, aps: int) -> tuple[int, int]:
 
 @jitable(inline=True)
 def has_backhaul(routes: Records) -> bool:
-    """It has a wire for each AP, where the cloud has one for all."""
-    if routes.shape[1] == 1:
-        return False
-    return routes[0, 1].stations[OUTWARD] != routes[-1, 1].stations[OUTWARD]
+    return routes.shape[1] > 1 and routes[0, 1].by_backhaul == 1
 
 
 @jitable

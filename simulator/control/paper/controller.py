@@ -57,7 +57,7 @@ class PaperController(Controller):
 
     def decide(self, seen: Observation) -> Decision:
         self.solver.start_epoch(seen.epoch)
-        network, uploads = self.network, seen.uploads
+        network, uploads = self.network, list(seen.uploads)
         lagging, silenced = (
             behind_plan(network, seen) if self.may_lag and network.cap and uploads else ([], {})
         )

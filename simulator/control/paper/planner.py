@@ -175,7 +175,7 @@ class Planner:
         self.busy = bool(uploads or seen.uploaded)
         rows = _rows_to_plan(uploads, candidates, times, seen.time)
         planned = len(rows)
-        self.uploaded = seen.uploaded
+        self.uploaded = list(seen.uploaded)
         rows += [
             _row(UPLOADED, each, job, 0.0)
             for each in seen.uploaded

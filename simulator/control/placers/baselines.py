@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .views import NetworkView, TaskView
+from simulator.control.views import TaskView
+
+from .views import NetworkView
 
 
 class Nearest:

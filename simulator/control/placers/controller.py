@@ -1,6 +1,5 @@
 """Puts each new task to a placer, and leaves the rest to the scenario's service."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -8,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from simulator.allocation.scheduling.subtasks import UNPLACED
+from simulator.control.calls import call, instance_of
+from simulator.control.views import TaskView
 from simulator.engine.interface import (
     LOCAL,
     Controller,
@@ -15,12 +16,13 @@ from simulator.engine.interface import (
     Ending,
     Observation,
 )
-from simulator.errors import PolicyError, describe, quote
+from simulator.errors import PolicyError, place_of, quote
 from simulator.scenario.point import Point
 
+from . import baselines
 from .first_come import FirstCome
 from .planned import AskingScheduler
-from .views import NetworkView, TaskView
+from .views import NetworkView
 
 
 def service_of(point: Point) -> AskingScheduler | FirstCome:
@@ -34,8 +36,8 @@ class PlacerController(Controller):
         self, point: Point, kind: Callable[..., Any], options: Mapping[str, Any], seed: int
     ) -> None:
         self.service = service_of(point)
-        seeded = {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
-        self.placer = _call("while it was being set up", kind, **{**seeded, **options})
+        self.placer = instance_of(kind, options, seed=seed)
+        self.may_keep_views = type(self.placer).__module__ != baselines.__name__
         self.hears_endings = hasattr(self.placer, "ended")
         self.open: dict[int, TaskView] = {}
 
@@ -51,17 +53,17 @@ class PlacerController(Controller):
 
     def finish(self, ended: Sequence[Ending]) -> None:
         for ending in ended:
-            _call(
-                f"on the end of task {ending.number}",
-                self.placer.ended,
-                self.open.pop(ending.number),
-                ending,
-            )
+            # A run may be cut off before its last tasks are placed.
+            if task := self.open.pop(ending.number, None):
+                call(f"on the end of task {ending.number}", self.placer.ended, task, ending)
 
     def _place(self, task: TaskView, network: NetworkView) -> int:
         if self.hears_endings:
             self.open[task.number] = task
-        aps, answer = network.aps, _call(f"on task {task.number}", self.placer.place, task, network)
+        if self.may_keep_views:
+            network.backlog  # noqa: B018
+        aps = network.aps
+        answer = call(f"on task {task.number}", self.placer.place, task, network)
         if isinstance(answer, np.ndarray) and answer.shape == ():
             answer = answer.item()
         if answer is None or (isinstance(answer, str) and answer == "local"):
@@ -75,22 +77,10 @@ class PlacerController(Controller):
             return aps
         if isinstance(answer, Integral) and not isinstance(answer, bool) and 0 <= int(answer) < aps:
             return int(answer)
-        code = getattr(self.placer.place, "__code__", None)
-        where = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
+        where = place_of(self.placer.place)
         cloud = '"cloud", ' * network.has_cloud
         raise PolicyError(
             f"on task {task.number}: place{where} returned {quote(repr(answer))}. Return a whole "
             f"AP number "
             f'from 0 to {aps - 1}, {cloud}"local", or None'
         )
-
-
-def _call(when: str, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
-    try:
-        return function(*arguments, **options)
-    except MemoryError:
-        raise
-    except (Exception, SystemExit) as error:
-        body = function.__init__ if isinstance(function, type) else function  # type: ignore[misc]
-        source = getattr(getattr(body, "__code__", None), "co_filename", "")
-        raise PolicyError(f"{when}: it raised {describe(error, source)}") from error

@@ -65,7 +65,7 @@ class AskingScheduler(Scheduler):
         cycles = np.bincount(subtasks["server"][placed], subtasks["cycles"][placed], servers)
         backlog = cycles / self.capacity[:servers]
         gain = seen.gains(np.array([task.user]))[0]
-        server = yield from ask(seen, task, gain, backlog, outlook)
+        server = yield from ask(self.point, seen, task, gain, lambda: backlog, outlook)
         if n is not None:
             cost, _, best = (
                 (math.inf,) * 3 if server == UNPLACED else outlook(server, server + 1).flat

@@ -7,18 +7,9 @@ from functools import cached_property
 
 from simulator.allocation.scheduling.routes import place_of
 from simulator.arrays import Floats
+from simulator.control.views import TaskView, view_of
 from simulator.engine.interface import Decision, KnownTask, Observation
-
-
-@dataclass(frozen=True)
-class TaskView:
-    number: int  # in order of arrival, from 0
-    user: int
-    arrival: float
-    bits: float
-    cycles_per_bit: float  # as declared
-    time_left: float  # until its deadline; 0 if that has passed
-    delay_weight: float = 0.0  # joules for a second of its latency
+from simulator.scenario.point import Point
 
 
 @dataclass
@@ -29,12 +20,24 @@ class NetworkView:
     aps: int
     gain: Floats  # as the allocator believes it; 0 where the AP is down or out of reach
     distance: Floats  # in metres
-    backlog: Floats  # seconds of work that its server has been promised
+    _backlogs: Callable[[], Floats] = field(repr=False)  # by server, with any cloud last
     # Rows of costs, delays and places. Columns for the device, each AP's server, and any cloud.
     _outlook: Callable[[], Floats] = field(repr=False)
     has_cloud: bool = False
-    cloud_backlog: float = 0.0
     _interference: Floats | None = field(default=None, repr=False)
+
+    @cached_property
+    def backlogs(self) -> Floats:
+        return self._backlogs()
+
+    @cached_property
+    def backlog(self) -> Floats:
+        """Seconds of work that each AP's server has been promised."""
+        return self.backlogs[: self.aps]
+
+    @property
+    def cloud_backlog(self) -> float:
+        return self.backlogs.item(-1) if self.has_cloud else 0.0
 
     @property
     def interference(self) -> Floats:
@@ -82,29 +85,21 @@ Questions = Generator[Question, int, Decision]  # each is answered by a server, 
 
 
 def ask(
-    seen: Observation, task: KnownTask, gain: Floats, backlog: Floats, outlook: Callable[[], Floats]
+    point: Point,
+    seen: Observation,
+    task: KnownTask,
+    gain: Floats,
+    backlogs: Callable[[], Floats],
+    outlook: Callable[[], Floats],
 ) -> Generator[Question, int, int]:
     """Put one question, and return its answer."""
-    left = max(task.due - seen.time, 0.0)
-    aps, distance = len(gain), seen.distances(task.user)
-    network = NetworkView(seen.time, aps, gain, distance, backlog[:aps], outlook)
-    if len(backlog) > aps:
-        network.has_cloud, network.cloud_backlog = True, backlog.item(aps)
+    has_cloud = point.settings.cloud is not None
+    distance = seen.distances(task.user)
+    network = NetworkView(seen.time, len(gain), gain, distance, backlogs, outlook, has_cloud)
     if seen.reuse:
         network._interference = seen.reuse.interference()
-    place = yield (
-        TaskView(
-            task.number,
-            task.user,
-            task.arrival,
-            task.bits,
-            task.cycles_per_bit,
-            left,
-            task.delay_weight,
-        ),
-        network,
-    )
-    network._outlook = _too_late
+    place = yield view_of(task, seen.time, point.class_names), network
+    network._outlook = network._backlogs = _too_late
     return place
 
 

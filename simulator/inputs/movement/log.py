@@ -14,6 +14,7 @@ from simulator.arrays import Floats, Ints, Records
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits, plane, positions
 from simulator.inputs.formats.data import read_data
+from simulator.inputs.given import Held
 from simulator.inputs.keys import MovementKeys
 from simulator.inputs.roster import in_natural_order
 from simulator.inputs.tables.table import Source
@@ -120,6 +121,8 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
 
 def _check_total_size(path: Path, files: list[Path]) -> None:
     """Before any is parsed: first as they are stored, and then unpacked."""
+    if isinstance(path, Held):
+        return
     size = sum(each.stat().st_size for each in files)
     for each in files:
         if size > limits.DATA_BYTES:
@@ -131,7 +134,7 @@ def _check_total_size(path: Path, files: list[Path]) -> None:
 
 def _matching(path: Path, keys: MovementKeys) -> list[Path]:
     pattern = Path(os.path.expanduser((keys.file or "").replace("\\", "/")))
-    if path.exists() or not is_pattern(keys):
+    if isinstance(path, Held) or path.exists() or not is_pattern(keys):
         return [path]
     # The scenario's own folder may have brackets in its name.
     folder = Path() if pattern.is_absolute() else Path(*path.parts[: -len(pattern.parts)])

@@ -51,6 +51,9 @@ def _offer(point: Point, index: int) -> _Offer:
     settings = point.settings
     kind, epoch, duration = settings.tasks[index], settings.epoch or 0.0, settings.duration
     bits, cycles, deadline = kind.size.mean(), kind.cycles_per_bit.mean(), kind.deadline.mean()
+    if deadline == math.inf:  # then all the work must fit in the run itself
+        deadline = 1e-9 * duration
+        epoch = 0.0
     if trace := point.traces.get(index):
         used = trace.times < duration
         if not used.any():
@@ -61,6 +64,8 @@ def _offer(point: Point, index: int) -> _Offer:
         )
         times = trace.times[used]
         span = (times + deadlines).max() - times[0]
+        if settings.stop < math.inf:
+            span = duration
         waits = _wait_for_epoch(times, epoch) / deadlines
         worst = waits.argmax()
         return _Offer(
@@ -71,7 +76,11 @@ def _offer(point: Point, index: int) -> _Offer:
     else:
         period = kind.period or epoch
         count = math.ceil(duration / period - 1e-9)
-        rate = max(1 / deadline, count / ((count - 1) * period + deadline))
+        rate = count / ((count - 1) * period + deadline) * kind.chance
+        if settings.stop < math.inf:
+            rate = kind.chance / period
+        elif kind.arrivals == "periodic":
+            rate = max(rate, 1 / deadline)
         wait = _wait_for_epoch(period * np.arange(min(count, 50), dtype=float), epoch).max()
     rate *= point.mean_users
     return _Offer(rate * bits, rate * bits * cycles, deadline, wait / deadline)
@@ -84,7 +93,7 @@ def _long_epoch(point: Point, offers: list[_Offer]) -> tuple[float, str]:
     paced = [
         each.name
         for each in point.settings.tasks
-        if each.arrivals == "periodic" and each.period == point.settings.epoch
+        if each.is_paced and each.period == point.settings.epoch
     ]
     keep = ""
     if paced:  # a period that is not given is the epoch
@@ -114,7 +123,8 @@ def _servers(point: Point, offers: list[_Offer]) -> tuple[float, str]:
 
 
 def _band(point: Point, offers: list[_Offer]) -> tuple[float, str]:
-    if point.devices["cpu"].any():  # how much is sent is then the policy's choice
+    # With devices, how much is sent is the policy's choice.
+    if point.devices["cpu"].any() or point.settings.radio.uplink:
         return 0.0, ""
     efficiency = sum(offer.bit_rate for offer in offers) / point.spectrum
     load = _load(point, offers)

@@ -60,16 +60,13 @@ def idle_keys(section: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]
             yield from idle_keys(value, (*path, index) if len(section) > 1 else path)
 
 
-UNHEEDED = "no policy in this study heeds this"
-
-
 def unheeded_keys(study: Sequence[Settings]) -> Iterator[tuple[KeyPath, str]]:
     """Keys that would count for some policy, but for none of these at any sweep point."""
     found = [dict(_heeded(settings)) for settings in study]
     for path in dict.fromkeys(path for each in found for path in each):
         hints = [each[path] for each in found if path in each]
         if all(hints):
-            yield path, f"{UNHEEDED}. {hints[0]}"
+            yield path, f"no policy in this study heeds this. {hints[0]}"
 
 
 def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
@@ -78,12 +75,17 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
     families = [family for name in names for family in possible_families(name)]
     if queued:
         hint = "It serves placers, such as nearest and fastest, and Gymnasium"
-        yield ("service",), hint * ("placer" not in families)
-    plans = not queued or set(families) != {"placer"}
+        yield ("service",), hint * {"placer", "controller"}.isdisjoint(families)
+    plans = bool(set(families) - {"controller", "placer" if queued else ""})
     # A user's placer may read the weight, or a cost that includes it.
     own_placer = any(not built_in(name) and "placer" in possible_families(name) for name in names)
-    weighs = "scheduler" in families or own_placer or ("placer" in families and not queued)
-    only_plans = "Under first-come, placers' tasks are sent and run as fast as can be" * (not plans)
+    weighs = (
+        "scheduler" in families
+        or "controller" in families
+        or own_placer
+        or ("placer" in families and not queued)
+    )
+    only_plans = "Only plans do, and neither a controller nor first-come makes any" * (not plans)
     for index, each in enumerate(settings.tasks):
         path: KeyPath = ("tasks", index) if len(settings.tasks) > 1 else ("tasks",)
         if each.delay_weight:
@@ -107,5 +109,7 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
     if settings.access_points.channel is not None:
         hint = "Channels exist only under reuse, as in 'radio: {reuse: 3}'"
         yield ("access_points", "channel"), hint * (not settings.radio.reuse)
+    if settings.radio.uplink and settings.radio.reuse:
+        yield ("radio", "reuse"), "At a fixed uplink rate nothing interferes"
     if settings.radio.power_control == "adaptive":
         yield ("radio", "power_control"), only_plans

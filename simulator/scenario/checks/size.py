@@ -66,6 +66,8 @@ def _traffic(
     duration = settings.duration
     for index, each in enumerate(settings.tasks):
         deadline = each.deadline.quantile(0.999)
+        if deadline == math.inf:  # nothing tells how long its tasks will stay
+            deadline = 0.0
         if index in traces:
             times, deadlines = traces[index].times, traces[index].attributes[:, 2]
             deadline = float(np.nan_to_num(deadlines, nan=deadline).max())
@@ -74,7 +76,7 @@ def _traffic(
         else:
             rate = (each.rate or 0) if each.arrivals == "poisson" else 1 / (each.period or 1)
             own = rate * duration if each.arrivals == "poisson" else math.ceil(rate * duration)
-            count = mean_users * own
+            count = mean_users * own * each.chance
             crowd = most_users * min(own, rate * max(deadline, settings.epoch or 0.0))
         tasks, at_once, longest = tasks + count, at_once + crowd, max(longest, deadline)
     return tasks, at_once, longest

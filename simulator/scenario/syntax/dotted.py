@@ -7,7 +7,11 @@ from simulator.errors import quote
 from .document import key_name
 from .fields import Section, is_list, is_off
 
-_SOURCES = {"file": ("count", "layout", "positions"), "positions": ("count", "layout", "file")}
+_SOURCES = {
+    "file": ("count", "layout", "positions", "function"),
+    "function": ("count", "layout", "positions", "file"),
+    "positions": ("count", "layout", "file", "function"),
+}
 _LISTS = {"tasks": {}, "policies": "iterative", "outages": {}}
 
 

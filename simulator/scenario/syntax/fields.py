@@ -1,5 +1,6 @@
 """Building blocks of the schema: how each kind of value is read, printed and described."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ from pydantic import BaseModel, ConfigDict, model_serializer, model_validator
 from pydantic_core import core_schema
 
 from simulator.errors import BACKSLASH, quote, suggest
+from simulator.inputs.given import Given
 from simulator.registry import canonical
 from simulator.units import FRACTION, LENGTH, Kind, whole_number
 
 from .distribution import FORMS, Distribution
 from .document import key_name
+from .drawn import Drawn
 
 NUMBER_OR_TEXT = {"type": ["number", "string"]}
 OFF = {"enum": ["none", "None", "off", "no", False, None]}
@@ -51,7 +54,9 @@ class Reader:
     def or_off(self, meaning: Any = None) -> "Reader":
         return Reader(
             lambda value: meaning if is_off(value) else self.read(value),
-            lambda value: None if value is None else self.show(value),
+            lambda value: (
+                None if value is None else "none" if value == math.inf else self.show(value)
+            ),
             {"anyOf": [self.schema, OFF]},
             self.unit,
         )
@@ -177,6 +182,10 @@ def _read_efficiency(value: Any) -> float:
 EFFICIENCY = Reader(_read_efficiency, _unchanged, NUMBER_OR_TEXT)
 _COORDINATE = quantity(LENGTH, -1e8, 1e8)
 TEXT = Reader(read_text, _unchanged, NUMBER_OR_TEXT)
+FILE = Reader(
+    lambda value: value if isinstance(value, Given) else read_text(value), str, NUMBER_OR_TEXT
+)
+FUNCTION = Reader(Drawn.of, str, {"type": "string"})
 SWITCH = Reader(_read_switch, _unchanged, {"type": "boolean"})
 PAIR = Reader(
     _read_pair, list, {"type": "array", "items": NUMBER_OR_TEXT, "minItems": 2, "maxItems": 2}
@@ -251,6 +260,8 @@ class Section(BaseModel):
     @model_serializer(mode="wrap")
     def _omit_what_is_unused(self, dump: Any) -> Any:
         idle = self.idle_keys()
+        if getattr(self, "function", None):  # it stands in for the file
+            idle.append("file")
         return {
             key: "none" if value is None and key in self.__class__.model_fields else value
             for key, value in dump(self).items()
@@ -260,6 +271,7 @@ class Section(BaseModel):
 
 _OPTIONAL = {"name", "label", "file", "positions", "columns", "encoding", "decimal", "time_format"}
 _OPTIONAL |= {"period", "rate", "count", "center", "radius", "unit", "sheet", "start", "values"}
+_OPTIONAL |= {"probability", "function"}
 _HOMES = {
     "Settings": "at the top level",
     "Radio": "under 'radio'",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.store.files import replacing
-from simulator.errors import PolicyError, RunError, describe
+from simulator.errors import PolicyError, RunError, ScenarioError, describe
 from simulator.memory import OUT_OF_MEMORY
 from simulator.study.store.folder import part_path
 from simulator.study.store.parts import write_part
@@ -32,7 +32,11 @@ def failure_of(work: Callable[[], None]) -> str | None:
     except MemoryError:
         return OUT_OF_MEMORY
     except Exception as error:
-        return str(error) if isinstance(error, PolicyError | RunError) else describe(error)
+        return (
+            str(error)
+            if isinstance(error, PolicyError | RunError | ScenarioError)
+            else describe(error)
+        )
     return None
 
 

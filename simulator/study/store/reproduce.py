@@ -30,7 +30,8 @@ def why_stale(study: Study, path: Path) -> str | None:
 
 def _cannot_differ(study: Study, stored: dict[str, Any]) -> bool:
     only_ours = all(policy["built_in"] for policy in stored["policies"])
-    return only_ours and stored.get("versions") == study.meta()["versions"]
+    draws = any(point.redraw for point in study.scenario.points)
+    return only_ours and not draws and stored.get("versions") == study.meta()["versions"]
 
 
 def first_difference(

@@ -1,0 +1,1 @@
+"""What the work under way, and new orders, would meet if nothing else arrived."""

@@ -1,0 +1,163 @@
+"""When each upload would end."""
+
+import math
+
+import numpy as np
+
+from simulator.allocation.kernels.link import LN2
+from simulator.arrays import Floats, Ints, Records
+from simulator.compiled import jitable
+
+from .model import UPLOAD, Model, advance, next_event, open_job, sort_by
+
+ROUNDING = 1.0 + 3e-9  # as the engine allows
+RESERVED, SHARERS, INTERFERENCE = range(3)  # rows of what is kept for each band or AP
+WATTS, LINKS = range(2)  # and for each user
+
+
+@jitable(inline=True)
+def _band_of(ap: int, model: Model) -> int:
+    return ap if len(model.channels) else 0
+
+
+@jitable
+def _admit(rows: Records, uploads: Ints, model: Model, bands: Floats, users: Floats) -> None:
+    """Add up what is held, and then let in the oldest that fit."""
+    bands[RESERVED].fill(0.0)
+    bands[SHARERS].fill(0.0)
+    for n in uploads:
+        users[WATTS, rows[n].user] = 0.0
+    for admitting in (False, True):
+        for n in uploads:
+            row = rows[n]
+            if row.gone or bool(row.admitted) == admitting:
+                continue
+            band = _band_of(row.ap, model)
+            watts = model.max_power if model.uplink else row.power  # a fixed rate takes the radio
+            if admitting:
+                row.admitted = (
+                    row.power > 0.0
+                    and row.bandwidth != 0.0
+                    and users[WATTS, row.user] + watts <= model.max_power * ROUNDING
+                    and not bands[RESERVED, band] + row.bandwidth > model.bandwidth * ROUNDING
+                )
+            if row.admitted:
+                users[WATTS, row.user] += watts
+                if math.isnan(row.bandwidth):
+                    bands[SHARERS, band] += 1.0
+                else:
+                    bands[RESERVED, band] += row.bandwidth
+
+
+@jitable(inline=True)
+def _equal_share(ap: int, model: Model, bands: Floats, newcomers: int) -> float:
+    band = _band_of(ap, model)
+    spare = model.bandwidth - bands[RESERVED, band]
+    return spare / (bands[SHARERS, band] + newcomers) if spare > 1e-9 * model.bandwidth else 0.0
+
+
+@jitable(inline=True)
+def _rate(hertz: float, signal: float, ap: int, model: Model, bands: Floats) -> float:
+    if model.uplink:
+        return model.uplink
+    noise = model.noise_density + max(bands[INTERFERENCE, ap], 0.0)
+    return hertz * math.log1p(signal / (hertz * noise)) / LN2
+
+
+@jitable
+def _set_rates(
+    rows: Records,
+    uploads: Ints,
+    gain: Floats,
+    cross_gain: Floats,
+    model: Model,
+    bands: Floats,
+    users: Floats,
+) -> None:
+    """First who sends, on how many hertz, which `rate` holds meanwhile. Then how fast."""
+    bands[INTERFERENCE].fill(0.0)
+    for n in uploads:
+        users[LINKS, rows[n].user] = 0.0
+    for n in uploads:
+        row = rows[n]
+        row.rate = row.watts = 0.0
+        if row.admitted and not row.gone and row.leaves == math.inf:
+            shared = math.isnan(row.bandwidth)
+            row.rate = _equal_share(row.ap, model, bands, 0) if shared else row.bandwidth
+        if row.rate > 0.0:
+            users[LINKS, row.user] += 1.0
+            for ap in range(len(model.channels)):
+                if ap != row.ap and model.channels[ap] == model.channels[row.ap]:
+                    bands[INTERFERENCE, ap] += row.power * cross_gain[n, ap] / model.bandwidth
+    for n in uploads:
+        row = rows[n]
+        if row.rate > 0.0:
+            device = model.devices[row.user]
+            row.rate = _rate(row.rate, row.power * gain[n, row.ap], row.ap, model, bands)
+            row.watts = row.power / device.amplifier_efficiency
+            row.watts += device.circuit_power / users[LINKS, row.user]
+
+
+@jitable
+def _follow_everywhere(
+    power: float,
+    gain: Floats,
+    model: Model,
+    bands: Floats,
+    own_ap: int,
+    now: float,
+    then: float,
+    ends: Floats,
+) -> None:
+    """Let an upload to `own_ap` advance as if to each AP. `ends` has its bits left, and its end."""
+    for ap in range(len(gain)):
+        if ends[1, ap] == math.inf and gain[ap] > 0.0:
+            joins = _band_of(ap, model) != _band_of(own_ap, model)
+            rate = _rate(_equal_share(ap, model, bands, joins), power * gain[ap], ap, model, bands)
+            if ends[0, ap] <= rate * (then - now):
+                ends[1, ap] = now + ends[0, ap] / rate
+            ends[0, ap] -= rate * (then - now)
+
+
+@jitable(allocates=True)
+def send(rows: Records, gain: Floats, cross_gain: Floats, model: Model, ends: Floats) -> float:
+    """Set each row's `uploaded` and `sending_j`. The gains are (rows, APs).
+
+    If `ends` has columns, the last row is followed to every AP at once. That is exact for it on a
+    shared band, but it is silent and never leaves. Returns when the last row starts to send.
+    """
+    uploads = np.empty(len(rows), np.int64)
+    age = np.empty(len(rows))
+    count = 0
+    for n in range(len(rows)):
+        row = rows[n]
+        row.uploaded = row.reaches
+        row.sending_j = 0.0
+        age[n] = row.number
+        if row.stage == UPLOAD:
+            row.time = 0.0
+            open_job(row, math.inf if n == len(rows) - 1 and ends.shape[1] else row.bits, row.holds)
+            uploads[count] = n
+            count += 1
+    uploads = uploads[:count]
+    sort_by(uploads, age)
+    bands = np.empty((3, len(model.routes)))
+    users = np.empty((2, len(model.devices)))
+    last = rows[-1]
+    began = math.inf
+    now = 0.0
+    while now < math.inf:
+        _admit(rows, uploads, model, bands, users)
+        _set_rates(rows, uploads, gain, cross_gain, model, bands, users)
+        then = next_event(rows, uploads, now)
+        if last.rate > 0.0:
+            began = min(began, now)
+            if ends.shape[1]:
+                _follow_everywhere(last.power, gain[-1], model, bands, last.ap, now, then, ends)
+        advance(rows, uploads, now, then, model.slot)
+        now = then
+    for row in rows:
+        if row.stage == UPLOAD:
+            row.uploaded = row.time
+            row.sending_j = row.joules
+    return began

@@ -1,0 +1,30 @@
+"""Calling a user's code."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from simulator.errors import PolicyError, describe
+
+
+def call(when: str, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+    try:
+        return function(*arguments, **options)
+    except (Exception, SystemExit) as error:
+        raise failure(when, function, error) from error
+
+
+def failure(when: str, function: Callable[..., Any], error: BaseException) -> BaseException:
+    """What to raise instead of an error that came out of the function."""
+    if isinstance(error, MemoryError):
+        return error
+    body = function.__init__ if isinstance(function, type) else function  # type: ignore[misc]
+    source = getattr(getattr(body, "__code__", None), "co_filename", "")
+    return PolicyError(f"{when}: it raised {describe(error, source)}")
+
+
+def instance_of(kind: Callable[..., Any], options: Mapping[str, Any], **offered: Any) -> Any:
+    """It gets those of the `offered` arguments that it names."""
+    named = inspect.signature(kind).parameters
+    arguments = {name: value for name, value in offered.items() if name in named}
+    return call("while it was being set up", kind, **{**arguments, **options})

@@ -1,0 +1,1 @@
+"""Users' controllers: a state in, and orders that are carried out exactly."""

@@ -1,0 +1,100 @@
+"""The orders that a controller gives. Each remembers where it was written, for its errors."""
+
+import sys
+from typing import Any
+
+
+class _Order:
+    __slots__ = ("_code", "_line")
+    _code: Any
+    _line: int
+
+    def __repr__(self) -> str:
+        subject, *names = type(self).__slots__
+        number = getattr(getattr(self, subject), "number", "?")
+        values = {name: getattr(self, name) for name in names}
+        shown = [f"{name}={_shown(value)}" for name, value in values.items() if value is not None]
+        return f"{type(self).__name__}({', '.join([f'{subject} {number}', *shown])})"
+
+    def __getstate__(self) -> Any:
+        """Code cannot be pickled, so a copy does not say where it was written."""
+        names = type(self).__slots__
+        return None, {name: getattr(self, name) for name in names} | {"_code": None, "_line": 0}
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)[:60]
+
+
+class Send(_Order):
+    """Upload bits of a task to `ap`, and compute them at `server`.
+
+    That is the AP's own by default, or another AP's number, or "cloud". By default all the unsent
+    bits go, at the whole `max_power`, on the band and the server that nobody has reserved.
+    """
+
+    __slots__ = ("task", "ap", "bits", "power", "bandwidth", "cpu", "server")
+
+    def __init__(
+        self,
+        task: Any,
+        ap: Any,
+        bits: float | None = None,
+        power: float | None = None,
+        bandwidth: float | None = None,
+        cpu: float | None = None,
+        server: Any = None,
+    ) -> None:
+        self.task = task
+        self.ap = ap
+        self.bits = bits
+        self.power = power
+        self.bandwidth = bandwidth
+        self.cpu = cpu
+        self.server = server
+        caller = sys._getframe(1)
+        self._code, self._line = caller.f_code, caller.f_lineno
+
+
+class Compute(_Order):
+    """Compute bits of a task on its user's device: by default all the unsent, at full speed."""
+
+    __slots__ = ("task", "bits", "cpu")
+
+    def __init__(self, task: Any, bits: float | None = None, cpu: float | None = None) -> None:
+        self.task = task
+        self.bits = bits
+        self.cpu = cpu
+        caller = sys._getframe(1)
+        self._code, self._line = caller.f_code, caller.f_lineno
+
+
+class Drop(_Order):
+    """Give a task up, with whatever of it is under way. Its cause is `declined`."""
+
+    __slots__ = ("task",)
+
+    def __init__(self, task: Any) -> None:
+        self.task = task
+        caller = sys._getframe(1)
+        self._code, self._line = caller.f_code, caller.f_lineno
+
+
+class Change(_Order):
+    """New values for a subtask in `state.running`. Zero pauses it, and what is left out stays."""
+
+    __slots__ = ("subtask", "power", "bandwidth", "cpu")
+
+    def __init__(
+        self,
+        subtask: Any,
+        power: float | None = None,
+        bandwidth: float | None = None,
+        cpu: float | None = None,
+    ) -> None:
+        self.subtask = subtask
+        self.power = power
+        self.bandwidth = bandwidth
+        self.cpu = cpu
+        caller = sys._getframe(1)
+        self._code, self._line = caller.f_code, caller.f_lineno

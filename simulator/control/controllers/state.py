@@ -1,0 +1,206 @@
+"""What a controller is shown. All of it is its own copy, so it cannot change the run."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.control.forecast import Forecast
+from simulator.control.views import TaskView, view_of
+from simulator.control.ways import backlog
+from simulator.engine.interface import LOCAL, Ending, KnownSubtask, Observation
+from simulator.errors import PolicyError
+from simulator.scenario.point import Point
+
+if TYPE_CHECKING:
+    from .desk import Desk
+
+STAGE_NAMES = ("outward", "compute", "inward", "downlink")
+
+
+@dataclass(frozen=True)
+class NetworkFacts:
+    """What never changes in a run, in SI units."""
+
+    users: int
+    aps: int
+    bandwidth: float  # that one upload may have: under reuse, a channel's
+    capacity: Floats  # by AP
+    max_power: float  # infinite if there is no cap
+    noise_density: float
+    device_cpu: Floats  # by user; 0 for one that cannot compute
+    kappa: Floats  # by user
+    cloud_capacity: float  # 0 if there is none
+    cores: int  # of each AP's server
+    uplink: float | None  # the fixed rate
+    epoch: float | None
+    duration: float
+
+    @classmethod
+    def of(cls, point: Point) -> "NetworkFacts":
+        settings = point.settings
+        return cls(
+            users=point.user_count,
+            aps=len(point.capacity),
+            bandwidth=point.band_width,
+            capacity=point.capacity.copy(),
+            max_power=settings.users.max_power or math.inf,
+            noise_density=settings.radio.noise_density,
+            device_cpu=point.devices["cpu"].copy(),
+            kappa=point.devices["kappa"].copy(),
+            cloud_capacity=settings.cloud.capacity if settings.cloud else 0.0,
+            cores=settings.access_points.cores,
+            uplink=settings.radio.uplink,
+            epoch=settings.epoch,
+            duration=settings.duration,
+        )
+
+
+class SubtaskView(NamedTuple):
+    """Work under way. A value that was not ordered is None."""
+
+    number: int
+    task: TaskView
+    ap: int | None  # None on the device
+    server: int | str  # an AP's number, "cloud" or "local"
+    stage: str  # upload, outward, compute, inward or downlink
+    bits: float
+    bits_left: float  # to upload
+    cycles_left: float  # of those declared
+    power: float
+    bandwidth: float | None
+    cpu: float | None
+
+
+class Evaluation(NamedTuple):
+    """By the tasks that the orders name, in order of number."""
+
+    latency: Floats  # infinite for a task that would not be on time
+    energy: Floats  # with what it has spent so far
+    tasks: list[int]
+
+
+class _OnDemand:
+    """A part of the state that is worked out when it is first read."""
+
+    def __init__(self, work_out: Any) -> None:
+        self.work_out = work_out
+        self.__doc__ = work_out.__doc__
+
+    def __get__(self, state: Any, owner: type) -> Any:
+        if state is None:
+            return self
+        value = state.__dict__[self.work_out.__name__] = self.work_out(state)
+        return value
+
+
+class State:
+    """The network at one decision."""
+
+    def __init__(
+        self, desk: "Desk", seen: Observation, ended: list[tuple[TaskView, Ending]]
+    ) -> None:
+        self._desk = desk
+        self._seen = seen
+        self.time = now = seen.time
+        self.waiting = [view_of(task, now, desk.classes) for task in seen.waiting]
+        if len(self.waiting) > 1:  # bits that were lost have joined the end
+            self.waiting.sort(key=lambda task: task.number)
+        self.ended = ended
+
+    def __repr__(self) -> str:
+        return f"<State at {self.time:g} s, with {len(self.waiting)} task(s) waiting>"
+
+    def _present(self) -> Observation:
+        if self._desk.seen is not self._seen:
+            raise PolicyError(
+                f"this is the state of {self.time:g} s, and the run has moved on. Read what you "
+                "need of a state before you give its orders"
+            )
+        return self._seen
+
+    def _users(self) -> Ints:
+        return np.arange(self._desk.point.user_count)
+
+    @_OnDemand
+    def spent(self) -> Floats:
+        """By user: the true joules since the last decision."""
+        spent = np.zeros(self._desk.point.user_count)
+        spent[list(self._seen.spent)] = list(self._seen.spent.values())
+        return spent
+
+    @_OnDemand
+    def gain(self) -> Floats:
+        """(users, APs), as believed. It is 0 where the AP is down or out of reach."""
+        return self._present().gains(self._users())
+
+    @_OnDemand
+    def _backlogs(self) -> Floats:
+        return np.array(backlog(self._present(), self._desk.rates))
+
+    @_OnDemand
+    def backlog(self) -> Floats:
+        """By AP: the seconds of work that its server has been promised."""
+        return self._backlogs[: len(self._desk.point.capacity)]
+
+    @_OnDemand
+    def cloud_backlog(self) -> float:
+        return self._backlogs.item(-1) if self._desk.point.settings.cloud else 0.0
+
+    @_OnDemand
+    def running(self) -> list[SubtaskView]:
+        """The subtasks under way, oldest first."""
+        return [self._view(each) for _, each in sorted(self._subtasks.items())]
+
+    @_OnDemand
+    def _subtasks(self) -> dict[int, KnownSubtask]:
+        seen = self._present()
+        return {each.computation.serial: each for each in (*seen.uploads, *seen.uploaded)}
+
+    def _view(self, subtask: KnownSubtask) -> SubtaskView:
+        upload, computation = subtask.upload, subtask.computation
+        is_local = subtask.ap == LOCAL
+        names: dict[int, Any] = {self._desk.network.cloud: "cloud", LOCAL: "local"}
+        stages = (STAGE_NAMES[job.stage] for job in subtask.jobs if not job.over)
+        return SubtaskView(
+            number=computation.serial,
+            task=view_of(subtask.task, self.time, self._desk.classes),
+            ap=None if is_local else subtask.ap,
+            server=names.get(subtask.server, subtask.server),
+            stage=next(stages, "inward") if upload.over else "upload",
+            bits=subtask.bits,
+            bits_left=0.0 if upload.over else upload.left(self.time),
+            cycles_left=0.0 if computation.over else computation.left(self.time),
+            power=upload.power,
+            bandwidth=upload.request,
+            cpu=computation.request,
+        )
+
+    @_OnDemand
+    def _forecast(self) -> Forecast:
+        return Forecast(self._desk.forecaster, self._seen)
+
+    def evaluate(self, orders: Iterable[Any]) -> Evaluation:
+        """What these orders would lead to, if nothing else arrives and what is believed is true.
+
+        It changes nothing.
+        """
+        self._present()
+        numbers, latency, energy = self._forecast.of_orders(*self._desk.checked(orders, self))
+        return Evaluation(latency, energy, numbers)
+
+    def log(self, /, **values: float) -> None:
+        """Add numbers to the table `series`, as in `state.log(queue=3)`."""
+        self._present()
+        for name, value in values.items():
+            if isinstance(value, str) or np.ndim(value) or not hasattr(value, "__float__"):
+                raise PolicyError(
+                    f"log({name}=...) takes one number, not {type(value).__name__}. Give a mean, "
+                    "or a name for each entry"
+                )
+            if not name.isprintable() or not name.strip():
+                raise PolicyError(f"log cannot take the name {name!r}. Use printable characters")
+            self._desk.rows["series"].append((self.time, name, float(value)))

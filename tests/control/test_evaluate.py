@@ -1,0 +1,95 @@
+"""`state.evaluate` against what the engine then does."""
+
+import numpy as np
+import pytest
+
+import mecsim
+from tests.support.closeness import approx
+from tests.support.controllers import Erratic
+from tests.support.features import EXACT, rows, scenario_of
+
+# With exact knowledge. The scenarios of the one table are run until their last tasks have come.
+KNOWN = {name: own[0] for name, own in EXACT.items()} | {"guards": "none", "hindsight": "off"}
+ROWS = [row | KNOWN for row in rows("queued")]
+
+
+def last_orders(scenario, seed):
+    """Steps to the first decision with every task known, and gives no order after it."""
+    quiet = mecsim.start(scenario)
+    while quiet.state is not None:
+        quiet.step()
+    last_arrival = quiet.results().tasks.arrival_s.max()
+    run = mecsim.start(scenario)
+    agent, wired, foreseen = Erratic(run.network, seed), "backhaul" in scenario, None
+    while run.state is not None:
+        orders = [] if foreseen else list(agent.orders(run.state, wired))
+        if foreseen is None and run.state.time >= last_arrival - 1e-12:
+            foreseen = run.state.evaluate(orders)
+        run.step(orders)
+    return foreseen, run.results().tasks
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(60), *(pytest.param(n, marks=pytest.mark.deep) for n in range(60, 600))]
+)
+def test_it_equals_what_then_happens(seed):
+    scenario = scenario_of(ROWS[seed % len(ROWS)], seed)
+    if scenario["tasks"][0].get("deadline") != "none":
+        scenario["tasks"][0]["deadline"] = {"uniform": [0.3, 3]}
+    foreseen, tasks = last_orders(scenario, seed)
+    if foreseen is None:  # no task came
+        assert tasks.empty
+        return
+    named = tasks.iloc[foreseen.tasks]
+    assert foreseen.latency.tolist() == approx(named.latency_s.fillna(np.inf).tolist(), rel=1e-9)
+    assert foreseen.energy.tolist() == approx(named.energy_j.tolist(), rel=1e-9, abs=1e-18)
+
+
+def test_it_changes_nothing():
+    def tables(evaluates):
+        run = mecsim.start(scenario_of(ROWS[3] | {"fading": "seen", "load": "busy"}, 3))
+        agent, dreamer = Erratic(run.network, 1), Erratic(run.network, 2)
+        while run.state is not None:
+            if evaluates:
+                run.state.evaluate(dreamer.orders(run.state))
+            run.step(agent.orders(run.state))
+        return run.results()
+
+    assert tables(True).tasks.equals(tables(False).tasks)
+
+
+@pytest.mark.parametrize("seed", range(len(ROWS)))
+def test_a_placers_delay_is_the_same_forecast(seed):
+    foreseen = {}
+
+    @mecsim.register_policy("spy")
+    class Spy:
+        def place(self, task, network):
+            ap = task.number % network.aps
+            foreseen.update(number=task.number, delay=network.delay[ap], cost=network.cost[ap])
+            return ap
+
+    scenario = scenario_of(ROWS[seed] | {"load": "busy", "delay": "free"}, seed)
+    tasks = mecsim.simulate(mecsim.load_scenario(scenario, {"policies": "spy"})).tasks
+    last = tasks.iloc[foreseen["number"]]
+    if last.status == "on_time":
+        assert (foreseen["delay"], foreseen["cost"]) == approx(
+            (last.latency_s, last.energy_j), rel=1e-9
+        )
+    elif last.status == "missed":
+        assert foreseen["cost"] == np.inf
+
+
+def test_in_a_crowd_the_delay_on_a_shared_band_is_still_exact():
+    foreseen = []
+
+    @mecsim.register_policy("spy")
+    class Spy:
+        def place(self, task, network):
+            foreseen.append(network.delay[task.number % 4])
+            return task.number % 4
+
+    users = {"count": 120, "max_power": "0.1 W"}
+    scenario = {"users": users, "service": "first-come", "duration": 0.1, "tasks": {"deadline": 99}}
+    tasks = mecsim.simulate(mecsim.load_scenario(scenario | {"policies": "spy"})).tasks
+    assert foreseen[-1] == approx(tasks.latency_s.iloc[-1], rel=1e-9)

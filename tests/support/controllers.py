@@ -1,0 +1,63 @@
+"""A controller that gives every kind of order, at random."""
+
+import numpy as np
+
+from mecsim import Change, Compute, Drop, Send
+
+
+class Erratic:
+    def __init__(self, network, seed):
+        self.network, self.random = network, np.random.default_rng(seed)
+
+    def some(self, limit):
+        """None, all of it, or a part."""
+        return [None, None, limit, limit / 2, limit * self.random.uniform(0.05, 1)][
+            self.random.integers(5)
+        ]
+
+    def radio(self):
+        network = self.network
+        power = self.some(network.max_power) if network.max_power < np.inf else 0.01
+        return {
+            "power": power,
+            "bandwidth": None if network.uplink else self.some(network.bandwidth),
+        }
+
+    def send(self, task, state, bits, wired):
+        network, random = self.network, self.random
+        ap = (
+            state.gain[task.user].argmax()
+            if random.random() < 0.7
+            else random.integers(network.aps)
+        )
+        server = int(random.integers(network.aps)) if wired and random.random() < 0.4 else None
+        cpu = self.some(network.capacity.min() / network.cores)
+        if network.cloud_capacity and random.random() < 0.3:
+            server, cpu = "cloud", self.some(1e9)
+        return Send(task, ap, bits=bits, cpu=cpu, server=server, **self.radio())
+
+    def orders(self, state, wired=False, leaves_some=True):
+        network, random = self.network, self.random
+        for subtask in state.running:
+            if random.random() < 0.15:
+                cpu = [None, 0.0, 2e8, 3e8][random.integers(4)]
+                yield Change(subtask, cpu=cpu, **self.radio())
+        for task in state.waiting:
+            luck, device = random.random(), network.device_cpu[task.user]
+            if luck < 0.1 and leaves_some:
+                continue
+            if luck < 0.5:
+                part = task.unsent * random.uniform(0.05, 0.5)
+                yield self.send(task, state, part, wired)
+            if luck > 0.95:
+                yield Drop(task)
+            elif device and random.random() < 0.3:
+                yield Compute(task, cpu=self.some(device))
+            else:
+                yield self.send(task, state, None, wired)
+        if state.running and random.random() < 0.05:
+            yield Drop(state.running[0].task)
+
+    def decide(self, state):
+        state.log(waiting=len(state.waiting))
+        return self.orders(state)
