@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from . import commands, engine, files, live, networks, solver, viewer
+from . import commands, controllers, engine, files, live, networks, published, solver, viewer
 
 GROUPS = {
     "ipopt": solver.against_ipopt,
@@ -16,6 +16,10 @@ GROUPS = {
     "reuse-rivals": networks.rivals_under_reuse,
     "first-come": live.first_come,
     "gym": live.gymnasium_step,
+    "controller": controllers.whole_tasks,
+    "evaluate": controllers.evaluate,
+    "sharing": controllers.equal_sharing,
+    "published": published.everything,
     "hindsight": live.hindsight,
     "files": files.sumo,
     "formats": files.formats,
