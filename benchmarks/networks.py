@@ -85,6 +85,26 @@ def burst(seed: int) -> dict[str, Any]:
     }
 
 
+def hard_network(seed: int) -> dict[str, Any]:
+    """A short run of a live network, with up to six times its load, and perhaps a low cap, wires
+    or reuse."""
+    random = np.random.default_rng([seed, 1])
+    scenario = live_network(seed, int(random.choice([15, 40, 80])))
+    heavier = random.choice([1, 2, 4, 6])
+    scenario["duration"] /= heavier
+    for each in scenario["tasks"]:
+        each["rate"] *= heavier
+    scenario["radio"]["bandwidth"] *= heavier
+    scenario["users"]["max_power"] = random.choice(["23 dBm", "23 dBm", "5 dBm"])
+    if random.random() < 0.3:
+        scenario["backhaul"] = {"rate": 20 * scenario["radio"]["bandwidth"]}
+    if random.random() < 0.2:
+        scenario["cloud"] = {"rate": 5 * scenario["radio"]["bandwidth"]}
+    if random.random() < 0.3:
+        scenario["radio"]["reuse"] = int(random.integers(1, 3))
+    return scenario
+
+
 def against_rivals(scenario: dict[str, Any], hindsight: bool = False) -> Any:
     """The rows of runs.csv, by policy."""
     policies = [*SCHEDULERS, "nearest", "least-loaded", "optimal"]

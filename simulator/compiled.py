@@ -118,16 +118,20 @@ event.register("numba:compile", _Announcer())
 
 
 @cache
-def _cache_lock(process: int) -> filelock.BaseFileLock:
-    """One for each process, since a forked child must not share its parent's."""
-    return filelock.FileLock(os.path.join(_CACHE_FOLDER, "lock"), timeout=120)
+def _cache_lock(process: int, name: str) -> filelock.BaseFileLock:
+    """A kernel's, for one process, since a forked child must not share its parent's."""
+    return filelock.FileLock(os.path.join(_CACHE_FOLDER, f"{name}.lock"), timeout=120)
+
+
+def is_cached(dispatcher: Any) -> bool:
+    return any(Path(_CACHE_FOLDER, _digest(dispatcher.py_func)).rglob("*.nbi"))
 
 
 def _compile_in_turn(dispatcher: Any, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
-    """Workers that start cold together wait for the first, then load what it compiled."""
+    """Processes that need one kernel together wait for the first, then load what it compiled."""
     with global_compiler_lock, contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
-            stack.enter_context(_cache_lock(os.getpid()))
+            stack.enter_context(_cache_lock(os.getpid(), dispatcher.py_func.__name__))
         if not dispatcher.signatures:  # only now are all its globals defined
             _enable_caching(dispatcher)
         if gc.isenabled():  # the compiler's many objects would be searched again and again

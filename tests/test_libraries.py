@@ -24,7 +24,7 @@ def test_simpy_still_takes_events_at_absolute_times_and_priorities():
 
 def test_numba_still_compiles_through_our_lock_and_into_our_folder(monkeypatch, tmp_path):
     locked, lock = [], compiled._cache_lock
-    monkeypatch.setattr(compiled, "_cache_lock", lambda process: locked.append(1) or lock(process))
+    monkeypatch.setattr(compiled, "_cache_lock", lambda *key: locked.append(1) or lock(*key))
     monkeypatch.setattr(compiled, "_CACHE_FOLDER", str(tmp_path))
     before = numba.config.CACHE_DIR
 

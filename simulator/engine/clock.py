@@ -1,8 +1,8 @@
 """The SimPy environment, with absolute times and a fixed order within an instant."""
 
-import math
 from collections.abc import Callable
 from heapq import heappop, heappush
+from math import ceil, inf
 from typing import Any
 
 import simpy
@@ -26,6 +26,15 @@ class Timer:
     subject: Any
 
 
+class Signal:
+    """As much of an event as a process needs to wait for. Give it an empty list of `callbacks`."""
+
+    __slots__ = ("_value", "callbacks")
+    _ok = True
+    _value: Any
+    callbacks: Any
+
+
 class Clock(simpy.Environment):
     """The one place that uses SimPy's private parts.
 
@@ -41,7 +50,7 @@ class Clock(simpy.Environment):
         self.whole_slots = whole_slots
 
     def end_of_slot(self) -> float:
-        return math.ceil((self.now - rounding_at(self.now)) / self.epoch) * self.epoch
+        return ceil((self.now - rounding_at(self.now)) / self.epoch) * self.epoch
 
     def step(self) -> None:
         if not self._queue:
@@ -55,10 +64,16 @@ class Clock(simpy.Environment):
         if not event._ok and not event.defused:
             raise event._value
 
-    def until(self, time: float, priority: Any = WORK) -> simpy.Event:
-        event = simpy.Event(self)
-        event._ok, event._value = True, None
-        self._enqueue(event, time, priority)
+    def schedule(self, event: simpy.Event, priority: Any = WORK, delay: Any = 0) -> None:
+        """Nobody waits for a process to end, so that needs no event."""
+        if event.callbacks or not event._ok or not isinstance(event, simpy.Process):
+            heappush(self._queue, (self.now + delay, priority, next(self._eid), event))
+
+    def until(self, time: float, priority: Any = WORK) -> Signal:
+        event = Signal()
+        event.callbacks = []
+        event._value = None
+        self.enqueue(event, time, priority)
         return event
 
     def call_at(
@@ -67,15 +82,15 @@ class Clock(simpy.Environment):
         timer = Timer()
         timer.callbacks = (callback,)
         timer.subject = subject
-        self._enqueue(timer, time, priority)
+        self.enqueue(timer, time, priority)
         return timer
 
-    def _enqueue(self, event: Any, time: float, priority: Any) -> None:
+    def enqueue(self, event: Any, time: float, priority: Any = WORK) -> None:
         """A time within rounding of an epoch is that epoch."""
-        if time == math.inf:  # as the deadline of a task that has none
+        if time == inf:  # as the deadline of a task that has none
             return
         if epoch := self.epoch:
-            rounding = rounding_at(time)
+            rounding = 1e-12 + 1e-15 * time  # `rounding_at`, without the cost of a call
             if not rounding < time % epoch < epoch - rounding:
                 time = round(time / epoch) * epoch
         if time < self.now:
@@ -86,10 +101,10 @@ class Clock(simpy.Environment):
         """Whether more is yet to happen at this instant."""
         return bool(self._queue) and self._queue[0][0] <= self.now
 
-    def fire(self, event: simpy.Event, value: Any) -> None:
+    def fire(self, event: Signal, value: Any) -> None:
         """Resume the process that waits for an event, without a pass through the queue."""
-        event._ok, event._value = True, value
+        event._value = value
         callbacks = event.callbacks
-        event.callbacks = None  # type: ignore[assignment]
+        event.callbacks = None
         for callback in callbacks:
             callback(event)

@@ -16,13 +16,14 @@ def first_come(jobs: Collection[Job], spare: float, core: float) -> dict[Job, fl
     for job in jobs:
         if spare <= 1e-9 * core:
             break
-        shares[job] = min(core, spare)
+        shares[job] = core if core < spare else spare
         spare -= core
     return shares
 
 
 def equal_share(jobs: int, spare: float, core: float) -> float:
-    return min(core, spare / jobs)
+    share = spare / jobs
+    return share if share < core else core
 
 
 def equal_shares(jobs: Collection[Job], spare: float, core: float) -> dict[Job, float]:
@@ -31,8 +32,11 @@ def equal_shares(jobs: Collection[Job], spare: float, core: float) -> dict[Job, 
 
 def earliest_deadline_first(jobs: Collection[Job], spare: float, core: float) -> dict[Job, float]:
     """Preemptive EDF, by the deadlines of the plan. Each job runs at the speed that it asks for."""
-    job = min((each for each in jobs if each.request != 0.0), key=_urgency, default=None)
-    return {} if job is None else {job: job.request or core}
+    ready = [each for each in jobs if each.request != 0.0]
+    if not ready:
+        return {}
+    job = min(ready, key=_urgency) if len(ready) > 1 else ready[0]
+    return {job: job.request or core}
 
 
 def _urgency(job: Job) -> tuple[float, int, float, int]:

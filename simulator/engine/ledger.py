@@ -13,6 +13,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.world.network import Network
 
+from .clock import Clock
 from .interface import CLOUD, LOCAL, Cause, Ending
 from .rows import COLUMNS, COMPUTED, LAST, POWER, RADIATED, RATE, EpochRow
 from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, UNFINISHED, Outcome, Status, Task
@@ -33,9 +34,11 @@ class Ledger:
         efficiency: Floats,
         network: Network,
         sink: Callable[[Chunk], None],
+        clock: Clock,
         stop: float,
     ) -> None:
         """`efficiency` is that of each user's amplifier. The run is cut off at `stop`."""
+        self.clock = clock
         self.stop = stop
         self.efficiency, self.sink = efficiency, sink
         self.cloud = network.cloud
@@ -128,8 +131,7 @@ class Ledger:
 
     def _ending(self, task: Task) -> Ending:
         if task.status is ON_TIME:
-            returns = [each.returned for each in task.subtasks if each.outcome is DONE]
-            latency = taken = max(returns) - task.arrival
+            latency = taken = self.clock.now - task.arrival
         else:
             latency = math.nan
             taken = min(task.deadline, self.stop - task.arrival)
@@ -143,7 +145,8 @@ class Ledger:
         values = self._values
         radiated = planned = 0.0
         for subtask in task.subtasks:
-            numbers = task.number, next(self._link_numbers)
+            number = next(self._link_numbers)
+            numbers = task.number, number
             upload, job = subtask.upload, subtask.computation
             energy = peak = 0.0
             for sent in upload.segments:
@@ -163,18 +166,20 @@ class Ledger:
                 server = CLOUD if subtask.server == self.cloud else subtask.server
             cpu = job.segments[-1][RATE] if job.segments else job.request or 0.0
             values["links"] += (  # a LinkRow
-                *numbers, subtask.ap, subtask.bits, upload.start, upload.end, job.start, job.end,
-                cpu, peak, energy, subtask.outcome, server, subtask.returned,
+                task.number, number, subtask.ap, subtask.bits, upload.start, upload.end, job.start,
+                job.end, cpu, peak, energy, subtask.outcome, server, subtask.returned,
             )  # fmt: skip
             radiated += energy
             # With no plan, its order was to send for as long as it took.
             planned += subtask.planned_energy if subtask.plan else energy
 
+        wait, upload_s, queue, compute, latency, transfer = _times(task)
+        aps, largest_share, servers = _split(task)
         values["tasks"] += (  # a TaskRow
             task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
-            task.cycles_per_bit, self.true_cycles.pop(task), *(times := _times(task))[:-1],
-            radiated, planned, *(split := _split(task))[:-1], task.status, task.cause,
-            task.abandoned, times[-1], task.result_bits, split[-1],
+            task.cycles_per_bit, self.true_cycles.pop(task), wait, upload_s, queue, compute,
+            latency, radiated, planned, aps, largest_share, task.status, task.cause,
+            task.abandoned, transfer, task.result_bits, servers,
         )  # fmt: skip
         if task.abandoned and task.refusal and task.status is not UNFINISHED:
             values["rejections"] += task.refusal
@@ -211,6 +216,9 @@ def _times(task: Task) -> tuple[float, ...]:
 
 def _split(task: Task) -> tuple[int, float, int]:
     """How many APs it used, its largest share on one route, and how many servers it used."""
+    if len(task.subtasks) == 1 and (only := task.subtasks[0]).outcome is not LOST:
+        is_sent = int(only.ap != LOCAL)
+        return is_sent, only.bits / task.bits if only.bits < task.bits else 1.0, is_sent
     shares: dict[tuple[int, int], float] = {}
     for subtask in task.subtasks:
         if subtask.outcome is not LOST:

@@ -43,7 +43,7 @@ from .work import (
     Upload,
 )
 
-Process = Generator[simpy.Event, Any, None]
+Process = Generator[Any, Any, None]
 
 
 class Plant:
@@ -65,6 +65,7 @@ class Plant:
         self.network = (
             band_each(network, point.band_width) if point.settings.radio.reuse else network
         )
+        self.is_wired = network.is_wired
         self.limits = Limits(point, self.network)
         self.dispatcher = Dispatcher(clock)
         self.radio = Radio(self.dispatcher, channel, drop)
@@ -169,9 +170,10 @@ class Plant:
     def expire(self, status: Status) -> None:
         """Give up the waiting tasks that are past due."""
         now = self.clock.now + rounding_at(self.clock.now)
-        for task in [task for task in self.waiting if task.due <= now]:
-            task.status = MISSED if task.subtasks else status
-            self._refuse(Refusal(task, Shortfall(Cause.EXPIRED, 0.0, 0.0, Unit.S), True))
+        for task in list(self.waiting):
+            if task.due <= now:
+                task.status = MISSED if task.subtasks else status
+                self._refuse(Refusal(task, Shortfall(Cause.EXPIRED, 0.0, 0.0, Unit.S), True))
 
     def obey(self, decision: Decision) -> None:
         """All the changes give up what they hold before any takes more."""
@@ -284,13 +286,15 @@ class Plant:
 
         upload = Upload(task, ap, UPLOAD, bits, task.due, serial, [])
         upload.user = task.user
+        if self.radio.cap:
+            upload.transmitter = self.radio.powers[task.user]
         job = Job(task, station, SERVER, bits * task.cycles_per_bit, task.due, serial, [])
         subtask = Subtask(task, ap, server, bits, upload, [job], job, 0)
         self.resources[station].booked[job] = bits * self.ledger.true_cycles[task]
         if ap != LOCAL:
             self.band_at[ap].booked[upload] = bits
             self.uploading[subtask] = None
-            if self.network.is_wired:
+            if self.is_wired:
                 self._add_wires(subtask, order.plan)
         self._take_up(subtask, order)
         if order.plan:
@@ -331,8 +335,9 @@ class Plant:
     def _run(self, subtask: Subtask) -> Process:
         """One subtask: up the uplink, and then through each resource of its route."""
         clock = self.clock
-        ahead = [(self.resources[job.station], job) for job in reversed(subtask.jobs)]
-        cycles = self.resources[subtask.computation.station].booked[subtask.computation]
+        resources = self.resources
+        ahead = subtask.jobs[::-1]
+        cycles = resources[subtask.computation.station].booked[subtask.computation]
         try:
             on_time = True
             if subtask.ap != LOCAL:
@@ -343,22 +348,23 @@ class Plant:
             if on_time:
                 self.uploaded[subtask] = None
             while on_time and ahead:
-                resource, job = ahead[-1]
+                job = ahead[-1]
+                resource = resources[job.station]
                 on_time = yield resource.serve(job)
-                resource.release(ahead.pop()[1])
+                resource.release(ahead.pop())
                 if on_time and job.latency:
                     time = clock.now + job.latency
                     on_time = time <= job.due + grace(time)
                     if on_time and ahead:
-                        ahead[-1][1].arrived = time
+                        ahead[-1].arrived = time
                     yield clock.until(time if on_time else job.due)
             if on_time:
                 subtask.outcome = DONE
                 subtask.returned = clock.now
         except simpy.Interrupt as interruption:
             subtask.outcome = Outcome(interruption.args[0])
-        for resource, job in ahead:
-            resource.release(job)
+        for job in ahead:
+            resources[job.station].release(job)
         self._end(subtask, cycles)
 
     def _end_upload(self, subtask: Subtask) -> None:

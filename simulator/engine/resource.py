@@ -6,13 +6,12 @@ is shared by the resource's discipline. So no sequence of orders can exceed the 
 
 import math
 from collections.abc import Iterable
+from math import inf
 from typing import Any
-
-import simpy
 
 from simulator.instants import grace, rounding_at
 
-from .clock import SHARING, Clock, Timer
+from .clock import SHARING, Clock, Signal, Timer
 from .disciplines import Discipline, earliest_deadline_first, first_come
 from .interface import CAPACITY_ROUNDING
 from .meter import Batteries, Meter
@@ -40,19 +39,22 @@ class Dispatcher:
     def _dispatch(self, _: Timer | None) -> None:
         """Of the requests that fit, the oldest goes first."""
         touched = self.touched
-        waiting = [entry for resource in touched for entry in resource.waiting.values()]
-        waiting.sort()
+        waiting: list[Any] = []
         for resource in touched:
-            resource.waiting.clear()
+            if resource.waiting:
+                waiting += resource.waiting.values()
+                resource.waiting.clear()
+        waiting.sort()
         for _age, job, resource in waiting:
             resource.admit(job)
         for resource in touched:
             if resource.queue:
                 resource.reallocate()
-        for resource, job in self.newcomers:
-            if job.timer is None and job in resource.queue:
-                resource.wake(job, job.due)
-        self.newcomers.clear()
+        if self.newcomers:
+            for resource, job in self.newcomers:
+                if job.timer is None and job in resource.queue:
+                    resource.wake(job, job.due)
+            self.newcomers.clear()
         touched.clear()
         self.is_due = False
 
@@ -78,6 +80,8 @@ class Resource:
         self.takes_turns = discipline is earliest_deadline_first
         self.meter = Meter(lambda load: kappa * load * load) if kappa else None
 
+        self.on_timer = (self._on_timer,)
+
         self.booked: dict[Job, float] = {}  # the true work of all on their way or present
         self.waiting: dict[Job, tuple[Any, Job, Resource]] = {}  # with its age, and who serves it
         self.reservations: dict[Job, float] = {}
@@ -85,21 +89,23 @@ class Resource:
         self.queue: dict[Job, None] = {}  # those that the discipline serves
         self.shares: dict[Job, float] = {}  # of those, the ones that run
 
-    def serve(self, job: Job) -> simpy.Event:
+    def serve(self, job: Job) -> Signal:
         """The event's value is True when the job is done, or False at its deadline.
 
         The job keeps what it holds until `release`.
         """
         job.arrived = self.clock.now
-        job.ended = simpy.Event(self.clock)
+        job.ended = ended = Signal()
+        ended.callbacks = []
         self.take_in(job)
-        self.dispatcher.soon()
-        return job.ended
+        if self.dispatcher.touched:
+            self.dispatcher.soon()
+        return ended
 
     def take_in(self, job: Job) -> None:
         """A new or changed request. Without a plan, it must let older ones go first."""
         if job.plan is None:
-            self.wait_for(self, job)
+            self.waiting[job] = self.age(job), job, self
             self.dispatcher.touched[self] = None
         else:
             self.admit(job)
@@ -111,11 +117,12 @@ class Resource:
             job.end = self.clock.now
         del self.booked[job]
         job.ended = None
-        self.dispatcher.soon()
+        if self.dispatcher.touched:
+            self.dispatcher.soon()
 
     def withdraw(self, job: Job) -> None:
         """Stop a job and take back what it holds. To change its request, `take_in` after."""
-        if job.since < math.inf:
+        if job.since < inf:
             self._close_segment(job, False)
         if job.timer is not None:
             job.timer.callbacks = ()
@@ -123,10 +130,10 @@ class Resource:
         self.take_back(job)
 
     def take_back(self, job: Job) -> None:
-        if job in self.reservations:
-            self.reserved -= self.reservations.pop(job)
-            if not self.reservations:
-                self.reserved = 0.0  # sheds rounding
+        reservations = self.reservations
+        if job in reservations:
+            amount = reservations.pop(job)
+            self.reserved = self.reserved - amount if reservations else 0.0  # sheds rounding
         elif job in self.queue:
             del self.queue[job]
             self.shares.pop(job, None)
@@ -184,14 +191,15 @@ class Resource:
     def reallocate(self) -> None:
         """Take the discipline's new shares, for all its jobs at once."""
         before = self.shares
-        self.shares = self.discipline(self.queue, self.spare, self.core)
+        spare = self.spare if self.reservations else self.capacity
+        shares = self.shares = self.discipline(self.queue, spare, self.core)
         for job, share in before.items():
-            if self.shares.get(job) != share and not job.over:
+            if shares.get(job) != share and not job.over:
                 self._close_segment(job, False)
-                if job not in self.shares:
+                if job not in shares:
                     self.wake(job, job.due)
-        for job, share in self.shares.items():
-            if job.since == math.inf and not job.over:
+        for job, share in shares.items():
+            if job.since == inf and not job.over:
                 self.run(job, share)
 
     def run(self, job: Any, share: float) -> None:
@@ -214,8 +222,11 @@ class Resource:
         """Set the job's one timer."""
         if job.timer is not None:
             job.timer.callbacks = ()
-        job.timer = self.clock.call_at(time, self._on_timer, job)
+        job.timer = timer = Timer()
+        timer.callbacks = self.on_timer
+        timer.subject = job
         job.finishes = finishes
+        self.clock.enqueue(timer, time)
 
     def _on_timer(self, timer: Timer) -> None:
         job, now = timer.subject, self.clock.now
@@ -240,11 +251,11 @@ class Resource:
 
     def _close_segment(self, job: Job, finished: bool) -> None:
         """The one place where work is counted as done."""
-        now, since = self.clock.now, job.since
-        work = job.rate * (now - since) if job.pool is None else job.pool.leave(job)
+        now, since, pool = self.clock.now, job.since, job.pool
+        work = job.rate * (now - since) if pool is None else pool.leave(job)
         if finished:
             work = self.booked[job] - job.done
-        if job.pool is not None and now > since:
+        if pool is not None and now > since:
             job.rate = work / (now - since)  # the constant one that would have done the same
         segment = self.segment(job, now, work)
         if self.batteries:
@@ -255,7 +266,7 @@ class Resource:
         elif not job.segments and job.stage != UPLOAD:
             job.start = math.nan
         job.done += work
-        job.since = math.inf
+        job.since = inf
         job.pool = None
 
     def segment(self, job: Any, now: float, work: float) -> tuple[Any, ...]:

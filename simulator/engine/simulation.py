@@ -40,6 +40,7 @@ class Simulation:
             point.devices["amplifier_efficiency"],
             network,
             sink,
+            clock,
             settings.stop,
         )
         self.channel = drop.channel()
@@ -89,12 +90,14 @@ class Simulation:
         spent = {}
         if self.always_decides:
             assert self.batteries
-            plant.expire(MISSED)
+            if plant.waiting:
+                plant.expire(MISSED)
             if not self.ledger.endings and self.is_over:
                 self.ledger.flush()
                 return None
             spent = self.batteries.take()
-        self.channel.advance(clock.now)
+        if self.channel.next_change < math.inf:
+            self.channel.advance(clock.now)
         news = list(plant.news)
         plant.news.clear()
         plant.changed = plant.ended = False
@@ -152,7 +155,8 @@ class Simulation:
         """Raises PolicyError at the first order that could never be carried out."""
         self.holds = decision.holds
         self.next_turn = decision.next_turn
-        self.plant.obey(decision)
+        if decision.orders or decision.refusals or decision.silenced:
+            self.plant.obey(decision)
         if decision.row:
             self.ledger.note_epoch(decision.row)
 

@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.instants import grace, rounding_at
+from simulator.instants import grace
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
 
@@ -72,30 +73,31 @@ class Band(Resource):
     ) -> None:
         super().__init__(dispatcher, width, equal_shares, batteries=batteries)
         self.radio = radio
+        self.gains_vary = radio.channel.varies
 
     def age(self, job: Upload) -> Any:
         return job.task.number, job.serial
 
     def take_back(self, job: Any) -> None:
-        super().take_back(job)
+        Resource.take_back(self, job)
         job.watts = 0.0
-        if self.radio.cap:
-            self.radio.powers[job.user].take_back(job)
+        if job.transmitter is not None:
+            job.transmitter.take_back(job)
 
     def admit(self, job: Any) -> None:
         job.review = job.due
         hertz = job.request
         watts = self._planned_power(job, job.plan) if job.plan and job.power else job.power
-        power = self.radio.powers[job.user] if self.radio.cap else None
+        power = job.transmitter
         if not watts or hertz == 0.0:
             self.wake(job, job.review)
-        elif power and power.reserved + watts > power.limit:
+        elif power is not None and power.reserved + watts > power.limit:
             self._keep_waiting(power, job)
         elif hertz is not None and self.reserved + hertz > self.limit:
             self._keep_waiting(self, job)
         else:
             job.watts = watts
-            if power:
+            if power is not None:
                 power.reserve(job, watts)
             if hertz is None:
                 self.enqueue(job)
@@ -113,13 +115,12 @@ class Band(Resource):
         channel = self.radio.channel
         if channel.varies:
             job.review = min(job.review, channel.advance(self.clock.now))
-        if channel.varies or not job.gain:
-            job.gain = channel.gain(job.user, job.station)
+        job.gain = channel.gain(job.user, job.station)
 
     def _planned_power(self, job: Upload, plan: Plan) -> float:
         """Nothing outside its turn. Within it, the ordered power or what the true gain needs."""
         now = self.clock.now
-        soon = now + rounding_at(now)
+        soon = now + (1e-12 + 1e-15 * now)  # `rounding_at`, without the cost of a call
         if soon < plan.start:
             job.review = min(plan.start, job.due)
             return 0.0
@@ -127,7 +128,8 @@ class Band(Resource):
             if soon >= plan.upload_end:
                 return 0.0
             job.review = min(plan.upload_end, job.due)
-        self._measure(job)
+        if self.gains_vary or not job.gain:
+            self._measure(job)
 
         power, adaptive = job.power, self.radio.adaptive
         if not job.gain:
@@ -140,8 +142,8 @@ class Band(Resource):
             nats = job.left(now) * LN2 / (job.request * (plan.upload_end - now))
             noise = (self.radio.noise_density + plan.interference) * job.request
             power = min(noise / job.gain * math.expm1(min(nats, MOST_NATS)), STRONGEST_SIGNAL)
-        elif plan.power_limit < math.inf:  # already late: as fast as is allowed
-            power = math.inf
+        elif plan.power_limit < inf:  # already late: as fast as is allowed
+            power = inf
         if power > plan.power_limit * (1.0 + 1e-9):
             job.slowed_by = Cause.POWER_CAP
             return plan.power_limit
@@ -151,7 +153,7 @@ class Band(Resource):
         radio = self.radio
         now = job.since = self.clock.now
         job.share = share
-        if job.plan is None:
+        if job.plan is None and (self.gains_vary or not job.gain):
             self._measure(job)
         if radio.circuit_power is not None:
             job.reading = radio.circuits[job.user].join(1.0, now)
@@ -162,14 +164,14 @@ class Band(Resource):
     def _send(self, job: Upload, share: float, now: float) -> None:
         radio = self.radio
         # A turn's start was rounded too.
-        slack = 0.5 * grace(now) if job.plan and job.plan.timed else rounding_at(now)
+        slack = 0.5 * grace(now) if job.plan and job.plan.timed else 1e-12 + 1e-15 * now
         if radio.channel_at:
             gains = radio.channel.gains(np.array([job.user]), True, True)[0]
             radio.channel_at[job.station].join(job, gains, slack, self.wake)
             self.wake(job, job.review)
             return
         job.rate = share * math.log1p(job.watts * job.gain / (share * radio.noise_density)) / LN2
-        finish = now + (job.declared - job.done) / job.rate if job.rate else math.inf
+        finish = now + (job.declared - job.done) / job.rate if job.rate else inf
         if finish <= job.review + slack:
             self.wake(job, finish, True)
         else:
@@ -221,7 +223,7 @@ class FixedRateBand(Band):
 
     def admit(self, job: Any) -> None:
         job.review = job.due
-        turn = self.radio.powers[job.user]
+        turn = job.transmitter
         if not job.power:
             self.wake(job, job.due)
         elif turn.reserved:

@@ -112,6 +112,7 @@ class Upload(Job):
     """Its `station` is its AP, and it needs watts of its user as well as hertz."""
 
     user: int = 0
+    transmitter: Any = None  # the resource that its user's watts are, if they are limited
     power: float = 0.0  # as ordered
     watts: float = 0.0  # that it holds, and sends in the open segment
     gain: float = 0.0  # the true one there

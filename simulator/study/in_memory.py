@@ -21,6 +21,7 @@ from simulator.progress import Progress, is_watched
 from simulator.scenario.loader import Scenario
 
 from .executors.footprint import require_memory
+from .executors.heap import seldom_collected
 from .replication import run_replication
 from .runner import Listener, ReplicationsFailed, run_study
 from .study import Study, Unit
@@ -39,7 +40,8 @@ def simulate(scenario: Scenario, jobs: int = 1, progress: bool | None = None) ->
     study = Study.of(scenario)
     require_memory(study)
     shown = is_watched() if progress is None else progress
-    with contextlib.closing(Progress(shown, True, after=0.0 if progress else 1.0)) as line:
+    line = Progress(shown, True, after=0.0 if progress else 1.0)
+    with contextlib.closing(line), seldom_collected():
         return _in_workers(study, int(jobs), line) if jobs > 1 else _here(study, line)
 
 

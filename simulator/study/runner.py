@@ -8,17 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import RunError
-from simulator.registry import built_in
-from simulator.scenario.loader import read_scenario
 
 from .executors.footprint import require_memory
 from .executors.heap import frozen_heap
 from .executors.local import Outcome, default_jobs, run_in_pool, run_serially
-from .replication import run_replication
 from .store.claim import claim
 from .store.extension import extension, folder_to_extend, take_place
 from .store.folder import Folder
 from .study import Study
+from .warm_up import warm_up
 
 RESUME = "Finished replications are kept: the same command, without --fresh, resumes."
 
@@ -122,29 +120,3 @@ def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listen
     progress(0.0)
     if failures:
         raise ReplicationsFailed(list(failures), total)
-
-
-def warm_up(study: Study) -> None:
-    """Compile or load the kernels here, once, instead of in every worker."""
-    settings = study.scenario.points[0].settings
-    names = {policy.name for policy in settings.policies}
-    families = {policy["family"] for policy in study.policy_list}
-    if "allocation" in families:  # a user's policy may call any, but these are the usual ones
-        names |= {"best-channel", "optimal"}
-    names |= {"fastest"} if "placer" in families else set()
-    scenario: dict[str, Any] = {
-        "duration": 0.5,
-        "hindsight": settings.hindsight,
-        "radio": {"fading": "rayleigh", "shadowing": 1},
-        "users": {"layout": "hotspot", "device": {"cpu": "1 GHz"}},
-        "tasks": {"size": {"uniform": [1e6, 2e6]}},
-        "policies": [name for name in sorted(names) if built_in(name)] or "best-channel",
-    }
-    if "cloud" in names or settings.cloud:
-        scenario["cloud"] = {"capacity": "100 GHz", "rate": "1 Gbit/s"}
-    if any(point.settings.radio.reuse for point in study.scenario.points):
-        scenario["radio"]["reuse"] = 2
-    if any(point.settings.users.max_power for point in study.scenario.points):
-        scenario["users"]["max_power"], scenario["epoch"] = "0.3 mW", 0.25
-        scenario["service"] = settings.service
-    run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

@@ -38,20 +38,22 @@ class Traffic:
             )
 
     def of_user(self, user: int) -> Iterator[Arrival]:
-        bits, cycles, deadline = (attribute.values[0] for attribute in self.attributes)
+        values = [attribute.values[0] for attribute in self.attributes]
         error, result_size = self.kind.cycles_error, self.kind.result_size
-        varies = self.trace or any(attribute.form != "constant" for attribute in self.attributes)
+        varying = [
+            (slot, attribute.quantile)
+            for slot, attribute in enumerate(self.attributes)
+            if self.trace or attribute.form != "constant"
+        ]
         lane = 4 * self.class_index  # one counter for each attribute, and one for the error
         for number, (time, given) in enumerate(self._rows(user)):
             if time >= self.end:
                 return
-            if varies:
-                bits, cycles, deadline = (
-                    attribute.quantile(uniform(self.task_key, user, number, lane + slot))
-                    if math.isnan(given[slot])
-                    else given[slot]
-                    for slot, attribute in enumerate(self.attributes)
-                )
+            for slot, quantile in varying:
+                values[slot] = given[slot]
+                if math.isnan(given[slot]):
+                    values[slot] = quantile(uniform(self.task_key, user, number, lane + slot))
+            bits, cycles, deadline = values
             factor = (
                 lognormal_factor(error, uniform(self.task_key, user, number, lane + 3))
                 if error

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import index
 from typing import Any
 
+import numpy as np
+
 from simulator.control.calls import failure, instance_of
 from simulator.control.forecast import Forecaster
 from simulator.control.views import TaskView, view_of
@@ -31,6 +33,7 @@ from .orders import Change, Compute, Drop, Send
 from .state import NetworkFacts, State, SubtaskView
 
 DECLINED = Shortfall(Cause.DECLINED, 1, 0, Unit.AP)
+NOTHING = Decision((), (), (), None)
 ORDERS = (Send, Compute, Drop, Change)
 # The engine's orders, the bits that they leave of each task named, and the tasks given up.
 Checked = tuple[list[Order], dict[KnownTask, float], dict[KnownTask, None]]
@@ -51,6 +54,7 @@ class Desk(Needs):
         self.limits = Limits(point, network)
         self.forecaster = Forecaster(point, network)
         self.rates = network.capacity[: network.computers].tolist()
+        self.users = np.arange(point.user_count)
         self.classes = point.class_names
         self.has_epochs = point.settings.epoch is not None
         self.tasks: dict[int, KnownTask] = {}  # that have not ended, by number
@@ -67,18 +71,24 @@ class Desk(Needs):
         tasks, now = self.tasks, seen.time
         for task in seen.news:
             tasks[task.number] = task
-        ended = [(view_of(tasks.pop(each.number), now, self.classes), each) for each in seen.ended]
+        ended = []
+        for each in seen.ended:
+            ended.append((view_of(tasks.pop(each.number), now, self.classes), each))
         return State(self, seen, ended)
 
     def decision_of(self, given: Any, state: State) -> Decision:
         """If any order is refused, none is carried out."""
+        if type(given) is list and not (given or self.seen.waiting):
+            self.seen = None
+            return NOTHING
         rows: list[Any] = []
         orders, _, dropped = self.checked(given, state, rows)
         self.rows["orders"] += rows
         next_turn = math.inf
         if not self.has_epochs:  # a task that is left waiting ends at its deadline
             for task in self.seen.waiting:
-                next_turn = min(next_turn, task.due)
+                if task.due < next_turn:
+                    next_turn = task.due
         self.seen = None
         refusals = [Refusal(task, DECLINED, True, True) for task in dropped]
         return Decision(orders, (), refusals, None, False, next_turn)
@@ -252,7 +262,7 @@ class UserController(Desk, Controller):
         state = self.state_of(seen)
         try:
             given = self.user.decide(state)
-            if isinstance(given, Iterator):
+            if type(given) is not list and isinstance(given, Iterator):
                 given = list(given)
         except (Exception, SystemExit) as error:
             raise failure("in decide", self.user.decide, error) from error

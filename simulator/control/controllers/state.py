@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats
 from simulator.control.forecast import Forecast
 from simulator.control.views import TaskView, view_of
 from simulator.control.ways import backlog
@@ -122,9 +122,6 @@ class State:
             )
         return self._seen
 
-    def _users(self) -> Ints:
-        return np.arange(self._desk.point.user_count)
-
     @_OnDemand
     def spent(self) -> Floats:
         """By user: the true joules since the last decision."""
@@ -135,7 +132,7 @@ class State:
     @_OnDemand
     def gain(self) -> Floats:
         """(users, APs), as believed. It is 0 where the AP is down or out of reach."""
-        return self._present().gains(self._users())
+        return self._present().gains(self._desk.users)
 
     @_OnDemand
     def _backlogs(self) -> Floats:

@@ -8,12 +8,26 @@ import contextlib
 import gc
 from collections.abc import Iterator
 
+YOUNG_OBJECTS = 20_000  # between two collections
+
+
+@contextlib.contextmanager
+def seldom_collected() -> Iterator[None]:
+    """A run makes many objects, and few cycles."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(YOUNG_OBJECTS, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
 
 @contextlib.contextmanager
 def frozen_heap() -> Iterator[None]:
     """Inside, only new objects are collected."""
     gc.freeze()
     try:
-        yield
+        with seldom_collected():
+            yield
     finally:
         gc.unfreeze()

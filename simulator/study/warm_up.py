@@ -1,0 +1,64 @@
+"""Compiles or loads the kernels once, before a study starts its workers."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from simulator.registry import built_in
+from simulator.scenario.loader import read_scenario
+
+from .executors.processes import cores, start_method, worker_pool
+from .replication import run_replication
+from .study import Study
+
+
+def warm_up(study: Study) -> None:
+    """Every allocation is measured against the optimum, so a second core compiles that."""
+    from simulator.allocation.kernels.optimum import solve_optimum
+    from simulator.compiled import is_cached
+
+    allocates = any(policy["family"] == "allocation" for policy in study.policy_list)
+    if not allocates or cores() == 1 or is_cached(solve_optimum):
+        _rehearse(study)
+        return
+    with worker_pool(1, start_method()) as pool:
+        pool.submit(_compile_optimum)
+        _rehearse(study)
+
+
+def _compile_optimum() -> None:
+    """Admission comes first. It has most of the search, and none of what the parent starts with."""
+    from simulator.allocation.kernels.optimum import admitted_shares
+    from simulator.allocation.optimal import optimal
+    from simulator.allocation.plan import dual_of
+    from simulator.allocation.problem import Problem
+
+    logging.getLogger("mecsim").setLevel(logging.ERROR)
+    values: Any = np.full((2, 2), 1e-9), 1e6, 1000, 0.5, 1e7, 25e9, 1e-20
+    problem = Problem(*values)
+    admitted_shares(dual_of(problem), np.ones(2))
+    optimal(problem)
+
+
+def _rehearse(study: Study) -> None:
+    """Half a second of the paper's cell, with the study's own policies and kinds of channel."""
+    settings = study.scenario.points[0].settings
+    names = [each.name for each in settings.policies if built_in(each.name)]
+    if not names:
+        return
+    radio = settings.radio
+    scenario: dict[str, Any] = {
+        "duration": 0.5,
+        "hindsight": settings.hindsight,
+        "service": settings.service,
+        "radio": {"fading": radio.fading and "rayleigh", "reuse": radio.reuse and 2},
+        "users": {"device": {"cpu": "1 GHz"}},
+        "policies": list(dict.fromkeys(names)),
+    }
+    if "cloud" in names or settings.cloud:
+        scenario["cloud"] = {"capacity": "100 GHz", "rate": "1 Gbit/s"}
+    if settings.users.max_power:
+        scenario["users"]["max_power"] = "0.3 mW"
+        scenario["epoch"] = 0.25
+    run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)
