@@ -12,6 +12,9 @@ least in the long run then solve
 
 for some γ, with v(0) = 0. Served by deadline, a server is full when its backlog is the mean time
 that its work had left. There every arrival must leave, so v is the mean detour.
+
+Those are prices for traffic that goes on. As the last arrivals come near, both fade: the band's
+with the traffic still to come, and a server's with the chance that it can yet fill up.
 """
 
 import math
@@ -26,6 +29,7 @@ from .band import NO_PRICE, cheapest_bit
 
 MEMORY = 16.0  # deadlines over which the past fades: some hundred tasks, where a server is busy
 HEADROOM = 1.2  # arrivals bunch, and a band that their mean would fill falls behind
+SURE = 2.0  # a server that fills at least half the time is priced as if it surely would
 STALE = 0.05  # a change of load that calls for new prices; the load is known no better
 BINS, LOWEST_DETOUR, BIN_WIDTH = 48, -25.0, 0.8  # of ln d: from 1e-11 to 1e6 J/s
 
@@ -39,6 +43,8 @@ OUTLOOK = np.dtype(
         ("room", np.float64),  # the backlog beyond which a task does not fit, times work
         ("fading", np.float64),  # a factor that the bins have yet to get
         ("load", np.float64),  # for which the prices were found
+        ("variance", np.float64),  # σ², of the work that a second brings
+        ("time_left", np.float64),  # for which tasks will go on arriving
         # v(x), in segments: from `start` on, v′ grows at the rate `growth`.
         ("segments", np.int64),
         ("start", np.float64, BINS + 1),
@@ -85,8 +91,10 @@ def _lay_out_prices(server: Any, span: float, top: float, gain: float) -> float:
 @jitable
 def _price_backlog(server: Any, span: float) -> None:
     _fade(server)
-    room, top = server.room / server.all_work, 0.0
+    room = server.room / server.all_work
+    top = server.variance = 0.0
     for k in range(BINS):
+        server.variance += server.work_squared[k] / span
         top += server.detour[k] / server.all_work
     # At a light load γ is tiny. At a heavy one it lies just above where the prices stall.
     low, high = top * 1e-30, top * (1.0 + server.load) * 1e3
@@ -105,6 +113,21 @@ def _price_backlog(server: Any, span: float) -> None:
 @jitable
 def backlog_cost(server: Any, backlog: float) -> tuple[float, float]:
     """The energy that so many seconds of work are expected to cost later tasks, and its slope."""
+    cost, slope = _lasting_cost(server, backlog)
+    time = server.time_left
+    if cost == 0.0 or time == math.inf:
+        return cost, slope
+    if time <= 0.0:
+        return 0.0, 0.0
+    room = server.room / server.all_work
+    short = room - backlog - max(server.load - 1.0, 0.0) * time
+    fills = math.erfc(short / math.sqrt(2.0 * server.variance * time))  # as a Brownian motion would
+    share = min(SURE * fills, 1.0) * min(time / room, 1.0)
+    return share * cost, share * slope
+
+
+@jitable
+def _lasting_cost(server: Any, backlog: float) -> tuple[float, float]:
     n, last = 0, server.segments
     while n < last and server.start[n + 1] <= backlog:
         n += 1
@@ -121,8 +144,11 @@ def backlog_cost(server: Any, backlog: float) -> tuple[float, float]:
 
 
 @kernel
-def look_ahead(outlook: Records, radios: Records, now: float) -> None:
-    """Let the past fade until now, then set the band's least price and each server's prices."""
+def look_ahead(outlook: Records, radios: Records, now: float, time_left: float) -> None:
+    """Let the past fade until now, then set the band's least price and each server's prices.
+
+    Tasks go on arriving for `time_left`.
+    """
     radio = radios[0]
     window = radio.window / radio.bits if radio.bits > 1e-200 else 1.0
     kept, radio.time = math.exp((radio.time - now) / (MEMORY * window)), now
@@ -136,13 +162,15 @@ def look_ahead(outlook: Records, radios: Records, now: float) -> None:
     for server in outlook:
         server.all_work, server.room = kept * server.all_work, kept * server.room
         server.fading *= kept
+        server.time_left = time_left
         load = server.all_work / span
         if load < 1e-3:
             server.segments, server.load, server.price[0], server.cost[0] = 0, 0.0, 0.0, 0.0
         elif abs(load - server.load) > STALE * load:
             server.load = load
             _price_backlog(server, span)
-    z = min(HEADROOM * radio.bits / span * math.log(2.0) / radio.bandwidth, 200.0)
+    to_come = min(max(time_left, 0.0) / window, 1.0)
+    z = min(HEADROOM * to_come * radio.bits / span * math.log(2.0) / radio.bandwidth, 200.0)
     radio.least_price = NO_PRICE
     if z > 1e-4 and not radio.reused:  # a channel serves too few tasks for such a mean
         radio.least_price = radio.log_noise / radio.bits + z + math.log(z + math.expm1(-z))

@@ -80,6 +80,8 @@ class Scheduler(Controller):
         # With exact knowledge a plan holds until something new happens.
         self.plans_hold = not (self.uncertain or any(each.cycles_error for each in settings.tasks))
         self.outlook, self.timetable = np.zeros(network.computers, OUTLOOK), Timetable(network)
+        # A placer's tasks are served alike all through, or agents would learn that time ends.
+        self.last_arrival = settings.duration if self.first_stage == FREE else math.inf
         self.corners = Corners()
         self.arrived = 0  # the tasks numbered below this
 
@@ -130,7 +132,7 @@ class Scheduler(Controller):
 
     def _take_in(self, seen: Observation, pieces: int) -> tuple[list[KnownTask], list[KnownTask]]:
         """Give subtasks to the bits that have none. Returns their tasks, and those given up."""
-        look_ahead(self.outlook, self.radio, seen.time)
+        look_ahead(self.outlook, self.radio, seen.time, self.last_arrival - seen.time)
         taken, hopeless, arrived = [], [], self.arrived
         for task in seen.news:
             missing, new = self.timetable.missing_bits(task), task.number >= arrived
