@@ -4,6 +4,7 @@ The names in `__all__` are the whole public interface.
 """
 
 from importlib import import_module
+from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,6 +12,9 @@ if TYPE_CHECKING:
     from .pages.report import write_report
     from .results import Results, load
     from .store.tables import ResultError
+
+# A user's own folder of this name, with no __init__.py, would otherwise be hidden by this package.
+__path__ = extend_path(__path__, __name__)
 
 __all__ = ["ResultError", "Results", "audit", "load", "write_report"]
 _HOMES = {"audit": "checks.recheck", "write_report": "pages.report", "ResultError": "store.tables"}

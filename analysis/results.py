@@ -1,13 +1,18 @@
 """`Results`: a study's tables, with the ways to show and save them."""
 
 import os
+from collections.abc import Sequence
+from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .store.run import detailed
 from .store.tables import Tables, read_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .pages.viewer import InlineView
 
 
 class Results(Tables):
@@ -25,11 +30,31 @@ class Results(Tables):
 
         return summary_html(self)
 
-    def save(self, folder: str | os.PathLike[str], report: bool = True) -> Path:
-        """Write a result folder, which must be new or empty."""
+    def save(
+        self, folder: str | os.PathLike[str], report: bool = True, overwrite: bool = False
+    ) -> Path:
+        """Write a result folder. It must be new or empty, or with `overwrite` hold only results."""
         from .pages.exports import save
 
-        return save(self, Path(folder), report)
+        return save(self, Path(folder), report, overwrite)
+
+    def view(
+        self,
+        point: int = 0,
+        replication: int | None = None,
+        policies: Sequence[str] = (),
+        window: tuple[float, float] | None = None,
+        height: int = 800,
+    ) -> "InlineView":
+        """The viewer of one drop, which a notebook shows inline. `window` is in seconds."""
+        from .pages.viewer import InlineView, view
+
+        if replication is None:
+            replication = int(self.runs["replication"].min())
+        labels = [policies] if isinstance(policies, str) else list(policies)
+        unit = index(point), index(replication)
+        page, _ = view(detailed(self, self.meta["name"]), None, unit, labels, window)
+        return InlineView(page, height)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by their names in figures/. Each call draws them anew."""

@@ -13,7 +13,9 @@ if _spec and _spec.origin and Path(_spec.origin).parent.parent != Path(__file__)
     raise ImportError(f"{_spec.origin} hides mecsim's own package 'simulator'. Rename it")
 
 import simulator  # noqa: E402
-from simulator.errors import require_own_analysis  # noqa: E402
+from simulator.errors import require_own_analysis, warn_of_hidden_modules  # noqa: E402
+
+warn_of_hidden_modules()
 
 if TYPE_CHECKING:
     from analysis import ResultError, Results, audit, load, write_report

@@ -5,6 +5,7 @@ command line starts without Numba or pandas.
 """
 
 from importlib import import_module
+from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     from .scenario.loader import load_scenario
     from .study.in_memory import simulate
     from .study.stepping import start
+
+# A user's own folder of this name, with no __init__.py, would otherwise be hidden by this package.
+__path__ = extend_path(__path__, __name__)
 
 __version__ = "0.2.0"
 __all__ = [

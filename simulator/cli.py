@@ -6,7 +6,6 @@ import io
 import json
 import logging
 import os
-import shlex
 import sys
 import traceback
 from collections.abc import Sequence
@@ -14,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import flags
+from . import flags, shell
 from .errors import (
     PolicyError,
     RunError,
@@ -36,8 +35,15 @@ FINISHED, LATE, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = flags.parse(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # for a console that cannot print µ
+    try:
+        require_own_analysis()
+    except ImportError as error:
+        return _fail(error, FAILED)
+    from analysis import console
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=console.ERRORS)
     logging.getLogger("mecsim").setLevel(logging.ERROR if arguments.quiet else logging.NOTSET)
     try:
         return _dispatch(arguments)
@@ -97,7 +103,11 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.check:
         require_honoured(scenario, possible_families)
         notes = "".join(f"# {note}.\n" for note in (*scenario.notes, scenario.overview()))
-        print("" if arguments.quiet else notes + scenario.as_yaml(), end="")
+        # Escaped, a name survives any encoding, and loads again as it was.
+        text = scenario.as_yaml(
+            escaped=not (sys.stdout.encoding or "utf-8").lower().startswith("utf")
+        )
+        print("" if arguments.quiet else notes + text, end="")
         return FINISHED
 
     from .study.study import Study
@@ -175,30 +185,19 @@ def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Fold
     if not audit.passed:
         raise RunError(f"{audit} Do not rely on the tables in {path}")
     terminal.say(closing)
-    late = (results.summary["on_time"] < results.summary["tasks"]).any()
+    late = (results.summary["compliance"] < 1).any()
     return LATE if arguments.strict and late else FINISHED
 
 
 def _command(arguments: argparse.Namespace) -> str:
     """This command, with only the flags that shape the results."""
-    words = ["python", sys.argv[0]] if sys.argv[0].endswith("run.py") else ["mecsim"]
-    words.append(arguments.scenario)
-    seeds = [] if arguments.seed is None else [arguments.seed]
-    shaping = {
-        "--set": arguments.set,
-        "--policy": arguments.policy or [],
-        "--plugin": arguments.plugin,
-        "--seed": seeds,
-    }
-    return shlex.join(
-        words
-        + [
-            str(word)
-            for flag, values in shaping.items()
-            for value in values
-            for word in (flag, value)
-        ]
-    )
+    words = [arguments.scenario]
+    for flag in ("set", "policy", "plugin"):
+        for value in getattr(arguments, flag) or ():
+            words += [f"--{flag}", value]
+    if arguments.seed is not None:
+        words += ["--seed", arguments.seed]
+    return shell.command(words)
 
 
 def _run_one(study: "Study", unit: tuple[int, int]) -> int:
@@ -223,7 +222,6 @@ def _run_one(study: "Study", unit: tuple[int, int]) -> int:
 
 
 def _explain(arguments: argparse.Namespace) -> int:
-    require_own_analysis()
     from analysis.pages.explain import explain
     from analysis.store.tables import ResultError
 
@@ -236,13 +234,18 @@ def _explain(arguments: argparse.Namespace) -> int:
 
 
 def _view(arguments: argparse.Namespace) -> int:
-    require_own_analysis()
     from analysis.pages.viewer import write_view
     from analysis.store.tables import ResultError
 
     folder = arguments.view
     try:
-        notices = write_view(folder, arguments.only, arguments.policy or [], arguments.window)
+        notices = write_view(
+            folder,
+            arguments.only,
+            arguments.policy or [],
+            arguments.window,
+            shell.command(["--view", folder]),
+        )
     except ResultError as error:
         raise ScenarioError(str(error)) from None
     except OSError as error:

@@ -3,6 +3,7 @@
 import difflib
 import sys
 import traceback
+import warnings
 from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
@@ -79,6 +80,19 @@ def require_own_analysis() -> None:
         raise ImportError(
             f"{spec.origin} hides mecsim's own package 'analysis'. Rename it, as my_analysis.py"
         )
+
+
+def warn_of_hidden_modules() -> None:
+    """A user's folder `analysis` or `simulator` joins our package, but our names come first."""
+    for package in ("simulator", "analysis"):
+        ours = Path(__file__).resolve().parent.parent / package
+        theirs = Path(sys.path[0] if sys.path else "", package).resolve()
+        if theirs.is_dir() and theirs != ours and not (theirs / "__init__.py").exists():
+            taken = {path.stem for path in ours.iterdir()}
+            for path in theirs.glob("*.py"):
+                if path.stem in taken:
+                    text = f"{path} is hidden by mecsim's own {package}.{path.stem}. Rename it"
+                    warnings.warn(text, stacklevel=3)
 
 
 def sentence(message: object) -> str:

@@ -1,9 +1,7 @@
 """How much memory this process may still take, so that work can be refused before it starts."""
 
 import contextlib
-import math
-import os
-import re
+import sys
 from pathlib import Path
 
 OUT_OF_MEMORY = (
@@ -13,26 +11,20 @@ OUT_OF_MEMORY = (
 
 
 def available() -> float:
-    """In bytes: the least that the machine, a container or a `ulimit` leaves, if known."""
-    room = [math.inf]
-    with contextlib.suppress(OSError, ValueError, AttributeError):
-        room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    """In bytes: the least that the machine, a container or a `ulimit` leaves."""
+    import psutil
+
+    own = psutil.Process().memory_info()
+    room = [psutil.virtual_memory().total]
     with contextlib.suppress(OSError, ValueError):
-        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - _own("VmRSS"))
-    with contextlib.suppress(ImportError):
+        room.append(int(Path("/sys/fs/cgroup/memory.max").read_bytes()) - own.rss)
+    if sys.platform == "linux":  # the others have no such limits, or do not enforce them
         import resource
 
-        for limit, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        for limit, used in ((resource.RLIMIT_AS, own.vms), (resource.RLIMIT_DATA, own.data)):
             if (most := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
-                room.append(most - _own(used))
+                room.append(most - used)
     return min(room)
-
-
-def _own(field: str) -> int:
-    with contextlib.suppress(OSError):
-        if found := re.search(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text()):
-            return 1024 * int(found[1])
-    return 0
 
 
 def shortage(needed: float) -> str | None:

@@ -14,6 +14,7 @@ from .account import RunAccount, pair_up
 
 ROWS = 10_000
 _PER_TASK = ("tasks", "links", "transmissions", "computations", "transfers", "rejections")
+_OF_POSITIONS = ("kind", "number", "x_m", "y_m", "channel", "name")
 Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name
 
 
@@ -62,7 +63,7 @@ def _record(
         "runs": runs,
         "pairs": pair_up(meta["policies"], energies),
         "positions": {
-            name: positions[name] for name in ("kind", "number", "x_m", "y_m", "channel") if first
+            name: positions[name] for name in _OF_POSITIONS if first and name in positions
         },
     }
 

@@ -1,6 +1,6 @@
 """The report's figures. Each maker returns a Chart, or None where it does not apply."""
 
-from . import answer, delay, drop, lanes, load, network, routes, sweep
+from . import answer, delay, drop, lanes, load, logged, network, routes, sweep
 
 MAKERS = (
     answer.binary_or_parallel,
@@ -24,6 +24,7 @@ MAKERS = (
     network.network_map,
     network.sinr,
     lanes.timeline,
+    logged.series,
     load.over_time,
     load.slack,
     load.resource_use,

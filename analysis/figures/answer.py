@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.findings.comparisons import binary_pairs, leading_ratios
 from analysis.findings.contest import axis_key
+from analysis.findings.pairs import binary_pairs, leading_ratios
 from analysis.store.tables import Tables
 
 from .style import Chart, legend, logarithmic, panels, styles
@@ -17,7 +17,7 @@ PARALLEL: Any = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
 
 
 def binary_or_parallel(results: Tables) -> Chart | None:
-    pairs = list(binary_pairs(results).values())
+    pairs = binary_pairs(results)
     if not pairs:
         return None
     against = ", and ".join(f"{binary} over that of {parallel}" for binary, parallel in pairs)

@@ -9,7 +9,7 @@ from analysis.findings.wording import percent
 from analysis.statistics.tally import LATENCY_PARTS
 from analysis.store.tables import Tables
 
-from .style import HATCHES, Chart, at_point, legend, literal, panels, styles, up_to_all
+from .style import HATCHES, Chart, at_point, legend, literals, panels, styles, up_to_all
 from .sweep import against_key, trade
 
 
@@ -52,7 +52,7 @@ def parts(results: Tables) -> Chart | None:
         if means[:, n].max() > 1e-9:
             axes.barh(places, means[:, n], 0.65, means[:, :n].sum(1), **look)
             entries[name.removesuffix("_s").capitalize()] = Patch(**look)
-    axes.set_yticks(places, [literal(policy, 18) for policy in rows.index])
+    axes.set_yticks(places, literals(rows.index, 18))
     axes.secondary_yaxis("right").set_ticks(places, list(map(percent, rows["compliance"])))
     axes.set(xlabel="Mean latency (s)", ylim=(len(rows) - 0.5, -0.5))
     axes.grid(False, axis="y")

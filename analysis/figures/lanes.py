@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from analysis.findings.names import baseline_of, network_variant
+from analysis.findings.wording import name_of, shortened
 from analysis.statistics.spans import Spans, spans_of
 from analysis.store.files import CLOUD, LOCAL, columns_of
 from analysis.store.migrations import snapshot_rows
 from analysis.store.tables import Tables
 
-from .style import Chart, at_point, legend, panels
+from .style import Chart, at_point, legend, literals, panels
 
 COLOURS = np.array(["#0072B2", "#56B4E9", "#009E73", "#7A6FBE", "#44AA99", "#35507A"])  # by task
 FAILED, OUTAGE = "#D55E00", "#C8C8C8"
@@ -35,8 +36,9 @@ _KINDS = {
 }
 _SHARED = {FAILURES: "Failed tasks", BAND: "Band", SERVER: "Pooled server"}
 _OF_CLOUD = {OUTWARD: "Wire to cloud", SERVER: "Cloud", INWARD: "Wire from cloud"}
-_NAMES = ("", "Band {}", "Wire {} out", "Server {}", "Device {}", "Wire {} in", "Downlink {}")
+_NAMES = ("", "Uplink {}", "Wire {} out", "Server {}", "Device {}", "Wire {} in", "Downlink {}")
 ALL, FAR = -1, 10**9  # in place of a lane's number: it is every AP's, or the cloud's
+# An AP's own wire to the cloud has the number FAR + 1 + AP.
 
 
 class Lanes(NamedTuple):
@@ -48,26 +50,43 @@ class Lanes(NamedTuple):
     outages: list[tuple[float, float, float, float]]  # start, end, top and bottom
 
 
-def lay_out(spans: Spans, limits: Mapping[str, Any], network: str) -> Lanes:
-    """`network` is the variant that the policy declared."""
+def lay_out(spans: Spans, limits: Mapping[str, Any], network: str, channels: Any = ()) -> Lanes:
+    """`network` is the variant that the policy declared. `channels` are by AP, under reuse."""
     bars, aps = pd.DataFrame(spans), len(limits["capacity_hz"])
     own = {BAND: bool(limits["reuse"]) or network == "band-each", SERVER: network != "pooled"}
     kind = bars["stage"].map(lambda stage: _KINDS.get(stage, SERVER)).to_numpy(int, copy=True)
     kind[(kind == SERVER) & (bars["ap"] == LOCAL)] = DEVICE
+    per_ap = bool(limits["cloud"]) and limits["cloud"]["wires"] == "per-ap"
     number = np.select(
         [
             kind == DEVICE,
+            np.isin(kind, [OUTWARD, INWARD]) & (bars["server"] == CLOUD) & per_ap,
             np.isin(kind, [*_OF_CLOUD]) & (bars["server"] == CLOUD),
             np.isin(kind, [FAILURES, *(each for each in own if not own[each])]),
             kind == SERVER,
         ],
-        [bars["user"], FAR, ALL, bars["server"]],
+        [bars["user"], FAR + 1 + bars["ap"], FAR, ALL, bars["server"]],
         bars["ap"],
     )
     lanes: dict[Any, Any] = dict(bars.groupby([kind, number]).indices) if len(bars) else {}
     for each in own:
         for ap in range(aps if aps <= FEW_APS else 0) if own[each] else [ALL]:
             lanes.setdefault((each, ap), np.zeros(0, int))
+    aps_called, users_called = (
+        shortened([name_of(limits, side, n) or str(n) for n in range(count)], 16)
+        for side, count in (("access_points", aps), ("users", limits["users"]))
+    )
+
+    def name(kind: int, number: int) -> str:
+        if number == ALL:
+            return "Uploads" if kind == BAND and limits["uplink_bps"] else _SHARED[kind]
+        if number >= FAR:
+            return _OF_CLOUD[kind] + (f", {aps_called[number - FAR - 1]}" if number > FAR else "")
+        text = _NAMES[kind].format((users_called if kind == DEVICE else aps_called)[number])
+        if kind == BAND and limits["reuse"] and len(channels):
+            text += f", channel {channels[number]}"
+        return text
+
     top, bottom = np.zeros((2, len(bars)))
     laid, (start, end) = Lanes(bars, {}, [0.0], []), bars[["start_s", "end_s"]].to_numpy().T
     for (each, ap), rows in sorted(lanes.items()):
@@ -75,17 +94,15 @@ def lay_out(spans: Spans, limits: Mapping[str, Any], network: str) -> Lanes:
         tracks, y = track.max(initial=0) + 1, laid.edges[-1] + GAP / 2
         height = min(tracks**0.6, 6.0)
         top[rows], bottom[rows] = (y + height * (track + side) / tracks for side in (0.04, 0.96))
-        laid.names[y + height / 2] = _name(each, ap)
+        laid.names[y + height / 2] = name(each, ap)
         laid.edges.append(y + height + GAP / 2)
         for down, since, until in limits["outages"] if each != DEVICE else ():
             if down == ap:
                 laid.outages.append((since, until or np.inf, *laid.edges[-2:]))  # type: ignore[arg-type]
-    colour = np.where(bars["status"] == "on_time", COLOURS[bars["task"] % len(COLOURS)], FAILED)
+    colour = np.where(
+        bars["status"].isin(["missed", "rejected"]), FAILED, COLOURS[bars["task"] % len(COLOURS)]
+    )
     return laid._replace(bars=bars.assign(top=top, bottom=bottom, colour=colour))
-
-
-def _name(kind: int, number: int) -> str:
-    return {ALL: _SHARED, FAR: _OF_CLOUD}.get(number, {}).get(kind) or _NAMES[kind].format(number)
 
 
 def _tracks(start: Any, end: Any) -> Any:
@@ -111,7 +128,7 @@ def _draw(axes: Any, lanes: Lanes, start: float, end: float) -> None:
     boxes(sides, facecolor=list(lanes.bars["colour"]), edgecolor="white", linewidth=0.15)
     axes.hlines(lanes.edges, start, end, "0.85", linewidth=0.4)
     shown = [*lanes.names.items()][:: len(lanes.names) // 40 + 1]
-    axes.set_yticks([y for y, _ in shown], [name for _, name in shown])
+    axes.set_yticks([y for y, _ in shown], literals(name for _, name in shown))
     axes.set(xlabel="Time (s)", xlim=(start, end), ylim=(lanes.edges[-1], 0))
     axes.tick_params(axis="y", length=0)
     axes.grid(False)
@@ -132,11 +149,12 @@ def timeline(results: Tables) -> Chart | None:
         return None
     if not len(spans["task"]):
         return None
-    lanes = lay_out(spans, results.meta["points"][0], network_variant(results, label))
+    channels = details["first_positions"].filter(["channel"]).to_numpy().ravel()
+    lanes = lay_out(spans, results.meta["points"][0], network_variant(results, label), channels)
     figure, (axes,) = panels(height=0.5 + min(0.16 * lanes.edges[-1], 4.5))
     _draw(axes, lanes, spans["start_s"].min(), spans["end_s"].max())
     entries = {"On time (by task)": Patch(facecolor=COLOURS[0])}
-    if (spans["status"] != "on_time").any():
+    if (lanes.bars["colour"] == FAILED).any():
         entries["Failed"] = Patch(facecolor=FAILED)
     if any(since < spans["end_s"].max() for since, *_ in lanes.outages):
         entries["Outage"] = Patch(facecolor=OUTAGE)

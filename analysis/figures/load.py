@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from analysis.findings.wording import PART_NAMES, energy
+from analysis.findings.wording import PART_NAMES, energy, name_of
 from analysis.store.files import BATTERY_PARTS
 from analysis.store.tables import Tables
 
@@ -17,7 +17,7 @@ from .style import (
     at_point,
     label_energy,
     legend,
-    literal,
+    literals,
     logarithmic,
     marked,
     panels,
@@ -73,7 +73,7 @@ def energy_parts(results: Tables) -> Chart | None:
         if shares[:, n].any():
             axes.barh(places, shares[:, n], 0.65, shares[:, :n].sum(1), **look)
             entries[PART_NAMES[n]] = Patch(**look)
-    axes.set_yticks(places, [literal(policy, 18) for policy in rows["policy"]])
+    axes.set_yticks(places, literals(rows["policy"], 18))
     totals = axes.secondary_yaxis("right")
     totals.set_ticks(places, [energy(each) for each in rows["energy_per_task_j"]])
     axes.set(xlabel="Share of the energy (%)", ylim=(len(rows) - 0.5, -0.5), xlim=(0, 100))
@@ -187,6 +187,11 @@ def resource_use(results: Tables) -> Chart | None:
                 rows["ap"] + offset, 100 * rows["cpu_use"], **looks[policy] | {"linestyle": ""}
             )
     by_ap.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    limits = results.meta["points"][0]
+    if not many and "access_points" in limits["names"]:
+        aps = range(len(limits["capacity_hz"]))
+        names = literals((name_of(limits, "access_points", ap) or ap for ap in aps), 12)
+        by_ap.set_xticks(aps, names, rotation=35, ha="right", rotation_mode="anchor")
     by_ap.set(
         xlabel="APs, busiest first" if many else "AP",
         ylabel="CPU in use (%)",
@@ -197,7 +202,7 @@ def resource_use(results: Tables) -> Chart | None:
         for rows in series.values()
     ]
     band.barh(range(len(shares)), shares, 0.6, color=[looks[policy]["color"] for policy in series])
-    band.set_yticks(range(len(shares)), [literal(policy, 16) for policy in series])
+    band.set_yticks(range(len(shares)), literals(series, 16))
     band.set(xlabel="Band in use (%)", xlim=(0, 100), ylim=(len(shares) - 0.3, -0.7))
     legend(figure, marked(results, looks, 0))
     caption = "Time averages while tasks arrive, over all drops."

@@ -1,5 +1,6 @@
 """The radio network: the map of the first drop, and the SINR under reuse."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 
 from analysis.findings.names import reusing
-from analysis.findings.wording import point_name
+from analysis.findings.wording import name_of, point_name
 from analysis.statistics.tally import SPLIT_BELOW
 from analysis.store.tables import Tables
 
 from .drop import first_work
-from .style import BLUE, RED, Chart, at_point, legend, literal, panels, styles
+from .style import BLUE, RED, Chart, at_point, legend, literal, literals, panels, styles
 
+MOST_LABELS = 20  # of APs, and of users
 CHANNELS = ("#E69F00", "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#D55E00", "white", "black")
 
 
@@ -40,8 +42,14 @@ class _Map:
             look = {"marker": "^", "color": colour, "markeredgecolor": "black", "zorder": 4}
             scale, edge = 1.2 + 1.2 / self.size + 0.6 * (channel >= 0), 0.4 * (channel >= 0)
             self.mark(name, aps[channels == channel], scale, markeredgewidth=edge, **look)
-        for number, place in enumerate(aps if len(aps) <= 16 else []):
-            self.axes.annotate(str(number), place, (4, 3), textcoords="offset points", size=7)
+
+    def label(self, limits: Mapping[str, Any], side: str, places: Any, colour: str) -> None:
+        if len(places) <= MOST_LABELS:
+            names = literals((name_of(limits, side, n) or n for n in range(len(places))), 16)
+            for name, place in zip(names, places, strict=True):
+                self.axes.annotate(
+                    name, place, (4, 3), textcoords="offset points", size=6, color=colour
+                )
 
     def mark(self, name: str, points: Any, scale: float, **style: Any) -> None:
         if len(points):
@@ -68,7 +76,7 @@ class _Map:
         widths = (0.25 + self.size / 4.5) * (0.4 + 0.6 * shares)
         self.lines("Whole task", list(ends[~split]), widths[~split], color="0.55", linestyle="-")
         self.lines("Split task", list(ends[split]), widths[split], color=RED, linestyle="--")
-        failed = self.users[tasks.loc[tasks["status"] != "on_time", "user"].to_numpy(int)]
+        failed = self.users[tasks.loc[tasks["cause"] != "", "user"].to_numpy(int)]
         self.mark("Not on time", failed, 1.6, marker="x", color=RED, markeredgewidth=0.7)
 
 
@@ -83,6 +91,8 @@ def network_map(results: Tables) -> Chart | None:
     stays = [stay[["x_m", "y_m"]].to_numpy() for _, stay in walked.groupby("stay")]
     channels = places.assign(channel=places.get("channel", -1))["channel"].to_numpy()[: len(aps)]
     drawn, title = _Map(aps, users, stays, channels), "Users, APs and splits"
+    drawn.label(results.meta["points"][0], "access_points", aps, "black")
+    drawn.label(results.meta["points"][0], "users", users, BLUE)
     caption = "Positions at the start of the first drop."
     if stays:
         drawn.lines("Path", stays, 0.2 + drawn.size / 9, color=BLUE, alpha=0.5)

@@ -9,7 +9,7 @@ from analysis.findings.wording import percent
 from analysis.statistics.tally import PLACES
 from analysis.store.tables import Tables
 
-from .style import HATCHES, Chart, at_point, legend, literal, panels, styles
+from .style import HATCHES, Chart, at_point, legend, literals, panels, styles
 
 
 def _busiest_point(results: Tables, name: str) -> tuple[int, Any]:
@@ -35,7 +35,7 @@ def places(results: Tables) -> Chart | None:
         if shares[:, n].any():
             axes.barh(lines, shares[:, n], 0.65, shares[:, :n].sum(1), **look)
             entries[place.capitalize()] = Patch(**look)
-    axes.set_yticks(lines, [literal(policy, 18) for policy in bits.index])
+    axes.set_yticks(lines, literals(bits.index, 18))
     axes.secondary_yaxis("right").set_ticks(lines, list(map(percent, summary["compliance"])))
     axes.set(xlabel="Bits of the tasks on time (%)", xlim=(0, 100), ylim=(len(bits) - 0.5, -0.5))
     axes.grid(False, axis="y")

@@ -1,16 +1,21 @@
 """One look for every figure: a journal column wide, and legible in grey."""
 
 import io
+import sys
+import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass
+from importlib import import_module
 from itertools import count
 from typing import Any
 from zlib import crc32
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from analysis.findings.names import beyond_a_handset
-from analysis.findings.wording import BEYOND_MARK, point_name, scale_for
+from analysis.findings.wording import BEYOND_MARK, point_name, scale_for, shortened
 from analysis.store.tables import Tables
 
 COLUMN_WIDTH = 3.5
@@ -96,6 +101,29 @@ class Chart:
             low, high = axes.get_ylim()
             if 0 < high - low < 1e-5 * high:
                 axes.set_ylim(0.95 * low, 1.05 * high)
+            _uncover(axes)
+
+
+def _uncover(axes: Any) -> None:
+    """A line that later ones cover is drawn wider, so that it shows on both sides of them."""
+    lines = [
+        each
+        for each in axes.lines
+        if each.get_linestyle() != "None" and each.get_marker() != "None"
+    ]
+    to_axes = axes.transScale + axes.transLimits
+    with np.errstate(all="ignore"):
+        places = [to_axes.transform(line.get_xydata()) for line in lines]
+        covers = [0] * len(lines)
+        for n in reversed(range(len(lines))):
+            for later in range(n + 1, len(lines)):
+                if places[later].shape == places[n].shape:
+                    together = (np.abs(places[later] - places[n]).max(1) < 0.012).sum()
+                    if 2 * together >= max(np.isfinite(places[n]).all(1).sum(), 1):
+                        covers[n] = max(covers[n], covers[later] + 1)
+    for line, depth in zip(lines, covers, strict=True):
+        line.set_linewidth(line.get_linewidth() + 1.3 * min(depth, 3))
+        line.set_markersize(line.get_markersize() + 2.4 * min(depth, 3))
 
 
 def styles(results: Tables) -> dict[str, dict[str, Any]]:
@@ -144,16 +172,31 @@ class _Shown(Figure):
         self.savefig(image, format="png", dpi=150)
         return image.getvalue()
 
+    def show(self, warn: bool = True) -> None:
+        """In a notebook, under the cell. Elsewhere, in a window."""
+        if "IPython" in sys.modules and sys.modules["IPython"].get_ipython():
+            import_module("IPython.display").display(self)
+            return
+        pyplot = import_module("matplotlib.pyplot")
+        manager = pyplot.figure(figsize=self.get_size_inches()).canvas.manager
+        manager.canvas.figure = self
+        self.set_canvas(manager.canvas)
+        pyplot.show()
+
 
 def panels(rows: int = 1, height: float = 2.2, sharex: bool = False) -> tuple[Figure, list[Any]]:
     figure = _Shown(figsize=(COLUMN_WIDTH, height * rows), layout="constrained")
     return figure, list(figure.subplots(rows, squeeze=False, sharex=sharex)[:, 0])
 
 
+def literals(texts: Iterable[object], longest: int = 44) -> list[str]:
+    """Users' texts, cut short and kept out of Matplotlib's maths mode."""
+    return [text.replace("$", r"\$") for text in shortened(list(map(str, texts)), longest)]
+
+
 def literal(text: object, longest: int = 44) -> str:
-    """Users' text, kept out of Matplotlib's maths mode."""
-    text = str(text)
-    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+    """For a title or an axis. A long one takes more lines."""
+    return textwrap.fill(str(text), longest, max_lines=3, placeholder="…").replace("$", r"\$")
 
 
 def legend(figure: Figure, entries: dict[str, Any]) -> None:
@@ -170,8 +213,8 @@ def legend(figure: Figure, entries: dict[str, Any]) -> None:
         columnspacing=1.0,
         handlelength=2.6,
     )
-    for text, label in zip(made.get_texts(), entries, strict=True):
-        text.set_text(literal(label))  # set afterwards, since a leading _ would hide the entry
+    for text, label in zip(made.get_texts(), literals(entries), strict=True):
+        text.set_text(label)  # set afterwards, since a leading _ would hide the entry
     figure.set_figheight(figure.get_figheight() + 0.1 + 0.14 * -(-len(entries) // columns))
 
 

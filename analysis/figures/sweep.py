@@ -20,6 +20,7 @@ from .style import (
     label_energy,
     legend,
     literal,
+    literals,
     logarithmic,
     marked,
     panels,
@@ -124,7 +125,7 @@ def _draw_lines(axes: Any, results: Tables, rows: pd.DataFrame, column: str) -> 
             axes.plot(loud["x"], loud[column], **BEYOND[1])
             keys[BEYOND[0]] = BEYOND[1]
         if column in ("energy_per_task_j", "mean_latency_s"):
-            short = line[line["on_time"] < line["tasks"]]
+            short = line[line["compliance"] < 1]
             hollow = style | {"linestyle": "", "markerfacecolor": "white"}
             axes.plot(short["x"], short[column], **hollow)
     if column == "energy_per_task_j" and "hindsight_j" in rows:
@@ -157,7 +158,7 @@ def _x_axis(axes: Any, values: Any, words: str, unit: str) -> Any:
         codes, names = pd.factorize(values)
         axes.set_xticks(
             range(len(names)),
-            [literal(swept_value(name, unit), 20) for name in names],
+            literals((swept_value(name, unit) for name in names), 20),
             rotation=20 * (len(names) > 3),
         )
         axes.set_xlabel(literal(words))
@@ -250,7 +251,7 @@ def energy_ratio(results: Tables) -> Chart | None:
 def compliance(results: Tables) -> Chart | None:
     if not (results.summary["compliance"] < 1).any():
         return None
-    caption = "Tasks on time, of all that were generated."
+    caption = "Tasks on time, of all that ended."
     return against_key(
         results,
         results.summary,

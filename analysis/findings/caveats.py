@@ -1,12 +1,17 @@
 """What a reader should know before quoting the numbers."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 
 from analysis.store.tables import Tables
 
 from .names import at, beyond_a_handset, label_of, listing, reusing
-from .wording import BEYOND_MARK, counted, excess, percent
+from .wording import BEYOND_MARK, counted, excess, percent, plain
 
+GROWTH = 1.6  # of a queue, from the second quarter of a run to the last
 _GAVE_UP = {
     "iterative": "reached its cap on rounds (max_rounds)",
     "binary-optimal": "ran out of nodes (max_nodes)",
@@ -14,35 +19,43 @@ _GAVE_UP = {
 }
 
 
-def short_alarm(results: Tables) -> str | None:
-    loud = results.summary[beyond_a_handset(results)]
-    if loud.empty:
-        return None
-    peak = f"{10 * math.log10(loud['peak_user_power_w'].max()) + 30:,.0f} dBm"
-    cure = "Set users.max_power to 23 dBm"
-    return f"Results marked {BEYOND_MARK} are beyond a real handset, with up to {peak}. {cure}."
-
-
 def alarms(results: Tables) -> list[str]:
-    """Results that no real radio could give. These come before everything else."""
-    summary = results.summary
-    parts = []
-    for label, rows in summary[beyond_a_handset(results)].groupby("policy", sort=False):
-        peak = f"up to {10 * math.log10(rows['peak_user_power_w'].max()) + 30:,.0f} dBm"
-        loud = rows["over_handset_tasks"].sum() if "over_handset_tasks" in rows else 0
-        share = percent(loud / summary.loc[summary["policy"] == label, "tasks"].sum())
-        parts.append(
-            f"{share} of the tasks under {label} ({peak})"
-            if loud
-            else f"a user under {label} ({peak})"
+    """Results that must not be quoted as they are. These come before everything else."""
+    return [*_beyond_a_handset(results), *_unstable(results)]
+
+
+def _beyond_a_handset(results: Tables) -> Iterator[str]:
+    loud = results.summary[beyond_a_handset(results)]
+    if len(loud):
+        peak = f"{10 * math.log10(loud['peak_user_power_w'].max()) + 30:,.0f} dBm"
+        yield (
+            f"Results marked {BEYOND_MARK} are beyond a real handset, with up to {peak}. "
+            "Set users.max_power to 23 dBm."
         )
-    if not parts:
-        return []
-    return [
-        f"Results marked {BEYOND_MARK} are beyond a real handset. More than its 23 dBm was needed "
-        f"by "
-        f"{'; '.join(parts)}. Set users.max_power to 23 dBm to see what a handset could do."
-    ]
+
+
+def _unstable(results: Tables) -> Iterator[str]:
+    """A queue that grows steadily from nothing is 7/3 as long in the last quarter."""
+    growing = []
+    groups: Any = results.details["over_time"].groupby(["point", "policy"], sort=False)
+    for (point, label), rows in groups:
+        limits = results.meta["points"][point]
+        if limits["stops"] and len(rows) >= 4:
+            _, early, _, late = (
+                each.mean() for each in np.array_split(rows["under_way"].to_numpy(), 4)
+            )
+            tasks = rows["tasks"].sum() / limits["replications"]
+            if late > GROWTH * early and late - early > max(2.0, 0.005 * tasks):
+                growing.append((late - early, early, late, label, point))
+    if growing:
+        _, early, late, label, point = max(growing)
+        where = at(results, point)
+        others = f" So did {counted(len(growing) - 1, 'other')}." if growing[1:] else ""
+        yield (
+            f"The queue under {label}{where and ' at '}{where} is unstable, or has yet to "
+            f"settle: it grew from {plain(early)} to {plain(late)} tasks.{others} The mean latency "
+            "leaves out the unfinished tasks, so it is too low."
+        )
 
 
 def _undone_by_the_circuit(results: Tables) -> list[str]:

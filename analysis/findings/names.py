@@ -57,6 +57,14 @@ def has_queues(results: Tables) -> bool:
     return placers and any(limits["service"] == "first-come" for limits in results.meta["points"])
 
 
+def has_controllers(results: Tables) -> bool:
+    return any(policy["family"] == "controller" for policy in results.meta["policies"])
+
+
+def lacks_deadlines(results: Tables) -> bool:
+    return any(limits["stops"] for limits in results.meta["points"])
+
+
 def has_wires(results: Tables) -> bool:
     return any(map(is_wired, results.meta["points"]))
 
@@ -68,10 +76,13 @@ def weighs_delay(results: Tables) -> bool:
 def is_about_delay(results: Tables) -> bool:
     if results.meta["scenario"].get("measure") in ("latency", "cost"):
         return True
-    return weighs_delay(results) or has_queues(results) or bool(label_of(results, "fastest"))
+    is_queued = has_queues(results) or lacks_deadlines(results)
+    return weighs_delay(results) or is_queued or bool(label_of(results, "fastest"))
 
 
 def reusing(results: Tables) -> "pd.Series[bool]":
     """The rows of the summary in which APs hear each other."""
-    reuses = [bool(limits["reuse"]) for limits in results.meta["points"]]
+    reuses = [
+        bool(limits["reuse"] and not limits["uplink_bps"]) for limits in results.meta["points"]
+    ]
     return results.summary["point"].map(reuses.__getitem__)

@@ -1,7 +1,9 @@
 """Numbers and keys as a reader wants to see them."""
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from os.path import commonprefix
 from typing import Any
 
 CAUSES = {
@@ -26,7 +28,17 @@ CAUSES = {
     "interference": "other cells' uploads were too loud, or theirs would have drowned others",
     "server_busy": "their server was still busy",
 }
-_CAUSES_UNDER_A_PLACER = {"unreachable": "the AP that the policy chose was out of reach"}
+_CAUSES_BY_FAMILY = {
+    "placer": {"unreachable": "the AP that the policy chose was out of reach"},
+    "controller": {
+        "expired": "some of their bits had no order by the deadline",
+        "declined": "the controller dropped them",
+        "channel": "they were sent to an AP that was out of reach",
+        "user_queue": "their upload waited for power or band, or was paused",
+        "server_queue": "they waited at their server, or were paused",
+        "cpu": "their computing took too long",
+    },
+}
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 MISSING = "–"
 BEYOND_MARK = "!"
@@ -34,8 +46,50 @@ PART_NAMES = ("Radiated", "Amplifier", "Circuit", "Local CPU", "Server")
 
 
 def cause_in_words(meta: Mapping[str, Any], label: str, cause: str) -> str:
-    placer = any(each["label"] == label and each["family"] == "placer" for each in meta["policies"])
-    return (CAUSES | _CAUSES_UNDER_A_PLACER if placer else CAUSES)[cause]
+    family = next(each["family"] for each in meta["policies"] if each["label"] == label)
+    return (CAUSES | _CAUSES_BY_FAMILY.get(family, {}))[cause]
+
+
+def name_of(limits: Mapping[str, Any], side: str, number: int) -> str:
+    """What the user's own file calls one of the `users` or `access_points`. It may be empty."""
+    names = limits["names"].get(side)
+    return names[number] if names else ""
+
+
+def ap_called(limits: Mapping[str, Any], ap: int) -> str:
+    name = name_of(limits, "access_points", ap)
+    return f"{name} (AP {ap})" if name else f"AP {ap}"
+
+
+def user_called(limits: Mapping[str, Any], user: int) -> str:
+    name = name_of(limits, "users", user)
+    return f"{name} (user {user})" if name else f"user {user}"
+
+
+def shortened(texts: Sequence[str], longest: int) -> list[str]:
+    """Long texts lose their end, or else their middle, but those that differ go on differing."""
+    distinct = list(dict.fromkeys(texts))
+    half = longest // 2
+
+    def cut(text: str, start: int) -> str:
+        if len(text) <= longest:
+            return text
+        if not start:
+            return text[: longest - 1] + "…"
+        start = min(start, len(text) - half)
+        more = "…" if start + half < len(text) else ""
+        return f"{text[: longest - half - 2]}…{text[start : start + half]}{more}"
+
+    alike = defaultdict(list)
+    for text in distinct:
+        alike[cut(text, 0)].append(text)
+    short = {}
+    for twins in alike.values():
+        start = len(commonprefix(twins)) - 1 if len(twins) > 1 else 0
+        short |= {text: cut(text, start) for text in twins}
+    if len(set(short.values())) < len(distinct):
+        short = {text: f"{n + 1}: {short[text]}" for n, text in enumerate(distinct)}
+    return [short[text] for text in texts]
 
 
 def scale_for(value: float, unit: str) -> tuple[float, str]:
@@ -111,11 +165,6 @@ def percent(share: float, low: float = math.nan, high: float = math.nan) -> str:
         else max(1, math.ceil(-math.log10(min(share, abs(1 - share)) * 100) - 1e-6))
     )
     return f"{100 * share:.{min(places, 8)}f}%{span}"
-
-
-def points(share: float) -> str:
-    """A difference between two shares."""
-    return f"{100 * share:.{max(1, -math.floor(math.log10(100 * share)))}f} percentage points"
 
 
 def factors(*ratios: float) -> list[str]:

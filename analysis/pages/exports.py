@@ -2,8 +2,11 @@
 
 import json
 import re
+import secrets
+import shutil
 from pathlib import Path
 
+from analysis.console import printable
 from analysis.findings import alarms
 from analysis.store.files import csv_header, frame_rows, replacing
 from analysis.store.tables import ResultError, Tables, tables_of
@@ -11,6 +14,8 @@ from analysis.store.tables import ResultError, Tables, tables_of
 from .tables import delay_table, policy_table
 
 ROWS = 50_000  # written at a time
+_OWN_FILES = ("run.json", "report.html", "view.html", "records.zip", ".lock")
+_SYSTEM_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},  # after a row's end, these would be its options
@@ -24,9 +29,56 @@ _LATEX = {
 }
 
 
-def save(results: Tables, folder: Path, report: bool) -> Path:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise ResultError(f"{folder}: already holds other files. Choose a new folder")
+def save(results: Tables, folder: Path, report: bool, overwrite: bool) -> Path:
+    """It is written beside its place, and moved there once it is whole."""
+    place = folder.resolve()
+    is_taken = place.exists() and (not place.is_dir() or any(place.iterdir()))
+    if is_taken:
+        _require_replaceable(folder, overwrite)
+    if place.exists() and not is_taken:  # it may be the working folder, or have its own permissions
+        _write(results, place, report)
+        return folder
+    place.parent.mkdir(parents=True, exist_ok=True)
+    new, old = (
+        place.with_name(f".{place.name}.{secrets.token_hex(4)}.{end}") for end in ("new", "old")
+    )
+    try:
+        _write(results, new, report)
+        if is_taken:
+            place.rename(old)
+        new.rename(place)
+    finally:
+        if old.exists() and not place.exists():
+            old.rename(place)
+        for scratch in (new, old):
+            shutil.rmtree(scratch, ignore_errors=True)
+    return folder
+
+
+def _require_replaceable(folder: Path, overwrite: bool) -> None:
+    try:
+        tables = json.loads((folder / "run.json").read_bytes())["tables"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise ResultError(f"{folder}: already holds other files. Choose a new folder") from None
+    if not overwrite:
+        raise ResultError(
+            f"{folder}: already holds results. Choose a new folder, or pass overwrite=True"
+        )
+    if Path.cwd().is_relative_to(folder.resolve()):
+        raise ResultError(f"{folder}: the working folder cannot be replaced. Choose another")
+    ours = {*_OWN_FILES, *(f"{name}.csv" for name in tables)}
+    if (folder / "report.html").is_file():
+        figures = re.findall(rb"<code>(figures/\w+)\.pdf", (folder / "report.html").read_bytes())
+        ours |= {f"{name.decode()}.{kind}" for name in figures for kind in ("pdf", "png")}
+    for path in folder.rglob("*"):
+        name = path.relative_to(folder).as_posix()
+        if not (path.is_dir() or name in ours or path.name in _SYSTEM_FILES):
+            raise ResultError(
+                f"{folder}: also holds {name}, which would be lost. Move it out first"
+            )
+
+
+def _write(results: Tables, folder: Path, report: bool) -> None:
     (folder / "details").mkdir(parents=True)
     tables = tables_of(results)
     for name, table in tables.items():
@@ -48,12 +100,12 @@ def save(results: Tables, folder: Path, report: bool) -> Path:
         from .report import write_report
 
         write_report(folder)
-    return folder
 
 
 def as_text(results: Tables) -> str:
     table = delay_table(results) or policy_table(results)
-    return "\n".join([*alarms(results), *(line for line, _ in table.lines()), *table.notes])
+    lines = [*alarms(results), *(line for line, _ in table.lines()), *table.notes]
+    return printable("\n".join(lines))
 
 
 def as_latex(results: Tables) -> str:

@@ -1,5 +1,6 @@
-"""The viewer's plots. Its script finds their parts by name. No user's text goes into them."""
+"""The viewer's plots. Its script finds their parts by name. Users' text stays plain in them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,13 @@ from bokeh.plotting import figure
 from analysis.figures.lanes import FAILED, OUTAGE, Lanes
 from analysis.figures.network import colour_of
 from analysis.figures.style import BLUE
+from analysis.findings.wording import name_of, shortened
 
 CHOSEN = "#F0B400"
+LANE_PIXELS = 13  # for a lane's label
+LABEL_PIXELS = 185  # left of the lanes and the series, so that their times line up
+MOST_LABELS = 40  # of APs, and of users
+MOST_VALUES = 20_000  # of a series
 
 
 def _figure(**options: Any) -> Any:
@@ -30,14 +36,15 @@ def lanes(laid: Lanes, times: models.Range1d, number: int) -> Any:
     plot = _figure(
         name=f"lanes {number}",
         sizing_mode="stretch_width",
-        height=int(np.clip(70 + 20 * depth, 170, 400)),
+        height=int(np.clip(70 + depth * np.clip(260 / depth, LANE_PIXELS, 20), 170, 6000)),
         x_range=times,
         y_range=models.Range1d(depth, 0, bounds="auto"),
         tools="pan,xwheel_zoom,box_zoom,reset",
         x_axis_label="Time (s)",
-        min_border_left=105,
+        min_border_left=LABEL_PIXELS,
     )
-    plot.yaxis.ticker, plot.yaxis.major_label_overrides = list(laid.names), laid.names
+    plot.yaxis.ticker = list(laid.names)
+    plot.yaxis.major_label_overrides = {y: models.PlainText(text) for y, text in laid.names.items()}
     plot.yaxis.major_label_policy, plot.yaxis.major_tick_line_color = models.NoOverlap(), None
     plot.hspan(laid.edges, line_color="#DDDDDD")
     for start, end, top, bottom in laid.outages:
@@ -69,10 +76,33 @@ def lanes(laid: Lanes, times: models.Range1d, number: int) -> Any:
     return plot
 
 
-def network_map(places: pd.DataFrame, paths: list[Any]) -> Any:
+def series(rows: pd.DataFrame, times: models.Range1d, policy: int, number: int) -> Any:
+    plot = _figure(
+        name=f"series {policy} {number}",
+        sizing_mode="stretch_width",
+        height=110,
+        x_range=times,
+        tools="xpan,xwheel_zoom",
+        min_border_left=LABEL_PIXELS,
+    )
+    plot.toolbar_location = None
+    plot.yaxis.ticker.desired_num_ticks = 3
+    rows = rows.iloc[:: len(rows) // MOST_VALUES + 1]
+    time, value = rows["time_s"].to_numpy(), rows["value"].to_numpy()
+    plot.step(time, value, mode="after", color=BLUE)
+    if len(rows) < 200:
+        plot.scatter(time, value, size=3, color=BLUE)
+    return plot
+
+
+def _labels(limits: Mapping[str, Any], side: str, count: int) -> list[str]:
+    return shortened([name_of(limits, side, n) or str(n) for n in range(count)], 16)
+
+
+def network_map(places: pd.DataFrame, paths: list[Any], limits: Mapping[str, Any]) -> Any:
     aps, users = (places[places["kind"] == kind] for kind in ("ap", "user"))
     points = np.hstack([places[["x_m", "y_m"]].to_numpy().T, *(stay[2:] for stay in paths)])
-    middle, reach = (points.min(1) + points.max(1)) / 2, 0.55 * np.ptp(points, axis=1).max() + 5
+    middle, reach = (points.min(1) + points.max(1)) / 2, 0.62 * np.ptp(points, axis=1).max() + 5
     x, y = (models.Range1d(each - reach, each + reach) for each in middle)
     square = {"frame_width": 310, "frame_height": 310, "x_range": x, "y_range": y}
     plot = _figure(name="map", tools="pan,wheel_zoom,reset", **square)
@@ -81,17 +111,27 @@ def network_map(places: pd.DataFrame, paths: list[Any]) -> Any:
     plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", line_width="width")
     size = float(np.clip(60 / np.sqrt(len(places)), 2.5, 8))
     spots: Any = {"x": users["x_m"].to_numpy(), "y": users["y_m"].to_numpy()}
-    plot.scatter(
-        "x", "y", source=models.ColumnDataSource(spots, name="users"), size=size, color=BLUE
-    )
+    spots["label"] = _labels(limits, "users", len(users))
+    people = models.ColumnDataSource(spots, name="users")
+    dots = plot.scatter("x", "y", source=people, size=size, color=BLUE)
+    plot.add_tools(models.HoverTool(renderers=[dots], tooltips="User @label", visible=False))
+    beside: Any = {"x_offset": 7, "y_offset": -3, "text_font_size": "11px"}
+    if len(users) <= MOST_LABELS:
+        plot.text("x", "y", "label", source=people, text_color=BLUE, **beside)
     colours = [colour_of(channel) for channel in aps["channel"]]
     masts: Any = {"x": aps["x_m"].to_numpy(), "y": aps["y_m"].to_numpy(), "colour": colours}
-    source = models.ColumnDataSource(masts | {"ap": list(map(str, aps["number"]))}, name="aps")
+    masts["label"] = [
+        name + (f", ch. {channel}" if channel >= 0 else "")
+        for name, channel in zip(
+            _labels(limits, "access_points", len(aps)), aps["channel"], strict=True
+        )
+    ]
+    source = models.ColumnDataSource(masts, name="aps")
     look = {"marker": "triangle", "size": size + 6, "fill_color": "colour", "line_color": "black"}
     drawn = plot.scatter("x", "y", source=source, **look)
-    plot.add_tools(models.HoverTool(renderers=[drawn], tooltips="AP @ap", visible=False))
-    if len(aps) <= 40:
-        plot.text("x", "y", "ap", source=source, x_offset=8, y_offset=-4, text_font_size="11px")
+    plot.add_tools(models.HoverTool(renderers=[drawn], tooltips="AP @label", visible=False))
+    if len(aps) <= MOST_LABELS:
+        plot.text("x", "y", "label", source=source, **beside)
     plot.scatter(
         "x", "y", source=_source("down", "x", "y"), marker="x", size=22, color=FAILED, line_width=3
     )

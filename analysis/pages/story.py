@@ -1,4 +1,4 @@
-"""A task's story: what it met, was ordered, and did, and why."""
+"""A task's story: what it was, a table of its stages, and why it ended as it did."""
 
 import math
 from collections import defaultdict
@@ -9,46 +9,34 @@ import numpy as np
 import pandas as pd
 
 from analysis.findings.wording import (
+    MISSING,
     PART_NAMES,
     amount,
+    ap_called,
     cause_in_words,
-    counted,
     digits,
     energy,
-    percent,
     plain,
     point_name,
+    seconds,
+    user_called,
 )
-from analysis.store.files import BATTERY_PARTS, CLOUD
+from analysis.statistics.overlaps import end_of_slot
+from analysis.store.files import BATTERY_PARTS, CLOUD, LOCAL, end_of_run
 
-MOST_ROWS = 12
+from .text_table import TextTable
+
+MOST_ROWS = 24
+MOST_INTERFERERS = 4
+HEADER = ["Stage", "Where", "When (s)", "Waited", "Rate", "Cost"]
 _NO_AMOUNTS = ("declined", "backhaul", "cloud_link", "downlink", "interference")
-_OUTCOMES = {"done": "finished", "stopped": "stopped at the deadline", "lost": "lost in an outage"}
+_ORDERED = {"bits": "bit", "power_w": "W", "bandwidth_hz": "Hz", "cpu_hz": "Hz"}
 
 
-def _some(lines: list[str]) -> list[str]:
+def _some(rows: list[Any], blank: Any) -> list[Any]:
     """Without the middle, if there are too many: the end tells how it turned out."""
-    more, half = f"… {len(lines) - MOST_ROWS:,} more, which the CSV files have …", MOST_ROWS // 2
-    return lines if len(lines) <= MOST_ROWS + 1 else [*lines[:half], more, *lines[-half:]]
-
-
-def _place(ap: int) -> str:
-    return f"AP {ap}" if ap >= 0 else "the cloud" if ap == CLOUD else "its device"
-
-
-def _route(link: Any) -> str:
-    return _place(link.server) + f" through AP {link.ap}" * (link.server != link.ap)
-
-
-def _wire(row: Any) -> str:
-    if row.stage == "downlink":
-        return f"down from AP {row.ap}"
-    far = _place(row.server)
-    return f"from AP {row.ap} to {far}" if row.stage == "outward" else f"from {far} to AP {row.ap}"
-
-
-def _ordered_rate(cpu: float) -> str:
-    return f"to be computed at {amount(cpu, 'Hz')}" if cpu else "until its order was withdrawn"
+    half = MOST_ROWS // 2
+    return rows if len(rows) <= MOST_ROWS + 1 else [*rows[:half], blank, *rows[-half:]]
 
 
 def _shortfall(needed: float, available: float, unit: str) -> str:
@@ -70,212 +58,251 @@ def _shortfall(needed: float, available: float, unit: str) -> str:
     return f"it needed {wanted}, and no place that it could use had more than {there} free"
 
 
-def _decibels(ratio: float) -> str:
-    return f"{10 * math.log10(ratio):.1f} dB" if ratio else "0"
+def _span_of(texts: Any) -> str:
+    least, most = texts
+    return least if least == most else f"{least} to {most}"
 
 
-def _loss(gain: float) -> str:
-    return f"a loss of {-10 * math.log10(gain):.1f} dB" if gain else "no link"
-
-
-def _span(row: Any) -> str:
-    return f"{row.start_s:.4f} to {row.end_s:.4f} s"
+def _decibels(ratios: list[float], sign: int = 1) -> str:
+    levels = [sign * 10 * math.log10(each) for each in ratios if each > 0]
+    return _span_of(f"{pick(levels):.1f}" for pick in (min, max)) + " dB" if levels else "no signal"
 
 
 class Narrator:
     """For the tasks of one run that have these `numbers`. `tables` has all that run's rows."""
 
     def __init__(
-        self, meta: Mapping[str, Any], run: Any, tables: Mapping[str, pd.DataFrame], numbers: range
+        self,
+        meta: Mapping[str, Any],
+        run: Any,
+        tables: Mapping[str, pd.DataFrame],
+        channels: Any,
+        numbers: range,
     ) -> None:
-        self.meta, self.run, self.limits = meta, run, meta["points"][run.point]
-        tasks, links, sent = tables["tasks"], tables["links"], tables["transmissions"]
-        self.own: dict[str, dict[int, list[Any]]] = {name: defaultdict(list) for name in tables}
+        self.meta = meta
+        self.run = run
+        self.limits = meta["points"][run.point]
+        self.channels = channels  # by AP
+        self.own: dict[str, dict[Any, list[Any]]] = {name: defaultdict(list) for name in tables}
         for name, rows in tables.items():
-            rows = rows[rows["task"].between(numbers.start, numbers.stop - 1)]
-            if name in ("transmissions", "computations", "transfers"):
-                rows = rows.drop(columns=["ap", "server"], errors="ignore")
-                rows = rows.merge(links[["link", "ap", "server"]])
-            for row in rows.itertuples():
-                self.own[name][row.task].append(row)  # type: ignore[index]
-        self.arrival, self.longest = tasks["arrival_s"].to_numpy(), tasks["deadline_s"].max() + 1e-6
-        self.end = self.arrival + tasks["latency_s"].fillna(tasks["deadline_s"]).to_numpy()
-        self.need = (tasks["bits"] * tasks["cycles_per_bit"] / tasks["deadline_s"]).to_numpy()
-        self.links = {name: links[name].to_numpy() for name in ("task", "ap", "upload_start_s")}
-        self.link_end = links[["upload_end_s", "compute_end_s"]].max(axis=1).to_numpy()
+            for row in rows[rows["task"].between(numbers.start, numbers.stop - 1)].itertuples():
+                self.own[name][row.task].append(row)
+        tasks, links = tables["tasks"], tables["links"]
         self.usual = tasks.loc[tasks["status"] == "on_time", "energy_j"].median()
-        columns = ("bits", "gain", "bandwidth_hz", "start_s", "end_s")
-        self.usual_link = _link_of(*(sent[name].to_numpy(float) for name in columns))
+        self.user_of = tasks["user"].to_numpy()
+        sent = tables["transmissions"][["task", "link", "start_s", "end_s"]]
+        sent = sent.merge(links[["link", "ap"]]).sort_values("start_s")
+        self.sent = {name: sent[name].to_numpy() for name in sent}
+        self.longest = (sent["end_s"] - sent["start_s"]).max()
 
     def story(self, number: int) -> list[str]:
-        """A title, and then each part under its heading."""
+        """A title, and then each part after an empty line."""
         story, run = _Story(self, number), self.run
         where = point_name(self.meta, self.limits["swept"])
         lines = [
             f"Task {number} under {run.policy}, in drop {run.replication}{where and ' at '}{where}"
         ]
-        for title, part in (
-            ("What it met", story.met()),
-            ("What it was ordered", story.ordered()),
-            ("What happened", story.happened()),
-            ("Why", story.why()),
-        ):
-            lines += ["", title, *(f"  {line}" for line in part)]
+        for part in (story.summary(), story.stages(), story.radio(), story.orders()):
+            if text := list(part):
+                lines += ["", *text]
         return lines
 
-    def crowd(self, time: float) -> tuple[int, float]:
-        """The tasks that have arrived and have time left, and the CPU rate that they need."""
-        near = slice(*self.arrival.searchsorted([time - self.longest, time], "right"))
-        there = self.end[near] > time + 1e-9
-        return int(there.sum()), float(self.need[near][there].sum())
-
-    def others_at(self, ap: int, task: Any, due: float) -> int:
-        """How many other tasks an AP had work from, between a task's arrival and its deadline."""
-        numbers = self.arrival.searchsorted([task.arrival_s - self.longest, due])
-        near = slice(*self.links["task"].searchsorted(numbers))
-        owner, aps, start = (column[near] for column in self.links.values())
-        meanwhile = (
-            (aps == ap) & (start < due - 1e-9) & (self.link_end[near] > task.arrival_s + 1e-9)
-        )
-        return len(set(owner[meanwhile].tolist()) - {task.task})
+    def interferers(self, ap: int, start: float, end: float) -> list[tuple[int, int]]:
+        """Each task and AP that was on its channel in another cell meanwhile, longest first."""
+        sent = self.sent
+        near = slice(*sent["start_s"].searchsorted([start - self.longest, end]))
+        overlap = np.minimum(sent["end_s"][near], end) - np.maximum(sent["start_s"][near], start)
+        aps = sent["ap"][near]
+        heard = (overlap > 1e-9) & (aps != ap) & (self.channels[aps] == self.channels[ap])
+        times: dict[tuple[int, int], float] = defaultdict(float)
+        for task, other, time in zip(
+            sent["task"][near][heard], aps[heard], overlap[heard], strict=True
+        ):
+            times[task, other] += time
+        return sorted(times, key=lambda each: -times[each])
 
 
 class _Story:
     def __init__(self, narrator: Narrator, number: int) -> None:
-        own = {name: rows[number] for name, rows in narrator.own.items()}
-        self.narrator, self.limits = narrator, narrator.limits
-        self.task, self.links, self.refusals = own["tasks"][0], own["links"], own["rejections"]
-        self.sent, self.ran, self.moved = (
-            own["transmissions"],
-            own["computations"],
-            own["transfers"],
-        )
+        self.narrator = narrator
+        self.limits = narrator.limits
+        self.own = {name: rows[number] for name, rows in narrator.own.items()}
+        (self.task,) = self.own["tasks"]
         self.due = self.task.arrival_s + self.task.deadline_s
 
-    def met(self) -> Iterator[str]:
-        task, limits = self.task, self.limits
+    def summary(self) -> Iterator[str]:
+        task, limits, narrator = self.task, self.limits, self.narrator
+        of_class = f", of the class {task.task_class}" if limits["classes"] != ["default"] else ""
+        due = f"due at {self.due:.4f} s" if self.due < math.inf else "with no deadline"
         yield (
-            f"User {task.user} generated it at {task.arrival_s:.4f} s: {amount(task.bits, 'bit')} "
-            f"at {plain(task.cycles_per_bit)} cycles a bit, due at {self.due:.4f} s."
-        )
-        crowd, need = self.narrator.crowd(task.arrival_s)
-        cloud = limits["cloud"]["capacity"] if limits["cloud"] else 0.0
-        load = 100 * need / (sum(limits["capacity_hz"]) + cloud)
-        company, who = "No other task", "its deadline, it"
-        if crowd > 1:
-            company, who = counted(crowd - 1, "other task"), "their deadlines, they and it"
-        yield (
-            f"{company} had arrived and had time left. "
-            f"Spread over {who} needed {plain(load)}% of all the servers' cycles."
-        )
-        for ap, start, end in limits["outages"]:
-            if start < self.due and (end is None or end > task.arrival_s):
-                yield f"AP {ap} was down from {start:g} s" + (f" to {end:g} s." if end else " on.")
-        for ap in sorted({row.ap for row in self.sent}):
-            if others := self.narrator.others_at(ap, task, self.due):
-                company = counted(others, "other task")
-                yield f"Before its deadline, AP {ap} also had work from {company}."
-            gains = [row.gain for row in self.sent if row.ap == ap]
-            best, worst = max(gains), min(gains)
-            yield f"Its link to AP {ap} had {_loss(best)}" + (
-                f" at best, and {_loss(worst)} at worst." if worst < best else "."
-            )
-
-    def ordered(self) -> Iterator[str]:
-        yield from _some(
-            [
-                f"Subtask {link.link}: {amount(link.bits, 'bit')} "
-                f"({percent(min(link.bits / self.task.bits, 1.0))} of the task) to "
-                f"{_route(link)}, {_ordered_rate(link.cpu_hz)}."
-                for link in self.links
-            ]
-        )
-        if not self.links:
-            yield "Nothing: the allocator turned it away."
-        elif self.task.planned_energy_j:
-            yield f"The orders would have radiated {energy(self.task.planned_energy_j)}."
-
-    def happened(self) -> Iterator[str]:
-        task = self.task
-        events = [(row, self._sending(row)) for row in self.sent]
-        events += [
-            (
-                row,
-                f"{_place(row.server)} computed subtask {row.link} at {amount(row.cpu_hz, 'Hz')}",
-            )
-            for row in self.ran
-        ]
-        events += [(row, f"{amount(row.bits, 'bit')} went {_wire(row)}") for row in self.moved]
-        events.sort(key=lambda event: event[0].start_s)
-        yield from _some([f"{_span(row)}: {text}." for row, text in events])
-        unfinished = [link for link in self.links if link.outcome != "done"]
-        yield from _some(
-            [f"Subtask {each.link} was {_OUTCOMES[each.outcome]}." for each in unfinished]
+            f"From {user_called(limits, task.user)} at {task.arrival_s:.4f} s{of_class}: "
+            f"{amount(task.bits, 'bit')} at {plain(task.cycles_per_bit)} cycles a bit, {due}."
         )
         if task.status == "on_time":
-            yield f"It was on time, {task.latency_s:.4f} s after it arrived."
+            yield f"It was on time, after {seconds(task.latency_s)}."
+        elif task.status == "unfinished":
+            yield "It was still under way when the run ended."
         else:
-            yield "It was rejected." if task.status == "rejected" else "It missed its deadline."
+            why = cause_in_words(narrator.meta, narrator.run.policy, task.cause)
+            given_up = task.status == "rejected" or task.cause == "declined"
+            ended = "was turned away" if given_up else "missed its deadline"
+            yield f"It {ended}. Tasks with its cause, '{task.cause}', failed because {why}."
+        for row in self.own["rejections"]:
+            if row.cause not in _NO_AMOUNTS and row.needed:
+                lacked = _shortfall(row.needed, row.available, row.unit)
+                yield f"When it was first turned away, at {row.time_s:.4f} s, {lacked}."
+        if task.true_cycles_per_bit > task.cycles_per_bit and self.own["computations"]:
+            yield f"It really needed {plain(task.true_cycles_per_bit)} cycles a bit."
+        until = task.arrival_s + task.latency_s if task.status == "on_time" else self.due
+        for ap, start, end in limits["outages"]:
+            if start < until and (end is None or end > task.arrival_s):
+                back = f" to {end:g} s." if end else " on."
+                yield f"{ap_called(limits, ap)} was down from {start:g} s{back}"
         parts = [
             f"{name.lower()} {energy(getattr(task, part))}"
             for name, part in zip(PART_NAMES, BATTERY_PARTS, strict=False)
             if getattr(task, part)
         ]
-        yield f"It cost {energy(task.energy_j)}" + (f": {', '.join(parts)}." if parts[1:] else ".")
+        cost = f"It cost {energy(task.energy_j)}" + (f" ({', '.join(parts)})" if parts[1:] else "")
+        if narrator.usual > 0 and task.energy_j:
+            cost += f": {digits(task.energy_j / narrator.usual)} times the median task on time"
+        yield f"{cost}."
 
-    def _sending(self, row: Any) -> str:
-        sinr = f", with an SINR of {_decibels(row.sinr)}" if self.limits["reuse"] else ""
-        return (
-            f"sent {amount(row.bits, 'bit')} to AP {row.ap}, on {amount(row.bandwidth_hz, 'Hz')} "
-            f"at {amount(row.power_w, 'W')}{sinr}"
-        )
+    def stages(self) -> Iterator[str]:
+        rows: list[list[str]] = []
+        for link in self.own["links"]:
+            if len(self.own["links"]) > 1:
+                rows.append([f"Subtask {link.link}", amount(link.bits, "bit"), "", "", "", ""])
+            rows += self._walk(link)
+        if rows:
+            table = TextTable(HEADER, [("", _some(rows, ["…"] * len(HEADER)))], [], 2)
+            yield from (line for line, _ in table.lines())
 
-    def why(self) -> Iterator[str]:
-        task, narrator = self.task, self.narrator
-        if task.status == "on_time":
-            yield from self._why_this_cost()
+    def _way(self, link: Any) -> Iterator[tuple[str, str, list[Any], float, float]]:
+        """Each stage's name, place, segments and work, and the latency after it."""
+        limits, task = self.limits, self.task
+
+        def segments(table: str, stage: str = "") -> list[Any]:
+            rows = (row for row in self.own[table] if row.link == link.link)
+            return [row for row in rows if not stage or row.stage == stage]
+
+        cycles = link.bits * task.true_cycles_per_bit
+        if link.ap == LOCAL:
+            yield "compute", "its device", segments("computations"), cycles, 0.0
             return
-        in_words = cause_in_words(narrator.meta, narrator.run.policy, task.cause)
-        yield f"Its cause is '{task.cause}': tasks with this cause failed because {in_words}."
-        for row in self.refusals:
-            if row.cause not in _NO_AMOUNTS:
-                lacked = _shortfall(row.needed, row.available, row.unit)
-                yield f"When it was first turned away, at {row.time_s:.4f} s, {lacked}."
-        if task.true_cycles_per_bit > task.cycles_per_bit and self.ran:
-            cycles = plain(task.true_cycles_per_bit)
-            yield f"It really needed {cycles} cycles a bit, more than it declared."
-
-    def _why_this_cost(self) -> Iterator[str]:
-        task, sent = self.task, self.sent
-        if usual := self.narrator.usual:
-            times = digits(task.energy_j / usual)
-            yield f"It cost {times} times as much as this run's median task on time."
-        if task.local_j:
+        ap = ap_called(limits, link.ap)
+        server = "the cloud" if link.server == CLOUD else ap_called(limits, link.server)
+        wire = (
+            limits["cloud" if link.server == CLOUD else "backhaul"]
+            if link.server != link.ap
+            else None
+        )
+        result = link.bits * task.result_bits / task.bits
+        yield "upload", f"to {ap}", segments("transmissions"), link.bits, 0.0
+        if wire:
             yield (
-                f"Its device spent {percent(task.local_j / task.energy_j)} of that. A cycle there "
-                "costs the square of the CPU rate."
+                "wire",
+                f"to {server}",
+                segments("transfers", "outward"),
+                link.bits,
+                wire["latency"],
             )
-        if task.circuit_j:
-            seconds = max(row.end_s for row in sent) - min(row.start_s for row in sent)
-            yield (
-                f"The radio's circuits spent {percent(task.circuit_j / task.energy_j)} of that. "
-                f"Its upload spanned {seconds:.4f} s."
-            )
-        if sent:
-            yield (
-                "Radiated energy grows with the link's loss, and exponentially with the bits "
-                "sent per second and hertz."
-            )
-            rows = [(row.bits, row.gain, row.bandwidth_hz, row.start_s, row.end_s) for row in sent]
-            yield f"It sent at {_link_of(*np.transpose(rows))}."
-            yield f"All this run's uploads averaged {self.narrator.usual_link}."
+        way_back = wire["latency"] if wire and not result else 0.0
+        yield "compute", server, segments("computations"), cycles, way_back
+        if wire and result:
+            yield "wire", f"back to {ap}", segments("transfers", "inward"), result, wire["latency"]
+        if limits["downlink_bps"] and result:
+            yield "downlink", f"from {ap}", segments("transfers", "downlink"), result, 0.0
 
+    def _walk(self, link: Any) -> Iterator[list[str]]:
+        """A row for each stage that it reached. Pauses count as waiting."""
+        stopped, why = self._stop(link)
+        ready = self.task.arrival_s
+        for stage, place, segments, work, latency in self._way(link):
+            if ready >= stopped:
+                break
+            is_cpu = stage == "compute"
+            done = sum(row.cycles if is_cpu else row.bits for row in segments)
+            busy = sum(row.end_s - row.start_s for row in segments)
+            is_whole = bool(segments) and (link.outcome == "done" or done >= work * (1 - 1e-8))
+            end = segments[-1].end_s if is_whole else stopped
+            cost = {"upload": link.energy_j - link.local_j, "compute": link.local_j}.get(stage)
+            yield [
+                stage,
+                place,
+                f"{segments[0].start_s:.4f}–{segments[-1].end_s:.4f}"
+                if segments
+                else "never began",
+                seconds(round(max(end - ready - busy, 0.0), 9)),
+                amount(done / busy, "Hz" if is_cpu else "bit/s") if busy and done else MISSING,
+                energy(cost) if cost else MISSING,
+            ]
+            if not is_whole:
+                break
+            if self.limits["whole_slots"]:
+                end = end_of_slot(end, self.limits["epoch_s"])
+            ready = end + latency
+        if why:
+            yield [*why, f"{stopped:.4f}", "", "", ""]
 
-def _link_of(bits: Any, gain: Any, bandwidth: Any, start: Any, end: Any) -> str:
-    """The bits per hertz-second, and the gain averaged in dB over the bits."""
-    used = bits > 0
-    hertz_seconds = (bandwidth * (end - start))[used].sum()
-    if not hertz_seconds:
-        return "a rate too high to time"
-    mean_gain = math.exp(np.log(gain[used]) @ bits[used] / bits.sum())
-    return f"{digits(bits.sum() / hertz_seconds)} bit/s/Hz, over {_loss(mean_gain)}"
+    def _stop(self, link: Any) -> tuple[float, list[str]]:
+        """When a subtask was stopped, and the first two cells of the row that says so."""
+        if link.outcome == "done":
+            return math.inf, []
+        if link.outcome == "lost":
+            last = np.nanmax([link.upload_end_s, link.compute_end_s]) - 1e-9
+            outages = [(start, ap) for ap, start, _ in self.limits["outages"] if start >= last]
+            time, ap = min(
+                (each for each in outages if each[1] in (link.ap, link.server)),
+                default=(last, link.ap),
+            )
+            return time, ["lost", f"outage of {ap_called(self.limits, ap)}"]
+        for order in self.own["orders"]:
+            if order.order == "Drop":
+                return order.time_s, ["stopped", "dropped"]
+        if self.task.status == "unfinished":
+            return end_of_run(self.limits), ["stopped", "end of the run"]
+        return self.due, ["stopped", "deadline"]
+
+    def radio(self) -> Iterator[str]:
+        limits, narrator = self.limits, self.narrator
+        for link in self.own["links"][: MOST_ROWS // 3]:
+            sent = [row for row in self.own["transmissions"] if row.link == link.link]
+            if not sent or limits["uplink_bps"]:
+                continue
+            hertz, watts = (
+                _span_of(
+                    amount(pick(getattr(row, name) for row in sent), _ORDERED[name])
+                    for pick in (min, max)
+                )
+                for name in ("bandwidth_hz", "power_w")
+            )
+            loss = _decibels([row.gain for row in sent], -1)
+            text = f"To {ap_called(limits, link.ap)}: {hertz} at {watts}, over a loss of {loss}."
+            if limits["reuse"]:
+                sinr = _decibels([row.sinr for row in sent])
+                others = narrator.interferers(link.ap, sent[0].start_s, sent[-1].end_s)
+                names = [
+                    f"task {task} from {user_called(limits, narrator.user_of[task])} "
+                    f"to {ap_called(limits, ap)}"
+                    for task, ap in others[:MOST_INTERFERERS]
+                ]
+                if len(others) > len(names):
+                    names.append(f"and {len(others) - len(names)} more")
+                text += f" On channel {narrator.channels[link.ap]}, its SINR was {sinr}."
+                text += f" Interfering: {'; '.join(names) or 'nobody'}."
+            yield text
+
+    def orders(self) -> Iterator[str]:
+        lines = []
+        for order in self.own["orders"]:
+            values = [f"ap={order.ap:.0f}"] if order.ap >= 0 else []
+            if not math.isnan(order.server):
+                values.append(
+                    "server=cloud" if order.server == CLOUD else f"server={order.server:.0f}"
+                )
+            for name, unit in _ORDERED.items():
+                if (value := getattr(order, name)) >= 0:
+                    values.append(f"{name.partition('_')[0]}={amount(value, unit)}")
+            lines.append(f"Order at {order.time_s:.4f} s: {order.order}({', '.join(values)})")
+        yield from _some(lines, "… orders.csv has the rest …")

@@ -1,7 +1,6 @@
 """The tables that the terminal and the report both show, as plain text."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,43 +15,22 @@ from analysis.findings.names import (
     beyond_a_handset,
     has_wires,
     is_about_delay,
+    label_of,
+    lacks_deadlines,
+    some,
     weighs_delay,
 )
+from analysis.findings.pairs import binary_pairs
+from analysis.findings.winners import spans
 from analysis.findings.wording import BEYOND_MARK, PART_NAMES
 from analysis.statistics.tally import PLACES, SPLITS, ratio
 from analysis.store.files import PARTS
 from analysis.store.tables import Tables
 
+from .text_table import TextTable
+
 MOST_POINTS = 200
 MOST_ROWS = 15  # of a sweep, in the terminal
-
-
-@dataclass(frozen=True)
-class TextTable:
-    header: list[str]
-    sections: list[tuple[str, list[list[str]]]]  # a sweep point's name, and its rows
-    notes: list[str]
-    text_columns: int = 1
-
-    def lines(self, room: int = 200) -> Iterator[tuple[str, str]]:
-        """Laid out in columns. Each line comes with its kind: header, point or row."""
-        sections = self.sections
-        every_row = [self.header, *(row for _, rows in sections for row in rows)]
-        widths = [max(map(cell_len, column)) for column in zip(*every_row, strict=True)]
-        between = "  " if sum(widths) + 2 * (len(widths) - 1) <= room else " "
-
-        def line(row: list[str]) -> str:
-            gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
-            return between.join(
-                text + gap if number < self.text_columns else gap + text
-                for number, (text, gap) in enumerate(zip(row, gaps, strict=True))
-            )
-
-        yield line(self.header), "header"
-        for name, rows in sections:
-            if name:
-                yield name, "point"
-            yield from ((line(row), "row") for row in rows)
 
 
 def _marked_label(results: Tables) -> Callable[[Any], str]:
@@ -121,6 +99,7 @@ def delay_table(results: Tables) -> TextTable | None:
             *_latency_cells(row),
             wording.energy(row.energy_per_task_j),
             *cost,
+            *([f"{row.unfinished:,}"] if lacks_deadlines(results) else []),
         ]
 
     if not is_about_delay(results):
@@ -130,6 +109,10 @@ def delay_table(results: Tables) -> TextTable | None:
     if weighs_delay(results):
         header.append("Cost")
         notes.append("Cost: energy plus weighted latency; a failed task counts its deadline.")
+    if lacks_deadlines(results):
+        header[1] = "Served"
+        header.append("Unfinished")
+        notes[0] = "Latency and energy are per task served. Unfinished: still under way at the end."
     summary, alike = _without_idle_intervals(results)
     if summary["replications"].max() > 1 and ALIKE not in alike:
         notes.append("In ( ): 95% intervals.")
@@ -145,7 +128,7 @@ def policy_table(results: Tables) -> TextTable:
         if row.baseline == baseline
     }
     columns: dict[str, Callable[[Any], str]] = {
-        "Policy": lambda row: label(row) + " *" * (row.on_time < row.tasks),
+        "Policy": lambda row: label(row) + " *" * (row.compliance < 1),
         "On time": lambda row: wording.percent(
             row.compliance, row.compliance_low, row.compliance_high
         ),
@@ -162,7 +145,7 @@ def policy_table(results: Tables) -> TextTable:
         )
     if paired:
         ratios = [
-            paired.get((row.point, row.policy), 1.0 if row.on_time else np.nan)
+            paired.get((row.point, row.policy), 1.0 if row.energy_j and row.on_time else np.nan)
             for row in summary.itertuples()
         ]
         columns[f"÷ {baseline}"] = _ratio_column(summary, ratios)
@@ -173,13 +156,49 @@ def policy_table(results: Tables) -> TextTable:
     else:
         columns["Split"] = lambda row: wording.percent(row.split_share)
         notes.append("Split: tasks run in several places.")
-    if (summary["on_time"] < summary["tasks"]).any():
+    if (summary["compliance"] < 1).any():
         notes.append("* Some tasks failed, which flatters its energy.")
     if (summary["on_time"] == 0).any():
         notes.append(f"{wording.MISSING} No task was on time.")
     return _table(
         results, summary, list(columns), lambda row: [cell(row) for cell in columns.values()], notes
     )
+
+
+def winners_table(results: Tables, most_rows: int = MOST_POINTS) -> TextTable | None:
+    found = spans(results)
+    if not found:
+        return None
+
+    def listed(labels: list[str]) -> str:
+        return (
+            (", ".join(labels) if most_rows == MOST_POINTS else some(labels))
+            if labels
+            else wording.MISSING
+        )
+
+    def between(first: str, last: str) -> str:
+        return first if first == last else f"{first} to {last}"
+
+    contest, measure = by_contender(results), measure_of(results)
+    columns = {
+        swept_words(contest).capitalize(): [between(s.places[0], s.places[-1]) for s in found],
+        f"Least {measure.words}": [listed(span.leaders) for span in found],
+    }
+    if any(max(span.on_device) for span in found):
+        columns["Bits on device"] = [
+            between(wording.percent(min(s.on_device)), wording.percent(max(s.on_device)))
+            for s in found
+        ]
+    if any(span.failing for span in found):
+        columns["Over 1% failed"] = [listed(span.failing) for span in found]
+    rows = list(map(list, zip(*columns.values(), strict=True)))
+    notes = ["Least: to within 1% or chance, of those within 1% of the most on time."]
+    if any(policy["network"] == "pooled" for policy in results.meta["policies"]):
+        notes.append("pooled is a bound, and no rival.")
+    if len(rows) > most_rows:
+        notes.append(f"{len(rows) - most_rows} more rows are left out.")
+    return TextTable(list(columns), [("", rows[:most_rows])], notes, len(columns))
 
 
 def sweep_table(results: Tables, room: int) -> TextTable:
@@ -224,7 +243,7 @@ def comparison_table(results: Tables) -> TextTable | None:
         gain, low, high = (f"{100 * share:+.2f}" for share in span(row, "compliance_difference"))
         differs = row.compliance_difference_low < row.compliance_difference_high
         return [
-            label(row),
+            label(row) + f" ÷ {row.baseline}" * (row.baseline != baseline),
             f"{row.paired_tasks:,}",
             wording.factor(*span(row, "paired_ratio")),
             wording.MISSING
@@ -238,7 +257,11 @@ def comparison_table(results: Tables) -> TextTable | None:
     if results.comparisons.empty:
         return None
     baseline, label = baseline_of(results), _marked_label(results)
-    frame = results.comparisons[results.comparisons["baseline"] == baseline]
+    frame = results.comparisons
+    is_binary = pd.MultiIndex.from_frame(frame[["policy", "baseline"]]).isin(
+        binary_pairs(results) or [("", "")]
+    )
+    frame = frame[(frame["baseline"] == baseline) | is_binary]
     delays = (
         {"latency_ratio": "Latency ratio on the tasks that both had on time"}
         if is_about_delay(results)
@@ -259,6 +282,11 @@ def comparison_table(results: Tables) -> TextTable | None:
         f"{wording.MISSING} means that there is nothing to compare. comparisons.csv has every "
         f"pair of policies.",
     ]
+    if baseline == label_of(results, "optimal", "iterative") and (frame["paired_ratio"] < 1).any():
+        notes.append(
+            f"{baseline} plans each epoch by itself. So it can lose where tasks overlap in time, "
+            "and under reuse."
+        )
     return _table(results, frame, header, cells, notes)
 
 
@@ -320,7 +348,7 @@ def class_table(results: Tables) -> TextTable | None:
 
     def cells(row: Any) -> list[str]:
         measures = (
-            wording.percent(ratio(row.on_time, row.tasks)),
+            wording.percent(ratio(row.on_time, row.on_time + row.missed + row.rejected)),
             wording.energy(ratio(row.energy_j, row.on_time)),
         )
         return [

@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 import math
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,14 @@ from bokeh.embed import components
 from bokeh.models import Range1d
 from bokeh.resources import Resources
 
-from analysis.figures.lanes import lay_out
+from analysis.figures.lanes import FAILED, OUTAGE, Lanes, lay_out
 from analysis.findings.names import network_variant
 from analysis.findings.wording import percent, point_name
 from analysis.statistics.spans import spans_of
 from analysis.statistics.summary import by_precedence
-from analysis.store.files import columns_of, replacing
-from analysis.store.run import PER_TASK, Unit, chosen_runs, load_detailed, rows_of
+from analysis.statistics.tally import ratio
+from analysis.store.files import columns_of, end_of_run, replacing, replications_of, time_allowed
+from analysis.store.run import PER_TASK, Unit, channels_in, chosen_runs, load_detailed, rows_of
 from analysis.store.tables import ResultError, Tables
 
 from . import plots
@@ -28,60 +30,119 @@ from .story import Narrator
 
 MOST_TASKS = 10_000
 MOST_STORIES = 40_000  # over all the policies
-IN_SIGHT = 40  # tasks, when the page opens
+IN_SIGHT = 6  # times that a usual task takes, when the page opens
+MOST_SERIES = 4
 
 
 def write_view(
-    folder: Path, unit: Unit | None, policies: list[str], window: tuple[float, float] | None
+    folder: Path,
+    unit: Unit | None,
+    policies: list[str],
+    window: tuple[float, float] | None,
+    command: str,
 ) -> list[str]:
-    """Write view.html. Returns what the page says that it leaves out."""
-    results, unit = load_detailed(folder), unit or (0, 0)
+    """Write view.html. Returns what the page says that it leaves out.
+
+    `command` is how the user asked for it, without any flags.
+    """
+    page, notices = view(load_detailed(folder), folder, unit, policies, window, command)
+    with replacing(folder / "view.html") as file:
+        file.write(page.encode(errors="replace"))
+    return notices
+
+
+def view(
+    results: Tables,
+    folder: Path | None,
+    unit: Unit | None,
+    policies: list[str],
+    window: tuple[float, float] | None,
+    command: str = "",
+) -> tuple[str, list[str]]:
+    """The page and its notices. With no `folder`, the results hold their own rows."""
+    meta = results.meta
+    first = 0, replications_of(meta["points"][0])[0]
+    unit = unit or first
     runs = chosen_runs(results, policies, unit).set_index("policy", drop=False)
-    tables = {name: rows_of(folder, results, name, unit) for name in PER_TASK}
-    labels = [*dict.fromkeys(policies or by_precedence(results.meta["policies"]))]
+    limits = meta["points"][unit[0]]
+    tables = {name: rows_of(folder, results, name, unit) for name in (*PER_TASK, "series")}
+    places = rows_of(folder, results, "positions", unit)
+    labels = [*dict.fromkeys(policies or by_precedence(meta["policies"]))]
     tasks = tables["tasks"][tables["tasks"]["policy"] == labels[0]]
     numbers, notices = _window(tasks["arrival_s"].to_numpy(), window)
     if not policies and len(labels) > (most := MOST_STORIES // len(numbers)):
         notices.append(f"Only {most} of the {len(labels)} policies fit. Choose with --policy.")
         labels = labels[:most]
-    tasks, limits = tasks.iloc[numbers.start : numbers.stop], results.meta["points"][unit[0]]
-    arrival, due = (
-        tasks["arrival_s"].to_numpy(),
-        (tasks["arrival_s"] + tasks["deadline_s"]).to_numpy(),
-    )
-    times = Range1d(arrival[0], due[:IN_SIGHT].max(), reset_start=arrival[0], reset_end=due.max())
-    drawn, shown = [], []
+    tasks = tasks.iloc[numbers.start : numbers.stop]
+    arrival = tasks["arrival_s"].to_numpy()
+    allowed = time_allowed(columns_of(tasks), limits)
+    taken = np.fmin(tasks["latency_s"].to_numpy(), allowed)
+    span = float(arrival[0]), float((arrival + allowed).max())
+    start, end = _opening(arrival, taken)
+    times = Range1d(start, end, reset_start=span[0], reset_end=span[1])
+    drawn: dict[str, Any] = {}
+    shown = []
     for place, label in enumerate(labels):
         own = {name: rows[rows["policy"] == label] for name, rows in tables.items()}
-        figure, details = _policy(results, runs.loc[label], own, numbers, times, place)
-        drawn.append(figure)
-        shown.append(details)
-    places, paths = rows_of(folder, results, "positions", unit), _paths(results, unit, notices)
+        series = own.pop("series")
+        series = series[series["time_s"].between(*span) | (len(numbers) == runs["tasks"][label])]
+        names = list(series["name"].unique())
+        for n, name in enumerate(names[:MOST_SERIES]):
+            drawn[f"series {place} {n}"] = plots.series(
+                series[series["name"] == name], times, place, n
+            )
+        laid, details = _policy(results, runs.loc[label], own, channels_in(places), numbers)
+        drawn[f"lanes {place}"] = plots.lanes(laid, times, place)
+        shown.append(details | {"series": names[:MOST_SERIES], "more": names[MOST_SERIES:]})
+    paths = _paths(results, unit == first, unit, notices)
     if places["x_m"].notna().all():
-        drawn.append(plots.network_map(places, paths))
+        drawn["map"] = plots.network_map(places, paths, limits)
     script, boxes = components(drawn)
+    due = np.where(np.isfinite(tasks["deadline_s"]), arrival + tasks["deadline_s"], -1.0)
     data = {
         "first": numbers.start,
-        "tasks": np.column_stack([arrival, due, tasks["user"]]).tolist(),
+        "tasks": np.column_stack([arrival, due, tasks["user"], arrival + taken]).tolist(),
         "outages": limits["outages"],
+        "channels": channels_in(places).tolist() if not limits["uplink_bps"] else [],
         "paths": paths,
         "policies": shown,
+        "command": command,
+        "drops": [
+            list(replications_of(each))[:: max(each["replications"] - 1, 1)]
+            for each in meta["points"]
+        ],
     }
     page = template("view.html").render(
-        name=results.meta["name"],
-        where=point_name(results.meta, limits["swept"]),
-        replication=unit[1],
+        name=meta["name"],
+        points=[point_name(meta, each["swept"]) for each in meta["points"]],
+        unit=unit,
+        has_others=len(meta["points"]) > 1 or limits["replications"] > 1,
         notices=notices,
         data=data,
-        span=(float(arrival[0]), float(due.max())),
-        lanes=boxes[: len(labels)],
-        map=boxes[len(labels) :],
+        span=span,
+        opens_at=_first_upload(tables["transmissions"], labels[0], start),
+        boxes=boxes,
+        colours={"failed": FAILED, "outage": OUTAGE, "chosen": plots.CHOSEN},
+        reuses=bool(limits["reuse"] and not limits["uplink_bps"]),
         library=Resources("inline", components=["bokeh"], log_level="warn").render_js(),
         script=script,
     )
-    with replacing(folder / "view.html") as file:
-        file.write(page.encode(errors="replace"))
-    return notices
+    return page, notices
+
+
+def _opening(arrival: Any, taken: Any) -> tuple[float, float]:
+    """The first time that is about as busy as any, at a scale on which a usual task shows."""
+    width = IN_SIGHT * float(np.median(taken))
+    crowd = arrival.searchsorted(arrival + width) - np.arange(len(arrival))
+    start = arrival[(2 * crowd > crowd.max()).argmax()]
+    end = min(start + width, (arrival + taken).max())
+    return start - 0.01 * (end - start), end
+
+
+def _first_upload(sent: pd.DataFrame, label: str, start: float) -> float:
+    """The middle of it, so that the map opens on something."""
+    sent = sent[(sent["policy"] == label) & (sent["start_s"] >= start)]
+    return float(sent[["start_s", "end_s"]].iloc[0].mean()) if len(sent) else max(start, 0.0)
 
 
 def _window(arrival: Any, window: tuple[float, float] | None) -> tuple[range, list[str]]:
@@ -107,35 +168,36 @@ def _policy(
     results: Tables,
     run: Any,
     tables: dict[str, pd.DataFrame],
+    channels: Any,
     numbers: range,
-    times: Range1d,
-    place: int,
-) -> tuple[Any, dict[str, Any]]:
-    """Its figure, and what the page's script needs."""
-    meta, narrator = results.meta, Narrator(results.meta, run, tables, numbers)
+) -> tuple[Lanes, dict[str, Any]]:
+    """Its lanes, and what the page's script needs."""
+    meta, narrator = results.meta, Narrator(results.meta, run, tables, channels, numbers)
+    limits = meta["points"][run.point]
     shown = {
         name: rows[rows["task"].between(numbers[0], numbers[-1])] for name, rows in tables.items()
     }
-    spans = spans_of({name: columns_of(rows) for name, rows in shown.items()})
-    network = network_variant(results, run.policy)
+    spans = spans_of({name: columns_of(rows) for name, rows in shown.items()}, end_of_run(limits))
     stories = json.dumps(["\n".join(narrator.story(number)) for number in numbers])
-    failed = shown["tasks"]["task"][shown["tasks"]["status"] != "on_time"].tolist()
-    return plots.lanes(lay_out(spans, meta["points"][run.point], network), times, place), {
+    tasks = shown["tasks"]
+    failed = tasks["task"][tasks["cause"] != ""].tolist()
+    on_time = int((tasks["status"] == "on_time").sum())
+    return lay_out(spans, limits, network_variant(results, run.policy), channels), {
         "label": run.policy,
-        "on_time": percent(1 - len(failed) / len(numbers)),
+        "on_time": percent(ratio(on_time, on_time + len(failed))),
         "failed": failed,
         "stories": base64.b64encode(gzip.compress(stories.encode(), 5, mtime=0)).decode(),
     }
 
 
-def _paths(results: Tables, unit: Unit, notices: list[str]) -> list[Any]:
+def _paths(results: Tables, is_first: bool, unit: Unit, notices: list[str]) -> list[Any]:
     """For each stay: its user, and its times and places. Only the first drop's are saved."""
     paths, mobility = (
         results.details.get("first_paths"),
         results.meta["scenario"]["users"]["mobility"],
     )
     from_file = isinstance(mobility, dict) and mobility.get("file", "none") != "none"
-    if paths is not None and (unit == (0, 0) or (from_file and unit[0] == 0)):
+    if paths is not None and (is_first or (from_file and unit[0] == 0)):
         return [
             [int(stay["user"].iloc[0]), *stay[["time_s", "x_m", "y_m"]].to_numpy().T.tolist()]
             for _, stay in paths.groupby("stay")
@@ -143,3 +205,19 @@ def _paths(results: Tables, unit: Unit, notices: list[str]) -> list[Any]:
     if mobility != "none" or any("mobility" in key for key in results.meta["swept_keys"]):
         notices.append("This drop's paths were not saved, so the map shows users where they start.")
     return []
+
+
+class InlineView:
+    """The viewer, for a notebook to show. Its page is `html`."""
+
+    def __init__(self, html: str, height: int) -> None:
+        self.html = html
+        self.height = height
+
+    def __repr__(self) -> str:
+        return "<The viewer. A notebook shows it; elsewhere, save its .html in a file>"
+
+    def _repr_html_(self) -> str:
+        # A frame keeps its styles and scripts apart from the notebook's.
+        style = f"width: 100%; height: {self.height}px; border: 0"
+        return f'<iframe srcdoc="{escape(self.html)}" style="{style}"></iframe>'

@@ -221,7 +221,11 @@ class _Totals:
         )
         yield (
             "servers",
-            {"ap": range(len(capacity)), "cpu_use": sums["ap_cycles"] / (capacity * spans.sum())},
+            {
+                "ap": range(len(capacity)),
+                "cpu_use": sums["ap_cycles"] / (capacity * spans.sum()),
+                "name": limits["names"].get("access_points", [""] * len(capacity)),
+            },
         )
         yield (
             "over_time",

@@ -36,6 +36,8 @@ TEXT_COLUMNS = (
     "resource",
     "order",
     "name",
+    "user_name",
+    "ap_name",
 )
 BATTERY_PARTS = ("radiated_j", "amplifier_j", "circuit_j", "local_j")  # they add up to energy_j
 PARTS = (*BATTERY_PARTS, "server_j")

@@ -70,6 +70,7 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         ):
             limits.setdefault(key, None)
         limits.setdefault("cores", 1)
+        limits.setdefault("names", {})
         if limits["cloud"]:
             limits["cloud"] = {"cores": 1, "wires": "shared"} | limits["cloud"]
         limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))

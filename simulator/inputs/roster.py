@@ -32,6 +32,13 @@ class Roster:
         numbers[self.kept] = np.arange(len(self.kept))
         return numbers[listed]
 
+    def shown_names(self) -> dict[int, str]:
+        """By number in the simulation. Words are preferred to ids."""
+        columns = sorted(self.names, key=lambda names: None not in map(as_number, names[:100]))
+        return (
+            named(range(len(self.kept)), [columns[0][row] for row in self.kept]) if columns else {}
+        )
+
     def names_like(self, labels: Iterable[str]) -> list[str] | None:
         """The column of names that has most of these."""
         wanted = set(map(tidy, labels))
@@ -43,6 +50,13 @@ def as_number(label: str) -> int | None:
         return units.whole_number(label)
     except ValueError:
         return None
+
+
+def named(numbers: Iterable[int], labels: Iterable[str]) -> dict[int, str]:
+    """Those that say more than the number. A negative number is nobody's."""
+    by_number = dict(zip(numbers, labels, strict=True))
+    names = {n: " ".join(label.split()) for n, label in by_number.items()}
+    return {n: name for n, name in names.items() if n >= 0 and name not in ("", str(n))}
 
 
 def is_a_count(labels: list[str]) -> bool:

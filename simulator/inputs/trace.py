@@ -1,7 +1,7 @@
 """Task traces."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from simulator.numerals import tidy
 from . import limits
 from .keys import TimedKeys, advice
 from .movement.paths import Paths
-from .roster import Roster, as_number
+from .roster import Roster, as_number, named
 from .tables import headers
 from .tables.columns import doubt_optional, lookalike_names
 from .tables.table import Source, Table, read_table
@@ -45,6 +45,7 @@ class Trace:
     times: Floats
     users: Ints
     attributes: Floats  # (n, 4): size, cycles per bit, deadline, result size
+    names: dict[int, str] = field(default_factory=dict)  # of its users, by number
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,12 @@ class TraceFile:
         Sorted on every column, so that the order of the rows in the file changes nothing.
         """
         warnings, path, ties = [], self.table.path, self.attributes.T[::-1]
+        known: dict[int, str] = {}
         if "user" in self.table.columns:
             labels = self.table.columns["user"].texts
             names = roster.names_like(set(labels))
             users = roster.renumbered(_user_numbers(self.table, self.times, roster, names))
+            known = named(users.tolist(), labels)
             if roster.path and not names and None in map(as_number, set(labels)):
                 warnings.append(
                     f"{path} names its users, but {roster.path} has no column of "
@@ -89,7 +92,7 @@ class TraceFile:
             warnings.append(f"{path}: {(~there).sum():,} of {len(there):,} tasks {why}")
         order = np.lexsort((*ties, users, self.times))
         order = order[there[order]]
-        return Trace(self.times[order], users[order], self.attributes[order]), warnings
+        return Trace(self.times[order], users[order], self.attributes[order], known), warnings
 
 
 def read_trace(path: Path, keys: TimedKeys) -> TraceFile:

@@ -165,6 +165,7 @@ class PointBuilder:
             paths=where.paths,
             gains=gains,
             origins=where.origins(),
+            names=_names(rosters, gains, traces),
             channels=channels_of(
                 settings, where.files.get("access_points"), document, self.warnings
             ),
@@ -360,6 +361,20 @@ class Redraw:
                 "other servers or devices, than the first. Draw only positions, gains and tasks",
             )
         return point
+
+
+def _names(
+    rosters: dict[str, Roster], gains: Gains | None, traces: dict[int, Trace]
+) -> dict[str, list[str]]:
+    """From the file that lists them, or else from one that refers to them."""
+    names = {}
+    for side, roster in rosters.items():
+        found = [roster.shown_names(), gains.names.get(side, {}) if gains else {}]
+        if side == "users":
+            found += [trace.names for trace in traces.values()]
+        if known := next(filter(None, found), None):
+            names[side] = [known.get(number, "") for number in range(len(roster.kept))]
+    return names
 
 
 def _equipment(point: Point) -> list[bytes]:

@@ -40,7 +40,7 @@ _PLAIN_WORDS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Scenario:
     """A checked study: one point, or one per combination of the swept values."""
 
@@ -60,8 +60,37 @@ class Scenario:
             f"{area.width:,.0f} m × {area.height:,.0f} m"
         )
 
-    def as_yaml(self) -> str:
-        return dump_yaml(self.resolved)
+    def as_yaml(self, escaped: bool = False) -> str:
+        """`escaped`, it has only ASCII."""
+        return dump_yaml(self.resolved, not escaped)
+
+    def __repr__(self) -> str:
+        """The keys that differ from the defaults."""
+        from analysis.console import printable
+
+        usual = read_scenario({}, {}).resolved | {"name": self.name}
+        lines = [f"Scenario {self.name!r}. {self.overview()}."]
+        for key, value in self.resolved.items():
+            if (own := _differences(value, usual.get(key))) is not None:
+                text = json.dumps(own, ensure_ascii=False).replace('"', "")
+                lines.append(f"  {key}: {text if len(text) <= 160 else text[:159] + '…'}")
+        return printable("\n".join(lines))
+
+
+def _differences(value: Any, usual: Any) -> Any:
+    """None if there are none. A policy with no options is just its name."""
+    if value == usual:
+        return None
+    if isinstance(value, list):
+        first = usual if isinstance(usual, dict) else None
+        return [_differences(each, first) for each in value]
+    if not isinstance(value, dict):
+        return None if usual is None and value == "none" else value
+    if value.keys() == {"name", "label"} and value["name"] == value["label"]:
+        return value["name"]
+    usual = usual if isinstance(usual, dict) else {}
+    found = {key: _differences(each, usual.get(key)) for key, each in value.items()}
+    return {key: each for key, each in found.items() if each is not None} or None
 
 
 def load_scenario(

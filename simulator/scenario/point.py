@@ -32,6 +32,8 @@ class Point:
     paths: Paths | None = None  # from a movement file
     gains: Gains | None = None  # from a table
     origins: dict[str, list[str]] = field(default_factory=dict)  # who the numbers are in the files
+    # Of the users and the access_points, if their files name any. Empty for one with no name.
+    names: dict[str, list[str]] = field(default_factory=dict)
     channels: Ints | None = None  # by AP, if they are given
     # If a function draws some input: from a seed and a replication to the point with that draw.
     redraw: Callable[[int, int], "Point"] | None = None

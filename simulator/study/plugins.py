@@ -150,7 +150,10 @@ class Policies:
             for name in plugin.functions
         }
         for name, function in self.others.items():
-            sources[name] = _source_of(function) + _plain_defaults(function).encode()
+            try:
+                sources[name] = _source_of(function) + _plain_defaults(function).encode()
+            except Exception as error:
+                raise _unsendable(name, error) from None
         return {name: hashlib.sha256(source).hexdigest() for name, source in sources.items()}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -164,10 +167,7 @@ class Policies:
                 cloudpickle.register_pickle_by_value(package)
             return {"plugins": self.plugins, "others": cloudpickle.dumps(self.others)}
         except Exception as error:
-            names = quote(", ".join(self.others))
-            raise PolicyError(
-                f"policy {names} cannot be sent to workers: {error}. Use --plugin FILE"
-            ) from None
+            raise _unsendable(", ".join(self.others), error) from None
         finally:
             for package in packages:
                 cloudpickle.unregister_pickle_by_value(package)
@@ -176,6 +176,13 @@ class Policies:
         import cloudpickle
 
         self.plugins, self.others = state["plugins"], cloudpickle.loads(state["others"])
+
+
+def _unsendable(name: str, error: Exception) -> PolicyError:
+    return PolicyError(
+        f"policy {quote(name)} cannot be sent to workers, since it uses something that cannot be "
+        f"copied ({error}). Create that inside the policy, or use jobs=1, or use --plugin FILE"
+    )
 
 
 def _plain_defaults(function: Any) -> str:

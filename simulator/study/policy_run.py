@@ -73,4 +73,12 @@ def position_table(drop: Drop) -> Columns:
         "x_m": x,
         "y_m": y,
         "channel": channel,
+        "name": np.concatenate([names_of(drop, side)[:-1] for side in ("access_points", "users")]),
     }
+
+
+def names_of(drop: Drop, side: str) -> Any:
+    """By number, with an empty one last, for −1."""
+    count = len(drop.users if side == "users" else drop.aps)
+    names = drop.point.names.get(side, [""] * count)
+    return np.array([*names, ""], object)

@@ -18,7 +18,7 @@ from simulator.inputs.movement.paths import Paths
 from simulator.scenario.schema import PolicyChoice
 from simulator.world.drop import Drop
 
-from .policy_run import PolicyRun, position_table
+from .policy_run import PolicyRun, names_of, position_table
 from .study import Study, Unit
 
 # Takes a table's name, the columns that are the same on every row, and the other columns.
@@ -44,6 +44,8 @@ class Replication:
         self.point = self.drop.point
         self.is_first = unit == (0, replications_of(self.limits)[0])
         self.places = position_table(self.drop)
+        self.user_names = names_of(self.drop, "users")
+        self.ap_names = names_of(self.drop, "access_points")
         self.energies: dict[str, TaskEnergies] = {}
         self.known_bounds: dict[Any, float] = {}
         self.keys = {"point": unit[0], **self.limits["swept"]}
@@ -87,6 +89,9 @@ class Replication:
         keys = self.keys | {"policy": label, "replication": self.unit[1]}
 
         def keep(chunk: Chunk) -> None:
+            tasks, links = chunk["tasks"], chunk["links"]
+            tasks["user_name"] = self.user_names[tasks["user"]]
+            links["ap_name"] = self.ap_names[links["ap"]]
             for table in chunk if settings.record == "tasks" else ("epochs", "series"):
                 self.write(table, keys, chunk[table])
 

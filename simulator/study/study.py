@@ -193,6 +193,7 @@ def limits_of(point: Point) -> dict[str, Any]:
         "replications": settings.replications,
         "path_loss": _fixed_path_loss(settings),
         "origins": point.origins,
+        "names": point.names,
     }
 
 

@@ -51,16 +51,18 @@ function usersAt(time) {
 
 function drawMap(time) {
   const { x, y, present } = usersAt(time), aps = model("aps").data, bars = model(`bars ${shown()[0]}`).data;
-  if (data.paths.length) model("users").data = { x: x.map((each, user) => (present.has(user) ? each : NaN)), y };
+  if (data.paths.length) model("users").data = { x: x.map((each, user) => (present.has(user) ? each : NaN)), y, label: data.starts.label };
   const now = time + 1e-9; // past the rounding of an epoch's time
   const rows = rowsOf(bars, (row) => bars.sending[row] && bars.start_s[row] <= now && now < bars.end_s[row]);
+  const own = rows.filter((row) => bars.task[row] === chosen).map((row) => bars.ap[row]);
+  const interferes = (ap) => own.some((each) => each !== ap && data.channels[ap] >= 0 && data.channels[each] === data.channels[ap]);
   model("links").data = {
     x0: rows.map((row) => x[bars.user[row]]),
     y0: rows.map((row) => y[bars.user[row]]),
     x1: rows.map((row) => aps.x[bars.ap[row]]),
     y1: rows.map((row) => aps.y[bars.ap[row]]),
-    colour: rows.map((row) => (bars.task[row] === chosen ? "#F0B400" : bars.colour[row])),
-    width: rows.map((row) => (bars.task[row] === chosen ? 4 : 1.5)),
+    colour: rows.map((row) => (bars.task[row] === chosen ? "#F0B400" : interferes(bars.ap[row]) ? "black" : bars.colour[row])),
+    width: rows.map((row) => (bars.task[row] === chosen ? 4 : interferes(bars.ap[row]) ? 2.5 : 1.5)),
   };
   const down = data.outages.filter(([, start, end]) => start <= time && time < (end ?? Infinity));
   model("down").data = { x: down.map(([ap]) => aps.x[ap]), y: down.map(([ap]) => aps.y[ap]) };
@@ -69,8 +71,8 @@ function drawMap(time) {
 }
 
 function showTime() {
-  const time = +element("time").value, own = chosen === null ? [] : data.tasks[chosen - data.first].slice(0, 2);
-  element("clock").textContent = `${time.toFixed(3)} s`;
+  const time = +element("time").value, own = chosen === null ? [] : data.tasks[chosen - data.first].slice(0, 2).filter((each) => each >= 0);
+  element("moment").value = +time.toFixed(6);
   const marks = { x: [time, ...own], colour: ["#777777", "#009E73", "#B3261E"].slice(0, 1 + own.length) };
   for (const n of shown()) model(`marks ${n}`).data = marks;
   if (model("map")) drawMap(time);
@@ -93,20 +95,41 @@ function lightUp(n) {
   return rows.find((row) => bars.sending[row]);
 }
 
-async function choose(task, bringIntoView) {
+function goTo(time) {
+  if (!Number.isFinite(time)) return;
+  element("time").value = time;
+  const range = model("lanes 0").x_range, half = (range.end - range.start) / 2;
+  time = +element("time").value;
+  if (time < range.start || time > range.end) range.setv({ start: time - half, end: time + half });
+  showTime();
+}
+
+function choose(task, bringIntoView) {
   chosen = Number.isInteger(task) && data.tasks[task - data.first] ? task : null;
   element("task").value = chosen ?? "";
-  const [upload] = shown().map(lightUp), bars = model(`bars ${shown()[0]}`).data;
+  const upload = lightUp(shown()[0]), bars = model(`bars ${shown()[0]}`).data;
   if (chosen !== null) {
-    const [arrival, due] = data.tasks[chosen - data.first], span = due - arrival;
+    const [arrival, , , end] = data.tasks[chosen - data.first], span = end - arrival;
     element("time").value = upload === undefined ? arrival : (bars.start_s[upload] + bars.end_s[upload]) / 2;
-    if (bringIntoView) model("lanes 0").x_range.setv({ start: arrival - span, end: due + span });
+    if (bringIntoView) model("lanes 0").x_range.setv({ start: arrival - span, end: end + span });
   }
+  showChosen();
+}
+
+async function showChosen() {
+  shown().forEach(lightUp);
   showTime();
   const stories = await Promise.all(shown().map((n) => storiesOf(data.policies[n])));
   document.querySelectorAll("#stories pre").forEach((box, place) => {
     box.textContent = chosen === null ? "" : (stories[place]?.[chosen - data.first] ?? "");
   });
+}
+
+function showCommand() {
+  const point = +(element("point")?.value ?? 0), drops = data.drops[point];
+  const drop = Math.min(Math.max(Math.round(+element("drop").value), drops[0]), drops.at(-1));
+  element("command").textContent = data.command
+    ? `${data.command} --only ${point}:${drop}` : `results.view(point=${point}, replication=${drop})`;
 }
 
 function showPolicies() {
@@ -116,7 +139,7 @@ function showPolicies() {
   });
   element("next").disabled = !failures().length;
   element("next").textContent = failures().length ? "Next failed task" : "No task failed";
-  choose(chosen, false);
+  showChosen();
 }
 
 function start() {
@@ -128,7 +151,12 @@ function start() {
     });
   });
   element("upper").onchange = element("lower").onchange = showPolicies;
-  element("time").oninput = showTime;
+  element("time").oninput = () => goTo(+element("time").value);
+  element("moment").onchange = () => goTo(element("moment").valueAsNumber);
+  if (element("command")) {
+    element("command").parentElement.oninput = showCommand;
+    showCommand();
+  }
   element("task").onchange = () => choose(element("task").valueAsNumber, true);
   element("next").onclick = () => choose(failures().find((task) => task > (chosen ?? -1)) ?? failures()[0], true);
   model("lanes 0").x_range.change.connect(drawNear);

@@ -41,6 +41,7 @@ MOVE_EFFORT = 4000  # for each new task: moves tried, times the subtasks in the 
 AT_ONCE = 1e-9  # with no epochs, a turn that starts this soon is ordered now
 MOST_SPARE = 0.05  # of a deadline; sending that much faster costs a few percent
 SPARE_ERRORS = 4.0  # standard deviations of a task's cycles, for which time is left
+WORTH_CUTTING = 0.7  # of the cost under reuse, where more links leave later tasks less room
 SLIGHT_SWING = 0.05  # of a gain, for which more power is enough of a guard
 
 
@@ -110,7 +111,8 @@ class Scheduler(Controller):
             timetable.add(task, task.unsent, self.pieces, FREE, True)
         cut = self._planned(seen, self._table(seen), len(new), limit)
         timetable.unsent = before
-        return uncut if seen.reuse and uncut.rank < cut.rank else cut
+        left_out, cost = uncut.rank
+        return uncut if seen.reuse and (left_out, WORTH_CUTTING * cost) < cut.rank else cut
 
     def _planned(self, seen: Observation, table: Table, new_tasks: int, limit: float) -> Planned:
         table.radio["max_density"] = limit

@@ -12,7 +12,7 @@ from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
 from simulator.inputs.formats.data import read_data
 from simulator.inputs.keys import GainKeys, advice
-from simulator.inputs.roster import Roster, as_number, in_natural_order, is_a_count
+from simulator.inputs.roster import Roster, as_number, in_natural_order, is_a_count, named
 from simulator.inputs.tables import headers
 from simulator.inputs.tables.roles import NoHeader
 from simulator.inputs.tables.table import Source, Table, read_table
@@ -47,6 +47,8 @@ class Gains:
     def __deepcopy__(self, _: Any) -> "Gains":
         return self
 
+    names: dict[str, dict[int, str]]  # of its users and access_points, by number
+
 
 @dataclass(frozen=True)
 class GainFile:
@@ -62,12 +64,17 @@ class GainFile:
         warnings: list[str] = []
         match = self._match_rows if self.table else self._match_matrix
         (user, users), (ap, aps) = (match(side, rosters, warnings) for side in SIDES)
+        names = {}
+        for side, numbers, roster in (("user", user, users), ("ap", ap, aps)):
+            labels = self.table.columns[side].texts if self.table else (self.labels or {}).get(side)
+            if labels:
+                names[SIDES[side]] = named(roster.renumbered(numbers).tolist(), labels)
         shape = len(users.kept), len(aps.kept)
         check_size(self.path, *shape)
         first, none = np.zeros(shape), np.empty(0, np.int64)
         if self.table is None:
             first = self.gain[np.ix_(user.argsort()[users.kept], ap.argsort()[aps.kept])]
-            gains = Gains(np.ascontiguousarray(first), np.empty(0), none, none, np.empty(0))
+            gains = Gains(np.ascontiguousarray(first), np.empty(0), none, none, np.empty(0), names)
         else:
             time = (
                 np.zeros(len(user))
@@ -80,7 +87,7 @@ class GainFile:
             rows = rows[(user[rows] >= 0) & (ap[rows] >= 0)]
             early, later = rows[time[rows] <= 0], rows[time[rows] > 0]
             set_gains(first, user[early], ap[early], self.gain[early])
-            gains = Gains(first, time[later], user[later], ap[later], self.gain[later])
+            gains = Gains(first, time[later], user[later], ap[later], self.gain[later], names)
         linked = gains.first.max(1) > 0
         linked[gains.user[gains.gain > 0]] = True
         if not linked.all():
@@ -154,17 +161,17 @@ def _known_labels(
     count = roster.listed if roster else limits.USERS
     indexed = {label: n for label, n in numbers.items() if n is not None and 0 <= n < count}
     names = roster.names_like(labels) if roster else None
-    named = {tidy(name): n for n, name in enumerate(names or [])}
+    by_name = {tidy(name): n for n, name in enumerate(names or [])}
     if (
         roster
         and names
         and unit != "index"
-        and (labels <= named.keys() or not numeric or roster.by_name)
+        and (labels <= by_name.keys() or not numeric or roster.by_name)
     ):
-        if len(named) < len(names):
+        if len(by_name) < len(names):
             return None, f"are named, but {roster.path} repeats a name"
         differ = len(indexed) == len(labels) and any(
-            named.get(each) != indexed[each] for each in labels
+            by_name.get(each) != indexed[each] for each in labels
         )
         if differ and not unit and not roster.by_name:
             return (
@@ -172,7 +179,7 @@ def _known_labels(
                 f"may be numbered from 0, or named as in {roster.path}. Say which: {choose} or "
                 f"'unit: index'",
             )
-        return named, f"{roster.path} does not list that name"
+        return by_name, f"{roster.path} does not list that name"
     if unit == "index" or (numeric and unit != "name" and (roster or 0 in numbers.values())):
         return (
             indexed,

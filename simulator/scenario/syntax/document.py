@@ -80,8 +80,8 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(list, _Dumper.represent_list)
 
 
-def dump_yaml(data: Any) -> str:
-    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+def dump_yaml(data: Any, unicode: bool = True) -> str:
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=unicode, width=100)
 
 
 def _line(event: Any) -> int:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from simulator.errors import quote, suggest
+from simulator.errors import RunError, quote, suggest
 from simulator.registry import canonical, inputs
 
 
@@ -42,7 +42,12 @@ class Drawn(str):
         function = self.function
         if getattr(function, "__module__", "").startswith("mecsim_plugin_"):
             function = None
-        return _restored, (str(self), cloudpickle.dumps(function))
+        try:
+            return _restored, (str(self), cloudpickle.dumps(function))
+        except Exception as error:
+            cure = "Create that inside the function, or use jobs=1"
+            text = f"it uses something that cannot be copied ({error}). {cure}"
+            raise RunError(f"function {quote(self)} cannot be sent to workers: {text}") from None
 
 
 def _restored(name: str, packed: bytes) -> Drawn:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.store.files import replacing
-from simulator.errors import RunError, ScenarioError
+from simulator.errors import RunError, ScenarioError, install_advice
 from simulator.study.store.folder import part_path
 from simulator.study.store.parts import write_part
 from simulator.study.study import Study, Unit, program_version
@@ -63,9 +63,7 @@ def connect(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise ScenarioError(
-            "--scheduler needs Dask. In the checkout, run: pip install '.[cluster]'"
-        ) from None
+        raise ScenarioError(f"--scheduler needs Dask. {install_advice('cluster')}") from None
     for name in ("distributed", "distributed.client"):  # their tracebacks would bury our one line
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:

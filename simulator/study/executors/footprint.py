@@ -1,7 +1,5 @@
 """The memory that one replication will need, from measurements of each policy."""
 
-import math
-
 from simulator import memory
 from simulator.errors import ScenarioError
 from simulator.registry import BUILT_IN, Policy
@@ -43,5 +41,4 @@ def require_memory(study: Study) -> None:
 
 
 def most_workers(study: Study) -> float:
-    room = memory.available()
-    return room if room == math.inf else max(room // (_largest(study)[0] + LIBRARY_BYTES), 1)
+    return max(memory.available() // (_largest(study)[0] + LIBRARY_BYTES), 1)

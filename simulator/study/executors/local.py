@@ -20,7 +20,8 @@ from .processes import cores, start_method, worker_pool
 
 Outcome = tuple[Unit, str | None]  # with what went wrong, if anything
 Progress = Callable[[float], None]  # hears how much of the replications under way is done
-WORTH_A_POOL = 2.0  # seconds of work
+# Seconds of work. A spawned worker must first import the libraries and load the kernels.
+WORTH_A_POOL = {"fork": 2.0, "spawn": 12.0}
 
 
 def failure_of(work: Callable[[], None]) -> str | None:
@@ -55,7 +56,8 @@ def default_jobs(study: Study, units: list[Unit]) -> int:
     seconds = sum(
         len(point.settings.policies) * (2e-3 + 1e-4 * point.expected_tasks) for point in points
     )
-    return int(min(cores(), most_workers(study))) if seconds > WORTH_A_POOL else 1
+    is_worth_it = seconds > WORTH_A_POOL[start_method().get_start_method()]
+    return int(min(cores(), most_workers(study))) if is_worth_it else 1
 
 
 def run_serially(

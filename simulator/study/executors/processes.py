@@ -48,7 +48,7 @@ class _Spawning(SpawnContext):
 
 def _has_threads() -> bool:
     with contextlib.suppress(OSError):
-        if _THREAD_POOLS.search(Path("/proc/self/maps").read_text(errors="replace")):
+        if _THREAD_POOLS.search(Path("/proc/self/maps").read_text("utf-8", "replace")):
             return True
     return threading.active_count() > 1
 

@@ -1,63 +1,35 @@
-"""Were the deadlines met, and if not, why not?"""
+"""What to look at next: why tasks failed, and the key that would help."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from analysis.store.tables import Tables
 
-from .names import at, has_queues, listing, some
-from .wording import cause_in_words, counted, percent
+from .names import at, has_controllers, has_queues, listing, reusing
+from .wording import ap_called, cause_in_words, excess, percent
 
 
-def _by_policy(results: Tables) -> dict[str, Any]:
-    return {str(label): rows for label, rows in results.summary.groupby("policy", sort=False)}
-
-
-def answer(results: Tables) -> str:
-    """A clause."""
-    groups = _by_policy(results)
-    tasks = int(next(iter(groups.values()))["tasks"].sum())
-    shares = {label: rows["on_time"].sum() / tasks for label, rows in groups.items()}
-    if min(shares.values()) == 1:
-        return f"Every deadline was met, for {counted(tasks, 'task')}"
-    parts = [
-        f"{percent(share)} under {some([label for label in shares if shares[label] == share])}"
-        for share in sorted(set(shares.values()), reverse=True)
+def advice(results: Tables) -> list[str]:
+    if not results.summary["tasks"].any():
+        return []
+    return [
+        *against_the_optimum(results),
+        *commonest_cause(results),
+        *unguarded_channel(results),
+        *waiting(results),
+        *busiest_site(results),
     ]
-    said = ", ".join(parts) if len(parts) < 4 else f"from {parts[-1]} to {parts[0]}"
-    return f"Of {counted(tasks, 'task')}, the share on time was {said}"
 
 
-def causes(results: Tables) -> Iterator[str]:
-    for label, rows in _by_policy(results).items():
-        if (rows["on_time"] < rows["tasks"]).any() and "causes" in results.details:
-            table = results.details["causes"]
-            counts = table[table["policy"] == label].groupby(["status", "cause"])["tasks"].sum()
-            ranked: Any = counts.sort_values(ascending=False, kind="stable").items()
-            why = "; ".join(
-                f"{n:,} {status} because {cause_in_words(results.meta, label, cause)} ({cause})"
-                for (status, cause), n in ranked
-            )
-            text = f"Under {label}: {why}."
-            if rows["compliance"].nunique() > 1:
-                worst = rows.sort_values("compliance", kind="stable").iloc[0]
-                text += (
-                    f" Its lowest share on time was {percent(worst.compliance)}, at "
-                    f"{at(results, worst.point)}."
-                )
-            yield text
-
-
-def commonest_cause(results: Tables) -> str | None:
+def commonest_cause(results: Tables) -> Iterator[str]:
     if "causes" not in results.details:
-        return None
+        return
     table = results.details["causes"]
     counts = table.groupby("cause")["tasks"].sum()
     cause = str(counts.idxmax())
     label = table[table["cause"] == cause].sort_values("tasks")["policy"].iloc[-1]
     share = percent(counts.max() / counts.sum())
     why = cause_in_words(results.meta, label, cause)
-    return f"{share} of the failures were because {why} ({cause})."
+    yield f"{share} of the failures were because {why} ({cause})."
 
 
 def unguarded_channel(results: Tables) -> Iterator[str]:
@@ -66,7 +38,7 @@ def unguarded_channel(results: Tables) -> Iterator[str]:
     guarded = (radio["fade_margin"], radio["power_control"]) != ("0 dB", "planned")
     classes = results.meta["scenario"]["tasks"]
     classes = classes if isinstance(classes, list) else [classes]
-    guarded |= has_queues(results)  # there are no plans to guard
+    guarded |= has_queues(results) or has_controllers(results)  # there are no plans to guard
     guarded |= any(each["deadline_margin"] != "0 s" for each in classes)
     studied |= any("margin" in key for key in results.meta["swept_keys"])
     if causes is not None and (causes["cause"] == "channel").any() and not (studied or guarded):
@@ -84,7 +56,7 @@ def waiting(results: Tables) -> Iterator[str]:
     rows = results.summary.merge(
         results.details["long_waits"], on=["point", "policy"], suffixes=("", "_waited")
     )
-    rows["failures"] = rows["tasks"] - rows["on_time"]
+    rows["failures"] = rows["missed"] + rows["rejected"]
     usual = rows["tasks_waited"] / rows["tasks"]
     of_failures, of_energy = (
         rows["failed"] / rows["failures"],
@@ -114,6 +86,30 @@ def _and_keep_the_pace(results: Tables) -> str:
     scenario = results.meta["scenario"]
     classes = scenario["tasks"] if isinstance(scenario["tasks"], list) else [scenario["tasks"]]
     for each in classes:
-        if each["arrivals"] == "periodic" and each["period"] == scenario["epoch"]:
+        if each["arrivals"] in ("periodic", "bernoulli") and each["period"] == scenario["epoch"]:
             return f", and give periodic tasks 'period: {scenario['epoch']}' to keep their pace"
     return ""
+
+
+def busiest_site(results: Tables) -> Iterator[str]:
+    """Where the user has named the sites."""
+    servers = results.details["servers"]
+    row = servers.iloc[int(servers["cpu_use"].argmax())]
+    limits = results.meta["points"][row["point"]]
+    if "access_points" in limits["names"] and row["cpu_use"] > 0:
+        where = at(results, row["point"])
+        yield (
+            f"The busiest server was at {ap_called(limits, row['ap'])}, with "
+            f"{percent(min(row['cpu_use'], 1.0))} of its cycles in use under {row['policy']}"
+            f"{where and ' at '}{where}."
+        )
+
+
+def against_the_optimum(results: Tables) -> Iterator[str]:
+    for policy in results.meta["policies"]:
+        rows = results.summary[(results.summary["policy"] == policy["label"]) & ~reusing(results)]
+        if not policy["built_in"] and (bound := rows["lower_bound_j"].sum()) > 0:
+            yield (
+                f"Against the optimal plans for the same allocations, {policy['label']} planned "
+                f"{excess(rows['allocated_j'].sum() / bound)} radiated energy in all."
+            )

@@ -1,0 +1,35 @@
+"""One policy against another, on the same work."""
+
+from typing import Any
+
+from analysis.store.tables import Tables
+
+from .names import label_of
+
+
+def binary_pairs(results: Tables) -> list[tuple[str, str]]:
+    """The study's whole-task policies, each with the splitting one that it is compared with."""
+    families = (
+        (("binary-optimal", "binary"), ("optimal", "iterative")),
+        (("scheduled-binary",), ("scheduled",)),
+    )
+    found = [[label_of(results, *names) for names in pair] for pair in families]
+    return [(one, other) for one, other in found if one and other]
+
+
+def leading_ratios(results: Tables, label: str, baseline: str) -> Any:
+    """Their comparisons, with the `ratio` to lead with, and its `low` and `high`.
+
+    It is the mean over drops where nothing failed, and is paired by task where something did.
+    """
+    table = results.comparisons
+    pairs = table[(table["policy"] == label) & (table["baseline"] == baseline)]
+    failures = (results.summary["compliance"] < 1) & results.summary["policy"].isin(
+        [label, baseline]
+    )
+    by_task = pairs["point"].isin(results.summary["point"][failures])
+    leading = {
+        name: pairs[f"paired_ratio{end}"].where(by_task, pairs[f"mean_ratio{end}"])
+        for name, end in (("ratio", ""), ("low", "_low"), ("high", "_high"))
+    }
+    return pairs.assign(by_task=by_task, **leading)

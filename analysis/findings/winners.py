@@ -1,0 +1,76 @@
+"""Who wins where in a sweep."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from analysis.store.tables import Tables
+
+from .contest import MEASURES, Measure, by_contender, in_order, is_a_range, measure_of
+from .evidence import is_clearly_lower
+
+TIE = 1.01  # of a measure, and of the tasks on time
+FAILING = 0.99  # on time
+
+
+class Span(NamedTuple):
+    """Neighbouring points of a sweep with one outcome."""
+
+    places: list[str]
+    leaders: list[str]
+    failing: list[str]  # the policies under which over 1% of the tasks failed
+    on_device: list[float]  # by place: the first leader's share of the bits
+
+
+def leaders(results: Tables, rows: pd.DataFrame, measure: Measure) -> list[str]:
+    """The lowest, and those that it does not clearly beat.
+
+    Turning tasks away saves energy and time, so only those that served most can lead.
+    """
+    rows = rows[rows["on_time"] * TIE >= rows["on_time"].max()].sort_values(
+        measure.column, kind="stable"
+    )
+    best, least = rows.iloc[0], rows[measure.column].min()
+    return [
+        row.policy
+        for _, row in rows.iterrows()
+        if row[measure.column] <= TIE * least
+        or not is_clearly_lower(results, best, row, measure.column)
+    ]
+
+
+def rivals(results: Tables) -> pd.DataFrame:
+    """Along the sweep. `pooled` is a bound in another network, and no rival."""
+    rows = in_order(results)
+    bounds = [each["label"] for each in results.meta["policies"] if each["network"] == "pooled"]
+    return rows[~rows["policy"].isin(bounds)]
+
+
+def spans(results: Tables) -> list[Span]:
+    """None unless the study is a sweep with a contest."""
+    if len(results.meta["points"]) == 1 or measure_of(results) == MEASURES["largest-share"]:
+        return []
+    contest = by_contender(results)
+    rows = rivals(contest)
+    if rows["policy"].nunique() < 2:
+        return []
+    found: list[Span] = []
+    for place, own in rows.groupby("place", sort=False):
+        served = own[own["on_time"] > 0]
+        ahead = leaders(contest, served, measure_of(results)) if len(served) else []
+        failing = own["policy"][own["compliance"] < FAILING].tolist()
+        best = served[served["policy"].isin(ahead[:1])]
+        kept = (best["local_bits"] / best["served_bits"]).sum() if "local_bits" in best else 0.0
+        ahead = [label for label in own["policy"] if label in ahead]
+        span = Span([str(place)], ahead, failing, [kept])
+        if found and is_a_range(contest) and _outcome(found[-1]) == _outcome(span):
+            found[-1].places.append(str(place))
+            found[-1].on_device.append(kept)
+        else:
+            found.append(span)
+    return found
+
+
+def _outcome(span: Span) -> tuple[object, ...]:
+    kept = span.on_device[0]
+    return span.leaders, span.failing, kept > 0.99, kept < 0.01
