@@ -124,7 +124,8 @@ class Auditor:
             (sent, "upload_end_s", ~np.isnan(links["compute_start_s"]) & (links["ap"] != LOCAL)),
             (ran, "compute_end_s", links["outcome"] == "done"),
         ):
-            end = end_of_slot(segments.highest(segments.end), self.limits["epoch_s"])
+            start = links[column.replace("end", "start")]
+            end = end_of_slot(start, segments.highest(segments.end), self.limits["epoch_s"])
             early_or_late = np.abs(links[column] - end)
             self._require("slots", ~moved_on | (early_or_late <= grace(end)), links["task"])
 

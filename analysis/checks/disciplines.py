@@ -184,7 +184,8 @@ class DisciplineAudit:
         lost = np.zeros(len(link), bool)  # at some time in its slot that no row tells
         if self.limits["whole_slots"] and released is None:
             due = links["arrival_s"] + links["deadline_s"]
-            held_to = np.minimum(end_of_slot(segments.end, self.limits["epoch_s"]), due[link])
+            held_to = end_of_slot(segments.start, segments.end, self.limits["epoch_s"])
+            held_to = np.minimum(held_to, due[link])
             lost = links["outcome"][link] == "lost"
         elif self.limits["whole_slots"]:
             is_last = np.diff(link, append=-1) != 0

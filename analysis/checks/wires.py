@@ -48,7 +48,8 @@ class WireAudit:
             yield "route", ~own | (moved.start >= (time - slack)[moved.link]), moved.task
             ended = moved.highest(np.where(own, moved.end, 0.0))
             if limits["whole_slots"]:
-                ended = end_of_slot(ended, limits["epoch_s"])
+                started = moved.highest(np.where(own, moved.start, -1.0), -1.0)
+                ended = end_of_slot(started, ended, limits["epoch_s"])
             time = np.where(whole, np.maximum(time, ended), np.nan) + latency * (
                 stage != "downlink"
             )

@@ -28,6 +28,7 @@ from .text_table import TextTable
 
 MOST_ROWS = 24
 MOST_INTERFERERS = 4
+NAME_LETTERS = 12  # in the table
 HEADER = ["Stage", "Where", "When (s)", "Waited", "Rate", "Cost"]
 _NO_AMOUNTS = ("declined", "backhaul", "cloud_link", "downlink", "interference")
 _ORDERED = {"bits": "bit", "power_w": "W", "bandwidth_hz": "Hz", "cpu_hz": "Hz"}
@@ -190,8 +191,10 @@ class _Story:
         if link.ap == LOCAL:
             yield "compute", "its device", segments("computations"), cycles, 0.0
             return
-        ap = ap_called(limits, link.ap)
-        server = "the cloud" if link.server == CLOUD else ap_called(limits, link.server)
+        ap = ap_called(limits, link.ap, NAME_LETTERS)
+        server = (
+            "the cloud" if link.server == CLOUD else ap_called(limits, link.server, NAME_LETTERS)
+        )
         wire = (
             limits["cloud" if link.server == CLOUD else "backhaul"]
             if link.server != link.ap
@@ -210,7 +213,7 @@ class _Story:
         way_back = wire["latency"] if wire and not result else 0.0
         yield "compute", server, segments("computations"), cycles, way_back
         if wire and result:
-            yield "wire", f"back to {ap}", segments("transfers", "inward"), result, wire["latency"]
+            yield "wire", f"to {ap}", segments("transfers", "inward"), result, wire["latency"]
         if limits["downlink_bps"] and result:
             yield "downlink", f"from {ap}", segments("transfers", "downlink"), result, 0.0
 
@@ -240,7 +243,7 @@ class _Story:
             if not is_whole:
                 break
             if self.limits["whole_slots"]:
-                end = end_of_slot(end, self.limits["epoch_s"])
+                end = end_of_slot(segments[0].start_s, end, self.limits["epoch_s"])
             ready = end + latency
         if why:
             yield [*why, f"{stopped:.4f}", "", "", ""]
@@ -256,7 +259,7 @@ class _Story:
                 (each for each in outages if each[1] in (link.ap, link.server)),
                 default=(last, link.ap),
             )
-            return time, ["lost", f"outage of {ap_called(self.limits, ap)}"]
+            return time, ["outage", ap_called(self.limits, ap, NAME_LETTERS)]
         for order in self.own["orders"]:
             if order.order == "Drop":
                 return order.time_s, ["stopped", "dropped"]

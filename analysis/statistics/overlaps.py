@@ -10,8 +10,10 @@ def grace(time: Any) -> Any:
     return np.maximum(1e-9, 5e-15 * time)
 
 
-def end_of_slot(time: Any, epoch: float) -> Any:
-    return np.maximum(np.ceil((time - 2e-12 - 2e-15 * time) / epoch) * epoch, time)
+def end_of_slot(start: Any, end: Any, epoch: float) -> Any:
+    """However quick a job is, it holds the slot that it started in."""
+    rounding = 2e-12 + 2e-15 * end
+    return np.maximum(np.ceil(np.maximum(end - rounding, start + rounding) / epoch) * epoch, end)
 
 
 def running_sums(group: Any, start: Any, end: Any, level: Any) -> tuple[Any, Any, Any]:

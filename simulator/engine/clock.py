@@ -49,8 +49,10 @@ class Clock(simpy.Environment):
         self.epoch = epoch
         self.whole_slots = whole_slots
 
-    def end_of_slot(self) -> float:
-        return ceil((self.now - rounding_at(self.now)) / self.epoch) * self.epoch
+    def end_of_slot(self, start: float) -> float:
+        """For a job that finishes now. However quick, it holds the slot that it started in."""
+        rounding = rounding_at(self.now)
+        return ceil(max(self.now - rounding, start + rounding) / self.epoch) * self.epoch
 
     def step(self) -> None:
         if not self._queue:

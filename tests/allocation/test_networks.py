@@ -38,7 +38,9 @@ def bound_over_every_route(problem, network, result, prices):
     for gains in problem.gain:
         costs = []
         for ap, route in np.ndindex(network.routes.shape):
-            band, stations, latency = network.routes[ap, route].item()
+            band, stations, latency = network.routes[["band", "stations", "latency"]][
+                ap, route
+            ].item()
             servers = range(aps) if stations[1] == network.any_server else [stations[1]]
             for server in servers:
                 path = zip(
