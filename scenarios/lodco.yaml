@@ -7,7 +7,7 @@ duration: 12 s
 epoch: 2 ms
 measure: latency
 
-access_points: {positions: [[0, 0]], capacity: 1e18}  # so fast that it takes no time
+access_points: {positions: [[0, 0]], capacity: 1e9 GHz}  # so fast that it takes no time
 users:
   positions: [[50, 0]]
   max_power: 1 W

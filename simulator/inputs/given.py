@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,8 @@ def as_bytes(table: Any, purpose: str) -> bytes:
     """Of a DataFrame, an array, or a dictionary of columns. Raises ValueError."""
     import pandas as pd
 
+    if purpose == "trace" and isinstance(table, Sized) and not len(table):
+        table = pd.DataFrame(columns=list(COLUMNS[purpose]))
     if isinstance(table, list | tuple):
         table = (
             np.array(table)

@@ -12,6 +12,7 @@ from simulator.errors import ScenarioError, quote
 from simulator.numerals import tidy
 
 from . import limits
+from .given import Held
 from .keys import TimedKeys, advice
 from .movement.paths import Paths
 from .roster import Roster, as_number, named
@@ -46,6 +47,9 @@ class Trace:
     users: Ints
     attributes: Floats  # (n, 4): size, cycles per bit, deadline, result size
     names: dict[int, str] = field(default_factory=dict)  # of its users, by number
+
+
+NO_TASKS = Trace(np.zeros(0), np.zeros(0, int), np.zeros((0, 4)))
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class TraceFile:
         there = (users >= 0) & (self.times >= 0)
         if paths:
             there &= paths.present(np.maximum(users, 0), self.times)
-        if not there.any():
+        if not there.any() and not isinstance(path, Held):  # a draw may be unlucky
             raise ScenarioError(f"{path}: no task's user is present. Check 'start' and 'crop'")
         if not there.all():
             why = "are left out, since their users are absent or outside the crop or the run"

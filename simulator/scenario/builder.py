@@ -16,7 +16,8 @@ from simulator.inputs.movement.log import Log, read_log
 from simulator.inputs.outliers import far_from_aps
 from simulator.inputs.roster import Roster
 from simulator.inputs.sites import read_sites
-from simulator.inputs.trace import Trace, TraceFile, read_trace
+from simulator.inputs.tables.table import NoRowsError
+from simulator.inputs.trace import NO_TASKS, Trace, TraceFile, read_trace
 from simulator.units import TIME
 
 from .checks.size import check_size
@@ -85,11 +86,14 @@ class PointBuilder:
         self._used = []
         self._building = settings, document
         self.sources.has_drawn = False
-        files = {
-            index: self._read(each, ("tasks", index), read_trace)
-            for index, each in enumerate(settings.tasks)
-            if each.arrivals == "trace"
-        }
+        traced = {n: each for n, each in enumerate(settings.tasks) if each.arrivals == "trace"}
+        files = {}
+        for index, each in traced.items():
+            try:
+                files[index] = self._read(each, ("tasks", index), read_trace)
+            except NoRowsError:
+                if not each.function:  # a draw may well have no task
+                    raise
         keys, table = settings.users.log, settings.radio.path_loss
         log = (
             self._read(keys, ("users", "mobility"), read_log, cropped=bool(settings.crop))
@@ -125,7 +129,7 @@ class PointBuilder:
         )
         rosters = {name: self._generated(count) for name, count in usual.items()} | rosters
         counts = {name: len(roster.kept) for name, roster in rosters.items()}
-        traces = {
+        traces = dict.fromkeys(traced, NO_TASKS) | {
             index: self._trace(file, rosters["users"], where) for index, file in files.items()
         }
         settings = _filled_in(

@@ -61,7 +61,8 @@ FORMS = {
 def test_a_table_made_from_the_formula_gives_its_results(form):
     keys = {"duration": 1, "policies": ["optimal", "scheduled"], "radio__fading": "rayleigh"}
     measured, modelled = run(table(FORMS[form]()), **keys), run(PLACED, **keys)
-    pd.testing.assert_frame_equal(measured.tasks, modelled.tasks, rtol=1e-6, atol=1e-15)
+    unnamed = measured.tasks.assign(user_name=modelled.tasks.user_name)
+    pd.testing.assert_frame_equal(unnamed, modelled.tasks, rtol=1e-6, atol=1e-15)
 
 
 def test_a_table_without_positions_saves_a_folder_with_no_map():

@@ -12,7 +12,7 @@ from simulator import ScenarioError, load_scenario
 from simulator.scenario.json_schema import scenario_schema
 from simulator.scenario.loader import bundled_scenarios, read_scenario
 from simulator.scenario.schema import Settings
-from tests.support.runs import ROOT, run, write
+from tests.support.runs import ROOT, load_examples, run, write
 
 CLEAN = """\
 name: café
@@ -195,6 +195,7 @@ def test_dotted_keys_reach_classes_and_policies():
 
 @pytest.mark.parametrize("path", bundled_scenarios().values(), ids=lambda path: path.stem)
 def test_bundled_scenarios_are_clean_and_resolve_to_themselves(path):
+    load_examples()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         scenario = load_scenario(path)
@@ -274,7 +275,7 @@ SECTIONS = [
 @settings(max_examples=1500)
 def test_any_values_load_or_are_explained(changes):
     try:
-        scenario = read_scenario({}, changes)
+        scenario = read_scenario({"policies": "iterative"}, changes)
     except ScenarioError as error:
         assert "\n" not in str(error) and ": " in str(error)
     else:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import ScenarioError
+from simulator.errors import ScenarioError, install_advice
 from simulator.inputs import limits
 from simulator.inputs.tables.points import wkb_as_wkt
 
@@ -21,7 +21,7 @@ def parquet_as_csv(path: Path, raw: bytes, quota: limits.Quota) -> str:
     try:
         import pyarrow.parquet
     except ImportError:
-        cure = "Install mecsim with its extra, as in pip install '.[parquet]', or save it as CSV"
+        cure = f"{install_advice('parquet')}, or save it as CSV"
         raise ScenarioError(f"{path}: reading Parquet needs pyarrow. {cure}") from None
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))

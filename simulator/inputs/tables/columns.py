@@ -60,8 +60,8 @@ class NumberReader:
         """One column. With `optional`, an empty cell is NaN."""
         cells = self.table.columns[name]
         quick = (
-            not cells.unit
-            and not kind.needs_unit
+            (kind.units.get(cells.unit) == 1 if cells.unit else not kind.needs_unit)
+            and cells.unit not in kind.cased
             and self.stated != ","
             and not self._point_may_group(kind)
         )

@@ -25,6 +25,10 @@ ROW_BYTES, CELL_BYTES = 200, 70  # of memory, at the peak of loading
 SAMPLE = 20_000  # rows whose unread cells are kept, to check a reading against
 
 
+class NoRowsError(ScenarioError):
+    """A table has a header, and nothing under it."""
+
+
 class Source(NamedTuple):
     """What a scenario keeps of any file that it has read."""
 
@@ -141,7 +145,7 @@ def read_table(
     body = all_rows()
     first = list(islice(body, SAMPLE))
     if not first:
-        raise ScenarioError(f"{path}: there is a header but no rows. Add at least one")
+        raise NoRowsError(f"{path}: there is a header but no rows. Add at least one")
     sample = [row for _, row in first]
     try:
         found = roles.assign(header, sample, wanted, mapping, required)

@@ -70,9 +70,9 @@ def _traffic(
             deadline = 0.0
         if index in traces:
             times, deadlines = traces[index].times, traces[index].attributes[:, 2]
-            deadline = float(np.nan_to_num(deadlines, nan=deadline).max())
+            deadline = float(np.nan_to_num(deadlines, nan=deadline).max(initial=0.0))
             count = float(times.searchsorted(duration))
-            crowd = (times.searchsorted(times + deadline) - np.arange(len(times))).max()
+            crowd = (times.searchsorted(times + deadline) - np.arange(len(times))).max(initial=0)
         else:
             rate = (each.rate or 0) if each.arrivals == "poisson" else 1 / (each.period or 1)
             own = rate * duration if each.arrivals == "poisson" else math.ceil(rate * duration)
