@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 BACKSLASH = "In double quotes a backslash starts an escape. Put a path in single quotes"
@@ -54,22 +55,24 @@ def quote(value: object) -> str:
 
 def describe(error: BaseException, prefer_file: str = "") -> str:
     """An exception on one line, with the place it came from."""
-    frames = traceback.extract_tb(error.__traceback__)
-    frames_to_name = [frame for frame in frames if frame.filename == prefer_file] or frames
-    places = [place_in(frame.filename, frame.name, frame.lineno) for frame in frames_to_name[-1:]]
+    frames = [(frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    frames_to_name = [frame for frame in frames if frame[0].co_filename == prefer_file] or frames
+    places = [place_in(*frame) for frame in frames_to_name[-1:]]
     return f"{type(error).__name__}: {error}{''.join(places)}"
 
 
-def place_in(file: str, function: str, line: int | None) -> str:
+def place_in(code: CodeType, line: int) -> str:
     """In brackets. A notebook's cell has no file that its author would know."""
+    file = code.co_filename
     if file.startswith("<") or "ipykernel" in file:
+        function = code.co_qualname.split(".<locals>.<")[0]  # not a comprehension within it
         return f" (in {function}, line {line} of its cell)"
     return f" ({file}, line {line})"
 
 
 def place_of(function: Any) -> str:
     code = getattr(function, "__code__", None)
-    return place_in(code.co_filename, code.co_name, code.co_firstlineno) if code else ""
+    return place_in(code, code.co_firstlineno) if code else ""
 
 
 def require_own_analysis() -> None:

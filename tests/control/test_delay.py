@@ -91,7 +91,7 @@ def test_latency_and_cost_follow_from_the_tasks():
     assert results.comparisons.latency_ratio[0] == approx(
         both["nearest"] / both["scheduled-binary"]
     )
-    assert all("on time" in each for each in findings.findings(results) if "mean latency" in each)
+    assert "mean latency" in findings.headline(results) and "on time," in findings.headline(results)
     assert {"latency", "latency_parts"} <= results.figures().keys()
 
 

@@ -1,5 +1,7 @@
 """The backhaul, the cloud and the way back, under every family of policy."""
 
+import re
+
 import gymnasium
 import numpy as np
 import pytest
@@ -176,4 +178,6 @@ def test_a_story_follows_the_whole_way(capsys):
     assert main(["s.yaml", "--no-report", "--out", "out"]) == 0
     assert main(["--explain", "out"]) == 0
     said = capsys.readouterr().out
-    assert "the cloud through AP" in said and "200 kbit went from the cloud to AP" in said
+    assert re.search(
+        r"upload +to AP.*\nwire +to the cloud.*\ncompute +the cloud.*\nwire +to AP", said
+    )

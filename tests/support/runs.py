@@ -6,7 +6,9 @@ import sys
 import time
 from pathlib import Path
 
+from analysis import findings
 from simulator import load_scenario, simulate
+from simulator.study.plugins import load_plugin
 
 ROOT = Path(__file__).parent.parent.parent
 RUNS = ROOT / "tests" / "data" / "runs"
@@ -70,3 +72,15 @@ def script(source):
         text=True,
         timeout=200,
     )
+
+
+def said(results):
+    """All the sentences of a report."""
+    sentences = [*findings.alarms(results), findings.headline(results), *findings.advice(results)]
+    return " ".join(sentences)
+
+
+def load_examples():
+    """Those that the bundled scenarios name."""
+    for name in ("lodco", "jtora", "qeco", "edgecloudsim"):
+        load_plugin(ROOT / "examples" / f"{name}.py")

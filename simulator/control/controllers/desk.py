@@ -110,11 +110,7 @@ class Desk(Needs):
             try:
                 self._take(order, state, checked)
             except PolicyError as error:
-                where = (
-                    place_in(order._code.co_filename, order._code.co_name, order._line)
-                    if order._code
-                    else ""
-                )
+                where = place_in(order._code, order._line) if order._code else ""
                 raise PolicyError(f"{order}{where}: {error}") from None
             if rows is not None:
                 rows.append(self._row(order, state.time))
