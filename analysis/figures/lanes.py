@@ -84,7 +84,7 @@ def lay_out(spans: Spans, limits: Mapping[str, Any], network: str, channels: Any
             return _OF_CLOUD[kind] + (f", {aps_called[number - FAR - 1]}" if number > FAR else "")
         text = _NAMES[kind].format((users_called if kind == DEVICE else aps_called)[number])
         if kind == BAND and limits["reuse"] and len(channels):
-            text += f", channel {channels[number]}"
+            text += f", ch. {channels[number]}"
         return text
 
     top, bottom = np.zeros((2, len(bars)))

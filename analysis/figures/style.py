@@ -19,6 +19,8 @@ from analysis.findings.wording import BEYOND_MARK, point_name, scale_for, shorte
 from analysis.store.tables import Tables
 
 COLUMN_WIDTH = 3.5
+COINCIDING = 0.008  # of the axes
+DASH = 3.5  # line widths
 RC: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -88,7 +90,7 @@ BEYOND: tuple[str, dict[str, Any]] = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Chart:
     name: str
     title: str
@@ -101,29 +103,36 @@ class Chart:
             low, high = axes.get_ylim()
             if 0 < high - low < 1e-5 * high:
                 axes.set_ylim(0.95 * low, 1.05 * high)
-            _uncover(axes)
+        if sum(map(_uncover, self.figure.axes)):
+            self.caption += " Lines that coincide take turns, and their markers are nested."
 
 
-def _uncover(axes: Any) -> None:
-    """A line that later ones cover is drawn wider, so that it shows on both sides of them."""
-    lines = [
-        each
-        for each in axes.lines
-        if each.get_linestyle() != "None" and each.get_marker() != "None"
-    ]
+def _uncover(axes: Any) -> bool:
+    """Let lines that lie on one another all be seen. False if none do."""
     to_axes = axes.transScale + axes.transLimits
-    with np.errstate(all="ignore"):
-        places = [to_axes.transform(line.get_xydata()) for line in lines]
-        covers = [0] * len(lines)
-        for n in reversed(range(len(lines))):
-            for later in range(n + 1, len(lines)):
-                if places[later].shape == places[n].shape:
-                    together = (np.abs(places[later] - places[n]).max(1) < 0.012).sum()
-                    if 2 * together >= max(np.isfinite(places[n]).all(1).sum(), 1):
-                        covers[n] = max(covers[n], covers[later] + 1)
-    for line, depth in zip(lines, covers, strict=True):
-        line.set_linewidth(line.get_linewidth() + 1.3 * min(depth, 3))
-        line.set_markersize(line.get_markersize() + 2.4 * min(depth, 3))
+    groups: list[list[Any]] = []
+
+    def coincide(one: Any, other: Any) -> bool:
+        with np.errstate(all="ignore"):
+            places = [to_axes.transform(line.get_xydata()) for line in (one, other)]
+            if places[0].shape != places[1].shape:
+                return False
+            together = (np.abs(places[0] - places[1]).max(1) < COINCIDING).sum()
+        return bool(together > 0.6 * np.isfinite(places[0]).all(1).sum())
+
+    for line in axes.lines:
+        if "None" not in (line.get_linestyle(), line.get_marker()):
+            own = next((group for group in groups if coincide(group[0], line)), None)
+            if own:
+                own.append(line)
+            else:
+                groups.append([line])
+    for group in groups:
+        for turn, line in enumerate(group if group[1:] else ()):
+            dashes = DASH * (len(group) - turn), (DASH, DASH * (len(group) - 1))
+            line.set(linestyle=dashes, markerfacecolor="none", markeredgewidth=0.7)
+            line.set_markersize(3 + 5.5 * (1 - turn / (len(group) - 1)) * min(len(group) / 3, 1))
+    return any(group[1:] for group in groups)
 
 
 def styles(results: Tables) -> dict[str, dict[str, Any]]:

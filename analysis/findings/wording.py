@@ -56,8 +56,8 @@ def name_of(limits: Mapping[str, Any], side: str, number: int) -> str:
     return names[number] if names else ""
 
 
-def ap_called(limits: Mapping[str, Any], ap: int) -> str:
-    name = name_of(limits, "access_points", ap)
+def ap_called(limits: Mapping[str, Any], ap: int, longest: int = 1000) -> str:
+    (name,) = shortened([name_of(limits, "access_points", ap)], longest)
     return f"{name} (AP {ap})" if name else f"AP {ap}"
 
 
@@ -83,7 +83,7 @@ def shortened(texts: Sequence[str], longest: int) -> list[str]:
     alike = defaultdict(list)
     for text in distinct:
         alike[cut(text, 0)].append(text)
-    short = {}
+    short: dict[str, str] = {}
     for twins in alike.values():
         start = len(commonprefix(twins)) - 1 if len(twins) > 1 else 0
         short |= {text: cut(text, start) for text in twins}

@@ -15,7 +15,8 @@ from analysis.findings.wording import name_of, shortened
 
 CHOSEN = "#F0B400"
 LANE_PIXELS = 13  # for a lane's label
-LABEL_PIXELS = 185  # left of the lanes and the series, so that their times line up
+HIGHEST = 6000  # pixels. With more lanes, some are named only when they are enlarged
+LABEL_PIXELS = 200  # left of the lanes and the series, so that their times line up
 MOST_LABELS = 40  # of APs, and of users
 MOST_VALUES = 20_000  # of a series
 
@@ -36,7 +37,7 @@ def lanes(laid: Lanes, times: models.Range1d, number: int) -> Any:
     plot = _figure(
         name=f"lanes {number}",
         sizing_mode="stretch_width",
-        height=int(np.clip(70 + depth * np.clip(260 / depth, LANE_PIXELS, 20), 170, 6000)),
+        height=int(np.clip(70 + depth * np.clip(260 / depth, LANE_PIXELS, 20), 170, HIGHEST)),
         x_range=times,
         y_range=models.Range1d(depth, 0, bounds="auto"),
         tools="pan,xwheel_zoom,box_zoom,reset",
@@ -45,7 +46,9 @@ def lanes(laid: Lanes, times: models.Range1d, number: int) -> Any:
     )
     plot.yaxis.ticker = list(laid.names)
     plot.yaxis.major_label_overrides = {y: models.PlainText(text) for y, text in laid.names.items()}
-    plot.yaxis.major_label_policy, plot.yaxis.major_tick_line_color = models.NoOverlap(), None
+    plot.yaxis.major_tick_line_color = None
+    if plot.height == HIGHEST:
+        plot.yaxis.major_label_policy = models.NoOverlap(min_distance=0)
     plot.hspan(laid.edges, line_color="#DDDDDD")
     for start, end, top, bottom in laid.outages:
         plot.quad(start, min(end, times.reset_end), top, bottom, color=OUTAGE)

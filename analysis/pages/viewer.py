@@ -133,9 +133,12 @@ def view(
 def _opening(arrival: Any, taken: Any) -> tuple[float, float]:
     """The first time that is about as busy as any, at a scale on which a usual task shows."""
     width = IN_SIGHT * float(np.median(taken))
-    crowd = arrival.searchsorted(arrival + width) - np.arange(len(arrival))
-    start = arrival[(2 * crowd > crowd.max()).argmax()]
-    end = min(start + width, (arrival + taken).max())
+    ends = arrival.searchsorted(arrival + width)
+    so_far = np.append(0.0, np.minimum(taken, width).cumsum())
+    work = so_far[ends] - so_far[:-1]
+    first = (2 * work > work.max()).argmax()
+    start = arrival[first]
+    end = min(start + 2 * width, (arrival + taken)[first : ends[first]].max())
     return start - 0.01 * (end - start), end
 
 

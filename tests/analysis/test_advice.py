@@ -5,17 +5,12 @@ import re
 import pytest
 import yaml
 
-from analysis import findings
 from simulator import ScenarioError
 from simulator.scenario.loader import read_scenario
-from tests.support.runs import RUNS, run
+from tests.support.runs import RUNS, run, said
 
 TRAFFIC = ["user", "task_class", "arrival_s", "bits", "deadline_s"]
 MIXED = RUNS / "epoch-advice-multiplies-traffic.yaml"
-
-
-def said(results):
-    return " ".join([*findings.alarms(results), *findings.findings(results)])
 
 
 def test_the_warning_on_a_long_epoch_keeps_the_period():

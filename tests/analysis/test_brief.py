@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from analysis.findings import answers
+from analysis.findings import headline
+from analysis.findings.winners import spans
 from analysis.pages.brief import brief
 from simulator import complete, register_policy
 from simulator.cli import main
@@ -29,8 +30,8 @@ def test_any_study_takes_at_most_150_words(seed, capsys):
     keys["tasks"].append({"name": "traced", **traced("2025-03-04 09:00:00,0")})
     assert main([write("s.yaml", json.dumps(keys)), "--no-report", "--jobs", "1"]) == 0
     said = capsys.readouterr().out
-    before, table, *after = said.split("\n\n")[1:]
-    rows = [line for line in table.splitlines() if not line.endswith(".")]
+    before, *tables, after = said.split("\n\n")[1:]
+    rows = [line for line in "\n".join(tables).splitlines() if not line.endswith(".")]
     assert len(said.split()) - len(" ".join(rows).split()) <= 150
     assert "Time 0 is" in said and not re.search(r"\bnan\b|None", before)
 
@@ -41,16 +42,16 @@ def test_any_study_takes_at_most_150_words(seed, capsys):
         ("small_cell", {}, "Every deadline was met.*binary, which splits no task, spent.*optimal"),
         ("outage", {"duration": 3}, "the share on time was .* under optimal"),
         ("delay", {"duration": 2}, "weight on delay .* latency goes from .* energy per task goes"),
-        ("edge_cloud", {"duration": 20}, "The edge was quicker.*: cloud took"),
+        ("edge_cloud", {"duration": 20}, "At every number of users, fastest.* least mean latency"),
         ("fading_cell", {"duration": 1}, "fade margin .* energy per task .* share on time goes"),
-        ("handset", {"duration": 0.5}, "on the device at 5 kbit, partly .* off it from"),
-        ("paper_energy", {}, "By deadline.*pooled aside.*under .*optimal.* from 0.2 s to 1 s"),
+        ("handset", {"duration": 0.5}, "least energy per task"),
+        ("paper_energy", {}, "At every deadline, .*optimal.* had the least energy"),
         ("paper_shares", {}, "the largest share of a split task goes from"),
-        ("reuse", {"users.count": 20}, "reuse.*energy per task"),
+        ("reuse", {"users.count": 20}, "reuse"),
     ],
 )
 def test_a_bundled_scenario_leads_with_its_own_question(name, changes, lead):
-    assert re.search(lead, answers(run(name, replications=2, hindsight=False, **changes))[0])
+    assert re.search(lead, headline(run(name, replications=2, hindsight=False, **changes)))
 
 
 def test_the_winner_and_the_first_failure_are_those_of_the_table():
@@ -61,15 +62,19 @@ def test_the_winner_and_the_first_failure_are_those_of_the_table():
     )
     table = results.summary.pivot(index="users.count", columns="policy")
     assert (table.energy_per_task_j.idxmin(axis=1)[:3] == "scheduled").all()
-    assert np.flatnonzero(table.compliance["equal-share"] < 0.99).tolist() == [3]
-    lead, failures = answers(results)
-    assert "under scheduled from 4 to 60" in lead and "failed at 60 under equal-share" in failures
+    assert np.argwhere(table.compliance < 0.99).tolist() == [[3, 0], [3, 1]]
+    assert "At every number of users, in this one drop, scheduled had" in headline(results)
+    found = [(span.places, span.leaders, span.failing) for span in spans(results)]
+    assert found == [
+        (["4", "8", "16"], ["scheduled"], []),
+        (["60"], ["scheduled"], ["equal-share", "scheduled"]),
+    ]
 
 
 def test_one_policy_compares_the_values_of_a_second_key():
     sweep = {"tasks.deadline": [0.5, 0.7, 1], "radio.bandwidth": [1e7, 2e7]}
     results = run({"duration": 0.5, "policies": "optimal", "sweep": sweep})
-    assert "least under bandwidth 20 MHz from 0.5 s to 1 s" in answers(results)[0]
+    assert "bandwidth 20 MHz had the least energy" in headline(results)
     assert len(results.figures()["mean_energy"].axes) == 1
 
 
@@ -78,42 +83,33 @@ def test_a_users_policy_leads():
     results = run(
         "small_cell", replications=4, duration=0.5, policies=["mine", "binary", "optimal"]
     )
-    assert re.search("; mine (spent|and) .*optimal", answers(results)[0])
+    assert re.search("; mine (spent|and) .*optimal", headline(results))
 
 
 def test_a_wide_sweep_is_cut_to_the_terminal():
     sweep = {"tasks.deadline": {"from": 0.4, "to": 1, "count": 40}}
     results = run({"duration": 0.5, "policies": ["optimal", "binary"], "sweep": sweep})
     lines = brief(results, 60, 150)
-    rows = [text for text, kind in lines if kind in ("header", "row")]
+    last_header = max(n for n, (_, kind) in enumerate(lines) if kind == "header")
+    rows = [text for text, kind in lines[last_header:] if kind in ("header", "row")]
     assert len(rows) == 16 and max(map(len, rows)) <= 60
     assert rows[1].startswith("0.4 s") and rows[-1].startswith("1 s")
     assert ("summary.csv has the rest.", "note") in lines
 
 
 def test_a_study_of_energy_leads_with_energy():
-    (lead,) = answers(run(RUNS / "cloud-was-quicker-in-energy-study.yaml"))
+    lead = headline(run(RUNS / "cloud-was-quicker-in-energy-study.yaml"))
     assert "spent" in lead and "quicker" not in lead
-
-
-@pytest.mark.parametrize(("low", "named"), [(1.1, True), (0.9, False)])
-def test_edge_or_cloud_wins_only_by_its_interval(low, named):
-    results = run(RUNS / "cloud-was-quicker-in-energy-study.yaml", measure="latency", duration=1)
-    pairs = results.comparisons.assign(
-        latency_ratio=1.2, latency_ratio_low=low, latency_ratio_high=1.5
-    )
-    results.comparisons = pairs
-    assert ("the edge was quicker" in answers(results)[0]) == named
 
 
 def test_a_sweeps_winner_must_be_beyond_chance():
     sweep = {"tasks.deadline": [0.5, 0.6]}
     results = run({"duration": 0.5}, replications=4, policies=["optimal", "random"], sweep=sweep)
-    assert "under optimal from" in answers(results)[0]
+    assert "optimal had the least" in headline(results)
     lucky = (results.runs.policy == "random") & (results.runs.replication == 0)
     results.runs.loc[lucky, "energy_per_task_j"] *= 1e-3
     results.runs.loc[~lucky & (results.runs.replication == 0), "energy_per_task_j"] *= 1e3
-    assert "under optimal and random from" in answers(results)[0]
+    assert "At no deadline was any policy clearly ahead" in headline(results)
 
 
 @pytest.mark.parametrize("service", ["first-come", "planned"])

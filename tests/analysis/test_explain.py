@@ -2,6 +2,7 @@ import re
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import analysis
@@ -21,11 +22,11 @@ def test_one_users_story_has_the_closed_form_numbers(capsys):
     said = told(capsys)
     for fact in (
         "loss of 93.0 dB",
-        "0.0000 to 0.4400 s: sent 1.5 Mbit to AP 0, on 10 MHz",
-        "at 25 GHz",
+        "0.0000–0.4400",
+        "To AP 0: 10 MHz",
+        "3.409 Mbit/s",
+        "25 GHz",
         "9.21 µJ",
-        "0.341 bit/s/Hz",
-        "12% of all",
     ):
         assert fact in said
 
@@ -40,7 +41,7 @@ def test_a_failure_is_chosen_and_explained(capsys):
     said = told(capsys)
     assert (
         "Task 1 under optimal" in said
-        and "lost in an outage" in said
+        and re.search(r"outage +AP 0 +0.6000", said)
         and "AP 0 was down from 0.6 s" in said
     )
     assert "it had no AP to send to" in told(capsys, "--task", "2", "--policy", "scheduled")
@@ -67,19 +68,32 @@ def test_a_folder_without_tasks_says_how_to_get_them(capsys):
 def test_a_format_1_folder_can_be_explained(capsys):
     zipfile.ZipFile(ROOT / "tests" / "data" / "format-1.zip").extractall("old")
     next(Path("old").rglob("run.json")).parent.rename("out")
-    assert "What happened" in told(capsys)
+    assert "Waited" in told(capsys)
 
 
-def test_uploads_that_never_landed_count_among_the_others(capsys):
-    keys = {
-        "users": {"positions": [[50, 0]] * 3},
-        "radio": {"csi": "mean", "fading": {"coherence": 1}},
-    }
-    results = run(ONE_USER | keys, duration=0.5, policies="optimal", seed=1)
-    assert results.links.compute_end_s.isna().any()
+def test_a_story_has_the_class_the_wait_for_a_wire_and_a_stage_never_begun(capsys):
+    keys = {"duration": 0.5, "service": "first-come", "policies": "cloud", "cloud.rate": 3e6}
+    keys |= {"users": {"positions": [[50, 0]] * 3, "max_power": "0.1 W"}}
+    results = run(ONE_USER, tasks={"name": "video", "deadline": 0.9}, **keys)
     results.save("out", report=False)
-    for task in "012":
-        assert "work from 2 other tasks" in told(capsys, "--task", task)
+    assert re.search(
+        r"class video.*wire +to the cloud +\S+ +500 ms", told(capsys, "--task", "1"), re.S
+    )
+    assert re.search(
+        r"wire +to the cloud +never began.*\nstopped +deadline", told(capsys, "--task", "2")
+    )
+
+
+def test_under_reuse_it_names_the_channel_and_who_interfered(capsys):
+    keys = {"access_points": {"positions": [[0, 0], [200, 0], [400, 0]], "channel": [1, 0, 1]}}
+    keys |= {"users": {"positions": [[10, 0], [210, 0], [390, 0]]}, "radio": {"reuse": 2}}
+    results = run(keys, duration=0.5, policies="best-channel")
+    results.save("out", report=False)
+    sinr = f"{10 * np.log10(results.transmissions.sinr[0]):.1f} dB"
+    assert f"channel 1, its SINR was {sinr}. Interfering: task 2 from user 2 to AP 2." in told(
+        capsys, "--task", "0"
+    )
+    assert "Interfering: nobody" in told(capsys, "--task", "1")
 
 
 def test_no_story_has_a_zero_rate_or_an_unexplained_tie():
@@ -100,9 +114,9 @@ def test_no_story_has_a_zero_rate_or_an_unexplained_tie():
             assert not re.search(r" 0 (Hz|cycles)|needed (.+), and .* than \2 free", story), story
 
 
-def test_a_long_story_keeps_its_end_and_a_lone_task_has_no_company(capsys):
+def test_the_many_segments_of_an_upload_are_one_row(capsys):
     keys = {"duration": 0.5, "epoch": 0.01, "tasks.period": 0.5, "radio.fading": "rayleigh"}
-    run(ONE_USER, policies="scheduled-binary", **keys).save("out", report=False)
-    said = told(capsys)
-    assert said.index("sent ") < said.index("the CSV files have") < said.index("AP 0 computed")
-    assert "0 other tasks" not in said and "they and it" not in said
+    results = run(ONE_USER, policies="scheduled-binary", **keys)
+    results.save("out", report=False)
+    assert len(results.transmissions) > 20
+    assert re.findall("^(upload|compute)", told(capsys), re.M) == ["upload", "compute"]

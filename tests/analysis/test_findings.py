@@ -3,19 +3,15 @@
 import numpy as np
 import pytest
 
-from analysis import findings
 from analysis.figures import MAKERS
+from analysis.pages.tables import cause_table, comparison_table, policy_table, winners_table
 from simulator import Problem, load_scenario
 from simulator.cli import main
 from simulator.scenario.loader import bundled_scenarios, read_scenario
 from tests.support.closeness import approx
-from tests.support.runs import RUNS, run, traced
+from tests.support.runs import RUNS, load_examples, run, said, traced
 
 POISSON = {"arrivals": "poisson", "rate": 0.5}
-
-
-def said(results):
-    return " ".join(findings.findings(results))
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +26,7 @@ def test_energy_is_paired_by_task(outage):
     assert pair.paired_tasks == len(both) < outage.summary.on_time.min()
     assert pair.paired_ratio == approx(both["binary"].sum() / both["optimal"].sum())
     assert pair.paired_ratio_low < pair.paired_ratio < pair.paired_ratio_high
-    assert f"on the {len(both):,} tasks that both had on time, and had" in said(outage)
+    assert f"{len(both):,}" in comparison_table(outage).sections[0][1][0]
 
 
 def test_pairing_needs_no_task_table(outage, monkeypatch):
@@ -39,35 +35,21 @@ def test_pairing_needs_no_task_table(outage, monkeypatch):
     assert brief.comparisons.paired_ratio[0] == approx(outage.comparisons.paired_ratio[0])
 
 
-@pytest.mark.parametrize(
-    ("ratios", "gain", "present", "absent"),
-    [
-        (
-            (0.8, 0.7, 0.9),
-            -0.02,
-            ["trade-off", "2.0 percentage points fewer", "later arrivals"],
-            "cannot tell",
-        ),
-        ((1.2, 1.1, 1.3), -0.02, ["20% more"], "trade-off"),
-        ((1.2, 0.9, 1.6), -0.02, ["cannot tell them apart"], "later arrivals"),
-    ],
-)
-def test_the_verdict_follows_the_interval(outage, ratios, gain, present, absent, monkeypatch):
-    columns = dict(
-        zip(("paired_ratio", "paired_ratio_low", "paired_ratio_high"), ratios, strict=True)
-    )
-    shares = 0.9 + gain * (outage.summary.policy == "binary")
+@pytest.mark.parametrize(("low", "is_sure"), [(1.1, True), (0.9, False)])
+def test_the_verdict_follows_the_interval(outage, low, is_sure, monkeypatch):
+    columns = {"paired_ratio": 1.2, "paired_ratio_low": low, "paired_ratio_high": 1.6}
     monkeypatch.setattr(outage, "comparisons", outage.comparisons.assign(**columns))
-    monkeypatch.setattr(outage, "summary", outage.summary.assign(compliance=shares))
-    assert all(words in said(outage) for words in present) and absent not in said(outage)
+    assert "20% more" in said(outage) and ("may be chance" not in said(outage)) == is_sure
 
 
-def test_the_narrowest_gap_is_the_one_nearest_to_none():
-    results = run("small_cell", replications=2, duration=0.5, sweep={"users.count": [2, 3, 4]})
-    results.comparisons["mean_ratio"] = results.comparisons.point.map({0: 0.5, 1: 1.01, 2: 1.3})
-    assert "widest at users.count = 2" in said(results) and "narrowest at users.count = 3" in said(
-        results
+def test_where_no_task_was_served_there_is_no_ratio():
+    results = run(
+        {"duration": 0.5, "sweep": {"tasks.size": [1e6, 1e9]}}, policies=["optimal", "binary"]
     )
+    table = policy_table(results)
+    column = table.header.index("÷ optimal")
+    assert [row[column] for row in table.sections[1][1]] == ["–", "–"]
+    assert comparison_table(results).sections[1][1][0][2] == "–"
 
 
 def test_a_minimum_inside_the_sweep_is_named():
@@ -131,6 +113,7 @@ def test_plain_overload_is_forecast(changes, message):
 
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_no_bundled_scenario_draws_a_warning(name):
+    load_examples()
     assert not read_scenario(name, {}).warnings
 
 
@@ -148,16 +131,14 @@ def test_misses_on_an_unguarded_channel_come_with_the_cure():
     assert "set radio.fade_margin" not in said(run(walking, radio__fade_margin=0.01))
 
 
-def test_later_arrivals_are_blamed_only_where_tasks_overlap():
-    faded = run(RUNS / "under-fading.yaml", policies=["optimal", "binary"], replications=4)
-    assert "later arrivals" not in said(faded)
-    overlapping = run("outage", replications=3, hindsight=False, policies=["optimal", "binary"])
-    overlapping.comparisons["paired_ratio"] = 0.9
-    assert "later arrivals" in said(overlapping)
+def test_a_loss_by_the_optimum_is_explained(outage, monkeypatch):
+    for ratio in (0.9, 1.1):
+        monkeypatch.setattr(outage, "comparisons", outage.comparisons.assign(paired_ratio=ratio))
+        assert ("overlap in time" in " ".join(comparison_table(outage).notes)) == (ratio < 1)
 
 
 def test_a_placers_choice_out_of_reach_is_called_that():
-    text = said(run(RUNS / "out-of-reach.yaml"))
+    text = str(cause_table(run(RUNS / "out-of-reach.yaml")).sections)
     assert "the AP that the policy chose was out of reach" in text and "no AP" not in text
 
 
@@ -169,5 +150,8 @@ def test_a_share_that_does_not_move_is_not_said_to():
 def test_a_range_of_the_sweep_runs_upward_and_holds_only_its_own_points():
     sweep = {"tasks.size": ["1 Mbit", "1 kbit", "2 Mbit", "2 kbit"]}
     changes = {"replications": 1, "hindsight": False, "policies": ["local", "optimal"]}
-    text = said(run("handset", sweep=sweep, **changes))
-    assert "on the device from 1 kbit to 2 kbit and off it from 1 Mbit to 2 Mbit" in text
+    ((_, rows),) = winners_table(run("handset", sweep=sweep, **changes)).sections
+    assert [row[:3] for row in rows] == [
+        ["1 kbit to 2 kbit", "local", "100%"],
+        ["1 Mbit to 2 Mbit", "optimal", "0%"],
+    ]

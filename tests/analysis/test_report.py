@@ -147,8 +147,8 @@ def test_no_axis_magnifies_rounding():
 def test_findings_are_computed_from_the_data():
     results = run("small_cell", replications=9, duration=0.5, tasks__deadline=0.3)
     energy = results.runs.pivot(index="replication", columns="policy", values="energy_j")
-    median = 100 * ((energy["binary"] / energy["optimal"]).median() - 1)
-    assert f", {median:#.2g}% more in the median drop" in " ".join(findings.findings(results))
+    more = 100 * (energy["binary"].sum() / energy["optimal"].sum() - 1)
+    assert f"spent {more:.2g}% more than optimal" in findings.headline(results)
 
 
 def test_rounding_never_makes_a_miss_look_perfect():

@@ -17,10 +17,11 @@ from analysis.pages import viewer
 from analysis.pages.explain import explain
 from analysis.statistics.spans import spans_of
 from analysis.store.run import PER_TASK
-from simulator import load_scenario
+from simulator import load_scenario, register_policy
 from simulator.cli import main
 from simulator.world.drop import Drop
 from tests.support.closeness import approx
+from tests.support.controllers import Erratic
 from tests.support.random_scenarios import reusing_scenario, wired_scenario
 from tests.support.runs import ROOT, run, write
 
@@ -182,6 +183,99 @@ def test_a_run_with_no_positions_and_no_task_sent_opens(view):
     page = view(results.save("out", report=False))
     page.click("#next")
     assert tells(page, 0, 0, "iterative") and "There is no map" in page.inner_text("main")
+
+
+def lane_labels(page):
+    """Those that are drawn, by pixels from the top."""
+    return page.evaluate(f"""() => {{
+        const plot = {_MODEL}('lanes 0'), axis = plot.left[0], view = Bokeh.index.get_one(plot);
+        return [axis.major_label_policy.type, [...axis.major_label_overrides].map(
+            ([y, label]) => [view.frame.y_scale.compute(y), label.text])];
+    }}""")
+
+
+def test_names_channels_orders_and_series_are_shown(view):
+    register_policy("mine", Erratic)
+    sites = write("sites.csv", "name,x,y\nLibrary,20,30\n图书馆,160,40\n$$x$$<b>,40,170\n")
+    keys = {
+        "access_points": {"file": sites},
+        "radio": {"reuse": 2},
+        "policies": ["mine", "nearest"],
+    }
+    results = run(OUTAGE | keys)
+    page = view(results.save("out", report=False))
+    labels = [text for _, text in lane_labels(page)[1]]
+    channel = results.positions.channel[0]
+    assert {f"Uplink Library, ch. {channel}", "Server 图书馆", "Server $$x$$<b>"} <= set(labels)
+    assert column(page, "aps", "label")[0] == f"Library, ch. {channel}"
+    assert column(page, "users", "label") == list("01234567")
+    assert page.inner_text("#panes h3") == "waiting"
+    assert page.evaluate(f"{_MODEL}('series 0 0').x_range === {_MODEL}('lanes 0').x_range")
+    task = int(results.links.query("policy == 'mine' and ap == 0 and energy_j > 0").task.iloc[0])
+    page.fill("#task", str(task))
+    page.press("#task", "Enter")
+    assert tells(page, 0, task, "mine")
+    story = page.locator("#stories pre").first
+    assert all(each in story.inner_text() for each in ("Library (AP 0)", "Send(ap=0", "SINR"))
+    lanes, box = page.locator("#panes").bounding_box(), story.bounding_box()
+    assert box["x"] > lanes["x"] + lanes["width"] and box["y"] < 200
+
+
+def test_a_typed_time_and_the_task_survive_a_change_of_policy(view):
+    page = view(run(OUTAGE, duration=10).save("out", report=False))
+    page.fill("#task", "4")
+    page.press("#task", "Enter")
+    page.fill("#moment", "8.25")
+    page.press("#moment", "Enter")
+    page.select_option("#upper", label="nearest")
+    assert tells(page, 0, 4, "nearest")
+    start, end = page.evaluate(f"(r => [r.start, r.end])({_MODEL}('lanes 0').x_range)")
+    assert start < 8.25 < end and page.input_value("#moment") == "8.25"
+
+
+def test_it_opens_on_work_that_can_be_seen_and_offers_the_other_runs(view):
+    results = run("edge_cloud", replications=2, sweep={"users.count": [5, 10]}, policies="nearest")
+    page = view(results.save("out", report=False))
+    start, end = page.evaluate(f"(r => [r.start, r.end])({_MODEL}('lanes 0').x_range)")
+    left, right = (np.clip(column(page, "bars 0", n), start, end) for n in ("start_s", "end_s"))
+    assert (right - left).sum() > 0.2 * (end - start) and column(page, "links", "x0")
+    page.select_option("#point", label="users.count = 10")
+    page.fill("#drop", "1")
+    flags = page.inner_text("#command").partition("--view out ")[2].split()
+    assert "drop 1 at users.count = 10" in view("out", *flags).inner_text("h1")
+
+
+def test_each_of_many_lanes_has_its_label(view):
+    keys = {"access_points": {"count": 60}, "users": {"count": 300}, "radio": {"bandwidth": 1e9}}
+    page = view(run(keys, duration=0.5, policies="best-channel").save("out", report=False))
+    policy, labels = lane_labels(page)
+    assert policy == "AllLabels" and len(labels) > 55
+    assert np.diff(sorted(y for y, _ in labels)).min() > 12
+
+
+def test_the_report_leads_with_its_figure_and_its_links_work(view):
+    results = run(OUTAGE, sweep={"users.count": [4, 8]}, duration=0.6)
+    results.save("out")
+    assert "<a " not in Path("out/report.html").read_text("utf-8")
+    page = view("out")
+    analysis.write_report("out")
+    page.goto(Path("out/report.html").resolve().as_uri())
+    first = page.locator("figure img").first
+    assert "energy" in first.get_attribute("alt") and first.bounding_box()["y"] < 600
+    page.click("a")
+    page.wait_for_selector("body[data-ready]")
+
+
+def test_results_show_it_inline(view):
+    results = run(OUTAGE)
+    page = view(results.save("out", report=False))
+    write("cell.html", "<meta charset='utf-8'>" + results.view(policies="nearest")._repr_html_())
+    page.goto(Path("cell.html").resolve().as_uri())
+    frame = page.frame_locator("iframe")
+    expect(frame.locator("body[data-ready]")).to_be_attached(timeout=60_000)
+    frame.locator("#task").fill("3")
+    frame.locator("#task").press("Enter")
+    expect(frame.locator("#stories pre").first).to_contain_text("Task 3 under nearest")
 
 
 def shown_tasks():
