@@ -26,7 +26,7 @@ def test_a_run_prints_its_findings_and_saves_what_simulate_returns(capsys):
     said = capsys.readouterr().out
     assert (
         "of the failures were because" in said
-        and "By channel knowledge and number of users" in said
+        and "Channel knowledge and number of users" in said
         and str(Path("results/cell")) in said
     )
     assert "beyond a real handset" in said
