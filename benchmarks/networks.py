@@ -134,7 +134,7 @@ def margins(runs: Any) -> Iterator[tuple[str, str, float, float]]:
 
 
 def rivals() -> Iterator[Row]:
-    listed = json.loads((ROOT / "tests" / "data" / "mixed.json").read_text())
+    listed = json.loads((ROOT / "tests" / "data" / "mixed.json").read_bytes())
     drawn = [make(seed) for make in (live_network, burst) for seed in range(100, 160)]
     for name, scenarios in (("the 80 listed", listed), ("120 drawn", drawn)):
         results = [against_rivals(each, hindsight=True) for each in scenarios]
