@@ -30,7 +30,11 @@ if TYPE_CHECKING:
     from .study.study import Study
     from .terminal import Terminal
 
-FINISHED, LATE, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+FINISHED = 0
+LATE = 1
+BAD_INPUT = 2
+FAILED = 3
+INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -213,7 +217,8 @@ def _run_one(study: "Study", unit: tuple[int, int]) -> int:
         traceback.print_exc()
         return FAILED
     for label, run in record["runs"].items():
-        row, audit = run["row"], run["audit"] or "passed"
+        row = run["row"]
+        audit = run["audit"] or "passed"
         print(
             f"{label}: {row['on_time']} of {row['tasks']} on time, {row['energy_j']:.9g} "
             f"J, audit {audit}"

@@ -77,7 +77,8 @@ def place_of(function: Any) -> str:
 
 def require_own_analysis() -> None:
     """A user's analysis.py, in the working folder or beside the script, is found before ours."""
-    loaded, ours = sys.modules.get("analysis"), Path(__file__).parent.parent / "analysis"
+    loaded = sys.modules.get("analysis")
+    ours = Path(__file__).parent.parent / "analysis"
     spec = loaded.__spec__ if loaded else find_spec("analysis")
     if spec and spec.origin and Path(spec.origin).resolve().parent != ours.resolve():
         raise ImportError(

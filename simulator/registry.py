@@ -287,7 +287,8 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
             raise ValueError(f"the options do not fit policy {quote(name)}: {error}") from None
     if not built_in(name):
         return dict(options)
-    readers, values = BUILT_IN[name].options, {}
+    readers = BUILT_IN[name].options
+    values = {}
     for key, value in options.items():
         if key not in readers:
             hint = suggest(key, readers) if readers else "It takes none."

@@ -35,7 +35,8 @@ class Terminal:
 
     def notes(self, notes: Sequence[str]) -> None:
         """How the files were read, as far as that can be said briefly. The clock comes first."""
-        room, shown = NOTE_WORDS, set()
+        room = NOTE_WORDS
+        shown = set()
         for note in sorted(notes, key=lambda note: not note.startswith("Time 0")):
             if len(note.split()) <= room:
                 room -= len(note.split())

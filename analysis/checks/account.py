@@ -13,7 +13,8 @@ from analysis.store.files import Columns
 
 from .auditor import Auditor
 
-BLOCK_BYTES, TASK_BYTES = 2**18, 16
+BLOCK_BYTES = 2**18
+TASK_BYTES = 16
 
 
 class TaskEnergies:
@@ -45,7 +46,8 @@ class RunAccount:
         positions: Columns,
         snapshot: bool,
     ) -> None:
-        self.auditor, self.tally = Auditor(limits, policy, positions), Tally(limits, snapshot)
+        self.auditor = Auditor(limits, policy, positions)
+        self.tally = Tally(limits, snapshot)
         self.energies = TaskEnergies()
 
     def add(self, chunk: Mapping[str, Columns]) -> None:

@@ -33,12 +33,15 @@ class Auditor:
     def __init__(
         self, limits: Mapping[str, Any], policy: Mapping[str, Any], positions: Columns
     ) -> None:
-        self.limits, self.resources = limits, Resources(limits, policy)
+        self.limits = limits
+        self.resources = Resources(limits, policy)
         places = positions["x_m"] + 1j * positions["y_m"]
         self.aps, self.users = (places[positions["kind"] == kind] for kind in ("ap", "user"))
         self.audit = Audit()
         self.lets_tasks_expire = policy["family"] == "controller"
-        self.band, self.cpu, self.power = Peak(), Peak(), Peak()
+        self.band = Peak()
+        self.cpu = Peak()
+        self.power = Peak()
         self.energy = EnergyAudit(limits, self.resources)
         self.queues = None
         if self.resources.disciplines["band"] != "reserved":
@@ -65,7 +68,8 @@ class Auditor:
         transfers: Columns,
     ) -> bool:
         """False if the rows cannot be matched up, which is itself a fault."""
-        numbers, first = tasks["task"], self.tasks_seen
+        numbers = tasks["task"]
+        first = self.tasks_seen
         self.tasks_seen += len(numbers)
         owner = links["task"] - first  # row in `tasks`
         sent, ran = Segments(transmissions, links), Segments(computations, links)
@@ -201,19 +205,23 @@ class Auditor:
         )
 
     def _check_uploads(self, links: Columns, sent: Segments) -> None:
-        numbers, rows = links["task"], sent.rows
+        numbers = links["task"]
+        rows = sent.rows
         error = _clock_error(links["arrival_s"] + links["deadline_s"])
         start, end = links["upload_start_s"], links["upload_end_s"]
         self._require("deadline", (start >= links["arrival_s"] - error) & (end >= start), numbers)
         self._require(
             "deadline", sent.lie_within(links, "upload_start_s", "upload_end_s"), sent.task
         )
-        carried, computed = sent.total(rows["bits"]), ~np.isnan(links["compute_start_s"])
+        carried = sent.total(rows["bits"])
+        computed = ~np.isnan(links["compute_start_s"])
         whole = close(carried, links["bits"]) | (~computed & (carried < links["bits"]))
         self._require("bits", np.where(links["ap"] == LOCAL, carried == 0, whole), numbers)
         self._require("power", close(sent.highest(rows["power_w"]), links["peak_power_w"]), numbers)
 
-        power, bandwidth, error = rows["power_w"], rows["bandwidth_hz"], error[sent.link]
+        power = rows["power_w"]
+        bandwidth = rows["bandwidth_hz"]
+        error = error[sent.link]
         snr = power * rows["gain"] / (bandwidth * self.limits["noise_density_w_hz"])
         rate = bandwidth * np.log1p(snr) / np.log(2)
         stated = bandwidth * np.log1p(rows["sinr"]) / np.log(2)
@@ -234,9 +242,11 @@ class Auditor:
             self._require("gain", close(rows["gain"], expected), sent.task)
 
     def _check_computations(self, links: Columns, ran: Segments) -> None:
-        numbers, rate = links["task"], ran.rows["cpu_hz"]
+        numbers = links["task"]
+        rate = ran.rows["cpu_hz"]
         start, end = links["compute_start_s"], links["compute_end_s"]
-        done, started = links["outcome"] == "done", ~np.isnan(start)
+        done = links["outcome"] == "done"
+        started = ~np.isnan(start)
         held = bool(self.limits["whole_slots"])
         ends_there = (ran.highest(ran.end) == end) | held
         spanned = (-ran.highest(-ran.start, -np.inf) == start) & ends_there
@@ -250,7 +260,8 @@ class Auditor:
 
         error = rate * _clock_error(ran.end)
         self._require("cycles", close(rate * ran.duration, ran.rows["cycles"], error), ran.task)
-        needed, cycles = links["bits"] * links["true_cycles_per_bit"], ran.total(ran.rows["cycles"])
+        needed = links["bits"] * links["true_cycles_per_bit"]
+        cycles = ran.total(ran.rows["cycles"])
         whole = close(cycles, needed, ran.total(error))
         stopped_later = whole & (held or bool(self.wires))  # in its slot, or on its way back
         self._require("cycles", np.where(done, whole, (cycles < needed) | stopped_later), numbers)

@@ -32,7 +32,8 @@ class EnergyAudit:
         settled: float,
     ) -> Checks:
         """`links` also has each link's `user`."""
-        local, computing = links["ap"] < 0, ran.total(ran.rows["energy_j"])
+        local = links["ap"] < 0
+        computing = ran.total(ran.rows["energy_j"])
         radiated = sent.total(sent.rows["energy_j"])
         expected = np.array(
             [
@@ -69,7 +70,9 @@ class EnergyAudit:
             yield charged_rightly(rows, due, self.device["circuit_power"][rows["user"]], seconds)
 
     def _add_computing(self, computer: Any, ran: Segments, settled: float) -> Checks:
-        resources, rate, charged = self.resources, ran.rows["cpu_hz"], ran.rows["energy_j"]
+        resources = self.resources
+        rate = ran.rows["cpu_hz"]
+        charged = ran.rows["energy_j"]
         kappa = resources.kappa[computer]
         alone = (resources.discipline[computer] == "edf") | (kappa == 0)
         yield "energy", ~alone | close(charged, kappa * rate**2 * ran.rows["cycles"]), ran.task

@@ -55,7 +55,9 @@ class Service:
         if not due.any():
             return
         line = Timeline(rows["station"], rows["start"], rows["end"])
-        station, share, reserved = rows["station"], rows["share"], rows["reserved"]
+        station = rows["station"]
+        share = rows["share"]
+        reserved = rows["reserved"]
         runs, waits, holds = (rows["kind"] == kind for kind in (RUN, WAIT, HOLD))
         shared = ~reserved & ~waits
         spare = np.maximum(1.0 - line.total(share * (reserved & ~waits)), 0.0)
@@ -108,7 +110,9 @@ class DisciplineAudit:
         self.limits = limits
         self.resources = resources
         self.wires = Wires(limits)
-        aps, wires, users = len(resources.band_of), len(self.wires.rate), limits["users"]
+        aps = len(resources.band_of)
+        wires = len(self.wires.rate)
+        users = limits["users"]
         self.bands = Service(np.ones(aps), np.ones(aps, bool))
         equal = resources.discipline == "equal"
         watts = resources.kappa * resources.rates**3 * equal
@@ -161,7 +165,8 @@ class DisciplineAudit:
         )
 
         if len(moved.task):
-            stage, joined = moved.rows["stage"], np.zeros(len(moved.task))
+            stage = moved.rows["stage"]
+            joined = np.zeros(len(moved.task))
             for name in STAGES:
                 joined = np.where(stage == name, reached[name][moved.link], joined)
             wire = self.wires.of(links, moved.link, stage)

@@ -18,7 +18,9 @@ class InterferenceAudit:
     """`aps` and `users` are positions, as complex numbers."""
 
     def __init__(self, limits: Mapping[str, Any], aps: Any, users: Any, channels: Any) -> None:
-        self.aps, self.users, self.channels = aps, users, channels
+        self.aps = aps
+        self.users = users
+        self.channels = channels
         self.model = {**limits["path_loss"], "coverage": None}
         self.width = limits["bandwidth_hz"] / limits["reuse"]
         self.noise_density = limits["noise_density_w_hz"]
@@ -44,7 +46,8 @@ class InterferenceAudit:
         start, end, power, band, gain, bits, task, ap, user, _ = rows.values()
         times, places = np.unique(np.concatenate([start, end]), return_inverse=True)
         first, last = np.split(places, 2)
-        spans, sources = np.diff(times), self.users[user.astype(int)]
+        spans = np.diff(times)
+        sources = self.users[user.astype(int)]
         for victim in np.unique(ap[due]).astype(int):
             heard = power * gain_at(np.abs(sources - self.aps[victim]), self.model) * (ap != victim)
             level = np.bincount(places, np.append(heard, -heard)).cumsum() / self.width

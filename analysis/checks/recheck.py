@@ -36,7 +36,8 @@ def audit(source: Source) -> Audit:
 def recheck(source: Source) -> tuple[Audit, Tables]:
     """The audit, and the results to report: those of an older format gain today's statistics."""
     results = source if isinstance(source, Tables) else load_summary(source)
-    meta, stated = results.meta, tables_of(results)
+    meta = results.meta
+    stated = tables_of(results)
     if not _has_every_run(results):
         return Audit({"statistics": (1, "the replications in runs.csv")}), results
 

@@ -17,9 +17,12 @@ def close(first: Any, second: Any, allowance: Any = 0.0) -> Any:
 
 class Segments:
     def __init__(self, rows: Columns, links: Columns) -> None:
-        self.rows, self.count = rows, len(links["link"])
+        self.rows = rows
+        self.count = len(links["link"])
         self.link = rows["link"] - (links["link"][0] if self.count else 0)  # row in `links`
-        self.task, self.start, self.end = rows["task"], rows["start_s"], rows["end_s"]
+        self.task = rows["task"]
+        self.start = rows["start_s"]
+        self.end = rows["end_s"]
         self.duration = self.end - self.start
 
     def total(self, values: Any) -> Any:

@@ -14,11 +14,15 @@ from .segments import Checks, Segments, close
 
 class WireAudit:
     def __init__(self, limits: Mapping[str, Any]) -> None:
-        self.limits, self.wires, self.use = limits, Wires(limits), Peak()
+        self.limits = limits
+        self.wires = Wires(limits)
+        self.use = Peak()
 
     def checks(self, links: Columns, moved: Segments, settled: float) -> Checks:
         """`links` has each one's `result_bits`, and gains `reached_s`, its time at each stage."""
-        limits, numbers, rows = self.limits, links["task"], moved.rows
+        limits = self.limits
+        numbers = links["task"]
+        rows = moved.rows
         to_cloud, elsewhere = links["server"] == CLOUD, links["server"] != links["ap"]
         exists = np.where(
             to_cloud, bool(limits["cloud"]), bool(limits["backhaul"]) & (links["server"] >= 0)
@@ -41,7 +45,8 @@ class WireAudit:
         done, time, links["reached_s"] = links["outcome"] == "done", links["upload_end_s"], {}  # type: ignore[index]
         slack = grace(np.nan_to_num(links["returned_s"]) + time) / 100
         for stage, bits in zip(STAGES, owed, strict=True):
-            own, links["reached_s"][stage] = rows["stage"] == stage, time
+            own = rows["stage"] == stage
+            links["reached_s"][stage] = time
             carried = moved.total(rows["bits"] * own)
             whole = close(carried, bits, moved.total(error))
             yield "route", np.where(done, whole, whole | (carried < bits)), numbers

@@ -12,7 +12,9 @@ from analysis.store.tables import Tables
 from .style import Chart, legend, logarithmic, panels, styles
 from .sweep import against_key
 
-NAME, TITLE, LABEL = "binary_or_parallel", "Binary or parallel?", "Energy, binary ÷ parallel"
+NAME = "binary_or_parallel"
+TITLE = "Binary or parallel?"
+LABEL = "Energy, binary ÷ parallel"
 PARALLEL: Any = {"color": "0.6", "linewidth": 0.8, "zorder": 1}
 
 
@@ -33,7 +35,9 @@ def binary_or_parallel(results: Tables) -> Chart | None:
 
 
 def _by_drop(results: Tables, pairs: list[tuple[str, str]], caption: str) -> Chart | None:
-    table, looks, entries = results.details.get("pairs"), styles(results), {}
+    table = results.details.get("pairs")
+    looks = styles(results)
+    entries = {}
     if table is None or results.summary["replications"].max() < 2:
         return None
     figure, (axes,) = panels(height=1.9)

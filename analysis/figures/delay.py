@@ -14,7 +14,8 @@ from .sweep import against_key, trade
 
 
 def _middle_point(results: Tables) -> tuple[int, Any]:
-    point, summary = len(results.meta["points"]) // 2, results.summary
+    point = len(results.meta["points"]) // 2
+    summary = results.summary
     shown = (summary["point"] == point) & (summary["on_time"] > 0) & is_about_delay(results)
     return point, summary[shown].set_index("policy")
 
@@ -47,7 +48,8 @@ def parts(results: Tables) -> Chart | None:
     sums = table[table["point"] == point].set_index("policy").loc[rows.index, list(LATENCY_PARTS)]
     means = sums.to_numpy() / rows["on_time"].to_numpy()[:, None]
     figure, (axes,) = panels(height=0.6 + 0.22 * len(rows))
-    entries, places = {}, range(len(rows))
+    entries = {}
+    places = range(len(rows))
     for n, (name, look) in enumerate(zip(LATENCY_PARTS, HATCHES, strict=False)):
         if means[:, n].max() > 1e-9:
             axes.barh(places, means[:, n], 0.65, means[:, :n].sum(1), **look)

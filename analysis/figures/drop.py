@@ -17,7 +17,8 @@ PAPER_TOLERANCE = 1e-5  # 0.01 mJ
 
 def first_work(results: Tables) -> tuple[str, pd.DataFrame, pd.DataFrame] | None:
     """The baseline policy's first tasks, and their links joined with them."""
-    policy, details = baseline_of(results), results.details
+    policy = baseline_of(results)
+    details = results.details
     if "first_links" not in details:
         return None
     tasks, links = (
@@ -29,7 +30,8 @@ def first_work(results: Tables) -> tuple[str, pd.DataFrame, pd.DataFrame] | None
 def convergence(results: Tables) -> Chart | None:
     if "rounds" not in results.details or results.details["rounds"]["round"].max() < 3:
         return None
-    rounds, looks = results.details["rounds"], styles(results)
+    rounds = results.details["rounds"]
+    looks = styles(results)
     points = rounds["point"].unique()[:3]
     figure, axes_list = panels(len(points), height=2.0)
     stop = {

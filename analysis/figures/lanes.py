@@ -52,7 +52,8 @@ class Lanes(NamedTuple):
 
 def lay_out(spans: Spans, limits: Mapping[str, Any], network: str, channels: Any = ()) -> Lanes:
     """`network` is the variant that the policy declared. `channels` are by AP, under reuse."""
-    bars, aps = pd.DataFrame(spans), len(limits["capacity_hz"])
+    bars = pd.DataFrame(spans)
+    aps = len(limits["capacity_hz"])
     own = {BAND: bool(limits["reuse"]) or network == "band-each", SERVER: network != "pooled"}
     kind = bars["stage"].map(lambda stage: _KINDS.get(stage, SERVER)).to_numpy(int, copy=True)
     kind[(kind == SERVER) & (bars["ap"] == LOCAL)] = DEVICE
@@ -135,7 +136,8 @@ def _draw(axes: Any, lanes: Lanes, start: float, end: float) -> None:
 
 
 def timeline(results: Tables) -> Chart | None:
-    label, details = baseline_of(results), results.details
+    label = baseline_of(results)
+    details = results.details
     first = {
         name: rows[rows["policy"] == label]
         for name, rows in details.items()

@@ -37,7 +37,8 @@ def _first_point(results: Tables, name: str) -> dict[str, pd.DataFrame]:
 
 
 def energy_by_drop(results: Tables) -> Chart | None:
-    runs, looks = _first_point(results, "runs"), styles(results)
+    runs = _first_point(results, "runs")
+    looks = styles(results)
     if len(results.meta["points"]) > 1 or results.summary["complete_drops"].max() < 10:
         return None
     figure, (axes,) = panels()
@@ -68,7 +69,8 @@ def energy_parts(results: Tables) -> Chart | None:
     joules = rows[list(BATTERY_PARTS)].to_numpy()
     shares = 100 * joules / joules.sum(1, keepdims=True)
     figure, (axes,) = panels(height=0.6 + 0.22 * len(rows))
-    entries, places = {}, range(len(rows))
+    entries = {}
+    places = range(len(rows))
     for n, look in enumerate(HATCHES[: len(BATTERY_PARTS)]):
         if shares[:, n].any():
             axes.barh(places, shares[:, n], 0.65, shares[:, :n].sum(1), **look)
@@ -86,7 +88,8 @@ def energy_parts(results: Tables) -> Chart | None:
 
 
 def slack(results: Tables) -> Chart | None:
-    bins, looks = _first_point(results, "slack"), styles(results)
+    bins = _first_point(results, "slack")
+    looks = styles(results)
     tasks = results.summary["tasks"].iloc[0]
     total = [rows["tasks"] @ rows["slack_from"] for rows in bins.values()]
     if max(total, default=0) <= 0.02 * tasks:  # all finish just in time, and the lines make an L
@@ -115,17 +118,17 @@ def slack(results: Tables) -> Chart | None:
 
 
 def over_time(results: Tables) -> Chart | None:
-    series, looks = _first_point(results, "over_time"), styles(results)
+    series = _first_point(results, "over_time")
+    looks = styles(results)
     first = next(iter(series.values()))
     steady = all((rows["on_time"] == first["tasks"].iloc[0]).all() for rows in series.values())
     if len(first) < 2 or (steady and not results.meta["points"][0]["outages"]):
         return None
-    outages, end = results.meta["points"][0]["outages"], first["end_s"].iloc[-1]
+    outages = results.meta["points"][0]["outages"]
+    end = first["end_s"].iloc[-1]
     figure, (arriving, on_time, use, *down) = panels(3 + bool(outages), height=1.0, sharex=True)
-    middle, drops = (
-        (first["start_s"] + first["end_s"]).to_numpy() / 2,
-        results.summary["replications"].iloc[0],
-    )
+    middle = (first["start_s"] + first["end_s"]).to_numpy() / 2
+    drops = results.summary["replications"].iloc[0]
     arriving.plot(
         middle, first["tasks"] / (drops * (first["end_s"] - first["start_s"])), color="0.3"
     )
@@ -167,11 +170,9 @@ def _draw_outages(axes: Any, outages: list[Any], run_end: float) -> None:
 
 
 def resource_use(results: Tables) -> Chart | None:
-    servers, series, looks = (
-        _first_point(results, "servers"),
-        _first_point(results, "over_time"),
-        styles(results),
-    )
+    servers = _first_point(results, "servers")
+    series = _first_point(results, "over_time")
+    looks = styles(results)
     figure, (by_ap, band) = panels(2, height=1.45 + 0.04 * len(looks))
     many = len(next(iter(servers.values()))) > 16
     for number, (policy, rows) in enumerate(servers.items()):

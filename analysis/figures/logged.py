@@ -8,7 +8,8 @@ MOST_SERIES = 6
 
 
 def series(results: Tables) -> Chart | None:
-    table, looks = results.details.get("series"), styles(results)
+    table = results.details.get("series")
+    looks = styles(results)
     if table is None:
         return None
     point = table["point"].iloc[0]

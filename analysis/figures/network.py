@@ -26,7 +26,8 @@ def colour_of(channel: int) -> str:
 
 class _Map:
     def __init__(self, aps: Any, users: Any, stays: list[Any], channels: Any) -> None:
-        self.aps, self.users = aps, users
+        self.aps = aps
+        self.users = users
         self.size = float(np.clip(22 / np.sqrt(len(users) + len(aps)), 1.0, 4.5))
         width, height = np.ptp(np.vstack([aps, users, *stays]), axis=0) + 1.0
         self.figure, (self.axes,) = panels(height=0.45 + 2.9 * np.clip(height / width, 0.4, 1.2))
@@ -90,7 +91,8 @@ def network_map(results: Tables) -> Chart | None:
     walked = results.details.get("first_paths", places[:0].assign(stay=0))
     stays = [stay[["x_m", "y_m"]].to_numpy() for _, stay in walked.groupby("stay")]
     channels = places.assign(channel=places.get("channel", -1))["channel"].to_numpy()[: len(aps)]
-    drawn, title = _Map(aps, users, stays, channels), "Users, APs and splits"
+    drawn = _Map(aps, users, stays, channels)
+    title = "Users, APs and splits"
     drawn.label(results.meta["points"][0], "access_points", aps, "black")
     drawn.label(results.meta["points"][0], "users", users, BLUE)
     caption = "Positions at the start of the first drop."
@@ -108,7 +110,8 @@ def network_map(results: Tables) -> Chart | None:
 def sinr(results: Tables) -> Chart | None:
     if "sinr" not in results.details or not reusing(results).any():
         return None
-    table, looks = results.details["sinr"], styles(results)
+    table = results.details["sinr"]
+    looks = styles(results)
     points = np.intersect1d(results.summary["point"][reusing(results)], table["point"])[-3:]
     if not len(points):
         return None

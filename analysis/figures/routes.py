@@ -30,7 +30,8 @@ def places(results: Tables) -> Chart | None:
     if not shares.any():
         return None
     figure, (axes,) = panels(height=0.6 + 0.22 * len(bits))
-    entries, lines = {}, range(len(bits))
+    entries = {}
+    lines = range(len(bits))
     for n, (place, look) in enumerate(zip(PLACES, HATCHES, strict=False)):
         if shares[:, n].any():
             axes.barh(lines, shares[:, n], 0.65, shares[:, :n].sum(1), **look)
@@ -52,7 +53,8 @@ def bottleneck(results: Tables) -> Chart | None:
     figure, (axes,) = panels(height=0.6 + 0.26 * len(kinds))
     marks = {policy: looks[policy] | {"linestyle": ""} for policy in policies}
     for n, policy in enumerate(policies):
-        use, offset = rows["busiest_use"][rows["policy"] == policy], (n + 0.5) / len(policies) - 0.5
+        use = rows["busiest_use"][rows["policy"] == policy]
+        offset = (n + 0.5) / len(policies) - 0.5
         lines = [line + 0.6 * offset for line in range(len(kinds))]
         axes.plot(100 * use, lines, **marks[policy] | {"clip_on": False})
     axes.set_yticks(range(len(kinds)), [kind.capitalize() for kind in kinds])

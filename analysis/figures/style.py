@@ -41,7 +41,9 @@ RC: Any = {
 }
 # Markers and dashes differ too, so colour is never the only cue.
 BLUE, RED = "#0072B2", "#D55E00"
-_DASHED, _DOTTED, _DASH_DOT = (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1, 1, 1))
+_DASHED = (0, (4, 1.5))
+_DOTTED = (0, (1, 1.2))
+_DASH_DOT = (0, (5, 1, 1, 1))
 # Policies that split tasks have solid lines, and their whole-task forms have dashed ones.
 _BUILT_IN = {
     "optimal": ("#000000", "s", "-"),

@@ -227,7 +227,8 @@ def over_hindsight(results: Tables) -> Chart | None:
 
 
 def energy_ratio(results: Tables) -> Chart | None:
-    baseline, table = baseline_of(results), results.comparisons
+    baseline = baseline_of(results)
+    table = results.comparisons
     if table.empty:
         return None
     by_task = (table["common_drops"] < table["drops"]).mean() > 0.5 and table["paired_tasks"].any()
@@ -307,7 +308,9 @@ def trade(results: Tables, ending: str, column: str, name: str, title: str) -> C
     for axes, rows in groups:
         for number, (policy, style) in enumerate(styles(results).items()):
             line = rows[rows["policy"] == policy].sort_values(key)
-            x, y, short = line[column], line["energy_per_task_j"], line["compliance"] < 1
+            x = line[column]
+            y = line["energy_per_task_j"]
+            short = line["compliance"] < 1
             axes.hlines(y, *_interval(line, column), style["color"], linewidth=0.6)
             axes.vlines(x, *_interval(line, "energy_per_task_j"), style["color"], linewidth=0.6)
             axes.plot(x, y, **style)

@@ -33,7 +33,8 @@ def commonest_cause(results: Tables) -> Iterator[str]:
 
 
 def unguarded_channel(results: Tables) -> Iterator[str]:
-    radio, causes = results.meta["scenario"]["radio"], results.details.get("causes")
+    radio = results.meta["scenario"]["radio"]
+    causes = results.details.get("causes")
     studied = any(key.lower().startswith("radio") for key in results.meta["swept_keys"])
     guarded = (radio["fade_margin"], radio["power_control"]) != ("0 dB", "planned")
     classes = results.meta["scenario"]["tasks"]
@@ -58,10 +59,8 @@ def waiting(results: Tables) -> Iterator[str]:
     )
     rows["failures"] = rows["missed"] + rows["rejected"]
     usual = rows["tasks_waited"] / rows["tasks"]
-    of_failures, of_energy = (
-        rows["failed"] / rows["failures"],
-        rows["energy_j_waited"] / rows["energy_j"],
-    )
+    of_failures = rows["failed"] / rows["failures"]
+    of_energy = rows["energy_j_waited"] / rows["energy_j"]
     # To be the cause, they must hold well over their fair share.
     telling = (1 + usual) / 2
     rows = rows.assign(failing=of_failures >= telling, costly=of_energy >= telling, share=of_energy)

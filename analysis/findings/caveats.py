@@ -60,7 +60,8 @@ def _unstable(results: Tables) -> Iterator[str]:
 
 def _undone_by_the_circuit(results: Tables) -> list[str]:
     """Where `partial` loses to a rival, and would not but for the energy that it cannot see."""
-    label, summary = label_of(results, "partial"), results.summary
+    label = label_of(results, "partial")
+    summary = results.summary
     if label is None or "circuit_j" not in summary:
         return []
     rows = summary[summary["policy"] == label].merge(summary, on="point", suffixes=("", "_rival"))
@@ -104,7 +105,8 @@ def _unproven(results: Tables) -> list[str]:
 
 
 def cautions(results: Tables) -> list[str]:
-    summary, notes = results.summary, _unproven(results)
+    summary = results.summary
+    notes = _unproven(results)
     papers = [each["label"] for each in results.meta["policies"] if each["family"] == "allocation"]
     if papers and summary.filter(["amplifier_j", "circuit_j"]).to_numpy().any():
         notes.append(

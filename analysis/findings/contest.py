@@ -48,7 +48,8 @@ def axis_key(results: Tables) -> str | None:
 
 def by_contender(results: Tables) -> Tables:
     """With one policy and two swept keys, the second key's values stand in for policies."""
-    key, meta = axis_key(results), results.meta
+    key = axis_key(results)
+    meta = results.meta
     others = [name for name in meta["points"][0]["swept"] if name != key]
     if len(meta["policies"]) > 1 or key is None or len(others) != 1:
         return results
@@ -70,7 +71,8 @@ def by_contender(results: Tables) -> Tables:
 
 def in_order(results: Tables) -> pd.DataFrame:
     """The summary along the sweep, with each row's `place` in words."""
-    keys, summary = list(results.meta["points"][0]["swept"]), results.summary
+    keys = list(results.meta["points"][0]["swept"])
+    summary = results.summary
     texts = [
         [
             wording.swept_value(value, results.meta["swept_keys"][key]["unit"])

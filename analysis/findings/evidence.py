@@ -24,7 +24,8 @@ def is_clearly_lower(results: Tables, one: Any, other: Any, column: str) -> bool
 
     With one drop there is only that drop to speak of, and the sentence must say so.
     """
-    runs, column = results.runs, column.replace("cost_per_task_j", "cost_j")
+    runs = results.runs
+    column = column.replace("cost_per_task_j", "cost_j")
     drops = []
     for row in (one, other):
         own = runs[runs["point"] == row.point]

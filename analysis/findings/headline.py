@@ -113,7 +113,9 @@ def _of_delay(results: Tables) -> str:
 
 
 def _of_a_sweep(results: Tables) -> str:
-    contest, measure, outcomes = by_contender(results), measure_of(results), spans(results)
+    contest = by_contender(results)
+    measure = measure_of(results)
+    outcomes = spans(results)
     # A margin or a weight is swept to see what it trades, whoever wins.
     trades = any(key.endswith(("margin", "delay_weight")) for key in results.meta["swept_keys"])
     if (trades or not outcomes) and (trend := _trend(contest)):
@@ -137,8 +139,10 @@ def _of_a_sweep(results: Tables) -> str:
 
 def _trend(results: Tables) -> str | None:
     """How the baseline's measures change from one end of a range to the other."""
-    label, rows = baseline_of(results), in_order(results)
-    rows, measure = rows[(rows["policy"] == label) & (rows["on_time"] > 0)], measure_of(results)
+    label = baseline_of(results)
+    rows = in_order(results)
+    rows = rows[(rows["policy"] == label) & (rows["on_time"] > 0)]
+    measure = measure_of(results)
     measures = (
         [MEASURES["latency"], MEASURES["energy"]] if measure is MEASURES["cost"] else [measure]
     )
@@ -169,7 +173,8 @@ def _change(rows: pd.DataFrame, measure: Measure) -> str:
 
 
 def _extremes(results: Tables) -> str:
-    rows, measure = in_order(results), measure_of(results)
+    rows = in_order(results)
+    measure = measure_of(results)
     rows = rows.dropna(subset=measure.column).sort_values(measure.column, kind="stable")
     if rows.empty:
         return f"The {measure.words} has no value at any point."

@@ -30,7 +30,8 @@ def leaders(results: Tables, rows: pd.DataFrame, measure: Measure) -> list[str]:
     rows = rows[rows["on_time"] * TIE >= rows["on_time"].max()].sort_values(
         measure.column, kind="stable"
     )
-    best, least = rows.iloc[0], rows[measure.column].min()
+    best = rows.iloc[0]
+    least = rows[measure.column].min()
     return [
         row.policy
         for _, row in rows.iterrows()

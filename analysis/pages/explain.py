@@ -18,7 +18,8 @@ def explain(folder: Path, task: int | None, policy: str | None, unit: Unit | Non
         name: rows_of(folder, results, name, (run.point, run.replication)) for name in PER_TASK
     }
     tables = {name: rows[rows["policy"] == run.policy] for name, rows in tables.items()}
-    tasks, notes = tables["tasks"], []
+    tasks = tables["tasks"]
+    notes = []
     if tasks.empty:
         raise ResultError("no task arrived in this run. Choose another with --only")
     if task is None:

@@ -24,7 +24,8 @@ MOST_VALUES = 20_000  # of a series
 def _figure(**options: Any) -> Any:
     plot = figure(toolbar_location="above", **options)
     plot.toolbar.logo, plot.toolbar.active_scroll = None, plot.select_one(models.WheelZoomTool)
-    plot.ygrid.visible, plot.axis.axis_label_text_font_style = False, "normal"
+    plot.ygrid.visible = False
+    plot.axis.axis_label_text_font_style = "normal"
     return plot
 
 
@@ -33,7 +34,8 @@ def _source(name: str, *columns: str) -> models.ColumnDataSource:
 
 
 def lanes(laid: Lanes, times: models.Range1d, number: int) -> Any:
-    depth, bars = laid.edges[-1], laid.bars
+    depth = laid.edges[-1]
+    bars = laid.bars
     plot = _figure(
         name=f"lanes {number}",
         sizing_mode="stretch_width",
@@ -109,7 +111,9 @@ def network_map(places: pd.DataFrame, paths: list[Any], limits: Mapping[str, Any
     x, y = (models.Range1d(each - reach, each + reach) for each in middle)
     square = {"frame_width": 310, "frame_height": 310, "x_range": x, "y_range": y}
     plot = _figure(name="map", tools="pan,wheel_zoom,reset", **square)
-    plot.xgrid.visible, plot.xaxis.axis_label, plot.yaxis.axis_label = False, "x (m)", "y (m)"
+    plot.xgrid.visible = False
+    plot.xaxis.axis_label = "x (m)"
+    plot.yaxis.axis_label = "y (m)"
     links = _source("links", "x0", "y0", "x1", "y1", "colour", "width")
     plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", line_width="width")
     size = float(np.clip(60 / np.sqrt(len(places)), 2.5, 8))

@@ -98,7 +98,8 @@ class Narrator:
 
     def story(self, number: int) -> list[str]:
         """A title, and then each part after an empty line."""
-        story, run = _Story(self, number), self.run
+        story = _Story(self, number)
+        run = self.run
         where = point_name(self.meta, self.limits["swept"])
         lines = [
             f"Task {number} under {run.policy}, in drop {run.replication}{where and ' at '}{where}"
@@ -132,7 +133,9 @@ class _Story:
         self.due = self.task.arrival_s + self.task.deadline_s
 
     def summary(self) -> Iterator[str]:
-        task, limits, narrator = self.task, self.limits, self.narrator
+        task = self.task
+        limits = self.limits
+        narrator = self.narrator
         of_class = f", of the class {task.task_class}" if limits["classes"] != ["default"] else ""
         due = f"due at {self.due:.4f} s" if self.due < math.inf else "with no deadline"
         yield (

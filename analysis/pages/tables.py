@@ -73,7 +73,8 @@ def _ratio_column(summary: pd.DataFrame, ratios: list[float]) -> Callable[[Any],
 
 def _without_idle_intervals(results: Tables) -> tuple[pd.DataFrame, list[str]]:
     """The summary with no interval where the drops are all one drop, and a note if any are."""
-    summary, alike = results.summary.copy(), has_no_spread(results)
+    summary = results.summary.copy()
+    alike = has_no_spread(results)
     summary.loc[alike, summary.columns.str.contains("_low|_high")] = np.nan
     if alike.all() or not alike.any():
         return summary, [ALIKE] if alike.all() else []
@@ -120,7 +121,8 @@ def delay_table(results: Tables) -> TextTable | None:
 
 
 def policy_table(results: Tables) -> TextTable:
-    baseline, label = baseline_of(results), _marked_label(results)
+    baseline = baseline_of(results)
+    label = _marked_label(results)
     summary, notes = _without_idle_intervals(results)
     paired: dict[Any, Any] = {
         (row.point, row.policy): row.paired_ratio
@@ -180,7 +182,8 @@ def winners_table(results: Tables, most_rows: int = MOST_POINTS) -> TextTable | 
     def between(first: str, last: str) -> str:
         return first if first == last else f"{first} to {last}"
 
-    contest, measure = by_contender(results), measure_of(results)
+    contest = by_contender(results)
+    measure = measure_of(results)
     columns = {
         swept_words(contest).capitalize(): [between(s.places[0], s.places[-1]) for s in found],
         f"Least {measure.words}": [listed(span.leaders) for span in found],
@@ -203,7 +206,8 @@ def winners_table(results: Tables, most_rows: int = MOST_POINTS) -> TextTable | 
 
 def sweep_table(results: Tables, room: int) -> TextTable:
     """One measure, for as many points and policies as fit in a glance."""
-    contest, measure = by_contender(results), measure_of(results)
+    contest = by_contender(results)
+    measure = measure_of(results)
     rows = in_order(contest)
     loud = beyond_a_handset(results)[rows.index]
     rows["cell"] = [
@@ -256,7 +260,8 @@ def comparison_table(results: Tables) -> TextTable | None:
 
     if results.comparisons.empty:
         return None
-    baseline, label = baseline_of(results), _marked_label(results)
+    baseline = baseline_of(results)
+    label = _marked_label(results)
     frame = results.comparisons
     is_binary = pd.MultiIndex.from_frame(frame[["policy", "baseline"]]).isin(
         binary_pairs(results) or [("", "")]

@@ -175,7 +175,8 @@ def _policy(
     numbers: range,
 ) -> tuple[Lanes, dict[str, Any]]:
     """Its lanes, and what the page's script needs."""
-    meta, narrator = results.meta, Narrator(results.meta, run, tables, channels, numbers)
+    meta = results.meta
+    narrator = Narrator(results.meta, run, tables, channels, numbers)
     limits = meta["points"][run.point]
     shown = {
         name: rows[rows["task"].between(numbers[0], numbers[-1])] for name, rows in tables.items()
@@ -195,10 +196,8 @@ def _policy(
 
 def _paths(results: Tables, is_first: bool, unit: Unit, notices: list[str]) -> list[Any]:
     """For each stay: its user, and its times and places. Only the first drop's are saved."""
-    paths, mobility = (
-        results.details.get("first_paths"),
-        results.meta["scenario"]["users"]["mobility"],
-    )
+    paths = results.details.get("first_paths")
+    mobility = results.meta["scenario"]["users"]["mobility"]
     from_file = isinstance(mobility, dict) and mobility.get("file", "none") != "none"
     if paths is not None and (is_first or (from_file and unit[0] == 0)):
         return [

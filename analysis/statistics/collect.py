@@ -132,7 +132,8 @@ class _Totals:
 
     def _resources(self, limits: Mapping[str, Any], network: str, seconds: float) -> dict[str, Any]:
         """For each kind: the share of its capacity in use, and that of its busiest member."""
-        sums, capacity = self.sums, np.array(limits["capacity_hz"])
+        sums = self.sums
+        capacity = np.array(limits["capacity_hz"])
         kinds = {
             "band": (
                 np.array([max(sums["hertz_seconds"].sum(), 0)]),
@@ -157,7 +158,8 @@ class _Totals:
         }
 
     def _delays_by_class(self) -> dict[str, Any]:
-        sums, rows = dict(zip(_BY_CLASS, np.transpose(self.by_class, (1, 2, 0)), strict=True)), []
+        sums = dict(zip(_BY_CLASS, np.transpose(self.by_class, (1, 2, 0)), strict=True))
+        rows = []
         for n, on_time in enumerate(sums["on_time"]):
             runs = {
                 "tasks": sum(sums[status][n] for status in STATUSES),
@@ -171,8 +173,11 @@ class _Totals:
     def details(
         self, limits: Mapping[str, Any], network: str
     ) -> Iterator[tuple[str, Mapping[str, Any]]]:
-        sums, edges, drops = self.sums, time_edges(limits), len(self.rows)
-        capacity, spans = np.array(limits["capacity_hz"]), drops * np.diff(edges)
+        sums = self.sums
+        edges = time_edges(limits)
+        drops = len(self.rows)
+        capacity = np.array(limits["capacity_hz"])
+        spans = drops * np.diff(edges)
         yield from self.samples.items()
         for name, (counts, totals) in self.series.items():
             filled = np.flatnonzero(counts)
@@ -198,10 +203,8 @@ class _Totals:
                 "unfinished": sums["unfinished"],
             },
         )
-        shares, pooled = (
-            np.arange(101) / 100,
-            merged([each for drop in self.latencies for each in drop]),
-        )
+        shares = np.arange(101) / 100
+        pooled = merged([each for drop in self.latencies for each in drop])
         yield "latency", {"share": shares, "latency_s": quantiles(pooled, shares)}
         yield "places", {"place": PLACES, "bits": sums["place_bits"]}
         yield "resources", self._resources(limits, network, spans.sum())

@@ -28,7 +28,9 @@ class Peak:
 
     def __init__(self) -> None:
         self.carried = np.empty((4, 0))
-        self.level, self.group, self.time = 0.0, 0, 0.0
+        self.level = 0.0
+        self.group = 0
+        self.time = 0.0
 
     def add(self, group: Any, start: Any, end: Any, level: Any, settled: float) -> None:
         """No later interval starts before `settled`."""
@@ -39,7 +41,9 @@ class Peak:
             groups, times, sums = running_sums(*intervals)
             at = sums.argmax()
             if not sums[at] <= self.level:
-                self.level, self.group, self.time = float(sums[at]), int(groups[at]), times[at]
+                self.level = float(sums[at])
+                self.group = int(groups[at])
+                self.time = times[at]
 
 
 class Timeline:

@@ -49,7 +49,9 @@ def _integrals(edges: Any, start: Any, end: Any, level: Any) -> Any:
     times, steps = np.concatenate([start, end]), np.concatenate([level, -level])
     bins = edges.searchsorted(times, "right") - 1
     inside = bins < len(edges) - 1
-    bins, times, steps = bins[inside], times[inside], steps[inside]
+    bins = bins[inside]
+    times = times[inside]
+    steps = steps[inside]
     entering = np.bincount(bins, steps, len(edges) - 1)
     partial = np.bincount(bins, steps * (edges[bins + 1] - times), len(edges) - 1)
     return partial + (entering.cumsum() - entering) * np.diff(edges)
@@ -79,7 +81,8 @@ def _first_epoch(arrival: Any, epoch: float) -> Any:
 
 class Tally:
     def __init__(self, limits: Mapping[str, Any], snapshot: bool) -> None:
-        self.limits, self.edges = limits, time_edges(limits)
+        self.limits = limits
+        self.edges = time_edges(limits)
         self.sums: dict[str, Any] = {}
         self.causes: Counter[str] = Counter()
         self.epoch, self.busy_until = -1.0, np.zeros(2)  # see `_overlapping`
@@ -163,11 +166,9 @@ class Tally:
         ran: Columns,
         moved: Columns,
     ) -> None:
-        split, ap, server = (
-            on_time & (tasks["largest_share"] < SPLIT_BELOW),
-            links["ap"],
-            links["server"],
-        )
+        split = on_time & (tasks["largest_share"] < SPLIT_BELOW)
+        ap = links["ap"]
+        server = links["server"]
         place = np.where(ap == LOCAL, 0, np.where(server == CLOUD, 3, 1 + (server != ap)))
         self._add(
             radio_split_tasks=np.count_nonzero(split & (tasks["aps"] > 1)),
@@ -219,7 +220,8 @@ class Tally:
     def _add_over_time(
         self, tasks: Columns, on_time: Any, links: Columns, sent: Columns, ran: Columns
     ) -> None:
-        edges, slack = self.edges, 1.0 - tasks["latency_s"][on_time] / tasks["deadline_s"][on_time]
+        edges = self.edges
+        slack = 1.0 - tasks["latency_s"][on_time] / tasks["deadline_s"][on_time]
         arrived = np.minimum(
             edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
         )
@@ -253,14 +255,16 @@ class Tally:
 
         `busy_until` is the latest end of the tasks before the last epoch seen, and of all so far.
         """
-        arrival, epoch = tasks["arrival_s"], self.limits["epoch_s"]
+        arrival = tasks["arrival_s"]
+        epoch = self.limits["epoch_s"]
         seen = _first_epoch(arrival, epoch)
         taken = np.fmin(tasks["latency_s"], time_allowed(tasks, self.limits))
         taken = taken * (tasks["status"] != "rejected")
         ends = np.maximum.accumulate(np.append(self.busy_until[1], arrival + taken))
         earlier = np.where(seen == self.epoch, self.busy_until[0], ends[seen.searchsorted(seen)])
         if len(seen):
-            self.epoch, self.busy_until = seen[-1], np.array([earlier[-1], ends[-1]])
+            self.epoch = seen[-1]
+            self.busy_until = np.array([earlier[-1], ends[-1]])
         return earlier > seen + 1e-6
 
     def _take_snapshot(self, tasks: Columns, links: Columns) -> None:

@@ -104,7 +104,8 @@ def _label(key: str) -> dict[str, str]:
 
 def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> Any:
     """The log-distance model, if the saved scenario shows that nothing else shaped the gains."""
-    radio, model = scenario["radio"], scenario["radio"]["path_loss"]
+    radio = scenario["radio"]
+    model = scenario["radio"]["path_loss"]
     plain = (radio["fading"], scenario["users"]["mobility"], radio["shadowing"], model["model"])
     varied = any(key.split(".")[0] in ("radio", "users") and "count" not in key for key in swept)
     if varied or plain != ("none", "none", "0 dB", "log-distance"):

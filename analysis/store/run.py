@@ -28,7 +28,8 @@ def detailed(results: Tables, name: str) -> Tables:
 
 def chosen_runs(results: Tables, policies: list[str], unit: Unit | None) -> pd.DataFrame:
     """The rows of runs.csv that these flags name."""
-    runs, labels = results.runs, list(results.runs["policy"].unique())
+    runs = results.runs
+    labels = list(results.runs["policy"].unique())
     for policy in policies:
         if policy not in labels:
             raise ResultError(f"--policy {policy}: this folder has {', '.join(labels)}")

@@ -78,7 +78,8 @@ def read_folder(folder: Path, skip: tuple[str, ...]) -> Tables:
 def _read_meta(folder: Path) -> dict[str, Any]:
     try:
         meta: dict[str, Any] = json.loads((folder / "run.json").read_bytes())
-        version, finished = int(meta["format_version"]), meta["status"] == "finished"
+        version = int(meta["format_version"])
+        finished = meta["status"] == "finished"
     except (OSError, ValueError, KeyError, TypeError):
         raise ResultError(
             f"{folder}: no readable run.json. Give the folder that a run wrote"

@@ -67,10 +67,14 @@ def _largest(links: Records) -> Records:
 
 def _round(dual: DualProblem, split: Records, prices: Floats) -> Records | None:
     """Place the most decided tasks first; if some task then fits nowhere, the largest first."""
-    tasks, has_choice, largest = dual.tasks, _has_choice(dual), _largest(split)
-    decided, largest["bits"] = largest["bits"] / tasks["bits"], tasks["bits"]
+    tasks = dual.tasks
+    has_choice = _has_choice(dual)
+    largest = _largest(split)
+    decided = largest["bits"] / tasks["bits"]
+    largest["bits"] = tasks["bits"]
     for urgency in (decided, tasks["bits"] * tasks["cycles"] / tasks["deadline"]):
-        chosen, room = largest.copy(), dual.capacities * FULL
+        chosen = largest.copy()
+        room = dual.capacities * FULL
         needs, stations = _needs(chosen).tolist(), chosen["stations"].tolist()
         for task in np.lexsort((-urgency, has_choice)).tolist():
             taken = [each for each in zip(stations[task], needs[task], strict=True) if each[1]]
@@ -121,7 +125,9 @@ class _Search:
     """Best-first branch and bound. A node pins some tasks, and lets the others split."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.dual, self.demand = problem, dual_of(problem), problem.cpu_demand
+        self.problem = problem
+        self.dual = dual_of(problem)
+        self.demand = problem.cpu_demand
         self.computers = network_of(problem).computers
         self.best: Records | None = None
         self.energy = self.closed_bound = math.inf
@@ -132,7 +138,8 @@ class _Search:
 
     def run(self, budget: int) -> float:
         """Search, and return a bound on every whole-task plan."""
-        problem, root = self.problem, optimal(self.problem, NODE_TOLERANCE)
+        problem = self.problem
+        root = optimal(self.problem, NODE_TOLERANCE)
         if not self.dual.tasks["route"].clip(0).any():
             self._try(links_of_split(self.dual, whole_task_split(problem, problem.gain.argmax(1))))
         forced = root.links[~_has_choice(self.dual)[root.links["task"]]]
@@ -150,7 +157,8 @@ class _Search:
             if energy == math.inf and self.problem.max_power is not None:
                 self.capped |= station_loads(self.dual, links).max() < FULL
             if energy < self.energy:
-                self.best, self.energy = links, energy
+                self.best = links
+                self.energy = energy
 
     def _solve(self, pins: Pins) -> None:
         self.nodes += 1
@@ -172,7 +180,8 @@ class _Search:
             self.capped |= self.problem.max_power is not None
 
     def _expand(self, pins: Pins, split: Records, prices: Floats, bound: float) -> None:
-        dual, pinned = self.dual, np.array(list(pins), split.dtype)
+        dual = self.dual
+        pinned = np.array(list(pins), split.dtype)
         free = np.bincount(pinned["task"], minlength=len(self.demand)) == 0
         if not self._beaten(bound):
             self._try(_round(dual, split, prices))

@@ -14,7 +14,8 @@ def device_time(problem: Problem) -> Floats:
     ran there whole, as slowly as their deadlines allow.
     """
     left = np.maximum(problem.deadline - problem.device_busy, 0.0) * (problem.device_cpu > 0)
-    cycles, time = problem.bits * problem.cycles_per_bit, left.copy()
+    cycles = problem.bits * problem.cycles_per_bit
+    time = left.copy()
     for user in np.flatnonzero(np.bincount(problem.user[left > 0]) > 1):
         rows = np.flatnonzero((problem.user == user) & (left > 0))
         time[rows] = yds_times(cycles[rows], left[rows])
@@ -23,7 +24,9 @@ def device_time(problem: Problem) -> Floats:
 
 def yds_times(cycles: Floats, due: Floats) -> Floats:
     """How long each job runs, if one CPU takes them by deadline, as slowly as those allow."""
-    rows, start, time = due.argsort(kind="stable"), 0.0, np.zeros(len(due))
+    rows = due.argsort(kind="stable")
+    start = 0.0
+    time = np.zeros(len(due))
     while len(rows):
         rates = cycles[rows].cumsum() / np.maximum(due[rows] - start, 1e-300)
         run = len(rows) - rates[::-1].argmax()

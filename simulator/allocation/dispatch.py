@@ -33,7 +33,8 @@ def allocate(
         raise TypeError(f"expected a Problem, not {type(problem).__name__}")
     if isinstance(policy, str):
         name = policy if policy in RESERVED else known_name(policy)
-        function, ours = function_of(name), built_in(name)
+        function = function_of(name)
+        ours = built_in(name)
         if family_of(function, ours) != "allocation":
             raise ValueError(
                 f"policy {quote(name)} plans over time, so it has no answer to a single Problem. "
@@ -41,7 +42,9 @@ def allocate(
             )
         options = read_options(name, options) if options else options
     else:
-        name, function, ours = getattr(policy, "__name__", "function"), policy, None
+        name = getattr(policy, "__name__", "function")
+        function = policy
+        ours = None
     try:
         return run_policy(problem, function, options, ours)
     except PolicyError as error:

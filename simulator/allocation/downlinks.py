@@ -17,11 +17,14 @@ ATTEMPTS, GROWTH = 6, 1.02  # the times are lengthened by this beyond what the l
 
 
 def with_downlinks(problem: Problem, policy: Callable[[Problem], Allocation]) -> Allocation:
-    network, plain = network_of(problem), changed(problem, wiring=None, routing=None)
-    stations, ratio = network.routes["stations"][:, 0, DOWNLINK], problem.routing["result"]
+    network = network_of(problem)
+    plain = changed(problem, wiring=None, routing=None)
+    stations = network.routes["stations"][:, 0, DOWNLINK]
+    ratio = problem.routing["result"]
     if stations[0] == NONE or not ratio.any():
         return policy(plain)
-    rate, home = np.maximum(network.capacity[stations], 1e-30), problem.gain.argmax(1)
+    rate = np.maximum(network.capacity[stations], 1e-30)
+    home = problem.gain.argmax(1)
     # At first, as if each task went to its strongest AP, whose results then share its downlink.
     tail = (np.bincount(home, ratio * problem.bits, len(rate)) / rate)[home] * (ratio > 0)
     for _ in range(ATTEMPTS):

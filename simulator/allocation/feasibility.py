@@ -49,7 +49,8 @@ def too_strong(problem: Problem, split: Floats | None = None) -> Infeasible:
 
 
 def why_split_fails(problem: Problem, split: Floats) -> Infeasible:
-    network, demand = network_of(problem), (problem.cycles_per_bit / problem.deadline) @ split
+    network = network_of(problem)
+    demand = (problem.cycles_per_bit / problem.deadline) @ split
     needed = np.bincount(network.server_of, demand)
     load = needed / np.maximum(network.capacity[: len(needed)], 1e-30)
     server = int(load.argmax())
@@ -84,7 +85,8 @@ def computing_capacity(problem: Problem) -> float:
 def require_cpu(problem: Problem) -> None:
     """Raise Infeasible unless some split fits the servers."""
     if problem.wiring:
-        needed, capacity = problem.cpu_demand.sum(), computing_capacity(problem)
+        needed = problem.cpu_demand.sum()
+        capacity = computing_capacity(problem)
         if needed >= FULL * capacity and needed:
             raise cpu_shortage("the tasks", needed, capacity, None)
     elif _spread_load(problem, np.empty(len(problem.capacity))) >= FULL:
@@ -93,7 +95,9 @@ def require_cpu(problem: Problem) -> None:
 
 def roomy_split(problem: Problem) -> Floats:
     """The capacity-proportional split, or another that fits where barred links rule that out."""
-    gain, bits, capacity = problem.gain, problem.bits, problem.capacity
+    gain = problem.gain
+    bits = problem.bits
+    capacity = problem.capacity
     room = np.empty(len(capacity))
     allowed = gain > 0
     if _spread_load(problem, room) < FULL:

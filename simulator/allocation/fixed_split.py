@@ -34,7 +34,8 @@ def complete(
         raise PolicyError("give complete() both bandwidth and cpu, or neither")
     if bandwidth is None:
         return bcaa_plan(problem, split)
-    dual, band = dual_of(problem), link_array(problem, "bandwidth", bandwidth)
+    dual = dual_of(problem)
+    band = link_array(problem, "bandwidth", bandwidth)
     power, energy = _theorem1_powers(problem, split, band, link_array(problem, "cpu", cpu))
     if not power.max() < MAX_POWER:
         raise why_split_fails(problem, split)
@@ -121,10 +122,8 @@ def equal_share(problem: Problem) -> Allocation:
     short = problem.cpu_demand * computing.any(1) > FULL * cpu.sum(1)
     if short.any():
         task = short.argmax()
-        needed, available = (
-            problem.cpu_demand[task] * sharers[aps[task]],
-            problem.capacity[aps[task]],
-        )
+        needed = problem.cpu_demand[task] * sharers[aps[task]]
+        available = problem.capacity[aps[task]]
         who = f"at equal shares, the tasks sent to AP {aps[task]}"
         raise cpu_shortage(who, needed, available, whole_task_split(problem, aps))
     on_band = np.maximum(used.sum(0), 1) if problem.reused else len(aps)

@@ -67,7 +67,8 @@ def _start_links(problem: Problem, dual: DualProblem, start: str, seed: int) -> 
     links = links_of_split(dual, start_split(own, start, seed))
     if dual.routes.shape[1] == 1:
         return links
-    free, further = np.zeros(len(dual.capacities)), []
+    free = np.zeros(len(dual.capacities))
+    further = []
     for task, ap in enumerate(problem.gain.argmax(1).tolist()):
         options = task_links(dual, task, free, ap)
         options = options[options["route"] > 0]
@@ -90,18 +91,23 @@ def _blended(links: Records, other: Records, blend: float) -> Records:
     keys = np.column_stack([both["task"], both["ap"], both["route"], both["stations"][:, SERVER]])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     merged = both[first]
-    merged["bits"], merged["z"] = np.bincount(group.ravel(), both["bits"]), 0.0
+    merged["bits"] = np.bincount(group.ravel(), both["bits"])
+    merged["z"] = 0.0
     return merged[merged["bits"] > 0]
 
 
 class _Rounds:
     def __init__(self, problem: Problem, limits: tuple[float, float], most: int) -> None:
-        self.problem, self.dual = problem, dual_of(problem)
-        self.limits, self.history = np.array(limits, float), np.empty((most + 1, 2))
+        self.problem = problem
+        self.dual = dual_of(problem)
+        self.limits = np.array(limits, float)
+        self.history = np.empty((most + 1, 2))
 
     def run(self, start: Records, optimum: Allocation | None = None) -> Allocation | None:
         """None if the start cannot be served. Caps count only if the `optimum` is given."""
-        dual, history, heed_caps = self.dual, self.history, optimum is not None
+        dual = self.dual
+        history = self.history
+        heed_caps = optimum is not None
         guess = optimum.prices.copy() if optimum else np.zeros(len(dual.capacities))
         links, prices, rounds, stopped = iterate(
             dual, start, guess, heed_caps, self.limits, history

@@ -60,7 +60,8 @@ def partial(problem: Problem, tolerance: float = TOLERANCE) -> Allocation:
     local = local_terms(problem)
     if not local[:, 1].any():
         return amended(optimal(problem, tolerance), local_bits=np.zeros(len(local)))
-    must_send, reached = local[:, 1] < problem.bits, without_full_servers(problem).gain.any(1)
+    must_send = local[:, 1] < problem.bits
+    reached = without_full_servers(problem).gain.any(1)
     if (stranded := must_send & ~reached).any():
         text = f"task {stranded.argmax()} reaches no AP, and is too much for its device"
         raise Infeasible(text, "link")

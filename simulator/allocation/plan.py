@@ -99,7 +99,8 @@ def build_plan(
 ) -> Allocation:
     """Its `lower_bound` is g at its prices, which can be negative far from the optimum's."""
     bound = dual_bound(dual, prices) if lower_bound is None else lower_bound
-    layers, aps = scatter(links, *problem.gain.shape), len(problem.capacity)
+    layers = scatter(links, *problem.gain.shape)
+    aps = len(problem.capacity)
     servers = dual.routes["stations"][:, 0, SERVER] if problem.wiring else slice(aps)
     power_price = _EMPTY
     if problem.max_power is not None:

@@ -68,7 +68,9 @@ class Situation:
         interference: Floats | None = None,
     ) -> None:
         """`interference` is what each AP will hear, in W/Hz."""
-        self.point, self.network, self.seen = point, network, seen
+        self.point = point
+        self.network = network
+        self.seen = seen
         self._promised = promised
         self.interference = np.zeros(len(network.routes)) if interference is None else interference
         self.cap = point.settings.users.max_power or MAX_POWER
@@ -155,7 +157,8 @@ class Situation:
     def free_rate(self, station: int, time: float, factor: float = 1.0) -> float:
         """The mean rate that a station could give for so long, without making its queue late."""
         rate = factor * self.capacity(station)
-        room, ahead = rate * time, 0.0
+        room = rate * time
+        ahead = 0.0
         for due, work in self.queues.get(station, ()):
             ahead += work
             room = min(room, rate * max(due, time) - ahead)
@@ -202,7 +205,11 @@ class _Route:
     def __init__(
         self, task: KnownTask, ap: int, server: int, gain: float, time: float, at: Situation
     ) -> None:
-        self.task, self.ap, self.server, self.gain, self.at = task, ap, server, gain, at
+        self.task = task
+        self.ap = ap
+        self.server = server
+        self.gain = gain
+        self.at = at
         self.bandwidth, self.power = at.radio_share(task, ap, gain)
         latency = at.network.routes["latency"].item(ap, at.network.route_to(ap, server))
         # By resource: the seconds after the upload, as it is and with twice as much.
@@ -292,7 +299,8 @@ def _has_neighbour(routes: list[_Route], seen: Observation) -> bool:
 
 
 def _why_no_route(task: KnownTask, choice: Choice, at: Situation) -> Cause:
-    network, down = at.network, at.seen.down
+    network = at.network
+    down = at.seen.down
     wired = choice.server in (None, network.cloud) or network.any_server != NONE
     if wired and choice.server in down:
         return Cause.OUTAGE

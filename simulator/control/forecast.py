@@ -33,7 +33,9 @@ class Forecaster:
 
     def model(self, channels: Ints | None) -> Model:
         if self._model is None:
-            point, network, settings = self.point, self.network, self.point.settings
+            point = self.point
+            network = self.network
+            settings = self.point.settings
             capacity = np.append(network.capacity[: len(network.host)], point.devices["cpu"])
             stations = np.zeros(len(capacity), STATION)
             stations["capacity"] = stations["core"] = capacity
@@ -72,33 +74,36 @@ class Forecast:
         return {each: self._row(each, -1, None) for each in subtasks}
 
     def _row(self, subtask: KnownSubtask, asked: int, change: Order | None) -> bytes:
-        now, task = self.seen.time, subtask.task
+        now = self.seen.time
+        task = subtask.task
         upload, computation = subtask.upload, subtask.computation
-        power, bandwidth, cpu = upload.power, upload.request, computation.request
+        power = upload.power
+        bandwidth = upload.request
+        cpu = computation.request
         left = [0.0] * STAGES
         ahead = [job for job in subtask.jobs if not job.over]
         for job in ahead:
             left[job.stage] = job.left(now)
         if not upload.over:
-            stage, holds, reaches = UPLOAD, upload.watts > 0.0, 0.0
+            stage = UPLOAD
+            holds = upload.watts > 0.0
+            reaches = 0.0
         elif ahead:
-            stage, holds, reaches = (
-                ahead[0].stage,
-                ahead[0].since < math.inf,
-                ahead[0].arrived - now,
-            )
+            stage = ahead[0].stage
+            holds = ahead[0].since < math.inf
+            reaches = ahead[0].arrived - now
         else:  # only the way back is left
-            stage, holds, reaches = (
-                STAGES,
-                False,
-                subtask.jobs[-1].end + subtask.jobs[-1].latency - now,
-            )
+            stage = STAGES
+            holds = False
+            reaches = subtask.jobs[-1].end + subtask.jobs[-1].latency - now
         if change:  # a new request waits its turn
             if stage == UPLOAD:
                 holds &= (change.power, change.bandwidth) == (power, bandwidth)
             else:
                 holds &= change.cpu == cpu
-            power, bandwidth, cpu = change.power, change.bandwidth, change.cpu
+            power = change.power
+            bandwidth = change.bandwidth
+            cpu = change.cpu
         return _pack(
             task.number, asked, task.user, subtask.ap, subtask.server, stage, holds, reaches,
             min(task.due - now, self.horizon), power,
@@ -107,7 +112,9 @@ class Forecast:
         )  # fmt: skip
 
     def _new_row(self, order: Order, asked: int, due: float) -> bytes:
-        task, ap, bits = order.task, order.ap, order.bits
+        task = order.task
+        ap = order.ap
+        bits = order.bits
         result = bits * task.result_bits / task.bits
         return _pack(
             task.number, asked, task.user, ap, ap if order.server is None else order.server,
@@ -131,7 +138,8 @@ class Forecast:
     ) -> tuple[list[int], Any, Any]:
         """The number, latency and energy of each task in `unsent`, which has the bits that the
         orders leave."""
-        now, horizon = self.seen.time, self.horizon
+        now = self.seen.time
+        horizon = self.horizon
         tasks = sorted(unsent, key=lambda task: task.number)
         places = {task: n for n, task in enumerate(tasks)}
         changes = {order.subtask: order for order in orders if order.subtask is not None}

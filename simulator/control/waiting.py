@@ -9,7 +9,8 @@ from simulator.instants import rounding_at
 
 def time_to_finish(task: KnownTask, now: float, capacity: float) -> float:
     """The time to plan for, or 0 if even the whole of `capacity` could not make it."""
-    waited, rounding = now - task.arrival, rounding_at(now)
+    waited = now - task.arrival
+    rounding = rounding_at(now)
     remaining = task.deadline - waited if waited > rounding else task.deadline
     least = task.unsent * task.cycles_per_bit / capacity + rounding
     if remaining - task.margin > least:

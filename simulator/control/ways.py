@@ -15,10 +15,13 @@ def whole_way(task: KnownTask, bits: float) -> Way:
 
 
 def way_left(subtask: KnownSubtask, now: float) -> Way:
-    reached, ready, left = STAGES, 0.0, [0.0] * STAGES
+    reached = STAGES
+    ready = 0.0
+    left = [0.0] * STAGES
     for job in reversed(subtask.jobs):
         if not job.over:
-            reached, left[job.stage] = job.stage, job.left(now)
+            reached = job.stage
+            left[job.stage] = job.left(now)
             ready = job.arrived - now if job.arrived > now else 0.0
     return reached, ready, left[OUTWARD], left[INWARD], left[DOWNLINK]
 

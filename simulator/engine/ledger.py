@@ -40,7 +40,8 @@ class Ledger:
         """`efficiency` is that of each user's amplifier. The run is cut off at `stop`."""
         self.clock = clock
         self.stop = stop
-        self.efficiency, self.sink = efficiency, sink
+        self.efficiency = efficiency
+        self.sink = sink
         self.cloud = network.cloud
         self.generated = 0
         self.true_cycles: dict[Task, float] = {}  # for each bit. No controller can see them
@@ -106,7 +107,8 @@ class Ledger:
         self, tasks: Columns, links: Columns, transmissions: Columns, computations: Columns
     ) -> None:
         """The rows hold the radiated energy. Add the other parts, and make `energy_j` their sum."""
-        owner, count = tasks["task"].searchsorted(links["task"]), len(links["link"])
+        owner = tasks["task"].searchsorted(links["task"])
+        count = len(links["link"])
         circuit, computing = (
             np.bincount(links["link"].searchsorted(rows["link"]), rows[name], count).astype(float)
             for rows, name in ((transmissions, "circuit_j"), (computations, "energy_j"))
@@ -188,7 +190,9 @@ class Ledger:
 
 def _times(task: Task) -> tuple[float, ...]:
     """Wait, upload, queue, compute, latency and transfer, of the subtask that ended last."""
-    last, first_start, last_end = None, math.inf, -1.0
+    last = None
+    first_start = math.inf
+    last_end = -1.0
     for subtask in task.subtasks:
         if subtask.upload.start < first_start:
             first_start = subtask.upload.start

@@ -35,7 +35,9 @@ class Limits:
 
     def check_new(self, order: Order, unsent: float) -> None:
         """For an order that starts a subtask."""
-        ap, server, network = order.ap, order.server, self.network
+        ap = order.ap
+        server = order.server
+        network = self.network
         if not 0.0 < order.bits <= unsent + ALL_SENT * order.task.bits:
             raise _refused("bits", order.bits, units.DATA, "the task's unsent", unsent)
         if ap == LOCAL:

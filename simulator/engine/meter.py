@@ -11,7 +11,10 @@ class Meter:
 
     def __init__(self, function: Callable[[float], float]) -> None:
         self.function = function
-        self.holders, self.level, self.since, self.reading = 0, 0.0, 0.0, 0.0
+        self.holders = 0
+        self.level = 0.0
+        self.since = 0.0
+        self.reading = 0.0
 
     def join(self, amount: float, now: float) -> float:
         if not self.holders:

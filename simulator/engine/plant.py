@@ -83,7 +83,8 @@ class Plant:
         self.changed = False  # whether anything has happened that a plan could not foresee
 
     def _resources(self) -> dict[int, Resource]:
-        network, server_of = self.network, self.network.server_of
+        network = self.network
+        server_of = self.network.server_of
         kappa = np.bincount(server_of, self.point.server_kappa) / np.bincount(server_of)
         cores = self.limits.cores
         band = FixedRateBand if self.disciplines.band == "fixed-rate" else Band
@@ -217,7 +218,9 @@ class Plant:
             changed.append((resource, job))
 
     def _silence(self, subtask: Any, blame: Cause, changed: list[tuple[Resource, Job]]) -> None:
-        upload, job, now = subtask.upload, subtask.computation, self.clock.now
+        upload = subtask.upload
+        job = subtask.computation
+        now = self.clock.now
         upload.slowed_by = blame or upload.slowed_by
         if upload.power:
             self._withdraw(self.band_at[subtask.ap], upload, changed)
@@ -276,9 +279,13 @@ class Plant:
         """A new subtask. It starts to move once the whole decision has been taken in."""
         task: Any = order.task
         self.limits.check_new(order, task.unsent)
-        ap, bits, now, serial = order.ap, order.bits, self.clock.now, next(self.serials)
+        ap = order.ap
+        bits = order.bits
+        now = self.clock.now
+        serial = next(self.serials)
         if ap == LOCAL:
-            server, station = LOCAL, self._device_of(task.user)
+            server = LOCAL
+            station = self._device_of(task.user)
         else:
             server = station = self.limits.own_server[ap] if order.server is None else order.server
             if ap in self.down or (self.down and self.network.host.item(server) in self.down):

@@ -229,7 +229,8 @@ class Resource:
         self.clock.enqueue(timer, time)
 
     def _on_timer(self, timer: Timer) -> None:
-        job, now = timer.subject, self.clock.now
+        job = timer.subject
+        now = self.clock.now
         job.timer = None
         if job.over:  # it has held its share to the end of the slot, or to its deadline
             self.clock.fire(job.ended, job.finishes)
@@ -252,7 +253,9 @@ class Resource:
 
     def _close_segment(self, job: Job, finished: bool) -> None:
         """The one place where work is counted as done."""
-        now, since, pool = self.clock.now, job.since, job.pool
+        now = self.clock.now
+        since = job.since
+        pool = job.pool
         work = job.rate * (now - since) if pool is None else pool.leave(job)
         if finished:
             work = self.booked[job] - job.done

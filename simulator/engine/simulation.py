@@ -31,8 +31,10 @@ class Simulation:
         controller: Needs,
         sink: Callable[[Chunk], None],
     ) -> None:
-        point, settings = drop.point, drop.point.settings
-        self.radio, self.epoch = settings.radio, -1
+        point = drop.point
+        settings = drop.point.settings
+        self.radio = settings.radio
+        self.epoch = -1
         self.holds, self.next_turn = False, math.inf  # of the last decision
         self.clock = clock = Clock(settings.epoch or 0.0, settings.slots == "whole")
         self.ledger = Ledger(
@@ -119,7 +121,9 @@ class Simulation:
 
     def _next_epoch(self) -> float:
         """Run on to just before the next one that needs a decision, and return its time."""
-        clock, plant, sending = self.clock, self.plant, self.plant.uploading
+        clock = self.clock
+        plant = self.plant
+        sending = self.plant.uploading
         if self.always_decides:
             self.epoch += 1
             return self.epoch * clock.epoch
@@ -134,7 +138,9 @@ class Simulation:
 
     def _next_event(self) -> float:
         """With no epochs: run on until a task arrives, ends or is lost, or a turn comes."""
-        clock, plant, sending = self.clock, self.plant, self.plant.uploading
+        clock = self.clock
+        plant = self.plant
+        sending = self.plant.uploading
         self.epoch += 1
         while True:
             if plant.changed or (plant.ended and not self.holds):

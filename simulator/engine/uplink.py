@@ -29,7 +29,8 @@ class Radio:
     """What all the bands have in common: the channel, and the users' transmitters."""
 
     def __init__(self, dispatcher: Dispatcher, channel: Channel, drop: Drop) -> None:
-        point, settings = drop.point, drop.point.settings
+        point = drop.point
+        settings = drop.point.settings
         self.channel = channel
         self.noise_density = settings.radio.noise_density
         self.adaptive = settings.radio.power_control == "adaptive"
@@ -131,7 +132,8 @@ class Band(Resource):
         if self.gains_vary or not job.gain:
             self._measure(job)
 
-        power, adaptive = job.power, self.radio.adaptive
+        power = job.power
+        adaptive = self.radio.adaptive
         if not job.gain:
             job.slowed_by = Cause.CHANNEL
             return 0.0 if adaptive else min(power, plan.power_limit)
@@ -179,7 +181,9 @@ class Band(Resource):
 
     def segment(self, job: Upload, now: float, work: float) -> tuple[Any, ...]:
         """The fields of a `TransmissionRow`."""
-        radio, duration, circuit = self.radio, now - job.since, 0.0
+        radio = self.radio
+        duration = now - job.since
+        circuit = 0.0
         if radio.circuit_power is not None:
             held = radio.circuits[job.user].leave(1.0, now) - job.reading
             circuit = radio.circuit_power.item(job.user) * held

@@ -24,7 +24,8 @@ def middle(coordinates: Floats, geographic: bool) -> Floats:
 
 def project(degrees: Floats, centre: Floats) -> Floats:
     """Metres east and north of `centre`, in the azimuthal equidistant projection."""
-    up, points = _unit_vectors(centre[None])[0], _unit_vectors(degrees)
+    up = _unit_vectors(centre[None])[0]
+    points = _unit_vectors(degrees)
     longitude = np.arctan2(up[1], up[0])
     east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
     flat = points @ np.column_stack([east, np.cross(up, east)])

@@ -81,7 +81,8 @@ def _split_points(table: Table, axes: str | None) -> tuple[str, list[Cells]]:
     elif systems - {0} <= points.DEGREES:
         axes = "lon-lat"
     elif systems <= points.WEB_MERCATOR:
-        axes, places = "lon-lat", points.from_web_mercator(places)
+        axes = "lon-lat"
+        places = points.from_web_mercator(places)
     elif len(systems - {0}) == 1 and systems - {0} <= points.METRES:
         axes = "x-y"
     else:

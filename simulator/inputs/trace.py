@@ -69,7 +69,9 @@ class TraceFile:
 
         Sorted on every column, so that the order of the rows in the file changes nothing.
         """
-        warnings, path, ties = [], self.table.path, self.attributes.T[::-1]
+        warnings = []
+        path = self.table.path
+        ties = self.attributes.T[::-1]
         known: dict[int, str] = {}
         if "user" in self.table.columns:
             labels = self.table.columns["user"].texts
@@ -118,7 +120,8 @@ def read_trace(path: Path, keys: TimedKeys) -> TraceFile:
 
 
 def _user_numbers(table: Table, times: Floats, roster: Roster, names: list[str] | None) -> Ints:
-    cells, count = table.columns["user"], roster.listed
+    cells = table.columns["user"]
+    count = roster.listed
     labels = [tidy(text) for text in cells.texts]
     if "" in labels:
         raise table.error(labels.index(""), "the user is empty. Fill it in, or remove the row")
@@ -150,7 +153,8 @@ def _user_numbers(table: Table, times: Floats, roster: Roster, names: list[str] 
         known = {label: number for label, number in numbers.items() if number in range(count)}
         cure = f"The users are numbered 0 to {count - 1}. If these are names, not numbers: {choose}"
     elif names:
-        known, cure = dict(listed), f"{roster.path} does not list that name"
+        known = dict(listed)
+        cure = f"{roster.path} does not list that name"
         if len(listed) < len(names):
             raise table.error(0, "this trace names its users, but the users' file repeats a name")
     else:

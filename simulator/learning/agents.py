@@ -31,8 +31,11 @@ def _features(
     task: tuple[float, float, float], gain: Floats, backlog: Floats, costs: Floats
 ) -> Any:
     """The observation and the mask. `costs` are the device's, and then each AP's."""
-    aps, left, least = len(gain), max(task[2], 1e-9), max(costs.min(), _TINY)
-    seen, mask = np.empty(6 + 4 * aps, np.float32), np.zeros(aps + 2, np.int8)
+    aps = len(gain)
+    left = max(task[2], 1e-9)
+    least = max(costs.min(), _TINY)
+    seen = np.empty(6 + 4 * aps, np.float32)
+    mask = np.zeros(aps + 2, np.int8)
     least, mask[aps + 1] = least if least < math.inf else 1.0, least == math.inf
     for n, value in enumerate((task[0] / 1e6, task[1] / 1e3, left, (least / 1e-4) ** 0.5)):
         seen[n] = math.log10(value) / 3
@@ -58,7 +61,8 @@ def observe(
     if not cloud:
         return seen, mask
     # What comes before stays as it is without a cloud, so that it means the same to every agent.
-    least, fits = max(costs.min(), _TINY), network.cloud_cost < math.inf
+    least = max(costs.min(), _TINY)
+    fits = network.cloud_cost < math.inf
     dearer = math.log10(max(network.cloud_cost, _TINY) / (least if least < math.inf else 1.0)) / 3
     more = np.clip([network.cloud_backlog / max(task.time_left, 1e-9), dearer, fits], -1, 1)
     mask[-1] &= not fits
@@ -67,7 +71,8 @@ def observe(
 
 class AgentPlacer:
     def __init__(self, agent: Any, cloud: bool, /) -> None:
-        self.agent, self.cloud = agent, cloud
+        self.agent = agent
+        self.cloud = cloud
         self.masked = (
             hasattr(agent, "predict")
             and "action_masks" in inspect.signature(agent.predict).parameters

@@ -63,8 +63,10 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         size = max(each.stop for each in self.slices.values())
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (size,), np.float32)
         self.action_space = gymnasium.spaces.Discrete(actions)
-        self._seen, self._mask = np.zeros(size, np.float32), np.ones(actions, np.int8)
-        self._episodes, self._replication = Episodes(self.point, self.first_replication), 0
+        self._seen = np.zeros(size, np.float32)
+        self._mask = np.ones(actions, np.int8)
+        self._episodes = Episodes(self.point, self.first_replication)
+        self._replication = 0
         self._episode: Generator[Question, int, dict[str, Any]] | None = None
         self._question: Question | None = None
         self._totals: dict[str, Any] = {}
@@ -85,7 +87,10 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         return self._seen.copy(), {"action_mask": self._mask.copy()}
 
     def _begin(self) -> None:
-        self._episode, self._charged, self._owed, self._totals = self._play(), {}, 0.0, {}
+        self._episode = self._play()
+        self._charged = {}
+        self._owed = 0.0
+        self._totals = {}
         self._actions, self._spans, self._seen = [], [], np.zeros_like(self._seen)
         self._advance(None)
 
@@ -155,7 +160,8 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         try:
             self._question = self._episode.send(answer)
         except StopIteration as over:
-            self._question, self._totals = None, over.value
+            self._question = None
+            self._totals = over.value
             self._mask = np.ones_like(self._mask)
         else:
             self._seen, self._mask = agents.observe(*self._question, self.has_cloud)

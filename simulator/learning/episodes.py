@@ -42,7 +42,8 @@ class Episodes:
     """A seed's episodes are its replications from `first` on."""
 
     def __init__(self, point: Point, first: int = UNSTUDIED) -> None:
-        self.point, self.first = point, first
+        self.point = point
+        self.first = first
         self.seed: int | None = None
         self.played = 0
 
@@ -51,7 +52,8 @@ class Episodes:
     ) -> tuple[Point, int]:
         """The point with its seed, and the replication. Never given a seed, it draws its own."""
         if seed is not None:
-            self.seed, self.played = seed, 0
+            self.seed = seed
+            self.played = 0
         replication = (options or {}).get("replication")
         if replication is not None:
             if not (isinstance(replication, Integral) and 0 <= int(replication) < UNSTUDIED):

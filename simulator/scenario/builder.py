@@ -118,10 +118,8 @@ class PointBuilder:
         where = self._geography(settings, moving or None, document)
         if log and keys:
             check_speed(log, keys, document)
-        rosters, start = (
-            self._rosters(settings, where, document),
-            clock.settle(moving[1].start if moving else 0.0),
-        )
+        rosters = self._rosters(settings, where, document)
+        start = clock.settle(moving[1].start if moving else 0.0)
         self.notes |= dict.fromkeys(clock.notes())
         gains = measured and self._gains(measured, rosters, start)
         usual = (
@@ -293,10 +291,8 @@ class PointBuilder:
             origin, size = np.array(area.origin), np.array([area.width, area.height])
             fits = (low >= origin).all() and (high <= origin + size + 1e-6).all()
             if not area.model_fields_set and not fits:
-                origin, size = (
-                    low - np.maximum(size - high + low, 0) / 2,
-                    np.maximum(high - low, size),
-                )
+                origin = low - np.maximum(size - high + low, 0) / 2
+                size = np.maximum(high - low, size)
                 box = {
                     "origin": tuple(origin.tolist()),
                     "width": size.item(0),

@@ -24,7 +24,8 @@ def for_each(
     warnings: dict[str, None],
 ) -> Floats:
     """The value of the key at the end of `path`, for each AP or user. A file's column wins."""
-    name, who = str(path[-1]), "users" if path[0] == "users" else "APs"
+    name = str(path[-1])
+    who = "users" if path[0] == "users" else "APs"
     written: Any = getattr(section, name)
     if isinstance(written, tuple) and len(written) != count:
         raise document.error(path, f"{len(written)} values for {count} {who}. Give one, or {count}")
@@ -42,7 +43,9 @@ def channels_of(
     settings: Settings, file: Sites | None, document: Document, warnings: dict[str, None]
 ) -> Ints | None:
     """Those that are given, if the band is reused."""
-    keys, reuse, path = settings.access_points, settings.radio.reuse, ("access_points", "channel")
+    keys = settings.access_points
+    reuse = settings.radio.reuse
+    path = ("access_points", "channel")
     count, cells = keys.count or 0, file and file.table.columns.get("channel")
     if not reuse:
         return None

@@ -59,8 +59,12 @@ class Mapper:
         moving: tuple[Log, Window, float, float] | None,
         document: Document,
     ) -> None:
-        self.settings, self.files, self.moving, self.document = settings, files, moving, document
-        self.crop, self.map = settings.crop, Geography()
+        self.settings = settings
+        self.files = files
+        self.moving = moving
+        self.document = document
+        self.crop = settings.crop
+        self.map = Geography()
 
     def draw(self) -> Geography:
         for name in DEFAULT_COUNTS:
@@ -137,7 +141,8 @@ class Mapper:
             self.map.notes.append(f"{path}: the crop keeps {kept:,} of {listed:,} {NOUNS[name]}")
 
     def _place_sites(self, name: str, sites: Sites, rows: Ints) -> None:
-        path, listed = sites.table.path, len(sites.coordinates)
+        path = sites.table.path
+        listed = len(sites.coordinates)
         self._note_crop(name, path, len(rows), listed)
         self.map.files[name] = sites.keeping(rows) if self.crop else sites
         self.map.positions[name] = self._flat(sites.coordinates[rows])
@@ -165,7 +170,8 @@ class Mapper:
 
     def _start_from_the_corner(self) -> None:
         """Degrees become metres east and north of the south-west corner."""
-        corner, paths = np.vstack(self.map.extent()).min(0), self.map.paths
+        corner = np.vstack(self.map.extent()).min(0)
+        paths = self.map.paths
         self.map.positions = {name: each - corner for name, each in self.map.positions.items()}
         if paths:
             self.map.paths = replace(

@@ -53,7 +53,8 @@ class Scenario:
 
     def overview(self) -> str:
         point = self.points[0]
-        area, subject = point.settings.area, "The first point" if self.points[1:] else "A drop"
+        area = point.settings.area
+        subject = "The first point" if self.points[1:] else "A drop"
         return (
             f"{subject} has {point.user_count:,} user(s), {len(point.capacity):,} AP(s) and about "
             f"{point.expected_tasks:,.0f} task(s), over {point.settings.duration:,g} s in "
@@ -122,7 +123,8 @@ def bundled_scenarios() -> dict[str, Path]:
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
-    path, bundled = Path(source), bundled_scenarios()
+    path = Path(source)
+    bundled = bundled_scenarios()
     if os.path.isfile(path):
         return path
     if len(path.parts) == 1 and key_name(path.name) in bundled:
@@ -139,7 +141,8 @@ def _open(source: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[PointBuil
         return PointBuilder(Path()), Document("scenario", _plain(source)), "scenario"
     path = _locate(source)
     text = read_text(path, limits.SCENARIO_BYTES)
-    builder, document = PointBuilder(path.parent), parse_yaml(text.content, str(path))
+    builder = PointBuilder(path.parent)
+    document = parse_yaml(text.content, str(path))
     if text.guessed_encoding and not str(document.data).isascii():
         builder.warn(document, (), f"not valid UTF-8; it was read as {text.guessed_encoding}")
     if document.data is None:
@@ -276,7 +279,8 @@ def _validate(document: Document) -> Settings:
         return Settings.model_validate(document.data)
     except ValidationError as failure:
         first = failure.errors()[0]
-    path, cause = list(first["loc"]), first.get("ctx", {}).get("error")
+    path = list(first["loc"])
+    cause = first.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):
         path.append(cause.key)
     written = {key_name(key): value for key, value in document.data.items()}

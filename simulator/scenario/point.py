@@ -65,7 +65,8 @@ class Point:
     def gain_swing(self) -> float:
         """The share by which a gain may fall within a deadline. Infinite if nothing bounds it."""
         settings = self.settings
-        radio, walk = settings.radio, settings.users.mobility
+        radio = settings.radio
+        walk = settings.users.mobility
         swing = 0.0
         if radio.fading:  # six standard deviations, both as it is seen and as it turns out
             direct = radio.fading.k_factor if radio.fading.model == "rician" else 0.0

@@ -439,7 +439,8 @@ class PolicyChoice(Section):
 
     @model_validator(mode="after")
     def _read_options(self) -> Self:
-        name, written = known_name(self.name), self.options
+        name = known_name(self.name)
+        written = self.options
         if built_in(name):
             options = {key_name(option): value for option, value in written.items()}
         else:

@@ -42,12 +42,15 @@ def window_of(
     begins, ends = log.time[joined], log.time[joined + 1]
     longest = math.inf if log.waypoints else keys.max_gap or math.inf
     away = log.leaves[joined]
-    joined, begins, ends = joined[~away], begins[~away], ends[~away]
+    joined = joined[~away]
+    begins = begins[~away]
+    ends = ends[~away]
     gap = ends - begins > longest
     if gap.all():
         cure = "Raise 'max_gap'" if gap.any() else "A path needs two fixes or more"
         raise document.error(_KEY, f"no user in {log.path.name} is ever present. {cure}")
-    start, warnings = given or 0.0, []
+    start = given or 0.0
+    warnings = []
 
     def during(length: float) -> Any:
         return (ends > start) & (begins < start + length)
@@ -66,7 +69,8 @@ def window_of(
         )
 
     metres = plane.distances(log.coordinates[joined], log.coordinates[joined + 1], log.geographic)
-    jump, used = ~gap & (metres > JUMP * (ends - begins) + 0.01), during(duration)
+    jump = ~gap & (metres > JUMP * (ends - begins) + 0.01)
+    used = during(duration)
     gaps = f"gap(s) of over {units.TIME.show(longest)}" if longest < math.inf else "gap(s)"
     jumps = f"jump(s) of over {JUMP:g} m/s"
     note = f"{log.path}: the run starts at {_shown(log, start)}. " + ". ".join(

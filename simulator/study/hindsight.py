@@ -16,7 +16,10 @@ from simulator.world.network import Network, pooled
 
 # A block ends where the network falls idle, once it has SMALL_BLOCK tasks. Cutting a busy period
 # loosens the bound, so that waits for LARGE_BLOCK tasks and LONG_BLOCK windows, or for memory.
-SMALL_BLOCK, LARGE_BLOCK, LONG_BLOCK, MOST_LINKS = 16, 1500, 20, 5_000_000
+SMALL_BLOCK = 16
+LARGE_BLOCK = 1500
+LONG_BLOCK = 20
+MOST_LINKS = 5_000_000
 PRICES_IN_A_WINDOW = 320  # Newton's work grows with the square of this
 FEWEST_INTERVALS, MOST_INTERVALS = 5, 48  # in a window
 MOST_PRICED_APS, SEARCHED_LINKS = 128, 8
@@ -28,7 +31,9 @@ class Hindsight:
     """Feed it the rows of tasks.csv in order. `known` shares blocks' bounds between policies."""
 
     def __init__(self, drop: Drop, network: Network, known: dict[Any, float]) -> None:
-        self.point, self.known, self.channel = drop.point, known, drop.channel()
+        self.point = drop.point
+        self.known = known
+        self.channel = drop.channel()
         self.network = _relaxed(network)
         self.held = np.empty((len(_KEPT), 0))
         self.total = 0.0
@@ -69,13 +74,18 @@ class Hindsight:
         self, user: Floats, arrival: Floats, deadline: Floats, bits: Floats, cycles: Floats
     ) -> tuple[Block, Ints]:
         """The block, and each task's strongest links."""
-        point, radio = self.point, self.point.settings.radio
-        network, servers = self.network, self.network.servers
+        point = self.point
+        radio = self.point.settings.radio
+        network = self.network
+        servers = self.network.servers
         cuts = self._cuts(arrival, arrival + deadline, min(servers, MOST_PRICED_APS))
         tasks = np.zeros(len(bits), TASK)
         tasks["first"], end = _intervals(cuts, arrival, arrival + deadline)
-        tasks["count"], tasks["bits"], tasks["cycles"] = end - tasks["first"], bits, cycles
-        tasks["offset"], tasks["softness"] = tasks["count"].cumsum() - tasks["count"], 1.0
+        tasks["count"] = end - tasks["first"]
+        tasks["bits"] = bits
+        tasks["cycles"] = cycles
+        tasks["offset"] = tasks["count"].cumsum() - tasks["count"]
+        tasks["softness"] = 1.0
         device = point.devices[user.astype(np.int64)]
         tasks["efficiency"] = device["amplifier_efficiency"]
         tasks["band_offset"] = device["circuit_power"] / self.point.spectrum
@@ -93,7 +103,8 @@ class Hindsight:
         cycles_on_offer = (uptime * network.capacity[:servers])[:, column >= 0]
         # Several bands count as one, which only loosens the bound.
         capacities = np.column_stack([cycles_on_offer, np.diff(cuts) * self.point.spectrum])
-        column, up = column[network.server_of], (uptime > 0).take(network.server_of, axis=1)
+        column = column[network.server_of]
+        up = (uptime > 0).take(network.server_of, axis=1)
         capacities *= (_overlapping(tasks, np.ones(len(tasks)), len(capacities)) > 0.5)[:, None]
         with np.errstate(divide="ignore"):
             noise = radio.noise_density / gain
@@ -103,7 +114,9 @@ class Hindsight:
 
     def _cuts(self, arrival: Floats, due: Floats, servers: int) -> Floats:
         """Every arrival, deadline and change in the world, thinned to what can be solved."""
-        start, end, settings = arrival[0], due.max(), self.point.settings
+        start = arrival[0]
+        end = due.max()
+        settings = self.point.settings
         most = min(max(PRICES_IN_A_WINDOW // (servers + 1), FEWEST_INTERVALS), MOST_INTERVALS)
         changes = [
             np.array([time for each in settings.outages for time in (each.start, each.end or end)])
@@ -179,7 +192,8 @@ def _price_columns(links: Ints, aps: int) -> Ints:
 
 def _first_prices(block: Block) -> Floats:
     """Those at which every task would send evenly through its window, on a nearly free server."""
-    tasks, intervals = block.tasks, len(block.span)
+    tasks = block.tasks
+    intervals = len(block.span)
     edges = np.append(0.0, block.span.cumsum())
     rate = tasks["bits"] / (edges[tasks["first"] + tasks["count"]] - edges[tasks["first"]])
     log_noise = np.minimum(block.log_noise[block.gain_rows[tasks["offset"]]].min(1), 0.0)
@@ -198,7 +212,8 @@ def _first_prices(block: Block) -> Floats:
 
 def _best_bound(block: Block, links: Ints) -> float:
     """g itself, over all links, so that a poor search gives a loose bound and never a false one."""
-    prices, every_link = _first_prices(block), np.arange(len(block.column))[None, :]
+    prices = _first_prices(block)
+    every_link = np.arange(len(block.column))[None, :]
     no_derivatives = np.empty(0), np.empty((0, 0))
     free = evaluate(block, every_link, np.full(len(prices), 1e-200), *no_derivatives)[0]
     maximise(block, links, prices, FINE if len(block.tasks) <= FEW_TASKS else COARSE)

@@ -116,7 +116,8 @@ def load_plugin(path: Path) -> Plugin:
 def _imported_from(folder: Path) -> dict[str, bytes]:
     helpers = {}
     for name, module in sorted(sys.modules.copy().items()):
-        file, stem = getattr(module, "__dict__", {}).get("__file__"), name.replace(".", "/")
+        file = getattr(module, "__dict__", {}).get("__file__")
+        stem = name.replace(".", "/")
         if file and name.split(".")[0] not in ("simulator", "analysis", "mecsim"):
             for relative in (f"{stem}.py", f"{stem}/__init__.py"):
                 if Path(file) == folder / relative:
@@ -175,7 +176,8 @@ class Policies:
     def __setstate__(self, state: dict[str, Any]) -> None:
         import cloudpickle
 
-        self.plugins, self.others = state["plugins"], cloudpickle.loads(state["others"])
+        self.plugins = state["plugins"]
+        self.others = cloudpickle.loads(state["others"])
 
 
 def _unsendable(name: str, error: Exception) -> PolicyError:

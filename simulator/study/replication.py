@@ -38,7 +38,9 @@ class Replication:
     """One drop, on which each policy is run in turn."""
 
     def __init__(self, study: Study, unit: Unit, write: Writer) -> None:
-        self.study, self.unit, self.write = study, unit, write
+        self.study = study
+        self.unit = unit
+        self.write = write
         self.limits = study.limits[unit[0]]
         self.drop = Drop(study.scenario.points[unit[0]], unit[1])
         self.point = self.drop.point
@@ -55,7 +57,9 @@ class Replication:
     def record(
         self, choices: Sequence[PolicyChoice], progress: Callable[[float], None]
     ) -> dict[str, Any]:
-        started, runs, duration = time.perf_counter(), {}, self.point.settings.duration
+        started = time.perf_counter()
+        runs = {}
+        duration = self.point.settings.duration
         for number, choice in enumerate(choices):
 
             def on_epoch(now: float, before: int = number) -> None:
@@ -102,7 +106,8 @@ class Replication:
         return run
 
     def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
-        number, policy = self.unit[1], self.study.policies[choice.name]
+        number = self.unit[1]
+        policy = self.study.policies[choice.name]
         controller = controller_for(self.point, number, policy, choice.options)
         run = self.begin(str(choice.label), controller)
         _run_to_end(run.simulation, controller, on_epoch)

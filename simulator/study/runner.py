@@ -84,7 +84,8 @@ def _explain(error: OSError) -> str:
 
 
 def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listener) -> None:
-    study, units = folder.study, folder.missing()
+    study = folder.study
+    units = folder.missing()
     total = len(study.units())
     done = folder.reused = total - len(units)
     if folder.resumed:

@@ -203,7 +203,8 @@ def _one_or_all(values: Floats) -> float | list[float]:
 
 def _fixed_path_loss(settings: Settings) -> dict[str, Any] | None:
     """The model, if the gains follow from the positions alone."""
-    radio, model = settings.radio, settings.radio.path_loss
+    radio = settings.radio
+    model = settings.radio.path_loss
     drawn = model.model in CELLULAR and (model.shadowing or model.los == "random")
     if (
         model.model == "table"

@@ -20,7 +20,8 @@ class _Drift:
     """A standard normal per link that decorrelates exponentially with the distance walked."""
 
     def __init__(self, key: int, shape: tuple[int, int]) -> None:
-        self.key, self.shape = key, shape
+        self.key = key
+        self.shape = shape
         self.values = normal_table(key, *shape, 0)
 
     def walk(self, step: int, decorrelations: Any) -> None:
@@ -37,7 +38,8 @@ class Channel:
         settings = point.settings
         key = partial(stream, settings.seed, replication)
         self.radio = radio = settings.radio
-        self.aps, self.positions = aps, users
+        self.aps = aps
+        self.positions = users
         self.urban = URBAN.get(radio.path_loss.model)
         shape = len(users), len(aps)
         shadowed = radio.path_loss.shadowing if self.urban else radio.shadowing > 0
@@ -48,13 +50,16 @@ class Channel:
         self.fading = fading = radio.fading
         self.fading_key = key(Purpose.FADING) if fading else 0
         self.k_factor = fading.k_factor if fading and fading.model == "rician" else 0.0
-        self.paths, self.table, self.changes = point.paths, point.gains, 0
+        self.paths = point.paths
+        self.table = point.gains
+        self.changes = 0
         mobility = settings.users.mobility
         self.pace = math.inf  # the time between two steps of the users
         if mobility and mobility.file:
             self.pace = mobility.refresh
         elif mobility and mobility.speed > 0:
-            self.pace, self.stride = mobility.step / mobility.speed, mobility.step
+            self.pace = mobility.step / mobility.speed
+            self.stride = mobility.step
             self.waypoints = Waypoints(users, settings.area, key(Purpose.MOBILITY))
         self.varies = point.gains_vary and (bool(fading or self.table) or self.pace < math.inf)
         self.block = self.step = 0
@@ -116,10 +121,12 @@ class Channel:
         self.step += 1
         stride: Any
         if self.paths:
-            before, self.positions = self.positions, self.paths.positions(self.step * self.pace)
+            before = self.positions
+            self.positions = self.paths.positions(self.step * self.pace)
             stride = np.hypot(*(self.positions - before).T)[:, None]
         else:
-            stride, self.positions = self.stride, self.waypoints.after(self.step * self.stride)
+            stride = self.stride
+            self.positions = self.waypoints.after(self.step * self.stride)
         if self.sight:
             self.sight.walk(self.step, stride / SIGHT_DECORRELATION)
         if self.shadow:

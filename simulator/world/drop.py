@@ -23,7 +23,8 @@ class Drop:
 
     def paths(self, most_legs: int) -> Paths | None:
         """Where its users go, if they move. Random walks are cut off at about so many legs."""
-        settings, mobility = self.point.settings, self.point.settings.users.mobility
+        settings = self.point.settings
+        mobility = self.point.settings.users.mobility
         if not mobility or mobility.file or not mobility.speed:
             return self.point.paths
         key = stream(settings.seed, self.replication, Purpose.MOBILITY)

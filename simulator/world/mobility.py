@@ -14,10 +14,13 @@ class Waypoints:
     """Users walk straight to uniformly drawn points of the area, one after another."""
 
     def __init__(self, start: Floats, area: Area, key: int) -> None:
-        self.area, self.key = area, key
-        self.origin, self.target = start.copy(), start.copy()
+        self.area = area
+        self.key = key
+        self.origin = start.copy()
+        self.target = start.copy()
         self.legs = [0] * len(start)
-        self.leg_start, self.leg_end = np.zeros(len(start)), np.zeros(len(start))
+        self.leg_start = np.zeros(len(start))
+        self.leg_end = np.zeros(len(start))
 
     def after(self, distance: float) -> Floats:
         """Positions once everyone has walked `distance`, which must not go down between calls."""

@@ -77,7 +77,8 @@ def plain(capacity: Floats, bandwidth: float) -> Network:
 
 
 def network_at(point: "Point") -> Network:
-    settings, aps = point.settings, np.arange(len(point.capacity))
+    settings = point.settings
+    aps = np.arange(len(point.capacity))
     capacity, host = point.capacity.tolist(), aps.tolist()
 
     def stations(rate: float, hosts: Any = (NONE,)) -> Any:
@@ -85,7 +86,8 @@ def network_at(point: "Point") -> Network:
         host.extend(hosts)
         return np.arange(len(host) - len(hosts), len(host))
 
-    cloud, backhaul = settings.cloud, settings.backhaul if len(aps) > 1 else None
+    cloud = settings.cloud
+    backhaul = settings.backhaul if len(aps) > 1 else None
     far = stations(cloud.capacity).item() if cloud else NONE
     anywhere = stations(1.0).item() if backhaul else NONE
     down = stations(settings.radio.downlink, aps) if settings.radio.downlink else NONE
@@ -118,7 +120,8 @@ def own_routes(network: Network) -> Network:
 
 def pooled(network: Network) -> Network:
     """Every AP feeds one server, which has all their capacity and never fails."""
-    merged, routes = network.servers, network.routes[:, :1].copy()
+    merged = network.servers
+    routes = network.routes[:, :1].copy()
     stations = routes["stations"]
     routes["stations"] = np.where(stations == NONE, NONE, np.maximum(stations - merged + 1, 0))
     routes["band"] -= merged - 1
@@ -128,7 +131,9 @@ def pooled(network: Network) -> Network:
 
 def band_each(network: Network, width: float | None = None) -> Network:
     """Each AP has a band of its own: of this width, or an equal part of the one band."""
-    stations, aps, routes = len(network.host), len(network.routes), network.routes.copy()
+    stations = len(network.host)
+    aps = len(network.routes)
+    routes = network.routes.copy()
     routes["band"] = stations + np.arange(aps)[:, None]
     bands = np.full(aps, width or network.capacity[stations:].sum() / aps)
     return network._replace(capacity=np.append(network.capacity[:stations], bands), routes=routes)

@@ -33,7 +33,8 @@ class Urban:
         return near + (1.0 - near) * np.exp(-distance / self.sight_range)
 
     def loss(self, distance: Floats, frequency: float, in_sight: Floats) -> Floats:
-        ground, drop = np.maximum(distance, NEAREST), self.height - USER_HEIGHT
+        ground = np.maximum(distance, NEAREST)
+        drop = self.height - USER_HEIGHT
         log_r, log_f = np.log10(np.hypot(ground, drop)), np.log10(frequency / 1e9)
         breakpoint = 4.0 * (self.height - 1.0) * (USER_HEIGHT - 1.0) * frequency / LIGHT_SPEED
         intercept, slope, weight = self.sight

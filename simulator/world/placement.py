@@ -15,12 +15,15 @@ from .draws import Purpose, stream, uniform_table
 def place(point: Point, replication: int) -> tuple[Floats, Floats]:
     """AP and user positions in metres, as (M, 2) and (users, 2)."""
     settings = point.settings
-    area, aps, users = settings.area, point.ap_positions, point.user_positions
+    area = settings.area
+    aps = point.ap_positions
+    users = point.user_positions
     if point.gains:  # made-up positions would have nothing to do with the table
         aps = np.full((len(point.capacity), 2), math.nan) if aps is None else aps
         users = np.full((point.user_count, 2), math.nan) if users is None else users
     if aps is None:
-        count, layout = len(point.capacity), settings.access_points.layout
+        count = len(point.capacity)
+        layout = settings.access_points.layout
         if layout == "uniform":
             fractions = uniform_table(
                 stream(settings.seed, replication, Purpose.AP_PLACEMENT), count, 2

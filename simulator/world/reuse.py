@@ -33,7 +33,8 @@ def _coloured(count: int, reuse: int, coupling: Callable[[int], Floats]) -> Ints
 
     On a hexagonal layout, three channels then leave no choice, which gives the textbook pattern.
     """
-    channels, hemmed_in = np.full(count, reuse), np.zeros(count)
+    channels = np.full(count, reuse)
+    hemmed_in = np.zeros(count)
 
     def choose(ap: int) -> Floats:
         heard = coupling(ap) * (np.arange(count) != ap)

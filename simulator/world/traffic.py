@@ -24,13 +24,15 @@ class Traffic:
 
     def __init__(self, point: Point, replication: int, class_index: int) -> None:
         settings = point.settings
-        self.kind, self.class_index = settings.tasks[class_index], class_index
+        self.kind = settings.tasks[class_index]
+        self.class_index = class_index
         self.end = settings.duration - rounding_at(settings.duration)
         self.arrival_key = stream(settings.seed, replication, Purpose.ARRIVALS)
         self.task_key = stream(settings.seed, replication, Purpose.TASKS)
         self.result_key = stream(settings.seed, replication, Purpose.RESULTS)
         self.attributes = self.kind.size, self.kind.cycles_per_bit, self.kind.deadline
-        self.trace, self.paths = point.traces.get(class_index), point.paths
+        self.trace = point.traces.get(class_index)
+        self.paths = point.paths
         if self.trace:
             self.by_user = np.argsort(self.trace.users, kind="stable")
             self.first_row = self.trace.users[self.by_user].searchsorted(
@@ -75,7 +77,8 @@ class Traffic:
 
     def _poisson(self, user: int, stays: Stays) -> Iterator[float]:
         """The process has no memory, so it can start afresh with each stay."""
-        rate, numbers = self.kind.rate or math.nan, count()
+        rate = self.kind.rate or math.nan
+        numbers = count()
         for time, end in stays:
             for number in numbers:
                 time -= math.log(uniform(self.arrival_key, user, number, self.class_index)) / rate

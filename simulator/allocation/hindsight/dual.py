@@ -53,21 +53,22 @@ def _price_link(
     block: Block, task: Any, ap: int, prices: Floats, levels: Floats, layers: Floats
 ) -> float:
     """The cheapest bit over one link. Fills in each interval's options, walking back in time."""
-    width, column = len(prices) // len(block.span), block.column[ap]
+    width = len(prices) // len(block.span)
+    column = block.column[ap]
     best = cheapest_cycles = math.inf
     spread = 0.0  # the weight of all later intervals, relative to the cheapest
     for k in range(task.count - 1, -1, -1):
         n = task.first + k
-        layers[COST, k], layers[STOP, k] = math.inf, 0.0
+        layers[COST, k] = math.inf
+        layers[STOP, k] = 0.0
         if not block.up[n, ap]:
             continue
         cycles = task.cycles * prices[n * width + column] if column >= 0 else 0.0
-        own, excess = block.span[n], (cycles - cheapest_cycles) / task.softness
+        own = block.span[n]
+        excess = (cycles - cheapest_cycles) / task.softness
         if excess < 0.0:
-            spread, cheapest_cycles = (
-                spread * math.exp(excess) if excess > -UNLIKELY else 0.0,
-                cycles,
-            )
+            spread = spread * math.exp(excess) if excess > -UNLIKELY else 0.0
+            cheapest_cycles = cycles
         else:
             own = own * math.exp(-excess) if excess < UNLIKELY else 0.0
         spread += own
@@ -95,14 +96,18 @@ def evaluate(
     block: Block, links: Ints, prices: Floats, gradient: Floats, hessian: Floats
 ) -> tuple[float, float]:
     """g over each task's `links`, and the smoothed g. Adds derivatives unless they are empty."""
-    width, longest = len(prices) // len(block.span), block.tasks["count"].max()
+    width = len(prices) // len(block.span)
+    longest = block.tasks["count"].max()
     layers, levels = np.empty((links.shape[1], 5, longest)), np.empty(longest)
     log_prices = np.log(prices[width - 1 :: width])
-    moments, active = np.zeros((2, longest * width)), np.empty(longest * width, np.int64)
+    moments = np.zeros((2, longest * width))
+    active = np.empty(longest * width, np.int64)
     bound = smoothed = -(prices * block.capacities).sum()
     for i in range(len(block.tasks)):
-        task, own = block.tasks[i], links[i % len(links)]
-        window, log_efficiency = 0.0, math.log(task.efficiency)
+        task = block.tasks[i]
+        own = links[i % len(links)]
+        window = 0.0
+        log_efficiency = math.log(task.efficiency)
         for k in range(task.count):
             n = task.first + k
             window += block.span[n]
@@ -173,11 +178,13 @@ def _add_moments(
     base, stiffness = task.first * width, sent / task.softness
     moments[:, : task.count * width] = 0.0
     for link in range(len(links)):
-        column, queued = block.column[links[link]], 0.0
+        column = block.column[links[link]]
+        queued = 0.0
         for k in range(task.count):
             share = layers[link, WEIGHT, k] / total
             if share > 0.0:
-                at, spend = k * width + width - 1, layers[link, BAND, k]
+                at = k * width + width - 1
+                spend = layers[link, BAND, k]
                 moments[0, at] += share
                 moments[1, at] += share * spend
                 hessian[base + at, diagonal] += share * (
@@ -210,7 +217,9 @@ def _add_covariance(
 ) -> None:
     """Add the gradient, and the terms that join two of the task's resources."""
     width, diagonal = len(prices) // len(block.span), hessian.shape[1] - 1
-    base, stiffness, count = task.first * width, sent / task.softness, 0
+    base = task.first * width
+    stiffness = sent / task.softness
+    count = 0
     for at in range(task.count * width):
         gradient[base + at] += sent * moments[1, at]
         if moments[0, at] > NOTICEABLE:
@@ -218,7 +227,8 @@ def _add_covariance(
             count += 1
     for row in range(count):
         at = active[row]
-        pull, line = (slope - stiffness) * moments[1, at], hessian[base + at]
+        pull = (slope - stiffness) * moments[1, at]
+        line = hessian[base + at]
         for other in active[: row + 1]:
             line[diagonal - at + other] += pull * moments[1, other]
     for link in range(len(links)):

@@ -26,10 +26,12 @@ def _dot(first: Floats, second: Floats) -> float:
 @jitable(allocates=True)
 def _solve_banded(matrix: Floats, vector: Floats) -> None:
     """Cholesky, in place. Row i holds the entries up to the diagonal, which comes last."""
-    size, diagonal = len(vector), matrix.shape[1] - 1
+    size = len(vector)
+    diagonal = matrix.shape[1] - 1
     starts = np.empty(size, np.int64)  # each row's first entry that is not zero
     for i in range(size):
-        row, start = matrix[i], 0
+        row = matrix[i]
+        start = 0
         while start < diagonal and row[start] == 0.0:
             start += 1
         starts[i] = start
@@ -52,7 +54,8 @@ def _solve_banded(matrix: Floats, vector: Floats) -> None:
 @jitable(allocates=True)
 def _soften(block: Block, softness: float, reserve: Floats) -> float:
     """Set each task's softness, and each price's barrier. Returns what the tasks pay in all."""
-    width, spend = len(reserve) // len(block.span), 0.0
+    width = len(reserve) // len(block.span)
+    spend = 0.0
     by_interval = np.zeros(len(block.span))
     for task in block.tasks:
         if task.cost < math.inf:
@@ -93,8 +96,11 @@ def maximise(block: Block, links: Ints, prices: Floats, tolerance: float) -> int
     """Leave in `prices` those with the best bound found. Returns the steps taken."""
     width = len(prices) // len(block.span)
     hessian = np.empty((len(prices), block.tasks["count"].max() * width))
-    reserve, step, trial = np.empty(len(prices)), np.empty(len(prices)), np.empty(len(prices))
-    none, present = np.empty(0), prices.copy()
+    reserve = np.empty(len(prices))
+    step = np.empty(len(prices))
+    trial = np.empty(len(prices))
+    none = np.empty(0)
+    present = prices.copy()
     best = evaluate(block, links, present, none, hessian)[0]
     softness = FIRST_SOFTNESS
     for steps in range(MOST_STEPS):

@@ -54,7 +54,8 @@ def start_prices(
 
     Then raise each resource's dual value to `least` of an even part of the bands'.
     """
-    bands, highest_cap = slice(dual.first_band, dual.first_user), 0.0
+    bands = slice(dual.first_band, dual.first_user)
+    highest_cap = 0.0
     for n in range(dual.first_user, len(capacities)):
         highest_cap = max(highest_cap, capacities[n])
     ceiling = demand = servers = 0.0
@@ -110,7 +111,8 @@ def _clear(
     While no power is priced, each demand is nearly a power of its price, so the step is taken in
     logarithms. A cap may be slack at the answer, which calls for a barrier instead.
     """
-    demand, users = system.scratch[0], slice(len(system.row), len(capacities))
+    demand = system.scratch[0]
+    users = slice(len(system.row), len(capacities))
     room = system.scratch[1]
     for n in range(len(prices)):
         room[n] = capacities[n] * (1.0 - load[n])
@@ -122,7 +124,8 @@ def _clear(
     for _ in range(MOST_STEPS):
         if not (bound < worst and spend < (RUNAWAY * worst if capped else MAX_PRICE)):
             break
-        gap, fits = 0.0, True
+        gap = 0.0
+        fits = True
         if capped:
             add_links(system, links, capacities, prices)
         for n in range(len(prices)):
@@ -142,7 +145,9 @@ def _clear(
             bound, spend = _price(links, capacities, prices, demand)
             continue
         reserve = max(min(0.1, gap / spend) * gap, 1e-13 * spend) / len(prices)
-        gain, length, before = solve_step(system, capacities, reserve), 1.0, bound
+        gain = solve_step(system, capacities, reserve)
+        length = 1.0
+        before = bound
         for _ in range(30):
             logs = move_prices(system, length, prices)
             bound, spend = _price(links, capacities, prices, demand)
@@ -189,8 +194,10 @@ def bcaa(dual: DualProblem, links: Records, prices: Floats, heed_caps: bool) -> 
     It is infinite when a station is overloaded, a power overflows, or the caps cannot be met.
     Only users whose ν is above zero start with a price; others get one once they pass their cap.
     """
-    load, system = station_loads(dual, links), new_system(dual, links, False)
-    capacities, guessed = dual.capacities.copy(), True
+    load = station_loads(dual, links)
+    system = new_system(dual, links, False)
+    capacities = dual.capacities.copy()
+    guessed = True
     for n in range(len(capacities)):
         if not load[n] < FULL:
             return math.inf
@@ -201,7 +208,8 @@ def bcaa(dual: DualProblem, links: Records, prices: Floats, heed_caps: bool) -> 
         guess_prices(dual, links, load, prices)
         capacities[dual.first_user :] = 0.0
     while True:
-        energy, passed = _clear(dual, links, capacities, load, prices, system), False
+        energy = _clear(dual, links, capacities, load, prices, system)
+        passed = False
         if energy == math.inf or not heed_caps:
             return energy
         power = np.zeros(len(capacities))

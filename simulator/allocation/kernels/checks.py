@@ -30,10 +30,14 @@ def spread_load(
         room[j] = capacity[j]
     for pinned in (True, False):
         for i in range(tasks):
-            options, last, reachable = 0, 0, 0.0
+            options = 0
+            last = 0
+            reachable = 0.0
             for j in range(aps):
                 if gain[i, j] > 0.0 and (capacity[j] > 0.0 or cycles[i] == 0.0):
-                    options, last, reachable = options + 1, j, reachable + max(room[j], 0.0)
+                    options = options + 1
+                    last = j
+                    reachable = reachable + max(room[j], 0.0)
             demand = bits[i] * cycles[i] / deadline[i]
             if options == 0:
                 return math.inf
@@ -59,11 +63,16 @@ def inspect_plan(dual: DualProblem, links: Records, kept: Floats) -> tuple[int, 
 
     With no fault, the amount is the radiated energy. `kept` is empty, or the bits on each device.
     """
-    used, sent, energy = np.zeros(len(dual.capacities)), np.zeros(len(dual.tasks)), 0.0
+    used = np.zeros(len(dual.capacities))
+    sent = np.zeros(len(dual.tasks))
+    energy = 0.0
     for n in range(len(links)):
-        link, least, total = links[n], 0.0, 0.0
+        link = links[n]
+        least = 0.0
+        total = 0.0
         for value in (link.bits, link.bandwidth, link.power, link.rates[SERVER]):
-            least, total = min(least, value), total + value
+            least = min(least, value)
+            total = total + value
         if least < 0.0 or not total < math.inf:
             return NOT_A_NUMBER, n, 0.0
         used[link.band] += link.bandwidth

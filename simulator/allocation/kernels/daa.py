@@ -27,7 +27,9 @@ def _power_term(z: float, rise: float, rho: float, weight: float) -> tuple[float
 @jitable
 def _fill_to(link: Any, marginal: float, power_price: float) -> float:
     """Load the link until ∂(E + ν·P)/∂L equals `marginal`. Returns dL/d(marginal)."""
-    floor, rho, weight = link.noise * LN2, link.coupling, power_price / link.deadline
+    floor = link.noise * LN2
+    rho = link.coupling
+    weight = power_price / link.deadline
     target = marginal / floor - 1.0 - weight
     if target <= 0.0:
         link.bits = 0.0
@@ -58,7 +60,10 @@ def _fill_to(link: Any, marginal: float, power_price: float) -> float:
 @jitable
 def _balance(links: Records, first: int, end: int, whole: float, power_price: float) -> None:
     """Equalise ∂E/∂L over one task's links, by Newton's method inside a bracket."""
-    low, high, weights, weighted = math.inf, 0.0, 0.0, 0.0
+    low = math.inf
+    high = 0.0
+    weights = 0.0
+    weighted = 0.0
     for n in range(first, end):
         link = links[n]
         # At fixed x and rates: t = D/(1 + ρz), and ∂E/∂L = a·ln 2·(e^z + ρ·ψ(z)).
@@ -67,13 +72,15 @@ def _balance(links: Records, first: int, end: int, whole: float, power_price: fl
         priced = power_price / link.deadline * (1.0 + rise) * (1.0 + rho * link.z) ** 2
         marginal = link.noise * LN2 * (1.0 + rise + rho * psi + priced)
         weight = link.bandwidth / (link.noise * (rise + 1.0) * (1.0 + rho * link.z) ** 3)
-        low, high = min(low, marginal), max(high, marginal)
+        low = min(low, marginal)
+        high = max(high, marginal)
         weights += weight
         weighted += weight * marginal
     marginal = weighted / weights
     low, high = low * (1.0 - 1e-4), high * (1.0 + 1e-4)  # z is BCAA's, good to its tolerance
     for _ in range(200):
-        excess, slope = -whole, 0.0
+        excess = -whole
+        slope = 0.0
         for n in range(first, end):
             slope += _fill_to(links[n], marginal, power_price)
             excess += links[n].bits
@@ -93,11 +100,13 @@ def _daa(links: Records, bits: Floats, prices: Floats) -> tuple[Records, float]:
     """Re-split every task at fixed bandwidth and rates. Returns the links left, and the energy."""
     first = 0
     while first < len(links):
-        end, link = task_end(links, first), links[first]
+        end = task_end(links, first)
+        link = links[first]
         if end - first > 1:
             _balance(links, first, end, bits[link.task], prices[link.user])
         first = end
-    links, energy = drop_small_shares(links, bits, VANISHED), 0.0
+    links = drop_small_shares(links, bits, VANISHED)
+    energy = 0.0
     for link in links:
         area = link.bandwidth * upload_time(link)
         energy += link.noise * area * growth(link.bits * LN2 / area)[0]
@@ -107,7 +116,8 @@ def _daa(links: Records, bits: Floats, prices: Floats) -> tuple[Records, float]:
 @jitable(allocates=True)
 def _halfway_back(trial: Records, links: Records) -> Records:
     """The split midway between `links` and `trial`, which may have lost some of them."""
-    middle, kept = links.copy(), 0
+    middle = links.copy()
+    kept = 0
     for link in middle:
         other = trial[min(kept, len(trial) - 1)]
         same = (other.task, other.ap, other.route) == (link.task, link.ap, link.route)
@@ -131,9 +141,12 @@ def iterate(
     receives the energy after round n's BCAA, and before it. Its length caps the rounds.
     `history[0, 0]` is infinite when the start cannot be served.
     """
-    bits, users = dual.tasks["bits"].copy(), slice(dual.first_user, None)
+    bits = dual.tasks["bits"].copy()
+    users = slice(dual.first_user, None)
     energy = history[0, 0] = history[0, 1] = bcaa(dual, links, prices, heed_caps)
-    rounds, stopped, stuck = 0, False, energy == math.inf
+    rounds = 0
+    stopped = False
+    stuck = energy == math.inf
     while not (stopped or stuck) and rounds + 1 < len(history):
         trial, between = _daa(links.copy(), bits, prices)
         for _ in range(HALVINGS if heed_caps else 1):
@@ -147,15 +160,20 @@ def iterate(
             between = energy  # DAA alone may pass a cap, so the round's gain stands for BCAA's
         stopped = between - after <= limits[1] + limits[0] * after
         if not stuck:
-            links, prices, energy = trial, trial_prices, after
+            links = trial
+            prices = trial_prices
+            energy = after
         rounds += 1
         history[rounds, 0], history[rounds, 1] = energy, between
     for least_share in (NEGLIGIBLE, NEGLIGIBLE / 100):
-        trial, trial_prices = drop_small_shares(links.copy(), bits, least_share), prices.copy()
+        trial = drop_small_shares(links.copy(), bits, least_share)
+        trial_prices = prices.copy()
         if len(trial) == len(links) or energy == math.inf:
             break
         after = bcaa(dual, trial, trial_prices, heed_caps)
         if after <= energy:
-            links, prices, history[rounds, 0] = trial, trial_prices, after
+            links = trial
+            prices = trial_prices
+            history[rounds, 0] = after
             break
     return links, prices, rounds, stopped

@@ -60,8 +60,13 @@ def tabulate(
         capacities[n] = capacity[n]
     for i in range(len(bits)):
         task = tasks[i]
-        task.bits, task.cycles, task.deadline = bits[i], cycles[i], deadline[i]
-        task.user, task.carried, task.route, task.server = len(capacity), 1.0, ANY_ROUTE, NONE
+        task.bits = bits[i]
+        task.cycles = cycles[i]
+        task.deadline = deadline[i]
+        task.user = len(capacity)
+        task.carried = 1.0
+        task.route = ANY_ROUTE
+        task.server = NONE
         if len(caps) and caps[user[i]] < math.inf:
             if not places[user[i]]:
                 places[user[i]], capacities[size], size = size, caps[user[i]], size + 1
@@ -73,16 +78,24 @@ def tabulate(
 def open_link(link: Any, dual: DualProblem, i: int, ap: int, number: int) -> bool:
     """Put task i on an AP's route of this number. False if it cannot use that."""
     task, route = dual.tasks[i], dual.routes[ap, number]
-    link.task, link.ap, link.route, link.user, link.band = i, ap, number, task.user, route.band
+    link.task = i
+    link.ap = ap
+    link.route = number
+    link.user = task.user
+    link.band = route.band
     link.noise = dual.noise_density / dual.gain[i, ap]
     link.latency = 0.0 if task.route == UPLINK_ONLY else route.latency
-    link.deadline, link.bits, link.z, link.share = task.deadline - link.latency, 0.0, 0.0, 0.0
+    link.deadline = task.deadline - link.latency
+    link.bits = 0.0
+    link.z = 0.0
+    link.share = 0.0
     usable = link.deadline > 0.0 and link.noise < math.inf
     usable &= task.route == ANY_ROUTE or number == max(task.route, 0)
     for k in range(STAGES):
         station = task.server if k == SERVER and task.server != NONE else route.stations[k]
         work = task.carried if k == OUTWARD else task.cycles if k == SERVER else task.result
-        link.stations[k], link.rates[k] = station, 0.0
+        link.stations[k] = station
+        link.rates[k] = 0.0
         link.work[k] = 0.0 if station == NONE or task.route == UPLINK_ONLY else work
         if link.work[k] > 0.0 and dual.capacities[station] == 0.0:
             usable = False
@@ -92,17 +105,24 @@ def open_link(link: Any, dual: DualProblem, i: int, ap: int, number: int) -> boo
 @jitable
 def open_strongest(link: Any, dual: DualProblem, i: int) -> bool:
     """The first usable route from the strongest AP that has one."""
-    gain, best, strongest = dual.gain, 0, 0.0
+    gain = dual.gain
+    best = 0
+    strongest = 0.0
     for ap in range(gain.shape[1]):
         if gain[i, ap] > strongest:
-            best, strongest = ap, gain[i, ap]
+            best = ap
+            strongest = gain[i, ap]
     if open_link(link, dual, i, best, 0):
         return True
-    best, number, strongest = -1, 0, 0.0
+    best = -1
+    number = 0
+    strongest = 0.0
     for ap in range(gain.shape[1]):
         for route in range(dual.routes.shape[1]):
             if gain[i, ap] > strongest and open_link(link, dual, i, ap, route):
-                best, number, strongest = ap, route, gain[i, ap]
+                best = ap
+                number = route
+                strongest = gain[i, ap]
     return best >= 0 and open_link(link, dual, i, best, number)
 
 
@@ -112,12 +132,14 @@ def links_of_split(dual: DualProblem, split: Floats) -> Records:
     count = 0
     for bits in split.flat:
         count += bits != 0.0
-    links, count = np.empty(count, LINK), 0
+    links = np.empty(count, LINK)
+    count = 0
     for i in range(split.shape[0]):
         for ap in range(split.shape[1]):
             if split[i, ap] != 0.0:
                 open_link(links[count], dual, i, ap, 0)
-                links[count].bits, count = split[i, ap], count + 1
+                links[count].bits = split[i, ap]
+                count = count + 1
     return links
 
 
@@ -170,8 +192,12 @@ def _find_rivals(
 
     They come in order of cost. The last row is scratch.
     """
-    i, limit, found = best.task, best.cost * (1.0 + margin), 0
-    task, rival, room = dual.tasks[i], rivals[-1], len(rivals) - 1
+    i = best.task
+    limit = best.cost * (1.0 + margin)
+    found = 0
+    task = dual.tasks[i]
+    rival = rivals[-1]
+    room = len(rivals) - 1
     weakest = _weakest_useful_gain(dual, task, limit, *least)
     for ap in range(dual.gain.shape[1]):
         for number in range(dual.routes.shape[1] if dual.gain[i, ap] > weakest else 0):
@@ -201,7 +227,8 @@ def least_costs(dual: DualProblem, prices: Floats) -> Floats:
     if dual.any_server != NONE:
         prices = prices.copy()
         prices[dual.any_server] = cheapest_server(dual, prices)
-    rivals, least = np.empty(3, LINK), _least_prices(dual, prices)
+    rivals = np.empty(3, LINK)
+    least = _least_prices(dual, prices)
     costs = np.full(len(dual.tasks), math.inf)
     for i in range(len(costs)):
         best = rivals[-1]
@@ -217,7 +244,8 @@ def least_costs(dual: DualProblem, prices: Floats) -> Floats:
 def task_links(dual: DualProblem, i: int, prices: Floats, only_from: int) -> Records:
     """Each way to serve all of task i, priced. One AP may be the only one to send it further."""
     aps, routes = dual.routes.shape
-    links, count = np.empty(aps * routes + dual.servers * (aps if only_from < 0 else 1), LINK), 0
+    links = np.empty(aps * routes + dual.servers * (aps if only_from < 0 else 1), LINK)
+    count = 0
     for ap in range(aps):
         for route in range(routes if only_from in (NONE, ap) else 1):
             spread = dual.routes[ap, route].stations[SERVER] == dual.any_server
@@ -229,7 +257,8 @@ def task_links(dual: DualProblem, i: int, prices: Floats, only_from: int) -> Rec
                         link.stations[SERVER] = server
                     if not spread or (server != ap and dual.capacities[server] > 0.0):
                         price_link(link, prices, RIVAL_PRECISION)
-                        link.bits, count = dual.tasks[i].bits, count + 1
+                        link.bits = dual.tasks[i].bits
+                        count = count + 1
     return links[:count]
 
 
@@ -277,9 +306,12 @@ def _widen_into(
     margin: float,
     rivals: Records,
 ) -> int:
-    least, count, first = _least_prices(dual, prices), 0, 0
+    least = _least_prices(dual, prices)
+    count = 0
+    first = 0
     while first < len(links):
-        end, best = task_end(links, first), links[first]
+        end = task_end(links, first)
+        best = links[first]
         for n in range(first, end):
             best = links[n] if links[n].cost < best.cost else best
             wider[count], count = links[n], count + 1
@@ -310,7 +342,9 @@ def worst_energy(links: Records, capacities: Floats) -> float:
 @jitable(allocates=True)
 def guess_prices(dual: DualProblem, links: Records, load: Floats, prices: Floats) -> None:
     """Prices that would be right if the links were alike; `load` is each station's used share."""
-    nats, logs, work = np.zeros(len(prices)), np.zeros(len(prices)), np.zeros(STAGES)
+    nats = np.zeros(len(prices))
+    logs = np.zeros(len(prices))
+    work = np.zeros(STAGES)
     for link in links:
         busiest = 0.0
         for k in range(STAGES):

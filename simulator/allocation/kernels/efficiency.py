@@ -9,7 +9,9 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.compiled import jitable
 
-LOWEST_LEVEL, HIGHEST_LEVEL, STEPS_PER_LEVEL = -100.0, 680.0, 8
+LOWEST_LEVEL = -100.0
+HIGHEST_LEVEL = 680.0
+STEPS_PER_LEVEL = 8
 
 
 def _tabulate() -> Floats:
@@ -22,7 +24,9 @@ def _tabulate() -> Floats:
         elasticity = z * z / scaled
         z = z * np.exp((level - z - np.log(scaled)) / elasticity)
     value, slope = 1 / z, -1 / (z * elasticity * STEPS_PER_LEVEL)
-    rise, left, right = np.diff(value), slope[:-1], slope[1:]
+    rise = np.diff(value)
+    left = slope[:-1]
+    right = slope[1:]
     return np.column_stack([value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
 
 
@@ -35,6 +39,8 @@ def inverse_efficiency(level: float) -> tuple[float, float]:
     place = (min(max(level, LOWEST_LEVEL), HIGHEST_LEVEL) - LOWEST_LEVEL) * STEPS_PER_LEVEL
     step = np.uint64(place)
     x = place - step
-    c1, c2, c3 = _CUBICS[step, 1], _CUBICS[step, 2], _CUBICS[step, 3]
+    c1 = _CUBICS[step, 1]
+    c2 = _CUBICS[step, 2]
+    c3 = _CUBICS[step, 3]
     value = _CUBICS[step, 0] + x * (c1 + x * (c2 + x * c3))
     return value, (c1 + x * (2.0 * c2 + 3.0 * x * c3)) * STEPS_PER_LEVEL

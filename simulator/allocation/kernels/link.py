@@ -97,13 +97,16 @@ def price_link(link: Any, prices: Floats, precision: float) -> None:
 
     The cost errs by the square of `precision`, and its parts by `precision` itself.
     """
-    beta, nu, noise = max(prices[link.band], LEAST_PRICE), prices[link.user], link.noise
+    beta = max(prices[link.band], LEAST_PRICE)
+    nu = prices[link.user]
+    noise = link.noise
     roots = 0.0
     for k in range(STAGES):
         root = math.sqrt(prices[link.stations[k]] * link.work[k]) if link.work[k] > 0.0 else 0.0
         link.stage_cost[k] = root
         roots += root
-    z, scale = link.z, noise / beta
+    z = link.z
+    scale = noise / beta
     if not z > 0.0:
         level = beta / (noise * (link.deadline + nu))
         z = math.sqrt(2.0 * level) if level < 0.5 else 1.0 + 0.8 * math.log1p(level)
@@ -131,10 +134,13 @@ def price_link(link: Any, prices: Floats, precision: float) -> None:
             rise += (rise + 1.0) * change * (1.0 + change * (0.5 + change / 6))
             break
     area = LN2 / z  # hertz-seconds for a bit
-    link.z, link.energy, link.stiffness = z, noise * rise * area, noise * psi * area
+    link.z = z
+    link.energy = noise * rise * area
+    link.stiffness = noise * psi * area
     root = math.sqrt(nu * link.energy + beta * area)
     hurry = (root + roots) / link.deadline  # each part of the time is its root over this
-    link.haste, link.stages_cost = hurry / root, roots * hurry
+    link.haste = hurry / root
+    link.stages_cost = roots * hurry
     link.band_cost, link.power_cost = beta * area * link.haste, nu * link.energy * link.haste
     for k in range(STAGES):
         link.stage_cost[k] *= hurry
@@ -161,7 +167,8 @@ def responses(link: Any) -> tuple[float, float, float, float, float]:
 
     Returns v for (β, ν), which comes from changing z, and w for (β, ν, μ), from changing t.
     """
-    band, held = link.band_cost, link.band_cost + link.power_cost
+    band = link.band_cost
+    held = link.band_cost + link.power_cost
     weight = link.power_cost / link.energy  # ν/t
     by_z = weight * link.stiffness
     bend = link.z * (link.z * link.energy + link.noise * LN2) - link.stiffness
@@ -190,7 +197,8 @@ def drop_small_shares(links: Records, task_bits: Floats, least_share: float) -> 
     while first < len(links):
         end = task_end(links, first)
         whole = task_bits[links[first].task]
-        start, total = kept, 0.0
+        start = kept
+        total = 0.0
         floor = min(least_share, 0.5 / (end - first)) * whole
         for n in range(first, end):
             if links[n].bits > floor:

@@ -54,7 +54,9 @@ def _number_rows(routes: Records, row: Ints) -> int:
 
 @jitable(allocates=True)
 def new_system(dual: DualProblem, links: Records, on_path: bool) -> System:
-    row, size, rows = np.full(dual.first_user, UNUSED), len(dual.capacities), 0
+    row = np.full(dual.first_user, UNUSED)
+    size = len(dual.capacities)
+    rows = 0
     for link in links:
         row[link.band] = _WANTED
         for k in range(STAGES):
@@ -107,7 +109,9 @@ def _add_costs(system: System, count: int, link: Any, band: float, stages: float
 @jitable(inline=True)
 def _add_square(system: System, count: int, user: int, by_power: float, weight: float) -> None:
     """Add weight·x·xᵀ, where x is the sparse vector together with `by_power` at the user's ν."""
-    places, values, user = system.places, system.values, user - len(system.row)
+    places = system.places
+    values = system.values
+    user = user - len(system.row)
     for n in range(count):
         pull = weight * values[n]
         for m in range(n + 1):
@@ -120,7 +124,10 @@ def _add_square(system: System, count: int, user: int, by_power: float, weight: 
 @jitable
 def add_links(system: System, links: Records, capacities: Floats, prices: Floats) -> None:
     """Start the matrix with each link's own curvature, for the `bits` that it carries."""
-    row, shared, cross, slack_of = system.row, system.shared, system.cross, system.slack_of
+    row = system.row
+    shared = system.shared
+    cross = system.cross
+    slack_of = system.slack_of
     shared.fill(0.0)
     for n in range(len(prices)):
         slack_of[n], system.origin[n] = prices[n] * capacities[n], prices[n]
@@ -129,7 +136,9 @@ def add_links(system: System, links: Records, capacities: Floats, prices: Floats
     for link in links:
         if link.ap == REJECTED:
             continue
-        bits, band, user = link.bits, row[link.band], link.user - len(row)
+        bits = link.bits
+        band = row[link.band]
+        user = link.user - len(row)
         v_band, v_power, w_band, w_power, w_stages = responses(link)
         slack_of[link.band] -= bits * link.band_cost
         slack_of[link.user] -= bits * link.power_cost
@@ -138,7 +147,8 @@ def add_links(system: System, links: Records, capacities: Floats, prices: Floats
         cross[user, -1] += bits * (v_power * v_power + w_power * w_power)
         for k in range(STAGES):
             if link.stage_cost[k] > 0.0:
-                station, part = row[link.stations[k]], link.stage_cost[k] / link.stages_cost
+                station = row[link.stations[k]]
+                part = link.stage_cost[k] / link.stages_cost
                 slack_of[link.stations[k]] -= bits * link.stage_cost[k]
                 pull = bits * w_stages * part
                 shared[band, station] += pull * w_band
@@ -164,13 +174,16 @@ def add_switching(system: System, links: Records, sent: Floats, slope: Floats) -
     """
     first = 0
     while first < len(links):
-        end, main, total = task_end(links, first), links[first], 0.0
+        end = task_end(links, first)
+        main = links[first]
+        total = 0.0
         for n in range(first, end):
             total += links[n].weight
             main = links[n] if links[n].weight > main.weight else main
         bits = sent[main.task]
         for together in range(2 if end - first > 1 else 0):  # each difference, then their mean
-            count, by_power = 0, 0.0
+            count = 0
+            by_power = 0.0
             for n in range(first, end):
                 link = links[n]
                 if (link.ap, link.route) != (main.ap, main.route):
@@ -180,10 +193,12 @@ def add_switching(system: System, links: Records, sent: Floats, slope: Floats) -
                     by_power += scale * (link.power_cost - main.power_cost)
                     if not together:
                         _add_square(system, count, main.user, by_power, bits * link.weight)
-                        count, by_power = 0, 0.0
+                        count = 0
+                        by_power = 0.0
             _add_square(system, count, main.user, by_power, -bits / total)
         if slope[main.task] > 0.0:
-            count, by_power = 0, 0.0
+            count = 0
+            by_power = 0.0
             for n in range(first, end):
                 link = links[n]
                 count = _add_costs(system, count, link, link.share * link.band_cost, link.share)
@@ -236,8 +251,13 @@ def solve_step(system: System, capacities: Floats, reserve: float) -> float:
 
     `reserve` weighs a barrier that keeps each price above zero. A capacity of 0 has none.
     """
-    row, shared, cross, step = system.row, system.shared, system.cross, system.step
-    right, places, rows = system.values, system.places, len(shared)
+    row = system.row
+    shared = system.shared
+    cross = system.cross
+    step = system.step
+    right = system.values
+    places = system.places
+    rows = len(shared)
     for n in range(len(capacities)):
         step[n] = reserve - system.slack_of[n] if capacities[n] > 0.0 else 0.0
         barrier = max(reserve, system.slack_of[n]) if reserve > 0.0 else 0.0
@@ -247,7 +267,8 @@ def solve_step(system: System, capacities: Floats, reserve: float) -> float:
         elif n < len(row):
             step[n] = step[n] / barrier if capacities[n] > 0.0 else 0.0
         elif capacities[n] > 0.0:
-            user, count = n - len(row), 0
+            user = n - len(row)
+            count = 0
             cross[user, -1] += barrier
             for m in range(rows):
                 if cross[user, m] != 0.0:
@@ -279,8 +300,11 @@ def move_prices(system: System, length: float, prices: Floats) -> float:
         factor = 1.0 + min(max(length * system.step[n], -MOST_FALL), MOST_RISE)
         prices[n], product = system.origin[n] * factor, product * factor
         if not 1e-100 < product < 1e100:
-            logs, product = logs + math.log(product), 1.0
-    origin, step, buyer = system.origin, system.step, system.any_server
+            logs = logs + math.log(product)
+            product = 1.0
+    origin = system.origin
+    step = system.step
+    buyer = system.any_server
     for n in range(system.sellers):
         premium = origin[n] - origin[buyer]
         if origin[n] > 0.0:
@@ -288,5 +312,6 @@ def move_prices(system: System, length: float, prices: Floats) -> float:
             ceiling = max(MOST_RISE * origin[n] / premium, MOST_RISE)
             factor = 1.0 + min(max(rise, -MOST_FALL), ceiling)
             moved = max(prices[buyer] + premium * factor, prices[buyer] * (1.0 + 1e-15))
-            logs, prices[n] = logs + math.log(factor * moved / prices[n]), moved
+            logs = logs + math.log(factor * moved / prices[n])
+            prices[n] = moved
     return logs + math.log(product)

@@ -56,17 +56,21 @@ WHOLE = 0.98  # a task with this share served is wanted whole; the rest is smoot
 @jitable(allocates=True)
 def _strongest_links(dual: DualProblem) -> Records:
     """One for each task that has a usable route."""
-    links, count = np.empty(len(dual.tasks), LINK), 0
+    links = np.empty(len(dual.tasks), LINK)
+    count = 0
     for i in range(len(links)):
         if open_strongest(links[count], dual, i):
-            links[count].bits, links[count].share, count = dual.tasks[i].bits, 1.0, count + 1
+            links[count].bits = dual.tasks[i].bits
+            links[count].share = 1.0
+            count = count + 1
     return links[:count]
 
 
 @jitable
 def _passes_a_cap(dual: DualProblem, links: Records, system: System, allowance: float) -> bool:
     """At the links' present shares and prices."""
-    power, passed = system.scratch[AIM], False
+    power = system.scratch[AIM]
+    passed = False
     power.fill(0.0)
     for link in links:
         power[link.user] += link.share * dual.tasks[link.task].bits * link.energy * link.haste
@@ -79,14 +83,17 @@ def _steps(dual: DualProblem, system: System) -> tuple[float, float]:
     """The least and the greatest of the last step, over the stations and bands."""
     least, most = math.inf, -math.inf
     for n in range(dual.first_user):
-        least, most = min(least, system.step[n]), max(most, system.step[n])
+        least = min(least, system.step[n])
+        most = max(most, system.step[n])
     return least, most
 
 
 @jitable(allocates=True)
 def _choose_servers(dual: DualProblem, links: Records, prices: Floats) -> Records:
     """Hand the work that may go to any server to those with spare cycles, filling each in turn."""
-    spare, wanted, offered = dual.capacities.copy(), 0.0, 0.0
+    spare = dual.capacities.copy()
+    wanted = 0.0
+    offered = 0.0
     for link in links:
         if link.work[SERVER] > 0.0:
             rate = link.bits * link.stage_cost[SERVER] / prices[link.stations[SERVER]]
@@ -96,13 +103,17 @@ def _choose_servers(dual: DualProblem, links: Records, prices: Floats) -> Record
     last = 0
     for n in range(dual.servers):  # less is left by the smoothing alone
         spare[n] = spare[n] if spare[n] > 1e-5 * dual.capacities[n] else 0.0
-        offered, last = offered + spare[n], n if spare[n] > 0.0 else last
-    chosen, count, server = np.empty(len(links) + dual.servers, LINK), 0, 0
+        offered = offered + spare[n]
+        last = n if spare[n] > 0.0 else last
+    chosen = np.empty(len(links) + dual.servers, LINK)
+    count = 0
+    server = 0
     for link in links:
         if link.stations[SERVER] != dual.any_server:
             chosen[count], count = link, count + 1
             continue
-        left, need = 1.0, link.rates[SERVER] * offered / wanted
+        left = 1.0
+        need = link.rates[SERVER] * offered / wanted
         while left > 0.0:
             part = left if server >= last else min(left, spare[server] / need)
             if part > 0.0:
@@ -121,7 +132,8 @@ def _plan_of(
     dual: DualProblem, links: Records, sent: Floats, prices: Floats, least_share: float
 ) -> tuple[Records, float]:
     """BCAA on the path's split. Returns the used links, and the energy with the devices'."""
-    trial, energy = links.copy(), 0.0
+    trial = links.copy()
+    energy = 0.0
     for link in trial:
         link.bits = link.share * sent[link.task]
     trial = drop_small_shares(trial, sent, least_share)
@@ -296,17 +308,24 @@ def solve_optimum(
 @kernel
 def admitted_shares(dual: DualProblem, worth: Floats) -> Floats:
     """The share of each task that is served, when serving task i is worth `worth[i]` joules."""
-    strongest, prices = _strongest_links(dual), np.zeros(len(dual.capacities))
+    strongest = _strongest_links(dual)
+    prices = np.zeros(len(dual.capacities))
     if not len(strongest):
         return np.zeros(len(worth))
     start_prices(dual, strongest, dual.capacities, prices, RESERVE * FIRST_TAU)
     links: Records = np.zeros(2 * len(strongest), LINK)
     for i in range(len(strongest)):
         link, rejection = strongest[i], links[2 * i + 1]
-        link.share, links[2 * i] = 0.0, link
-        rejection.task, rejection.user, rejection.band = link.task, link.user, link.band
-        rejection.ap, rejection.cost = REJECTED, worth[link.task] / link.bits
-    tau, search, system = FIRST_TAU, True, new_system(dual, links, True)
+        link.share = 0.0
+        links[2 * i] = link
+        rejection.task = link.task
+        rejection.user = link.user
+        rejection.band = link.band
+        rejection.ap = REJECTED
+        rejection.cost = worth[link.task] / link.bits
+    tau = FIRST_TAU
+    search = True
+    system = new_system(dual, links, True)
     price_all(links, prices, EXACT)
     for steps in range(MOST_STEPS):
         if search:
@@ -319,7 +338,8 @@ def admitted_shares(dual: DualProblem, worth: Floats) -> Floats:
                 undecided += link.ap == REJECTED and 1.0 - WHOLE < link.share < WHOLE
             if undecided <= dual.first_user or tau < LEAST_ADMISSION_TAU:
                 break
-        tau, search = tau * (0.1 if centred else 1.0), centred or steps % 4 == 1
+        tau = tau * (0.1 if centred else 1.0)
+        search = centred or steps % 4 == 1
     shares = np.zeros(len(worth))
     for link in links:
         shares[link.task] += link.share if link.ap != REJECTED else 0.0

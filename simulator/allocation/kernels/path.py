@@ -23,9 +23,12 @@ SMOOTHING, SENT, SLOPE, AIM = range(4)  # rows of the scratch: three by task, an
 @jitable
 def _smoothed_spending(tasks: Records, links: Records, state: Floats) -> float:
     """Leaves c − λ in each link's `slack`, and each task's uploaded bits in `state`."""
-    total, first = 0.0, 0
+    total = 0.0
+    first = 0
     while first < len(links):
-        end, i, least = task_end(links, first), links[first].task, math.inf
+        end = task_end(links, first)
+        i = links[first].task
+        least = math.inf
         tau, task = state[SMOOTHING, i], tasks[i]
         for n in range(first, end):
             least = min(least, links[n].cost)
@@ -45,12 +48,14 @@ def _smoothed_spending(tasks: Records, links: Records, state: Floats) -> float:
             product *= links[n].slack + offset
             links[n].slack = tau * (links[n].slack + offset)
             if product > 1e100 or n == end - 1 > first:
-                logs, product = logs + math.log(product), 1.0
+                logs = logs + math.log(product)
+                product = 1.0
         price = least + tau * (logs - offset)
         cost, state[SENT, i], state[SLOPE, i] = split_with_device(
             task.bits, task.local_cost, task.local_bits, price
         )
-        total, first = total + cost, end
+        total = total + cost
+        first = end
     return total
 
 
@@ -59,19 +64,23 @@ def _aim_shares(links: Records, state: Floats, step: Floats, aims: Floats) -> No
     """The shares that the linearised optimality conditions give after `step`."""
     first = 0
     while first < len(links):
-        end, main = task_end(links, first), first
+        end = task_end(links, first)
+        main = first
         for n in range(first, end if end - first > 1 else first):
             link = links[n]
             aims[n] = link.band_cost * step[link.band] + link.power_cost * step[link.user]
             for k in range(STAGES):
                 aims[n] += link.stage_cost[k] * step[link.stations[k]]
             main = n if link.weight > links[main].weight else main
-        base, total, shift = aims[main], 0.0, 0.0
+        base = aims[main]
+        total = 0.0
+        shift = 0.0
         for n in range(first, end):
             total += links[n].weight
             shift += links[n].weight * (aims[n] - base)
         for n in range(first, end):
-            link, rise = links[n], aims[n] - base - shift / total
+            link = links[n]
+            rise = aims[n] - base - shift / total
             aims[n] = (state[SMOOTHING, link.task] - link.share * rise) / link.slack
         first = end
 
@@ -106,7 +115,9 @@ def advance(
     Returns whether it is centred, the bound over these links, and what the tasks pay. Row SENT of
     the system's scratch gets the bits that each uploads.
     """
-    tasks, state, aims = dual.tasks, system.scratch, system.scratch[AIM]
+    tasks = dual.tasks
+    state = system.scratch
+    aims = system.scratch[AIM]
     state[SMOOTHING].fill(math.inf)
     for link in links:
         state[SMOOTHING, link.task] = min(state[SMOOTHING, link.task], link.cost)
@@ -114,9 +125,11 @@ def advance(
         state[SENT, i] = state[SMOOTHING, i]
         if state[SENT, i] == math.inf and tasks[i].local_bits < tasks[i].bits:
             state[SENT, i] = 0.0  # it can be served nowhere, and has no say in the prices
-    spend, income = spending(tasks, state[SENT]), dual_value(capacities, prices)
+    spend = spending(tasks, state[SENT])
+    income = dual_value(capacities, prices)
     for i in range(len(tasks)):
-        state[SMOOTHING, i], state[SENT, i] = tau * state[SMOOTHING, i], 0.0
+        state[SMOOTHING, i] = tau * state[SMOOTHING, i]
+        state[SENT, i] = 0.0
     priced = 0
     for each in capacities:
         priced += each > 0.0
@@ -131,7 +144,8 @@ def advance(
     add_links(system, links, capacities, prices)
     add_switching(system, links, state[SENT], state[SLOPE])
     add_selling(system, capacities, reserve)
-    gain, length = solve_step(system, capacities, reserve), 1.0
+    gain = solve_step(system, capacities, reserve)
+    length = 1.0
     aims.fill(0.0)
     _aim_shares(links, state, system.step, aims)
     for _ in range(30):

@@ -44,14 +44,19 @@ def least_powers(
     The powers rise from 0 by increments. If the next increment is at most `high` times the last
     for every upload, then so are all later ones, and their geometric sum is enough.
     """
-    count, sums = len(need), np.empty(g.shape[1])
-    power, step, interference = np.empty(count), np.empty(count), np.empty(count)
+    count = len(need)
+    sums = np.empty(g.shape[1])
+    power = np.empty(count)
+    step = np.empty(count)
+    interference = np.empty(count)
     for n in range(count):
         power[n] = step[n] = min((1.0 - KEPT) * need[n] * noise_density, limit[n])
     high = 1.0
     for _ in range(MOST_STEPS):
         _averages(step, ap, time, g, sums, interference)
-        low, high, largest = 1.0, 0.0, 0.0
+        low = 1.0
+        high = 0.0
+        largest = 0.0
         for n in range(count):
             before = step[n]
             step[n] = min(
@@ -59,7 +64,8 @@ def least_powers(
             )
             power[n] = min(power[n] + step[n], limit[n])
             if step[n] > 0.0 and before > 0.0:
-                low, high = min(low, step[n] / before), max(high, step[n] / before)
+                low = min(low, step[n] / before)
+                high = max(high, step[n] / before)
                 largest = max(largest, step[n] / power[n])
         if high < 1.0 and largest * (high - low) <= PRECISION * (1.0 - high) ** 2:
             break
@@ -81,7 +87,8 @@ def ap_prices(need: Floats, worth: Floats, ap: Ints, g: Floats) -> Floats:
         own[ap[n]] += need[n] * worth[n]
         for j in range(aps):
             passed_on[ap[n], j] += need[n] * g[n, j]
-    prices, last = own.copy(), np.empty(aps)
+    prices = own.copy()
+    last = np.empty(aps)
     for _ in range(ECHOES):
         for j in range(aps):
             last[j] = min(prices[j], MAX_POWER)

@@ -36,7 +36,9 @@ def _with_holding(price: float, holding: float) -> tuple[float, float]:
 def _try_price(subtasks: Records, order: Ints, used: float, price: float) -> tuple[int, float]:
     """The running sum that most needs a higher price, and Newton's step in ln β for it."""
     total = slope = least = 0.0
-    tightest, urge, step = len(order) - 1, -math.inf, -math.inf
+    tightest = len(order) - 1
+    urge = -math.inf
+    step = -math.inf
     ratio = reach = 1.0
     for n in range(len(order)):
         subtask = subtasks[order[n]]
@@ -44,12 +46,14 @@ def _try_price(subtasks: Records, order: Ints, used: float, price: float) -> tup
         area, change = inverse_efficiency(level - subtask.offset)
         if area > subtask.least:
             slope -= subtask.weight * change * response
-        subtask.area, subtask.price = max(area, subtask.least), price
+        subtask.area = max(area, subtask.least)
+        subtask.price = price
         total += subtask.weight * subtask.area
         least += subtask.weight * subtask.least
         room = max(subtask.limit - used, least)
         if slope > 0.0 and total - room >= urge * slope:
-            tightest, urge = n, (total - room) / slope
+            tightest = n
+            urge = (total - room) / slope
             ratio, reach = total / room, total / slope
     if urge > -math.inf:
         step = math.log(ratio) * reach
@@ -72,9 +76,14 @@ def set_prices(subtasks: Records, order: Ints, floor: float, tolerance: float) -
 
     Returns what the runs' small excess over their limits would cost.
     """
-    first, used, ceiling, correction = 0, 0.0, HIGHEST_LEVEL, 0.0
+    first = 0
+    used = 0.0
+    ceiling = HIGHEST_LEVEL
+    correction = 0.0
     while first < len(order):
-        rest, low, high = order[first:], -math.inf, ceiling
+        rest = order[first:]
+        low = -math.inf
+        high = ceiling
         price = max(min(subtasks[rest[0]].price, ceiling), floor)
         for _ in range(200):
             last, step = _try_price(subtasks, rest, used, price)
@@ -89,7 +98,9 @@ def set_prices(subtasks: Records, order: Ints, floor: float, tolerance: float) -
         for n in rest[: last + 1]:
             used += subtasks[n].weight * subtasks[n].area
         correction += math.exp(price) * (used - subtasks[rest[last]].limit)
-        first, used, ceiling = first + last + 1, min(used, subtasks[rest[last]].limit), price + 1.0
+        first = first + last + 1
+        used = min(used, subtasks[rest[last]].limit)
+        ceiling = price + 1.0
     return correction
 
 

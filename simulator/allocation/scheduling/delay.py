@@ -33,7 +33,8 @@ def sort_by_smiths_rule(subtasks: Records, order: Ints, airtime: Floats) -> bool
         airtime[subtasks[n].task] += subtasks[n].duration
     moved = False
     for k in range(1, len(order)):
-        moving, place = order[k], k
+        moving = order[k]
+        place = k
         subtask = subtasks[moving]
         while place:
             ahead = subtasks[order[place - 1]]

@@ -32,17 +32,13 @@ OUTCOME = np.dtype(
 @kernel
 def line_up(under_way: Records, unsent: Records, now: float) -> tuple[Records, Ints]:
     """All the subtasks in order of task, and each task's user."""
-    subtasks, users = (
-        np.empty(len(under_way) + len(unsent), SUBTASK),
-        np.empty(len(under_way) + len(unsent), np.int64),
-    )
+    subtasks = np.empty(len(under_way) + len(unsent), SUBTASK)
+    users = np.empty(len(under_way) + len(unsent), np.int64)
     order = np.empty(len(subtasks), np.int64)
     numbers = np.empty(len(subtasks), np.int64)
     for n in range(len(subtasks)):  # by insertion, since most are in order already
-        place, number = (
-            n,
-            (under_way[n] if n < len(under_way) else unsent[n - len(under_way)]).number,
-        )
+        place = n
+        number = (under_way[n] if n < len(under_way) else unsent[n - len(under_way)]).number
         while place and numbers[place - 1] > number:
             order[place], numbers[place], place = order[place - 1], numbers[place - 1], place - 1
         order[place], numbers[place] = n, number
@@ -127,11 +123,14 @@ def due_now(
     """
     now, unsent = np.empty(len(subtasks), OUTCOME), np.empty(len(subtasks), SUBTASK)
     told = kept = admitted = first = 0
-    busy, next_start = False, math.inf
+    busy = False
+    next_start = math.inf
     for subtask in subtasks:
         busy |= not subtask.new
     while first < len(subtasks):
-        end, head, left_out = task_end(subtasks, first), subtasks[first], False
+        end = task_end(subtasks, first)
+        head = subtasks[first]
+        left_out = False
         for subtask in subtasks[first:end]:
             left_out |= subtask.place == UNPLACED and subtask.stage < SENDING
         if head.new and not left_out:
@@ -153,7 +152,8 @@ def due_now(
             if waits:
                 unsent[kept] = subtask
                 unsent[kept].place = subtask.place if subtask.stage == FREE else subtask.pin
-                unsent[kept].new, kept = subtask.new and left_out, kept + 1
+                unsent[kept].new = subtask.new and left_out
+                kept = kept + 1
                 next_start = min(
                     next_start, math.inf if subtask.place == UNPLACED else subtask.start
                 )
@@ -168,20 +168,18 @@ def due_now(
 
 @jitable
 def _copy_outcome(subtask: Any, row: int, outcome: Any) -> None:
-    outcome.start, outcome.rank, outcome.row, outcome.number = (
-        subtask.start,
-        subtask.rank,
-        row,
-        subtask.number,
-    )
-    outcome.place, outcome.bits, outcome.margin, outcome.cpu = (
-        subtask.place,
-        subtask.bits,
-        subtask.margin,
-        subtask.cpu,
-    )
-    outcome.duration, outcome.bandwidth = subtask.duration, subtask.bandwidth
-    outcome.power, outcome.noise = subtask.power, subtask.noise
+    outcome.start = subtask.start
+    outcome.rank = subtask.rank
+    outcome.row = row
+    outcome.number = subtask.number
+    outcome.place = subtask.place
+    outcome.bits = subtask.bits
+    outcome.margin = subtask.margin
+    outcome.cpu = subtask.cpu
+    outcome.duration = subtask.duration
+    outcome.bandwidth = subtask.bandwidth
+    outcome.power = subtask.power
+    outcome.noise = subtask.noise
 
 
 @kernel
@@ -201,7 +199,8 @@ def try_places(
     would add to the cost, when it would finish, and the place that is the cheapest way there."""
     subtasks = subtasks.copy()  # even its starting prices would change the last digits of the plan
     schedule = open_schedule(subtasks, gain, capacity, routes, devices, radio, outlook)
-    subtask, found = subtasks[n], np.full((3, end - first), math.inf)
+    subtask = subtasks[n]
+    found = np.full((3, end - first), math.inf)
     settle(schedule)
     before = energy_of(subtasks, devices) + delay_cost(schedule)
     due = subtask.due

@@ -28,7 +28,9 @@ def _hold_to_cap(subtasks: Records, first: int, cap: float) -> bool:
         return False
     level = math.log(cap / rate) + 12.0  # above the root, from where Newton's method cannot stray
     for _ in range(100):
-        power, slope, n = 0.0, 0.0, first
+        power = 0.0
+        slope = 0.0
+        n = first
         while n >= 0:
             subtask = subtasks[n]
             subtask.least, change = inverse_efficiency(level - math.log(subtask.noise))
@@ -58,8 +60,10 @@ def _side_by_side(
     for n in order:
         subtask = subtasks[n]
         subtask.start, subtask.duration = 0.0, max(subtask.window, SLACK)
-        subtask.weight, subtask.limit = subtask.bits * LN2 / subtask.duration, radio.bandwidth
-        subtask.offset, subtask.holding = subtask.log_noise + math.log(subtask.duration), 0.0
+        subtask.weight = subtask.bits * LN2 / subtask.duration
+        subtask.limit = radio.bandwidth
+        subtask.offset = subtask.log_noise + math.log(subtask.duration)
+        subtask.holding = 0.0
         subtask.sibling, first[subtask.user], subtask.least = (
             first[subtask.user],
             n,
@@ -71,9 +75,11 @@ def _side_by_side(
         if first[user] == n:
             if radio.max_power < math.inf and not _hold_to_cap(subtasks, n, radio.max_power):
                 return math.inf
-            longest, m = 0.0, n
+            longest = 0.0
+            m = n
             while m >= 0:
-                longest, m = max(longest, subtasks[m].duration), subtasks[m].sibling
+                longest = max(longest, subtasks[m].duration)
+                m = subtasks[m].sibling
             cost += devices[user].circuit_power * longest
     if radio.max_density < math.inf:
         for n in order:
@@ -97,7 +103,8 @@ def set_hurries(
 ) -> None:
     """What a second costs each upload: its part of its task's weight and its user's circuits."""
     for n in uploads:
-        per_user[subtasks[n].user], per_task[subtasks[n].task] = 0, 0.0
+        per_user[subtasks[n].user] = 0
+        per_task[subtasks[n].task] = 0.0
     for n in uploads:
         per_user[subtasks[n].user] += 1
         per_task[subtasks[n].task] += 1.0
@@ -112,8 +119,11 @@ def set_hurries(
 def _worth_of_slice(subtask: Any, cap: float) -> tuple[float, float]:
     """Set the best `duration` on its `bandwidth`. Returns the log of what a hertz more would save,
     and how steeply that falls with the log of the slice."""
-    width, nats = subtask.bandwidth, subtask.bits * LN2
-    least, most, z = nats / (width * subtask.window), math.log1p(cap / (subtask.noise * width)), 0.0
+    width = subtask.bandwidth
+    nats = subtask.bits * LN2
+    least = nats / (width * subtask.window)
+    most = math.log1p(cap / (subtask.noise * width))
+    z = 0.0
     if subtask.hurry > 0.0:  # a·ψ(z)·x is what a second costs
         z = min(
             1.0 / inverse_efficiency(math.log(subtask.hurry / width) - subtask.log_noise)[0], most

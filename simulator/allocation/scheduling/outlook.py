@@ -78,13 +78,21 @@ def _lay_out_prices(server: Any, span: float, top: float, gain: float) -> float:
             rise = max(min(server.detour[k] / server.work[k], top) - price, 0.0)
             if not push + drain * rise > 0.0:
                 return math.inf
-            server.start[n], server.price[n], server.cost[n] = x, price, cost
+            server.start[n] = x
+            server.price[n] = price
+            server.cost[n] = cost
             server.slope[n], server.growth[n] = 2.0 * push / spread, 2.0 * drain / spread
             length = math.log1p(drain * rise / push) / server.growth[n]
             cost += (price - push / drain) * length + rise / server.growth[n]
-            n, x, price, push = n + 1, x + length, price + rise, push + drain * rise
+            n = n + 1
+            x = x + length
+            price = price + rise
+            push = push + drain * rise
             load, spread = load - server.work[k] / span, spread - server.work_squared[k] / span
-    server.start[n], server.price[n], server.cost[n], server.segments = x, price, cost, n
+    server.start[n] = x
+    server.price[n] = price
+    server.cost[n] = cost
+    server.segments = n
     return x
 
 
@@ -128,13 +136,15 @@ def backlog_cost(server: Any, backlog: float) -> tuple[float, float]:
 
 @jitable
 def _lasting_cost(server: Any, backlog: float) -> tuple[float, float]:
-    n, last = 0, server.segments
+    n = 0
+    last = server.segments
     while n < last and server.start[n + 1] <= backlog:
         n += 1
     beyond = max(backlog - server.start[n], 0.0)
     if n == last:
         return server.cost[n] + server.price[n] * beyond, server.price[n]
-    growth, scale = server.growth[n], server.slope[n] / server.growth[n]
+    growth = server.growth[n]
+    scale = server.slope[n] / server.growth[n]
     rise = min(
         scale * math.expm1(min(growth * beyond, 200.0)), server.price[n + 1] - server.price[n]
     )
@@ -151,7 +161,8 @@ def look_ahead(outlook: Records, radios: Records, now: float, time_left: float) 
     """
     radio = radios[0]
     window = radio.window / radio.bits if radio.bits > 1e-200 else 1.0
-    kept, radio.time = math.exp((radio.time - now) / (MEMORY * window)), now
+    kept = math.exp((radio.time - now) / (MEMORY * window))
+    radio.time = now
     radio.age = radio.age * kept + MEMORY * window * (1.0 - kept)
     radio.bits, radio.log_noise, radio.window = (
         kept * radio.bits,
@@ -165,7 +176,10 @@ def look_ahead(outlook: Records, radios: Records, now: float, time_left: float) 
         server.time_left = time_left
         load = server.all_work / span
         if load < 1e-3:
-            server.segments, server.load, server.price[0], server.cost[0] = 0, 0.0, 0.0, 0.0
+            server.segments = 0
+            server.load = 0.0
+            server.price[0] = 0.0
+            server.cost[0] = 0.0
         elif abs(load - server.load) > STALE * load:
             server.load = load
             _price_backlog(server, span)
@@ -199,11 +213,15 @@ def note_task(
             radio.log_noise += subtask.bits * subtask.log_noise
     if bits == 0.0:
         return
-    window, noise = subtasks[0].due, radio.noise_density / device.amplifier_efficiency
+    window = subtasks[0].due
+    noise = radio.noise_density / device.amplifier_efficiency
     local = device.kappa * cycles**3 / window**2 if cycles < device.cpu * window else math.inf
-    ap, here, alone = -1, 0.0, math.log(2.0) * bits / (radio.bandwidth * window)
+    ap = -1
+    here = 0.0
+    alone = math.log(2.0) * bits / (radio.bandwidth * window)
     for rank in range(len(gain) + 1):  # down the APs that it passed over, and on to its own
-        other, there = next_strongest(gain, ap), math.inf
+        other = next_strongest(gain, ap)
+        there = math.inf
         if other >= 0:
             log_noise = math.log(noise / gain[other])
             if rank == 0:
@@ -223,7 +241,8 @@ def note_task(
 @jitable
 def next_strongest(gain: Floats, after: int) -> int:
     """The AP that follows `after` in order of falling gain, or −1."""
-    best, limit = -1, gain[after] if after >= 0 else math.inf
+    best = -1
+    limit = gain[after] if after >= 0 else math.inf
     for ap in range(len(gain)):
         follows = gain[ap] < limit or (gain[ap] == limit and ap > after)
         if follows and gain[ap] > (gain[best] if best >= 0 else 0.0):

@@ -37,7 +37,9 @@ def put(schedule: Schedule, first: int, end: int, place: int) -> None:
 @jitable
 def _further_servers(schedule: Schedule, cycles: float) -> tuple[int, int, int]:
     """Those worth forwarding to: the two least loaded at the edge, and the cloud. −1 for none."""
-    aps, one, other = len(schedule.routes), -1, -1
+    aps = len(schedule.routes)
+    one = -1
+    other = -1
     if has_backhaul(schedule.routes):
         backlog = schedule.per_ap[BACKLOG, :aps]
         one = least_loaded(backlog, schedule.capacity, cycles, -1)
@@ -55,12 +57,14 @@ def _best_place(
     to beat. A bit costs at least what it would at those prices, which rules out most APs unseen.
     """
     subtask, radio = schedule.subtasks[first], schedule.radio[0]
-    device, price = schedule.devices[subtask.user], _price_at(schedule, subtask.due)
-    known, ap, fitting, bits = place, -1, 0, subtask.bits * (end - first)
-    gain, further = (
-        schedule.gain[subtask.task],
-        _further_servers(schedule, subtask.cycles * (end - first)),
-    )
+    device = schedule.devices[subtask.user]
+    price = _price_at(schedule, subtask.due)
+    known = place
+    ap = -1
+    fitting = 0
+    bits = subtask.bits * (end - first)
+    gain = schedule.gain[subtask.task]
+    further = _further_servers(schedule, subtask.cycles * (end - first))
     for attempt in range(len(gain) + 1):
         if attempt == 0:
             if device.cpu == 0.0:
@@ -95,7 +99,9 @@ def drop_margin(schedule: Schedule, first: int, end: int) -> bool:
     had = False
     for subtask in schedule.subtasks[first:end]:
         if subtask.margin > 0.0 and subtask.stage != UPLOADED:
-            subtask.due, subtask.margin, had = subtask.due + subtask.margin, 0.0, True
+            subtask.due = subtask.due + subtask.margin
+            subtask.margin = 0.0
+            had = True
     if had:
         sort_by_due(schedule.subtasks, schedule.by_due)
     return had
@@ -132,7 +138,9 @@ def repair(schedule: Schedule) -> None:
     """
     if cost_of(schedule) < math.inf:
         return
-    subtasks, places, first = schedule.subtasks, schedule.saved, 0
+    subtasks = schedule.subtasks
+    places = schedule.saved
+    first = 0
     for n in range(len(subtasks)):
         places[n] = subtasks[n].place
         subtasks[n].place = subtasks[n].place if subtasks[n].stage == UPLOADED else UNPLACED
@@ -162,10 +170,12 @@ def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
     if other < 0:
         return False
     log_noise = math.log(radio.noise_density / (gain[other] * device.amplifier_efficiency))
-    price, work = radio.least_price, subtask.cycles / schedule.capacity[subtask.place]
+    price = radio.least_price
+    work = subtask.cycles / schedule.capacity[subtask.place]
     if radio.is_tdma and not radio.capped:
         # It would free its share of the band, and let its server's other subtasks land later.
-        price, dearest = subtask.price, schedule.subtasks[schedule.uploads[0]].price
+        price = subtask.price
+        dearest = schedule.subtasks[schedule.uploads[0]].price
         backlog = schedule.per_ap[BACKLOG, subtask.place]
         cost = subtask.bits * cheapest_bit(subtask.log_noise, price, device, radio.bandwidth)
         cost += work * (
@@ -178,9 +188,13 @@ def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
 @jitable
 def improve(schedule: Schedule, tries: int) -> None:
     """Move free subtasks to better places, those that would be sent soonest first."""
-    subtasks, cost, moved = schedule.subtasks, cost_of(schedule), True
+    subtasks = schedule.subtasks
+    cost = cost_of(schedule)
+    moved = True
     while moved:
-        moved, task, place = False, -1, UNPLACED
+        moved = False
+        task = -1
+        place = UNPLACED
         for n in schedule.by_due:
             subtask = subtasks[n]
             twin = (subtask.task, subtask.place) == (
@@ -194,19 +208,26 @@ def improve(schedule: Schedule, tries: int) -> None:
             tries -= 1
             if tries < 0:
                 return
-            task, place, subtask.place = subtask.task, subtask.place, UNPLACED
-            base, enough = cost_of(schedule), cost - WORTH_A_MOVE * abs(cost) / len(subtasks)
+            task = subtask.task
+            place = subtask.place
+            subtask.place = UNPLACED
+            base = cost_of(schedule)
+            enough = cost - WORTH_A_MOVE * abs(cost) / len(subtasks)
             better, lower = _best_place(schedule, n, n + 1, min(base, cost), place, enough)
             if better != place:
-                cost, moved, task = lower, True, -1
+                cost = lower
+                moved = True
+                task = -1
 
 
 @jitable
 def start_early(schedule: Schedule) -> None:
     """Cut the time that a busy server is left idle, for as long as that is worth its energy."""
-    rows, cost = schedule.per_ap, cost_of(schedule)
+    rows = schedule.per_ap
+    cost = cost_of(schedule)
     for ap in range(len(schedule.routes)):
-        backlog, finish = rows[BACKLOG, ap], 0.0
+        backlog = rows[BACKLOG, ap]
+        finish = 0.0
         if schedule.outlook[ap].segments == 0 or backlog == 0.0:
             continue
         worth = backlog_cost(schedule.outlook[ap], backlog)[1]
@@ -215,9 +236,11 @@ def start_early(schedule: Schedule) -> None:
                 finish = max(finish, subtask.due)
         idle = finish - backlog
         while idle > 0.0 and worth * idle > WORTH_A_MOVE * cost / len(schedule.subtasks):
-            before, rows[FINISH_BY, ap] = rows[FINISH_BY, ap], backlog + IDLE_KEPT * idle
+            before = rows[FINISH_BY, ap]
+            rows[FINISH_BY, ap] = backlog + IDLE_KEPT * idle
             trial = cost_of(schedule)
             if not trial < cost + worth * (1.0 - IDLE_KEPT) * idle:
                 rows[FINISH_BY, ap] = before
                 break
-            cost, idle = trial, IDLE_KEPT * idle
+            cost = trial
+            idle = IDLE_KEPT * idle

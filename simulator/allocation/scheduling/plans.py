@@ -35,7 +35,10 @@ PLANS = (
 @jitable
 def _find_homeless(schedule: Schedule, spans: Ints, needs: Floats) -> int:
     """List each task's run of free subtasks that have no place, with its keys for each order."""
-    subtasks, radio, count, first = schedule.subtasks, schedule.radio[0], 0, 0
+    subtasks = schedule.subtasks
+    radio = schedule.radio[0]
+    count = 0
+    first = 0
     while first < len(subtasks):
         end = start = task_end(subtasks, first)
         stuck = False
@@ -44,12 +47,15 @@ def _find_homeless(schedule: Schedule, spans: Ints, needs: Floats) -> int:
                 start = n
                 stuck |= subtasks[n].stage != FREE
         if start < end and not stuck:
-            subtask, gain = subtasks[start], schedule.gain[subtasks[start].task]
+            subtask = subtasks[start]
+            gain = schedule.gain[subtasks[start].task]
             snr = gain[next_strongest(gain, -1)] / (radio.noise_density * radio.bandwidth)
             speed = math.log1p(snr * min(radio.max_power, 1.0))
             airtime = (end - start) * subtask.bits / max(speed, 1e-30)
             cycles = (end - start) * subtask.cycles
-            spans[count, 0], spans[count, 1], needs[BY_AGE, count] = start, end, count
+            spans[count, 0] = start
+            spans[count, 1] = end
+            needs[BY_AGE, count] = count
             # An admitted task comes first, whatever it needs.
             needs[BY_CYCLES, count] = subtask.new * cycles * (1.0 + 1e-9 * math.atan(airtime))
             needs[BY_AIRTIME, count], count = subtask.new * airtime, count + 1
@@ -128,8 +134,12 @@ def _keep_best_plan(
 ) -> None:
     """`margins` has room for those at the start, and those of the best plan."""
     _save_margins(schedule, margins[0])
-    subtasks, best, count = schedule.subtasks, schedule.saved, len(order)
-    most, least, computes = -1, math.inf, False
+    subtasks = schedule.subtasks
+    best = schedule.saved
+    count = len(order)
+    most = -1
+    least = math.inf
+    computes = False
     for k in range(count):
         computes |= schedule.devices[subtasks[spans[k, 0]].user].cpu > 0.0
     for rule, key in PLANS:

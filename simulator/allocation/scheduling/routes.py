@@ -34,7 +34,8 @@ def has_backhaul(routes: Records) -> bool:
 @jitable
 def way_to(server: int, way: int, gain: Floats, capacity: Floats, routes: Records) -> int:
     """One of the places that end at a server. UNPLACED if the user cannot take it."""
-    aps, ap = len(gain), server
+    aps = len(gain)
+    ap = server
     if way:
         ap = next_strongest(gain, -1)
         ap = next_strongest(gain, ap) if way == 2 and ap >= 0 else ap
@@ -48,11 +49,14 @@ def way_to(server: int, way: int, gain: Floats, capacity: Floats, routes: Record
 def stage_of(work: Any, stage: int, capacity: Floats, routes: Records) -> tuple[int, float, float]:
     """A stage's station, its time there, and the latency after it. NONE if it has no work there."""
     route = routes[work.ap, -1 if work.server == len(routes) else int(work.server != work.ap)]
-    station, load, delay = route.stations[stage], work.downlink, 0.0
+    station = route.stations[stage]
+    load = work.downlink
+    delay = 0.0
     if stage == SERVER:
         station, load = work.server, work.cycles
     elif stage != DOWNLINK:
-        load, delay = work.outward if stage == OUTWARD else work.inward, route.latency / 2
+        load = work.outward if stage == OUTWARD else work.inward
+        delay = route.latency / 2
     if station == NONE or load == 0.0:
         return NONE, 0.0, delay
     return station, load / capacity[station], delay
@@ -61,7 +65,8 @@ def stage_of(work: Any, stage: int, capacity: Floats, routes: Records) -> tuple[
 @jitable
 def least_loaded(backlog: Floats, capacity: Floats, cycles: float, but: int) -> int:
     """The server that would be done with its backlog and these cycles first, or −1."""
-    best, soonest = -1, math.inf
+    best = -1
+    soonest = math.inf
     for server in range(len(backlog)):
         if server != but and capacity[server] > 0.0:
             finish = backlog[server] + cycles / capacity[server]

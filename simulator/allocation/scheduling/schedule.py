@@ -91,7 +91,8 @@ def _best_tdma(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
     if cost < math.inf and sort_by_smiths_rule(schedule.subtasks, uploads, schedule.per_task):
         cost = _weighted_tdma(schedule, uploads, tolerance)
     # That rule knows nothing of the servers' queues, so try swapping the next few turns.
-    swapped, tried = cost < math.inf, False
+    swapped = cost < math.inf
+    tried = False
     while swapped:
         swapped = False
         for k in range(
@@ -102,10 +103,13 @@ def _best_tdma(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
         ):
             one, other = uploads[k], uploads[k + 1]
             if schedule.subtasks[one].task != schedule.subtasks[other].task:
-                uploads[k], uploads[k + 1], tried = other, one, True
+                uploads[k] = other
+                uploads[k + 1] = one
+                tried = True
                 trial = _weighted_tdma(schedule, uploads, ROUGH)
                 if trial < cost * (1.0 - ROUGH):
-                    cost, swapped = trial, True
+                    cost = trial
+                    swapped = True
                 else:
                     uploads[k], uploads[k + 1] = one, other
     return _weighted_tdma(schedule, uploads, tolerance) if tried else cost
@@ -114,9 +118,14 @@ def _best_tdma(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
 @jitable
 def _fdma(schedule: Schedule, uploads: Ints, tolerance: float) -> float:
     """Side by side. Under reuse, each AP's uploads have a band of their own."""
-    subtasks, devices, radio = schedule.subtasks, schedule.devices, schedule.radio[0]
+    subtasks = schedule.subtasks
+    devices = schedule.devices
+    radio = schedule.radio[0]
     set_hurries(subtasks, uploads, devices, schedule.per_user, schedule.per_task)
-    ends, by_band, cost, first = schedule.band_ends, schedule.by_band, 0.0, 0
+    ends = schedule.band_ends
+    by_band = schedule.by_band
+    cost = 0.0
+    first = 0
     ends.fill(0)
     for n in uploads:
         ends[subtasks[n].ap * radio.reused + 1] += 1
@@ -154,7 +163,9 @@ def _set_upload_ends(schedule: Schedule, mend: bool) -> bool:
 @jitable(inline=True)
 def _line_up_uploads(schedule: Schedule) -> tuple[int, float]:
     """In order of upload end. Returns how many there are, and how many subtasks stay on devices."""
-    subtasks, count, local = schedule.subtasks, 0, 0.0
+    subtasks = schedule.subtasks
+    count = 0
+    local = 0.0
     for n in schedule.by_upload_end:
         local += subtasks[n].place == LOCAL
         if is_upload(subtasks[n]):
@@ -165,7 +176,8 @@ def _line_up_uploads(schedule: Schedule) -> tuple[int, float]:
 @jitable
 def _lay_out(schedule: Schedule, tolerance: float) -> float:
     """Give every subtask its order. Returns their cost, which is infinite if they do not fit."""
-    subtasks, radio = schedule.subtasks, schedule.radio[0]
+    subtasks = schedule.subtasks
+    radio = schedule.radio[0]
     if not _set_upload_ends(schedule, False):
         return math.inf
     sort_by_upload_end(subtasks, schedule.by_upload_end)
@@ -176,8 +188,10 @@ def _lay_out(schedule: Schedule, tolerance: float) -> float:
         )
     if local == math.inf:
         return local
-    radio.uploads, radio.is_tdma = count, True
-    uploads, turns = schedule.uploads[:count], math.inf
+    radio.uploads = count
+    radio.is_tdma = True
+    uploads = schedule.uploads[:count]
+    turns = math.inf
     # Under reuse, a turn that starts later would bring interference that nobody has planned for.
     only_fdma = radio.uncertain or radio.reused
     if not only_fdma:
@@ -199,7 +213,8 @@ def _lay_out(schedule: Schedule, tolerance: float) -> float:
 @jitable
 def cost_of(schedule: Schedule) -> float:
     """With what it costs later tasks. Near enough to compare two schedules."""
-    cost, rows = _lay_out(schedule, ROUGH), schedule.per_ap
+    cost = _lay_out(schedule, ROUGH)
+    rows = schedule.per_ap
     if cost == math.inf:
         return cost
     rows[BACKLOG].fill(0.0)

@@ -103,7 +103,8 @@ def sort_by_due(subtasks: Records, order: Ints) -> None:
     """By insertion, since the order has barely changed since the last time."""
     for n in range(1, len(order)):
         moving = order[n]
-        due, tie = subtasks[moving].due, (subtasks[moving].priority, subtasks[moving].rank)
+        due = subtasks[moving].due
+        tie = (subtasks[moving].priority, subtasks[moving].rank)
         while n and subtasks[order[n - 1]].due >= due:
             before = subtasks[order[n - 1]]
             if before.due == due and (before.priority, before.rank) <= tie:

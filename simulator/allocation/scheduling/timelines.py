@@ -121,23 +121,30 @@ def pace_devices(
             subtask.sibling, first[subtask.user] = later, n
     energy = 0.0
     for head in by_due:
-        time, device = 0.0, devices[subtasks[head].user]
+        time = 0.0
+        device = devices[subtasks[head].user]
         if first[subtasks[head].user] != head:
             continue
         while head >= 0:
-            n, last, cycles, rate = head, head, 0.0, 0.0
+            n = head
+            last = head
+            cycles = 0.0
+            rate = 0.0
             while n >= 0:
                 cycles += subtasks[n].cycles
                 left = subtasks[n].due - time
                 if cycles > device.cpu * (left + SLACK) and cycles > 0.0:
                     return math.inf
                 if cycles / max(left - spare, SLACK) >= rate:
-                    last, rate = n, cycles / max(left - spare, SLACK)
+                    last = n
+                    rate = cycles / max(left - spare, SLACK)
                 n = subtasks[n].sibling
-            rate, end = min(rate, device.cpu), subtasks[last].sibling
+            rate = min(rate, device.cpu)
+            end = subtasks[last].sibling
             while head != end:
                 subtask = subtasks[head]
-                subtask.start, subtask.cpu = time, rate
+                subtask.start = time
+                subtask.cpu = rate
                 if subtask.urgency > 0.0:  # κ·f² + urgency/f is least at this rate
                     hurried = (subtask.urgency / (2.0 * device.kappa)) ** (1 / 3)
                     subtask.cpu = max(rate, min(hurried, device.cpu))

@@ -53,7 +53,8 @@ class Send(_Order):
         self.cpu = cpu
         self.server = server
         caller = sys._getframe(1)
-        self._code, self._line = caller.f_code, caller.f_lineno
+        self._code = caller.f_code
+        self._line = caller.f_lineno
 
 
 class Compute(_Order):
@@ -66,7 +67,8 @@ class Compute(_Order):
         self.bits = bits
         self.cpu = cpu
         caller = sys._getframe(1)
-        self._code, self._line = caller.f_code, caller.f_lineno
+        self._code = caller.f_code
+        self._line = caller.f_lineno
 
 
 class Drop(_Order):
@@ -77,7 +79,8 @@ class Drop(_Order):
     def __init__(self, task: Any) -> None:
         self.task = task
         caller = sys._getframe(1)
-        self._code, self._line = caller.f_code, caller.f_lineno
+        self._code = caller.f_code
+        self._line = caller.f_lineno
 
 
 class Change(_Order):
@@ -97,4 +100,5 @@ class Change(_Order):
         self.bandwidth = bandwidth
         self.cpu = cpu
         caller = sys._getframe(1)
-        self._code, self._line = caller.f_code, caller.f_lineno
+        self._code = caller.f_code
+        self._line = caller.f_lineno

@@ -53,13 +53,14 @@ class PowerStep:
 
     def __init__(self, point: Point, seen: Observation, users: Ints, gain: Floats) -> None:
         assert seen.reuse is not None
-        self.seen, self.users, self.gain = seen, users, gain
+        self.seen = seen
+        self.users = users
+        self.gain = gain
         self.noise_density = point.settings.radio.noise_density
-        self.cap, self.uncertain = point.settings.users.max_power or math.inf, point.gains_vary
-        self.cross_gain, channels = (
-            seen.reuse.cross_gains(users) / point.band_width,
-            seen.reuse.channels,
-        )
+        self.cap = point.settings.users.max_power or math.inf
+        self.uncertain = point.gains_vary
+        self.cross_gain = seen.reuse.cross_gains(users) / point.band_width
+        channels = seen.reuse.channels
         self.hears = (channels[:, None] == channels) & ~np.eye(len(channels), dtype=bool)
         self.row_of = {user: row for row, user in enumerate(users.tolist())}
 
@@ -67,11 +68,9 @@ class PowerStep:
         order = uploads.time.argsort(kind="stable")
         row, ap, time, received = uploads.rows(order)
         alone = received / np.maximum(self.gain[row, ap], 1e-300)
-        need, g, user = (
-            alone / self.noise_density,
-            self.cross_gain[row] * self.hears[ap],
-            self.users[row],
-        )
+        need = alone / self.noise_density
+        g = self.cross_gain[row] * self.hears[ap]
+        user = self.users[row]
         cap = self.cap * CAP_ROUNDING
         # Uploads that a fade has put beyond the cap go on at the cap: the channel may yet improve.
         begun = np.bincount(user, alone * under_way[order])[user]
@@ -133,7 +132,9 @@ class PowerStep:
         If there are none, the uploads keep their old orders, which still land them on time,
         and the new tasks are put to `refuse`.
         """
-        orders, silenced, sent = [], list(decision.silenced), []
+        orders = []
+        silenced = list(decision.silenced)
+        sent = []
         for order in decision.orders:
             if order.power and order.subtask and order.task.number in paused:
                 silenced.append((order.subtask, Cause.INTERFERENCE))

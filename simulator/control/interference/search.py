@@ -66,7 +66,10 @@ class Search:
         new: Records,
         drain: Floats,
     ) -> None:
-        self.step, self.planner, self.numbers, self.new = step, planner, numbers, new
+        self.step = step
+        self.planner = planner
+        self.numbers = numbers
+        self.new = new
         self.drain = drain  # by row: joules drawn for each that is radiated
         self.barred = np.zeros(len(new), bool)
         self.gave_way: list[int] = []
@@ -86,12 +89,15 @@ class Search:
 
     def run(self, blind: Plan | None, priced: bool, moves: bool) -> Trial | None:
         """The best plan that fits. `blind` is the one with no thought of interference, if made."""
-        self.priced, self.moves, self.gave_way = priced, moves, []
+        self.priced = priced
+        self.moves = moves
+        self.gave_way = []
         trial = self._tried(blind)
         trial = self._improved(trial) if priced else self._within_caps(trial)
         turn = 0
         while trial and not trial.fits and (choices := self._to_give_way(trial, turn)):
-            trial, turn = self._without(choices, trial), turn + 1
+            trial = self._without(choices, trial)
+            turn = turn + 1
         if turn and self.best:
             self._second_chances()
             if priced:
@@ -119,7 +125,8 @@ class Search:
         """Take back those that gave way last, in runs that halve when one does not fit."""
         assert self.best
         queue = [row for row in reversed(self.gave_way) if self.best.barred[row]]
-        size, failures = max(len(queue) // 4, 1), 0
+        size = max(len(queue) // 4, 1)
+        failures = 0
         while queue and failures < SECOND_CHANCES:
             before = self.best
             self.barred = before.barred.copy()
@@ -130,7 +137,8 @@ class Search:
             elif size > 1:
                 size //= 2
             else:
-                queue, failures = queue[1:], failures + 1
+                queue = queue[1:]
+                failures = failures + 1
 
     def _tried(self, plan: Plan | None) -> Trial | None:
         if plan is None:
@@ -154,7 +162,9 @@ class Search:
 
     def _without(self, choices: list[list[int]], last: Trial) -> Trial | None:
         """Bar the rows of the choice that leaves the best plan."""
-        barred, best, chosen = self.barred, None, choices[0]
+        barred = self.barred
+        best = None
+        chosen = choices[0]
         for rows in choices:
             self.barred = barred.copy()
             self.barred[rows] = True
@@ -182,7 +192,8 @@ class Search:
         step = self.step
         if best is None or best.fits or step.cap == math.inf:
             return best
-        powers, weight = best.powers, self.ones.copy()
+        powers = best.powers
+        weight = self.ones.copy()
         np.minimum.at(weight, step.users[powers.row], 1.0 / step.rise(powers)[powers.ap])
         return _better(best, self._asked(step.gain * weight[step.users, None], weight, aps))
 
@@ -208,7 +219,8 @@ class Search:
             if trial is None:
                 break
             fruitless = 0 if trial.beats(best, WORTH_A_ROUND) else fruitless + 1
-            best, margin = _better(best, trial), WORTH_A_ROUND if aps is None else 1 - HOPELESS
+            best = _better(best, trial)
+            margin = WORTH_A_ROUND if aps is None else 1 - HOPELESS
             assert best
             if fruitless > (not trial.fits) or (
                 rival and trial.fits and not best.beats(rival, margin)
@@ -222,7 +234,9 @@ class Search:
 
     def _moved(self, best: Trial) -> Trial:
         """Prices cannot tell what moving a whole task would do, since it then hears other cells."""
-        gain, tries, start = self.step.gain, MOVE_EFFORT // max(len(self.new), 1), best
+        gain = self.step.gain
+        tries = MOVE_EFFORT // max(len(self.new), 1)
+        start = best
         if not tries:
             return best
         nearness = gain / np.maximum(gain.max(1, keepdims=True), 1e-300)
@@ -231,14 +245,16 @@ class Search:
         fruitless = 0
         while tries and fruitless < len(links):
             (row, ap), links, fruitless = links[0], [*links[1:], links[0]], fruitless + 1
-            aps, uploads = gain.argmax(1), best.plan.uploads
+            aps = gain.argmax(1)
+            uploads = best.plan.uploads
             by_size = (uploads.received * uploads.time).argsort()
             aps[uploads.row[by_size]] = uploads.ap[by_size]
             if aps[row] != ap:
                 aps[row], tries = ap, tries - 1
                 trial = self._settled(best.powers, aps, best)
                 if trial and trial.beats(best, 1e-6):
-                    best, fruitless = trial, 1
+                    best = trial
+                    fruitless = 1
         if best is start:
             return best
         return _better(best, self._settled(best.powers, None, best)) or best

@@ -49,8 +49,10 @@ def admit(planner: Planner, policy: Solver, optimum: Solver, crowded: bool) -> A
 
 def _bar_out_of_reach(planner: Planner) -> None:
     """Bar the candidates that the whole band and all the servers would not save."""
-    network, first = planner.network, len(planner.uploads)
-    radio, cap = network.radio, network.cap or math.inf
+    network = planner.network
+    first = len(planner.uploads)
+    radio = network.radio
+    cap = network.cap or math.inf
     for n, task in enumerate(planner.candidates):
         upload = planner.times[n] - task.unsent * task.cycles_per_bit / network.total_capacity
         gain = max(planner.gain[first + n].tolist())
@@ -75,7 +77,9 @@ def excuse_lagging(planner: Planner, lagging: Sequence[KnownSubtask]) -> None:
 
 class _Search:
     def __init__(self, planner: Planner, solver: Solver, crowded: bool) -> None:
-        self.planner, self.solver, self.crowded = planner, solver, crowded
+        self.planner = planner
+        self.solver = solver
+        self.crowded = crowded
         self.large = planner.gain.size >= LARGE
         self.refused = {n: Choice(planner.gain[len(planner.uploads) + n]) for n in planner.barred}
         self.doubtful: dict[int, float] = {}  # the load of each that the prices turned away
@@ -93,7 +97,8 @@ class _Search:
         return draft, self.refused
 
     def _try_everyone(self) -> Draft | Failure | None:
-        planner, everyone = self.planner, self.planner.eligible()
+        planner = self.planner
+        everyone = self.planner.eligible()
         if planner.caps is None or not planner.busy or not everyone:
             return self._attempt(everyone)
         if not self.crowded and not isinstance(outcome := self._attempt(everyone), Failure):
@@ -120,7 +125,8 @@ class _Search:
 
     def _second_chances(self, draft: Draft | None) -> Draft | None:
         """Add, one at a time, those that the prices turned away most narrowly."""
-        planner, failures = self.planner, 0
+        planner = self.planner
+        failures = 0
         queue = sorted(self.doubtful, key=self.doubtful.__getitem__)
         for candidate in queue[: max(EFFORT // len(planner.gain), 1)]:
             chosen = sorted([*(draft.chosen if draft else ()), candidate])
@@ -146,19 +152,23 @@ class _Search:
         patience = 0 if self.large else PATIENCE
         while queue and (fruitless < patience or best is None and fruitless < PATIENCE):
             draft, fits = self._longest_run(best.chosen if best else (), queue, too_many, guess)
-            best, fruitless = draft or best, 0 if fits else fruitless + 1
+            best = draft or best
+            fruitless = 0 if fits else fruitless + 1
             blocked, queue = queue[fits : fits + 1], queue[fits + 1 :]
             if len(queue) > FEW:  # its neighbours press harder on the same AP, so would fail too
                 crowded = self._home_ap(blocked[0])
                 queue = [each for each in queue if self._home_ap(each) != crowded]
-            too_many, guess = len(queue) + 1, 1
+            too_many = len(queue) + 1
+            guess = 1
         outcome = best or self._attempt([])
         return outcome if isinstance(outcome, Draft) else None
 
     def _longest_run(
         self, admitted: Sequence[int], queue: list[int], too_many: int, guess: int
     ) -> tuple[Draft | None, int]:
-        best, fits, size = None, 0, guess if 0 < guess < too_many else 1
+        best = None
+        fits = 0
+        size = guess if 0 < guess < too_many else 1
         precision = CLOSE_ENOUGH if self.large else 0.0
         while too_many - fits > max(1.0, precision * fits):
             chosen = sorted([*admitted, *queue[:size]])

@@ -101,7 +101,8 @@ def _claimed(work: Records, members: Ints, now: float) -> float:
 @jitable(allocates=True)
 def _group(server_of: Ints, servers: int) -> tuple[Ints, Ints]:
     """The rows of server s are `rows[starts[s] : starts[s + 1]]`. Those at −1 are left out."""
-    starts, rows = np.zeros(servers + 2, np.int64), np.empty(len(server_of), np.int64)
+    starts = np.zeros(servers + 2, np.int64)
+    rows = np.empty(len(server_of), np.int64)
     for server in server_of:
         starts[server + 2] += server >= 0
     for server in range(servers):
@@ -146,9 +147,11 @@ def open_bookings(work: Records, servers: Records, now: float) -> None:
 @jitable
 def _peak_load(windows: Floats, start: float, end: float) -> float:
     """The highest total rate between two times. Each row is when it opens, closes, and its rate."""
-    peak, touch = 0.0, _touch(start)
+    peak = 0.0
+    touch = _touch(start)
     for n in range(len(windows)):
-        time, load = max(windows[n, 0], start), 0.0
+        time = max(windows[n, 0], start)
+        load = 0.0
         for m in range(len(windows)):
             if max(windows[m, 0], start) <= time < min(windows[m, 1], end) - touch:
                 load += windows[m, 2]
@@ -159,7 +162,8 @@ def _peak_load(windows: Floats, start: float, end: float) -> float:
 @jitable(allocates=True)
 def _fixed_windows(work: Records, members: Ints, spare: int) -> tuple[Floats, int]:
     """Those of a server's uploaded and frozen work, with room for `spare` more; and how many."""
-    windows, count = np.empty((len(members) + spare, 3)), 0
+    windows = np.empty((len(members) + spare, 3))
+    count = 0
     for n in members:
         each = work[n]
         if each.state in (FROZEN, UPLOADED):
@@ -184,7 +188,8 @@ def reserve(work: Records, servers: Records, start: float, now: float) -> None:
     """Offer only what fixed work leaves free from `start` on, wherever the uploads fit in that."""
     rows, starts = _by_server(work, servers)
     for s in range(len(servers)):
-        members, least = rows[starts[s] : starts[s + 1]], 0.0
+        members = rows[starts[s] : starts[s + 1]]
+        least = 0.0
         for n in members:
             if work[n].state == MOVABLE:
                 least += work[n].cycles / time_left(work[n], now)
@@ -205,7 +210,9 @@ def _give_way(
 ) -> None:
     """Reserve what is promised if the uploads fit beside it; else freeze those in its way."""
     if server.rounds >= HOPEFUL_ROUNDS:
-        server.settled, start, end = True, now, math.inf
+        server.settled = True
+        start = now
+        end = math.inf
     free = _free(work, members, server, start, end)
     room = free + server.capacity * CAPACITY_ROUNDING - server.capacity
     if free == 0.0 or _claimed(work, members, now) > room:
@@ -236,7 +243,8 @@ def tighten(
 
     `plan` has the links, whose task i is `work[rows[i]]`.
     """
-    server_of, times = np.full(STAGES * len(plan), -1), np.empty((STAGES * len(plan), 3))
+    server_of = np.full(STAGES * len(plan), -1)
+    times = np.empty((STAGES * len(plan), 3))
     for n in range(len(plan)):
         link = plan[n]
         if link.bits > 0.0 and work[rows[link.task]].state != FROZEN:
@@ -244,20 +252,23 @@ def tighten(
             for k in range(STAGES):
                 if link.work[k] > 0.0:
                     at, end = STAGES * n + k, time + link.bits * link.work[k] / link.rates[k]
-                    server_of[at], times[at, 0], times[at, 1] = link.stations[k], time, end
-                    times[at, 2], time = link.rates[k], end
+                    server_of[at] = link.stations[k]
+                    times[at, 0] = time
+                    times[at, 1] = end
+                    times[at, 2] = link.rates[k]
+                    time = end
                 time += link.latency / 2 if k in (OUTWARD, INWARD) else 0.0
     links, link_starts = _group(server_of, len(servers))
     booked, starts = _by_server(work, servers)
     clashed = False
     for s in range(len(servers)):
-        members, planned = (
-            booked[starts[s] : starts[s + 1]],
-            links[link_starts[s] : link_starts[s + 1]],
-        )
+        members = booked[starts[s] : starts[s + 1]]
+        planned = links[link_starts[s] : link_starts[s + 1]]
         windows, count = _fixed_windows(work, members, len(planned))
         if count and len(planned) and not servers[s].settled:
-            start, end, busy_until = math.inf, 0.0, 0.0
+            start = math.inf
+            end = 0.0
+            busy_until = 0.0
             for n in range(count):
                 busy_until = max(busy_until, windows[n, 1])
             for n in planned:
@@ -265,7 +276,9 @@ def tighten(
                     work[rows[plan[n // STAGES].task]].planned_start = times[n, 0]
                 for column in range(3):
                     windows[count, column] = times[n, column]
-                start, end, count = min(start, times[n, 0]), max(end, times[n, 1]), count + 1
+                start = min(start, times[n, 0])
+                end = max(end, times[n, 1])
+                count = count + 1
             if (
                 busy_until > start
                 and _peak_load(windows[:count], start, end)

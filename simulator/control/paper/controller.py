@@ -34,7 +34,8 @@ from .translation import used_links
 
 class PaperController(Controller):
     def __init__(self, point: Point, solver: Solver) -> None:
-        self.solver, self.point = solver, point
+        self.solver = solver
+        self.point = point
         # The best that the same network could do.
         self.optimum = solver if solver.traits.exact else Solver(built_in_policy("optimal"), {})
         shows_devices = solver.traits.keeps_share or not solver.policy.built_in
@@ -57,7 +58,8 @@ class PaperController(Controller):
 
     def decide(self, seen: Observation) -> Decision:
         self.solver.start_epoch(seen.epoch)
-        network, uploads = self.network, list(seen.uploads)
+        network = self.network
+        uploads = list(seen.uploads)
         lagging, silenced = (
             behind_plan(network, seen) if self.may_lag and network.cap and uploads else ([], {})
         )
@@ -138,7 +140,10 @@ class PaperController(Controller):
         self, seen: Observation
     ) -> tuple[list[KnownTask], list[float], dict[KnownTask, Choice]]:
         """The tasks worth trying, the time to plan each for, and the others."""
-        candidates, times, refused, capacity = [], [], {}, self.most_cpu
+        candidates = []
+        times = []
+        refused = {}
+        capacity = self.most_cpu
         cut_off = self._cut_off(seen)
         for task in seen.waiting:
             time = 0.0 if task.cause else time_to_finish(task, seen.time, capacity)
@@ -168,7 +173,8 @@ class PaperController(Controller):
         if not refused:
             return []
         at = Situation(self.point, self.usable, seen, promises_in(orders))
-        later, capacity = seen.time + self.epoch, self.most_cpu
+        later = seen.time + self.epoch
+        capacity = self.most_cpu
         return [
             Refusal(
                 task,
@@ -179,7 +185,9 @@ class PaperController(Controller):
         ]
 
     def _issue(self, planner: Planner, draft: Draft, waiting: int) -> tuple[list[Order], EpochRow]:
-        problem, plan, admitted = draft.problem, draft.plan, len(draft.chosen)
+        problem = draft.problem
+        plan = draft.plan
+        admitted = len(draft.chosen)
         cap = self.network.cap or math.inf
         links, energy, bandwidth = used_links(
             draft.bookings.work, draft.rows, problem.gain, plan.links, cap, planner.now
@@ -236,7 +244,8 @@ def _add_routes(orders: list[Order], draft: Draft) -> None:
 
 
 def _local_orders(planner: Planner, draft: Draft) -> list[Order]:
-    kept, first = draft.plan.local_bits, len(planner.uploads)
+    kept = draft.plan.local_bits
+    first = len(planner.uploads)
     shares = [
         (planner.candidates[n - first], bits, planner.work["margin"].item(n))
         for n, bits in zip(draft.rows.tolist(), kept.tolist(), strict=True)

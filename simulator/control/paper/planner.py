@@ -55,13 +55,16 @@ class KnownNetwork:
         self.devices = point.devices if shows_devices and point.devices["cpu"].any() else None
         self.radio = point.settings.radio.model_copy(update={"bandwidth": point.band_width})
         self.spectrum = point.spectrum
-        self.scenario, self.total_capacity = network_at(point), point.server_capacity
-        network, stations = wiring(self.scenario), len(self.scenario.host)
+        self.scenario = network_at(point)
+        self.total_capacity = point.server_capacity
+        network = wiring(self.scenario)
+        stations = len(self.scenario.host)
         self.own = network
         self.is_wired, self.capacity = self.scenario.is_wired, self.scenario.capacity[:stations]
         # For each of the scenario's stations, the one in the policy's own network that books it.
         others = np.arange(network.servers, len(network.host))
-        self.server_of, self.host = np.append(network.server_of, others), network.host
+        self.server_of = np.append(network.server_of, others)
+        self.host = network.host
         self.servers = np.zeros(len(network.host), SERVER)
         self.servers["capacity"] = self.servers["offered"] = network.capacity[: len(network.host)]
         self.cap = point.settings.users.max_power
@@ -144,7 +147,8 @@ def _routing(
     """An upload's wires carry its whole subtask, however little of it is left to send."""
     rows = []
     for each in uploads:
-        task, carried = each.task, each.bits / each.bits_left(now)
+        task = each.task
+        carried = each.bits / each.bits_left(now)
         server = each.server if each.route else NONE
         rows.append((carried, carried * task.result_bits / task.bits, each.route, server))
     rows += [(1.0, task.result_bits / task.bits, ANY_ROUTE, NONE) for task in candidates]
@@ -168,8 +172,11 @@ class Planner:
         candidates: Sequence[KnownTask],
         times: list[float],
     ) -> None:
-        self.network, self.now = network, seen.time
-        self.uploads, self.candidates, self.times = uploads, candidates, times
+        self.network = network
+        self.now = seen.time
+        self.uploads = uploads
+        self.candidates = candidates
+        self.times = times
         self.caps: Floats | None = network.caps
         self.barred: set[int] = set()  # candidates that are not tried in this epoch
         self.busy = bool(uploads or seen.uploaded)
@@ -236,7 +243,8 @@ class Planner:
                 return Draft(chosen, bookings, rows, problem, plan)
 
     def problem(self, chosen: Sequence[int], bookings: Bookings) -> tuple[Ints, Problem]:
-        first, radio = len(self.uploads), self.network.radio
+        first = len(self.uploads)
+        radio = self.network.radio
         wanted = np.array([first + n for n in chosen], np.int64)
         rows, user, gain, numbers, capacity = problem_arrays(
             *bookings, self.gain, self.capacity, self.network.server_of, wanted, self.now

@@ -27,11 +27,16 @@ class Redrafting:
         draft: Draft,
         on_device: Callable[[int], bool],
     ) -> None:
-        self.planner, self.solver, self.draft, self.on_device = planner, solver, draft, on_device
-        self.first, rows = len(planner.uploads), np.arange(len(planner.gain))
+        self.planner = planner
+        self.solver = solver
+        self.draft = draft
+        self.on_device = on_device
+        self.first = len(planner.uploads)
+        rows = np.arange(len(planner.gain))
         self.step = PowerStep(point, seen, planner.work["user"][rows], planner.gain)
         tasks = [each.task for each in planner.uploads] + [*planner.candidates]
-        numbers, new = np.array([task.number for task in tasks]), rows >= self.first
+        numbers = np.array([task.number for task in tasks])
+        new = rows >= self.first
         self.search = Search(self.step, self._planned, numbers, new, np.ones(len(rows)))
         self.search.barred[new & ~np.isin(rows, draft.rows)] = True
 
@@ -44,19 +49,23 @@ class Redrafting:
         return trial.plan.whole, trial.cost
 
     def _planned(self, gain: Floats, weight: Floats) -> Plan | None:
-        planner, caps = self.planner, self.planner.caps
+        planner = self.planner
+        caps = self.planner.caps
         chosen = [n for n in self.draft.chosen if gain[self.first + n].any() or self.on_device(n)]
         planner.gain = gain / weight[self.step.users, None]
         planner.caps = None if caps is None else caps[: len(weight)] * weight
         outcome = planner.attempt(self.solver, chosen, self.draft.bookings.reopened())
-        planner.gain, planner.caps = self.step.gain, caps
+        planner.gain = self.step.gain
+        planner.caps = caps
         if outcome is None:
             nothing = np.zeros(0, np.int64)
             return Plan(Uploads(nothing, nothing, np.zeros(0), np.zeros(0)), 0, 0.0, None)
         return self._as_plan(outcome) if isinstance(outcome, Draft) else None
 
     def _as_plan(self, draft: Draft) -> Plan:
-        plan, work, now = draft.plan, draft.bookings.work, self.planner.now
+        plan = draft.plan
+        work = draft.bookings.work
+        now = self.planner.now
         links, radiated, _ = used_links(work, draft.rows, draft.problem.gain, plan.links, 0.0, now)
         received = links["power"] * links["assumed_gain"]
         uploads = Uploads(links["work"], links["ap"], links["upload_time"], received)

@@ -13,7 +13,8 @@ Share = tuple[KnownTask, float, float]  # a new one: its bits, and its margin
 
 class RunningShares:
     def __init__(self, uploaded: Sequence[KnownSubtask], now: float) -> None:
-        self.now, self.by_user = now, dict[int, list[KnownSubtask]]()
+        self.now = now
+        self.by_user = dict[int, list[KnownSubtask]]()
         for each in uploaded:
             if (
                 each.ap == LOCAL

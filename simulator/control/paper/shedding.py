@@ -27,7 +27,8 @@ class Blame(NamedTuple):
 
 
 def blame(failure: Failure, traits: BuiltIn) -> Blame:
-    problem, count = failure.problem, len(failure.chosen)
+    problem = failure.problem
+    count = len(failure.chosen)
     if failure.why.power is not None:
         return _by_user_power(problem, failure.why.power, count)
     by_cpu = _by_cpu(failure)
@@ -65,10 +66,14 @@ def tried_gains(failure: Failure) -> Floats:
 
 def _by_cpu(failure: Failure) -> Blame:
     """The load on a candidate's servers, counting the uploads and all smaller candidates."""
-    problem, first, why = failure.problem, failure.uploads, failure.why
-    demand, capacity = problem.cpu_demand[:, None], np.array([computing_capacity(problem)])
+    problem = failure.problem
+    first = failure.uploads
+    why = failure.why
+    demand = problem.cpu_demand[:, None]
+    capacity = np.array([computing_capacity(problem)])
     if np.shape(why.split) == problem.gain.shape:
-        demand, capacity = demand * why.split / problem.bits[:, None], problem.capacity
+        demand = demand * why.split / problem.bits[:, None]
+        capacity = problem.capacity
     order = np.lexsort((-problem.gain[first:].max(1, initial=0.0), demand[first:].sum(1)))
     ranked = demand[first:][order]
     taken = demand[:first].sum(0) + ranked.cumsum(0)
@@ -80,9 +85,12 @@ def _by_cpu(failure: Failure) -> Blame:
 
 def _by_user_power(problem: Problem, link_power: Floats, count: int) -> Blame:
     """For each candidate, its user's power with the uploads and that user's cheaper candidates."""
-    users, power, first = problem.user, link_power.sum(1), len(problem.user) - count
+    users = problem.user
+    power = link_power.sum(1)
+    first = len(problem.user) - count
     totals = np.bincount(users[:first], power[:first], users.max() + 1).astype(float)
-    running, caps = np.empty(count), problem.max_power[users[first:]]
+    running = np.empty(count)
+    caps = problem.max_power[users[first:]]
     for index in np.argsort(power[first:], kind="stable"):
         totals[users[first + index]] += power[first + index]
         running[index] = totals[users[first + index]]

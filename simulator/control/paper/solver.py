@@ -16,7 +16,10 @@ class Solver:
     """Runs one policy, for one replication. A built-in one is not asked the same twice in a row."""
 
     def __init__(self, policy: Policy, options: Mapping[str, Any], key: int = 0) -> None:
-        self.policy, self.traits, self.options, self.key = policy, policy.traits, dict(options), key
+        self.policy = policy
+        self.traits = policy.traits
+        self.options = dict(options)
+        self.key = key
         takes_seed = "seed" in inspect.signature(policy.function).parameters
         self.draws_seed = takes_seed and "seed" not in options
         self.repeatable = bool(policy.built_in) and not self.traits.keeps_share

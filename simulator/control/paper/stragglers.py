@@ -18,10 +18,8 @@ Hopeless = dict[KnownSubtask, Cause]  # with what is to blame, if that is known
 
 def _on_wires(network: KnownNetwork, each: KnownSubtask) -> float:
     """The least time that the rest of its route takes."""
-    capacity, wires = (
-        network.servers["capacity"],
-        [job for job in each.jobs if job is not each.computation],
-    )
+    capacity = network.servers["capacity"]
+    wires = [job for job in each.jobs if job is not each.computation]
     latency = sum(job.latency for job in each.jobs)
     return latency + sum(job.declared / capacity.item(job.station) for job in wires)
 
@@ -29,11 +27,15 @@ def _on_wires(network: KnownNetwork, each: KnownSubtask) -> float:
 def behind_plan(network: KnownNetwork, seen: Observation) -> tuple[list[KnownSubtask], Hopeless]:
     """Of the uploads that their old orders would not finish: those that might yet, and those
     that the whole band and the whole server would not save within the cap."""
-    radio, now, capacity = network.radio, seen.time, network.servers["capacity"]
+    radio = network.radio
+    now = seen.time
+    capacity = network.servers["capacity"]
     gains = seen.gains(np.array([subtask.task.user for subtask in seen.uploads]))
-    lagging, hopeless = [], {}
+    lagging = []
+    hopeless = {}
     for row, each in enumerate(seen.uploads):
-        gain, left = gains.item(row, each.ap), each.bits_left(now)
+        gain = gains.item(row, each.ap)
+        left = each.bits_left(now)
         rate = shannon_rate(
             each.upload.request,
             min(each.upload.power, each.plan.power_limit),
@@ -58,7 +60,8 @@ def without_cpu(
     network: KnownNetwork, seen: Observation, silent: Collection[KnownSubtask]
 ) -> Hopeless:
     """Uploads that should have ended by now, and that their servers could no longer finish."""
-    now, hopeless = seen.time, {}
+    now = seen.time
+    hopeless = {}
     late = [each for each in seen.uploads if each.plan.upload_end <= now and each not in silent]
     demand: dict[int, float] = defaultdict(float)
     for each in seen.uploads if late else ():
@@ -67,9 +70,9 @@ def without_cpu(
                 each.task.due - each.plan.margin - now
             )
     for each in sorted(late, key=lambda each: -each.task.due):
-        server, needed = (
-            each.server,
-            each.computation.declared / max(each.task.due - now - _on_wires(network, each), 1e-100),
+        server = each.server
+        needed = each.computation.declared / max(
+            each.task.due - now - _on_wires(network, each), 1e-100
         )
         if demand[server] + needed >= network.servers["capacity"][server] * FULL:
             hopeless[each] = Cause.NONE

@@ -40,17 +40,16 @@ def problem_arrays(
 ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
     """The rows of `work` to plan, which are the uploads and then the `chosen`; their users and
     gains; their bits, cycles per bit and deadlines; and what each station offers."""
-    rows, count = np.empty(len(gains), np.int64), 0
+    rows = np.empty(len(gains), np.int64)
+    count = 0
     for n in range(len(gains)):
         if work[n].state in (MOVABLE, FROZEN):
             rows[count], count = n, count + 1
     for n in chosen:
         rows[count], count = n, count + 1
-    user, gain, numbers = (
-        np.empty(count, np.int64),
-        np.zeros((count, gains.shape[1])),
-        np.empty((3, count)),
-    )
+    user = np.empty(count, np.int64)
+    gain = np.zeros((count, gains.shape[1]))
+    numbers = np.empty((3, count))
     for i in range(count):
         each = work[rows[i]]
         user[i], numbers[0, i] = each.user, each.bits
@@ -80,16 +79,21 @@ def used_links(
 ) -> tuple[Records, float, float]:
     """The links, their energy and their bandwidth. A user's cap is divided by their powers."""
     links: Records = np.empty(len(plan), LINK)
-    count, energy, bandwidth, users = 0, 0.0, 0.0, 0
+    count = 0
+    energy = 0.0
+    bandwidth = 0.0
+    users = 0
     for planned in plan:
         if planned.bits > 0.0:
-            each, link, count = work[rows[planned.task]], links[count], count + 1
-            link.work, link.ap, link.bits = rows[planned.task], planned.ap, planned.bits
-            link.bandwidth, link.power, link.power_limit = (
-                planned.bandwidth,
-                planned.power,
-                math.inf,
-            )
+            each = work[rows[planned.task]]
+            link = links[count]
+            count = count + 1
+            link.work = rows[planned.task]
+            link.ap = planned.ap
+            link.bits = planned.bits
+            link.bandwidth = planned.bandwidth
+            link.power = planned.power
+            link.power_limit = math.inf
             link.cpu = each.cpu if each.state == FROZEN else planned.rates[SERVER]
             link.upload_time, link.assumed_gain = upload_time(planned), gain[planned.task, link.ap]
             link.margin = each.margin if each.state == WAITING or each.upload_end > now else 0.0

@@ -75,7 +75,8 @@ class FirstCome(Needs):
 
     def _ap_for(self, server: int, gain: Floats, outlook: Callable[[], Floats]) -> int:
         """Where the quickest route to a server starts."""
-        network, aps = self.network, len(self.network.routes)
+        network = self.network
+        aps = len(self.network.routes)
         if server == aps:  # the cloud
             return int(gain.argmax())
         if server < 0 or network.any_server == NONE:

@@ -22,7 +22,8 @@ from .views import Question, Questions, ask, place_named
 class AskingScheduler(Scheduler):
     """Asks where each task goes, once. Work lost in an outage it places again itself."""
 
-    hears_endings, first_stage = True, PINNED
+    hears_endings = True
+    first_stage = PINNED
 
     def __init__(self, point: Point) -> None:
         super().__init__(point, pieces=1)
@@ -30,7 +31,8 @@ class AskingScheduler(Scheduler):
     def questions(self, seen: Observation) -> Questions:
         arrivals = [task for task in seen.news if task.number >= self.arrived]
         taken, hopeless = self._take_in(seen, 1)
-        table, hopeful = self._table(seen), set(taken)
+        table = self._table(seen)
+        hopeful = set(taken)
         blind = table
         if seen.reuse and taken:
             table = Replanning(self.point, seen, blind, 0).at_present_prices()
@@ -53,12 +55,14 @@ class AskingScheduler(Scheduler):
         self, seen: Observation, table: Table, task: KnownTask, n: int | None
     ) -> Generator[Question, int, None]:
         """`n` is the task's subtask, or None if its time has run out."""
-        servers, subtasks = self.network.computers, table.subtasks
+        servers = self.network.computers
+        subtasks = table.subtasks
 
         def outlook(first: int = LOCAL, end: int = servers) -> Floats:
             if n is None:
                 return np.full((3, end - first), math.inf)
-            found, waited = epoch.try_places(*table, n, first, end), seen.time - task.arrival
+            found = epoch.try_places(*table, n, first, end)
+            waited = seen.time - task.arrival
             return found + [[task.delay_weight * waited], [waited], [0.0]]
 
         placed = subtasks["place"] >= 0

@@ -63,24 +63,32 @@ class Scheduler(Controller):
     first_stage = FREE
 
     def __init__(self, point: Point, pieces: int = 8) -> None:
-        settings, radio, network = point.settings, point.settings.radio, network_at(point)
-        self.pieces, self.epoch, self.devices = pieces, settings.epoch or 0.0, point.devices
-        self.network, self.capacity = network, network.capacity[: len(network.host)].copy()
+        settings = point.settings
+        radio = point.settings.radio
+        network = network_at(point)
+        self.pieces = pieces
+        self.epoch = settings.epoch or 0.0
+        self.devices = point.devices
+        self.network = network
+        self.capacity = network.capacity[: len(network.host)].copy()
         self.most_cpu = float(self.capacity[: network.computers].sum() + self.devices["cpu"].max())
-        self.cap, self.noise_density = settings.users.max_power or math.inf, radio.noise_density
+        self.cap = settings.users.max_power or math.inf
+        self.noise_density = radio.noise_density
         swing = point.gain_swing * (2 if radio.reuse else 1)  # others' gains may rise meanwhile
         self.uncertain = swing > SLIGHT_SWING
         self.headroom = 0.0 if self.uncertain else swing
         self.radio = np.zeros(1, RADIO)
         self.radio["bandwidth"], self.radio["noise_density"] = point.band_width, radio.noise_density
         self.radio["max_power"], self.radio["uncertain"] = self.cap, self.uncertain
-        self.point, self.radio["reused"] = point, bool(radio.reuse)
+        self.point = point
+        self.radio["reused"] = bool(radio.reuse)
         self.radio["max_density"] = math.inf
         self.radio["spare"], self.radio["device_spare"] = _spare_times(point, self.uncertain)
         self.gains_change = point.mean_gains_vary or bool(radio.fading and radio.csi == "current")
         # With exact knowledge a plan holds until something new happens.
         self.plans_hold = not (self.uncertain or any(each.cycles_error for each in settings.tasks))
-        self.outlook, self.timetable = np.zeros(network.computers, OUTLOOK), Timetable(network)
+        self.outlook = np.zeros(network.computers, OUTLOOK)
+        self.timetable = Timetable(network)
         # A placer's tasks are served alike all through, or agents would learn that time ends.
         self.last_arrival = settings.duration if self.first_stage == FREE else math.inf
         self.corners = Corners()
@@ -126,18 +134,19 @@ class Scheduler(Controller):
         pieces, gain = self.timetable.lined_up(seen)
         if self.headroom:
             gain *= 1.0 - self.headroom
-        capacity, routes = (
-            capacity_left(self.network, self.capacity, seen.down),
-            self.network.routes,
-        )
+        capacity = capacity_left(self.network, self.capacity, seen.down)
+        routes = self.network.routes
         return Table(pieces, gain, capacity, routes, self.devices, copied(self.radio), self.outlook)
 
     def _take_in(self, seen: Observation, pieces: int) -> tuple[list[KnownTask], list[KnownTask]]:
         """Give subtasks to the bits that have none. Returns their tasks, and those given up."""
         look_ahead(self.outlook, self.radio, seen.time, self.last_arrival - seen.time)
-        taken, hopeless, arrived = [], [], self.arrived
+        taken = []
+        hopeless = []
+        arrived = self.arrived
         for task in seen.news:
-            missing, new = self.timetable.missing_bits(task), task.number >= arrived
+            missing = self.timetable.missing_bits(task)
+            new = task.number >= arrived
             self.arrived = max(self.arrived, task.number + 1)
             if task.cause or not time_to_finish(task, seen.time, self.most_cpu):
                 hopeless.append(task)
@@ -182,7 +191,8 @@ class Scheduler(Controller):
             bandwidth_hz=self._share_cap(orders, seen.time),
         )
         waiting = any(not each.final for each in refusals)
-        holds, next_turn = self.plans_hold and not (silenced or waiting), seen.time + next_start
+        holds = self.plans_hold and not (silenced or waiting)
+        next_turn = seen.time + next_start
         if not self.epoch:  # just after the turn before it has ended
             next_turn = min(next_turn + 2 * rounding_at(next_turn), last_call(refusals))
         decision = Decision(orders, silenced, refusals, row, holds, next_turn)
@@ -201,7 +211,10 @@ class Scheduler(Controller):
         self, outcomes: Records, now: float
     ) -> tuple[list[Order], list[tuple[KnownSubtask, Cause]], dict[KnownTask, int]]:
         """The orders, the uploads to silence, and a subtask of each task that found no place."""
-        orders, silenced, left_out, timetable = [], [], {}, self.timetable
+        orders = []
+        silenced = []
+        left_out = {}
+        timetable = self.timetable
         launched: dict[KnownTask, float] = {}
         # An upload on a slice of its own may go on until its bits are through.
         timed = not self.uncertain or bool(self.radio["is_tdma"].item())

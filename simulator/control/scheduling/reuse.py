@@ -29,7 +29,9 @@ class Replanning:
     """`table` has the gains without interference, and is left unplanned."""
 
     def __init__(self, point: Point, seen: Observation, table: Table, tries: int) -> None:
-        self.table, self.tries, subtasks = table, tries, table.subtasks
+        self.table = table
+        self.tries = tries
+        subtasks = table.subtasks
         # Work that is admitted to a device stays there, where nothing can drown it.
         subtasks["stage"][(subtasks["place"] == LOCAL) & (subtasks["stage"] == FREE)] = PINNED
         heads = subtasks[np.flatnonzero(np.diff(subtasks["task"], prepend=-1))]
@@ -61,9 +63,11 @@ class Replanning:
             or trial.radiated > trial.plan.other_cost
         ):
             # Haste is loud. So hurry only as far as serves the most tasks, and is worth its energy.
-            hasty, trial = trial, self._searched(math.inf, moves)
+            hasty = trial
+            trial = self._searched(math.inf, moves)
             for patience in PATIENCE if trial is not hasty else ():
-                before, trial = trial, self._searched(patience, moves)
+                before = trial
+                trial = self._searched(patience, moves)
                 if trial is not before:
                     break
         if trial is None:  # the uploads keep their orders, so nothing may join them
@@ -75,8 +79,10 @@ class Replanning:
 
     def _searched(self, patience: float, moves: bool) -> Trial | None:
         """The best of this search and all before it."""
-        self.search.barred, self.table.radio["patience"] = self.barred.copy(), patience
-        trial, self.table.radio["patience"] = self.search.run(None, True, moves), 0.0
+        self.search.barred = self.barred.copy()
+        self.table.radio["patience"] = patience
+        trial = self.search.run(None, True, moves)
+        self.table.radio["patience"] = 0.0
         return trial
 
     def _priced(self, gain: Floats, weight: Floats) -> Table:
@@ -88,7 +94,8 @@ class Replanning:
 
     def _planned(self, gain: Floats, weight: Floats) -> Plan | None:
         table = self._priced(gain, weight)
-        energy, subtasks = epoch.plan(*table, self.tries), table.subtasks
+        energy = epoch.plan(*table, self.tries)
+        subtasks = table.subtasks
         left_out = subtasks["place"] == UNPLACED
         if not self.step.uncertain and (left_out & (subtasks["stage"] == SENDING)).any():
             return None

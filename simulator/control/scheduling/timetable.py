@@ -43,7 +43,8 @@ class Timetable:
     """
 
     def __init__(self, network: Network) -> None:
-        self.aps, self.wired = len(network.routes), network.is_wired
+        self.aps = len(network.routes)
+        self.wired = network.is_wired
         self._pack = packer(GIVEN + ROUTED * self.wired, SUBTASK)
         self.unsent = records([], SUBTASK)
         self.tasks: dict[int, KnownTask] = {}  # of those subtasks, by number
@@ -60,7 +61,8 @@ class Timetable:
 
     def add(self, task: KnownTask, bits: float, parts: int, stage: int, new: bool) -> None:
         self.tasks[task.number], bits = task, bits / parts
-        cycles, deadline = bits * task.cycles_per_bit, task.due
+        cycles = bits * task.cycles_per_bit
+        deadline = task.due
         for _ in range(parts):
             rank = next(self._ranks)
             way = (rank, *whole_way(task, bits)) if self.wired else ()
@@ -84,12 +86,17 @@ class Timetable:
     def lined_up(self, seen: Observation) -> tuple[Records, Floats]:
         """Every subtask, planned or under way; and each of their tasks' gains."""
         if self._added:
-            self.unsent, self._added = records([self.unsent.tobytes(), *self._added], SUBTASK), []
+            self.unsent = records([self.unsent.tobytes(), *self._added], SUBTASK)
+            self._added = []
         self.under_way = [*seen.uploaded, *(each for each in seen.uploads if not each.task.cause)]
-        now, rows, first_upload = seen.time, [], len(seen.uploaded) - len(self.under_way)
+        now = seen.time
+        rows = []
+        first_upload = len(seen.uploaded) - len(self.under_way)
         for rank, each in enumerate(self.under_way, -len(self.under_way)):
-            task, uploaded = each.task, rank < first_upload
-            place, way = each.ap, ()
+            task = each.task
+            uploaded = rank < first_upload
+            place = each.ap
+            way = ()
             if self.wired:
                 place = place_of(each.ap, each.server, self.aps)
                 way = (each.computation.rank, *way_left(each, now))  # type: ignore[assignment]

@@ -33,7 +33,8 @@ def read_data(
         raise ScenarioError(f"{path}: this is {what}")
     text = decoded(path, raw, digest, keys.encoding)
     del raw
-    content, root = text.content, markup.root_of(text.content)
+    content = text.content
+    root = markup.root_of(text.content)
     if root == "gpx":
         return Text(gpx_as_csv(path, content, moving, quota), digest, kind="GPX", entry="point")
     if _JSON.match(content):

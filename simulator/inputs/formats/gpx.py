@@ -12,15 +12,19 @@ from .rows import as_csv
 class _Reader(XmlReader):
     def __init__(self, path: Path, point: str) -> None:
         super().__init__(path)
-        self.point, self.open, self.text = point, [""], ""
+        self.point = point
+        self.open = [""]
+        self.text = ""
         self.points: list[dict[str, object]] = []
         self.tracks: list[str] = []  # their names
         self.segments = 0
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
-        self.parser.CharacterDataHandler, self.parser.buffer_text = self._characters, True
+        self.parser.CharacterDataHandler = self._characters
+        self.parser.buffer_text = True
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
-        tag, self.text = tag.rpartition(":")[2], ""
+        tag = tag.rpartition(":")[2]
+        self.text = ""
         self.open.append(tag)
         self.segments += tag == "trkseg"
         if tag == "trk":

@@ -22,7 +22,8 @@ class XmlReader:
     """A subclass sets the handlers of `parser`."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.parser = path, expat.ParserCreate()
+        self.path = path
+        self.parser = expat.ParserCreate()
         self.parser.StartDoctypeDeclHandler = self._refuse_doctype
 
     def error(self, text: str) -> ScenarioError:

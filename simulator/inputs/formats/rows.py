@@ -13,7 +13,8 @@ from simulator.inputs.tables.points import wkb_as_wkt
 def as_csv(path: Path, rows: Iterable[Iterable[object]]) -> str:
     """One line for each row, within the limit on bytes."""
     text = io.StringIO()
-    writer, size = csv.writer(text, lineterminator="\n"), 0
+    writer = csv.writer(text, lineterminator="\n")
+    size = 0
     for row in rows:
         cells = []
         for value in row:  # many cells can share one stored text

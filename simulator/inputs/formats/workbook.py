@@ -96,7 +96,9 @@ def _as_shown(path: Path, sheet: Any, xml: bytes, stale: bool) -> Iterator[list[
     """A merged cell fills its rows. It fills its columns only if it is a number, and no title."""
     from openpyxl.utils import range_boundaries
 
-    unsaved, starting, cells = _unsaved_formulas(xml, stale), defaultdict(list), 0
+    unsaved = _unsaved_formulas(xml, stale)
+    starting = defaultdict(list)
+    cells = 0
     for found in _MERGED.findall(xml):
         left, top, right, bottom = range_boundaries(found.decode())
         starting[top].append((left - 1, right, bottom))

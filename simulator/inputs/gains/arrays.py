@@ -23,7 +23,8 @@ _COMPRESSED = 15  # the type of such an element of a .mat file
 
 
 def read_npy(path: Path, raw: bytes) -> Matrix:
-    stream, npy = io.BytesIO(raw), np.lib.format
+    stream = io.BytesIO(raw)
+    npy = np.lib.format
     try:
         first = npy.read_magic(stream)[0] == 1
         shape, _, kind = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
@@ -87,7 +88,9 @@ def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None
 
 
 def _check_unpacked_size(path: Path, raw: bytes) -> None:
-    order, at, room = "<" if raw[126:128] == b"IM" else ">", 128, limits.DATA_BYTES
+    order = "<" if raw[126:128] == b"IM" else ">"
+    at = 128
+    room = limits.DATA_BYTES
     while at + 8 <= len(raw) and raw.startswith(MAT):
         kind, size = struct.unpack_from(f"{order}II", raw, at)
         if kind == _COMPRESSED:

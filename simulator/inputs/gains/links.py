@@ -71,7 +71,8 @@ class GainFile:
                 names[SIDES[side]] = named(roster.renumbered(numbers).tolist(), labels)
         shape = len(users.kept), len(aps.kept)
         check_size(self.path, *shape)
-        first, none = np.zeros(shape), np.empty(0, np.int64)
+        first = np.zeros(shape)
+        none = np.empty(0, np.int64)
         if self.table is None:
             first = self.gain[np.ix_(user.argsort()[users.kept], ap.argsort()[aps.kept])]
             gains = Gains(np.ascontiguousarray(first), np.empty(0), none, none, np.empty(0), names)
@@ -124,7 +125,8 @@ class GainFile:
     def _match_rows(
         self, side: str, rosters: Mapping[str, Roster], warnings: list[str]
     ) -> tuple[Ints, Roster]:
-        table, roster = self.table, rosters.get(SIDES[side])
+        table = self.table
+        roster = rosters.get(SIDES[side])
         assert table is not None
         cells = table.columns[side]
         labels = {text: tidy(text) for text in dict.fromkeys(cells.texts)}

@@ -53,7 +53,9 @@ def check_size(path: Path, users: int, aps: int) -> None:
 
 def read_matrix(path: Path, text: Text, keys: GainKeys, counts: Mapping[str, int]) -> Matrix:
     rows, delimiter = _rows(path, text.content)
-    first, labels, unread = rows[0][1], {}, []
+    first = rows[0][1]
+    labels = {}
+    unread = []
     if keys.labels in ("aps", "both") or (not keys.labels and _has_header(rows)):
         labels["ap"], rows = first, rows[1:]
     if not rows:
@@ -213,7 +215,8 @@ def _is_text(rows: Rows, column: int) -> bool:
 
 def _may_be_names(rows: Floats) -> bool:
     """Whether the first row is whole numbers of a kind that the other gains are not."""
-    first, rest = rows[0], rows[1:][np.isfinite(rows[1:])]
+    first = rows[0]
+    rest = rows[1:][np.isfinite(rows[1:])]
     cornered = np.isnan(first[0]) and len(rows) > 1 and (np.diff(rows[1:, 0]) > 0).all()
     first = first[1:] if np.isnan(first[0]) else first
     if (

@@ -38,7 +38,9 @@ def read_bonnmotion(path: Path, content: str, keys: MovementKeys, quota: limits.
             f"{path}: its waypoints may be triples of time, x and y, or fours with a height. Say "
             "which: 'format: bonnmotion' or 'format: bonnmotion-3d'"
         )
-    width, rest, nodes = WIDTHS[fitting[0]], keys.presence != "moving", {}
+    width = WIDTHS[fitting[0]]
+    rest = keys.presence != "moving"
+    nodes = {}
     for node, (line, numbers) in enumerate(rows.items()):
         columns = (numbers[first::width] for first in range(3))
         points = [Waypoint(time, x, y, line) for time, x, y in zip(*columns, strict=True)]

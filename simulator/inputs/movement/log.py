@@ -57,7 +57,10 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
         if cropped or keys.start
         else limits.quota(path, "users", limits.USERS, cure)
     )
-    files, digests, size, matching = [], [], 0, _matching(path, keys)
+    files = []
+    digests = []
+    size = 0
+    matching = _matching(path, keys)
     if len(matching) > 1:
         _check_total_size(path, matching)
     for each in matching:
@@ -72,7 +75,8 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
     by_file = _names(files, several=files[0].path != path)
     names = in_natural_order({name for own in by_file for name in own})
     number = {name: n for n, name in enumerate(names)}
-    origin, geographic = min(each.origin for each in files), files[0].geographic
+    origin = min(each.origin for each in files)
+    geographic = files[0].geographic
     user = np.concatenate(
         [
             np.array([number[name] for name in own])[each.user]
@@ -182,7 +186,8 @@ def _in_order(
     order = np.lexsort((*coordinates.T, time, user))
     again = np.flatnonzero((np.diff(user[order]) == 0) & (np.diff(time[order]) == 0)) + 1
     apart = plane.distances(coordinates[order[again]], coordinates[order[again - 1]], geographic)
-    clashes, rows = int((apart > SAME_PLACE).sum()), np.delete(order, again)
+    clashes = int((apart > SAME_PLACE).sum())
+    rows = np.delete(order, again)
     text = f"{path}: {clashes:,} fix(es) put a user in a second place at the same time"
     if clashes > max(MOST_CLASHES * len(order), 1):
         raise ScenarioError(

@@ -39,10 +39,13 @@ def read_ns2(path: Path, content: str, keys: MovementKeys, quota: limits.Quota) 
         if NODE.search(text):  # and not $god_, which holds hop counts
             node, command = _command(path, line, text)
             commands[node].append(command)
-    nodes, exported, rest = {}, 0, keys.presence != "moving"
+    nodes = {}
+    exported = 0
+    rest = keys.presence != "moving"
     for node, own in commands.items():
         own.sort(key=lambda each: (each.time, not each.verb.startswith("set "), each.line))
-        points, moves = _followed(path, node, own), [each for each in own if each.verb == "setdest"]
+        points = _followed(path, node, own)
+        moves = [each for each in own if each.verb == "setdest"]
         exported += bool(moves) and moves[0].values[:2] == [points[0].x, points[0].y]
         if rest or moves:
             nodes[node] = [each for each in points if rest or each.time >= moves[0].time]
@@ -107,7 +110,8 @@ def _cut(points: list[Waypoint], time: float) -> tuple[Waypoint, Waypoint | None
     """Where the node has got to by then, and the destination that is taken off its path."""
     if points[-1].time <= time:
         return points[-1]._replace(time=time), None
-    ahead, left = points.pop(), points[-1]
+    ahead = points.pop()
+    left = points[-1]
     share = (time - left.time) / (ahead.time - left.time)
     x, y = left.x + share * (ahead.x - left.x), left.y + share * (ahead.y - left.y)
     return left._replace(time=time, x=x, y=y), ahead

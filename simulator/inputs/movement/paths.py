@@ -44,7 +44,8 @@ class Paths:
     def within(self, centre: Floats, radius: float) -> "Paths":
         """A leg is inside the circle between the roots of |origin + s·way − centre| = radius."""
         offset, way = self.origin - centre, self.target - self.origin
-        length, outside = (way**2).sum(1), (offset**2).sum(1) - radius**2
+        length = (way**2).sum(1)
+        outside = (offset**2).sum(1) - radius**2
         nearest = -(offset * way).sum(1) / np.maximum(length, 1e-18)
         half = np.sqrt(np.maximum(nearest**2 - outside / np.maximum(length, 1e-18), 0.0))
         enters, leaves = (

@@ -35,7 +35,8 @@ _COLUMNS = WANTED | {
 class _Reader(XmlReader):
     def __init__(self, path: Path, quota: limits.Quota) -> None:
         super().__init__(path)
-        self.quota, self.steps = quota, array("d")
+        self.quota = quota
+        self.steps = array("d")
         self.users: dict[tuple[str, str], int] = {}
         self.values = array("d")  # user, time, x, y and line of each fix
         self.parser.StartElementHandler = self._element
@@ -46,7 +47,8 @@ class _Reader(XmlReader):
                 self.steps.append(_seconds(given["time"]))
             elif tag in ("vehicle", "person") and self.steps:
                 user = self.users.setdefault((tag, given["id"]), len(self.users))
-                line, now = self.parser.CurrentLineNumber, self.steps[-1]
+                line = self.parser.CurrentLineNumber
+                now = self.steps[-1]
                 self.values.extend((user, now, float(given["x"]), float(given["y"]), line))
         except KeyError as missing:
             raise self.error(f"<{tag}> has no {missing}. Export it with --fcd-output") from None
@@ -72,7 +74,8 @@ def _leaves(user: Ints, time: Floats, steps: Any) -> Any:
     A user who is never listed in two steps in a row was only thinned out.
     """
     steps = np.unique(steps)
-    step, lengths = steps.searchsorted(time), np.diff(steps, append=math.inf)
+    step = steps.searchsorted(time)
+    lengths = np.diff(steps, append=math.inf)
     listed = user * (len(steps) + 1) + step
     stays = np.isin(listed + 1, listed)
     return ~stays & np.isin(user, user[stays & (lengths[step] < 1.5 * lengths.min())])
@@ -92,7 +95,8 @@ def read_sumo(path: Path, content: str, keys: MovementKeys, quota: limits.Quota)
         for tag, name in reader.users
     ]
     announced = "latitude" in keys.mapping or _IN_DEGREES.search(content[:20_000])
-    axes, user = keys.axes or ("lon-lat" if announced else "x-y"), number.astype(np.int64)
+    axes = keys.axes or ("lon-lat" if announced else "x-y")
+    user = number.astype(np.int64)
     return Fixes(
         path,
         "SUMO FCD" + " in degrees" * (axes != "x-y"),
@@ -123,7 +127,8 @@ def read_sumo_csv(path: Path, text: Text, keys: MovementKeys, quota: limits.Quot
 
 def _with_persons(table: Table) -> Table:
     """Each row fills either the vehicle's columns or the person's."""
-    columns, blank = dict(table.columns), [""] * len(table.lines)
+    columns = dict(table.columns)
+    blank = [""] * len(table.lines)
     for name, part in _PARTS.items():
         if person := columns.pop(f"person_{part}", None):
             own = columns.get(name, Cells(person.header, person.unit, blank))

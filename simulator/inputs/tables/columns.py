@@ -104,7 +104,8 @@ def doubt_optional(table: Table, read: dict[str, Floats], optional: Iterable[str
                     f"write {advice(name, title)}"
                 )
             continue
-        cells, empty = table.columns[name], np.isnan(read[name])
+        cells = table.columns[name]
+        empty = np.isnan(read[name])
         if empty.any():
             text = f"{empty.sum()} empty {cells.header} cell(s) take the scenario's value"
             table.warn(int(empty.argmax()), text)

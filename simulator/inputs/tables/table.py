@@ -187,7 +187,9 @@ def read_table(
                 f"{path}: {quote(title)} is read as the {name}. To say so, write "
                 f"{advice(name, title)}"
             )
-    lines, labelled, seen = table.lines, [], set()
+    lines = table.lines
+    labelled = []
+    seen = set()
     has_totals = totals.may_have_labels(text.content)
     for line, row in chain(first, body):
         if has_totals and totals.is_labelled(row):
@@ -210,7 +212,8 @@ def read_table(
 
 def _leave_out_totals(table: Table, labelled: list[int]) -> None:
     """A site may really be called Total, so only a row that also adds up is left out."""
-    columns, last = [cells.texts for cells in table.columns.values()], len(table.lines) - 1
+    columns = [cells.texts for cells in table.columns.values()]
+    last = len(table.lines) - 1
     found = totals.total_rows(columns, labelled)
     for row in found:
         table.warn(row, "this row totals those above, and is left out")
@@ -251,10 +254,14 @@ def split_rows(
     """
     source = (line.strip(" \n") + "\n" for line in islice(_lines(content), start, None))
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    usual, line, keep_empty, most = 0, start + 1, width is None, width or sys.maxsize
+    usual = 0
+    line = start + 1
+    keep_empty = width is None
+    most = width or sys.maxsize
     try:
         for row in reader:
-            here, line = line, start + 1 + reader.line_num
+            here = line
+            line = start + 1 + reader.line_num
             is_empty = not "".join(row).strip() and not (keep_empty and len(row) > 1)
             is_fence = bool(row) and row[0].startswith("```")  # of Markdown
             if is_empty or is_fence:

@@ -136,7 +136,8 @@ def read_timestamps(table: Table, time_format: str | None) -> Times:
     texts = table.columns["time"].texts
     if all(map(_PLAIN_ISO.fullmatch, texts)):
         return _counted(table, texts)
-    readings, failure = [], ValueError()
+    readings = []
+    failure = ValueError()
     for day_first in (True, False):
         try:
             readings.append(
@@ -169,7 +170,8 @@ def _not_a_time(table: Table, row: int, why: object) -> ValueError:
 
 
 def _rewritten(table: Table, rewrite: Callable[[str], Reading]) -> list[str]:
-    stamps, forms = [], set()
+    stamps = []
+    forms = set()
     for row, text in enumerate(table.columns["time"].texts):
         try:
             stamp, form = rewrite(text)

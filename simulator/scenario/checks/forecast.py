@@ -49,8 +49,12 @@ def _wait_for_epoch(times: Floats, epoch: float) -> Floats:
 
 def _offer(point: Point, index: int) -> _Offer:
     settings = point.settings
-    kind, epoch, duration = settings.tasks[index], settings.epoch or 0.0, settings.duration
-    bits, cycles, deadline = kind.size.mean(), kind.cycles_per_bit.mean(), kind.deadline.mean()
+    kind = settings.tasks[index]
+    epoch = settings.epoch or 0.0
+    duration = settings.duration
+    bits = kind.size.mean()
+    cycles = kind.cycles_per_bit.mean()
+    deadline = kind.deadline.mean()
     if deadline == math.inf:  # then all the work must fit in the run itself
         deadline = 1e-9 * duration
         epoch = 0.0
@@ -72,7 +76,8 @@ def _offer(point: Point, index: int) -> _Offer:
             sizes.sum() / span, sizes @ intensities / span, deadlines[worst], waits[worst]
         )
     if kind.arrivals == "poisson":
-        rate, wait = (kind.rate or 0.0) * duration / (duration + deadline), epoch
+        rate = (kind.rate or 0.0) * duration / (duration + deadline)
+        wait = epoch
     else:
         period = kind.period or epoch
         count = math.ceil(duration / period - 1e-9)

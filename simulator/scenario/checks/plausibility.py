@@ -71,7 +71,8 @@ def unheeded_keys(study: Sequence[Settings]) -> Iterator[tuple[KeyPath, str]]:
 
 def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
     """Each such key that is in use, with a hint unless some policy heeds it."""
-    names, queued = [each.name for each in settings.policies], settings.service == "first-come"
+    names = [each.name for each in settings.policies]
+    queued = settings.service == "first-come"
     families = [family for name in names for family in possible_families(name)]
     if queued:
         hint = "It serves placers, such as nearest and fastest, and Gymnasium"

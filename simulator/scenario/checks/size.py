@@ -19,12 +19,11 @@ def check_size(
     """
     users, aps = settings.users.count or 0, settings.access_points.count or 0
     tasks, at_once, longest = _traffic(settings, traces, *crowd)
-    span, fading, moving = (
-        settings.duration + longest,
-        settings.radio.fading,
-        settings.users.mobility,
-    )
-    blocks, steps = span / fading.coherence if fading else 0, 0.0
+    span = settings.duration + longest
+    fading = settings.radio.fading
+    moving = settings.users.mobility
+    blocks = span / fading.coherence if fading else 0
+    steps = 0.0
     if moving:
         steps = span / moving.refresh if moving.file else span * moving.speed / moving.step
 
@@ -32,7 +31,8 @@ def check_size(
         if amount > limit:
             raise document.error(tuple(key.split(".")), limits.too_many(what, amount, limit, cure))
 
-    part, changes = "Study a part of the network", limits.CHANNEL_CHANGES
+    part = "Study a part of the network"
+    changes = limits.CHANNEL_CHANGES
     check("access_points.count", "APs", aps, limits.ACCESS_POINTS, part)
     check("users.count", "users × APs", users * aps, limits.LINKS, part)
     check("duration", "seconds", settings.duration, limits.DURATION, "Check the unit of the times")
@@ -69,7 +69,8 @@ def _traffic(
         if deadline == math.inf:  # nothing tells how long its tasks will stay
             deadline = 0.0
         if index in traces:
-            times, deadlines = traces[index].times, traces[index].attributes[:, 2]
+            times = traces[index].times
+            deadlines = traces[index].attributes[:, 2]
             deadline = float(np.nan_to_num(deadlines, nan=deadline).max(initial=0.0))
             count = float(times.searchsorted(duration))
             crowd = (times.searchsorted(times + deadline) - np.arange(len(times))).max(initial=0)
@@ -78,5 +79,7 @@ def _traffic(
             own = rate * duration if each.arrivals == "poisson" else math.ceil(rate * duration)
             count = mean_users * own * each.chance
             crowd = most_users * min(own, rate * max(deadline, settings.epoch or 0.0))
-        tasks, at_once, longest = tasks + count, at_once + crowd, max(longest, deadline)
+        tasks = tasks + count
+        at_once = at_once + crowd
+        longest = max(longest, deadline)
     return tasks, at_once, longest

@@ -130,7 +130,9 @@ class _Reader:
             return value
         if event.tag and not _HARMLESS_TAG.fullmatch(event.tag):
             raise self._error(event, f"a scenario is plain data. Remove the tag {quote(event.tag)}")
-        values_before, deepest_before, self.deepest = self.values, self.deepest, 0
+        values_before = self.values
+        deepest_before = self.deepest
+        self.deepest = 0
         self._count(event, 1, len(path))
         if isinstance(event, yaml.ScalarEvent):
             empty = event.value in ("", "~", "null")

@@ -64,7 +64,9 @@ def run_serially(
     study: Study, folder: Path, units: list[Unit], progress: Progress
 ) -> Generator[Outcome, None, None]:
     """One epoch can take many seconds, so a thread repeats the last progress meanwhile."""
-    fraction, over, telling = 0.0, threading.Event(), threading.Lock()
+    fraction = 0.0
+    over = threading.Event()
+    telling = threading.Lock()
 
     def tell(done: float | None = None) -> None:
         nonlocal fraction
@@ -116,7 +118,8 @@ _worker: dict[str, Any] = {}
 
 def _start(study: Study | bytes, folder: Path, work_done: Any, started: Any) -> None:
     with started.get_lock():
-        number, started.value = started.value, started.value + 1
+        number = started.value
+        started.value = started.value + 1
     _worker.update(study=study, folder=folder, tell=partial(work_done.__setitem__, number), done=0)
 
 

@@ -35,7 +35,8 @@ class _SpawnedWorker(SpawnProcess):
     """
 
     def start(self) -> None:
-        script, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+        script = sys.modules["__main__"]
+        sys.modules["__main__"] = types.ModuleType("__main__")
         try:
             super().start()
         finally:

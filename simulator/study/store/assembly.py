@@ -21,7 +21,10 @@ class Assembly:
     def __init__(
         self, path: Path, study: Study, earlier: Earlier | None, stack: contextlib.ExitStack
     ) -> None:
-        self.path, self.study, self.earlier, self.stack = path, study, earlier, stack
+        self.path = path
+        self.study = study
+        self.earlier = earlier
+        self.stack = stack
         self.headers: dict[str, list[str]] = {}
         self.files: dict[str, IO[bytes]] = {}
         self.seconds = 0.0  # that the replications took
@@ -61,14 +64,16 @@ class Assembly:
     def _merge(
         self, unit: Unit, archive: zipfile.ZipFile | None, earlier: Earlier, kept: IO[bytes]
     ) -> dict[str, Any]:
-        record, energies = earlier.record(unit), earlier.energies(unit)
+        record = earlier.record(unit)
+        energies = earlier.energies(unit)
         new: dict[str, Any] = {"runs": {}, "wall_s": 0.0}
         if archive:
             new = json.loads(archive.read("record"))
             energies |= read_energies(archive.open(ENERGIES), new)
         labels = [policy["label"] for policy in self.study.policy_list]
         for table, header in earlier.tables():
-            target, rows = self.table(table, header), archive and archive.open(table)
+            target = self.table(table, header)
+            rows = archive and archive.open(table)
             for label in [""] if table == "positions" else labels:
                 if rows and label in new["runs"]:
                     copy_bytes(rows, target, new["sizes"][table][label])

@@ -69,7 +69,8 @@ def in_use(path: Path) -> ScenarioError:
 @contextlib.contextmanager
 def held(path: Path, say: Callable[[str], None]) -> Iterator[bool]:
     """False if another run holds the folder."""
-    lock, ours = filelock.FileLock(path / LOCK), True
+    lock = filelock.FileLock(path / LOCK)
+    ours = True
     try:
         path.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=2)  # the workers of a killed run let go within a moment

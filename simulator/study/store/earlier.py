@@ -53,7 +53,9 @@ class Earlier:
     """Notes in `study` what it need not run. Everything is asked for by the new study's numbers."""
 
     def __init__(self, path: Path, meta: dict[str, Any], study: Study) -> None:
-        self.path, self.meta, self.study = path, meta, study
+        self.path = path
+        self.meta = meta
+        self.study = study
         self.records = zipfile.ZipFile(path / RECORDS)
         self.old_point: dict[int, int] = {}
         stored = {
@@ -130,13 +132,15 @@ class Earlier:
         points = self.meta["points"]
         labels = [""] if table == "positions" else [each["label"] for each in self.meta["policies"]]
         with (self.path / f"{table}.csv").open("rb") as file:
-            place, line = len(file.readline()), file.readline()
+            place = len(file.readline())
+            line = file.readline()
             for point, limits in enumerate(points):
                 for replication in range(limits["replications"]):
                     for prefix in (_prefix(points, point, replication, label) for label in labels):
                         start = place
                         while line.startswith(prefix):
-                            place, line = place + len(line), file.readline()
+                            place = place + len(line)
+                            line = file.readline()
                         yield prefix, (start, place - start)
             if line:
                 raise ScenarioError(

@@ -26,7 +26,8 @@ INSIDE = "extension"
 
 def folder_to_extend(study: Study, out: Path | None) -> Path | None:
     """None if some folder holds the whole of this study already."""
-    paths, fingerprint = [out] if out else folders_named(study.scenario.name), study.fingerprint()
+    paths = [out] if out else folders_named(study.scenario.name)
+    fingerprint = study.fingerprint()
     reasons = {}
     for path in paths:
         if stored_meta(path / INSIDE).get("fingerprint") == fingerprint:
@@ -48,7 +49,8 @@ def folder_to_extend(study: Study, out: Path | None) -> Path | None:
 @contextlib.contextmanager
 def extension(study: Study, path: Path, say: Callable[[str], None]) -> Iterator[Folder]:
     """The inner folder. Call `take_place` once it is finished."""
-    inner, fingerprint = path / INSIDE, study.fingerprint()
+    inner = path / INSIDE
+    fingerprint = study.fingerprint()
     with held(path, say) as ours, contextlib.ExitStack() as stack:
         if not ours:
             raise in_use(path)
@@ -92,7 +94,8 @@ def _why_stale(study: Study, earlier: Earlier) -> str | None:
 
 def take_place(folder: Folder) -> None:
     """Move the finished tables out over the old. If cut short, doing it again finishes it."""
-    inner, path = folder.path, folder.path.parent
+    inner = folder.path
+    path = folder.path.parent
     if folder.earlier:
         folder.earlier.records.close()
     old = stored_meta(path)

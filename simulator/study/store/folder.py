@@ -39,7 +39,9 @@ class Folder:
     ) -> None:
         """`complete` says that it is finished, even if some of its tables have been moved."""
         self.earlier = earlier
-        self.path, self.study, self.fingerprint = path, study, fingerprint
+        self.path = path
+        self.study = study
+        self.fingerprint = fingerprint
         self.opened = time.perf_counter()
         stored = stored_meta(path)
         self.resumed = bool(stored)

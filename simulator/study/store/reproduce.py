@@ -94,7 +94,8 @@ def _difference(study: Study, unit: Unit, stored: Rows) -> str | None:
             "split_tasks",
             "peak_user_power_w",
         ):
-            now, before = runs[label]["row"][name], stored[label][name]
+            now = runs[label]["row"][name]
+            before = stored[label][name]
             # Another kind of processor, as on a cluster, may round the last digits otherwise.
             if not math.isclose(now, before, rel_tol=1e-9):
                 return f"{label} now gives {name} = {now:.10g}, not the stored {before:.10g}"
