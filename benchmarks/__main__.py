@@ -13,6 +13,7 @@ GROUPS = {
     "cliffs": live.cliffs,
     "scheduling": live.scheduling,
     "rivals": networks.rivals,
+    "hard-rivals": networks.hard_rivals,
     "reuse-rivals": networks.rivals_under_reuse,
     "first-come": live.first_come,
     "gym": live.gymnasium_step,

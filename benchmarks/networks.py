@@ -153,6 +153,23 @@ def rivals() -> Iterator[Row]:
         )
 
 
+def overloaded_cell(seed: int) -> dict[str, Any]:
+    """Two seconds of the paper's cell, with enough traffic to overload its busiest server."""
+    tasks = {"arrivals": "poisson", "rate": 3.5 + seed % 3}
+    users = {"max_power": "23 dBm"}
+    return {"seed": seed, "duration": 2, "epoch": 0.05, "users": users, "tasks": tasks}
+
+
+def hard_rivals() -> Iterator[Row]:
+    for name, make in (("short runs near overload", overloaded_cell), ("hard", hard_network)):
+        found = [each for seed in range(60) for each in margins(against_rivals(make(seed)))]
+        ours, rival, energy, _ = max(found, key=lambda margin: margin[2])
+        served = min(margin[3] for margin in found)
+        measured = f"{energy:.2f} times the energy ({ours} over {rival}), {served:.1%} of the tasks"
+        work = f"The schedulers against a rival at worst, on 60 networks: {name}"
+        yield Row(work, measured, "1.25 times", energy <= 1.25)
+
+
 def reusing_pairs(seed: int) -> Iterator[tuple[str, float, float]]:
     """Each policy that plans for interference, over its plainest rival, as `margins` has it."""
     pairs = {"optimal": "best-channel", "scheduled-binary": "nearest", "scheduled": "nearest"}

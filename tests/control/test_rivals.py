@@ -6,7 +6,14 @@ import json
 import pytest
 
 from analysis import findings
-from benchmarks.networks import SCHEDULERS, against_rivals, burst, live_network, margins
+from benchmarks.networks import (
+    SCHEDULERS,
+    against_rivals,
+    burst,
+    hard_network,
+    live_network,
+    margins,
+)
 from tests.support.cells import LIVE, poisson
 from tests.support.runs import ONE_USER, ROOT, RUNS, run, traced
 
@@ -24,6 +31,12 @@ def test_no_rival_does_much_better(name):
     assert not runs.missed.any()
     for ours, rival, energy, served in margins(runs):
         assert energy <= 1.25 and served >= 0.99, (ours, rival)
+
+
+@pytest.mark.parametrize("scenario", [hard_network(6), hard_network(146)], ids=["6", "146"])
+def test_no_room_is_left_for_tasks_that_will_never_come(scenario):
+    for ours, rival, energy, _ in margins(against_rivals(scenario)):
+        assert energy <= 1.25, (ours, rival)
 
 
 @pytest.mark.parametrize("name", ["burst-with-devices", "mixed-deadlines"])
