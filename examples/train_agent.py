@@ -1,6 +1,6 @@
 """Train an agent with Stable-Baselines3 on the CPU, then set it beside the baselines.
 
-pip install '.[gym]' stable-baselines3
+pip install ".[gym]" stable-baselines3
 python examples/train_agent.py
 """
 

@@ -54,7 +54,7 @@ def _features(
 def observe(
     task: TaskView, network: NetworkView, cloud: bool = False
 ) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
-    """The observation, which docs/placers.md lists, and the mask of the actions that fit."""
+    """The observation, which docs/learning.md lists, and the mask of the actions that fit."""
     facts = task.bits, task.cycles_per_bit, task.time_left
     costs = network.prospects[0, : 1 + network.aps]
     seen, mask = _features(facts, network.gain, network.backlog, costs)
