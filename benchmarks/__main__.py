@@ -31,6 +31,7 @@ GROUPS = {
     "viewer": viewer.panning,
     "jobs": commands.two_jobs,
     "start": commands.start_up,
+    "first-run": commands.first_run,
     "bundled": commands.bundled,
 }
 

@@ -81,7 +81,7 @@ def first_come() -> Iterator[Row]:
 
 def under_load() -> Iterator[Row]:
     yield from _against_simpy(
-        ("optimal", 0.3, 25), ("optimal", 0.7, 70), ("optimal", 1.5, 120), ("iterative", 0.7, 150)
+        ("optimal", 0.3, 35), ("optimal", 0.7, 80), ("optimal", 1.5, 120), ("iterative", 0.7, 300)
     )
 
 

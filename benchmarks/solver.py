@@ -13,8 +13,8 @@ from .measure import Row, python, seconds
 
 def against_ipopt() -> Iterator[Row]:
     for tasks, aps, drops, targets in (
-        (8, 4, 100, {"optimal": 75, "iterative": 5}),
-        (64, 16, 10, {"optimal": 200}),
+        (8, 4, 100, {"optimal": 290, "iterative": 5}),
+        (64, 16, 10, {"optimal": 1300}),
     ):
         problems = [cell(seed, tasks, aps) for seed in range(drops)]
         peer = Ipopt(problems[0])
