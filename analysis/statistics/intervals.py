@@ -132,11 +132,17 @@ def _gaffke_lower(hits: Any, misses: Any, drops: int) -> float:
     if not hits.any():
         return 0.0
 
-    def chance_below(share: float) -> float:
-        odds_needed = np.maximum(hits / share - hits - misses, 0.0)
-        return float(np.exp(-drops * np.log1p(odds_needed)).mean())
+    total = hits + misses
 
-    return float(optimize.brentq(lambda share: chance_below(share) - TAIL, 1e-30, 1.0))
+    def log_excess(log_share: float) -> float:
+        """Of the chance of a lower share, over the tail. Logarithms make it nearly straight."""
+        odds_needed = np.maximum(hits * math.exp(-log_share) - total, 0.0)
+        logs = -drops * np.log1p(odds_needed)
+        return float(logs.max() + np.log(np.exp(logs - logs.max()).mean() / TAIL))
+
+    rare_odds = (TAIL / 2) ** (-1 / drops) - 1  # the unseen drop's pass these with half the tail
+    bracket = np.log([(hits / (total + rare_odds)).min(), (hits / total).max()])
+    return math.exp(optimize.brentq(log_excess, *bracket))
 
 
 def median_interval(values: Any) -> tuple[float, float]:
