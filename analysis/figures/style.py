@@ -114,13 +114,15 @@ def _uncover(axes: Any) -> bool:
     to_axes = axes.transScale + axes.transLimits
     groups: list[list[Any]] = []
 
-    def coincide(one: Any, other: Any) -> bool:
+    def gaps(one: Any, other: Any) -> Any:
         with np.errstate(all="ignore"):
             places = [to_axes.transform(line.get_xydata()) for line in (one, other)]
-            if places[0].shape != places[1].shape:
-                return False
-            together = (np.abs(places[0] - places[1]).max(1) < COINCIDING).sum()
-        return bool(together > 0.6 * np.isfinite(places[0]).all(1).sum())
+            return np.abs(places[0] - places[1]).max(1)
+
+    def coincide(one: Any, other: Any) -> bool:
+        if len(one.get_xydata()) != len(other.get_xydata()):
+            return False
+        return bool((gaps(one, other) < COINCIDING).sum() > 0.6 * np.isfinite(gaps(one, one)).sum())
 
     for line in axes.lines:
         if "None" not in (line.get_linestyle(), line.get_marker()):
@@ -131,6 +133,12 @@ def _uncover(axes: Any) -> bool:
                 groups.append([line])
     for group in groups:
         for turn, line in enumerate(group if group[1:] else ()):
+            apart = gaps(group[0], line) >= COINCIDING
+            if apart.any():  # there it needs no turns
+                x, y = line.get_xydata().T
+                alone = np.convolve(apart, np.ones(3))[1:-1] > 0
+                look = {"color": line.get_color(), "linestyle": line.get_linestyle(), "zorder": 1.9}
+                axes.plot(x, np.where(alone, y, np.nan), scalex=False, scaley=False, **look)
             dashes = DASH * (len(group) - turn), (DASH, DASH * (len(group) - 1))
             line.set(linestyle=dashes, markerfacecolor="none", markeredgewidth=0.7)
             line.set_markersize(3 + 5.5 * (1 - turn / (len(group) - 1)) * min(len(group) / 3, 1))

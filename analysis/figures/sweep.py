@@ -125,7 +125,7 @@ def _draw_lines(axes: Any, results: Tables, rows: pd.DataFrame, column: str) -> 
             axes.plot(loud["x"], loud[column], **BEYOND[1])
             keys[BEYOND[0]] = BEYOND[1]
         if column in ("energy_per_task_j", "mean_latency_s"):
-            short = line[line["compliance"] < 1]
+            short = line[line["on_time"] < line["tasks"]]
             hollow = style | {"linestyle": "", "markerfacecolor": "white"}
             axes.plot(short["x"], short[column], **hollow)
     if column == "energy_per_task_j" and "hindsight_j" in rows:

@@ -138,7 +138,11 @@ def network_map(places: pd.DataFrame, paths: list[Any], limits: Mapping[str, Any
     drawn = plot.scatter("x", "y", source=source, **look)
     plot.add_tools(models.HoverTool(renderers=[drawn], tooltips="AP @label", visible=False))
     if len(aps) <= MOST_LABELS:
-        plot.text("x", "y", "label", source=source, **beside)
+        is_right = masts["x"] > middle[0]  # a long name must run inward
+        source.data["side"] = np.where(is_right, "right", "left").tolist()
+        source.data["offset"] = np.where(is_right, -7, 7)
+        inward = beside | {"x_offset": "offset", "text_align": "side"}
+        plot.text("x", "y", "label", source=source, **inward)
     plot.scatter(
         "x", "y", source=_source("down", "x", "y"), marker="x", size=22, color=FAILED, line_width=3
     )
