@@ -124,7 +124,7 @@ def _steps(scenario: Any, episodes: int, work: str, target: float) -> Row:
         for seed in range(episodes):
             seen, over = environment.reset(seed=seed)[0], False
             while not over:  # to the cheapest AP
-                seen, _, over, _, _ = environment.step(seen[costs].argmin())
+                seen, _, _, over, _ = environment.step(seen[costs].argmin())
                 steps += 1
         return steps
 
