@@ -12,7 +12,7 @@ _WORDS = {
     "users.count": "Number of users",
     "access_points.count": "Number of APs",
     "capacity": "Server capacity",
-    "rate": "Tasks per user",
+    "rate": "Task rate per user",
     "size": "Task size",
     "period": "Time between tasks",
     "max_power": "Power cap",
