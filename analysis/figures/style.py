@@ -140,7 +140,7 @@ def _uncover(axes: Any) -> bool:
                 look = {"color": line.get_color(), "linestyle": line.get_linestyle(), "zorder": 1.9}
                 axes.plot(x, np.where(alone, y, np.nan), scalex=False, scaley=False, **look)
             dashes = DASH * (len(group) - turn), (DASH, DASH * (len(group) - 1))
-            line.set(linestyle=dashes, markerfacecolor="none", markeredgewidth=0.7)
+            line.set_linestyle(dashes)  # markers stay filled, since a hollow one means failures
             line.set_markersize(3 + 5.5 * (1 - turn / (len(group) - 1)) * min(len(group) / 3, 1))
     return any(group[1:] for group in groups)
 

@@ -57,6 +57,8 @@ def test_lines_that_coincide_can_both_be_seen():
     results = run({"duration": 0.5, "policies": ["iterative", "optimal"], "sweep": sweep})
     figure = results.figures()["mean_energy"]
     for line in figure.axes[0].lines:
+        is_hollow = line.get_markerfacecolor() in ("none", "white")  # which would mean failures
+        assert not (is_hollow and len(line.get_xdata()))
         line.set_marker("")
     figure.legends.clear()
     figure.savefig("figure.png", dpi=300)
