@@ -6,6 +6,8 @@ from decimal import Decimal
 
 from .errors import quote
 
+# What `float` reads rightly, where the decimal mark is a point.
+PLAIN = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?")
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"’": "'", "\u200b": None, "\ufeff": None})
 _SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _NUMBER = re.compile(

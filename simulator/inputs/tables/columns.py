@@ -12,12 +12,11 @@ from simulator.arrays import Floats
 from simulator.errors import quote
 from simulator.inputs.doubts import BARE_NUMBERS, doubt
 from simulator.inputs.keys import advice
-from simulator.numerals import could_be_thousands, decimal_mark, tidy
+from simulator.numerals import PLAIN, could_be_thousands, decimal_mark, tidy
 
 from .headers import words
 from .table import Table
 
-_PLAIN = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?")
 EMPTY = {"", "nan", "na", "n/a", "null", "none"}
 _COUNTED = (units.DATA, units.CYCLES_PER_BIT, units.CPU_RATE)
 
@@ -77,7 +76,7 @@ class NumberReader:
         values = np.empty(len(cells.texts))
         for row, text in enumerate(cells.texts):
             try:
-                values[row] = float(text) if quick and _PLAIN.fullmatch(text) else parse(text)
+                values[row] = float(text) if quick and PLAIN.fullmatch(text) else parse(text)
             except ValueError as error:
                 raise self.table.error(row, f"{cells.header}: {error}") from None
         for row in np.flatnonzero((values < least) | (values > most))[:1]:

@@ -4,11 +4,10 @@ import math
 import re
 from collections.abc import Sequence
 
-from simulator.numerals import split_number
+from simulator.numerals import PLAIN, split_number
 
 _WORDS = "totals? totale totaal sum summe gesamt average avg mean 合计 总计 合計 итого"
 LABEL = re.compile(rf"\s*(grand |sub-? ?)?({_WORDS.replace(' ', '|')})\W*", re.I)
-_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
 
 def may_have_labels(content: str) -> bool:
@@ -22,7 +21,7 @@ def is_labelled(row: Sequence[str]) -> bool:
 
 def _number(text: str) -> float:
     try:
-        return float(text if _PLAIN.fullmatch(text) else split_number(text)[0])
+        return float(text if PLAIN.fullmatch(text) else split_number(text)[0])
     except ValueError:
         return math.nan
 
