@@ -237,8 +237,10 @@ class Resource:
         elif job.finishes or (job.pool is not None and job.pool.is_through(job)):
             self._close_segment(job, True)
             job.over = True
-            start = job.segments[0][0] if job.segments else now
-            if self.clock.whole_slots and (end := self.clock.end_of_slot(start)) > now:
+            end = now
+            if self.clock.whole_slots:
+                end = self.clock.end_of_slot(job.segments[0][0] if job.segments else now)
+            if end > now:
                 on_time = end <= job.due + grace(job.due)
                 self.wake(job, end if on_time else job.due, on_time)
                 self.dispatcher.soon()
