@@ -140,7 +140,8 @@ def _gaffke_lower(hits: Any, misses: Any, drops: int) -> float:
         logs = -drops * np.log1p(odds_needed)
         return float(logs.max() + np.log(np.exp(logs - logs.max()).mean() / TAIL))
 
-    rare_odds = (TAIL / 2) ** (-1 / drops) - 1  # the unseen drop's pass these with half the tail
+    # The unseen drop's odds pass this with half the tail's chance, so the limit is in the bracket.
+    rare_odds = (TAIL / 2) ** (-1 / drops) - 1
     bracket = np.log([(hits / (total + rare_odds)).min(), (hits / total).max()])
     return math.exp(optimize.brentq(log_excess, *bracket))
 
