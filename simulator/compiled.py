@@ -4,8 +4,8 @@ Numba checks only the file a function is written in, so a caller keeps old machi
 callee or a constant elsewhere changes. Here each kernel's cache folder is named after all that
 its code can reach.
 
-This is the one place that uses Numba's private parts: the compiler lock, a dispatcher's
-`compile`, and the option `_nrt`. tests/test_libraries.py fails if they change.
+This file and `linking.py` are the only ones that use Numba's private parts: here, the compiler
+lock, the dispatcher, and the option `_nrt`. tests/test_libraries.py fails if they change.
 """
 
 import atexit
@@ -21,16 +21,16 @@ from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any, TypeVar, overload
+from typing import Any, TypeVar, cast, overload
 
 import filelock
 import numba
 import numpy as np
 from numba import config
-from numba.core import event
+from numba.core import event, registry
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import register_jitable
 
+from . import linking
 from .errors import RunError
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
@@ -67,7 +67,9 @@ def _source(file: str) -> bytes:
 @cache
 def _digest(function: Any) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
-    digest.update(_source(__file__) + _source(function.__code__.co_filename))
+    digest.update(
+        b"".join(map(_source, (__file__, linking.__file__, function.__code__.co_filename)))
+    )
     for name in sorted(_global_names(function.__code__) & function.__globals__.keys()):
         if name != function.__name__:
             digest.update(_describe(function.__globals__[name]))
@@ -127,40 +129,37 @@ def is_cached(dispatcher: Any) -> bool:
     return any(Path(_CACHE_FOLDER, _digest(dispatcher.py_func)).rglob("*.nbi"))
 
 
-def _compile_in_turn(dispatcher: Any, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
-    """Processes that need one kernel together wait for the first, then load what it compiled."""
-    with global_compiler_lock, contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
-            stack.enter_context(_cache_lock(os.getpid(), dispatcher.py_func.__name__))
-        if not dispatcher.signatures:  # only now are all its globals defined
-            _enable_caching(dispatcher)
-        if gc.isenabled():  # the compiler's many objects would be searched again and again
-            gc.disable()
-            stack.callback(gc.enable)
-        # Else a kernel is compiled again for each constant that another passes to it.
-        return compile_or_load(tuple(map(numba.types.unliteral, signature)))
+class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
+    def compile(self, signature: Any) -> Any:
+        """Processes that need one kernel together wait for the first, then load what it made."""
+        with global_compiler_lock, contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
+                stack.enter_context(_cache_lock(os.getpid(), self.py_func.__name__))
+            if not self.signatures:  # only now are all its globals defined
+                self._cache_in_own_folder()
+            if gc.isenabled():  # the compiler's many objects would be searched again and again
+                gc.disable()
+                stack.callback(gc.enable)
+            return super().compile(signature)
+
+    def _cache_in_own_folder(self) -> None:
+        settings: Any = config
+        # Numba reads the folder at this moment; other Numba users keep their own.
+        previous = settings.CACHE_DIR
+        settings.CACHE_DIR = os.path.join(_CACHE_FOLDER, _digest(self.py_func))
+        try:
+            self.enable_caching()
+        finally:
+            settings.CACHE_DIR = previous
+
+    @property
+    def _numba_type_(self) -> Any:
+        """To another kernel, it is one more part."""
+        return self.typingctx.resolve_value_type(self.py_func)
 
 
-def _enable_caching(dispatcher: Any) -> None:
-    settings: Any = config
-    # Numba reads the folder at this moment; other Numba users keep their own.
-    previous = settings.CACHE_DIR
-    settings.CACHE_DIR = os.path.join(_CACHE_FOLDER, _digest(dispatcher.py_func))
-    try:
-        dispatcher.enable_caching()
-    finally:
-        settings.CACHE_DIR = previous
-
-
-def _options(inline: bool, reorder: bool) -> dict[str, Any]:
-    """Division by zero gives inf or NaN, as in NumPy."""
-    fastmath = {"reassoc", "contract"} if reorder else False
-    return {
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-        "forceinline": inline,
-        "fastmath": fastmath,
-    }
+# Division by zero gives inf or NaN, as in NumPy.
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @overload
@@ -179,11 +178,13 @@ def jitable(
     """
     if function is None:
         return partial(jitable, allocates=allocates, inline=inline, reorder=reorder)
-    return register_jitable(_nrt=allocates, **_options(inline, reorder))(function)
+    fastmath = {"reassoc", "contract"} if reorder else False
+    options = {**_OPTIONS, "_nrt": allocates, "forceinline": inline, "fastmath": fastmath}
+    linking.link_into_callers(function, options)
+    return function
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` when Python first calls it, and keep the machine code."""
-    dispatcher = numba.njit(nogil=True, **_options(False, False))(function)
-    dispatcher.compile = partial(_compile_in_turn, dispatcher, dispatcher.compile)
-    return dispatcher
+    jitable(allocates=True)(function)
+    return cast(Function, _Kernel(function, targetoptions={**_OPTIONS, "nogil": True}))

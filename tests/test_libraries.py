@@ -6,11 +6,27 @@ from pathlib import Path
 
 import grimp
 import numba
+from numba.core import codegen
 
 from simulator import compiled
 from simulator.engine.clock import ALLOCATION, Clock
 from tests.support.closeness import approx
 from tests.support.runs import ROOT
+
+
+@compiled.jitable(inline=True)
+def _half(x):
+    return x / 2
+
+
+@compiled.kernel
+def _inner(x):
+    return _half(x) + _half(10)
+
+
+@compiled.kernel
+def _outer(x):
+    return 2 * _inner(x)
 
 
 def test_simpy_still_takes_events_at_absolute_times_and_priorities():
@@ -37,6 +53,19 @@ def test_numba_still_compiles_through_our_lock_and_into_our_folder(monkeypatch, 
     assert list(tmp_path.rglob("*.nbi")), "Numba ignores CACHE_DIR: see simulator/compiled.py"
 
 
+def test_numba_still_makes_machine_code_of_a_kernel_but_not_of_its_parts(monkeypatch, tmp_path):
+    monkeypatch.setattr(compiled, "_CACHE_FOLDER", str(tmp_path))
+    made, finalize = [], codegen.JITCodeLibrary._finalize_specific
+    monkeypatch.setattr(
+        codegen.JITCodeLibrary,
+        "_finalize_specific",
+        lambda library: made.append(library.name) or finalize(library),
+    )
+    assert _outer(3.0) == 13.0 and not _inner.signatures
+    assert {"_half", "_inner", "_outer"} & set(made) == {"_outer"}, "see simulator/linking.py"
+    assert _inner(3.0) == 6.5
+
+
 def test_private_parts_are_used_in_one_place_each():
     private = re.compile(r"numba\.core|\._(queue|eid|now|ok)\b")
     sources = [
@@ -44,6 +73,7 @@ def test_private_parts_are_used_in_one_place_each():
     ]
     assert {path.name for path in sources if private.search(path.read_text("utf-8"))} == {
         "compiled.py",
+        "linking.py",
         "clock.py",
     }
 
