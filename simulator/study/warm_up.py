@@ -1,7 +1,7 @@
 """Compiles or loads the kernels once, before a study starts its workers."""
 
 import logging
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from simulator.scenario.loader import read_scenario
 from .executors.processes import cores, start_method, worker_pool
 from .replication import run_replication
 from .study import Study
+
+if TYPE_CHECKING:
+    from simulator.allocation.problem import Problem
 
 
 def warm_up(study: Study) -> None:
@@ -24,21 +27,37 @@ def warm_up(study: Study) -> None:
         return
     with worker_pool(1, start_method()) as pool:
         pool.submit(_compile_optimum)
+        _compile_what_needs_no_optimum(study)
         _rehearse(study)
 
 
-def _compile_optimum() -> None:
-    """Admission comes first. It has most of the search, and none of what the parent starts with."""
-    from simulator.allocation.kernels.optimum import admitted_shares
-    from simulator.allocation.optimal import optimal
-    from simulator.allocation.plan import dual_of
+def _any_problem() -> "Problem":
     from simulator.allocation.problem import Problem
 
-    logging.getLogger("mecsim").setLevel(logging.ERROR)
     values: Any = np.full((2, 2), 1e-9), 1e6, 1000, 0.5, 1e7, 25e9, 1e-20
-    problem = Problem(*values)
-    admitted_shares(dual_of(problem), np.ones(2))
-    optimal(problem)
+    return Problem(*values)
+
+
+def _compile_optimum() -> None:
+    from simulator.allocation.kernels.optimum import solve_optimum
+    from simulator.allocation.plan import dual_of
+
+    logging.getLogger("mecsim").setLevel(logging.ERROR)
+    dual = dual_of(_any_problem())
+    solve_optimum(dual, np.zeros(len(dual.capacities)), 1e-3)
+
+
+def _compile_what_needs_no_optimum(study: Study) -> None:
+    """The rehearsal would soon ask for the optimum, and leave this core idle until it is there."""
+    from simulator.allocation.fixed_split import best_channel
+    from simulator.allocation.kernels.optimum import admitted_shares
+    from simulator.allocation.plan import dual_of
+
+    settings = study.scenario.points[0].settings
+    if settings.users.max_power:
+        admitted_shares(dual_of(_any_problem()), np.ones(2))
+    if {each.name for each in settings.policies} - {"optimal", "partial", "iterative"}:
+        best_channel(_any_problem())
 
 
 def _rehearse(study: Study) -> None:
