@@ -78,14 +78,13 @@ def start_prices(
 
 
 @jitable
-def _price(
+def _tally(
     links: Records, capacities: Floats, prices: Floats, demand: Floats
 ) -> tuple[float, float]:
-    """Returns the bound of this split, and what its bits pay.
+    """Returns the bound of these priced links, and what their bits pay.
 
     `demand` receives what they pay each resource for the part of it that responds to price.
     """
-    price_all(links, prices, EXACT)
     demand.fill(0.0)
     spend = 0.0
     for link in links:
@@ -117,10 +116,8 @@ def _clear(
     for n in range(len(prices)):
         room[n] = capacities[n] * (1.0 - load[n])
     capped = dual_value(capacities[users], prices[users]) > 0.0
-    worst, (bound, spend) = (
-        worst_energy(links, capacities),
-        _price(links, capacities, prices, demand),
-    )
+    worst = worst_energy(links, capacities)
+    bound, spend = _tally(links, capacities, prices, demand)
     for _ in range(MOST_STEPS):
         if not (bound < worst and spend < (RUNAWAY * worst if capped else MAX_PRICE)):
             break
@@ -142,7 +139,8 @@ def _clear(
         if not capped:
             add_links(system, links, capacities, prices)
             _step_in_logarithms(system, capacities, demand, room, prices)
-            bound, spend = _price(links, capacities, prices, demand)
+            price_all(links, prices, EXACT)
+            bound, spend = _tally(links, capacities, prices, demand)
             continue
         reserve = max(min(0.1, gap / spend) * gap, 1e-13 * spend) / len(prices)
         gain = solve_step(system, capacities, reserve)
@@ -150,7 +148,8 @@ def _clear(
         before = bound
         for _ in range(30):
             logs = move_prices(system, length, prices)
-            bound, spend = _price(links, capacities, prices, demand)
+            price_all(links, prices, EXACT)
+            bound, spend = _tally(links, capacities, prices, demand)
             if bound + reserve * logs >= before + 1e-4 * length * gain - 1e-13 * spend:
                 break
             length *= 0.4
@@ -187,13 +186,11 @@ def _hand_out(links: Records, prices: Floats, scale: Floats) -> float:
     return energy
 
 
-@kernel
-def bcaa(dual: DualProblem, links: Records, prices: Floats, heed_caps: bool) -> float:
-    """Fill in the links, and turn `prices` from a guess into theirs. Returns the energy.
-
-    It is infinite when a station is overloaded, a power overflows, or the caps cannot be met.
-    Only users whose ν is above zero start with a price; others get one once they pass their cap.
-    """
+@jitable(allocates=True)
+def bcaa_from(
+    dual: DualProblem, links: Records, prices: Floats, heed_caps: bool, priced: bool
+) -> float:
+    """`bcaa`. If the links are `priced`, they already hold their exact costs at these prices."""
     load = station_loads(dual, links)
     system = new_system(dual, links, False)
     capacities = dual.capacities.copy()
@@ -207,6 +204,8 @@ def bcaa(dual: DualProblem, links: Records, prices: Floats, heed_caps: bool) -> 
     if not guessed:
         guess_prices(dual, links, load, prices)
         capacities[dual.first_user :] = 0.0
+    if not (priced and guessed):
+        price_all(links, prices, EXACT)
     while True:
         energy = _clear(dual, links, capacities, load, prices, system)
         passed = False
@@ -222,3 +221,14 @@ def bcaa(dual: DualProblem, links: Records, prices: Floats, heed_caps: bool) -> 
         for n in range(dual.first_user, len(capacities)):
             capacities[n] = dual.capacities[n]
         start_prices(dual, links, capacities, prices, 1e-12)
+        price_all(links, prices, EXACT)
+
+
+@kernel
+def bcaa(dual: DualProblem, links: Records, prices: Floats, heed_caps: bool) -> float:
+    """Fill in the links, and turn `prices` from a guess into theirs. Returns the energy.
+
+    It is infinite when a station is overloaded, a power overflows, or the caps cannot be met.
+    Only users whose ν is above zero start with a price; others get one once they pass their cap.
+    """
+    return bcaa_from(dual, links, prices, heed_caps, False)

@@ -7,7 +7,7 @@ from simulator.arrays import Floats, Records
 from simulator.compiled import jitable, kernel
 from simulator.world.network import SERVER
 
-from .bcaa import bcaa
+from .bcaa import bcaa, bcaa_from
 from .dual_problem import DualProblem, dual_value
 from .link import LN2, MAX_EFFICIENCY, drop_small_shares, growth, pace, task_end, upload_time
 
@@ -34,7 +34,7 @@ def _fill_to(link: Any, marginal: float, power_price: float) -> float:
     if target <= 0.0:
         link.bits = 0.0
         return 0.0
-    z = link.z
+    z = link.filled_z
     for _ in range(100):
         rise, psi = growth(z)
         value, slope = rise + rho * psi, (rise + 1.0) * (1.0 + rho * z)
@@ -50,7 +50,7 @@ def _fill_to(link: Any, marginal: float, power_price: float) -> float:
         z += step
         if abs(target - value) < 1e-4 * target:
             break
-    link.z = z
+    link.filled_z = z
     segment = 1.0 / (1.0 + rho * z)
     reach = link.bandwidth * link.deadline / LN2 * segment
     link.bits = reach * z
@@ -68,7 +68,7 @@ def _balance(links: Records, first: int, end: int, whole: float, power_price: fl
         link = links[n]
         # At fixed x and rates: t = D/(1 + ρz), and ∂E/∂L = a·ln 2·(e^z + ρ·ψ(z)).
         rho = link.coupling = link.bandwidth * pace(link) / LN2
-        rise, psi = growth(link.z)
+        link.filled_z, rise, psi = link.z, link.rise, link.psi
         priced = power_price / link.deadline * (1.0 + rise) * (1.0 + rho * link.z) ** 2
         marginal = link.noise * LN2 * (1.0 + rise + rho * psi + priced)
         weight = link.bandwidth / (link.noise * (rise + 1.0) * (1.0 + rho * link.z) ** 3)
@@ -151,7 +151,7 @@ def iterate(
         trial, between = _daa(links.copy(), bits, prices)
         for _ in range(HALVINGS if heed_caps else 1):
             trial_prices = prices.copy()
-            after = bcaa(dual, trial, trial_prices, heed_caps)
+            after = bcaa_from(dual, trial, trial_prices, heed_caps, True)
             if after <= energy * (1.0 + 1e-9):
                 break
             trial = _halfway_back(trial, links)

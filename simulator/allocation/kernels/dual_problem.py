@@ -10,7 +10,7 @@ from simulator.compiled import jitable, kernel
 from simulator.world.network import NONE, OUTWARD, SERVER, STAGES
 
 from .device import split_with_device
-from .link import LINK, LN2, MAX_POWER, MAX_PRICE, growth, price_link, task_end
+from .link import LINK, LN2, MAX_POWER, MAX_PRICE, growth, price_all, task_end
 
 RIVAL_PRECISION = 1e-7
 
@@ -103,7 +103,7 @@ def open_link(link: Any, dual: DualProblem, i: int, ap: int, number: int) -> boo
 
 
 @jitable
-def open_strongest(link: Any, dual: DualProblem, i: int) -> bool:
+def _open_strongest(link: Any, dual: DualProblem, i: int) -> bool:
     """The first usable route from the strongest AP that has one."""
     gain = dual.gain
     best = 0
@@ -157,7 +157,7 @@ def _weakest_useful_gain(
     if not cost > 0.0:
         return math.inf
     busy = math.sqrt(mu * task.cycles / (task.deadline * limit))
-    y = beta * (1.0 + busy) ** 2 * limit / cost * LN2 / (task.deadline * cost)
+    y = beta * (1.0 + busy) * (1.0 + busy) * limit / cost * LN2 / (task.deadline * cost)
     y = y if limit < math.inf else 0.0
     z = math.sqrt(2.0 * y)
     z = max(z, y + 1.0 - math.exp(-z))
@@ -209,7 +209,7 @@ def _find_rivals(
                 continue
             if open_link(rival, dual, i, ap, number):
                 rival.z = best.z
-                price_link(rival, prices, max(0.01 * margin, RIVAL_PRECISION))
+                price_all(rivals[room:], prices, max(0.01 * margin, RIVAL_PRECISION))
                 if rival.cost < limit:
                     place, found = min(found, room - 1), min(found + 1, room)
                     while place and rivals[place - 1].cost > rival.cost:
@@ -221,23 +221,51 @@ def _find_rivals(
     return found
 
 
-@kernel
-def least_costs(dual: DualProblem, prices: Floats) -> Floats:
-    """What each task pays for its cheapest bit, over all its links."""
+@jitable(allocates=True)
+def strongest_links(dual: DualProblem) -> Records:
+    """One for each task that has a usable route."""
+    links = np.empty(len(dual.tasks), LINK)
+    count = 0
+    for i in range(len(links)):
+        if _open_strongest(links[count], dual, i):
+            links[count].bits = dual.tasks[i].bits
+            links[count].share = 1.0
+            count = count + 1
+    return links[:count]
+
+
+@jitable(inline=True)
+def _cheapest(links: Records, first: int, end: int) -> int:
+    best = first
+    for n in range(first + 1, end):
+        best = n if links[n].cost < links[best].cost else best
+    return best
+
+
+@jitable(allocates=True)
+def _least_costs_near(dual: DualProblem, links: Records, prices: Floats) -> Floats:
+    """The search starts from `links`, which are priced anew, and has one for each task it can."""
     if dual.any_server != NONE:
         prices = prices.copy()
         prices[dual.any_server] = cheapest_server(dual, prices)
-    rivals = np.empty(3, LINK)
+    price_all(links, prices, RIVAL_PRECISION)
+    rivals = np.empty(2, LINK)
     least = _least_prices(dual, prices)
     costs = np.full(len(dual.tasks), math.inf)
-    for i in range(len(costs)):
-        best = rivals[-1]
-        if open_strongest(best, dual, i):
-            price_link(best, prices, RIVAL_PRECISION)
-            costs[i] = best.cost
-            if _find_rivals(dual, best, prices, least, 0.0, rivals[:2]):
-                costs[i] = rivals[0].cost
+    first = 0
+    while first < len(links):
+        end = task_end(links, first)
+        best = links[_cheapest(links, first, end)]
+        beaten = _find_rivals(dual, best, prices, least, 0.0, rivals)
+        costs[best.task] = rivals[0].cost if beaten else best.cost
+        first = end
     return costs
+
+
+@kernel
+def least_costs(dual: DualProblem, prices: Floats) -> Floats:
+    """What each task pays for its cheapest bit, over all its links."""
+    return _least_costs_near(dual, strongest_links(dual), prices)
 
 
 @kernel
@@ -256,9 +284,9 @@ def task_links(dual: DualProblem, i: int, prices: Floats, only_from: int) -> Rec
                     if spread:
                         link.stations[SERVER] = server
                     if not spread or (server != ap and dual.capacities[server] > 0.0):
-                        price_link(link, prices, RIVAL_PRECISION)
                         link.bits = dual.tasks[i].bits
                         count = count + 1
+    price_all(links[:count], prices, RIVAL_PRECISION)
     return links[:count]
 
 
@@ -280,10 +308,17 @@ def spending(tasks: Records, costs: Floats) -> float:
     return total
 
 
+@jitable(allocates=True)
+def bound_near(dual: DualProblem, links: Records, prices: Floats) -> float:
+    """`dual_bound`, which is quicker to find from good links."""
+    costs = _least_costs_near(dual, links, prices)
+    return spending(dual.tasks, costs) - dual_value(dual.capacities, prices)
+
+
 @kernel
 def dual_bound(dual: DualProblem, prices: Floats) -> float:
     """g = Σ_i L_i·min c − Σ price × capacities."""
-    return spending(dual.tasks, least_costs(dual, prices)) - dual_value(dual.capacities, prices)
+    return bound_near(dual, strongest_links(dual), prices)
 
 
 @jitable(allocates=True)
@@ -311,9 +346,8 @@ def _widen_into(
     first = 0
     while first < len(links):
         end = task_end(links, first)
-        best = links[first]
+        best = links[_cheapest(links, first, end)]
         for n in range(first, end):
-            best = links[n] if links[n].cost < best.cost else best
             wider[count], count = links[n], count + 1
         most = count + end - first
         for m in range(

@@ -13,6 +13,7 @@ from simulator.compiled import jitable
 from simulator.world.network import STAGES
 
 LN2 = math.log(2.0)
+SIXTH = 1.0 / 6.0  # to multiply by, which is quicker than dividing
 MAX_EFFICIENCY = 690.0  # e^z stays finite
 LEAST_PRICE, MAX_PRICE = 1e-200, 1e200
 MAX_POWER = 1e100  # watts; beyond it a power counts as overflowed, so that its square is finite
@@ -35,6 +36,10 @@ LINK = np.dtype(
         ("deadline", np.float64),  # D − ℓ
         # For one bit, at the prices.
         ("z", np.float64),  # spectral efficiency in nats; 0 until first priced
+        ("rise", np.float64),  # e^z − 1
+        ("psi", np.float64),  # ψ(z)
+        ("roots", np.float64),  # Σ √(μ·w)
+        ("error", np.float64),  # what may be left of it in z
         ("haste", np.float64),  # 1/t
         ("energy", np.float64),  # e
         ("stiffness", np.float64),  # its derivative in ln z
@@ -53,6 +58,7 @@ LINK = np.dtype(
         ("rates", np.float64, STAGES),
         ("power", np.float64),
         ("coupling", np.float64),  # ρ, for DAA
+        ("filled_z", np.float64),  # DAA's, which leaves the costs above as they are
     ]
 )
 
@@ -91,67 +97,93 @@ def upload_time(link: Any) -> float:
     return link.deadline - link.bits * pace(link)
 
 
-@jitable
-def price_link(link: Any, prices: Floats, precision: float) -> None:
-    """Solve a·ψ(z)·(t + ν) = β from the link's last z, and store what a bit costs.
-
-    The cost errs by the square of `precision`, and its parts by `precision` itself.
-    """
-    beta = max(prices[link.band], LEAST_PRICE)
-    nu = prices[link.user]
-    noise = link.noise
+@jitable(inline=True)
+def _begin_pricing(link: Any, prices: Floats) -> None:
     roots = 0.0
     for k in range(STAGES):
         root = math.sqrt(prices[link.stations[k]] * link.work[k]) if link.work[k] > 0.0 else 0.0
         link.stage_cost[k] = root
         roots += root
-    z = link.z
-    scale = noise / beta
-    if not z > 0.0:
-        level = beta / (noise * (link.deadline + nu))
-        z = math.sqrt(2.0 * level) if level < 0.5 else 1.0 + 0.8 * math.log1p(level)
-    for _ in range(100):
-        rise, psi = growth(z)
-        holding = nu * noise * rise + beta  # z/ln 2 times the price of a second of upload
-        sending = 1.0 / (1.0 + roots * math.sqrt(z / (LN2 * holding)))  # t/(D − ℓ)
-        upload = link.deadline * sending
-        balance, elasticity = scale * psi * (upload + nu), z * z * ((rise + 1.0) / psi)
-        pull = -0.5 * (1.0 - sending)  # the slope of ln(t + ν) in ln z
-        if nu > 0.0:
-            pull *= (beta - nu * noise * psi) * upload / (holding * (upload + nu))
-        slope = elasticity + pull
-        if not 0.6 < balance < 1.6:
-            step = -math.log(balance) / slope
-            z = min(z * (1.0 + step if step > 0.0 else math.exp(step)), MAX_EFFICIENCY)
-            continue
-        error = 2.0 * (balance - 1.0) / (balance + 1.0)  # its logarithm, to third order
-        bend = elasticity * (2.0 + z - elasticity) + 0.5 * pull * sending  # exact if ν is 0
-        step = -error * slope / (slope * slope - 0.5 * error * bend)  # Halley's
-        change = z * step * (1.0 + step * (0.5 + step / 6))
-        z += change
-        if error * error * (1.0 if nu > 0.0 else abs(error)) < precision:
-            psi += z * (rise + 1.0) * change  # the last step needs no new exponential
-            rise += (rise + 1.0) * change * (1.0 + change * (0.5 + change / 6))
-            break
-    area = LN2 / z  # hertz-seconds for a bit
-    link.z = z
-    link.energy = noise * rise * area
-    link.stiffness = noise * psi * area
-    root = math.sqrt(nu * link.energy + beta * area)
-    hurry = (root + roots) / link.deadline  # each part of the time is its root over this
-    link.haste = hurry / root
-    link.stages_cost = roots * hurry
-    link.band_cost, link.power_cost = beta * area * link.haste, nu * link.energy * link.haste
+    link.roots = roots
+    link.error = math.inf
+    if not link.z > 0.0:
+        beta = max(prices[link.band], LEAST_PRICE)
+        level = beta / (link.noise * (link.deadline + prices[link.user]))
+        link.z = math.sqrt(2.0 * level) if level < 0.5 else 1.0 + 0.8 * math.log1p(level)
+
+
+@jitable(inline=True)
+def _improve_z(link: Any, prices: Floats) -> None:
+    """One step toward a·ψ(z)·(t + ν) = β, from z and the `rise` and `psi` that belong to it."""
+    beta = max(prices[link.band], LEAST_PRICE)
+    nu = prices[link.user]
+    noise, z, rise, psi = link.noise, link.z, link.rise, link.psi
+    holding = nu * noise * rise + beta  # z/ln 2 times the price of a second of upload
+    sending = 1.0 / (1.0 + link.roots * math.sqrt(z / (LN2 * holding)))  # t/(D − ℓ)
+    upload = link.deadline * sending
+    balance, elasticity = noise / beta * psi * (upload + nu), z * z * ((rise + 1.0) / psi)
+    pull = -0.5 * (1.0 - sending)  # the slope of ln(t + ν) in ln z
+    if nu > 0.0:
+        pull *= (beta - nu * noise * psi) * upload / (holding * (upload + nu))
+    slope = elasticity + pull
+    if not 0.6 < balance < 1.6:
+        step = -math.log(balance) / slope
+        link.z = min(z * (1.0 + step if step > 0.0 else math.exp(step)), MAX_EFFICIENCY)
+        link.error = math.inf
+        return
+    error = 2.0 * (balance - 1.0) / (balance + 1.0)  # its logarithm, to third order
+    bend = elasticity * (2.0 + z - elasticity) + 0.5 * pull * sending  # exact if ν is 0
+    step = -error * slope / (slope * slope - 0.5 * error * bend)  # Halley's
+    change = z * step * (1.0 + step * (0.5 + step * SIXTH))
+    link.z = z + change
+    link.error = error * error * (1.0 if nu > 0.0 else abs(error))
+    # The last step needs no new exponential.
+    link.psi = psi + (z + change) * (rise + 1.0) * change
+    link.rise = rise + (rise + 1.0) * change * (1.0 + change * (0.5 + change * SIXTH))
+
+
+@jitable(inline=True)
+def _store_costs(link: Any, prices: Floats) -> None:
+    beta = max(prices[link.band], LEAST_PRICE)
+    nu = prices[link.user]
+    area = LN2 / link.z  # hertz-seconds for a bit
+    energy = link.energy = link.noise * link.rise * area
+    link.stiffness = link.noise * link.psi * area
+    root = math.sqrt(nu * energy + beta * area)
+    hurry = (root + link.roots) / link.deadline  # each part of the time is its root over this
+    haste = link.haste = hurry / root
+    link.stages_cost = link.roots * hurry
+    link.band_cost, link.power_cost = beta * area * haste, nu * energy * haste
     for k in range(STAGES):
         link.stage_cost[k] *= hurry
-    link.cost = link.energy + (root + roots) * hurry
+    link.cost = energy + (root + link.roots) * hurry
 
 
 @jitable
 def price_all(links: Records, prices: Floats, precision: float) -> None:
+    """Find each link's best z, starting from its last, and store what a bit costs.
+
+    The cost errs by the square of `precision`, and its parts by `precision` itself. Each stage is
+    a loop of its own, so that the processor can work on several links at once.
+    """
+    for link in links:
+        link.error = 0.0
+        if link.ap != REJECTED:
+            _begin_pricing(link, prices)
+    for _ in range(100):
+        settled = True
+        for link in links:
+            if not link.error < precision:
+                link.rise, link.psi = growth(link.z)
+        for link in links:
+            if not link.error < precision:
+                _improve_z(link, prices)
+                settled &= link.error < precision
+        if settled:
+            break
     for link in links:
         if link.ap != REJECTED:
-            price_link(link, prices, precision)
+            _store_costs(link, prices)
 
 
 @jitable(inline=True)

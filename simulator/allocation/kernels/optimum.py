@@ -29,10 +29,11 @@ from simulator.world.network import NONE, SERVER
 from .bcaa import MOST_STEPS, RUNAWAY, bcaa, start_prices
 from .dual_problem import (
     DualProblem,
+    bound_near,
     dual_bound,
     dual_value,
     open_link,
-    open_strongest,
+    strongest_links,
     widen,
     worst_energy,
 )
@@ -51,19 +52,6 @@ SLACK_CAP = 1e-3  # a user with this share of its cap unused pays nothing for po
 MOST_PLANS = 5  # that are made from one working set, before the gap is left open
 ADMISSION_TAU, LEAST_ADMISSION_TAU = 1e-3, 1e-6  # it is clear by then which tasks are wanted
 WHOLE = 0.98  # a task with this share served is wanted whole; the rest is smoothing
-
-
-@jitable(allocates=True)
-def _strongest_links(dual: DualProblem) -> Records:
-    """One for each task that has a usable route."""
-    links = np.empty(len(dual.tasks), LINK)
-    count = 0
-    for i in range(len(links)):
-        if open_strongest(links[count], dual, i):
-            links[count].bits = dual.tasks[i].bits
-            links[count].share = 1.0
-            count = count + 1
-    return links[:count]
 
 
 @jitable
@@ -184,7 +172,13 @@ def _binding_prices(dual: DualProblem, path: Floats, capacities: Floats, system:
 
 @jitable(allocates=True)
 def _raise_bound(
-    dual: DualProblem, path: Floats, trial: Floats, prices: Floats, bound: float, enough: float
+    dual: DualProblem,
+    links: Records,
+    path: Floats,
+    trial: Floats,
+    prices: Floats,
+    bound: float,
+    enough: float,
 ) -> float:
     """Try the path's prices as a proof, and keep in `prices` those with the highest bound.
 
@@ -195,7 +189,7 @@ def _raise_bound(
         for n in range(len(path)):
             if trial[n] > 0.0 or not free_if_unused:
                 trial[n] = path[n]
-        trial_bound = dual_bound(dual, trial)
+        trial_bound = bound_near(dual, links.copy(), trial)
         if trial_bound > bound:
             bound = trial_bound
             for n in range(len(path)):
@@ -214,10 +208,10 @@ def solve_optimum(
     `guess` may be all zeros. The energy is infinite if no plan was found, and so is the bound if
     it is proved that there is none.
     """
-    links = _strongest_links(dual)
+    links = strongest_links(dual)
     prices = guess.copy()
     if len(links) < len(dual.tasks):  # the rest must stay on their devices
-        alone = dual_bound(dual, 0.0 * guess)
+        alone = dual_bound(dual, np.zeros(len(guess)))
         if alone == math.inf or not len(links):
             return links, prices, alone, alone, 0
     best = links.copy()
@@ -237,7 +231,7 @@ def solve_optimum(
     trial_energy = math.inf if capped or keeps else bcaa(dual, best, prices, False)
     if trial_energy < math.inf and not _passes_a_cap(dual, best, system, 1.0 - 1e-6):
         energy = trial_energy
-        bound = dual_bound(dual, prices)
+        bound = bound_near(dual, best, prices)
         if energy - bound <= 0.01 * tolerance * energy:
             return best, prices, energy, bound, 0
 
@@ -291,7 +285,7 @@ def solve_optimum(
                 best = trial
                 energy = trial_energy
             enough = energy * (1.0 - tolerance)
-            bound = _raise_bound(dual, path, trial_prices, prices, bound, enough)
+            bound = _raise_bound(dual, links, path, trial_prices, prices, bound, enough)
             if bound >= enough or plans == MOST_PLANS:
                 break
             known = len(links)
@@ -308,7 +302,7 @@ def solve_optimum(
 @kernel
 def admitted_shares(dual: DualProblem, worth: Floats) -> Floats:
     """The share of each task that is served, when serving task i is worth `worth[i]` joules."""
-    strongest = _strongest_links(dual)
+    strongest = strongest_links(dual)
     prices = np.zeros(len(dual.capacities))
     if not len(strongest):
         return np.zeros(len(worth))
