@@ -137,3 +137,15 @@ def test_a_server_with_no_room_is_left_alone(policy):
 def test_a_malformed_problem_names_its_field(change):
     with pytest.raises(ValueError, match=next(iter(change))):
         replace(cell(0), **change)
+
+
+def test_in_the_papers_cell_a_few_exchanges_reach_the_optimum_of_ipopt():
+    problems = [cell(seed) for seed in range(40)]
+    plans = [allocate(problem, "optimal") for problem in problems]
+    peer = Ipopt(problems[0])
+    for problem, plan in zip(problems, plans, strict=True):
+        assert_sound(problem, plan)
+        assert plan.converged and plan.energy == approx(peer.energy(problem), rel=1e-5)
+        assert recomputed_bound(problem, plan) == approx(plan.energy, rel=1e-6)
+    steps = [plan.iterations for plan in plans if plan.iterations]
+    assert len(steps) > 15 and np.median(steps) <= 6  # the interior-point path takes 8 or more

@@ -234,38 +234,30 @@ def strongest_links(dual: DualProblem) -> Records:
     return links[:count]
 
 
-@jitable(inline=True)
-def _cheapest(links: Records, first: int, end: int) -> int:
-    best = first
-    for n in range(first + 1, end):
-        best = n if links[n].cost < links[best].cost else best
-    return best
-
-
 @jitable(allocates=True)
-def _least_costs_near(dual: DualProblem, links: Records, prices: Floats) -> Floats:
-    """The search starts from `links`, which are priced anew, and has one for each task it can."""
+def with_cheapest(dual: DualProblem, links: Records, prices: Floats) -> Records:
+    """The priced `links`, and for each of their tasks its cheapest link of all."""
     if dual.any_server != NONE:
         prices = prices.copy()
         prices[dual.any_server] = cheapest_server(dual, prices)
-    price_all(links, prices, RIVAL_PRECISION)
-    rivals = np.empty(2, LINK)
-    least = _least_prices(dual, prices)
+        price_all(links, prices, RIVAL_PRECISION)
+    return widen(dual, links, prices, 0.0)
+
+
+@jitable(allocates=True)
+def _least_among(dual: DualProblem, links: Records) -> Floats:
     costs = np.full(len(dual.tasks), math.inf)
-    first = 0
-    while first < len(links):
-        end = task_end(links, first)
-        best = links[_cheapest(links, first, end)]
-        beaten = _find_rivals(dual, best, prices, least, 0.0, rivals)
-        costs[best.task] = rivals[0].cost if beaten else best.cost
-        first = end
+    for link in links:
+        costs[link.task] = min(costs[link.task], link.cost)
     return costs
 
 
 @kernel
 def least_costs(dual: DualProblem, prices: Floats) -> Floats:
     """What each task pays for its cheapest bit, over all its links."""
-    return _least_costs_near(dual, strongest_links(dual), prices)
+    links = strongest_links(dual)
+    price_all(links, prices, RIVAL_PRECISION)
+    return _least_among(dual, with_cheapest(dual, links, prices))
 
 
 @kernel
@@ -309,16 +301,15 @@ def spending(tasks: Records, costs: Floats) -> float:
 
 
 @jitable(allocates=True)
-def bound_near(dual: DualProblem, links: Records, prices: Floats) -> float:
-    """`dual_bound`, which is quicker to find from good links."""
-    costs = _least_costs_near(dual, links, prices)
-    return spending(dual.tasks, costs) - dual_value(dual.capacities, prices)
+def bound_over(dual: DualProblem, links: Records, prices: Floats) -> float:
+    """`dual_bound`, from links that include each task's cheapest."""
+    return spending(dual.tasks, _least_among(dual, links)) - dual_value(dual.capacities, prices)
 
 
 @kernel
 def dual_bound(dual: DualProblem, prices: Floats) -> float:
     """g = Σ_i L_i·min c − Σ price × capacities."""
-    return bound_near(dual, strongest_links(dual), prices)
+    return spending(dual.tasks, least_costs(dual, prices)) - dual_value(dual.capacities, prices)
 
 
 @jitable(allocates=True)
@@ -346,8 +337,9 @@ def _widen_into(
     first = 0
     while first < len(links):
         end = task_end(links, first)
-        best = links[_cheapest(links, first, end)]
+        best = links[first]
         for n in range(first, end):
+            best = links[n] if links[n].cost < best.cost else best
             wider[count], count = links[n], count + 1
         most = count + end - first
         for m in range(

@@ -315,3 +315,28 @@ def move_prices(system: System, length: float, prices: Floats) -> float:
             logs = logs + math.log(factor * moved / prices[n])
             prices[n] = moved
     return logs + math.log(product)
+
+
+@jitable
+def cost_rises(links: Records, step: Floats, rises: Floats) -> None:
+    """How much more than its task's weighted mean each link's cost rises with `step`."""
+    first = 0
+    while first < len(links):
+        end = task_end(links, first)
+        main = first
+        rises[first] = 0.0
+        for n in range(first, end if end - first > 1 else first):
+            link = links[n]
+            rises[n] = link.band_cost * step[link.band] + link.power_cost * step[link.user]
+            for k in range(STAGES):
+                rises[n] += link.stage_cost[k] * step[link.stations[k]]
+            main = n if link.weight > links[main].weight else main
+        base = rises[main]
+        total = 0.0
+        shift = 0.0
+        for n in range(first, end):
+            total += links[n].weight
+            shift += links[n].weight * (rises[n] - base)
+        for n in range(first, end):
+            rises[n] = rises[n] - base - shift / total
+        first = end

@@ -11,8 +11,9 @@ and whatever the prices, no plan spends less than
 
     g = Σ_i L_i·min c − Σ price × capacity.
 
-The search raises g by Newton's method, over a few links for each task. It ends when BCAA, on the
-shares that it has found, comes within the tolerance of g over all links.
+The search raises g by Newton's method, over a few links for each task: by `exchange.py` if that
+arrives, and else along `path.py`. It ends when BCAA, on the shares that it has found, comes within
+the tolerance of g over all links.
 
 Everything is in SI units: c, e and g in joules; β in J/Hz; μ in joules for a cycle or a bit a
 second; ν in seconds. `dual_problem.py` gives the shapes.
@@ -29,20 +30,24 @@ from simulator.world.network import NONE, SERVER
 from .bcaa import MOST_STEPS, RUNAWAY, bcaa, start_prices
 from .dual_problem import (
     DualProblem,
-    bound_near,
+    bound_over,
     dual_bound,
     dual_value,
     open_link,
     strongest_links,
     widen,
+    with_cheapest,
     worst_energy,
 )
+from .exchange import exchange
 from .link import EXACT, LINK, REJECTED, drop_small_shares, price_all
 from .newton import System, new_system
-from .path import AIM, RESERVE, SENT, advance
+from .path import RESERVE, SENT, advance
 
 STEPS_PER_AP = 10  # beyond MOST_STEPS, since a hurried task may need every AP
 FIRST_TAU, NEAR_TIE = 0.03, 0.02  # links this close to a task's cheapest join the working set
+MOST_EXCHANGES = 5
+SURE = 0.5  # of the tolerance: the gap at which the short cut is taken
 STEEP_RISE = 4.0  # a price that would rise by this many times itself calls for more links
 SETTLED = 0.01  # a relative step too short to matter
 OVERSHOOT = 5.0  # how far a power may pass its cap on the way to the path
@@ -54,12 +59,11 @@ ADMISSION_TAU, LEAST_ADMISSION_TAU = 1e-3, 1e-6  # it is clear by then which tas
 WHOLE = 0.98  # a task with this share served is wanted whole; the rest is smoothing
 
 
-@jitable
-def _passes_a_cap(dual: DualProblem, links: Records, system: System, allowance: float) -> bool:
+@jitable(allocates=True)
+def _passes_a_cap(dual: DualProblem, links: Records, allowance: float) -> bool:
     """At the links' present shares and prices."""
-    power = system.scratch[AIM]
+    power = np.zeros(len(dual.capacities))
     passed = False
-    power.fill(0.0)
     for link in links:
         power[link.user] += link.share * dual.tasks[link.task].bits * link.energy * link.haste
         passed |= power[link.user] > allowance * dual.capacities[link.user] > 0.0
@@ -172,13 +176,7 @@ def _binding_prices(dual: DualProblem, path: Floats, capacities: Floats, system:
 
 @jitable(allocates=True)
 def _raise_bound(
-    dual: DualProblem,
-    links: Records,
-    path: Floats,
-    trial: Floats,
-    prices: Floats,
-    bound: float,
-    enough: float,
+    dual: DualProblem, path: Floats, trial: Floats, prices: Floats, bound: float, enough: float
 ) -> float:
     """Try the path's prices as a proof, and keep in `prices` those with the highest bound.
 
@@ -189,7 +187,7 @@ def _raise_bound(
         for n in range(len(path)):
             if trial[n] > 0.0 or not free_if_unused:
                 trial[n] = path[n]
-        trial_bound = bound_near(dual, links.copy(), trial)
+        trial_bound = dual_bound(dual, trial)
         if trial_bound > bound:
             bound = trial_bound
             for n in range(len(path)):
@@ -197,6 +195,32 @@ def _raise_bound(
         if bound >= enough:
             break
     return bound
+
+
+@jitable(allocates=True)
+def _short_cut(
+    dual: DualProblem, links: Records, guess: Floats, tolerance: float
+) -> tuple[Records, Floats, float, float, int]:
+    """BCAA on the links, and exchanges for cheaper ones while no cap is passed.
+
+    Returns what `solve_optimum` does, though the gap may be open.
+    """
+    best, prices, energy, bound, steps = links, guess, math.inf, -math.inf, 0
+    for _ in range(MOST_EXCHANGES):
+        trial_energy = bcaa(dual, links, guess, False)
+        if not trial_energy < energy or _passes_a_cap(dual, links, 1.0 - 1e-6):
+            break
+        best, prices, energy = links, guess, trial_energy
+        wider = with_cheapest(dual, best, prices)
+        bound = bound_over(dual, wider, prices)
+        if bound >= energy * (1.0 - SURE * tolerance) or dual.any_server != NONE:
+            break
+        guess = prices.copy()
+        links, taken = exchange(dual, wider, guess)
+        steps += taken
+        if not len(links):
+            break
+    return best, prices, energy, bound, steps
 
 
 @kernel
@@ -214,11 +238,7 @@ def solve_optimum(
         alone = dual_bound(dual, np.zeros(len(guess)))
         if alone == math.inf or not len(links):
             return links, prices, alone, alone, 0
-    best = links.copy()
-    energy = math.inf
-    bound = -math.inf
     worst, keeps = _most_energy(dual, links)
-    system = new_system(dual, links, True)
 
     # Most caps are slack, so none is priced until one is passed.
     capacities = dual.capacities.copy()
@@ -227,15 +247,15 @@ def solve_optimum(
         capacities[dual.first_user :] = 0.0
     watching_caps = not capped and len(capacities) > dual.first_user + 1
 
-    # First phase. Often every task belongs on its strongest link, and BCAA's prices prove it.
-    trial_energy = math.inf if capped or keeps else bcaa(dual, best, prices, False)
-    if trial_energy < math.inf and not _passes_a_cap(dual, best, system, 1.0 - 1e-6):
-        energy = trial_energy
-        bound = bound_near(dual, best, prices)
-        if energy - bound <= 0.01 * tolerance * energy:
-            return best, prices, energy, bound, 0
+    # First phase. Often nearly all bits belong on their tasks' strongest links.
+    best, energy, bound = links, math.inf, -math.inf
+    if not (capped or keeps):
+        best, prices, energy, bound, steps = _short_cut(dual, links.copy(), prices, tolerance)
+        if bound >= energy * (1.0 - SURE * tolerance):
+            return best, prices, energy, bound, steps
 
     # Second phase. Follow the central path of the dual, as the smoothing τ falls.
+    system = new_system(dual, links, True)
     path = guess.copy()
     tau = FIRST_TAU
     plans = 0
@@ -254,7 +274,7 @@ def solve_optimum(
         if working_bound > worst and dual_bound(dual, path) > worst:
             return best, prices, math.inf, math.inf, steps
         allowance = 1.0 if centred else OVERSHOOT
-        restart = watching_caps and _passes_a_cap(dual, links, system, allowance)
+        restart = watching_caps and _passes_a_cap(dual, links, allowance)
         if restart:
             capacities = dual.capacities.copy()
             watching_caps = False
@@ -285,7 +305,7 @@ def solve_optimum(
                 best = trial
                 energy = trial_energy
             enough = energy * (1.0 - tolerance)
-            bound = _raise_bound(dual, links, path, trial_prices, prices, bound, enough)
+            bound = _raise_bound(dual, path, trial_prices, prices, bound, enough)
             if bound >= enough or plans == MOST_PLANS:
                 break
             known = len(links)

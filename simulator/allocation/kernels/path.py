@@ -9,12 +9,19 @@ import math
 
 from simulator.arrays import Floats, Records
 from simulator.compiled import jitable
-from simulator.world.network import STAGES
 
 from .device import split_with_device
 from .dual_problem import DualProblem, dual_value, spending
 from .link import price_all, task_end
-from .newton import System, add_links, add_selling, add_switching, move_prices, solve_step
+from .newton import (
+    System,
+    add_links,
+    add_selling,
+    add_switching,
+    cost_rises,
+    move_prices,
+    solve_step,
+)
 
 RESERVE = 0.3  # the prices' barrier, beside the links'
 SMOOTHING, SENT, SLOPE, AIM = range(4)  # rows of the scratch: three by task, and one by link
@@ -57,32 +64,6 @@ def _smoothed_spending(tasks: Records, links: Records, state: Floats) -> float:
         total = total + cost
         first = end
     return total
-
-
-@jitable
-def _aim_shares(links: Records, state: Floats, step: Floats, aims: Floats) -> None:
-    """The shares that the linearised optimality conditions give after `step`."""
-    first = 0
-    while first < len(links):
-        end = task_end(links, first)
-        main = first
-        for n in range(first, end if end - first > 1 else first):
-            link = links[n]
-            aims[n] = link.band_cost * step[link.band] + link.power_cost * step[link.user]
-            for k in range(STAGES):
-                aims[n] += link.stage_cost[k] * step[link.stations[k]]
-            main = n if link.weight > links[main].weight else main
-        base = aims[main]
-        total = 0.0
-        shift = 0.0
-        for n in range(first, end):
-            total += links[n].weight
-            shift += links[n].weight * (aims[n] - base)
-        for n in range(first, end):
-            link = links[n]
-            rise = aims[n] - base - shift / total
-            aims[n] = (state[SMOOTHING, link.task] - link.share * rise) / link.slack
-        first = end
 
 
 @jitable
@@ -146,8 +127,10 @@ def advance(
     add_selling(system, capacities, reserve)
     gain = solve_step(system, capacities, reserve)
     length = 1.0
-    aims.fill(0.0)
-    _aim_shares(links, state, system.step, aims)
+    cost_rises(links, system.step, aims)
+    for n in range(len(links)):  # the shares that the linearised optimality conditions give
+        link = links[n]
+        aims[n] = (state[SMOOTHING, link.task] - link.share * aims[n]) / link.slack
     for _ in range(30):
         logs = move_prices(system, length, prices)
         price_all(links, prices, min(0.01 * math.sqrt(tau), 100.0 * tau))
