@@ -107,19 +107,15 @@ def build_plan(
         power_price = np.zeros(len(problem.max_power))
         if np.count_nonzero(prices[dual.first_user :]):
             power_price[problem.user] = prices[dual.tasks["user"]]
-    return amended(
-        _BLANK,
-        bits=layers[0],
-        bandwidth=layers[1],
-        cpu=layers[2],
-        power=layers[3],
-        energy=energy,
-        lower_bound=min(bound, energy),  # they can cross only by rounding
-        bandwidth_price=prices.item(dual.first_band),
-        cpu_price=prices[servers],
-        power_price=power_price,
-        dual=dual,
-        links=links,
-        prices=prices,
-        **details,
-    )
+    plan = object.__new__(Allocation)  # a frozen class is slow to fill in the usual way
+    known = plan.__dict__
+    known.update(_BLANK.__dict__)
+    known["bits"], known["bandwidth"] = layers[0], layers[1]
+    known["cpu"], known["power"] = layers[2], layers[3]
+    known["energy"] = energy
+    known["lower_bound"] = min(bound, energy)  # they can cross only by rounding
+    known["bandwidth_price"] = prices.item(dual.first_band)
+    known["cpu_price"], known["power_price"] = prices[servers], power_price
+    known["dual"], known["links"], known["prices"] = dual, links, prices
+    known.update(details)
+    return plan

@@ -73,7 +73,7 @@ def _direct_routes(aps: int) -> tuple[Records, Ints]:
 
 def plain(capacity: Floats, bandwidth: float) -> Network:
     """The paper's: one band, and a server at each AP."""
-    return Network(np.concatenate((capacity, (bandwidth,))), *_direct_routes(len(capacity)))
+    return Network(np.array([*capacity.tolist(), bandwidth]), *_direct_routes(len(capacity)))
 
 
 def network_at(point: "Point") -> Network:
