@@ -149,3 +149,10 @@ def test_in_the_papers_cell_a_few_exchanges_reach_the_optimum_of_ipopt():
         assert recomputed_bound(problem, plan) == approx(plan.energy, rel=1e-6)
     steps = [plan.iterations for plan in plans if plan.iterations]
     assert len(steps) > 15 and np.median(steps) <= 6  # the interior-point path takes 8 or more
+
+
+def test_tasks_that_are_alike_are_split_alike():
+    """Any division of the same bits between them would cost the same."""
+    problem = Problem([[4e-10, 3e-10]] * 4, 1.5e6, 1000, 0.5, 1e7, 2e10, 10**-20.4)
+    bits = allocate(problem, "optimal").bits
+    assert bits.min() > 1e4 and bits == approx(np.tile(bits[0], (4, 1)), rel=1e-4)

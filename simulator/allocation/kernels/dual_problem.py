@@ -13,6 +13,7 @@ from .device import split_with_device
 from .link import LINK, LN2, MAX_POWER, MAX_PRICE, growth, price_all, task_end
 
 RIVAL_PRECISION = 1e-7
+TIE = 1e-6  # a relative difference between the costs of two links
 
 ANY_ROUTE, UPLINK_ONLY = -1, -2
 # What a task's route must do beyond the paper's. An upload that has begun is held to its own.
@@ -236,12 +237,12 @@ def strongest_links(dual: DualProblem) -> Records:
 
 @jitable(allocates=True)
 def with_cheapest(dual: DualProblem, links: Records, prices: Floats) -> Records:
-    """The priced `links`, and for each of their tasks its cheapest link of all."""
+    """The priced `links`, and for each of their tasks its cheapest link of all, even if tied."""
     if dual.any_server != NONE:
         prices = prices.copy()
         prices[dual.any_server] = cheapest_server(dual, prices)
         price_all(links, prices, RIVAL_PRECISION)
-    return widen(dual, links, prices, 0.0)
+    return widen(dual, links, prices, TIE)
 
 
 @jitable(allocates=True)

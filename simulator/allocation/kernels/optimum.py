@@ -213,7 +213,11 @@ def _short_cut(
         best, prices, energy = links, guess, trial_energy
         wider = with_cheapest(dual, best, prices)
         bound = bound_over(dual, wider, prices)
-        if bound >= energy * (1.0 - SURE * tolerance) or dual.any_server != NONE:
+        proved = bound >= energy * (1.0 - SURE * tolerance)
+        if proved and steps and len(wider) > len(best):
+            # Other plans cost the same. Of those, the path finds the one that treats all alike.
+            return best, prices, math.inf, -math.inf, steps
+        if proved or dual.any_server != NONE:
             break
         guess = prices.copy()
         links, taken = exchange(dual, wider, guess)
@@ -251,7 +255,7 @@ def solve_optimum(
     best, energy, bound = links, math.inf, -math.inf
     if not (capped or keeps):
         best, prices, energy, bound, steps = _short_cut(dual, links.copy(), prices, tolerance)
-        if bound >= energy * (1.0 - SURE * tolerance):
+        if energy < math.inf and bound >= energy * (1.0 - SURE * tolerance):
             return best, prices, energy, bound, steps
 
     # Second phase. Follow the central path of the dual, as the smoothing τ falls.
