@@ -199,6 +199,7 @@ class Search:
 
     def _improved(self, best: Trial | None) -> Trial | None:
         moves = self.moves
+        untried = moves and best is None  # the plan with no thought of interference
         if best is not None and not best.powers.interference.any():
             return best
         if moves and self.new.any():
@@ -206,7 +207,9 @@ class Search:
         best = _better(
             best, self._settled(best.powers if best else self.step.present(), None, best)
         )
-        best = best or self._asked(self.step.gain, self.ones)
+        # Prices overrate the harm that a short upload does, and can drive tasks onto devices.
+        if best is None or (untried and best.plan.other_cost > best.radiated):
+            best = _better(best, self._asked(self.step.gain, self.ones))
         return self._moved(best) if best and moves else best
 
     def _settled(
