@@ -30,6 +30,7 @@ from .band import NO_PRICE, cheapest_bit
 MEMORY = 16.0  # deadlines over which the past fades: some hundred tasks, where a server is busy
 HEADROOM = 1.2  # arrivals bunch, and a band that their mean would fill falls behind
 SURE = 2.0  # a server that fills at least half the time is priced as if it surely would
+OVERTAKING = 4.0  # times the deadline of the usual arrival, beyond which work hinders it less
 STALE = 0.05  # a change of load that calls for new prices; the load is known no better
 BINS, LOWEST_DETOUR, BIN_WIDTH = 48, -25.0, 0.8  # of ln d: from 1e-11 to 1e6 J/s
 
@@ -116,6 +117,13 @@ def _price_backlog(server: Any, span: float) -> None:
     for n in range(server.segments + 1):
         if server.growth[n] > 0.0 or n == server.segments:  # it lingers where it is flattest
             server.start[n] += short
+
+
+@jitable(inline=True)
+def in_the_way(server: Any, due: float) -> float:
+    """The share of some work that counts as backlog. Arrivals overtake what is due much later."""
+    reach, wanted = OVERTAKING * server.room, due * server.all_work
+    return reach / wanted if wanted > reach else 1.0
 
 
 @jitable

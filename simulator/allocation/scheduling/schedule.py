@@ -12,7 +12,7 @@ from simulator.compiled import jitable
 from .band import EXACT, ROUGH, share_by_tdma
 from .delay import set_urgencies, sort_by_smiths_rule, weighted_finish
 from .fdma import set_hurries, share_by_fdma
-from .outlook import backlog_cost
+from .outlook import backlog_cost, in_the_way
 from .routes import ap_and_server
 from .subtasks import FREE, LOCAL, PINNED, UNPLACED, is_upload, sort_by_due, sort_by_upload_end
 from .timelines import (
@@ -20,6 +20,7 @@ from .timelines import (
     BACKLOG_COST,
     FREE_AT,
     PER_AP,
+    PRESSING,
     PRICED_BACKLOG,
     pace_devices,
     set_upload_ends,
@@ -218,13 +219,18 @@ def cost_of(schedule: Schedule) -> float:
     if cost == math.inf:
         return cost
     rows[BACKLOG].fill(0.0)
+    rows[PRESSING].fill(0.0)
     for subtask in schedule.subtasks:
         if subtask.place >= 0:
-            rows[BACKLOG, subtask.server] += subtask.cycles / schedule.capacity[subtask.server]
+            work = subtask.cycles / schedule.capacity[subtask.server]
+            rows[BACKLOG, subtask.server] += work
+            rows[PRESSING, subtask.server] += work * in_the_way(
+                schedule.outlook[subtask.server], subtask.due
+            )
     for ap in range(len(schedule.outlook)):
-        if rows[BACKLOG, ap] != rows[PRICED_BACKLOG, ap]:
-            rows[PRICED_BACKLOG, ap] = rows[BACKLOG, ap]
-            rows[BACKLOG_COST, ap] = backlog_cost(schedule.outlook[ap], rows[BACKLOG, ap])[0]
+        if rows[PRESSING, ap] != rows[PRICED_BACKLOG, ap]:
+            rows[PRICED_BACKLOG, ap] = rows[PRESSING, ap]
+            rows[BACKLOG_COST, ap] = backlog_cost(schedule.outlook[ap], rows[PRESSING, ap])[0]
         cost += rows[BACKLOG_COST, ap]
     return cost
 

@@ -13,8 +13,8 @@ from .routes import stage_of
 from .subtasks import LOCAL, SLACK, UPLOADED
 
 # Rows of what is kept for each station.
-PER_AP = 6
-FREE_AT, CURSOR, FINISH_BY, BACKLOG, PRICED_BACKLOG, BACKLOG_COST = range(PER_AP)
+PER_AP = 7
+FREE_AT, CURSOR, FINISH_BY, BACKLOG, PRESSING, PRICED_BACKLOG, BACKLOG_COST = range(PER_AP)
 
 
 @jitable(allocates=True)
