@@ -39,6 +39,20 @@ def test_no_room_is_left_for_tasks_that_will_never_come(scenario):
         assert energy <= 1.25, (ours, rival)
 
 
+HARD = {
+    "the-first-of-a-burst-fill-the-server-that-the-last-need": 192,
+    "a-long-schedule-has-more-detours-than-tries": 43,
+    "work-due-much-later-hinders-no-arrival": 280,
+    "short-uploads-under-reuse-beat-the-devices": 283,
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_no_rival_does_much_better_where(name):
+    for ours, rival, energy, served in margins(against_rivals(hard_network(HARD[name]))):
+        assert energy <= 1.1 and served >= 1, (ours, rival)
+
+
 @pytest.mark.parametrize("name", ["burst-with-devices", "mixed-deadlines"])
 def test_the_nearest_ap_is_no_cheaper(name):
     summary = run(RUNS / f"{name}.yaml").summary.set_index("policy")

@@ -9,8 +9,9 @@ from simulator.allocation.kernels.link import LN2, task_end
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable, kernel
 
+from .moves import improve
 from .outlook import next_strongest, note_task
-from .placement import improve, repair, start_early
+from .placement import repair, start_early
 from .plans import place_all
 from .routes import WAYS, way_to
 from .schedule import assign, cost_of, delay_cost, open_schedule, settle

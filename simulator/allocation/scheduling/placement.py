@@ -10,7 +10,7 @@ from .outlook import backlog_cost, next_strongest
 from .routes import has_backhaul, least_loaded, place_of
 from .schedule import Schedule, assign, cost_of
 from .subtasks import FREE, LOCAL, UNPLACED, UPLOADED, is_upload, sort_by_due
-from .timelines import BACKLOG, FINISH_BY
+from .timelines import BACKLOG, FINISH_BY, PRESSING
 
 MOST_APS = 8  # that fit, of which a subtask tries the strongest
 FORWARDING_APS = 3  # the strongest, from which it tries other servers too
@@ -48,7 +48,7 @@ def _further_servers(schedule: Schedule, cycles: float) -> tuple[int, int, int]:
 
 
 @jitable
-def _best_place(
+def best_place(
     schedule: Schedule, first: int, end: int, base: float, place: int, cost: float
 ) -> tuple[int, float]:
     """Move some subtasks of a task to their best place together, and return that with the cost.
@@ -117,7 +117,7 @@ def place_task(schedule: Schedule, first: int, end: int, whole: bool) -> bool:
             base = cost_of(schedule)
             if (
                 base == math.inf
-                or _best_place(schedule, n, n + step, base, UNPLACED, math.inf)[0] == UNPLACED
+                or best_place(schedule, n, n + step, base, UNPLACED, math.inf)[0] == UNPLACED
             ):
                 placed = False
                 break
@@ -159,68 +159,6 @@ def repair(schedule: Schedule) -> None:
 
 
 @jitable
-def _may_gain(schedule: Schedule, n: int, cost: float) -> bool:
-    """False if the subtask would cost more at any other AP than all that its leaving could save."""
-    subtask, radio = schedule.subtasks[n], schedule.radio[0]
-    gain, device = schedule.gain[subtask.task], schedule.devices[subtask.user]
-    if device.cpu > 0.0 or radio.weighted or len(schedule.capacity) > len(gain):  # or wires
-        return True
-    other = next_strongest(gain, -1)
-    other = next_strongest(gain, other) if other == subtask.place else other
-    if other < 0:
-        return False
-    log_noise = math.log(radio.noise_density / (gain[other] * device.amplifier_efficiency))
-    price = radio.least_price
-    work = subtask.cycles / schedule.capacity[subtask.place]
-    if radio.is_tdma and not radio.capped:
-        # It would free its share of the band, and let its server's other subtasks land later.
-        price = subtask.price
-        dearest = schedule.subtasks[schedule.uploads[0]].price
-        backlog = schedule.per_ap[BACKLOG, subtask.place]
-        cost = subtask.bits * cheapest_bit(subtask.log_noise, price, device, radio.bandwidth)
-        cost += work * (
-            math.exp(dearest) * radio.bandwidth
-            + backlog_cost(schedule.outlook[subtask.place], backlog)[1]
-        )
-    return subtask.bits * cheapest_bit(log_noise, price, device, radio.bandwidth) < cost
-
-
-@jitable
-def improve(schedule: Schedule, tries: int) -> None:
-    """Move free subtasks to better places, those that would be sent soonest first."""
-    subtasks = schedule.subtasks
-    cost = cost_of(schedule)
-    moved = True
-    while moved:
-        moved = False
-        task = -1
-        place = UNPLACED
-        for n in schedule.by_due:
-            subtask = subtasks[n]
-            twin = (subtask.task, subtask.place) == (
-                task,
-                place,
-            )  # it would stay, as the last one did
-            if subtask.stage != FREE or subtask.place == UNPLACED or twin:
-                continue
-            if not _may_gain(schedule, n, cost):
-                continue
-            tries -= 1
-            if tries < 0:
-                return
-            task = subtask.task
-            place = subtask.place
-            subtask.place = UNPLACED
-            base = cost_of(schedule)
-            enough = cost - WORTH_A_MOVE * abs(cost) / len(subtasks)
-            better, lower = _best_place(schedule, n, n + 1, min(base, cost), place, enough)
-            if better != place:
-                cost = lower
-                moved = True
-                task = -1
-
-
-@jitable
 def start_early(schedule: Schedule) -> None:
     """Cut the time that a busy server is left idle, for as long as that is worth its energy."""
     rows = schedule.per_ap
@@ -230,7 +168,7 @@ def start_early(schedule: Schedule) -> None:
         finish = 0.0
         if schedule.outlook[ap].segments == 0 or backlog == 0.0:
             continue
-        worth = backlog_cost(schedule.outlook[ap], backlog)[1]
+        worth = backlog_cost(schedule.outlook[ap], rows[PRESSING, ap])[1]
         for subtask in schedule.subtasks:
             if subtask.place >= 0 and subtask.server == ap and subtask.stage != UPLOADED:
                 finish = max(finish, subtask.due)
