@@ -1,3 +1,4 @@
+import re
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -190,7 +191,8 @@ def flaky(problem):
         "Replication 2 of point 0: policy 'flaky' failed at epoch 0" in said
         and "Traceback" not in said
     )
-    assert main(shlex.split(said.split("Reproduce it with: mecsim")[1].splitlines()[0])) == 3
+    command = re.search(r"Reproduce it with: (?:python -m )?mecsim (.*)", said)[1]
+    assert main(shlex.split(command)) == 3
     assert "AssertionError: bad luck" in capsys.readouterr().err
     write("mended", "")
     assert main(flags) == 0 and "3 of 4 replications are already done" in capsys.readouterr().out
