@@ -8,6 +8,7 @@ import numpy as np
 from simulator.registry import built_in
 from simulator.scenario.loader import read_scenario
 
+from .executors.heap import uncollected
 from .executors.processes import cores, start_method, worker_pool
 from .replication import run_replication
 from .study import Study
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from simulator.allocation.problem import Problem
 
 
+@uncollected()
 def warm_up(study: Study) -> None:
     """Every allocation is measured against the optimum, so a second core compiles that."""
     from simulator.allocation.kernels.optimum import solve_optimum
@@ -38,6 +40,7 @@ def _any_problem() -> "Problem":
     return Problem(*values)
 
 
+@uncollected()
 def _compile_optimum() -> None:
     from simulator.allocation.kernels.optimum import solve_optimum
     from simulator.allocation.plan import dual_of

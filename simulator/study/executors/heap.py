@@ -23,6 +23,20 @@ def seldom_collected() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def uncollected() -> Iterator[None]:
+    """For making objects that last. They join the oldest generation without being walked."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()
+        if enabled:
+            gc.enable()
+
+
+@contextlib.contextmanager
 def frozen_heap() -> Iterator[None]:
     """Inside, only new objects are collected."""
     gc.freeze()
