@@ -162,6 +162,13 @@ class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@cache
+def _flags(allocates: bool, inline: bool, reorder: bool) -> linking.SharedFlags:
+    fastmath = {"reassoc", "contract"} if reorder else False
+    options = {**_OPTIONS, "_nrt": allocates, "forceinline": inline, "fastmath": fastmath}
+    return linking.SharedFlags.of(options)
+
+
 @overload
 def jitable(function: Function) -> Function: ...
 @overload
@@ -178,9 +185,7 @@ def jitable(
     """
     if function is None:
         return partial(jitable, allocates=allocates, inline=inline, reorder=reorder)
-    fastmath = {"reassoc", "contract"} if reorder else False
-    options = {**_OPTIONS, "_nrt": allocates, "forceinline": inline, "fastmath": fastmath}
-    linking.link_into_callers(function, options)
+    linking.link_into_callers(function, _flags(allocates, inline, reorder))
     return function
 
 
