@@ -1,6 +1,7 @@
 """Compiles or loads the kernels once, before a study starts its workers."""
 
 import logging
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,15 +21,16 @@ if TYPE_CHECKING:
 @uncollected()
 def warm_up(study: Study) -> None:
     """Every allocation is measured against the optimum, so a second core compiles that."""
-    from simulator.allocation.kernels.optimum import solve_optimum
+    from simulator.allocation.kernels.exchange import short_cut
     from simulator.compiled import is_cached
 
     allocates = any(policy["family"] == "allocation" for policy in study.policy_list)
-    if not allocates or cores() == 1 or is_cached(solve_optimum):
+    if not allocates or cores() == 1 or is_cached(short_cut):
         _rehearse(study)
         return
     with worker_pool(1, start_method()) as pool:
-        pool.submit(_compile_optimum)
+        pool.submit(_compile_optimum, bool(study.scenario.points[0].settings.users.max_power))
+        import_module("analysis.pages.report")  # while the helper makes the kernel that both need
         _compile_what_needs_no_optimum(study)
         _rehearse(study)
 
@@ -41,13 +43,20 @@ def _any_problem() -> "Problem":
 
 
 @uncollected()
-def _compile_optimum() -> None:
-    from simulator.allocation.kernels.optimum import solve_optimum
+def _compile_optimum(capped: bool) -> None:
+    """A cap that binds calls for the path. Without caps, many studies never do."""
+    from simulator.allocation.kernels.dual_problem import dual_bound
+    from simulator.allocation.kernels.exchange import short_cut
+    from simulator.allocation.kernels.optimum import follow_path
     from simulator.allocation.plan import dual_of
 
     logging.getLogger("mecsim").setLevel(logging.ERROR)
     dual = dual_of(_any_problem())
-    solve_optimum(dual, np.zeros(len(dual.capacities)), 1e-3)
+    guess = np.zeros(len(dual.capacities))
+    dual_bound(dual, guess)
+    _, solution = short_cut(dual, guess, 1e-3)
+    if capped:
+        follow_path(dual, guess, 1e-3, solution)
 
 
 def _compile_what_needs_no_optimum(study: Study) -> None:

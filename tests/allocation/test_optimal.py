@@ -151,6 +151,11 @@ def test_in_the_papers_cell_a_few_exchanges_reach_the_optimum_of_ipopt():
     assert len(steps) > 15 and np.median(steps) <= 6  # the interior-point path takes 8 or more
 
 
+def test_a_gap_that_an_exchange_leaves_just_open_is_closed_without_the_path(monkeypatch):
+    monkeypatch.delattr("simulator.allocation.kernels.optimum.follow_path")
+    assert all(allocate(cell(seed), "optimal").converged for seed in (2189, 3474))
+
+
 def test_tasks_that_are_alike_are_split_alike():
     """Any division of the same bits between them would cost the same."""
     problem = Problem([[4e-10, 3e-10]] * 4, 1.5e6, 1000, 0.5, 1e7, 2e10, 10**-20.4)

@@ -355,6 +355,17 @@ def _widen_into(
     return count
 
 
+@jitable(allocates=True)
+def passes_a_cap(dual: DualProblem, links: Records, allowance: float) -> bool:
+    """At the links' present shares and prices."""
+    power = np.zeros(len(dual.capacities))
+    passed = False
+    for link in links:
+        power[link.user] += link.share * dual.tasks[link.task].bits * link.energy * link.haste
+        passed |= power[link.user] > allowance * dual.capacities[link.user] > 0.0
+    return passed
+
+
 @jitable
 def worst_energy(links: Records, capacities: Floats) -> float:
     """No plan within the caps spends more. A bound above it proves that there is no plan."""

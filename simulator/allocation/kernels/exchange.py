@@ -12,20 +12,33 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Records
-from simulator.compiled import jitable
+from simulator.compiled import jitable, kernel
 from simulator.world.network import NONE, STAGES
 
-from .dual_problem import DualProblem
+from .bcaa import bcaa
+from .dual_problem import (
+    DualProblem,
+    bound_over,
+    dual_value,
+    passes_a_cap,
+    strongest_links,
+    with_cheapest,
+)
 from .link import drop_small_shares, price_all, task_end
 from .newton import UNUSED, System, add_links, add_switching, cost_rises, new_system, solve_step
 
-MOST_STEPS = 14
+# The used links, the prices that bound them, the energy, its bound and the steps taken.
+Solution = tuple[Records, Floats, float, float, int]
+
+MOST_EXCHANGES = 5
+MOST_STEPS = 14  # of one exchange
 MOST_NEWCOMERS = 10  # with more, the path is quicker
 FIRST_SHARE = 0.1  # of a link that joins
 READINESS = 1e7  # the share that moves for a relative difference in cost
 PRECISION = 1e-5  # of a link, whose cost then errs by the square of it
 ARRIVED = 3e-3  # a relative step after which the next would be too short to matter
 EMPTY, SLIVER = 1e-9, 1e-5  # shares that are dropped: on the way, and at the end
+ROUNDING = 1e-12  # an exchange that only sharpens the prices may raise the energy by this
 MOST_FALL = 0.8  # of a price's root, in one step
 
 
@@ -109,7 +122,7 @@ def _step(
 
 
 @jitable(allocates=True)
-def exchange(dual: DualProblem, links: Records, prices: Floats) -> tuple[Records, int]:
+def _exchange(dual: DualProblem, links: Records, prices: Floats) -> tuple[Records, int]:
     """From priced links, of which the new ones have no bits, to a better split and its prices.
 
     Returns the links that are left, and the steps. There are no links if it has not arrived.
@@ -117,7 +130,7 @@ def exchange(dual: DualProblem, links: Records, prices: Floats) -> tuple[Records
     whole = np.empty(len(dual.tasks))
     for i in range(len(whole)):
         whole[i] = dual.tasks[i].bits
-    if not 0 < _let_join(dual, links, prices) <= MOST_NEWCOMERS:
+    if _let_join(dual, links, prices) > MOST_NEWCOMERS:
         return links[:0], 0
     steps = 0
     while steps < MOST_STEPS:
@@ -140,3 +153,37 @@ def exchange(dual: DualProblem, links: Records, prices: Floats) -> tuple[Records
                     link.share = link.bits / whole[link.task]
                 return links, steps
     return links[:0], steps
+
+
+@kernel
+def short_cut(dual: DualProblem, guess: Floats, tolerance: float) -> tuple[bool, Solution]:
+    """BCAA on the strongest links, and exchanges for cheaper ones while no cap is passed.
+
+    Returns whether the best plan so far is proved, and that plan.
+    """
+    links = strongest_links(dual)
+    best, prices, energy, bound, steps = links, guess.copy(), math.inf, -math.inf, 0
+    users = slice(dual.first_user, len(guess))
+    plain = len(links) == len(dual.tasks) and dual_value(dual.capacities[users], guess[users]) == 0
+    for task in dual.tasks:
+        plain &= task.local_bits == 0.0
+    guess = prices
+    for _ in range(MOST_EXCHANGES if plain else 0):
+        trial_energy = bcaa(dual, links, guess, False)
+        if not trial_energy < energy * (1.0 + ROUNDING) or passes_a_cap(dual, links, 1.0 - 1e-6):
+            break
+        best, prices, energy = links, guess, trial_energy
+        wider = with_cheapest(dual, best, prices)
+        bound = bound_over(dual, wider, prices)
+        proved = bound >= energy * (1.0 - tolerance)
+        if proved and steps and len(wider) > len(best):
+            # Other plans cost the same. Of those, the path finds the one that treats all alike.
+            return False, (best, prices, math.inf, -math.inf, steps)
+        if proved or dual.any_server != NONE:
+            return proved, (best, prices, energy, bound, steps)
+        guess = prices.copy()
+        links, taken = _exchange(dual, wider, guess)
+        steps += taken
+        if not len(links):
+            break
+    return False, (best, prices, energy, bound, steps)

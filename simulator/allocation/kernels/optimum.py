@@ -30,23 +30,21 @@ from simulator.world.network import NONE, SERVER
 from .bcaa import MOST_STEPS, RUNAWAY, bcaa, start_prices
 from .dual_problem import (
     DualProblem,
-    bound_over,
     dual_bound,
     dual_value,
     open_link,
+    passes_a_cap,
     strongest_links,
     widen,
-    with_cheapest,
     worst_energy,
 )
-from .exchange import exchange
+from .exchange import Solution, short_cut
 from .link import EXACT, LINK, REJECTED, drop_small_shares, price_all
 from .newton import System, new_system
 from .path import RESERVE, SENT, advance
 
 STEPS_PER_AP = 10  # beyond MOST_STEPS, since a hurried task may need every AP
 FIRST_TAU, NEAR_TIE = 0.03, 0.02  # links this close to a task's cheapest join the working set
-MOST_EXCHANGES = 5
 SURE = 0.5  # of the tolerance: the gap at which the short cut is taken
 STEEP_RISE = 4.0  # a price that would rise by this many times itself calls for more links
 SETTLED = 0.01  # a relative step too short to matter
@@ -57,17 +55,6 @@ SLACK_CAP = 1e-3  # a user with this share of its cap unused pays nothing for po
 MOST_PLANS = 5  # that are made from one working set, before the gap is left open
 ADMISSION_TAU, LEAST_ADMISSION_TAU = 1e-3, 1e-6  # it is clear by then which tasks are wanted
 WHOLE = 0.98  # a task with this share served is wanted whole; the rest is smoothing
-
-
-@jitable(allocates=True)
-def _passes_a_cap(dual: DualProblem, links: Records, allowance: float) -> bool:
-    """At the links' present shares and prices."""
-    power = np.zeros(len(dual.capacities))
-    passed = False
-    for link in links:
-        power[link.user] += link.share * dual.tasks[link.task].bits * link.energy * link.haste
-        passed |= power[link.user] > allowance * dual.capacities[link.user] > 0.0
-    return passed
 
 
 @jitable
@@ -137,14 +124,12 @@ def _plan_of(
 
 
 @jitable
-def _most_energy(dual: DualProblem, links: Records) -> tuple[float, bool]:
-    """What no plan exceeds, and whether some task may keep bits on its device."""
+def _most_energy(dual: DualProblem, links: Records) -> float:
+    """What no plan exceeds."""
     worst = worst_energy(links, dual.capacities)
-    keeps = False
     for task in dual.tasks:
         worst += task.local_cost * min(task.local_bits, task.bits) ** 3
-        keeps |= task.local_bits > 0.0
-    return worst, keeps
+    return worst
 
 
 @jitable
@@ -197,52 +182,26 @@ def _raise_bound(
     return bound
 
 
-@jitable(allocates=True)
-def _short_cut(
-    dual: DualProblem, links: Records, guess: Floats, tolerance: float
-) -> tuple[Records, Floats, float, float, int]:
-    """BCAA on the links, and exchanges for cheaper ones while no cap is passed.
+def solve_optimum(dual: DualProblem, guess: Floats, tolerance: float) -> Solution:
+    """`guess` may be all zeros. The energy is infinite if no plan was found, and so is the bound if
+    it is proved that there is none.
 
-    Returns what `solve_optimum` does, though the gap may be open.
+    These are two kernels, so that the path is compiled only when a study needs it.
     """
-    best, prices, energy, bound, steps = links, guess, math.inf, -math.inf, 0
-    for _ in range(MOST_EXCHANGES):
-        trial_energy = bcaa(dual, links, guess, False)
-        if not trial_energy < energy or _passes_a_cap(dual, links, 1.0 - 1e-6):
-            break
-        best, prices, energy = links, guess, trial_energy
-        wider = with_cheapest(dual, best, prices)
-        bound = bound_over(dual, wider, prices)
-        proved = bound >= energy * (1.0 - SURE * tolerance)
-        if proved and steps and len(wider) > len(best):
-            # Other plans cost the same. Of those, the path finds the one that treats all alike.
-            return best, prices, math.inf, -math.inf, steps
-        if proved or dual.any_server != NONE:
-            break
-        guess = prices.copy()
-        links, taken = exchange(dual, wider, guess)
-        steps += taken
-        if not len(links):
-            break
-    return best, prices, energy, bound, steps
+    proved, solution = short_cut(dual, guess, SURE * tolerance)
+    return solution if proved else follow_path(dual, guess, tolerance, solution)
 
 
 @kernel
-def solve_optimum(
-    dual: DualProblem, guess: Floats, tolerance: float
-) -> tuple[Records, Floats, float, float, int]:
-    """Returns the used links, the prices that prove them, the energy, its bound and the steps.
-
-    `guess` may be all zeros. The energy is infinite if no plan was found, and so is the bound if
-    it is proved that there is none.
-    """
+def follow_path(dual: DualProblem, guess: Floats, tolerance: float, start: Solution) -> Solution:
+    """Improve on `start`, along the dual's central path, as the smoothing τ falls."""
+    best, prices, energy, bound, _ = start
     links = strongest_links(dual)
-    prices = guess.copy()
     if len(links) < len(dual.tasks):  # the rest must stay on their devices
         alone = dual_bound(dual, np.zeros(len(guess)))
         if alone == math.inf or not len(links):
             return links, prices, alone, alone, 0
-    worst, keeps = _most_energy(dual, links)
+    worst = _most_energy(dual, links)
 
     # Most caps are slack, so none is priced until one is passed.
     capacities = dual.capacities.copy()
@@ -251,14 +210,6 @@ def solve_optimum(
         capacities[dual.first_user :] = 0.0
     watching_caps = not capped and len(capacities) > dual.first_user + 1
 
-    # First phase. Often nearly all bits belong on their tasks' strongest links.
-    best, energy, bound = links, math.inf, -math.inf
-    if not (capped or keeps):
-        best, prices, energy, bound, steps = _short_cut(dual, links.copy(), prices, tolerance)
-        if energy < math.inf and bound >= energy * (1.0 - SURE * tolerance):
-            return best, prices, energy, bound, steps
-
-    # Second phase. Follow the central path of the dual, as the smoothing τ falls.
     system = new_system(dual, links, True)
     path = guess.copy()
     tau = FIRST_TAU
@@ -278,7 +229,7 @@ def solve_optimum(
         if working_bound > worst and dual_bound(dual, path) > worst:
             return best, prices, math.inf, math.inf, steps
         allowance = 1.0 if centred else OVERSHOOT
-        restart = watching_caps and _passes_a_cap(dual, links, allowance)
+        restart = watching_caps and passes_a_cap(dual, links, allowance)
         if restart:
             capacities = dual.capacities.copy()
             watching_caps = False
@@ -298,7 +249,7 @@ def solve_optimum(
                 tau = min(tau, worst / spend)
             continue
 
-        # Third phase, once the smoothing costs under half the tolerance. Make a plan, and prove it.
+        # Once the smoothing costs under half the tolerance, make a plan and prove it.
         last_tau = max(0.5 * tolerance * working_bound / spend, 1e-12)
         if tau <= 1.01 * last_tau:
             trial_prices = _binding_prices(dual, path, capacities, system)
