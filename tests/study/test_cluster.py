@@ -1,6 +1,7 @@
 """Against a real scheduler and worker processes, all on 127.0.0.1."""
 
 import json
+import logging
 import os
 import shutil
 import socket
@@ -12,6 +13,7 @@ import distributed
 import pytest
 
 from simulator.cli import main
+from simulator.study.executors.cluster import connect
 from tests.support.gate import GATED, finished_parts, study_flags
 from tests.support.runs import COMMAND, ROOT, table_bytes, wait_for, write
 
@@ -99,6 +101,17 @@ def test_a_lost_scheduler_is_an_error_and_keeps_what_came(cluster):
     _, said = client.communicate(timeout=120)
     assert client.returncode == 3 and "scheduler was lost" in said and "Traceback" not in said
     assert finished_parts("out")
+
+
+def test_what_fails_on_dasks_own_loop_prints_no_traceback(cluster, caplog):
+    def lose_the_connection():
+        raise ConnectionResetError
+
+    with connect(cluster.address) as client:
+        client.loop.add_callback(lose_the_connection)
+        client.nthreads()  # goes through the same loop, after it
+    assert "Traceback" not in caplog.text
+    assert logging.getLogger("tornado.application").isEnabledFor(logging.ERROR)
 
 
 def test_a_worker_on_another_version_is_refused(cluster, tmp_path, capsys):

@@ -58,6 +58,18 @@ def _require_same_version(version: str, worker: str) -> None:
 
 
 @contextlib.contextmanager
+def _quiet_loop() -> Iterator[None]:
+    """Dask's event loop also logs a lost connection. A notebook needs that logger back."""
+    logger = logging.getLogger("tornado.application")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
     """A client whose workers, so far, all run this version."""
     try:
@@ -80,7 +92,7 @@ def connect(address: str) -> Iterator[Any]:
             f"the scheduler at {address} answered, but not as this Dask "
             f"expects ({type(error).__name__}: {error}). Install the same version everywhere"
         ) from None
-    with client:
+    with _quiet_loop(), client:
         try:
             versions = client.run(_remote_call(), program_version())
         except Exception as error:
