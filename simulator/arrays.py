@@ -18,3 +18,7 @@ DEVICE = np.dtype(
         ("amplifier_efficiency", np.float64),
     ]
 )
+
+# Neural networks give float32, which is off by up to 6e-8. So a value of a user's that is this
+# near to a limit, or to what is left of it, is taken to be that.
+NEARLY = 1e-6

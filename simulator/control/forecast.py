@@ -92,6 +92,8 @@ class Forecast:
             stage = ahead[0].stage
             holds = ahead[0].since < math.inf
             reaches = ahead[0].arrived - now
+            if math.isnan(reaches):  # a wire's latency will outlast its deadline
+                reaches = math.inf
         else:  # only the way back is left
             stage = STAGES
             holds = False

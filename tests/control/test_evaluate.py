@@ -80,16 +80,42 @@ def test_a_placers_delay_is_the_same_forecast(seed):
         assert foreseen["cost"] == np.inf
 
 
-def test_in_a_crowd_the_delay_on_a_shared_band_is_still_exact():
+@pytest.mark.parametrize(
+    "network",
+    [
+        {},
+        {"radio": {"reuse": 1}},
+        {"access_points": {"count": 19, "sharing": "equal", "capacity": 1e9}},
+        {"radio": {"downlink": 1e6}},
+    ],
+    ids=["one band", "reuse", "equal sharing", "results"],
+)
+def test_in_a_crowd_the_delay_is_still_exact(network):
     foreseen = []
 
     @mecsim.register_policy("spy")
     class Spy:
         def place(self, task, network):
-            foreseen.append(network.delay[task.number % 4])
-            return task.number % 4
+            ap = network.gain.argmax()
+            if task.number == 79:
+                foreseen.append(network.delay[ap])
+            return ap
 
-    users = {"count": 120, "max_power": "0.1 W"}
-    scenario = {"users": users, "service": "first-come", "duration": 0.1, "tasks": {"deadline": 99}}
-    tasks = mecsim.simulate(mecsim.load_scenario(scenario | {"policies": "spy"})).tasks
-    assert foreseen[-1] == approx(tasks.latency_s.iloc[-1], rel=1e-9)
+    scenario = {
+        "replications": 3,
+        "duration": 0.1,
+        "service": "first-come",
+        "policies": "spy",
+        "users": {"count": 80},
+        "access_points": {"count": 19},
+        "tasks": {"deadline": 99, "size": {"uniform": [1e5, 1.5e6]}, "result_size": 1e5},
+    }
+    tasks = mecsim.simulate(mecsim.load_scenario(scenario | network)).tasks
+    assert foreseen == approx(tasks.latency_s[tasks.task == 79].tolist(), rel=1e-9)
+
+
+def test_work_that_a_wire_will_deliver_too_late_is_late():
+    keys = {"users": {"count": 1}, "cloud": {"latency": 0.6}, "epoch": 0.1, "tasks": {"period": 9}}
+    run = mecsim.start(keys)
+    run.step(mecsim.Send(run.state.waiting[0], 0, bits=1e5, server="cloud"))
+    assert run.state.evaluate(mecsim.Send(run.state.waiting[0], 0)).latency.tolist() == [np.inf]

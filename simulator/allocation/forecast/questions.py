@@ -10,11 +10,9 @@ from simulator.arrays import Floats, Records
 from simulator.compiled import kernel
 from simulator.world.network import SERVER
 
-from .model import UPLOAD, Model, slot_end
+from .model import UPLOAD, Model
 from .radio import send
 from .stations import pass_stations, set_stations
-
-CROWD = 2e4  # uploads² × APs, beyond which the radio is worked out once for all the APs
 
 
 @kernel
@@ -23,7 +21,7 @@ def outcomes(rows: Records, gain: Floats, cross_gain: Floats, model: Model, foun
     their joules are added to the second."""
     for row in rows:
         set_stations(row, model)
-    send(rows, gain, cross_gain, model, np.empty((2, 0)))
+    send(rows, gain, cross_gain, model)
     pass_stations(rows, model)
     for row in rows:
         if row.asked >= 0:
@@ -43,14 +41,8 @@ def prospects(
     aps = len(model.routes)
     device = model.devices[task.user]
     found = np.full((3, 1 + len(capacity)), math.inf)
-    uploads = 0
     for row in rows:
         set_stations(row, model)
-        uploads += row.stage == UPLOAD
-    is_crowd = uploads**2 * aps > CROWD
-    ends = np.full((2, aps if is_crowd else 0), math.inf)
-    ends[0].fill(task.bits)
-    began = 0.0
     for column in range(1 + len(capacity)):
         for way in range(2 if column else 1):  # from the server's own AP, or from the strongest
             place = LOCAL if device.cpu > 0.0 else UNPLACED
@@ -61,14 +53,7 @@ def prospects(
             task.ap, task.server = ap_and_server(place, aps)
             task.stage = UPLOAD if column else SERVER
             set_stations(task, model)
-            if not (is_crowd and column and ends[0].min() < task.bits):
-                if is_crowd and column:
-                    cross_gain[-1].fill(0.0)
-                began = send(rows, gain, cross_gain, model, ends if column else np.empty((2, 0)))
-            if is_crowd and column:
-                task.uploaded = slot_end(ends[1, task.ap], model.slot)
-                drain = task.power / device.amplifier_efficiency + device.circuit_power
-                task.sending_j = (ends[1, task.ap] - began) * drain
+            send(rows, gain, cross_gain, model)
             pass_stations(rows, model)
             if task.time < found[1, column]:
                 found[0, column] = task.sending_j + task.computing_j

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simulator.allocation.kernels.link import LN2
-from simulator.arrays import Floats, Ints, Records
+from simulator.arrays import NEARLY, Floats, Ints, Records
 from simulator.compiled import jitable
 
 from .model import UPLOAD, Model, advance, next_event, open_job, sort_by
@@ -18,6 +18,14 @@ WATTS, LINKS = range(2)  # and for each user
 @jitable(inline=True)
 def _band_of(ap: int, model: Model) -> int:
     return ap if len(model.channels) else 0
+
+
+@jitable(inline=True)
+def rounded(request: float, reserved: float, capacity: float) -> float:
+    """What is left, if the request is nearly that, as in the engine."""
+    left = capacity - reserved
+    is_near = (ROUNDING - 1.0) * capacity < abs(request - left) <= NEARLY * capacity < left
+    return left if is_near else request
 
 
 @jitable
@@ -35,12 +43,16 @@ def _admit(rows: Records, uploads: Ints, model: Model, bands: Floats, users: Flo
             band = _band_of(row.ap, model)
             watts = model.max_power if model.uplink else row.power  # a fixed rate takes the radio
             if admitting:
+                watts = rounded(watts, users[WATTS, row.user], model.max_power)
+                hertz = rounded(row.bandwidth, bands[RESERVED, band], model.bandwidth)
                 row.admitted = (
                     row.power > 0.0
                     and row.bandwidth != 0.0
                     and users[WATTS, row.user] + watts <= model.max_power * ROUNDING
-                    and not bands[RESERVED, band] + row.bandwidth > model.bandwidth * ROUNDING
+                    and not bands[RESERVED, band] + hertz > model.bandwidth * ROUNDING
                 )
+                if row.admitted and not model.uplink:
+                    row.power, row.bandwidth = watts, hertz
             if row.admitted:
                 users[WATTS, row.user] += watts
                 if math.isnan(row.bandwidth):
@@ -50,10 +62,10 @@ def _admit(rows: Records, uploads: Ints, model: Model, bands: Floats, users: Flo
 
 
 @jitable(inline=True)
-def _equal_share(ap: int, model: Model, bands: Floats, newcomers: int) -> float:
+def _equal_share(ap: int, model: Model, bands: Floats) -> float:
     band = _band_of(ap, model)
     spare = model.bandwidth - bands[RESERVED, band]
-    return spare / (bands[SHARERS, band] + newcomers) if spare > 1e-9 * model.bandwidth else 0.0
+    return spare / bands[SHARERS, band] if spare > 1e-9 * model.bandwidth else 0.0
 
 
 @jitable(inline=True)
@@ -83,7 +95,7 @@ def _set_rates(
         row.rate = row.watts = 0.0
         if row.admitted and not row.gone and row.leaves == math.inf:
             shared = math.isnan(row.bandwidth)
-            row.rate = _equal_share(row.ap, model, bands, 0) if shared else row.bandwidth
+            row.rate = _equal_share(row.ap, model, bands) if shared else row.bandwidth
         if row.rate > 0.0:
             users[LINKS, row.user] += 1.0
             for ap in range(len(model.channels)):
@@ -98,34 +110,9 @@ def _set_rates(
             row.watts += device.circuit_power / users[LINKS, row.user]
 
 
-@jitable
-def _follow_everywhere(
-    power: float,
-    gain: Floats,
-    model: Model,
-    bands: Floats,
-    own_ap: int,
-    now: float,
-    then: float,
-    ends: Floats,
-) -> None:
-    """Let an upload to `own_ap` advance as if to each AP. `ends` has its bits left, and its end."""
-    for ap in range(len(gain)):
-        if ends[1, ap] == math.inf and gain[ap] > 0.0:
-            joins = _band_of(ap, model) != _band_of(own_ap, model)
-            rate = _rate(_equal_share(ap, model, bands, joins), power * gain[ap], ap, model, bands)
-            if ends[0, ap] <= rate * (then - now):
-                ends[1, ap] = now + ends[0, ap] / rate
-            ends[0, ap] -= rate * (then - now)
-
-
 @jitable(allocates=True)
-def send(rows: Records, gain: Floats, cross_gain: Floats, model: Model, ends: Floats) -> float:
-    """Set each row's `uploaded` and `sending_j`. The gains are (rows, APs).
-
-    If `ends` has columns, the last row is followed to every AP at once. That is exact for it on a
-    shared band, but it is silent and never leaves. Returns when the last row starts to send.
-    """
+def send(rows: Records, gain: Floats, cross_gain: Floats, model: Model) -> None:
+    """Set each row's `uploaded` and `sending_j`. The gains are (rows, APs)."""
     uploads = np.empty(len(rows), np.int64)
     age = np.empty(len(rows))
     count = 0
@@ -136,28 +123,21 @@ def send(rows: Records, gain: Floats, cross_gain: Floats, model: Model, ends: Fl
         age[n] = row.number
         if row.stage == UPLOAD:
             row.time = 0.0
-            open_job(row, math.inf if n == len(rows) - 1 and ends.shape[1] else row.bits, row.holds)
+            open_job(row, row.bits, row.holds)
             uploads[count] = n
             count += 1
     uploads = uploads[:count]
     sort_by(uploads, age)
     bands = np.empty((3, len(model.routes)))
     users = np.empty((2, len(model.devices)))
-    last = rows[-1]
-    began = math.inf
     now = 0.0
     while now < math.inf:
         _admit(rows, uploads, model, bands, users)
         _set_rates(rows, uploads, gain, cross_gain, model, bands, users)
         then = next_event(rows, uploads, now)
-        if last.rate > 0.0:
-            began = min(began, now)
-            if ends.shape[1]:
-                _follow_everywhere(last.power, gain[-1], model, bands, last.ap, now, then, ends)
         advance(rows, uploads, now, then, model.slot)
         now = then
     for row in rows:
         if row.stage == UPLOAD:
             row.uploaded = row.time
             row.sending_j = row.joules
-    return began
