@@ -53,6 +53,16 @@ def quote(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def literal(value: object) -> str:
+    """A value from users' code as Python writes it, but short."""
+    try:
+        text = repr(value)
+    except ValueError:  # a whole number of thousands of digits
+        return f"a huge {type(value).__name__}"
+    text = " ".join(text.split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
 def describe(error: BaseException, prefer_file: str = "") -> str:
     """An exception on one line, with the place it came from."""
     frames = [(frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
+from simulator.arrays import NEARLY, Floats, Records
 from simulator.errors import PolicyError
 
 from .feasibility import cpu_shortage, require_links, too_strong, why_split_fails
@@ -16,6 +16,7 @@ from .kernels.dual_problem import DualProblem, dual_bound, links_of_split
 from .kernels.link import FULL, MAX_POWER
 from .plan import Allocation, amended, build_plan, dual_of
 from .problem import Problem
+from .rounding import theorem1_powers, within_capacity
 from .vetting import checked_energy, link_array, links_of_layers
 
 
@@ -35,8 +36,10 @@ def complete(
     if bandwidth is None:
         return bcaa_plan(problem, split)
     dual = dual_of(problem)
-    band = link_array(problem, "bandwidth", bandwidth)
-    power, energy = _theorem1_powers(problem, split, band, link_array(problem, "cpu", cpu))
+    band, cpu = within_capacity(
+        problem, link_array(problem, "bandwidth", bandwidth), link_array(problem, "cpu", cpu)
+    )
+    power, energy = theorem1_powers(problem, split, band, cpu)
     if not power.max() < MAX_POWER:
         raise why_split_fails(problem, split)
     links = links_of_layers(problem, dual, bits=split, bandwidth=band, cpu=cpu, power=power)
@@ -78,13 +81,14 @@ def _as_split(problem: Problem, choice: Any) -> Floats:
         if not (np.isfinite(split) & (split >= 0)).all():
             raise PolicyError("the split has a negative, infinite or NaN entry")
         totals = split.sum(1)
-        wrong = ~np.isclose(totals, problem.bits, rtol=1e-6, atol=0.0)
-        if wrong.any() and not np.allclose(totals, 1.0, rtol=1e-6, atol=0.0):
+        wrong = ~np.isclose(totals, problem.bits, rtol=NEARLY, atol=0.0)
+        if wrong.any() and not np.allclose(totals, 1.0, rtol=NEARLY, atol=0.0):
             raise PolicyError(
                 "the split's rows must all add up to 1, or all to their task's bits; "
                 f"row {wrong.argmax()} adds up to {totals[wrong.argmax()]:.10g}"
             )
-        split = split / totals[:, None] * problem.bits[:, None]
+        split[split <= NEARLY * totals[:, None]] = 0.0
+        split = split / split.sum(1, keepdims=True) * problem.bits[:, None]
     barred = np.argwhere((split > 0) & (problem.gain == 0))
     if len(barred):
         raise PolicyError(
@@ -92,19 +96,6 @@ def _as_split(problem: Problem, choice: Any) -> Floats:
             "Choose among the links with problem.gain > 0"
         )
     return split
-
-
-def _theorem1_powers(
-    problem: Problem, split: Floats, band: Floats, cpu: Floats
-) -> tuple[Floats, float]:
-    """With their energy. A link with no time to upload gets 1 W, and is left for the check."""
-    cycles = split * problem.cycles_per_bit[:, None]
-    with np.errstate(all="ignore"):
-        upload = problem.deadline[:, None] - np.where(cycles > 0, cycles / cpu, 0.0)
-        growth = np.expm1(math.log(2) * split / (band * upload))
-        power = problem.noise_density / problem.gain * band * growth
-    usable = (split > 0) & (upload > 0) & (band > 0)
-    return np.where(usable, power, split > 0), float(power[usable] @ upload[usable])
 
 
 def best_channel(problem: Problem) -> Allocation:

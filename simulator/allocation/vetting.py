@@ -13,6 +13,7 @@ from .kernels import checks
 from .kernels.dual_problem import DualProblem, links_of_split
 from .plan import Allocation, amended, build_plan, dual_of, prices_in
 from .problem import Problem
+from .rounding import meant_power
 
 _FAULTS = {
     checks.NOT_A_NUMBER: "task {i} at AP {j} has a negative, infinite or NaN entry",
@@ -73,9 +74,12 @@ def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
             "Return complete(problem, your_split_or_association)"
         )
     dual, (kept, local_energy) = dual_of(problem), _kept_on_devices(problem, plan)
-    links = links_of_layers(
-        problem, dual, bits=plan.bits, bandwidth=plan.bandwidth, cpu=plan.cpu, power=plan.power
+    bits, band, cpu, power = (
+        link_array(problem, name, getattr(plan, name))
+        for name in ("bits", "bandwidth", "cpu", "power")
     )
+    power = meant_power(problem, bits, band, cpu, power)
+    links = links_of_layers(problem, dual, bits=bits, bandwidth=band, cpu=cpu, power=power)
     energy = checked_energy(problem, dual, links, kept) + local_energy
     shared = _valid_prices(np.append(plan.cpu_price, plan.bandwidth_price), dual.first_user)
     users = 0 if problem.max_power is None else len(problem.max_power)

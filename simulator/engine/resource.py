@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from math import inf
 from typing import Any
 
+from simulator.arrays import NEARLY
 from simulator.instants import grace, rounding_at
 
 from .clock import SHARING, Clock, Signal, Timer
@@ -149,13 +150,24 @@ class Resource:
             self.enqueue(job)
         elif not request:
             self.wake(job, job.due)
-        elif self.reserved + request > self.limit or self._would_jump_plans(job, request):
+        else:
+            self._grant(job, request if job.plan else self.rounded(request))
+
+    def _grant(self, job: Job, request: float) -> None:
+        if self.reserved + request > self.limit or self._would_jump_plans(job, request):
             self.wait_for(self, job)
             is_early = self.clock.now + grace(self.clock.now) < job.opens
             self.wake(job, job.opens if is_early else job.due)
         else:
+            job.request = request
             self.reserve(job, request)
             self.run(job, request)
+
+    def rounded(self, request: float) -> float:
+        """What is left, if the request is nearly that. So shares that add up to 1 fill it."""
+        left = self.capacity - self.reserved
+        is_near = self.limit - self.capacity < abs(request - left) <= NEARLY * self.capacity < left
+        return left if is_near else request
 
     def age(self, job: Any) -> Any:
         return job.arrived, job.serial

@@ -92,12 +92,18 @@ class Band(Resource):
         power = job.transmitter
         if not watts or hertz == 0.0:
             self.wake(job, job.review)
-        elif power is not None and power.reserved + watts > power.limit:
+            return
+        if not job.plan:
+            watts = power.rounded(watts) if power is not None and power.reserved else watts
+            hertz = hertz and self.rounded(hertz)
+        if power is not None and power.reserved + watts > power.limit:
             self._keep_waiting(power, job)
         elif hertz is not None and self.reserved + hertz > self.limit:
             self._keep_waiting(self, job)
         else:
             job.watts = watts
+            if not job.plan:
+                job.power, job.request = watts, hertz
             if power is not None:
                 power.reserve(job, watts)
             if hertz is None:

@@ -106,7 +106,7 @@ def test_spent_includes_work_under_way():
         (lambda task: Send(task, 0, power=1.1), r"Send\(task 0, ap=0, power=1.1\).*1.1 W.*0.1 W"),
         (lambda task: Send(task, 0, bandwidth=2e7), "20 MHz, which is more than the band's 10 MHz"),
         (lambda task: Send(task, 0, cpu=math.nan), "cpu is nan"),
-        (lambda task: Send(task, 0, bits=-1), "bits is -1"),
+        (lambda task: Send(task, 0, bits=-10), "bits is -10"),
         (lambda task: Send(task, -1), "ap is -1, but must be a whole number from 0 to 0"),
         (lambda task: Send(task, 0.0), "ap is 0.0"),
         (lambda task: Send(task, 0, server="cloud"), "has no cloud"),

@@ -83,8 +83,8 @@ def test_the_baselines_do_what_their_names_say():
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
-        (lambda: 4, "returned '4'"),
-        (lambda: -1, "returned '-1'"),
+        (lambda: 4, "returned 4."),
+        (lambda: -1, "returned -1."),
         (lambda: 1.0, "whole AP number"),
         (lambda: 1 / 0, "ZeroDivisionError"),
     ],

@@ -10,7 +10,7 @@ from simulator.compiled import jitable
 from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, STAGES
 
 from .model import GRACE, UPLOAD, Model, advance, is_present, next_event, open_job, sort_by
-from .radio import ROUNDING
+from .radio import ROUNDING, rounded
 
 
 @jitable(inline=True)
@@ -54,9 +54,11 @@ def _share_out(
             continue
         if not cpu or math.isnan(row.cpu):
             sharers += 1
-        elif not row.admitted and 0.0 < row.cpu <= station.capacity * ROUNDING - reserved:
-            row.admitted = True
-            reserved += row.cpu
+        elif not row.admitted:
+            rate = rounded(row.cpu, reserved, station.capacity)
+            if 0.0 < rate <= station.capacity * ROUNDING - reserved:
+                row.admitted, row.cpu = True, rate
+                reserved += rate
     spare = station.capacity - reserved
     for n in jobs:
         row = rows[n]

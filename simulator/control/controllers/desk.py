@@ -1,12 +1,12 @@
 """Between the engine and a user's controller: makes its states, and checks its orders."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from operator import index
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from simulator.arrays import NEARLY
 from simulator.control.calls import failure, instance_of
 from simulator.control.forecast import Forecaster
 from simulator.control.views import TaskView, view_of
@@ -24,23 +24,21 @@ from simulator.engine.interface import (
     Shortfall,
     Unit,
 )
-from simulator.engine.limits import ALL_SENT, Limits
-from simulator.errors import PolicyError, place_in, place_of, quote
+from simulator.engine.limits import Limits
+from simulator.errors import PolicyError, literal, place_in, place_of
 from simulator.scenario.point import Point
 from simulator.world.network import NONE, network_at
 
 from .orders import Change, Compute, Drop, Send
 from .state import NetworkFacts, State, SubtaskView
+from .values import EndlessError, NoOrderError, amount, listed, no_order, number, whole
 
 DECLINED = Shortfall(Cause.DECLINED, 1, 0, Unit.AP)
 NOTHING = Decision((), (), (), None)
+MOST_ORDERS = 100_000  # in one decision, beside two for each task and place
 ORDERS = (Send, Compute, Drop, Change)
 # The engine's orders, the bits that they leave of each task named, and the tasks given up.
 Checked = tuple[list[Order], dict[KnownTask, float], dict[KnownTask, None]]
-
-
-class NoOrderError(PolicyError):
-    """What was given is not an order, so it cannot say where it was written."""
 
 
 class Desk(Needs):
@@ -101,22 +99,32 @@ class Desk(Needs):
         if isinstance(given, ORDERS):
             given = (given,)
         elif not isinstance(given, list | tuple):
-            given = _listed(given)
+            given = listed(given, self.most_orders)
+        slivers: dict[KnownTask, float] = {}
         for order in given:
             if order is None:
                 continue
             if not isinstance(order, ORDERS):
-                raise _no_order(order)
+                raise no_order(order)
             try:
-                self._take(order, state, checked)
+                self._take(order, state, checked, slivers)
             except PolicyError as error:
                 where = place_in(order._code, order._line) if order._code else ""
                 raise PolicyError(f"{order}{where}: {error}") from None
             if rows is not None:
                 rows.append(self._row(order, state.time))
+        for task, bits in slivers.items():
+            _send_slivers_along(task, bits, checked)
         return checked
 
-    def _take(self, order: Any, state: State, checked: Checked) -> None:
+    @property
+    def most_orders(self) -> int:
+        return MOST_ORDERS + 2 * len(self.tasks) * (len(self.rates) + 1)
+
+    def _take(
+        self, order: Any, state: State, checked: Checked, slivers: dict[KnownTask, float]
+    ) -> None:
+        """`slivers` gets the bits of orders that are too small to carry out."""
         orders, unsent, dropped = checked
         subtask = self._subtask(order.subtask, state) if isinstance(order, Change) else None
         task = subtask.task if subtask else self._task(order.task)
@@ -126,40 +134,61 @@ class Desk(Needs):
             return
         if task in dropped:
             raise PolicyError("its task has just been dropped")
-        cpu = None if order.cpu is None else _number("cpu", order.cpu)
         if subtask:
-            orders.append(self._change(order, subtask, cpu, orders))
+            orders.append(self._change(order, subtask, orders))
             return
-        bits = left if order.bits is None else _number("bits", order.bits)
+        bits = left if order.bits is None else number("bits", order.bits)
         if isinstance(order, Send):
-            made = self._send(order, task, bits, cpu)
+            made = self._send(order, task, bits)
         else:
-            made = Order(task, LOCAL, bits, cpu=cpu)
+            made = Order(task, LOCAL, bits, cpu=self._cpu(order.cpu, task, LOCAL))
+        near = NEARLY * task.bits
+        if abs(bits - left) <= near:
+            made.bits = bits = left
+        elif abs(bits) <= near:
+            slivers[task] = slivers.get(task, 0.0) + bits
+            return
         if bits == 0.0:
             return
         self.limits.check_new(made, left)
         # Bits for an AP or a server that is down go on waiting.
         if not (self.seen.down and (made.ap in self.seen.down or made.server in self.seen.down)):
-            unsent[task] = left - bits if left - bits > ALL_SENT * task.bits else 0.0
+            unsent[task] = left - bits
             orders.append(made)
 
-    def _send(self, order: Send, task: KnownTask, bits: float, cpu: float | None) -> Order:
+    def _send(self, order: Send, task: KnownTask, bits: float) -> Order:
         aps = len(self.limits.own_server)
-        ap = _whole("ap", order.ap, aps)
+        ap = whole("ap", order.ap, aps)
         server = order.server
         if isinstance(server, str) and server == "cloud":
             if self.network.cloud == NONE:
                 raise PolicyError("the scenario has no cloud. Add the key 'cloud'")
             server = self.network.cloud
         elif server is not None:
-            server = _whole("server", server, aps)
-        power = self.limits.power if order.power is None else _number("power", order.power)
-        if order.power is None and power == math.inf:
+            server = whole("server", server, aps)
+        power = self.limits.power
+        if order.power is not None:
+            power = self._power(order.power)
+        elif power == math.inf:
             raise PolicyError("it has no power to send at. Give power=, or set users.max_power")
-        bandwidth = None if order.bandwidth is None else _number("bandwidth", order.bandwidth)
+        bandwidth = self._bandwidth(order.bandwidth)
+        cpu = self._cpu(order.cpu, task, ap if server is None else server)
         return Order(task, ap, bits, power, bandwidth, cpu, None, None, server)
 
-    def _change(self, order: Change, subtask: Any, cpu: float | None, before: list[Order]) -> Order:
+    def _power(self, given: Any) -> float:
+        """A near user needs picowatts, so no power is too small to mean something."""
+        return amount("power", given, self.limits.power, least=0.0)
+
+    def _bandwidth(self, given: Any) -> float | None:
+        return None if given is None else amount("bandwidth", given, self.point.band_width)
+
+    def _cpu(self, given: Any, task: KnownTask, server: int) -> float | None:
+        if given is None:
+            return None
+        most = self.limits.devices.item(task.user) if server == LOCAL else self.limits.cpu[server]
+        return amount("cpu", given, most)
+
+    def _change(self, order: Change, subtask: Any, before: list[Order]) -> Order:
         upload = subtask.upload
         made = Order(
             subtask.task,
@@ -174,25 +203,25 @@ class Desk(Needs):
             if earlier.subtask is subtask:
                 made = before.pop(n)
                 break
-        if cpu is not None:
-            made.cpu = cpu
+        if order.cpu is not None:
+            made.cpu = self._cpu(order.cpu, subtask.task, subtask.server)
         if order.power is not None:
-            made.power = _number("power", order.power)
+            made.power = self._power(order.power)
         if order.bandwidth is not None:
-            made.bandwidth = _number("bandwidth", order.bandwidth)
+            made.bandwidth = self._bandwidth(order.bandwidth)
         self.limits.check_values(made, subtask.ap, subtask.server)
         return made
 
     def _task(self, view: Any) -> KnownTask:
         if not isinstance(view, TaskView):
-            raise PolicyError(f"{quote(view)} is no task. Give one from state.waiting")
+            raise PolicyError(f"{literal(view)} is no task. Give one from state.waiting")
         if view.number not in self.tasks:
             raise PolicyError(f"task {view.number} has ended")
         return self.tasks[view.number]
 
     def _subtask(self, view: Any, state: State) -> Any:
         if not isinstance(view, SubtaskView):
-            raise PolicyError(f"{quote(view)} is no subtask. Give one from state.running")
+            raise PolicyError(f"{literal(view)} is no subtask. Give one from state.running")
         if view.number not in state._subtasks:
             raise PolicyError(f"this subtask of task {view.task.number} has ended")
         return state._subtasks[view.number]
@@ -211,38 +240,15 @@ class Desk(Needs):
         return now, order.task.number, "Drop", *[None] * 6
 
 
-def _listed(given: Any) -> list[Any]:
-    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
-        raise _no_order(given)
-    return list(given)
-
-
-def _no_order(value: Any) -> PolicyError:
-    cure = "Give Send, Compute, Drop or Change"
-    if isinstance(value, list):
-        cure = "To yield the orders in a list, write 'yield from'"
-    return NoOrderError(f"{quote(repr(value))} is no order. {cure}")
-
-
-def _number(name: str, value: Any) -> float:
-    try:
-        if not isinstance(value, str | bool) and not getattr(value, "ndim", 0):
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise PolicyError(f"{name} is {quote(repr(value))}, but must be one number, in SI units")
-
-
-def _whole(name: str, value: Any, count: int) -> int:
-    try:
-        if 0 <= index(value) < count:
-            return index(value)
-    except TypeError:
-        pass
-    cloud = ', or "cloud"' if name == "server" else ""
-    raise PolicyError(
-        f"{name} is {value!r}, but must be a whole number from 0 to {count - 1}{cloud}"
-    )
+def _send_slivers_along(task: KnownTask, slivers: float, checked: Checked) -> None:
+    """If they were all that was left of a task, its last subtask takes them."""
+    orders, unsent, _ = checked
+    if 0.0 < unsent[task] <= slivers + NEARLY * task.bits:
+        for order in reversed(orders):
+            if order.task is task and order.subtask is None:
+                order.bits += unsent[task]
+                unsent[task] = 0.0
+                return
 
 
 class UserController(Desk, Controller):
@@ -259,7 +265,9 @@ class UserController(Desk, Controller):
         try:
             given = self.user.decide(state)
             if type(given) is not list and isinstance(given, Iterator):
-                given = list(given)
+                given = listed(given, self.most_orders)
+        except EndlessError as error:
+            raise PolicyError(f"in decide{place_of(self.user.decide)}: {error}") from None
         except (Exception, SystemExit) as error:
             raise failure("in decide", self.user.decide, error) from error
         try:

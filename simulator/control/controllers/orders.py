@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+from simulator.errors import literal
+
 
 class _Order:
     __slots__ = ("_code", "_line")
@@ -23,7 +25,7 @@ class _Order:
 
 
 def _shown(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else repr(value)[:60]
+    return f"{value:.6g}" if isinstance(value, float) else literal(value)
 
 
 class Send(_Order):

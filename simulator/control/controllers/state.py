@@ -15,6 +15,8 @@ from simulator.engine.interface import LOCAL, Ending, KnownSubtask, Observation
 from simulator.errors import PolicyError
 from simulator.scenario.point import Point
 
+from .values import number
+
 if TYPE_CHECKING:
     from .desk import Desk
 
@@ -193,11 +195,12 @@ class State:
         """Add numbers to the table `series`, as in `state.log(queue=3)`."""
         self._present()
         for name, value in values.items():
-            if isinstance(value, str) or np.ndim(value) or not hasattr(value, "__float__"):
+            if not hasattr(value, "__float__") or isinstance(value, str) or np.ndim(value):
                 raise PolicyError(
                     f"log({name}=...) takes one number, not {type(value).__name__}. Give a mean, "
                     "or a name for each entry"
                 )
             if not name.isprintable() or not name.strip():
                 raise PolicyError(f"log cannot take the name {name!r}. Use printable characters")
-            self._desk.rows["series"].append((self.time, name, float(value)))
+            logged = float(value) if isinstance(value, bool) else number(name, value)
+            self._desk.rows["series"].append((self.time, name, logged))

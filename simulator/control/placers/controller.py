@@ -16,7 +16,7 @@ from simulator.engine.interface import (
     Ending,
     Observation,
 )
-from simulator.errors import PolicyError, place_of, quote
+from simulator.errors import PolicyError, literal, place_of
 from simulator.scenario.point import Point
 
 from . import baselines
@@ -80,7 +80,7 @@ class PlacerController(Controller):
         where = place_of(self.placer.place)
         cloud = '"cloud", ' * network.has_cloud
         raise PolicyError(
-            f"on task {task.number}: place{where} returned {quote(repr(answer))}. Return a whole "
+            f"on task {task.number}: place{where} returned {literal(answer)}. Return a whole "
             f"AP number "
             f'from 0 to {aps - 1}, {cloud}"local", or None'
         )
