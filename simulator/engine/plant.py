@@ -116,9 +116,10 @@ class Plant:
             device.batteries = self.batteries
         return -1 - user
 
-    def user(self, user: int, kind: int, arrivals: Iterator[Arrival]) -> Process:
+    def generate(self, kind: int, arrivals: Iterator[Arrival]) -> Process:
+        """One user's tasks of a class, or all of a trace's."""
         keys = self.point.settings.tasks[kind]
-        for time, bits, cycles, deadline, true_cycles, result in arrivals:
+        for user, time, bits, cycles, deadline, true_cycles, result in arrivals:
             yield self.clock.until(time)
             task = Task(
                 self.ledger.generated,

@@ -61,9 +61,8 @@ class Simulation:
         self.always_decides = controller.always_decides
         self.duration = settings.duration
         for kind in range(len(settings.tasks)):
-            traffic = Traffic(point, drop.replication, kind)
-            for user in range(point.user_count):
-                clock.process(plant.user(user, kind, traffic.of_user(user)))
+            for arrivals in Traffic(point, drop.replication, kind).streams():
+                clock.process(plant.generate(kind, arrivals))
         for outage in settings.outages:
             clock.process(plant.outage(outage))
         if settings.stop < math.inf:

@@ -41,7 +41,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Trace:
-    """Rows in time order. A NaN attribute comes from the task class."""
+    """Rows in time order, and else in the file's. A NaN attribute comes from the task class."""
 
     times: Floats
     users: Ints
@@ -65,13 +65,10 @@ class TraceFile:
         return replace(self, times=np.round(self.times + seconds, 9))
 
     def for_users(self, roster: Roster, paths: Paths | None) -> tuple[Trace, list[str]]:
-        """The trace and its warnings.
-
-        Sorted on every column, so that the order of the rows in the file changes nothing.
-        """
+        """The trace and its warnings."""
         warnings = []
         path = self.table.path
-        ties = self.attributes.T[::-1]
+        order = self.times.argsort(kind="stable")
         known: dict[int, str] = {}
         if "user" in self.table.columns:
             labels = self.table.columns["user"].texts
@@ -87,7 +84,7 @@ class TraceFile:
             elif not names:
                 warnings += lookalike_names(self.table, labels)
         else:
-            users = np.lexsort((*ties, self.times)).argsort() % len(roster.kept)
+            users = order.argsort() % len(roster.kept)
         there = (users >= 0) & (self.times >= 0)
         if paths:
             there &= paths.present(np.maximum(users, 0), self.times)
@@ -96,7 +93,6 @@ class TraceFile:
         if not there.all():
             why = "are left out, since their users are absent or outside the crop or the run"
             warnings.append(f"{path}: {(~there).sum():,} of {len(there):,} tasks {why}")
-        order = np.lexsort((*ties, users, self.times))
         order = order[there[order]]
         return Trace(self.times[order], users[order], self.attributes[order], known), warnings
 
@@ -158,9 +154,7 @@ def _user_numbers(table: Table, times: Floats, roster: Roster, names: list[str] 
         if len(listed) < len(names):
             raise table.error(0, "this trace names its users, but the users' file repeats a name")
     else:
-        first_seen = dict.fromkeys(
-            label for _, label in sorted(zip(times.tolist(), labels, strict=True))
-        )
+        first_seen = dict.fromkeys(labels[row] for row in times.argsort(kind="stable"))
         known = dict(zip(first_seen, range(count), strict=False))
         cure = (
             f"The trace names {len(first_seen)} users and the scenario has {count}. Raise "

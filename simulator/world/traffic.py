@@ -1,20 +1,22 @@
 """When each user generates tasks, and what they are."""
 
 import math
-from collections.abc import Iterator
-from itertools import count
-
-import numpy as np
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import count, repeat
 
 from simulator.inputs.movement.paths import SAME_TIME
+from simulator.inputs.trace import Trace
 from simulator.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.scenario.syntax.distribution import lognormal_factor
 
 from .draws import Purpose, stream, uniform
 
-# time, bits, declared cycles per bit, deadline, true cycles per bit, bits of the result
-Arrival = tuple[float, float, float, float, float, float]
+# user, time, bits, declared cycles per bit, deadline, true cycles per bit, bits of the result
+Arrival = tuple[int, float, float, float, float, float, float]
+# user, the task's number among that user's, time, and the attributes that a trace gives
+Row = tuple[int, int, float, tuple[float, ...]]
 Stays = list[tuple[float, float]]  # when a user is present
 _FROM_CLASS = (math.nan,) * 4
 
@@ -33,13 +35,22 @@ class Traffic:
         self.attributes = self.kind.size, self.kind.cycles_per_bit, self.kind.deadline
         self.trace = point.traces.get(class_index)
         self.paths = point.paths
+        self.users = point.user_count
+
+    def streams(self) -> Iterator[Iterator[Arrival]]:
+        """One for each user. A trace is a single one, so that its rows keep their order."""
         if self.trace:
-            self.by_user = np.argsort(self.trace.users, kind="stable")
-            self.first_row = self.trace.users[self.by_user].searchsorted(
-                np.arange(point.user_count + 1)
-            )
+            yield self._tasks(_rows_of(self.trace))
+        else:
+            yield from map(self.of_user, range(self.users))
 
     def of_user(self, user: int) -> Iterator[Arrival]:
+        """Its Poisson, periodic or Bernoulli tasks."""
+        stays = self.paths.stays_of(user) if self.paths else [(0.0, math.inf)]
+        times = (self._paced if self.kind.is_paced else self._poisson)(user, stays)
+        return self._tasks(zip(repeat(user), count(), times, repeat(_FROM_CLASS)))
+
+    def _tasks(self, rows: Iterable[Row]) -> Iterator[Arrival]:
         values = [attribute.values[0] for attribute in self.attributes]
         error, result_size = self.kind.cycles_error, self.kind.result_size
         varying = [
@@ -48,7 +59,7 @@ class Traffic:
             if self.trace or attribute.form != "constant"
         ]
         lane = 4 * self.class_index  # one counter for each attribute, and one for the error
-        for number, (time, given) in enumerate(self._rows(user)):
+        for user, number, time, given in rows:
             if time >= self.end:
                 return
             for slot, quantile in varying:
@@ -64,16 +75,7 @@ class Traffic:
             result = given[3] if given[3] >= 0 else result_size.values[0]
             if result_size.form != "constant" and not given[3] >= 0:
                 result = result_size.quantile(uniform(self.result_key, user, number, lane))
-            yield time, bits, cycles, deadline, cycles * factor, result
-
-    def _rows(self, user: int) -> Iterator[tuple[float, tuple[float, ...]]]:
-        if self.trace:
-            for row in self.by_user[self.first_row[user] : self.first_row[user + 1]]:
-                yield self.trace.times.item(row), tuple(self.trace.attributes[row].tolist())
-        else:
-            stays = self.paths.stays_of(user) if self.paths else [(0.0, math.inf)]
-            for time in (self._paced if self.kind.is_paced else self._poisson)(user, stays):
-                yield time, _FROM_CLASS
+            yield user, time, bits, cycles, deadline, cycles * factor, result
 
     def _poisson(self, user: int, stays: Stays) -> Iterator[float]:
         """The process has no memory, so it can start afresh with each stay."""
@@ -100,3 +102,11 @@ class Traffic:
                     or uniform(self.arrival_key, user, number, self.class_index) < chance
                 ):
                     yield time
+
+
+def _rows_of(trace: Trace) -> Iterator[Row]:
+    numbers: dict[int, Iterator[int]] = defaultdict(count)
+    for row in range(len(trace.times)):
+        user = trace.users.item(row)
+        given = tuple(trace.attributes[row].tolist())
+        yield user, next(numbers[user]), trace.times.item(row), given
