@@ -37,6 +37,7 @@ def against_simpy() -> Iterator[Row]:
         {
             "replications": 10,
             "duration": EPOCHS / 20,
+            "users": {"max_power": "none"},
             "radio": {"fading": fading},
             "policies": ["optimal"],
         }

@@ -5,6 +5,9 @@ name: paper-convergence
 replications: 100
 duration: 0.5 s         # one allocation per drop
 
+users:
+  max_power: none       # as in the paper
+
 policies:
   - {name: iterative, label: equal, start: equal}     # Prop-1
   - {name: iterative, label: random, start: random}   # Prop-2

@@ -7,6 +7,9 @@ duration: 1 s
 epoch: 1 s              # one allocation per drop
 record: summary
 
+users:
+  max_power: none       # as in the paper
+
 policies: [iterative, optimal, binary, binary-optimal, best-channel, fixed-spectrum, equal-share, pooled]
 
 sweep:

@@ -8,6 +8,9 @@ epoch: 1 s              # one allocation per drop
 record: summary
 measure: largest-share
 
+users:
+  max_power: none       # as in the paper
+
 policies:
   - iterative
   - optimal

@@ -215,6 +215,12 @@ def family_of(function: Callable[..., Any], ours: BuiltIn | None) -> str:
     return "controller" if isinstance(kind, type) and hasattr(kind, "decide") else "allocation"
 
 
+def steps_by_epochs(name: str) -> bool:
+    """Whether it plays an agent whose environment took an epoch for each step."""
+    function = registered.get(name)
+    return hasattr(getattr(function, "func", function), "steps_by_epochs")
+
+
 def possible_families(name: str) -> tuple[str, ...]:
     """Without running any plug-in's code."""
     if ours := built_in(name):

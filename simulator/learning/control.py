@@ -32,10 +32,11 @@ class Game:
         point: int,
         rules: type[Rules],
     ) -> None:
-        (self.point,) = one_point(scenario, overrides, point).points
-        if self.point.settings.epoch is None:
+        (chosen,) = one_point(scenario, overrides, point).points
+        if chosen.step is None:
             raise ScenarioError("epoch: a step is an epoch. Give one, as in 'epoch: 0.1 s'")
-        self.penalty = usual_penalty(self.point.settings) if penalty is None else penalty
+        self.point = chosen.changed(epoch=chosen.step)
+        self.penalty = usual_penalty(self.point) if penalty is None else penalty
         self.kind = rules
         self.episodes = Episodes(self.point)
         self.replication = 0

@@ -53,7 +53,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         if refusal := unhonoured(settings, "the environment", ("placer",)):
             raise ScenarioError(f"{'.'.join(refusal[0])}: {refusal[1]}")
         deadline = usual_deadline(settings)
-        self.penalty = usual_penalty(settings) if penalty is None else penalty
+        self.penalty = usual_penalty(self.point) if penalty is None else penalty
         self._in_sight = IN_SIGHT * deadline
         self._simulation: Simulation | None = None
         self._spans: list[Spans] = []  # of the tasks that ended of late, if it draws
@@ -185,7 +185,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
 
     def _settle(self, ended: Sequence[Ending]) -> None:
         for each in ended:
-            actual = each.cost + self.penalty * bool(each.cause)
+            actual = each.cost + self.penalty * (each.status != "on_time")
             self._owed += actual - self._charged.pop(each.number, 0.0)
 
 

@@ -1,7 +1,6 @@
 """What the environments share: which drop an episode plays, its penalty and its totals."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -23,9 +22,16 @@ def usual_deadline(settings: Settings) -> float:
     return min(max(each.deadline.mean() for each in settings.tasks), settings.stop)
 
 
-def usual_penalty(settings: Settings) -> float:
-    """For a task that fails: the most that its upload could have cost."""
-    return (settings.users.max_power or HANDSET_WATTS) * usual_deadline(settings)
+def usual_penalty(point: Point) -> float:
+    """For a task that is not served: more than the dearest way to serve one.
+
+    That is to keep the radio at the cap and the device at full speed, for the longest deadline.
+    """
+    settings, devices = point.settings, point.devices
+    radiated = settings.users.max_power or HANDSET_WATTS
+    radio = radiated / devices["amplifier_efficiency"] + devices["circuit_power"]
+    computing = devices["kappa"] * devices["cpu"] ** 3
+    return float((radio + computing).max()) * min(point.longest_deadline, settings.stop)
 
 
 def totals_of(run: PolicyRun) -> dict[str, Any]:
@@ -35,7 +41,7 @@ def totals_of(run: PolicyRun) -> dict[str, Any]:
         raise RunError(str(Audit(record["audit"])))
     row = record["row"]
     totals = {name: row[name] for name in ("energy_j", "cost_j", "tasks", "on_time")}
-    return totals | {"compliance": row["compliance"] if row["tasks"] > row["unfinished"] else None}
+    return totals | {"compliance": row["compliance"] if row["tasks"] else None}
 
 
 class Episodes:
@@ -58,11 +64,8 @@ class Episodes:
         if replication is not None:
             if not (isinstance(replication, Integral) and 0 <= int(replication) < UNSTUDIED):
                 raise ValueError(f"replication must be a whole number from 0, not {replication!r}")
-            return self.point if seed is None else self._seeded(seed), int(replication)
+            return self.point if seed is None else self.point.changed(seed=seed), int(replication)
         if self.seed is None:
             self.seed = int(random.integers(2**63))
         self.played += 1
-        return self._seeded(self.seed), self.first + self.played - 1
-
-    def _seeded(self, seed: int) -> Point:
-        return replace(self.point, settings=self.point.settings.model_copy(update={"seed": seed}))
+        return self.point.changed(seed=self.seed), self.first + self.played - 1

@@ -25,7 +25,7 @@ class Rules:
 
     action_size = 4
     choices = 0
-    penalty = 0.0  # joules for a task that fails; the environment sets it
+    penalty = 0.0  # joules for a task that fails or is left unfinished; the environment sets it
 
     def __init__(self, network: NetworkFacts) -> None:
         self.network = network
@@ -65,7 +65,9 @@ class Rules:
         """By user: minus its joules, the weighted delay of its tasks that ended, and penalties."""
         reward = -state.spent
         for task, outcome in state.ended:
-            reward[task.user] -= outcome.cost - outcome.energy + self.penalty * bool(outcome.cause)
+            reward[task.user] -= outcome.cost - outcome.energy
+            if outcome.status != "on_time":
+                reward[task.user] -= self.penalty
         return reward
 
 
@@ -74,6 +76,8 @@ def agent_name(user: int) -> str:
 
 
 class AgentController:
+    steps_by_epochs = True  # so a scenario that states no epoch gets the one that it was trained on
+
     def __init__(
         self, agent: Any, rules: type[Rules], per_user: bool, /, network: NetworkFacts
     ) -> None:

@@ -22,6 +22,7 @@ from simulator.units import TIME
 
 from .checks.size import check_size
 from .clock import Clock
+from .epoch import all_arrive_on_epochs, with_default_epoch
 from .equipment import channels_of, devices_of, for_each
 from .geography import DEFAULT_COUNTS, Geography, Mapper
 from .point import Point
@@ -130,6 +131,9 @@ class PointBuilder:
         traces = dict.fromkeys(traced, NO_TASKS) | {
             index: self._trace(file, rosters["users"], where) for index, file in files.items()
         }
+        step = settings.epoch
+        if "epoch" not in settings.model_fields_set:
+            settings, step = with_default_epoch(settings, traces)
         settings = _filled_in(
             settings, counts, self._area(settings, where.extent(), document), duration
         )
@@ -162,6 +166,7 @@ class PointBuilder:
             traces=traces,
             expected_tasks=expected,
             tasks_at_once=at_once,
+            step=step,
             swept=swept,
             input_digests=self._used,
             paths=where.paths,
@@ -331,7 +336,11 @@ class Redraw:
         self, builder: PointBuilder, settings: Settings, document: Document, first: Point
     ) -> None:
         self.sources = builder.sources.held()
-        self.settings = settings
+        periods = {"epoch": first.settings.epoch, "tasks": first.settings.tasks}
+        self.settings = settings.model_copy(update=periods)  # no draw chooses an epoch of its own
+        self.counts_on_epochs = "epoch" not in settings.model_fields_set and all_arrive_on_epochs(
+            settings, first.traces
+        )
         self.document = document
         self.first = first
         self.has_warned = bool(builder.warnings)
@@ -359,6 +368,15 @@ class Redraw:
                 (),
                 f"the draw of replication {replication} has other numbers of users or APs, or "
                 "other servers or devices, than the first. Draw only positions, gains and tasks",
+            )
+        arrived = {
+            n: each if len(each.times) else first.traces[n] for n, each in point.traces.items()
+        }
+        if self.counts_on_epochs and not all_arrive_on_epochs(point.settings, arrived):
+            raise self.document.error(
+                ("epoch",),
+                "the first draw's tasks all came on epochs of 0.5 s, but those of replication "
+                f"{replication} would wait for one. State the epoch, as in 'epoch: 50 ms'",
             )
         return point
 

@@ -22,6 +22,7 @@ from .builder import PointBuilder
 from .checks.forecast import forecasts
 from .checks.planners import unhonoured
 from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
+from .epoch import note_on
 from .point import Point
 from .schema import Settings
 from .syntax import ranges
@@ -49,7 +50,7 @@ class Scenario:
     resolved: dict[str, Any]  # every key with its value; loads again as the same scenario
     input_digests: dict[str, str]
     warnings: tuple[str, ...]
-    notes: tuple[str, ...] = ()  # a line for each file: which columns were read as what
+    notes: tuple[str, ...] = ()  # how each file was read, and what epoch was chosen
 
     def overview(self) -> str:
         point = self.points[0]
@@ -204,9 +205,12 @@ def read_scenario(
     resolved = {"name": name} | shown.model_dump() | {"sweep": json.loads(json.dumps(sweep))}
     if len(resolved["tasks"]) == 1:
         resolved["tasks"] = resolved["tasks"][0]
-    return Scenario(
-        name, points, resolved, builder.digests, tuple(builder.warnings), tuple(builder.notes)
-    )
+    notes = list(builder.notes)
+    if "epoch" not in built[0][0].model_fields_set:
+        notes += note_on({point.settings.epoch for point in points})
+        if sweep:
+            del resolved["epoch"]
+    return Scenario(name, points, resolved, builder.digests, tuple(builder.warnings), tuple(notes))
 
 
 def _plain(value: Any, key: str = "") -> Any:

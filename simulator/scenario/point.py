@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from simulator.arrays import Floats, Ints, Records
 from simulator.inputs.gains.links import Gains
@@ -27,6 +30,7 @@ class Point:
     traces: dict[int, Trace]  # by task class
     expected_tasks: float
     tasks_at_once: float  # under way, at the busiest
+    step: float | None  # the epoch for an environment that steps by them; None if it is stated so
     swept: dict[str, float | int | str] = field(default_factory=dict)
     input_digests: list[str] = field(default_factory=list)  # of the files that it was made from
     paths: Paths | None = None  # from a movement file
@@ -39,7 +43,13 @@ class Point:
     redraw: Callable[[int, int], "Point"] | None = None
 
     def drawn(self, replication: int) -> "Point":
-        return self.redraw(self.settings.seed, replication) if self.redraw else self
+        if not self.redraw:
+            return self
+        return self.redraw(self.settings.seed, replication).changed(epoch=self.settings.epoch)
+
+    def changed(self, **keys: Any) -> "Point":
+        """With other values for top-level keys on which none of its files depend."""
+        return replace(self, settings=self.settings.model_copy(update=keys))
 
     @property
     def band_width(self) -> float:
@@ -82,6 +92,14 @@ class Point:
             return math.inf
         metres = walk.step + walk.speed * longest
         return swing + radio.path_loss.slope / 10 * metres / radio.path_loss.min_distance
+
+    @property
+    def longest_deadline(self) -> float:
+        """Of all but one task in a million, with those that its traces give."""
+        given = [
+            np.nan_to_num(each.attributes[:, 2]).max(initial=0) for each in self.traces.values()
+        ]
+        return float(max([self.settings.longest_deadline(1 - 1e-6), *given]))
 
     @property
     def may_lack_links(self) -> bool:

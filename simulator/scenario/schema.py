@@ -28,7 +28,8 @@ from .syntax.fields import (
     whole,
 )
 
-TIME_SPAN = quantity(units.TIME, 1e-6, limits.DURATION)
+TIME_STEP = 1e-6  # the shortest span
+TIME_SPAN = quantity(units.TIME, TIME_STEP, limits.DURATION)
 MOMENT = quantity(units.TIME, 0, limits.DURATION)
 DISTANCE = quantity(units.LENGTH, 1e-3, 1e7)
 CAPACITY = quantity(units.CPU_RATE, 1e-3, 1e20)
@@ -212,7 +213,7 @@ class Users(Placed):
     layout: Annotated[str, one_of("uniform", "hotspot")] = key("uniform", "How to place them.")
     hotspot: Hotspot = key({}, "The crowd of the hotspot layout.")
     max_power: Annotated[float | None, quantity(units.POWER, 1e-30, 1e9).or_off()] = key(
-        "none", "Cap on a user's power over all its links, such as 23 dBm."
+        "200 mW", "Cap on a user's power over all its links. The paper has none."
     )
     mobility: Annotated[Mobility | None, Switchable] = key("none", "How users move.")
     device: Device = key({}, "What the handset spends, and whether it can compute.")
@@ -362,7 +363,9 @@ class TaskClass(TimedFileKeys):
     arrivals: Annotated[str, one_of("periodic", "poisson", "bernoulli", "trace")] = key(
         "periodic", "When each user generates a task."
     )
-    period: Annotated[float | None, TIME_SPAN.or_off()] = key(None, "Default: the epoch.")
+    period: Annotated[float | None, TIME_SPAN.or_off()] = key(
+        None, "Default: the epoch if that is stated, and else 0.5 s."
+    )
     rate: Annotated[float | None, quantity(units.RATE, 1e-12, 1e9).or_off()] = key(
         None, "Tasks per second per user."
     )
@@ -485,7 +488,9 @@ class Settings(Section):
     )
     duration: Annotated[float, TIME_SPAN] = key("10 s", "Tasks arrive until then.")
     epoch: Annotated[float | None, TIME_SPAN.or_off()] = key(
-        "0.5 s", "The time between allocations. With none, decide whenever something happens."
+        "0.5 s",
+        "The time between allocations. With none, decide whenever something happens. If it is left "
+        "out and tasks would wait for it, it is shortened to suit them.",
     )
     slots: Annotated[str, one_of("exact", "whole")] = key(
         "exact", "With whole, a job that ends inside an epoch holds its share to the epoch's end."
@@ -541,7 +546,7 @@ class Settings(Section):
     @model_validator(mode="after")
     def _knows_its_power_and_its_periods(self) -> Self:
         if self.service == "first-come" and self.users.max_power is None:
-            cure = "Give it, as in 'users: {max_power: 23 dBm}'"
+            cure = "Give it a value, as in 'users: {max_power: 23 dBm}'"
             raise KeyProblem("service", f"first-come sends at users.max_power. {cure}")
         unpaced = any(each.is_paced and not each.period for each in self.tasks)
         if self.epoch is None and self.slots == "whole":

@@ -44,8 +44,7 @@ def start(scenario: Any, replication: int = 0, point: int = 0, label: str = "con
     scenario = one_point(scenario, None, point)
     (chosen,) = scenario.points
     choice = PolicyChoice.model_construct(name="controller", label=str(label))
-    changes = {"policies": [choice], "replications": 1}
-    chosen = replace(chosen, settings=chosen.settings.model_copy(update=changes))
+    chosen = chosen.changed(policies=[choice], replications=1)
     resolved = scenario.resolved | {"policies": [str(label)], "replications": 1}
     policies = Policies([])
     policies.others["controller"] = UserController  # stands for the user's loop

@@ -29,10 +29,18 @@ def warm_up(study: Study) -> None:
         _rehearse(study)
         return
     with worker_pool(1, start_method()) as pool:
-        pool.submit(_compile_optimum, bool(study.scenario.points[0].settings.users.max_power))
+        pool.submit(_compile_optimum, _cap_may_bind(study))
         import_module("analysis.pages.report")  # while the helper makes the kernel that both need
         _compile_what_needs_no_optimum(study)
         _rehearse(study)
+
+
+def _cap_may_bind(study: Study) -> bool:
+    """The default cap is far above what the paper's batches need, and their first run is short."""
+    point = study.scenario.points[0]
+    users = point.settings.users
+    is_live = not all(each.arrivals == "periodic" for each in point.settings.tasks)
+    return bool(users.max_power) and ("max_power" in users.model_fields_set or is_live)
 
 
 def _any_problem() -> "Problem":
@@ -66,7 +74,7 @@ def _compile_what_needs_no_optimum(study: Study) -> None:
     from simulator.allocation.plan import dual_of
 
     settings = study.scenario.points[0].settings
-    if settings.users.max_power:
+    if _cap_may_bind(study):
         admitted_shares(dual_of(_any_problem()), np.ones(2))
     if {each.name for each in settings.policies} - {"optimal", "partial", "iterative"}:
         best_channel(_any_problem())
@@ -89,7 +97,7 @@ def _rehearse(study: Study) -> None:
     }
     if "cloud" in names or settings.cloud:
         scenario["cloud"] = {"capacity": "100 GHz", "rate": "1 Gbit/s"}
-    if settings.users.max_power:
+    if _cap_may_bind(study):
         scenario["users"]["max_power"] = "0.3 mW"
         scenario["epoch"] = 0.25
     run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

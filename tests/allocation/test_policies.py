@@ -88,7 +88,8 @@ def test_the_baselines_keep_their_own_rules():
 def test_simulated_energies_keep_their_order_on_every_drop():
     sweep = {"tasks.deadline": [0.2, 0.3, 0.5]}
     runs = run(
-        {"replications": 20, "duration": 0.5, "policies": list(RESERVED), "sweep": sweep}
+        {"replications": 20, "duration": 0.5, "policies": list(RESERVED), "sweep": sweep},
+        users__max_power="none",
     ).runs
     served = runs[runs.compliance == 1].pivot(
         index=["point", "replication"], columns="policy", values="energy_j"

@@ -34,7 +34,7 @@ def test_the_finding_on_a_long_epoch_keeps_the_period():
 @pytest.mark.parametrize(
     ("scenario", "advice"),
     [
-        ({"users": {"count": 24}}, r"Set (users.max_power) to (23 dBm)"),
+        ({"users": {"count": 24, "max_power": "none"}}, r"Set (users.max_power) to (23 dBm)"),
         ({"users": {"mobility": {"speed": 20}}}, r"or (radio.power_control): (adaptive)"),
     ],
 )
@@ -48,7 +48,7 @@ def test_advice_after_a_run(scenario, advice):
 @pytest.mark.parametrize(
     "scenario",
     [
-        {"service": "first-come", "policies": "nearest"},
+        {"service": "first-come", "policies": "nearest", "users": {"max_power": "none"}},
         {"epoch": "none"},
         {"policies": "cloud"},
         {"policies": "local"},
@@ -65,8 +65,7 @@ def test_advice_before_a_run_can_be_pasted(scenario):
 
 
 def test_a_rate_without_poisson_arrivals_leads_to_a_clean_run():
-    scenario, changes = {"tasks": {"arrivals": "periodic", "rate": 1}}, {}
-    for advice in (r"set (tasks.arrivals)=(\w+)", r"Set '(epoch): ([^']*)'$"):
-        (warning,) = read_scenario(scenario, changes).warnings
-        changes |= dict([re.search(advice, warning.rstrip(".")).groups()])
+    scenario = {"tasks": {"arrivals": "periodic", "rate": 1}}
+    (warning,) = read_scenario(scenario, {}).warnings
+    changes = dict([re.search(r"set (tasks.arrivals)=(\w+)", warning).groups()])
     assert not read_scenario(scenario, changes).warnings

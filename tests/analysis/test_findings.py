@@ -60,6 +60,7 @@ def test_a_minimum_inside_the_sweep_is_named():
 
 def test_impossible_power_is_said_first_and_marked(capsys):
     flags = ["--set", "users.count=32", "--set", "duration=0.5", "--policy", "optimal"]
+    flags += ["--set", "users.max_power=none"]
     assert main(["small_cell", *flags, "--set", "replications=2", "--no-report"]) == 0
     out, err = capsys.readouterr()
     assert "bit/s/Hz" in err
@@ -67,7 +68,10 @@ def test_impossible_power_is_said_first_and_marked(capsys):
 
 
 def test_tasks_beyond_a_handset_are_counted_and_drawn():
-    results = run({"duration": 0.5, "replications": 3, "sweep": {"users.count": [8, 22]}})
+    results = run(
+        {"duration": 0.5, "replications": 3, "sweep": {"users.count": [8, 22]}},
+        users__max_power="none",
+    )
     power = results.links.groupby(["point", "replication", "task"]).peak_power_w.sum()
     loud = (power > 10**-0.7).groupby("point").sum().tolist()
     assert results.summary.over_handset_tasks.tolist() == loud and loud[0] == 0 < loud[1]
@@ -83,7 +87,7 @@ def test_a_long_epoch_is_named_before_and_blamed_after():
     scenario = {
         "tasks": POISSON,
         "replications": 5,
-        "users": {"max_power": "23 dBm"},
+        "epoch": 0.5,
         "policies": "optimal",
     }
     with pytest.warns(UserWarning, match="Set 'epoch: 50 ms'"):
@@ -95,7 +99,7 @@ def test_a_long_epoch_is_named_before_and_blamed_after():
 def test_a_long_epoch_is_named_for_a_trace():
     tasks = traced("0.0001,0,10000", header="time,user,size")
     with pytest.warns(UserWarning, match="Set 'epoch: 50 ms'"):
-        assert run({"tasks": tasks}).tasks.cause[0] == "expired"
+        assert run({"tasks": tasks, "epoch": 0.5}).tasks.cause[0] == "expired"
     assert run({"tasks": tasks, "epoch": 0.05}).tasks.energy_j[0] == approx(23.7e-9, rel=3e-3)
 
 

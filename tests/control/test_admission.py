@@ -58,7 +58,7 @@ def test_bandwidth_moves_to_a_capped_user_before_anyone_is_turned_away():
 
 
 def test_a_power_that_would_overflow_is_a_cause():
-    tasks = run({"duration": 0.5, "radio": {"bandwidth": "25 kHz"}}).tasks
+    tasks = run({"duration": 0.5, "radio": {"bandwidth": "25 kHz"}}, users__max_power="none").tasks
     assert set(tasks.cause) == {"", "power_overflow"} and np.isfinite(tasks.energy_j).all()
 
 

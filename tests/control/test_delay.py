@@ -121,7 +121,7 @@ def test_with_no_epoch_a_task_waits_for_nothing(policy):
 @pytest.mark.parametrize(
     ("scenario", "cure"),
     [
-        ({"service": "first-come"}, "max_power: 23 dBm"),
+        ({"service": "first-come", "users": {"max_power": "none"}}, "max_power: 23 dBm"),
         ({"epoch": "none"}, "period: 0.5 s"),
         ({"tasks": {"delay_weight": "-1 mJ/s"}}, "delay_weight.*between 0"),
     ],

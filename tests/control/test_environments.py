@@ -72,7 +72,7 @@ def test_the_rewards_add_up_and_a_study_of_the_agent_is_the_episode(scenario):
     mecsim.register_policy("named", mecsim.agent_controller(by_name))
     runs = run(scenario, policies=["whole", "each", "named"]).runs
     assert runs.cost_j.tolist() == [info["cost_j"]] * 3
-    expected = -runs.cost_j[0] - 0.5 * (runs.missed[0] + runs.rejected[0])
+    expected = -runs.cost_j[0] - 0.5 * (runs.tasks[0] - runs.on_time[0])
     assert totals.tolist() == approx([expected] * 2)
 
 
@@ -94,6 +94,98 @@ def test_the_placers_environment_takes_the_same_networks():
     while not over:
         _, reward, _, over, info = environment.step(0)
         total += reward
-    assert total == approx(-info["cost_j"]) and info["on_time"] < info["tasks"]
+    unfinished = info["tasks"] - info["on_time"]
+    assert unfinished and total == approx(
+        -info["cost_j"] - environment.unwrapped.penalty * unfinished
+    )
     with pytest.raises(mecsim.ScenarioError, match="service: first-come"):
         gymnasium.make("mecsim:Offloading-v1", scenario=QUEUES | {"service": "planned"})
+
+
+HANDSET = {"circuit_power": "100 mW", "amplifier_efficiency": 0.4}
+
+
+def episode(kind, keys, act):
+    environment = gymnasium.make(kind, scenario={"duration": 5, "epoch": 0.1, **keys})
+    seen, _ = environment.reset(seed=1)
+    total, over = 0.0, False
+    while not over:
+        seen, reward, _, over, info = environment.step(act(seen))
+        total += reward
+    return total, info, environment.unwrapped
+
+
+def to_the_strongest(*rest):
+    return lambda seen: np.float32([[(ap + 0.5) / 4, *rest] for ap in seen[:, 5:9].argmax(1)])
+
+
+@pytest.mark.parametrize(
+    ("device", "tasks", "radio", "serving"),
+    [
+        ({"cpu": 1e9, **HANDSET}, {"rate": 1, "deadline": "none"}, {}, (1, 0, 1)),
+        ({"cpu": 2e9}, {"rate": 0.3, "deadline": 2}, {"uplink": 1e5}, (0, 0, 1)),
+    ],
+    ids=["unfinished", "on the device"],
+)
+def test_stalling_earns_less_than_serving(device, tasks, radio, serving):
+    keys = {
+        "users": {"count": 4, "device": device},
+        "tasks": {"arrivals": "poisson", **tasks},
+        "radio": radio,
+    }
+    served, _, _ = episode("mecsim:Control-v0", keys, to_the_strongest(*serving))
+    stalled, info, played = episode("mecsim:Control-v0", keys, to_the_strongest(0, 0, 0))
+    assert info["on_time"] == 0 == info["compliance"] and stalled < served
+    assert stalled == approx(-info["cost_j"] - played.game.penalty * info["tasks"])
+
+
+@pytest.mark.parametrize("deadline", [0.5, "none"])
+def test_rejecting_earns_less_than_placing(deadline):
+    keys = {
+        "service": "first-come",
+        "epoch": "none",
+        "users": {"count": 4, "device": HANDSET},
+        "radio": {"uplink": 4e6},
+        "tasks": {"arrivals": "poisson", "rate": 2 if deadline == "none" else 0.3},
+    }
+    keys["tasks"]["deadline"] = deadline
+    placed, info, played = episode("mecsim:Offloading-v1", keys, lambda _: 0)
+    assert 0 < info["on_time"] < info["tasks"]
+    assert placed == approx(-info["cost_j"] - played.penalty * (info["tasks"] - info["on_time"]))
+    assert episode("mecsim:Offloading-v1", keys, lambda _: 5)[0] < placed
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_penalty_is_above_what_any_task_costs(seed):
+    random = np.random.default_rng(seed)
+    device = {
+        "cpu": (10 ** random.uniform(9, 9.7, 3)).tolist(),
+        "circuit_power": f"{random.uniform(0, 1)} W",
+        "amplifier_efficiency": random.uniform(0.1, 1),
+    }
+    tasks = {"deadline": {"exponential": 0.3}, "period": 1}
+    keys = {"seed": seed, "duration": 3, "users": {"count": 3, "device": device}, "tasks": tasks}
+    keys["radio"] = {"uplink": 1e5}
+    flat_out = mecsim.agent_controller(lambda seen: np.tile([0, 0.5, 1, 1], (3, 1)))
+    mecsim.register_policy("flat-out", flat_out)
+    dearest = run(keys, policies="flat-out").tasks.energy_j.max()
+    assert dearest < gymnasium.make("mecsim:Control-v0", scenario=keys).unwrapped.game.penalty
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+@pytest.mark.parametrize("drawn", [False, True])
+def test_an_agent_gets_an_epoch_and_meets_it_again_in_a_study(loaded, drawn):
+    tasks = {"arrivals": "poisson", "rate": 2}
+    if drawn:
+        tasks = {"arrivals": "trace", "function": lambda random: random.random((9, 1)) * [1, 0]}
+    keys = {"duration": 1, "tasks": tasks | {"deadline": "none"}, "replications": 2}
+    act = to_the_strongest(1, 1, 1)
+    scenario = mecsim.load_scenario(keys) if loaded else keys
+    environment = gymnasium.make("mecsim:Control-v0", scenario=scenario)
+    seen, _ = environment.reset(options={"replication": 1})
+    steps, over = 0, False
+    while not over:
+        seen, _, _, over, info = environment.step(act(seen))
+        steps += 1
+    mecsim.register_policy("agent", mecsim.agent_controller(act))
+    assert steps == 20 and run(keys, policies="agent").runs.energy_j[1] == info["energy_j"]

@@ -15,7 +15,8 @@ def test_a_header_names_users_in_every_file(header):
         "users": {"file": write("users.csv", f"{header},x,y\nnear,10,0\nfar,900,0")},
         "tasks": traced("0,far,1500000", "1,near,10000", header=f"time,{header},size"),
     }
-    assert run(scenario).summary.energy_per_task_j[0] == approx(0.186, rel=3e-3)
+    results = run(scenario, users__max_power="none")
+    assert results.summary.energy_per_task_j[0] == approx(0.186, rel=3e-3)
 
 
 def test_a_trace_finds_its_names_in_either_column():

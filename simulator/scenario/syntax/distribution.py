@@ -64,6 +64,11 @@ class Distribution:
                 return sorted(self.values)[int(probability * len(self.values))]
         return first
 
+    def least(self) -> float:
+        """Where values can come near zero, the one that a twentieth of them are below."""
+        is_bounded = self.form in ("constant", "uniform", "choice")
+        return min(self.values) if is_bounded else self.quantile(0.05)
+
     def mean(self) -> float:
         return fmean(
             self.quantile((n + 0.5) / 64) for n in range(64 if self.form != "constant" else 1)

@@ -2,7 +2,7 @@
 seed: 277
 duration: 3
 epoch: none
-users: {count: 6}
+users: {count: 6, max_power: none}
 backhaul: {rate: 10 Mbit/s, latency: 0}
 tasks:
   size: {exponential: 800000.0}

@@ -5,3 +5,4 @@ tasks:
 - {name: a, size: 500000}
 - {name: b, arrivals: poisson, rate: 0.5, size: 100000}
 policies: [scheduled-binary]
+epoch: 0.5 s

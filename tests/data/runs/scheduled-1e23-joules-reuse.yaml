@@ -3,7 +3,7 @@ seed: 126
 duration: 1
 epoch: 0.1
 access_points: {count: 4, capacity: 10 GHz}
-users: {count: 6}
+users: {count: 6, max_power: none}
 radio:
   bandwidth: 5 MHz
   reuse: 1
