@@ -6,6 +6,7 @@ from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .checks.recheck import as_shown
 from .store.run import detailed
 from .store.tables import Tables, read_folder
 
@@ -23,12 +24,12 @@ class Results(Tables):
     def __repr__(self) -> str:
         from .pages.exports import as_text
 
-        return as_text(self)
+        return as_text(as_shown(self))
 
     def _repr_html_(self) -> str:
         from .pages.report import summary_html
 
-        return summary_html(self)
+        return summary_html(as_shown(self))
 
     def save(
         self, folder: str | os.PathLike[str], report: bool = True, overwrite: bool = False
@@ -60,13 +61,13 @@ class Results(Tables):
         """The report's figures, by their names in figures/. Each call draws them anew."""
         from .pages.report import draw_all
 
-        return draw_all(self)
+        return draw_all(as_shown(self))
 
     def to_latex(self) -> str:
         """The table of policies, as a `tabular` that needs no package."""
         from .pages.exports import as_latex
 
-        return as_latex(self)
+        return as_latex(as_shown(self))
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

@@ -11,7 +11,6 @@ import pytest
 
 import analysis
 from simulator.cli import main
-from tests.support.closeness import approx
 from tests.support.runs import ROOT, command, run, table_bytes, write
 
 SMALL = "replications: 3\nduration: 1\npolicies: [optimal, binary]\n"
@@ -20,7 +19,8 @@ SMALL = "replications: 3\nduration: 1\npolicies: [optimal, binary]\n"
 def test_a_run_prints_its_findings_and_saves_what_simulate_returns(capsys):
     text = (
         SMALL
-        + "tasks: {deadline: 0.3 s}\nsweep: {radio.csi: [mean, current], users.count: [8, 30]}"
+        + "users: {max_power: none}\ntasks: {deadline: 0.3 s}\n"
+        + "sweep: {radio.csi: [mean, current], users.count: [8, 30]}"
     )
     assert main([write("cell.yaml", text), "--no-report"]) == 0
     said = capsys.readouterr().out
@@ -43,7 +43,7 @@ def test_a_run_prints_its_findings_and_saves_what_simulate_returns(capsys):
     ):
         pd.testing.assert_frame_equal(getattr(saved, name), getattr(fresh, name), check_exact=True)
     meta = json.loads(Path("results/cell/run.json").read_text())
-    assert meta["format_version"] == 4 and "numba" in meta["versions"] and meta["wall_s"]
+    assert meta["format_version"] == 5 and "numba" in meta["versions"] and meta["wall_s"]
 
 
 def test_flags_override_the_file(capsys):
@@ -176,39 +176,6 @@ def test_a_callees_edited_constant_is_never_served_from_the_cache(tmp_path):
         2,
         True,
     )
-
-
-def test_a_folder_of_format_3_opens_whole():
-    with zipfile.ZipFile(ROOT / "tests" / "data" / "format-3.zip") as archive:
-        archive.extractall("old")
-    results = analysis.load("old")
-    assert results.links.server.tolist() == [-2] and len(results.transfers) == 2
-    assert results.tasks.transfer_s[0] == approx(1.7e6 / 1.5e8 + 0.04)
-    assert analysis.write_report("old").passed and main(["--explain", "old"]) == 0
-    assert main([write("old.yaml", json.dumps(results.meta["scenario"])), "--check"]) == 0
-
-
-def test_a_folder_of_format_2_opens_whole():
-    with zipfile.ZipFile(ROOT / "tests" / "data" / "format-2.zip") as archive:
-        archive.extractall("old")
-    results = analysis.load("old")
-    assert results.tasks.radiated_j[0] == approx(9.2142187e-6, rel=1e-7)
-    assert results.tasks.circuit_j[0] == approx(0.044)
-    assert analysis.write_report("old").passed and main(["--explain", "old"]) == 0
-    assert main([write("old.yaml", json.dumps(results.meta["scenario"])), "--check"]) == 0
-
-
-def test_a_folder_of_format_1_opens_whole():
-    with zipfile.ZipFile(ROOT / "tests" / "data" / "format-1.zip") as archive:
-        archive.extractall("old")
-    results = analysis.load("old")
-    assert results.summary.tasks.tolist() == [2, 2] and len(results.tasks) == 4
-    assert results.tasks.energy_j[0] == approx(9.2142187e-6, rel=1e-7)
-    assert analysis.write_report("old").passed
-    assert main([write("old.yaml", json.dumps(results.meta["scenario"])), "--check"]) == 0
-    write("old/run.json", json.dumps(results.meta | {"format_version": 99}))
-    with pytest.raises(analysis.ResultError, match="newer mecsim"):
-        analysis.load("old")
 
 
 @pytest.mark.parametrize(

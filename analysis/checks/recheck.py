@@ -62,10 +62,17 @@ def recheck(source: Source) -> tuple[Audit, Tables]:
             _check_percentiles(results.summary, runs, outcome)
             derived = {"runs": runs} | statistics(meta, runs, results.details.get("pairs"))
         _compare_tables(meta, stated, derived, outcome)
-    if not migrations.is_format_1(meta):
+    if not (unchecked := migrations.not_checked(meta)):
         return outcome, results
-    outcome.rests_on = f"{outcome.rests_on} {migrations.NOT_CHECKED}".strip()
-    return outcome, tables_from(meta, stated | derived)
+    outcome.rests_on = f"{outcome.rests_on} {unchecked}".strip()
+    # A summary made from runs.csv alone has no percentiles, so the saved ones stay.
+    summary = results.summary.assign(**dict(derived["summary"].items()))  # type: ignore[arg-type]
+    return outcome, tables_from(meta, stated | derived | {"summary": summary})
+
+
+def as_shown(results: Tables) -> Tables:
+    """With today's statistics, if it was saved with others."""
+    return recheck(results)[1] if migrations.not_checked(results.meta) else results
 
 
 def _has_every_run(results: Tables) -> bool:
@@ -84,7 +91,7 @@ def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
     served = runs["on_time"].where(runs["on_time"] > 0)
     for check, holds in (
         ("once", runs[list(STATUSES)].sum(axis=1) == runs["tasks"]),
-        ("once", _same(runs["compliance"], runs["on_time"] / (runs["tasks"] - runs["unfinished"]))),
+        ("once", _same(runs["compliance"], runs["on_time"] / runs["tasks"])),
         ("energy", _same(runs["energy_per_task_j"], runs["energy_j"] / served)),
         ("energy", _same(runs["energy_j"], runs[list(BATTERY_PARTS)].sum(axis=1))),
         ("bound", ~(runs.get("hindsight_j", 0.0) > runs["energy_j"] * (1 + BOUND_ROUNDING))),

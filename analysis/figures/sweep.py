@@ -178,8 +178,8 @@ def full_service_energy(results: Tables) -> Chart | None:
     if results.summary["full_service_median_j"].notna().mean() < 0.5:
         return None
     caption = (
-        "The median over drops, counting a drop with a failed task as infinitely expensive. So a "
-        "line ends where half the drops have one."
+        "The median over drops, counting a drop with an unserved task as infinitely expensive. "
+        "So a line ends where half the drops have one."
     )
     return against_key(
         results,
@@ -252,7 +252,7 @@ def energy_ratio(results: Tables) -> Chart | None:
 def compliance(results: Tables) -> Chart | None:
     if not (results.summary["compliance"] < 1).any():
         return None
-    caption = "Tasks on time, of all that ended."
+    caption = "Tasks on time, of all that arrived."
     return against_key(
         results,
         results.summary,

@@ -1,11 +1,15 @@
 """What to look at next: why tasks failed, and the key that would help."""
 
+import math
 from collections.abc import Iterator
+from typing import Any
 
 from analysis.store.tables import Tables
 
-from .names import at, has_controllers, has_queues, listing, reusing
+from .names import at, has_controllers, has_queues, listing, planners, reusing
 from .wording import ap_called, cause_in_words, excess, percent
+
+SAFE_ERRORS = 3.0  # standard deviations of a task's cycles
 
 
 def advice(results: Tables) -> list[str]:
@@ -15,9 +19,15 @@ def advice(results: Tables) -> list[str]:
         *against_the_optimum(results),
         *commonest_cause(results),
         *unguarded_channel(results),
+        *unguarded_cycles(results),
         *waiting(results),
         *busiest_site(results),
     ]
+
+
+def _classes(results: Tables) -> list[dict[str, Any]]:
+    classes = results.meta["scenario"]["tasks"]
+    return classes if isinstance(classes, list) else [classes]
 
 
 def commonest_cause(results: Tables) -> Iterator[str]:
@@ -37,16 +47,43 @@ def unguarded_channel(results: Tables) -> Iterator[str]:
     causes = results.details.get("causes")
     studied = any(key.lower().startswith("radio") for key in results.meta["swept_keys"])
     guarded = (radio["fade_margin"], radio["power_control"]) != ("0 dB", "planned")
-    classes = results.meta["scenario"]["tasks"]
-    classes = classes if isinstance(classes, list) else [classes]
     guarded |= has_queues(results) or has_controllers(results)  # there are no plans to guard
-    guarded |= any(each["deadline_margin"] != "0 s" for each in classes)
+    guarded |= any(each["deadline_margin"] != "0 s" for each in _classes(results))
     studied |= any("margin" in key for key in results.meta["swept_keys"])
     if causes is not None and (causes["cause"] == "channel").any() and not (studied or guarded):
         yield (
             "Plans leave no time to spare, so even a slight fall in gain makes a task late. To "
             "guard "
             "against it, set radio.fade_margin, or radio.power_control: adaptive."
+        )
+
+
+def unguarded_cycles(results: Tables) -> Iterator[str]:
+    """The margin covers a task that computes for all of its time, and is far out in its error."""
+    causes = results.details.get("causes")
+    swept = results.meta["swept_keys"]
+    if causes is None or any(key.endswith("deadline_margin") for key in swept):
+        return
+    overran = causes[causes["cause"] == "cycles"]
+    overran = overran[overran["policy"].isin(planners(results))]
+    if overran.empty:
+        return
+    worst = overran.iloc[int(overran["tasks"].argmax())]
+    rows = results.details["classes"]
+    rows = rows[(rows["point"] == worst["point"]) & (rows["policy"] == worst["policy"])]
+    errors = [worst[key] for key in swept if key.endswith("cycles_error")]
+    margins = []
+    for keys, latency in zip(_classes(results), rows["p95_latency_s"], strict=False):
+        error = float(max(errors, default=keys["cycles_error"]))
+        if error and latency > 0 and keys["deadline_margin"] == "0 s":
+            margin = -latency * math.expm1(-SAFE_ERRORS * math.sqrt(math.log1p(error**2)))
+            section = f"tasks.{keys['name']}" if len(rows) > 1 else "tasks"
+            margins.append(f"{section}.deadline_margin: {1e3 * float(f'{margin:.2g}'):g} ms")
+    if margins:
+        where = at(results, worst["point"])
+        yield (
+            "Plans leave too little time to spare, so a few more cycles make a task late. To guard "
+            f"against it{where and ' at '}{where}, set {listing(margins)}."
         )
 
 
@@ -83,9 +120,9 @@ def waiting(results: Tables) -> Iterator[str]:
 def _and_keep_the_pace(results: Tables) -> str:
     """Periodic tasks with no period take it from the epoch."""
     scenario = results.meta["scenario"]
-    classes = scenario["tasks"] if isinstance(scenario["tasks"], list) else [scenario["tasks"]]
-    for each in classes:
-        if each["arrivals"] in ("periodic", "bernoulli") and each["period"] == scenario["epoch"]:
+    for each in _classes(results):
+        is_paced = each["arrivals"] in ("periodic", "bernoulli")
+        if is_paced and "epoch" in scenario and each.get("period") in (None, scenario["epoch"]):
             return f", and give periodic tasks 'period: {scenario['epoch']}' to keep their pace"
     return ""
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from analysis.store.tables import Tables
 
-from .names import at, beyond_a_handset, label_of, listing, reusing
+from .names import at, beyond_a_handset, is_about_delay, label_of, listing, reusing
 from .wording import BEYOND_MARK, counted, excess, percent, plain
 
 GROWTH = 1.6  # of a queue, from the second quarter of a run to the last
+LONG_EPOCH = 0.2  # the share of the mean latency that is spent waiting for it
 _GAVE_UP = {
     "iterative": "reached its cap on rounds (max_rounds)",
     "binary-optimal": "ran out of nodes (max_nodes)",
@@ -21,7 +22,7 @@ _GAVE_UP = {
 
 def alarms(results: Tables) -> list[str]:
     """Results that must not be quoted as they are. These come before everything else."""
-    return [*_beyond_a_handset(results), *_unstable(results)]
+    return [*_beyond_a_handset(results), *_unstable(results), *_mostly_waiting(results)]
 
 
 def _beyond_a_handset(results: Tables) -> Iterator[str]:
@@ -55,6 +56,23 @@ def _unstable(results: Tables) -> Iterator[str]:
             f"The queue under {label}{where and ' at '}{where} is unstable, or has yet to "
             f"settle: it grew from {plain(early)} to {plain(late)} tasks.{others} The mean latency "
             "leaves out the unfinished tasks, so it is too low."
+        )
+
+
+def _mostly_waiting(results: Tables) -> Iterator[str]:
+    """In a study of delay, the epoch should not be what is measured."""
+    if "epoch_wait" not in results.details or not is_about_delay(results):
+        return
+    rows = results.summary.merge(results.details["epoch_wait"], on=["point", "policy"])
+    slotted = [limits["whole_slots"] for limits in results.meta["points"]]
+    rows = rows[~rows["point"].map(slotted.__getitem__).astype(bool)]
+    shares = rows["wait_s"] / (rows["mean_latency_s"] * rows["on_time"])
+    if shares.max() > LONG_EPOCH and "epoch" not in results.meta["swept_keys"]:
+        worst = rows.iloc[int(shares.argmax())]
+        where = at(results, worst["point"])
+        yield (
+            f"Under {worst['policy']}{where and ' at '}{where}, {percent(shares.max())} of the "
+            "latency is the wait for the next epoch. To decide as tasks arrive, set 'epoch: none'."
         )
 
 

@@ -19,9 +19,9 @@ from .contest import (
     swept_words,
 )
 from .evidence import in_one_drop
-from .names import baseline_of, lacks_deadlines, listing, some
+from .names import baseline_of, lacks_deadlines, listing, served_words, some
 from .pairs import binary_pairs, leading_ratios
-from .winners import leaders, rivals, spans
+from .winners import leaders, rivals, serving_most, spans
 from .wording import counted, energy, excess_over, interval_of_ratio, percent, seconds
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
@@ -38,8 +38,6 @@ def headline(results: Tables) -> str:
         all_met = (summary["on_time"] == summary["tasks"]).all() and not lacks_deadlines(results)
         return _of_a_sweep(results) + (" Every deadline was met." if all_met else "")
     lead = _of_delay(results) if leads_with_delay(results) else _of_energy(results)
-    if lacks_deadlines(results):
-        return f"{lead[0].upper()}{lead[1:]}." if lead.startswith("the ") else f"{lead}."
     return f"{_deadlines(results)}; {lead}."
 
 
@@ -47,13 +45,15 @@ def _deadlines(results: Tables) -> str:
     tasks = counted(int(results.summary["tasks"].iloc[0]), "task")
     shares = dict(zip(results.summary["policy"], results.summary["compliance"], strict=True))
     if min(shares.values()) == 1:
+        if lacks_deadlines(results):
+            return f"Every task was served, of {tasks}"
         return f"Every deadline was met, for {tasks}"
     parts = [
         f"{percent(share)} under {some([label for label in shares if shares[label] == share])}"
         for share in sorted(set(shares.values()), reverse=True)
     ]
     said = ", ".join(parts) if len(parts) < 4 else f"from {parts[-1]} to {parts[0]}"
-    return f"Of {tasks}, the share on time was {said}"
+    return f"Of {tasks}, the share {served_words(results)} was {said}"
 
 
 def _of_energy(results: Tables) -> str:
@@ -87,7 +87,12 @@ def _against(results: Tables, label: str, baseline: str) -> str:
         return f"{label} and {baseline} spent the same"
     work = " on the tasks that both served" * bool(pair.by_task)
     doubt = ", which may be chance" * (not (low > 1 or high < 1))
-    return f"{label} spent {excess_over(ratio, baseline)}{work}{interval}{doubt}"
+    said = f"{label} spent {excess_over(ratio, baseline)}{work}{interval}{doubt}"
+    both = results.summary[results.summary["policy"].isin([label, baseline])]
+    cheaper = label if ratio < 1 else baseline
+    if cheaper not in serving_most(both)["policy"].tolist():
+        said += f", but {cheaper} served fewer, which makes the rest cheaper"
+    return said
 
 
 def _of_delay(results: Tables) -> str:
@@ -97,19 +102,23 @@ def _of_delay(results: Tables) -> str:
         beside = f"with {percent(row.compliance)} on time"
         if lacks_deadlines(results):
             beside = f"at {energy(row.energy_per_task_j)} a task"
-            if row.compliance < 1:
-                beside += f" and with {percent(1 - row.compliance)} failed"
         return f"{seconds(row.mean_latency_s)}, {beside}, under {row.policy}"
 
-    served = results.summary[results.summary["on_time"] > 0]
-    ranked = served.sort_values("mean_latency_s", kind="stable")
+    summary = results.summary
+    ranked = serving_most(summary).sort_values("mean_latency_s", kind="stable")
     ends = ranked.iloc[[0, -1]] if len(ranked) > 1 else ranked
     said = f"the mean latency was {', and at most '.join(map(words, ends.itertuples()))}"
     if measure_of(results) == MEASURES["cost"] and len(ranked) > 1:
-        cheapest = leaders(results, ranked, MEASURES["cost"])
-        said += f"; of those within 1% of the most on time, {some(cheapest)} cost least"
-        said += in_one_drop(results)
+        cheapest, undecided = leaders(results, ranked, MEASURES["cost"])
+        said += f"; {some(cheapest)} cost least{in_one_drop(results)}{_unless(undecided)}"
+    if len(ranked) < len(summary):
+        fewer = summary["policy"].drop(ranked.index).tolist()
+        said += f". That leaves out {some(fewer)}, which served fewer"
     return said
+
+
+def _unless(undecided: list[str]) -> str:
+    return f", but the drops cannot rule out {some(undecided)}" if undecided else ""
 
 
 def _of_a_sweep(results: Tables) -> str:
@@ -122,19 +131,31 @@ def _of_a_sweep(results: Tables) -> str:
         return trend
     if not outcomes:
         return _extremes(contest)
-    leading = [span.leaders for span in outcomes if span.leaders] or [[]]
-    always = [label for label in leading[0] if all(label in each for each in leading)]
+    contested = [span for span in outcomes if span.leaders]
+    labels = rivals(contest)["policy"].unique()
+    always = [label for label in labels if all(label in span.leaders for span in contested)]
+    possible = [
+        label
+        for label in labels
+        if all(label in span.leaders + span.undecided for span in contested)
+    ]
     least = f"the least {measure.words}"
+    swept = swept_words(contest)
+    if not possible:
+        return f"Who had {least}, of those that served most, depends on the {swept}."
+    if len(always) == len(labels):
+        return f"At no {swept} was any policy clearly ahead on {measure.words}."
     if not always:
-        return f"Who had {least}, of those that served most, depends on the {swept_words(contest)}."
-    if len(always) == rivals(contest)["policy"].nunique():
-        return f"At no {swept_words(contest)} was any policy clearly ahead on {measure.words}."
-    ties = "" if all(len(each) == 1 for each in leading) else ", or tied for it"
+        return (
+            f"The drops cannot tell whether who has {least} depends on the {swept}: "
+            f"{some(possible)} may have it throughout."
+        )
+    ties = "" if all(len(span.leaders) == 1 for span in contested) else ", or tied for it"
     if any(span.failing for span in outcomes):
         ties += ", of those that served most"
-    return (
-        f"At every {swept_words(contest)}{in_one_drop(results)}, {some(always)} had {least}{ties}."
-    )
+    doubts = [label for label in labels if any(label in span.undecided for span in contested)]
+    everywhere = f"At every {swept}{in_one_drop(results)}"
+    return f"{everywhere}, {some(always)} had {least}{ties}{_unless(doubts)}."
 
 
 def _trend(results: Tables) -> str | None:
@@ -150,7 +171,7 @@ def _trend(results: Tables) -> str | None:
     if len(rows) < 2 or not is_a_range(results):
         return None
     if (rows["compliance"] < 1).any():
-        measures.append(Measure("compliance", "share on time", percent))
+        measures.append(Measure("compliance", f"share {served_words(results)}", percent))
     changes = [_change(rows, each) for each in measures]
     ends = f"from {rows['place'].iloc[0]} to {rows['place'].iloc[-1]}"
     return f"As the {swept_words(results)} goes {ends} under {label}, {listing(changes)}."

@@ -57,12 +57,22 @@ def has_queues(results: Tables) -> bool:
     return placers and any(limits["service"] == "first-come" for limits in results.meta["points"])
 
 
+def planners(results: Tables) -> list[str]:
+    """The labels of the policies that plan, and so heed a margin."""
+    unplanned = ("controller", "placer") if has_queues(results) else ("controller",)
+    return [each["label"] for each in results.meta["policies"] if each["family"] not in unplanned]
+
+
 def has_controllers(results: Tables) -> bool:
     return any(policy["family"] == "controller" for policy in results.meta["policies"])
 
 
 def lacks_deadlines(results: Tables) -> bool:
     return any(limits["stops"] for limits in results.meta["points"])
+
+
+def served_words(results: Tables) -> str:
+    return "served" if lacks_deadlines(results) else "on time"
 
 
 def has_wires(results: Tables) -> bool:

@@ -18,26 +18,26 @@ class Span(NamedTuple):
 
     places: list[str]
     leaders: list[str]
-    failing: list[str]  # the policies under which over 1% of the tasks failed
+    undecided: list[str]  # they did worse, but so few drops could have done that by chance
+    failing: list[str]  # the policies under which over 1% of the tasks were not served
     on_device: list[float]  # by place: the first leader's share of the bits
 
 
-def leaders(results: Tables, rows: pd.DataFrame, measure: Measure) -> list[str]:
-    """The lowest, and those that it does not clearly beat.
+def serving_most(rows: pd.DataFrame) -> pd.DataFrame:
+    """Leaving tasks unserved saves energy and time, so only these can lead."""
+    return rows[rows["on_time"] * TIE >= rows["on_time"].max()]
 
-    Turning tasks away saves energy and time, so only those that served most can lead.
-    """
-    rows = rows[rows["on_time"] * TIE >= rows["on_time"].max()].sort_values(
-        measure.column, kind="stable"
-    )
-    best = rows.iloc[0]
-    least = rows[measure.column].min()
-    return [
+
+def leaders(results: Tables, rows: pd.DataFrame, measure: Measure) -> tuple[list[str], list[str]]:
+    """The lowest, and then the others that it does not clearly beat."""
+    rows = serving_most(rows).sort_values(measure.column, kind="stable")
+    is_level = rows[measure.column] <= TIE * rows[measure.column].min()
+    undecided = [
         row.policy
-        for _, row in rows.iterrows()
-        if row[measure.column] <= TIE * least
-        or not is_clearly_lower(results, best, row, measure.column)
+        for _, row in rows[~is_level].iterrows()
+        if not is_clearly_lower(results, rows.iloc[0], row, measure.column)
     ]
+    return rows["policy"][is_level].tolist(), undecided
 
 
 def rivals(results: Tables) -> pd.DataFrame:
@@ -58,12 +58,14 @@ def spans(results: Tables) -> list[Span]:
     found: list[Span] = []
     for place, own in rows.groupby("place", sort=False):
         served = own[own["on_time"] > 0]
-        ahead = leaders(contest, served, measure_of(results)) if len(served) else []
+        ahead, undecided = leaders(contest, served, measure_of(results))
         failing = own["policy"][own["compliance"] < FAILING].tolist()
         best = served[served["policy"].isin(ahead[:1])]
         kept = (best["local_bits"] / best["served_bits"]).sum() if "local_bits" in best else 0.0
-        ahead = [label for label in own["policy"] if label in ahead]
-        span = Span([str(place)], ahead, failing, [kept])
+        ahead, undecided = (
+            [label for label in own["policy"] if label in labels] for labels in (ahead, undecided)
+        )
+        span = Span([str(place)], ahead, undecided, failing, [kept])
         if found and is_a_range(contest) and _outcome(found[-1]) == _outcome(span):
             found[-1].places.append(str(place))
             found[-1].on_device.append(kept)
@@ -74,4 +76,4 @@ def spans(results: Tables) -> list[Span]:
 
 def _outcome(span: Span) -> tuple[object, ...]:
     kept = span.on_device[0]
-    return span.leaders, span.failing, kept > 0.99, kept < 0.01
+    return span.leaders, span.undecided, span.failing, kept > 0.99, kept < 0.01

@@ -12,7 +12,7 @@ def explain(folder: Path, task: int | None, policy: str | None, unit: Unit | Non
     """Lines of text. What is not given is chosen to show a failure, or else the dearest task."""
     results = load_detailed(folder)
     runs = chosen_runs(results, [policy] if policy else [], unit)
-    failing = runs[runs["compliance"] < 1]
+    failing = runs[runs["missed"] + runs["rejected"] > 0]
     run = failing.iloc[0] if len(failing) else runs.iloc[int(runs["energy_j"].argmax())]
     tables = {
         name: rows_of(folder, results, name, (run.point, run.replication)) for name in PER_TASK

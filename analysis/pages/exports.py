@@ -8,13 +8,13 @@ from pathlib import Path
 
 from analysis.console import printable
 from analysis.findings import alarms
-from analysis.store.files import csv_header, frame_rows, replacing
+from analysis.store.files import csv_header, frame_rows, pages_in, replacing
 from analysis.store.tables import ResultError, Tables, tables_of
 
 from .tables import delay_table, policy_table
 
 ROWS = 50_000  # written at a time
-_OWN_FILES = ("run.json", "report.html", "view.html", "records.zip", ".lock")
+_OWN_FILES = ("run.json", "records.zip", ".lock", "details", "figures")
 _SYSTEM_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
@@ -66,13 +66,10 @@ def _require_replaceable(folder: Path, overwrite: bool) -> None:
         )
     if Path.cwd().is_relative_to(folder.resolve()):
         raise ResultError(f"{folder}: the working folder cannot be replaced. Choose another")
-    ours = {*_OWN_FILES, *(f"{name}.csv" for name in tables)}
-    if (folder / "report.html").is_file():
-        figures = re.findall(rb"<code>(figures/\w+)\.pdf", (folder / "report.html").read_bytes())
-        ours |= {f"{name.decode()}.{kind}" for name in figures for kind in ("pdf", "png")}
+    ours = {*_OWN_FILES, *pages_in(folder), *(f"{name}.csv" for name in tables)}
     for path in folder.rglob("*"):
         name = path.relative_to(folder).as_posix()
-        if not (path.is_dir() or name in ours or path.name in _SYSTEM_FILES):
+        if path.is_symlink() or not (name in ours or path.name in _SYSTEM_FILES):
             raise ResultError(
                 f"{folder}: also holds {name}, which would be lost. Move it out first"
             )

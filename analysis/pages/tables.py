@@ -17,6 +17,7 @@ from analysis.findings.names import (
     is_about_delay,
     label_of,
     lacks_deadlines,
+    served_words,
     some,
     weighs_delay,
 )
@@ -31,6 +32,10 @@ from .text_table import TextTable
 
 MOST_POINTS = 200
 MOST_ROWS = 15  # of a sweep, in the terminal
+
+
+def _unserved(results: Tables) -> str:
+    return "were not served" if lacks_deadlines(results) else "failed"
 
 
 def _marked_label(results: Tables) -> Callable[[Any], str]:
@@ -159,7 +164,7 @@ def policy_table(results: Tables) -> TextTable:
         columns["Split"] = lambda row: wording.percent(row.split_share)
         notes.append("Split: tasks run in several places.")
     if (summary["compliance"] < 1).any():
-        notes.append("* Some tasks failed, which flatters its energy.")
+        notes.append(f"* Some tasks {_unserved(results)}, which flatters its energy.")
     if (summary["on_time"] == 0).any():
         notes.append(f"{wording.MISSING} No task was on time.")
     return _table(
@@ -188,15 +193,19 @@ def winners_table(results: Tables, most_rows: int = MOST_POINTS) -> TextTable | 
         swept_words(contest).capitalize(): [between(s.places[0], s.places[-1]) for s in found],
         f"Least {measure.words}": [listed(span.leaders) for span in found],
     }
+    if any(span.undecided for span in found):
+        columns["Drops cannot rule out"] = [listed(span.undecided) for span in found]
     if any(max(span.on_device) for span in found):
         columns["Bits on device"] = [
             between(wording.percent(min(s.on_device)), wording.percent(max(s.on_device)))
             for s in found
         ]
     if any(span.failing for span in found):
-        columns["Over 1% failed"] = [listed(span.failing) for span in found]
+        columns[f"Over 1% {_unserved(results)}"] = [listed(span.failing) for span in found]
     rows = list(map(list, zip(*columns.values(), strict=True)))
-    notes = ["Least: to within 1% or chance, of those within 1% of the most on time."]
+    notes = [f"Least: to within 1%, of those within 1% of the most {served_words(results)}."]
+    if any(span.undecided for span in found):
+        notes.append("To tell them from the least, raise replications.")
     if any(policy["network"] == "pooled" for policy in results.meta["policies"]):
         notes.append("pooled is a bound, and no rival.")
     if len(rows) > most_rows:
@@ -221,7 +230,8 @@ def sweep_table(results: Tables, room: int) -> TextTable:
     layouts = [_fitted(grid, title, room), _fitted(grid.T, title, room)]
     header, body = max(layouts, key=lambda each: (len(each[0]) - 1) * len(each[1]))
     notes = [f"Cells: the {measure.words}. The report has the intervals."]
-    notes += ["In ( ): the share on time, if some failed."] * bool((rows["compliance"] < 1).any())
+    if (rows["compliance"] < 1).any():
+        notes.append(f"In ( ): the share {served_words(results)}, if some {_unserved(results)}.")
     notes += ["summary.csv has the rest."] * ((len(header) - 1) * len(body) < grid.size)
     return TextTable(header, [("", body)], notes)
 
@@ -278,7 +288,7 @@ def comparison_table(results: Tables) -> TextTable | None:
         "Tasks on time under both",
         "Energy ratio on those tasks",
         "Change in share on time (points)",
-        "Drops with no failure",
+        "Drops with all on time",
         "Median energy ratio in those drops",
         *delays.values(),
     ]
@@ -353,7 +363,7 @@ def class_table(results: Tables) -> TextTable | None:
 
     def cells(row: Any) -> list[str]:
         measures = (
-            wording.percent(ratio(row.on_time, row.on_time + row.missed + row.rejected)),
+            wording.percent(ratio(row.on_time, row.tasks)),
             wording.energy(ratio(row.energy_j, row.on_time)),
         )
         return [

@@ -188,7 +188,7 @@ def _policy(
     on_time = int((tasks["status"] == "on_time").sum())
     return lay_out(spans, limits, network_variant(results, run.policy), channels), {
         "label": run.policy,
-        "on_time": percent(ratio(on_time, on_time + len(failed))),
+        "on_time": percent(ratio(on_time, len(tasks))),
         "failed": failed,
         "stories": base64.b64encode(gzip.compress(stories.encode(), 5, mtime=0)).decode(),
     }

@@ -211,6 +211,7 @@ class _Totals:
         yield "latency_parts", dict(zip(LATENCY_PARTS, sums["latency_parts"][:, None], strict=True))
         waits = {"tasks": "waited", "failed": "waited_failed", "energy_j": "waited_energy_j"}
         yield "long_waits", {name: [sums[source].sum()] for name, source in waits.items()}
+        yield "epoch_wait", {"wait_s": [sums["first_wait_s"].sum()]}
         filled = np.flatnonzero(sums["sinr_bits"])
         yield "sinr", {"sinr_db": SINR_DB[filled], "bits": sums["sinr_bits"][filled]}
         filled = np.flatnonzero(sums["slack"])

@@ -29,13 +29,8 @@ def _median(values: Any) -> float:
     return float(np.median(values)) if len(values) else math.nan
 
 
-def _ended(runs: Columns) -> Any:
-    """Tasks that were under way when the run was cut off count neither way."""
-    return runs["tasks"] - runs.get("unfinished", 0)
-
-
 def _complete(runs: Columns) -> Any:
-    return (runs["on_time"] == _ended(runs)) & (runs["on_time"] > 0)
+    return (runs["on_time"] == runs["tasks"]) & (runs["on_time"] > 0)
 
 
 def summarise(runs: Columns) -> dict[str, Any]:
@@ -55,8 +50,8 @@ def summarise(runs: Columns) -> dict[str, Any]:
         **{name: total[name] for name in ("tasks", *STATUSES[:-1])},
         **with_interval(
             "compliance",
-            ratio(total["on_time"], int(_ended(runs).sum())),
-            share_interval(on_time, _ended(runs)),
+            ratio(total["on_time"], total["tasks"]),
+            share_interval(on_time, runs["tasks"]),
         ),
         **{name: total[name] for name in ("energy_j", "planned_energy_j", "wasted_energy_j")},
         **with_interval(
@@ -128,9 +123,7 @@ def compare(runs: Columns, baseline: Columns, pairs: Columns) -> dict[str, Any]:
     """
     both = _complete(runs) & _complete(baseline)
     mine, theirs = runs["energy_j"][both], baseline["energy_j"][both]
-    gain = (runs["compliance"] - baseline["compliance"])[
-        (_ended(runs) > 0) & (_ended(baseline) > 0)
-    ]
+    gain = (runs["compliance"] - baseline["compliance"])[runs["tasks"] > 0]
     columns = {
         "drops": len(both),
         "common_drops": int(both.sum()),

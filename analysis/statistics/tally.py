@@ -109,14 +109,16 @@ class Tally:
         self._add_by_class(tasks, on_time)
         self._add_over_time(tasks, on_time, links, sent, ran)
         split = tasks["largest_share"][on_time & (tasks["largest_share"] < SPLIT_BELOW)]
-        served = on_time[tasks["task"].searchsorted(links["task"])] & (links["outcome"] == "done")
+        owner = tasks["task"].searchsorted(links["task"])
+        served = on_time[owner] & (links["outcome"] == "done")
+        wasted = (tasks["cause"] != "")[owner] | (links["outcome"] == "lost")
         self._add(
             **{name: tasks[name].sum() for name in PARTS},
             served_bits=links["bits"][served].sum(),
             local_bits=links["bits"][served & (links["ap"] < 0)].sum(),
             over_handset_tasks=_over_handset(sent),
             planned_energy_j=tasks["planned_energy_j"].sum(),
-            wasted_energy_j=links["energy_j"][~served].sum(),
+            wasted_energy_j=links["energy_j"][wasted].sum(),
             split_tasks=len(split),
             split_shares=split.sum(),
             allocations=np.count_nonzero(epochs["tasks"]),
@@ -200,6 +202,7 @@ class Tally:
             waited=waited.sum(1),
             waited_failed=(waited & failed).sum(1),
             waited_energy_j=(waited * tasks["energy_j"]).sum(1),
+            first_wait_s=(members & on_time) @ first_wait,
             energy_j=(members * tasks["energy_j"]).sum(1),
         )
         self._add_latencies(tasks, on_time, members)
@@ -292,7 +295,7 @@ class Tally:
         return {
             "tasks": generated,
             **{status: total[status] for status in STATUSES[:-1]},
-            "compliance": ratio(total["on_time"], generated - total["unfinished"]),
+            "compliance": ratio(total["on_time"], generated),
             "energy_j": total["energy_j"],
             "energy_per_task_j": ratio(total["energy_j"], total["on_time"]),
             **{name: total[name] for name in copied},

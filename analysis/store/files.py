@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import secrets
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 STREAMED_TABLES = (
     "tasks",
     "links",
@@ -111,6 +112,15 @@ def _cells(column: Any) -> list[str]:
     texts = np.array(list(map(repr, distinct.tolist())), object)
     texts[distinct != distinct] = ""
     return texts[places].tolist()
+
+
+def pages_in(folder: Path) -> list[str]:
+    """The files that are made from a folder's tables: the report's figures, and the two pages."""
+    report = folder / "report.html"
+    page = report.read_bytes() if report.is_file() else b""
+    figures = re.findall(rb"<code>(figures/\w+)\.pdf", page)
+    drawn = [f"{name.decode()}.{kind}" for name in figures for kind in ("pdf", "png")]
+    return [*drawn, "report.html", "view.html"]
 
 
 @contextlib.contextmanager

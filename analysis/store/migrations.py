@@ -8,11 +8,12 @@ import pandas as pd
 
 from .files import FORMAT_VERSION, PARTS, columns_of
 
-NOT_CHECKED = (
-    "The intervals saved in this format-1 folder come from earlier methods, and were not checked. "
-    "A report made now has today's."
-)
 _REVISED_INTERVALS = ("compliance", "split_share", "energy_per_task", "largest_share", "mean_ratio")
+# How the columns begin that left unfinished tasks out in format 4, or took them as wasted.
+_OF_ENDED_TASKS = (
+    *("compliance", "wasted_energy", "complete_drops", "full_service_median"),
+    *("common_drops", "median_ratio", "mean_ratio", "total_ratio"),
+)
 _FORMAT_1_UNITS = {  # which that format did not record
     "s": "deadline deadline_margin epoch period duration coherence start end",
     "Hz": "bandwidth capacity frequency",
@@ -36,9 +37,26 @@ def may_lack(meta: Mapping[str, Any], table: str) -> bool:
     return bool(meta["format_version"] < FORMAT_VERSION and table not in meta.get("tables", ()))
 
 
+def _left_out_unfinished(meta: Mapping[str, Any]) -> bool:
+    return meta["format_version"] == 4 and any(limits["stops"] for limits in meta["points"])
+
+
 def had_another_method(meta: Mapping[str, Any], column: str) -> bool:
+    if _left_out_unfinished(meta):
+        return column.startswith(_OF_ENDED_TASKS)
     stem, _, end = column.removesuffix("_j").rpartition("_")
     return is_format_1(meta) and end in ("low", "high") and stem in _REVISED_INTERVALS
+
+
+def not_checked(meta: Mapping[str, Any]) -> str:
+    """Says which saved statistics come from an earlier method. Empty if none do."""
+    if _left_out_unfinished(meta):
+        saved = "shares on time saved in this format-4 folder leave out unfinished tasks"
+    elif is_format_1(meta):
+        saved = "intervals saved in this format-1 folder come from earlier methods"
+    else:
+        return ""
+    return f"The {saved}, and were not checked. A report made now has today's."
 
 
 def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
@@ -131,6 +149,8 @@ def source_of(meta: Mapping[str, Any], name: str) -> str:
 
 def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Give a table the columns that it has gained since. NaN stands for what was not recorded."""
+    if name == "runs" and _left_out_unfinished(meta):
+        return rows.assign(compliance=rows["on_time"] / rows["tasks"])
     rows = _from_format_1(name, rows) if is_format_1(meta) else rows
     rows = _from_format_2(name, rows) if meta["format_version"] < 3 else rows
     return _from_format_3(meta, name, rows) if meta["format_version"] < 4 else rows

@@ -105,11 +105,11 @@ def test_a_study_of_energy_leads_with_energy():
 def test_a_sweeps_winner_must_be_beyond_chance():
     sweep = {"tasks.deadline": [0.5, 0.6]}
     results = run({"duration": 0.5}, replications=4, policies=["optimal", "random"], sweep=sweep)
-    assert "optimal had the least" in headline(results)
+    assert "optimal had the least" in headline(results) and "rule out" not in headline(results)
     lucky = (results.runs.policy == "random") & (results.runs.replication == 0)
     results.runs.loc[lucky, "energy_per_task_j"] *= 1e-3
     results.runs.loc[~lucky & (results.runs.replication == 0), "energy_per_task_j"] *= 1e3
-    assert "At no deadline was any policy clearly ahead" in headline(results)
+    assert "but the drops cannot rule out random" in headline(results)
 
 
 @pytest.mark.parametrize("service", ["first-come", "planned"])

@@ -167,13 +167,15 @@ def test_the_map_follows_the_slider(view):
         assert column(page, "users", "x") == approx(channel.positions[:, 0].tolist())
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_released_folders_open_in_it(view, version):
     with zipfile.ZipFile(ROOT / "tests" / "data" / f"format-{version}.zip") as archive:
         archive.extractall("out")
     page = view("out")
-    page.mouse.click(*spot(page, 0))
-    assert tells(page, 0, 0, page.inner_text("#upper option:checked"))
+    row = 2 if version == 4 else 0  # whose first task is too brief to hit
+    page.mouse.click(*spot(page, row))
+    task = column(page, "bars 0", "task")[row]
+    assert tells(page, 0, task, page.inner_text("#upper option:checked"))
     assert "timeline" in analysis.load("out").figures()
 
 

@@ -110,7 +110,7 @@ def test_without_deadlines_the_run_stops_and_a_growing_queue_is_named(rate, is_u
     results = run(server(rate, 1e6, 300), replications=3)
     row = results.summary.iloc[0]
     assert row.unfinished == (results.tasks.status == "unfinished").sum() == row.tasks - row.on_time
-    assert row.compliance == 1 and results.links.compute_end_s.max() <= 300
+    assert row.compliance == row.on_time / row.tasks and results.links.compute_end_s.max() <= 300
     assert ("unstable" in said(results)) == is_unstable == (row.unfinished > 100)
     assert "mean latency" in said(results) and "deadline" not in said(results)
     results.save("out")
