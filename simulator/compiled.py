@@ -125,6 +125,28 @@ def _cache_lock(process: int, name: str) -> filelock.BaseFileLock:
     return filelock.FileLock(os.path.join(_CACHE_FOLDER, f"{name}.lock"), timeout=120)
 
 
+def _hold_cache(stack: contextlib.ExitStack, name: str) -> None:
+    try:
+        stack.enter_context(_cache_lock(os.getpid(), name))
+    except filelock.Timeout as error:
+        logging.getLogger("mecsim").warning(
+            "Waited in vain for another run to compile. If there is none, delete %s.",
+            error.lock_file,
+        )
+    except (OSError, NotImplementedError):  # a file system without locks
+        return
+
+
+@cache
+def _warn_of_cache(reason: str | None) -> None:
+    logging.getLogger("mecsim").warning(
+        "The compiled solver cannot be kept in %s: %s. So every run will compile it again. Make "
+        "room there, or set MECSIM_CACHE_DIR to another folder.",
+        _CACHE_FOLDER,
+        reason,
+    )
+
+
 def is_cached(dispatcher: Any) -> bool:
     return any(Path(_CACHE_FOLDER, _digest(dispatcher.py_func)).rglob("*.nbi"))
 
@@ -133,14 +155,20 @@ class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
     def compile(self, signature: Any) -> Any:
         """Processes that need one kernel together wait for the first, then load what it made."""
         with global_compiler_lock, contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
-                stack.enter_context(_cache_lock(os.getpid(), self.py_func.__name__))
+            _hold_cache(stack, self.py_func.__name__)
             if not self.signatures:  # only now are all its globals defined
                 self._cache_in_own_folder()
             if gc.isenabled():  # the compiler's many objects would be searched again and again
                 gc.disable()
                 stack.callback(gc.enable)
-            return super().compile(signature)
+            compiled = len(self.signatures)
+            try:
+                return super().compile(signature)
+            except OSError as error:
+                if len(self.signatures) == compiled:
+                    raise
+                _warn_of_cache(error.strerror)  # only saving it failed
+                return super().compile(signature)
 
     def _cache_in_own_folder(self) -> None:
         settings: Any = config
@@ -148,7 +176,10 @@ class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
         previous = settings.CACHE_DIR
         settings.CACHE_DIR = os.path.join(_CACHE_FOLDER, _digest(self.py_func))
         try:
+            os.makedirs(settings.CACHE_DIR, exist_ok=True)  # or Numba would cache it elsewhere
             self.enable_caching()
+        except OSError as error:
+            _warn_of_cache(error.strerror)
         finally:
             settings.CACHE_DIR = previous
 

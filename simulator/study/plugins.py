@@ -23,6 +23,8 @@ from typing import Any
 from simulator.errors import PolicyError, ScenarioError, describe, quote
 from simulator.registry import Policy, built_in, built_in_policy, function_of, inputs, registered
 
+from .opened import Opened, watching
+
 Functions = dict[str, Callable[..., Any]]
 _LOADING = threading.RLock()
 
@@ -37,6 +39,7 @@ class Plugin:
     helpers: dict[str, bytes] = field(default_factory=dict)  # by path from the plug-in's folder
     functions: Functions = field(default_factory=dict)
     has_inputs: bool = False
+    opened: Opened = field(default_factory=dict)  # the files that it read as it was loaded
 
     def run(self, folder: Path) -> None:
         name = "mecsim_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:12]
@@ -98,7 +101,8 @@ def _close_down(module: types.ModuleType) -> None:
 def load_plugin(path: Path) -> Plugin:
     try:
         plugin = Plugin(str(path), decode_source(path.read_bytes()), path.resolve().parent)
-        plugin.run(plugin.folder)
+        with watching() as plugin.opened:
+            plugin.run(plugin.folder)
     except (Exception, SystemExit) as error:
         if not path.is_file():
             raise ScenarioError(f"{path}: no such plug-in file. Check the path") from None

@@ -15,6 +15,7 @@ from .executors.local import Outcome, default_jobs, run_in_pool, run_serially
 from .store.claim import claim
 from .store.extension import extension, folder_to_extend, take_place
 from .store.folder import Folder
+from .store.repeat import folder_to_repeat, repetition, replace_earlier
 from .study import Study
 from .warm_up import warm_up
 
@@ -56,16 +57,20 @@ def run_study(
             require_memory(study)
         try:
             growing = folder_to_extend(study, out) if extend else None
-            folder = stack.enter_context(
-                extension(study, growing, listener.say)
-                if growing
-                else claim(study, out, fresh, listener.say)
-            )
+            repeated = None if growing or fresh else folder_to_repeat(study, out)
+            if growing:
+                folder = stack.enter_context(extension(study, growing, listener.say))
+            elif repeated:
+                folder = stack.enter_context(repetition(study, repeated, listener.say))
+            else:
+                folder = stack.enter_context(claim(study, out, fresh, listener.say))
             _run_missing(folder, jobs, client, listener)
             if not folder.finished:
                 folder.assemble()
             if growing:
                 take_place(folder)
+            elif repeated:
+                replace_earlier(folder, listener.say)
             return conclude(folder)
         except BrokenPipeError:
             raise

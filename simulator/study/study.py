@@ -55,6 +55,12 @@ class Study:
         require_honoured(scenario, lambda name: (policies[name].family,))
         return cls(scenario, policies)
 
+    @property
+    def has_users_code(self) -> bool:
+        """A policy, or a function that draws an input."""
+        draws = any(point.redraw for point in self.scenario.points)
+        return draws or not all(policy["built_in"] for policy in self.policy_list)
+
     def units(self) -> list[Unit]:
         points = enumerate(self.scenario.points)
         return [

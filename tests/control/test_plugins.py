@@ -151,7 +151,7 @@ def test_editing_a_plug_in_or_its_helper_is_a_change():
     write("my_helper.py", "AXIS = +1")
     assert command(*flags).returncode == 2
     write("my_helper.py", "AXIS = 1")
-    assert "Resuming" in command(*flags).stdout
+    assert "Running out again" in command(*flags).stdout
     write("mine.py", "import my_helper\n" + STRONGEST + "\n")
     assert command(*flags).returncode == 2
 

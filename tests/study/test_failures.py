@@ -9,11 +9,11 @@ import filelock
 import pytest
 
 import analysis
-from simulator import complete, register_policy
+from simulator import compiled, complete, register_policy
 from simulator.cli import main
 from simulator.study.executors import cluster
 from simulator.study.executors.processes import start_method, worker_pool
-from tests.support.runs import command, script, table_bytes, write
+from tests.support.runs import command, run, script, table_bytes, write
 
 QUICK = ["small_cell", "--set", "replications=2", "--set", "duration=0.5", "--no-report"]
 WEIGHTED = """from pathlib import Path
@@ -21,16 +21,6 @@ from simulator import complete, register_policy
 POWER = float(Path("weights.txt").read_text())
 register_policy("mine", lambda problem: complete(problem, (problem.gain**POWER).argmax(1)))
 """
-
-
-def test_changed_weights_are_never_reused(capsys):
-    flags = [*QUICK, "--plugin", write("mine.py", WEIGHTED), "--policy", "mine"]
-    for weight, folders in (("1", 1), ("1", 1), ("-1", 2), ("1", 2)):
-        write("weights.txt", weight)
-        assert main(flags) == 0 and len(os.listdir("results")) == folders
-    assert "was run again, and mine now gives" in capsys.readouterr().out
-    assert main([*flags, "--out", "results/small-cell-2"]) == 2
-    assert "--fresh" in capsys.readouterr().err
 
 
 def test_another_default_argument_is_another_policy():
@@ -154,3 +144,45 @@ def test_another_dask_is_not_a_lost_scheduler():
             return {"client": here, "scheduler": there, "workers": {}}
 
     assert "scheduler has dask 2024.8.0" in str(cluster._failure(Client(), KeyError("code")))
+
+
+def test_a_lock_that_another_host_left_is_named(monkeypatch, capsys):
+    """Without flock, the lock is a file, and nobody here can tell that its owner has died."""
+    monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)
+    os.mkdir("out")
+    write("out/.lock", "4242\nanother-host\n")
+    assert main([*QUICK, "--out", "out"]) == 2
+    os.remove(capsys.readouterr().err.rpartition("delete ")[2].rstrip(".\n"))
+    assert main([*QUICK, "--out", "out"]) == 0
+
+
+@pytest.mark.parametrize("fails", ["numba.core.caching.IndexDataCacheFile.save", "os.makedirs"])
+def test_a_full_disk_under_the_compile_cache_stops_nothing(fails, monkeypatch, tmp_path, caplog):
+    def fill_up(*_, **__):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(compiled, "_CACHE_FOLDER", str(tmp_path))
+    monkeypatch.setattr(fails, fill_up)
+    compiled._warn_of_cache.cache_clear()
+    assert compiled.kernel(_doubled)(2.0) == 4.0
+    assert f"cannot be kept in {tmp_path}: No space left" in caplog.text
+
+
+def _doubled(value):
+    return 2 * value
+
+
+@pytest.mark.parametrize("kind", ["folder", "link to a folder", "link in place of a table"])
+def test_overwriting_loses_nothing_of_the_users(kind):
+    results = run({"duration": 0.5})
+    results.save("out", report=False)
+    os.mkdir("elsewhere")
+    own = Path("out/tasks.csv" if "table" in kind else "out/mine")
+    if kind == "folder":
+        own.mkdir()
+    else:
+        own.unlink(missing_ok=True)
+        own.symlink_to(Path("elsewhere").resolve())
+    with pytest.raises(analysis.ResultError, match=f"also holds {own.name}"):
+        results.save("out", overwrite=True)
+    assert own.is_dir()

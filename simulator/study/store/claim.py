@@ -28,9 +28,9 @@ def claim(
     fingerprint = study.fingerprint()
 
     def usable(path: Path) -> bool:
-        return _is_vacant(path) or (
-            not fresh and stored_meta(path).get("fingerprint") == fingerprint
-        )
+        meta = stored_meta(path)
+        must_run = fresh or (study.has_users_code and meta.get("status") == "finished")
+        return _is_vacant(path) or (not must_run and meta.get("fingerprint") == fingerprint)
 
     if out and fresh and stored_meta(out):
         say(f"The earlier results are now in {_move_aside(out, say)}.")
@@ -62,7 +62,8 @@ _CURE = "Choose another --out, or add --fresh, which moves the earlier results a
 
 def in_use(path: Path) -> ScenarioError:
     return ScenarioError(
-        f"{path}: another run is using this folder. Wait for it, or choose another --out"
+        f"{path}: another run is using this folder. Wait for it, or choose another --out. If none "
+        f"is, on this machine or another, a killed run has left its mark: delete {path / LOCK}"
     )
 
 
@@ -95,8 +96,15 @@ def _move_aside(path: Path, say: Callable[[str], None]) -> Path:
     with held(path, say) as ours:
         if not ours:
             raise in_use(path)
+    return path.rename(place_aside(path))
+
+
+def place_aside(path: Path) -> Path:
+    """A free name for a folder's earlier results."""
+    if path.name in ("", ".."):
+        path = path.resolve()
     names = (path.with_name(f"{path.name}-earlier-{number}") for number in count(1))
-    return path.rename(next(name for name in names if not os.path.lexists(name)))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def _is_vacant(path: Path) -> bool:

@@ -12,14 +12,14 @@ import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from analysis.store.files import replacing
+from analysis.store.files import pages_in, replacing
 from simulator.errors import ScenarioError
-from simulator.study.study import Study
+from simulator.study.study import Study, Unit
 
 from .claim import folders_named, held, in_use
 from .earlier import Earlier, why_not_part_of
 from .folder import Folder, stored_meta
-from .reproduce import first_difference, why_stale
+from .reproduce import Runs, first_difference, why_stale
 
 INSIDE = "extension"
 
@@ -83,29 +83,29 @@ def extension(study: Study, path: Path, say: Callable[[str], None]) -> Iterator[
 
 
 def _why_stale(study: Study, earlier: Earlier) -> str | None:
-    def rows_of(unit: tuple[int, int]) -> dict[str, dict[str, object]]:
+    def runs_of(unit: Unit) -> Runs:
         runs = earlier.record(unit)["runs"]
-        return {label: runs[label]["row"] for label in earlier.labels(unit)}
+        return {label: runs[label] for label in earlier.labels(unit)}
 
-    return first_difference(
-        study, earlier.meta, list(filter(earlier.labels, study.units())), rows_of
-    )
+    units = list(filter(earlier.labels, study.units()))
+    return first_difference(study, earlier.meta, units, runs_of)
 
 
-def take_place(folder: Folder) -> None:
+def take_place(folder: Folder, keep_pages: bool = False) -> None:
     """Move the finished tables out over the old. If cut short, doing it again finishes it."""
     inner = folder.path
     path = folder.path.parent
     if folder.earlier:
         folder.earlier.records.close()
+        folder.reused = max(folder.reused, 1)
     old = stored_meta(path)
     with replacing(path / "run.json") as file:  # so that nobody loads a mixture meanwhile
         file.write(json.dumps(old | {"status": "extending", "fingerprint": None}).encode())
     for table in old["tables"].keys() - stored_meta(inner)["tables"].keys():
         (path / f"{table}.csv").unlink(missing_ok=True)
-    for page in ("report.html", "view.html"):
+    for page in () if keep_pages else pages_in(path):
         (path / page).unlink(missing_ok=True)
     for moved in [*inner.rglob("*.csv"), *inner.glob("*.zip"), inner / "run.json"]:
         os.replace(moved, path / moved.relative_to(inner))
     shutil.rmtree(inner)
-    folder.path, folder.reused = path, max(folder.reused, 1)
+    folder.path = path

@@ -15,6 +15,7 @@ from typing import IO, Any
 
 from analysis.store.files import csv_rows
 from simulator.engine.ledger import Columns
+from simulator.study.opened import watching
 from simulator.study.replication import Replication
 from simulator.study.study import Study, Unit
 
@@ -46,8 +47,14 @@ def write_part(
                 headers[table] = [*keys, *columns]
             sizes[table][keys.get("policy", "")] += spools[table].write(csv_rows(keys, columns))
 
-        replication = Replication(study, unit, write)
-        record = replication.record(study.to_run(unit), progress)
+        with contextlib.ExitStack() as watch:
+            opened = watch.enter_context(watching()) if study.has_users_code else {}
+            replication = Replication(study, unit, write)
+            record = replication.record(study.to_run(unit), progress)
+        for plugin in study.policies.plugins:
+            opened.update(plugin.opened)
+        for run in record["runs"].values():  # by run, since an extension joins runs of two times
+            run["opened"] = opened
         with zipfile.ZipFile(file, "w") as archive:
             archive.writestr("record", json.dumps(record | {"headers": headers, "sizes": sizes}))
             for table, spool in spools.items():

@@ -1,0 +1,66 @@
+"""Repeating a finished study that has users' code, whose results nothing else can vouch for.
+
+It runs in a folder of its own inside the finished one, and then takes that one's place.
+"""
+
+import contextlib
+import filecmp
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from simulator.study.study import Study
+
+from .claim import LOCK, folders_named, held, in_use, place_aside
+from .extension import take_place
+from .folder import Folder, stored_meta
+from .reproduce import why_stale
+
+INSIDE = "again"
+
+
+def folder_to_repeat(study: Study, out: Path | None) -> Path | None:
+    if not study.has_users_code:
+        return None
+    fingerprint = study.fingerprint()
+    for path in [out] if out else folders_named(study.scenario.name):
+        meta = stored_meta(path)
+        if meta.get("fingerprint") == fingerprint:
+            return path if meta.get("status") == "finished" else None
+        if _is_moving(path) and stored_meta(path / INSIDE).get("fingerprint") == fingerprint:
+            return path
+    return None
+
+
+def _is_moving(path: Path) -> bool:
+    """Whether a command was stopped while `take_place` moved the tables."""
+    return stored_meta(path).get("status") == "extending"
+
+
+@contextlib.contextmanager
+def repetition(study: Study, path: Path, say: Callable[[str], None]) -> Iterator[Folder]:
+    """The inner folder. Call `replace_earlier` once it is finished."""
+    inner = path / INSIDE
+    fingerprint = study.fingerprint()
+    with held(path, say) as ours:
+        if not ours:
+            raise in_use(path)
+        begun = stored_meta(inner)
+        resumes = (begun.get("status"), begun.get("fingerprint")) == ("running", fingerprint)
+        if begun and (not resumes or why_stale(study, inner)):
+            shutil.rmtree(inner)
+        say(f"Running {path} again, since your code may now give other results.")
+        inner.mkdir(exist_ok=True)
+        yield Folder(inner, study, fingerprint)
+
+
+def replace_earlier(folder: Folder, say: Callable[[str], None]) -> None:
+    """Earlier results that differ are kept beside."""
+    inner, path = folder.path, folder.path.parent
+    tables = [f"{name}.csv" for name in stored_meta(inner)["tables"]]
+    is_same = filecmp.cmpfiles(inner, path, tables, shallow=False)[0] == tables
+    if not (is_same or _is_moving(path)):
+        aside = place_aside(path)
+        shutil.copytree(path, aside, symlinks=True, ignore=shutil.ignore_patterns(INSIDE, LOCK))
+        say(f"The results have changed. The earlier ones are now in {aside}.")
+    take_place(folder, keep_pages=is_same)
