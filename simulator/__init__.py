@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # A user's own folder of this name, with no __init__.py, would otherwise be hidden by this package.
 __path__ = extend_path(__path__, __name__)
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Allocation",
     "Change",
