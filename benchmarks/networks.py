@@ -8,11 +8,24 @@ from typing import Any
 
 import numpy as np
 
+import mecsim
 from simulator import load_scenario, simulate
 
 from .measure import ROOT, Row
 
 SCHEDULERS = ("scheduled-binary", "scheduled")
+HANDSET = {"circuit_power": "100 mW", "amplifier_efficiency": 0.4}
+
+
+class Turns:
+    """Plain TDMA: oldest first, each task has the whole band at 10 mW, to its strongest AP."""
+
+    def __init__(self, network: Any) -> None:
+        self.band = network.bandwidth
+
+    def decide(self, state: Any) -> Iterator[mecsim.Send]:
+        for task in state.waiting:
+            yield mecsim.Send(task, state.gain[task.user].argmax(), power=0.01, bandwidth=self.band)
 
 
 def live_network(seed: int, tasks: int = 250) -> dict[str, Any]:
@@ -105,10 +118,78 @@ def hard_network(seed: int) -> dict[str, Any]:
     return scenario
 
 
+def changing_network(seed: int) -> dict[str, Any]:
+    """Handsets that walk, drive or fade, in cells like the paper's, with or without epochs."""
+    random = np.random.default_rng([seed, 2])
+    users, side = int(random.integers(4, 13)), random.uniform(150, 300)
+    speed, fading = [(1.4, None), (15, None), (0, "rician"), (0, "rayleigh"), (1.4, "rayleigh")][
+        seed % 5
+    ]
+    epoch = (0.5, 0.05, "none")[seed % 3]
+    arrivals: dict[str, Any] = {"period": 0.5}
+    if epoch != 0.5 and random.random() < 0.5:
+        arrivals = {"arrivals": "poisson", "rate": 2}
+    return {
+        "seed": seed,
+        "duration": 4,
+        "epoch": epoch,
+        "area": {"width": side, "height": side},
+        "users": {
+            "count": users,
+            "max_power": "23 dBm",
+            "device": HANDSET,
+            "mobility": {"speed": speed} if speed else "none",
+        },
+        "radio": {
+            "bandwidth": random.uniform(5e6, 2e7),
+            "shadowing": random.choice([0, 6]),
+            "fading": {"model": fading} if fading else "none",
+            "csi": random.choice(["current", "mean"]),
+        },
+        "tasks": arrivals | {"size": random.uniform(4e6, 14e6) / users},
+    }
+
+
+def hotspot_pair(seed: int) -> dict[str, Any]:
+    """Two users at a hotspot, with a stream of small urgent tasks and a rare huge one."""
+    random = np.random.default_rng([seed, 7])
+
+    def spread(low: float, high: float) -> float:
+        return math.exp(random.uniform(math.log(low), math.log(high)))
+
+    served = 25e6  # bits that a server computes in a second
+    short, long = spread(0.02, 0.2), spread(3, 20)
+    small, huge = spread(0.02, 0.15) * short * served, spread(0.1, 0.45) * long * served
+    duration = 3 * long
+    stream = min(spread(0.01, 0.1) * served / small / 2, 200 / duration)
+    rare = spread(0.1, 0.4) * served / huge / 2
+    classes = {"small": (stream, small, short), "huge": (rare, huge, long)}
+    return {
+        "seed": seed,
+        "duration": duration,
+        "epoch": short / 10,
+        "users": {"count": 2, "layout": "hotspot", "max_power": "23 dBm"},
+        "tasks": [
+            {"name": name, "arrivals": "poisson", "rate": rate, "size": size, "deadline": deadline}
+            for name, (rate, size, deadline) in classes.items()
+        ],
+    }
+
+
+def against_turns(scenario: dict[str, Any]) -> Any:
+    """As `against_rivals`, for the rivals that need no epochs, and `turns`."""
+    mecsim.register_policy("turns", Turns)
+    return _runs(scenario, [*SCHEDULERS, "nearest", "least-loaded", "turns"])
+
+
 def against_rivals(scenario: dict[str, Any], hindsight: bool = False) -> Any:
     """The rows of runs.csv, by policy."""
     policies = [*SCHEDULERS, "nearest", "least-loaded", "optimal"]
     policies += ["local"] * bool(scenario["users"].get("device", {}).get("cpu"))
+    return _runs(scenario, policies, hindsight)
+
+
+def _runs(scenario: dict[str, Any], policies: list[str], hindsight: bool = False) -> Any:
     changes = {"policies": policies, "record": "summary", "hindsight": hindsight}
     with warnings.catch_warnings(action="ignore"):
         return simulate(load_scenario(scenario, changes)).runs.set_index("policy")
@@ -120,7 +201,7 @@ def margins(runs: Any) -> Iterator[tuple[str, str, float, float]]:
     The energy counts only against a rival that served as many.
     """
     for ours in SCHEDULERS:
-        whole = ("nearest", "least-loaded", "local")
+        whole = ("nearest", "least-loaded", "local", "turns")
         for rival in (
             runs.index.intersection(whole) if ours != "scheduled" else runs.index.drop(ours)
         ):
@@ -161,8 +242,13 @@ def overloaded_cell(seed: int) -> dict[str, Any]:
 
 
 def hard_rivals() -> Iterator[Row]:
-    for name, make in (("short runs near overload", overloaded_cell), ("hard", hard_network)):
-        found = [each for seed in range(60) for each in margins(against_rivals(make(seed)))]
+    for name, make, against in (
+        ("short runs near overload", overloaded_cell, against_rivals),
+        ("hard", hard_network, against_rivals),
+        ("small urgent tasks and a rare huge one", hotspot_pair, against_rivals),
+        ("handsets that move or fade", changing_network, against_turns),
+    ):
+        found = [each for seed in range(60) for each in margins(against(make(seed)))]
         ours, rival, energy, _ = max(found, key=lambda margin: margin[2])
         served = min(margin[3] for margin in found)
         measured = f"{energy:.2f} times the energy ({ours} over {rival}), {served:.1%} of the tasks"

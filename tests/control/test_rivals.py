@@ -3,14 +3,19 @@
 import itertools
 import json
 
+import pandas as pd
 import pytest
 
 from analysis import findings
 from benchmarks.networks import (
+    HANDSET,
     SCHEDULERS,
     against_rivals,
+    against_turns,
     burst,
+    changing_network,
     hard_network,
+    hotspot_pair,
     live_network,
     margins,
 )
@@ -51,6 +56,60 @@ HARD = {
 def test_no_rival_does_much_better_where(name):
     for ours, rival, energy, served in margins(against_rivals(hard_network(HARD[name]))):
         assert energy <= 1.1 and served >= 1, (ours, rival)
+
+
+@pytest.mark.parametrize("seed", [0, 5, 33, 50])
+def test_a_rare_huge_task_leaves_room_for_small_urgent_ones(seed):
+    runs = run(hotspot_pair(seed), policies=[*SCHEDULERS, "nearest"], record="summary").runs
+    assert (runs.on_time == runs.tasks).all()
+    assert (runs.energy_j <= 1.25 * runs.energy_j[2]).all()
+
+
+@pytest.mark.parametrize("seed", range(15))  # each kind of change, with each kind of epoch
+def test_handsets_take_turns_though_their_gains_change(seed):
+    runs = against_turns(changing_network(seed))
+    assert (runs.on_time[list(SCHEDULERS)] >= runs.on_time["turns"]).all()
+    for ours in (*SCHEDULERS, "nearest"):
+        assert runs.energy_j[ours] <= 1.25 * runs.energy_j["turns"], ours
+
+
+def test_a_weight_on_delay_brings_turns_under_fading():
+    scenario = {"duration": 2, "epoch": 0.5, "users": {"max_power": "23 dBm"}}
+    scenario |= {"radio": {"fading": {"model": "rayleigh"}}, "tasks": {"delay_weight": "20 mJ/s"}}
+    runs = against_turns(scenario)
+    assert (runs.on_time == runs.tasks)[list(SCHEDULERS)].all()
+    assert (runs.cost_j[list(SCHEDULERS)] <= runs.cost_j["turns"]).all()
+
+
+def four_handsets(epoch, loss, fallers, **changes):
+    """One task each, over links of 100 dB. Those of `fallers` lose more just after the plan."""
+    rows = [(0, user, 0, 100) for user in range(4)]
+    rows += [(0.001, user, 0, 100 + loss) for user in fallers]
+    table = pd.DataFrame(rows, columns=["time", "user", "ap", "path_loss_db"])
+    scenario = {
+        "duration": 0.5,
+        "epoch": epoch,
+        "users": {"max_power": "23 dBm", "device": HANDSET},
+        "radio": {"path_loss": {"model": "table", "file": table}},
+        "tasks": {"period": 0.5},
+    }
+    return run(scenario, policies="scheduled-binary", **changes)
+
+
+@pytest.mark.parametrize("epoch", [0.5, 0.05, "none"])
+@pytest.mark.parametrize("loss", [0.1, 10])
+def test_a_turn_that_meets_a_lower_gain_runs_over(loss, epoch):
+    results = four_handsets(epoch, loss, range(4))
+    assert (results.tasks.status == "on_time").all()
+    assert (results.transmissions.bandwidth_hz == 1e7).all()
+    assert len(results.epochs) <= 5
+
+
+@pytest.mark.parametrize("epoch", [0.5, 0.05, "none"])
+@pytest.mark.parametrize("control", ["planned", "adaptive"])
+def test_a_link_that_fails_in_its_turn_makes_no_other_task_late(control, epoch):
+    tasks = four_handsets(epoch, 80, [0], radio__power_control=control).tasks
+    assert tasks.user[tasks.status == "on_time"].tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize("name", ["burst-with-devices", "mixed-deadlines"])

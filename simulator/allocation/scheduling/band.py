@@ -20,6 +20,7 @@ EXACT, ROUGH = 1e-13, 1e-3  # tolerances on the log price: for orders, and for c
 NO_PRICE = -700.0
 LONGEST_STEP = 12.0  # in log price
 NEGLIGIBLE = 28.0  # a log price this far below the circuit's changes nothing
+OVERRUN = 0.5  # of the time to spare; the rest is for the next turn that runs over
 
 
 @jitable(inline=True)
@@ -104,19 +105,28 @@ def set_prices(subtasks: Records, order: Ints, floor: float, tolerance: float) -
     return correction
 
 
+@jitable(inline=True)
+def _area_at(area: float, factor: float) -> float:
+    """What 1/z becomes at the same power, when the gain is multiplied by a factor."""
+    return area if factor == 1.0 else 1.0 / math.log1p(factor * math.expm1(1.0 / area))
+
+
 @jitable
 def share_by_tdma(
     subtasks: Records, order: Ints, devices: Records, radio: Any, tolerance: float
 ) -> float:
-    """Send one at a time, in `order`. Returns the energy, and the band at its least price."""
+    """Send one at a time, in `order`. Returns the energy, and the band at its least price.
+
+    The powers are those for gains that are lower by the turns' margin. The times and the energy
+    are those of such powers at the gains believed.
+    """
     floor, bandwidth = math.inf, radio.bandwidth
+    fade = math.exp(radio.turn_margin)
     for n in order:
         subtask = subtasks[n]
-        subtask.weight, subtask.offset, subtask.least = (
-            subtask.bits * LN2,
-            subtask.log_noise,
-            subtask.fastest,
-        )
+        subtask.weight = subtask.bits * LN2
+        subtask.offset = subtask.log_noise + radio.turn_margin
+        subtask.least = _area_at(subtask.fastest, 1.0 / fade)
         subtask.limit = bandwidth * early_upload_end(subtask, radio.spare)
         subtask.holding = (devices[subtask.user].circuit_power + subtask.urgency) / bandwidth
         floor = min(floor, math.log(subtask.holding) - NEGLIGIBLE if subtask.holding else NO_PRICE)
@@ -125,20 +135,34 @@ def share_by_tdma(
             subtasks[n].limit = bandwidth * subtasks[n].upload_end
         if not fits(subtasks, order, SLACK * bandwidth):
             return math.inf
-    cost = set_prices(subtasks, order, max(floor, radio.least_price), tolerance)
-    time = 0.0
+    floor = max(floor, radio.least_price)
+    cost = set_prices(subtasks, order, floor, tolerance)
+    radio.pressed = len(order) > 0 and subtasks[order[0]].price > floor
+    time = slots = 0.0
     for n in order:
         subtask, device = subtasks[n], devices[subtasks[n].user]
-        subtask.start, subtask.duration = time, subtask.weight * subtask.area / bandwidth
-        subtask.bandwidth, subtask.power = (
-            bandwidth,
-            subtask.noise * bandwidth * math.expm1(1.0 / subtask.area),
-        )
+        subtask.slot_start, subtask.slot = slots, subtask.weight * subtask.area / bandwidth
+        subtask.start = time
+        subtask.duration = subtask.weight * _area_at(subtask.area, fade) / bandwidth
+        subtask.bandwidth = bandwidth
+        subtask.power = fade * subtask.noise * bandwidth * math.expm1(1.0 / subtask.area)
         cost += subtask.duration * (
             subtask.power / device.amplifier_efficiency + device.circuit_power
         )
         time += subtask.duration
+        slots += subtask.slot
     return cost + math.exp(radio.least_price) * bandwidth * time
+
+
+@jitable
+def set_cut_offs(subtasks: Records, order: Ints) -> None:
+    """Let each turn run over by a part of the time that those after it have to spare."""
+    latest_start = math.inf
+    for n in order[::-1]:
+        subtask = subtasks[n]
+        end = subtask.slot_start + subtask.slot
+        subtask.cut_off = end + OVERRUN * max(latest_start - end, 0.0)
+        latest_start = min(latest_start, subtask.upload_end) - subtask.slot
 
 
 @jitable

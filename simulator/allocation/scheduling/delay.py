@@ -42,9 +42,10 @@ def sort_by_smiths_rule(subtasks: Records, order: Ints, airtime: Floats) -> bool
                 subtask.delay_weight * airtime[ahead.task]
                 > ahead.delay_weight * airtime[subtask.task]
             )
-            if not pays or subtask.start + subtask.duration > ahead.upload_end:
+            if not pays or subtask.slot_start + subtask.slot > ahead.upload_end:
                 break
-            subtask.start, ahead.start = ahead.start, ahead.start + subtask.duration
+            subtask.slot_start = ahead.slot_start
+            ahead.slot_start += subtask.slot
             order[place], place, moved = order[place - 1], place - 1, True
         order[place] = moving
     return moved

@@ -11,7 +11,8 @@ from simulator.compiled import jitable, kernel
 
 from .moves import improve
 from .outlook import next_strongest, note_task
-from .placement import repair, start_early
+from .overtaking import note_busy_time
+from .placement import leave_slack, repair, start_early
 from .plans import place_all
 from .routes import WAYS, way_to
 from .schedule import assign, cost_of, delay_cost, open_schedule, settle
@@ -26,6 +27,7 @@ OUTCOME = np.dtype(
             (name, np.float64)
             for name in ("bits", "margin", "cpu", "duration", "bandwidth", "power", "noise")
         ),
+        ("cut_off", np.float64),
     ]
 )
 
@@ -76,7 +78,7 @@ def plan(
     place_all(schedule)
     if tries:
         improve(schedule, tries)
-    start_early(schedule)
+    start_early(schedule, leave_slack(schedule))
     settle(schedule)
     radio[0].delay_cost = delay_cost(schedule) if radio[0].weighted else 0.0
     return energy_of(subtasks, devices)
@@ -128,6 +130,9 @@ def due_now(
     next_start = math.inf
     for subtask in subtasks:
         busy |= not subtask.new
+        radio[0].longest = max(radio[0].longest, subtask.due)
+    if busy:
+        note_busy_time(outlook, radio[0])
     while first < len(subtasks):
         end = task_end(subtasks, first)
         head = subtasks[first]
@@ -181,6 +186,7 @@ def _copy_outcome(subtask: Any, row: int, outcome: Any) -> None:
     outcome.bandwidth = subtask.bandwidth
     outcome.power = subtask.power
     outcome.noise = subtask.noise
+    outcome.cut_off = subtask.cut_off
 
 
 @kernel

@@ -26,6 +26,7 @@ from simulator.arrays import Floats, Records
 from simulator.compiled import jitable, kernel
 
 from .band import NO_PRICE, cheapest_bit
+from .overtaking import ARRIVALS, note_arrival
 
 MEMORY = 16.0  # deadlines over which the past fades: some hundred tasks, where a server is busy
 HEADROOM = 1.2  # arrivals bunch, and a band that their mean would fill falls behind
@@ -53,6 +54,7 @@ OUTLOOK = np.dtype(
         ("slope", np.float64, BINS + 1),
         ("growth", np.float64, BINS + 1),
         ("cost", np.float64, BINS + 1),  # the integral of v
+        *ARRIVALS,
     ]
 )
 
@@ -121,9 +123,13 @@ def _price_backlog(server: Any, span: float) -> None:
 
 @jitable(inline=True)
 def in_the_way(server: Any, due: float) -> float:
-    """The share of some work that counts as backlog. Arrivals overtake what is due much later."""
+    """The share of some work that counts as backlog. Arrivals overtake what is due much later.
+
+    Work can grow in step with its deadline. So the share falls faster than that, or one huge task
+    would look like a full server to a stream of small ones. overtaking.py leaves those their room.
+    """
     reach, wanted = OVERTAKING * server.room, due * server.all_work
-    return reach / wanted if wanted > reach else 1.0
+    return (reach / wanted) ** 2 if wanted > reach else 1.0
 
 
 @jitable
@@ -170,7 +176,7 @@ def look_ahead(outlook: Records, radios: Records, now: float, time_left: float) 
     radio = radios[0]
     window = radio.window / radio.bits if radio.bits > 1e-200 else 1.0
     kept = math.exp((radio.time - now) / (MEMORY * window))
-    radio.time = now
+    radio.elapsed, radio.time = now - radio.time, now
     radio.age = radio.age * kept + MEMORY * window * (1.0 - kept)
     radio.bits, radio.log_noise, radio.window = (
         kept * radio.bits,
@@ -207,6 +213,7 @@ def _note_work(server: Any, work: float, detour: float, window: float) -> None:
     server.detour[k] += work * detour
     server.all_work += work
     server.room += work * max(window - work / 2, window / 2)
+    note_arrival(server, work, detour, window)
 
 
 @jitable

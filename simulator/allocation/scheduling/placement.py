@@ -7,14 +7,16 @@ from simulator.compiled import jitable
 
 from .band import cheapest_bit
 from .outlook import backlog_cost, next_strongest
+from .overtaking import lead_for
 from .routes import has_backhaul, least_loaded, place_of
 from .schedule import Schedule, assign, cost_of
 from .subtasks import FREE, LOCAL, UNPLACED, UPLOADED, is_upload, sort_by_due
-from .timelines import BACKLOG, FINISH_BY, PRESSING
+from .timelines import BACKLOG, CURSOR, FINISH_BY, PRESSING
 
 MOST_APS = 8  # that fit, of which a subtask tries the strongest
 FORWARDING_APS = 3  # the strongest, from which it tries other servers too
 IDLE_KEPT = 0.7  # by each step of starting early
+LEADS = (1.0, 0.75, 0.5, 0.25, 0.125)  # the shares of the full leads that are tried
 WORTH_A_MOVE = 1e-4  # of a subtask's share of the cost
 
 
@@ -159,16 +161,16 @@ def repair(schedule: Schedule) -> None:
 
 
 @jitable
-def start_early(schedule: Schedule) -> None:
+def start_early(schedule: Schedule, cost: float) -> None:
     """Cut the time that a busy server is left idle, for as long as that is worth its energy."""
     rows = schedule.per_ap
-    cost = cost_of(schedule)
     for ap in range(len(schedule.routes)):
         backlog = rows[BACKLOG, ap]
         finish = 0.0
         if schedule.outlook[ap].segments == 0 or backlog == 0.0:
             continue
         worth = backlog_cost(schedule.outlook[ap], rows[PRESSING, ap])[1]
+        worth *= rows[PRESSING, ap] / backlog  # only so much of a second's work is in the way
         for subtask in schedule.subtasks:
             if subtask.place >= 0 and subtask.server == ap and subtask.stage != UPLOADED:
                 finish = max(finish, subtask.due)
@@ -182,3 +184,48 @@ def start_early(schedule: Schedule) -> None:
                 break
             cost = trial
             idle = IDLE_KEPT * idle
+
+
+@jitable
+def _set_leads(schedule: Schedule, share: float) -> float:
+    """Returns what the urgent tasks that still find no room are expected to cost."""
+    cursor = schedule.per_ap[CURSOR]
+    cursor.fill(math.inf)
+    cost = 0.0
+    for n in schedule.by_due[::-1]:
+        subtask = schedule.subtasks[n]
+        if not is_upload(subtask):
+            continue
+        length = subtask.cycles / schedule.capacity[subtask.server]
+        latest = subtask.just_in_time
+        server = schedule.outlook[subtask.server]
+        lead, loss = lead_for(server, schedule.radio[0].busy_time, latest, length, share)
+        cost += loss
+        subtask.land_by = math.inf
+        if lead > 0.0:  # it must not use up the slack of the computation that follows it
+            subtask.land_by = min(latest, cursor[subtask.server] - length) - lead
+            cursor[subtask.server] = subtask.land_by
+    return cost
+
+
+@jitable
+def leave_slack(schedule: Schedule) -> float:
+    """Give uploads the leads that cost least, with the urgent tasks' detours counted.
+
+    Returns the schedule's cost without those detours.
+    """
+    cost = cost_of(schedule)
+    at_stake = _set_leads(schedule, 0.0)
+    if at_stake <= WORTH_A_MOVE * cost / len(schedule.subtasks):
+        return cost
+    least = cost + at_stake
+    best = 0.0
+    for share in LEADS:
+        detours = _set_leads(schedule, share)
+        trial = cost_of(schedule)
+        if trial + detours < least:
+            best, least, cost = share, trial + detours, trial
+        elif best > 0.0:
+            break
+    _set_leads(schedule, best)
+    return cost

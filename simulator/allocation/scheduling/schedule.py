@@ -9,7 +9,7 @@ from simulator.allocation.kernels.link import MAX_POWER
 from simulator.arrays import Floats, Ints, Records
 from simulator.compiled import jitable
 
-from .band import EXACT, ROUGH, share_by_tdma
+from .band import EXACT, ROUGH, set_cut_offs, share_by_tdma
 from .delay import set_urgencies, sort_by_smiths_rule, weighted_finish
 from .fdma import set_hurries, share_by_fdma
 from .outlook import backlog_cost, in_the_way
@@ -174,6 +174,16 @@ def _line_up_uploads(schedule: Schedule) -> tuple[int, float]:
     return count, local
 
 
+@jitable(inline=True)
+def _is_hurried(schedule: Schedule, uploads: Ints) -> bool:
+    """Whether some upload pays for its time, in circuit power or a weight on its delay."""
+    for n in uploads:
+        subtask = schedule.subtasks[n]
+        if subtask.delay_weight > 0.0 or schedule.devices[subtask.user].circuit_power > 0.0:
+            return True
+    return False
+
+
 @jitable
 def _lay_out(schedule: Schedule, tolerance: float) -> float:
     """Give every subtask its order. Returns their cost, which is infinite if they do not fit."""
@@ -194,14 +204,17 @@ def _lay_out(schedule: Schedule, tolerance: float) -> float:
     uploads = schedule.uploads[:count]
     turns = math.inf
     # Under reuse, a turn that starts later would bring interference that nobody has planned for.
-    only_fdma = radio.uncertain or radio.reused
+    only_fdma = radio.reused or radio.turn_margin == math.inf
+    # Where gains change, turns need a margin, which pays only if a second on the air has a cost.
+    only_fdma = only_fdma or (radio.uncertain and not _is_hurried(schedule, uploads))
     if not only_fdma:
         turns = _best_tdma(schedule, uploads, tolerance)
     radio.capped = turns == math.inf
     for n in uploads:
-        radio.capped |= subtasks[n].area <= subtasks[n].fastest
-    # Slices need less power than turns, and do not stake a subtask on one fade.
-    if only_fdma or (radio.capped and radio.max_power < math.inf and count > 1):
+        radio.capped |= subtasks[n].area <= subtasks[n].least
+    # Slices need less power than turns, and no margin, since a slow one holds up no other.
+    dear_margin = radio.uncertain and (radio.capped or radio.pressed)
+    if only_fdma or dear_margin or (radio.capped and radio.max_power < math.inf and count > 1):
         shared = _fdma(schedule, uploads, tolerance)
         if shared < (math.inf if only_fdma else turns) or radio.reused:
             radio.is_tdma = False
@@ -239,6 +252,9 @@ def cost_of(schedule: Schedule) -> float:
 def settle(schedule: Schedule) -> None:
     """Work out every order exactly. The subtasks must fit."""
     _lay_out(schedule, EXACT)
+    radio = schedule.radio[0]
+    if radio.uncertain and radio.is_tdma:
+        set_cut_offs(schedule.subtasks, schedule.uploads[: radio.uploads])
 
 
 @jitable(allocates=True)
@@ -276,6 +292,7 @@ def open_schedule(
         subtask = subtasks[n]
         radio[0].weighted |= subtask.delay_weight > 0.0
         subtask.urgency = 0.0
+        subtask.land_by = math.inf
         schedule.by_upload_end[n], subtask.upload_end = schedule.by_due[n], subtask.due
         ap, server = ap_and_server(subtask.place, len(routes))
         cut_off = is_upload(subtask) and gain[subtask.task, ap] * capacity[server] == 0.0

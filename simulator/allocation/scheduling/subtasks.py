@@ -48,6 +48,8 @@ SUBTASK = np.dtype(
         ("log_noise", np.float64),  # of a over the amplifier's efficiency
         ("fastest", np.float64),  # the least 1/z that the cap allows on the whole band
         ("upload_end", np.float64),  # the latest time at which the upload may end
+        ("just_in_time", np.float64),  # what that would be without a lead
+        ("land_by", np.float64),  # and with it: see overtaking.py. Infinite if it has none
         ("cpu", np.float64),
         ("sibling", np.int64),  # the same user's next subtask
         # Its part in the band's problem, in either layout.
@@ -63,11 +65,14 @@ SUBTASK = np.dtype(
         ("limit", np.float64),
         ("area", np.float64),  # 1/z: hertz-seconds per nat
         ("price", np.float64),  # ln β
+        ("slot_start", np.float64),  # of its turn, if every gain fell by the turns' margin
+        ("slot", np.float64),  # and how long that turn would be
         # The order that it would be given.
         ("start", np.float64),
         ("duration", np.float64),
         ("bandwidth", np.float64),
         ("power", np.float64),
+        ("cut_off", np.float64),  # when a turn that runs over must give way to those after it
     ]
 )
 RADIO = np.dtype(
@@ -76,6 +81,7 @@ RADIO = np.dtype(
         ("noise_density", np.float64),
         ("max_power", np.float64),
         ("uncertain", np.int64),  # 1 if the gains may change during an upload
+        ("turn_margin", np.float64),  # turns must fit even if every gain is e^this times lower
         ("reused", np.int64),  # 1 if each AP has the whole bandwidth
         ("patience", np.float64),  # a second counts for 1/(1 + this) of what it costs
         ("spare", np.float64),  # seconds by which an upload aims to land early
@@ -87,6 +93,7 @@ RADIO = np.dtype(
         ("is_tdma", np.int64),
         ("delay_cost", np.float64),
         ("capped", np.int64),  # 1 if some turn would be at the power cap
+        ("pressed", np.int64),  # 1 if some turn is faster than it would be without a deadline
         ("least_price", np.float64),  # ln β below which the band is not sold
         # The traffic seen. Its sums fade with time.
         ("time", np.float64),
@@ -94,6 +101,9 @@ RADIO = np.dtype(
         ("bits", np.float64),
         ("log_noise", np.float64),  # times bits
         ("window", np.float64),  # the time that tasks had left, times bits
+        ("elapsed", np.float64),  # since the last decision
+        ("busy_time", np.float64),  # in which an arrival would have met earlier work
+        ("longest", np.float64),  # of all the windows so far
     ]
 )
 

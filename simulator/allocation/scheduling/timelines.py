@@ -65,7 +65,8 @@ def _walk_back(
             time -= delay
             if station != NONE:
                 time = cursor[station] = min(time, cursor[station]) - seconds
-        subtask.upload_end = time
+        subtask.just_in_time = time
+        subtask.upload_end = min(time, subtask.land_by)
         subtask.cpu = capacity[subtask.server]
         if mend:
             subtask.ready = min(subtask.ready, time)

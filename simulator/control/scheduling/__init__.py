@@ -5,11 +5,19 @@ uploaded by 0.38 s and 0.44 s.
 
 The band is taken in turns, in order of those times. A price on it sets each subtask's speed, and
 those that must end early pay more. Where a turn would pass the power cap, sending side by side is
-tried too. Under reuse, fading or movement, uploads always go side by side, as fast as delay and
-circuits make worthwhile. Under the last two they aim to end an epoch early, or 5% of the deadline
-if that is less, and only tasks that do not fit whole are cut. Gains that cannot change by 5% count
-as steady, and are met with that much more power. With `cycles_error`, uploads and devices leave
-time for four standard deviations of it, up to 5% and 10% of the deadline.
+tried too. Under reuse, uploads always go side by side, as fast as delay and circuits make
+worthwhile. With `cycles_error`, uploads and devices leave time for four standard deviations of it,
+up to 5% and 10% of the deadline.
+
+Gains that cannot change by 5% count as steady, and are met with that much more power. Otherwise
+uploads aim to end an epoch early, or 5% of the deadline if that is less, and only tasks that do not
+fit whole are cut. They go side by side, unless circuits or delay put a price on their time. Then
+turns are tried, at powers that would do if every gain fell by a margin: 3 dB for movement, and
+two standard deviations of the fading, which is 8.7 dB for Rayleigh. Where that margin costs energy,
+the cheaper of the two layouts is kept. A turn runs over until its bits are through, and the next
+one waits. Where links can fail, it is cut off once it has used half of the later turns' spare time.
+
+A long computation lands early by the urgent work that may overtake it, as overtaking.py explains.
 
 A subtask may go to one of the eight strongest APs that it fits on, or to its device. From the three
 strongest, the cloud and the two least loaded servers are tried too. The plan that serves most

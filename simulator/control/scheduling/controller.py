@@ -43,6 +43,25 @@ MOST_SPARE = 0.05  # of a deadline; sending that much faster costs a few percent
 SPARE_ERRORS = 4.0  # standard deviations of a task's cycles, for which time is left
 WORTH_CUTTING = 0.7  # of the cost under reuse, where more links leave later tasks less room
 SLIGHT_SWING = 0.05  # of a gain, for which more power is enough of a guard
+FADE_DEVIATIONS = 2.0  # in the turns' margin: about one block in ten fades deeper
+MOVEMENT_MARGIN = math.log(2.0)  # 3 dB
+
+
+def _turn_margin(point: Point) -> float:
+    """The log of the factor by which all the gains may fall, with every turn still in time.
+
+    It is infinite if neither a cut-off nor a new plan could end a turn on a link that has failed.
+    """
+    settings = point.settings
+    shortest = min(each.deadline.mean() for each in settings.tasks)
+    planned_once = (settings.epoch or math.inf) >= shortest
+    if point.may_lack_links and settings.radio.power_control == "adaptive" and planned_once:
+        return math.inf
+    margin = MOVEMENT_MARGIN if point.mean_gains_vary else 0.0
+    if fading := settings.radio.fading:
+        direct = fading.k_factor if fading.model == "rician" else 0.0
+        margin += FADE_DEVIATIONS * math.sqrt(2 * direct + 1) / (direct + 1)
+    return margin
 
 
 def _spare_times(point: Point, uncertain: bool) -> tuple[float, float]:
@@ -80,10 +99,17 @@ class Scheduler(Controller):
         self.radio = np.zeros(1, RADIO)
         self.radio["bandwidth"], self.radio["noise_density"] = point.band_width, radio.noise_density
         self.radio["max_power"], self.radio["uncertain"] = self.cap, self.uncertain
+        self.radio["turn_margin"] = _turn_margin(point) if self.uncertain else 0.0
         self.point = point
         self.radio["reused"] = bool(radio.reuse)
         self.radio["max_density"] = math.inf
         self.radio["spare"], self.radio["device_spare"] = _spare_times(point, self.uncertain)
+        # With no epochs, turns that may run over are all ordered at once. Waking for each would
+        # find the one before it unfinished, again and again.
+        self.horizon = self.epoch or (math.inf if self.uncertain else AT_ONCE)
+        # A turn on a link that has failed would hold up all the rest. Adaptive power would
+        # stretch every upload until its cut-off.
+        self.cuts_off = self.uncertain and point.may_lack_links and radio.power_control == "planned"
         self.gains_change = point.mean_gains_vary or bool(radio.fading and radio.csi == "current")
         # With exact knowledge a plan holds until something new happens.
         self.plans_hold = not (self.uncertain or any(each.cycles_error for each in settings.tasks))
@@ -162,9 +188,7 @@ class Scheduler(Controller):
         timetable, (table, energy, replanning) = self.timetable, planned
         self.radio = table.radio
         self.radio["max_density"] = math.inf
-        outcomes, timetable.unsent, next_start, admitted = epoch.due_now(
-            *table, self.epoch or AT_ONCE
-        )
+        outcomes, timetable.unsent, next_start, admitted = epoch.due_now(*table, self.horizon)
         orders, silenced, left_out = self._read(outcomes, seen.time)
         silenced[:0] = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
         refusals = []
@@ -216,9 +240,10 @@ class Scheduler(Controller):
         left_out = {}
         timetable = self.timetable
         launched: dict[KnownTask, float] = {}
-        # An upload on a slice of its own may go on until its bits are through.
-        timed = not self.uncertain or bool(self.radio["is_tdma"].item())
-        for outcome in sorted(outcomes.tolist()):
+        # Where gains change, an upload goes on until its bits are through, and the next turn waits.
+        timed = not self.uncertain
+        cuts_off = self.cuts_off and self.radio["is_tdma"].item()
+        for *outcome, cut_off in sorted(outcomes.tolist()):
             start, rank, n, number, place, bits, margin, cpu, duration, band, power, noise = outcome
             ap, server = ap_and_server(place, timetable.aps)
             subtask = timetable.under_way[rank] if rank < 0 else None
@@ -232,6 +257,8 @@ class Scheduler(Controller):
             elif ap != LOCAL:
                 gain = self.noise_density / noise
                 plan = Plan(now + start, duration, gain, self.cap, margin, timed, rank)
+                if cuts_off and cut_off < (self.epoch or math.inf):  # else a new plan comes first
+                    plan.upload_time, plan.timed = cut_off - start, True
                 orders.append(Order(task, ap, bits, power, band, cpu, plan, subtask, server))
             elif not subtask or (cpu and abs(cpu - subtask.computation.request) > 1e-12 * cpu):
                 orders.append(
