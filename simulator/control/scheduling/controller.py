@@ -126,10 +126,20 @@ class Scheduler(Controller):
         return self.uncertain or bool(self.point.settings.radio.reuse)
 
     def decide(self, seen: Observation) -> Decision:
+        if self._turns_stand(seen):
+            return Decision((), (), (), None)
         new, hopeless = self._take_in(seen, 1 if self.whole_first else self.pieces)
         return self._decision(
             seen, self.corners.calmest(partial(self._cut_and_plan, seen, new)), hopeless
         )
+
+    def _turns_stand(self, seen: Observation) -> bool:
+        """With no epochs, each task that ends wakes us. Turns that are on time need no new plan."""
+        if self.epoch or not self.uncertain or self.cuts_off or seen.waiting or seen.news:
+            return False
+        overdue = seen.time - self.radio["spare"].item()
+        on_time = all(each.upload.power and each.plan.upload_end > overdue for each in seen.uploads)
+        return on_time and bool(self.radio["is_tdma"].item())
 
     def _cut_and_plan(self, seen: Observation, new: list[KnownTask], limit: float) -> Planned:
         uncut = self._planned(seen, self._table(seen), len(new), limit)
