@@ -13,7 +13,7 @@ from simulator.units import LENGTH
 
 from . import limits, plane
 
-MOST_LISTED = 200
+MOST_LISTED = 10
 CROWD = 4.0  # a stray is this many times further from the middle than three rows in four
 FAR_FROM_APS, SAMPLE = 10.0, 400  # times the APs' usual spacing, judged from so many points
 

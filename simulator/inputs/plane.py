@@ -1,44 +1,54 @@
-"""One flat map for all of a scenario's files."""
+"""One flat map for all of a scenario's files. Degrees are latitude and longitude in WGS 84."""
+
+from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Floats
 
-EARTH_RADIUS = 6_371_008.8
 WIDEST = 300e3  # from the centre; the projection stretches distances by under 0.04% within it
+TRUE_SCALE = 0.002  # a grid whose metres are this near to the ground's is a flat map already
 
 
-def _unit_vectors(degrees: Floats) -> Floats:
-    latitude, longitude = np.radians(degrees).T
-    ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+def _bearings_and_distances(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    from pyproj import Geod
+
+    first, second = np.broadcast_arrays(*np.atleast_2d(first, second))
+    bearing, _, metres = Geod(ellps="WGS84").inv(*first.T[::-1].tolist(), *second.T[::-1].tolist())
+    return np.radians(bearing), np.array(metres)
 
 
 def middle(coordinates: Floats, geographic: bool) -> Floats:
     """The point nearest the median. It stays in the crowd, however far a stray row is."""
-    if geographic:
-        vectors = _unit_vectors(coordinates)
-        return coordinates[(vectors @ np.median(vectors, axis=0)).argmax()]
-    return coordinates[np.hypot(*(coordinates - np.median(coordinates, axis=0)).T).argmin()]
+    flat = (coordinates - coordinates[0] + 180) % 360 if geographic else coordinates
+    return coordinates[np.hypot(*(flat - np.median(flat, axis=0)).T).argmin()]
 
 
 def project(degrees: Floats, centre: Floats) -> Floats:
     """Metres east and north of `centre`, in the azimuthal equidistant projection."""
-    up = _unit_vectors(centre[None])[0]
-    points = _unit_vectors(degrees)
-    longitude = np.arctan2(up[1], up[0])
-    east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
-    flat = points @ np.column_stack([east, np.cross(up, east)])
-    sine = np.hypot(*flat.T)
-    distance = EARTH_RADIUS * np.arctan2(sine, points @ up)
-    return flat * (distance / np.maximum(sine, 1e-300))[:, None]
+    bearing, metres = _bearings_and_distances(centre, degrees)
+    return np.column_stack([metres * np.sin(bearing), metres * np.cos(bearing)])
 
 
 def distances(first: Floats, second: Floats, geographic: bool) -> Floats:
     """Row by row, or from one point. A latitude beyond 90° is infinitely far."""
     if not geographic:
         return np.hypot(*(first - second).T)
-    first, second = np.atleast_2d(first, second)
-    chord = np.linalg.norm(_unit_vectors(first) - _unit_vectors(second), axis=1)
-    arc = 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1.0))
-    return np.where(np.maximum(np.abs(first[:, 0]), np.abs(second[:, 0])) > 90, np.inf, arc)
+    return np.nan_to_num(_bearings_and_distances(first, second)[1], nan=np.inf)
+
+
+def in_degrees(points: Floats, system: Any) -> Floats:
+    """`points` have east first, as WKT and GeoJSON do."""
+    from pyproj import Transformer
+
+    transformer = Transformer.from_crs(system, "OGC:CRS84", always_xy=True)
+    return np.column_stack(transformer.transform(*points.T.tolist())[::-1])
+
+
+def is_flat_map(points: Floats, system: Any) -> bool:
+    """Whether a system's units are metres on the ground at these points, as UTM's are."""
+    if not system.is_projected:
+        return False
+    around = middle(points, False) + np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+    degrees = in_degrees(around, system)
+    return bool((np.abs(distances(degrees[0], degrees[1:], True) - 1) < TRUE_SCALE).all())

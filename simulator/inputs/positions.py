@@ -1,9 +1,11 @@
 """The positions in a table: two columns in metres or degrees, or one of WKT points."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from simulator.errors import ScenarioError, quote
 
 from . import plane
 from .keys import FileKeys
-from .tables import headers, points
+from .tables import headers
 from .tables.columns import NumberReader
 from .tables.table import Cells, Table
 
@@ -25,6 +27,7 @@ AXES = {
     "lat-lon": ("latitude", "longitude"),
 }
 _WHICH_AXES = "Write 'axes: x-y' for metres, or 'axes: lon-lat' or 'axes: lat-lon' for degrees"
+_ALIASES = {102100: 3857}  # as ArcGIS numbers Web Mercator
 CITY = 3.0  # degrees; one flat map reaches no further
 
 
@@ -61,40 +64,54 @@ def _with_pair(table: Table, axes: str, pair: list[Cells]) -> Table:
 
 
 def _split_points(table: Table, axes: str | None) -> tuple[str, list[Cells]]:
-    """WKT puts the longitude first. Numbers that no city's degrees could be are metres."""
-    cells = table.columns["point"]
-    places = np.empty((len(cells.texts), 2))
-    systems = set()
-    for row, text in enumerate(cells.texts):
-        match = points.POINT.fullmatch(text)
-        try:
-            places[row] = float(match[2]), float(match[3])  # type: ignore[index]
-        except (TypeError, ValueError):
-            cure = "Write it as POINT (12.49 41.89)"
-            raise table.error(row, f"{cells.header}: {quote(text)} is no point. {cure}") from None
-        systems.add(int(match[1] or 0))  # type: ignore[index]
+    """WKT puts east first. A grid that is no flat map, such as Web Mercator, becomes degrees."""
+    import shapely
 
-    if axes:
-        pass
-    elif systems == {0}:
-        axes = _guessed_axes(table, places)
-    elif systems - {0} <= points.DEGREES:
-        axes = "lon-lat"
-    elif systems <= points.WEB_MERCATOR:
-        axes = "lon-lat"
-        places = points.from_web_mercator(places)
-    elif len(systems - {0}) == 1 and systems - {0} <= points.METRES:
+    cells = table.columns["point"]
+    found = [headers.POINT_CELL.fullmatch(text) for text in cells.texts]
+    shapes = shapely.from_wkt([each and _as_wkt(each[2]) for each in found], on_invalid="ignore")
+    places = np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
+    for row in np.flatnonzero(np.isnan(places).any(1))[:1]:
+        cure = "Write it as POINT (12.49 41.89)"
+        raise table.error(row, f"{cells.header}: {quote(cells.texts[row])} is no point. {cure}")
+    codes = {int(each[1] or 0) for each in found if each} - {0}
+    system = None if axes else _system_of(table, cells.system, codes)
+    if system is None:
+        axes = axes or _guessed_axes(table, places)
+    elif system.is_engineering:  # a site's own grid
+        axes, places, system = "x-y", places * system.axis_info[0].unit_conversion_factor, None
+    elif plane.is_flat_map(places, system):
         axes = "x-y"
     else:
-        named = " and ".join(f"SRID {code}" for code in sorted(systems - {0}))
-        raise table.error(
-            0,
-            f"the points are in {named}, which cannot be read as they stand. Export them in "
-            "WGS 84 (EPSG:4326). If they are metres on one map, write 'axes: x-y'",
-        )
-    unit = "m" if axes == "x-y" and any(systems) else ""
-    texts = [[f"{value:.17e}" for value in column] for column in places.T.tolist()]
-    return axes, [Cells(cells.header, unit, each) for each in texts]
+        axes, places, system = "lat-lon", plane.in_degrees(places, system), None
+    unit = "m" if axes == "x-y" and (codes or cells.system) else ""
+    texts = [list(map(repr, column)) for column in places.T.tolist()]
+    return axes, [Cells(cells.header, unit, each, True, system) for each in texts]
+
+
+def _as_wkt(point: str) -> str:
+    return (
+        f"POINT ({point[1:-1]})".replace(",", " ") if point[0] == "[" else point.replace(",", " ")
+    )
+
+
+def _system_of(table: Table, stated: Any, codes: set[int]) -> Any:
+    """The column's, or else the one that its cells name."""
+    if not (stated or codes):
+        return None
+    from pyproj import CRS, exceptions
+
+    with contextlib.suppress(exceptions.CRSError):
+        named = [stated] if stated else [_ALIASES.get(code, code) for code in codes]
+        (system, *others) = map(CRS.from_user_input, named)
+        if not others and (system.is_geographic or system.is_projected or system.is_engineering):
+            return system
+    raise table.error(
+        0,
+        f"the points are in {quote(stated or ' and '.join(f'SRID {n}' for n in sorted(codes)))}, "
+        "which is not one known reference system. Export them in WGS 84 (EPSG:4326). If they are "
+        "metres on one map, write 'axes: x-y'",
+    )
 
 
 def _guessed_axes(table: Table, places: Floats) -> str:
@@ -110,6 +127,11 @@ def _guessed_axes(table: Table, places: Floats) -> str:
         "'axes: lon-lat' to say so, or 'axes: lat-lon' if the latitude is first"
     )
     return "lon-lat"
+
+
+def grid_of(table: Table) -> Any:
+    """The reference system of its x and y, if it has named one."""
+    return table.columns["x"].system if "x" in table.columns else None
 
 
 def states_unit(table: Table) -> bool:

@@ -1,14 +1,13 @@
 """Position files, of sites or of users."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from simulator import units
 from simulator.arrays import Floats, Ints
-from simulator.errors import quote
 
 from . import limits, positions
 from .formats.data import read_data
@@ -44,6 +43,10 @@ class Sites:
     names: list[list[str]]  # each column that names them
     source: Source
 
+    @property
+    def grid(self) -> Any:
+        return positions.grid_of(self.table)
+
     def keeping(self, rows: Ints) -> "Sites":
         return replace(
             self,
@@ -78,7 +81,8 @@ def read_sites(path: Path, keys: FileKeys, serves: bool, cropped: bool) -> Sites
     if serves:
         _doubt_shared_masts(table, coordinates, geographic)
     elif keys.mapping.get("name", True):
-        _one_row_each(table, coordinates)
+        unread.doubt_list(table, coordinates)
+        table.warnings.extend(lookalike_names(table, names[0] if names else []))
     extent = positions.extent_of(coordinates, geographic)
     reading = f"{path}: {len(coordinates):,} {noun[:-1]}(s) {extent}. {table.reading()}"
     source = Source(text.digest, reading, table.warnings)
@@ -94,23 +98,3 @@ def _doubt_shared_masts(table: Table, coordinates: Floats, geographic: bool) -> 
             "places, and each row is an AP with a server of its own. Of sectors, keep one for "
             "each mast",
         )
-
-
-def _one_row_each(table: Table, coordinates: Floats) -> None:
-    """One row is one user. Somebody at several places is a log."""
-    unread.doubt_list(table, coordinates)
-    cells = table.columns.get("name") or table.columns.get("other_name")
-    if cells is None:
-        return
-    if rows := unread.moved(cells.texts, coordinates):
-        labels = ", ".join(map(quote, [*dict.fromkeys(cells.texts[row] for row in rows)][:5]))
-        cure = unread.AS_MOVEMENT.format(table.path.name)
-        text = f"{cells.header} repeats {labels} at other places, {cure}"
-        if "name" in table.columns:
-            raise table.error(rows[0], text)
-        table.warn(rows[0], text)  # two people may be called alike
-    elif again := [name for name, count in Counter(cells.texts).items() if name and count > 1]:
-        text = f"{cells.header} repeats {quote(again[0])}. Each row is a user of its own"
-        table.warn(cells.texts.index(again[0], cells.texts.index(again[0]) + 1), text)
-    else:
-        table.warnings.extend(lookalike_names(table, cells.texts))

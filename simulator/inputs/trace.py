@@ -8,16 +8,16 @@ import numpy as np
 
 from simulator import units
 from simulator.arrays import Floats, Ints
-from simulator.errors import ScenarioError, quote
-from simulator.numerals import tidy
+from simulator.errors import ScenarioError
 
 from . import limits
 from .given import Held
-from .keys import TimedKeys, advice
+from .keys import TimedKeys
 from .movement.paths import Paths
-from .roster import Roster, as_number, named
+from .roster import Roster, named
 from .tables import headers
 from .tables.columns import doubt_optional, lookalike_names
+from .tables.labels import numbers_in
 from .tables.table import Source, Table, read_table
 from .tables.timestamps import Times, read_times, span_of
 
@@ -30,7 +30,6 @@ _WANTED = {
     "deadline": headers.DEADLINE,
     "result_size": headers.RESULT_SIZE,
 }
-_DAMAGED = re.compile("[\x00-\x1f\x7f-\x9f\ufffd]")
 _RANGES = {
     "size": (1e-3, 1e15),
     "cycles_per_bit": (1e-6, 1e12),
@@ -66,22 +65,18 @@ class TraceFile:
 
     def for_users(self, roster: Roster, paths: Paths | None) -> tuple[Trace, list[str]]:
         """The trace and its warnings."""
-        warnings = []
+        warnings: list[str] = []
         path = self.table.path
         order = self.times.argsort(kind="stable")
         known: dict[int, str] = {}
         if "user" in self.table.columns:
             labels = self.table.columns["user"].texts
-            names = roster.names_like(set(labels))
-            users = roster.renumbered(_user_numbers(self.table, self.times, roster, names))
+            in_turn = [*dict.fromkeys(labels[row] for row in order)]
+            are_names = all(re.search(r"[^\W\d_]|^\D*$", label) for label in in_turn)
+            table = replace(self.table, warnings=warnings)
+            users = roster.renumbered(numbers_in(table, "user", roster, in_turn, are_names))
             known = named(users.tolist(), labels)
-            if roster.path and not names and None in map(as_number, set(labels)):
-                warnings.append(
-                    f"{path} names its users, but {roster.path} has no column of "
-                    "names, so they take its rows in order of their first task. To match them, "
-                    "write 'columns: {name: HEADER}' under 'users'"
-                )
-            elif not names:
+            if not roster.names:
                 warnings += lookalike_names(self.table, labels)
         else:
             users = order.argsort() % len(roster.kept)
@@ -113,54 +108,3 @@ def read_trace(path: Path, keys: TimedKeys) -> TraceFile:
     reading = f"{len(absent):,} task(s){users} over {span_of(times.seconds)}. {table.reading()}"
     source = Source(table.digest, f"{path}: {reading}", table.warnings)
     return TraceFile(table, times.seconds, attributes, times, source)
-
-
-def _user_numbers(table: Table, times: Floats, roster: Roster, names: list[str] | None) -> Ints:
-    cells = table.columns["user"]
-    count = roster.listed
-    labels = [tidy(text) for text in cells.texts]
-    if "" in labels:
-        raise table.error(labels.index(""), "the user is empty. Fill it in, or remove the row")
-    for row, label in enumerate(labels):
-        if _DAMAGED.search(label):
-            raise table.error(row, f"user {quote(label)} holds a damaged character. Type it again")
-    numbers = {label: as_number(label) for label in set(labels)}
-    listed = {tidy(name): number for number, name in enumerate(names or [])}
-    choose = f"Say which with {advice('user', cells.header, 'index')} or 'unit: name'"
-    reading = cells.unit.lower() or "name" * roster.by_name
-    if reading not in ("", "index", "name"):
-        raise table.error(
-            0, f"users are given by index or by name, not {quote(cells.unit)}. {choose}"
-        )
-    if not reading:
-        numeric = [
-            any(map(str.isdigit, label)) and not any(map(str.isalpha, label)) for label in labels
-        ]
-        all_listed = listed.keys() >= numbers.keys()
-        if all_listed and all(number in range(count) for number in numbers.values()):
-            for row in [row for row, label in enumerate(labels) if listed[label] != numbers[label]][
-                :1
-            ]:
-                both = "a row number, counted from 0, or a name in the users' file"
-                raise table.error(row, f"user {quote(labels[row])} may be {both}. {choose}")
-        reading = "name" if all_listed or not any(numeric) else "index"
-
-    if reading == "index":
-        known = {label: number for label, number in numbers.items() if number in range(count)}
-        cure = f"The users are numbered 0 to {count - 1}. If these are names, not numbers: {choose}"
-    elif names:
-        known = dict(listed)
-        cure = f"{roster.path} does not list that name"
-        if len(listed) < len(names):
-            raise table.error(0, "this trace names its users, but the users' file repeats a name")
-    else:
-        first_seen = dict.fromkeys(labels[row] for row in times.argsort(kind="stable"))
-        known = dict(zip(first_seen, range(count), strict=False))
-        cure = (
-            f"The trace names {len(first_seen)} users and the scenario has {count}. Raise "
-            "users.count"
-        )
-    for row, label in enumerate(labels):
-        if label not in known:
-            raise table.error(row, f"user {quote(label)} does not exist. {cure}")
-    return np.array([known[label] for label in labels], np.int64)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .schema import Settings
 from .syntax.document import Document
 from .window import Window
 
+Placed = TypeVar("Placed", Sites, Log)
 DEFAULT_COUNTS = {"access_points": 4, "users": 8}
 
 
@@ -60,6 +62,13 @@ class Mapper:
         document: Document,
     ) -> None:
         self.settings = settings
+        placed: list[Sites | Log] = [*files.values(), *(moving or ())[:1]]
+        grids = [each.grid for each in placed]
+        if all(each.geographic or each.grid for each in placed) and any(
+            g != grids[0] for g in grids
+        ):
+            files = {name: _off_its_grid(sites) for name, sites in files.items()}
+            moving = moving and (_off_its_grid(moving[0]), *moving[1:])
         self.files = files
         self.moving = moving
         self.document = document
@@ -177,6 +186,13 @@ class Mapper:
             self.map.paths = replace(
                 paths, origin=paths.origin - corner, target=paths.target - corner
             )
+
+
+def _off_its_grid(file: Placed) -> Placed:
+    """Files in different reference systems meet in degrees."""
+    if file.geographic:
+        return file
+    return replace(file, coordinates=plane.in_degrees(file.coordinates, file.grid), geographic=True)
 
 
 def _spots(sites: Sites) -> Spots:

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
 from simulator.inputs.given import Given, is_table
-from simulator.inputs.text import read_text
+from simulator.inputs.text import decoded, read_bytes
 from simulator.registry import possible_families
 
 from .builder import PointBuilder
@@ -141,11 +141,11 @@ def _open(source: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[PointBuil
     if isinstance(source, Mapping):
         return PointBuilder(Path()), Document("scenario", _plain(source)), "scenario"
     path = _locate(source)
-    text = read_text(path, limits.SCENARIO_BYTES)
+    text = decoded(path, *read_bytes(path, limits.SCENARIO_BYTES), None)
     builder = PointBuilder(path.parent)
     document = parse_yaml(text.content, str(path))
-    if text.guessed_encoding and not str(document.data).isascii():
-        builder.warn(document, (), f"not valid UTF-8; it was read as {text.guessed_encoding}")
+    if not (text.encoding.lower().startswith("utf") or str(document.data).isascii()):
+        builder.warn(document, (), f"not valid UTF-8; it was read as {text.encoding}")
     if document.data is None:
         builder.warn(document, (), "the file is empty, so every key has its default")
     if not isinstance(document.data, dict | None):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simulator.errors import describe
-from simulator.inputs.given import Given, Held, as_bytes
+from simulator.inputs.given import Given, Held, content_of
 
 from .geography import DEFAULT_COUNTS
 from .schema import Settings
@@ -57,13 +57,16 @@ class Sources:
         key = (*place, "file" if isinstance(name, Given) else "function")
         table = name.table if isinstance(name, Given) else self._draw(name, key, settings, document)
         try:
-            raw = as_bytes(table, purpose)
+            content = content_of(table, purpose)
         except ValueError as error:
             raise document.error(key, str(error)) from None
         shown = f"the table of {'.'.join(map(str, key))}"
         if isinstance(name, Drawn) and self.replication:
             shown += f" in replication {self.replication}"
-        return Held.of(shown, raw), hashlib.sha256(raw).hexdigest()
+        digest = (
+            hashlib.sha256(content).hexdigest() if isinstance(content, bytes) else content.digest
+        )
+        return Held.of(shown, content), digest
 
     def _draw(self, drawn: Drawn, key: KeyPath, settings: Settings, document: Document) -> Any:
         self.has_drawn = True

@@ -27,10 +27,10 @@ def test_the_first_errors_advice_makes_the_second_attempt_run():
     places, far = city(3000, 30, 15)
     said = command(write("s.yaml", SCENARIO), "--check").stderr
     assert "3,000 sites is past the limit" in said
-    listed = set(map(int, said.split("The lines: ")[1].split(".")[0].split(",")))
-    assert (
-        set(far[np.abs(places[far] - [31.23, 121.47]).max(1) > 3.5] + 2) <= listed <= set(far + 2)
-    )
+    listed, more = said.split("The lines: ")[1].split(" more.")[0].split(" and ")
+    listed = set(map(int, listed.split(",")))
+    surely_far = (np.abs(places[far] - [31.23, 121.47]).max(1) > 3.5).sum()
+    assert len(listed) == 10 and listed <= set(far + 2) and surely_far <= 10 + int(more) <= 30
     scenario = read_scenario(write("s.yaml", SCENARIO + said.splitlines()[-1]), {})
     kept = len(scenario.points[0].capacity)
     assert 1800 < kept <= 2000 and f"keeps {kept:,} of 3,000 sites" in " ".join(scenario.notes)

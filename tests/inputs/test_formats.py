@@ -109,8 +109,8 @@ def test_a_reference_system_is_converted_or_refused():
     cells = [struct.pack("<BIdd", 1, 1, x, 4649776) for x in (500000, 500100)]
     assert spread(placed(geoparquet(cells, crs={"id": {"code": 32633}}))) == [100, 0]
     assert spread(placed(geoparquet(cells, crs={"id": {"code": 3857}}))) == [78, 0]  # cos 38.5°
-    for crs in {"id": {"code": 2263}}, {"name": "a site's own grid"}:
-        with pytest.raises(ScenarioError, match="SRID.*WGS 84"):
+    for crs in {"id": {"code": 1}}, {"name": "a site's own grid"}:
+        with pytest.raises(ScenarioError, match="not one known reference system.*WGS 84"):
             placed(geoparquet(cells, crs=crs))
 
 

@@ -121,27 +121,31 @@ def test_a_trace_sets_the_duration_unless_one_is_given():
         assert len(run({"tasks": tasks, "duration": 10}).tasks) == 2
 
 
-def great_circle(first, second):
-    (a, b), (c, d) = np.radians(first), np.radians(second)
-    return (
-        2
-        * 6_371_008.8
-        * np.arcsin(
-            np.sqrt(np.sin((c - a) / 2) ** 2 + np.cos(a) * np.cos(c) * np.sin((d - b) / 2) ** 2)
-        )
-    )
+def on_the_ellipsoid(first, second):
+    """The chord of WGS 84, which over a few kilometres is the arc to 1e-8."""
+    squared = 1 - (1 - 1 / 298.257223563) ** 2
+    north, east = np.radians([first, second]).T
+    radius = 6_378_137 / np.sqrt(1 - squared * np.sin(north) ** 2)
+    ring = radius * np.cos(north)
+    ends = [ring * np.cos(east), ring * np.sin(east), radius * (1 - squared) * np.sin(north)]
+    return np.linalg.norm(np.diff(ends))
 
 
 @pytest.mark.parametrize(
     "header", ["latitude,longitude", "LAT,Lon", "lat,lng", "Lat (deg),long_deg"]
 )
 @pytest.mark.parametrize(
-    "places", [[(-37.81, 144.96), (-37.83, 144.99)], [(69.6, 179.99), (69.62, -179.98)]]
+    "places",
+    [
+        [(-37.81, 144.96), (-37.83, 144.99)],
+        [(69.6, 179.99), (69.62, -179.98)],
+        [(1.29, 103.85), (1.32, 103.853)],
+    ],
 )
 def test_projection_keeps_distances_and_sets_the_area(header, places):
     point = sites(header + "".join(f"\n{lat},{lon}" for lat, lon in places))
     step = point.ap_positions[1] - point.ap_positions[0]
-    assert np.hypot(*step) == approx(great_circle(*places), rel=1e-6)
+    assert np.hypot(*step) == approx(on_the_ellipsoid(*places), rel=1e-6)
     assert step[0] > 0 and (step[1] > 0) == (places[1][0] > places[0][0])
     assert (point.settings.area.width, point.settings.area.height) == approx(np.abs(step))
 
@@ -204,7 +208,6 @@ def test_two_files_must_share_a_plane(users, message):
         ("time,user\n23:59:59,0\n00:00:01,0", "midnight"),
         ("time,user\n2024-01-01 00:00:00Z,0\n2024-01-01 00:00:01,0", "line 3.*zone"),
         ("time,user\n45352.4166666667,0", "a spreadsheet's date"),
-        ("time,user\n0,José\n1,Zoë\n2,Jos".encode() + b"\xe9", "line 4.*damaged"),
         ("time,user\n1709290000100,0", "Give the unit"),
     ],
 )

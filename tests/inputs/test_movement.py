@@ -18,13 +18,15 @@ PATHS = [
     [(0, 60, 10), (4, 20, 10), (6, 20, -10)],
 ]
 FIXES = sorted((t, user, x, y) for user, path in enumerate(PATHS) for t, x, y in path)
-APS = [(-50, -20), (70, 40)]
+APS = [(-50, -20), (70, 45)]  # no fix is equally far from both, or rounding would choose
 EPOCH = datetime(2008, 2, 2, 13, 30)
-DEGREE = 6_371_008.8 * np.pi / 180
+# Of WGS 84 on the equator: a degree of longitude, and one of latitude.
+EAST = 6_378_137 * np.pi / 180
+NORTH = EAST * (1 - 1 / 298.257223563) ** 2
 
 
 def degrees(x, y):
-    return y / DEGREE, 20 + x / DEGREE  # on the equator, where both are exact
+    return y / NORTH, 20 + x / EAST  # on the equator, where both are exact
 
 
 def stamp(t):

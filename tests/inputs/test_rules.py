@@ -66,6 +66,7 @@ def attribute(column):
         ("day-of-month-as-seconds", arrivals, [[0, 30, 86400]], ""),
         ("walk-as-users", users, 5, "'mobility: {file: users.csv}'"),
         ("geoparquet-in-web-mercator", extent, [500, 200], ""),
+        ("wkt-in-feet", extent, [300, 0], ""),
         ("parquet-duration", attribute(2), [0.5, 0.3], ""),
         ("octave-text-two-matrices", losses, [[81.5, 99.2], [101.3, 84.6], [92.1, 93.7]], ""),
         ("sumo-every-second-step", stays, [[(0, 4)], [(0, 4)]], ""),
@@ -89,7 +90,6 @@ def test_an_ordinary_file_is_read_rightly(name, measure, right, warning):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("wkt-in-feet", "SRID 2263"),
         ("polyline-trips", "each row holds a whole path. Give a row for each fix"),
         ("windows-path", "line 1.*backslash.*single quotes"),
     ],
@@ -208,6 +208,17 @@ CLEAN = {
     "walk": (moving, lambda n: {"time": n, "x": 2 * n, "y": n}),
     "links": (gains, lambda n: {"user": n // 3, "ap": n % 3, "path_loss_db": 80 + n}),
 }
+WORDY = {
+    "x": "Site X (m)",
+    "y": "Site Y (m)",
+    "lat": "GPS Latitude (deg)",
+    "lon": "GPS Longitude (deg)",
+    "time": "Request Time (s)",
+    "size": "Task Size (bit)",
+    "user": "User ID",
+    "capacity": "CPU Capacity (Hz)",
+    "path_loss_db": "Path Loss (dB)",
+}
 EXTRA = {
     "mobile": ["yes", "no"],
     "flag": [0, 1],
@@ -228,6 +239,11 @@ EXTRA = {
     "track": [0, 12, 30, 271],
     "velocity_x": [-1.5, 0.5],
     "queue_size": [3, 40],
+    "Antenna Tilt (deg)": [2, 4, 6],
+    "Tx Power (dBm)": [20, 23],
+    "Mast Height (m)": [6, 25],
+    "x offset of the mast (cm)": [5, 10],
+    "Time in queue (ms)": [3, 40],
     "notes": ["checked, twice", 'the "old" mast', "", "#4"],
 }
 
@@ -244,19 +260,22 @@ def arrays(scenario):
 def test_unread_columns_and_their_order_change_nothing(kind):
     read, row = CLEAN[kind]
 
-    def read_as_csv(table):
-        text = table.to_csv(index=False)
+    def read_as_csv(table, delimiter=","):
+        text = table.to_csv(index=False, sep=delimiter.strip(" "))
+        if "notes" not in table:
+            text = text.replace(delimiter.strip(" "), delimiter)
         return arrays(read(text if read in (traced, moving) else write("f.csv", text)))
 
     clean = pd.DataFrame(map(row, range(ROWS)))
     right = read_as_csv(clean)
     random = np.random.default_rng(5)
-    for _ in range(25):
-        table = clean.copy()
+    for _ in range(40):
+        table = clean.rename(columns=WORDY if random.random() < 0.5 else {})
         for name in random.choice(list(EXTRA), random.integers(1, 6), replace=False):
             table[name] = random.choice(EXTRA[name], ROWS) if EXTRA[name] else np.arange(ROWS) + 1
         table = table[random.permutation(table.columns)]
-        assert read_as_csv(table) == right, table.to_csv(index=False)
+        delimiter = random.choice([",", ", ", ";", "; ", "\t", " | "])
+        assert read_as_csv(table, delimiter) == right, table.to_csv(index=False, sep=delimiter[0])
 
 
 @pytest.mark.parametrize("day", ["14 Mar 2024", "14-MAR-2024", "March 14, 2024"])

@@ -53,7 +53,7 @@ def test_a_scenario_as_typed_and_saved(encoding, line_end):
 
 
 def test_a_legacy_code_page_is_read_and_named():
-    with pytest.warns(UserWarning, match="cp1252"):
+    with pytest.warns(UserWarning, match="it was read as .*125"):
         assert load(CLEAN.encode("cp1252")).resolved == load(CLEAN).resolved
 
 

@@ -1,4 +1,4 @@
-"""Tells a data file's format by its content, and gives it as text."""
+"""Tells a data file's format by its content, and gives it as text or as a grid."""
 
 import re
 from itertools import islice
@@ -6,13 +6,15 @@ from pathlib import Path
 
 from simulator.errors import ScenarioError
 from simulator.inputs import limits
+from simulator.inputs.given import Held
 from simulator.inputs.keys import FileKeys
 from simulator.inputs.text import Text, decoded, read_bytes
 
 from . import foreign, markup
 from .geojson import read_geojson
-from .gpx import gpx_as_csv
-from .parquet import PARQUET, parquet_as_csv
+from .gpx import read_gpx
+from .grid import Grid
+from .parquet import PARQUET, read_parquet
 from .workbook import ZIP, workbook_as_csv
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{]|\x1e)')
@@ -21,14 +23,19 @@ _ROW_WITH_A_NUMBER = re.compile(r"^(?!#)[^\n\d]*\d", re.M)
 
 def read_data(
     path: Path, keys: FileKeys, moving: bool = False, quota: limits.Quota = limits.no_quota
-) -> Text:
+) -> Text | Grid:
     """A table, unless it is `moving`: then it may be any format of movement. `quota` is on rows."""
+    if isinstance(path, Held) and isinstance(path.content, Grid):
+        quota(path.content.length)
+        return path.content
     raw, digest = read_bytes(path, limits.DATA_BYTES)
     if raw.startswith(ZIP):
         content, warnings = workbook_as_csv(path, raw, keys.sheet, quota)
         return Text(content, digest, kind="a workbook", warnings=warnings)
     if raw.startswith(PARQUET):
-        return Text(parquet_as_csv(path, raw, quota), digest, kind="Parquet", entry="row")
+        grid = read_parquet(path, raw, digest)
+        quota(grid.length)
+        return grid
     if what := foreign.binary_named(raw):
         raise ScenarioError(f"{path}: this is {what}")
     text = decoded(path, raw, digest, keys.encoding)
@@ -36,7 +43,7 @@ def read_data(
     content = text.content
     root = markup.root_of(text.content)
     if root == "gpx":
-        return Text(gpx_as_csv(path, content, moving, quota), digest, kind="GPX", entry="point")
+        return read_gpx(path, text, moving, quota)
     if _JSON.match(content):
         return read_geojson(path, text, quota)
     if root and moving and (root == "fcd-export" or "<timestep" in content or "<!ENT" in content):

@@ -9,6 +9,12 @@ from simulator.errors import quote
 _UNPACK = "Unpack it, and give the file inside"
 _OGR = "Convert it with 'ogr2ogr -f GeoJSON -t_srs EPSG:4326 new.geojson FILE'"
 _FROM_PYTHON = "Load it in Python, and save it with to_csv or numpy.save"
+MOVING_FEATURES = (
+    "Moving Features JSON, and no table of fixes. Convert it with pandas.DataFrame([dict(user=n, "
+    "time=t, lon=p[0], lat=p[1]) for d in [json.load(open(FILE, 'rb'))] for n, f in enumerate("
+    "d.get('features', [d])) for g in [f['temporalGeometry']] for t, p in zip(g['datetimes'], "
+    "g['coordinates'])]).to_csv(NEW, index=False)"
+)
 _SIGNATURES = {
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded. Save it with to_csv or numpy.save",
     rb"MATLAB 7\.3": "a MATLAB 7.3 file. Save it again with save(FILE, '-v7')",

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from simulator.errors import ScenarioError
 from simulator.inputs import limits
+from simulator.inputs.text import Text
 
+from .grid import Grid
 from .markup import XmlReader
-from .rows import as_csv
 
 
 class _Reader(XmlReader):
@@ -46,10 +47,10 @@ class _Reader(XmlReader):
             self.tracks[-1] = f"{name} (track {len(self.tracks)})" if is_taken else name
 
 
-def gpx_as_csv(path: Path, content: str, timed: bool, quota: limits.Quota) -> str:
-    quota(content.count("<wpt "))
+def read_gpx(path: Path, text: Text, timed: bool, quota: limits.Quota) -> Grid:
+    quota(text.content.count("<wpt "))
     reader = _Reader(path, "trkpt" if timed else "wpt")
-    reader.parse(content)
+    reader.parse(text.content)
     if not timed:
         if not reader.points:
             cure = "If it holds tracks, give it as 'mobility: {file: ...}' under 'users'"
@@ -62,4 +63,5 @@ def gpx_as_csv(path: Path, content: str, timed: bool, quota: limits.Quota) -> st
         header = ["user", "time", "lat", "lon", "gpx_segment"]
         for each in reader.points:
             each["user"], each["gpx_segment"] = reader.tracks[each["track"]], each["segment"]  # type: ignore[call-overload]
-    return as_csv(path, [header, *(map(each.get, header) for each in reader.points)])
+    rows = [list(map(each.get, header)) for each in reader.points]
+    return Grid(text.digest, "GPX", "point", header, len(rows), rows.copy)

@@ -23,18 +23,17 @@ _COMPRESSED = 15  # the type of such an element of a .mat file
 
 
 def read_npy(path: Path, raw: bytes) -> Matrix:
-    stream = io.BytesIO(raw)
-    npy = np.lib.format
     try:
-        first = npy.read_magic(stream)[0] == 1
-        shape, _, kind = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
-    except Exception:  # NumPy passes on whatever Python's own parser raises
-        raise ScenarioError(f"{path}: this .npy file is damaged. Save it again") from None
-    _check_kind(path, kind)
-    _check_shape(path, shape)
-    if math.prod(shape) * kind.itemsize > len(raw) - stream.tell():
-        raise ScenarioError(f"{path}: this .npy file is cut short. Save it again")
-    return _matrix(path, np.load(io.BytesIO(raw), allow_pickle=False), 0)
+        values = np.load(io.BytesIO(raw), allow_pickle=False)
+    except Exception as error:  # NumPy passes on whatever Python's own parser raises
+        what = (
+            "holds pickled objects, which are never loaded"
+            if "pickle" in str(error)
+            else "is damaged"
+        )
+        raise ScenarioError(f"{path}: this .npy file {what}. Save an array of floats") from None
+    _check_shape(path, values.shape)
+    return _matrix(path, values, 0)
 
 
 def read_mat(path: Path, raw: bytes, variable: str | None) -> Matrix:
@@ -52,8 +51,7 @@ def read_mat(path: Path, raw: bytes, variable: str | None) -> Matrix:
         raise
     except Exception:  # SciPy passes on whatever its parsers raise
         raise ScenarioError(f"{path}: this .mat file is damaged. Save it again") from None
-    _check_kind(path, values.dtype)
-    return _matrix(path, values, 1)._replace(note=f" in the variable {quote(name)}")
+    return _matrix(path, values, 1)._replace(note=f", from the variable {quote(name)}")
 
 
 def one_octave_matrix(path: Path, text: Text, variable: str | None) -> Text:
@@ -107,16 +105,12 @@ def _check_shape(path: Path, shape: tuple[int, ...]) -> None:
     check_size(path, *shape)
 
 
-def _check_kind(path: Path, kind: "np.dtype[Any]") -> None:
-    if kind.kind == "c":
-        raise ScenarioError(f"{path}: it holds complex amplitudes. Save the power gains, |h|²")
-    if kind.kind not in "fiu":
-        what = "pickled objects, which are never loaded" if kind.hasobject else "no plain numbers"
-        raise ScenarioError(f"{path}: it holds {what}. Save an array of floats")
-
-
 def _matrix(path: Path, values: Any, first: int) -> Matrix:
     """Its own program counts rows and columns from `first`."""
+    if values.dtype.kind == "c":
+        raise ScenarioError(f"{path}: it holds complex amplitudes. Save the power gains, |h|²")
+    if values.dtype.kind not in "fiu":
+        raise ScenarioError(f"{path}: it holds no plain numbers. Save an array of floats")
 
     def blame(index: int, text: str) -> ScenarioError:
         row, column = divmod(index, values.shape[1])

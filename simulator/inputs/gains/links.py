@@ -1,21 +1,23 @@
 """Reads a gain table in either form, and matches its users and APs with the scenario's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.errors import ScenarioError, quote
+from simulator.errors import ScenarioError
 from simulator.inputs import limits
 from simulator.inputs.formats.data import read_data
-from simulator.inputs.keys import GainKeys, advice
+from simulator.inputs.formats.grid import Grid
+from simulator.inputs.keys import GainKeys
 from simulator.inputs.roster import Roster, as_number, in_natural_order, is_a_count, named
 from simulator.inputs.tables import headers
+from simulator.inputs.tables.labels import numbers_in, taken_in_order
 from simulator.inputs.tables.roles import NoHeader
-from simulator.inputs.tables.table import Source, Table, read_table
+from simulator.inputs.tables.table import Cells, Source, Table, read_table
 from simulator.inputs.tables.timestamps import Times, read_times, span_of
 from simulator.inputs.text import read_bytes
 from simulator.numerals import tidy
@@ -92,11 +94,8 @@ class GainFile:
         linked = gains.first.max(1) > 0
         linked[gains.user[gains.gain > 0]] = True
         if not linked.all():
-            warnings.append(
-                f"{self.path}: {(~linked).sum():,} user(s), the first being user "
-                f"{linked.argmin()}, "
-                "have no link, so no AP can serve them"
-            )
+            who = f"{(~linked).sum():,} user(s), the first being user {linked.argmin()},"
+            warnings.append(f"{self.path}: {who} have no link, so no AP can serve them")
         return gains, warnings
 
     def _match_matrix(
@@ -109,9 +108,8 @@ class GainFile:
             cure = "It looks transposed" if other == roster.listed else "Correct one of them"
             raise ScenarioError(
                 f"{self.path}: the matrix is {self.gain.shape[0]:,} × {self.gain.shape[1]:,}, but "
-                f"the "
-                f"scenario has {roster.listed:,} {_NOUNS[side]}. It needs a row for each user and "
-                f"a column for each AP. {cure}"
+                f"the scenario has {roster.listed:,} {_NOUNS[side]}. It needs a row for each user "
+                f"and a column for each AP. {cure}"
             )
         labels = list(map(tidy, (self.labels or {}).get(side, [])))
         names = list(map(tidy, roster.names_like(labels) or []))
@@ -119,7 +117,7 @@ class GainFile:
             number = {name: n for n, name in enumerate(names)}
             return np.array([number[label] for label in labels]), roster
         if labels and roster.path and not is_a_count(labels):
-            warnings.append(_taken_in_order(self.path, side, roster, "as they come"))
+            warnings.append(taken_in_order(self.path, side, roster))
         return np.arange(size), roster
 
     def _match_rows(
@@ -128,23 +126,14 @@ class GainFile:
         table = self.table
         roster = rosters.get(SIDES[side])
         assert table is not None
-        cells = table.columns[side]
-        labels = {text: tidy(text) for text in dict.fromkeys(cells.texts)}
-        choose = advice(side, cells.header, "name")
-        known, cure = _known_labels(set(labels.values()), cells.unit.lower(), roster, choose)
-        if known is None:
-            raise table.error(0, f"the {_NOUNS[side]} {cure}")
-        for text, label in labels.items():
-            if not label or label not in known:
-                what = (
-                    f"{side} {quote(label)} does not exist. {cure}"
-                    if label
-                    else f"the {side} is empty. Fill it in"
-                )
-                raise table.error(cells.texts.index(text), what)
-        if roster and roster.path and not roster.names and None in map(as_number, known):
-            warnings.append(_taken_in_order(self.path, side, roster, "in sorted order"))
-        numbers = np.array([known[labels[text]] for text in cells.texts])
+        labels = in_natural_order({*table.columns[side].texts})
+        numbered = [*map(as_number, labels)]
+        are_names = None in numbered or not (roster or 0 in numbered)
+        if roster and are_names and not roster.names and len(labels) < roster.listed:
+            text = f"{len(labels):,} {_NOUNS[side]} are named, of the scenario's {roster.listed:,}"
+            raise table.error(0, f"{text}. Correct one of them")
+        known = roster or Roster.of(limits.USERS)
+        numbers = numbers_in(replace(table, warnings=warnings), side, known, labels, are_names)
         return numbers, roster or Roster.of(numbers.max() + 1)
 
 
@@ -152,55 +141,6 @@ def set_gains(matrix: Floats, user: Ints, ap: Ints, gain: Floats) -> None:
     """Of several rows for one link, the last counts."""
     _, last = np.unique((user * matrix.shape[1] + ap)[::-1], return_index=True)
     matrix[user[::-1][last], ap[::-1][last]] = gain[::-1][last]
-
-
-def _known_labels(
-    labels: set[str], unit: str, roster: Roster | None, choose: str
-) -> tuple[Mapping[str, int] | None, str]:
-    """Each label's number, and the cure for one that has none. None if that cannot be told."""
-    numbers = {label: as_number(label) for label in labels}
-    numeric = None not in numbers.values()
-    count = roster.listed if roster else limits.USERS
-    indexed = {label: n for label, n in numbers.items() if n is not None and 0 <= n < count}
-    names = roster.names_like(labels) if roster else None
-    by_name = {tidy(name): n for n, name in enumerate(names or [])}
-    if (
-        roster
-        and names
-        and unit != "index"
-        and (labels <= by_name.keys() or not numeric or roster.by_name)
-    ):
-        if len(by_name) < len(names):
-            return None, f"are named, but {roster.path} repeats a name"
-        differ = len(indexed) == len(labels) and any(
-            by_name.get(each) != indexed[each] for each in labels
-        )
-        if differ and not unit and not roster.by_name:
-            return (
-                None,
-                f"may be numbered from 0, or named as in {roster.path}. Say which: {choose} or "
-                f"'unit: index'",
-            )
-        return by_name, f"{roster.path} does not list that name"
-    if unit == "index" or (numeric and unit != "name" and (roster or 0 in numbers.values())):
-        return (
-            indexed,
-            f"They are numbered 0 to {count - 1}. If these count from 1, or are names, write "
-            f"{choose}",
-        )
-    if roster and len(labels) != count:
-        return (
-            None,
-            f"have {len(labels):,} names here, but the scenario has {count:,}. Correct one of them",
-        )
-    return {label: n for n, label in enumerate(in_natural_order(labels))}, ""
-
-
-def _taken_in_order(path: Path, side: str, roster: Roster, order: str) -> str:
-    return (
-        f"{path} names its {_NOUNS[side]}, but {roster.path} has no such names, so they take its "
-        f"rows {order}. To match them, give that file 'columns: {{name: HEADER}}'"
-    )
 
 
 def _check_rows(table: Table, time: Floats, user: Ints, ap: Ints) -> list[str]:
@@ -229,15 +169,19 @@ def read_gains(path: Path, keys: GainKeys, counts: Mapping[str, int]) -> GainFil
     if raw.startswith(MAT) or (path.suffix == ".mat" and b"\0" in raw[:20]):  # version 4
         return _from_matrix(path, digest, read_mat(path, raw, keys.variable), keys)
     del raw
-    text = one_octave_matrix(path, read_data(path, keys), keys.variable)
+    data = read_data(path, keys)
+    data = data if isinstance(data, Grid) else one_octave_matrix(path, data, keys.variable)
+    lone = [side for side in SIDES if side in keys.mapping and not keys.mapping[side]]
+    required = [(*(side for side in SIDES if side not in lone), form) for form in WORDS]
     try:
         users = limits.quota(path, "users", limits.USERS, "Study a part of the network")
-        table = read_table(path, keys, _WANTED, [("user", "ap", f) for f in WORDS], text, users)
+        table = read_table(path, keys, _WANTED, required, data, users)
     except NoHeader as error:
         if (keys.mapping.keys() | (set(error.found) - {"time", "date"})) - {"user"}:
             matrix = "A matrix has a row for each user, a column for each AP, and no times"
             raise ScenarioError(f"{error}. {matrix}") from None
-        return _from_matrix(path, digest, read_matrix(path, text, keys, counts), keys)
+        return _from_matrix(path, digest, read_matrix(path, data, keys, counts), keys)
+    table.columns.update({side: Cells("", "index", ["0"] * len(table.lines)) for side in lone})
     name = max(
         (form for form in WORDS if form in table.columns), key=lambda form: form in keys.mapping
     )
@@ -254,7 +198,8 @@ def read_gains(path: Path, keys: GainKeys, counts: Mapping[str, int]) -> GainFil
     warnings = [*table.warnings, *(f"{path}: {doubt}" for doubt in doubts)]
     sides = (f"{len(set(table.columns[side].texts)):,} {_NOUNS[side][:-1]}(s)" for side in SIDES)
     span = f" over {span_of(times.seconds)}" if times else ""
-    reading = f"{path}: {len(gain):,} gains between {' and '.join(sides)}{span}. {table.reading()}"
+    reading = f"{path}: {len(gain):,} gains between {' and '.join(sides)}{span}. "
+    reading += table.without(*lone).reading()
     return GainFile(path, Source(digest, reading, warnings), gain, table, times)
 
 
@@ -262,7 +207,7 @@ def _from_matrix(path: Path, digest: str, matrix: Matrix, keys: GainKeys) -> Gai
     values, (users, aps) = matrix.values.ravel(), matrix.values.shape
     form = keys.values.replace("-", "_") if keys.values else form_of(values)
     gain, doubts = as_gains(values, form, matrix.blame, "write 'values: {}'")
-    reading = f"{path}: a matrix of {users:,} user(s) × {aps:,} AP(s){matrix.note}"
-    reading += f", read as {WORDS[form]}"
+    reading = f"{path}: a matrix of {users:,} user(s) × {aps:,} AP(s), read as {WORDS[form]}"
+    reading += matrix.note
     source = Source(digest, reading, [*matrix.warnings, *(f"{path}: {doubt}" for doubt in doubts)])
     return GainFile(path, source, gain.reshape(users, aps), labels=matrix.labels)

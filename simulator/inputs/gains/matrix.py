@@ -1,23 +1,26 @@
-"""A users × APs matrix in a table. Its first row may name APs, and its first column users."""
+"""A users × APs matrix in a table. Its first row may name APs, and its first column users.
+
+Unless `labels` says which do, words and counts from 0 or 1 are names, and other numbers are gains.
+"""
 
 import re
-import string
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator import memory
+from simulator import memory, units
 from simulator.arrays import Floats
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
+from simulator.inputs.formats.grid import Grid
 from simulator.inputs.keys import GainKeys
 from simulator.inputs.roster import is_a_count
 from simulator.inputs.tables import headers, totals
 from simulator.inputs.tables.headers import plain, words
-from simulator.inputs.tables.layout import looks_numeric
-from simulator.inputs.tables.table import CELL_BYTES, Cells, Table, split_rows
+from simulator.inputs.tables.layout import looks_numeric, shape_of
+from simulator.inputs.tables.table import CELL_BYTES, Cells, Table, encoding_note, split_rows
 from simulator.inputs.text import Text
 
 from .values import MOST_LOSS, NO_LINK, Blame, read_values
@@ -29,6 +32,8 @@ _NO_AP = (
     headers.DATE,
     *headers.DEVICE.values(),
 )
+_NO_GAIN = units.LENGTH, units.TIME, units.SPEED, units.FREQUENCY
+_LEVELS = {"dbm", "rsrp", "rsrq", "rssi", "rss", "snr", "sinr"}
 NEAREST_LOSS = 25.0  # dB; free space loses more in its first metre
 _WHICH = (
     "Say which has names with 'labels: users' (the first column), 'labels: aps' (the first row), "
@@ -51,94 +56,99 @@ def check_size(path: Path, users: int, aps: int) -> None:
     limits.quota(path, "users × APs", limits.LINKS, cure)(users * aps)
 
 
-def read_matrix(path: Path, text: Text, keys: GainKeys, counts: Mapping[str, int]) -> Matrix:
-    rows, delimiter = _rows(path, text.content)
-    first = rows[0][1]
-    labels = {}
-    unread = []
-    if keys.labels in ("aps", "both") or (not keys.labels and _has_header(rows)):
-        labels["ap"], rows = first, rows[1:]
+def read_matrix(path: Path, data: Text | Grid, keys: GainKeys, counts: Mapping[str, int]) -> Matrix:
+    if isinstance(data, Grid):
+        rows, delimiter, entry, note = [(0, data.header), *data.rows(path)], "", data.entry, ""
+    else:
+        (rows, delimiter), entry = _rows(path, data.content), "line"
+        note = encoding_note(data.encoding)
+    is_headed = keys.labels in ("aps", "both") if keys.labels else _has_header(rows)
+    header = rows.pop(0)[1] if is_headed or isinstance(data, Grid) else []
     if not rows:
         raise ScenarioError(f"{path}: there is a header but no rows. Add at least one")
-    rows = _checked(path, rows, len(labels.get("ap", rows[0][1])))
-    width = len(rows[0][1])
-    header = [""] * (width - len(labels.get("ap", ()))) + labels.get("ap", [])
-    columns = list(range(width))
-    if "ap" in labels:
-        names = _user_column(path, header, keys)
-        unread = [n for n in columns if n != names and _is_no_ap(header[n], header)]
-        unread += [n for n in columns[1:] if n != names and _is_text(rows, n) and n not in unread]
-        unread += [0] * bool(names and not header[0])  # as pandas saves its index
-        columns = [n for n in columns if n not in unread]
-    else:
-        names = None
-    if names is None and len(columns) > 1:
-        cells = [row[columns[0]] for _, row in rows]
-        guessed = _is_labels(cells) or ("ap" in labels and not header[columns[0]])
-        names = (
-            columns[0] if (keys.labels in ("users", "both") if keys.labels else guessed) else None
-        )
+    rows = _checked(path, rows, len(header or rows[0][1]))
+    header = [""] * (len(rows[0][1]) - len(header)) + header if header else []
+    names, columns = _roles(path, header, rows, keys)
+    labels = {"ap": [header[n] for n in columns]} if header else {}
     if names is not None:
         rows = [each for each in rows if not {cell.lower() for cell in each[1]} <= NO_LINK] or rows
         labels["user"] = [row[names] for _, row in rows]
-        columns.remove(names)
-    if not columns:
-        raise ScenarioError(f"{path}: no column holds gains. Give one for each AP")
-    if "ap" in labels:
-        labels["ap"] = [header[n] for n in columns]
     values = Cells("a cell of the matrix", "", [row[n] for _, row in rows for n in columns])
-    lines = np.repeat([line - bool(text.entry) for line, _ in rows], len(columns)).tolist()
-    table = Table(path, "", delimiter, lines, {"value": values}, [], [], text.entry or "line")
+    lines = np.repeat([line for line, _ in rows], len(columns)).tolist()
+    table = Table(path, "", delimiter, lines, {"value": values}, [], [], entry)
     table.refuse_unsaved_formulas()
     matrix = read_values(table, "value", keys.decimal, in_db=True).reshape(len(rows), -1)
+
     # A first row or column is gains if the scenario's count, or a header like the next, says so.
-    users, aps = matrix.shape
     stems = {re.sub(r"\d+", "", title) for title in labels.get("ap", ())[:2]}
     settled = {
-        "ap": users == counts["users"],
-        "user": aps == counts["access_points"] or (aps > 1 and len(stems) == 1 and any(stems)),
+        "ap": len(rows) == counts["users"],
+        "user": len(columns) == counts["access_points"] or (len(stems) == 1 and any(stems)),
     }
     for side, where, view in (("ap", "row", matrix), ("user", "column", matrix.T)):
         if not (side in labels or keys.labels or settled[side]) and _may_be_names(view):
             raise table.error(0, f"the first {where} may hold names, or gains. {_WHICH}")
-    _check_implications(table, matrix, labels)
+    firsts: dict[str, int] = {}
+    for row, name in enumerate(labels.get("user", ())):
+        if name and firsts.setdefault(name, row) != row:
+            cure = "For gains over time, use a row for each link, with time, user and ap"
+            raise table.error(row * len(columns), f"user {quote(name)} comes again. {cure}")
+    tiny = ((matrix > 1) & (matrix < NEAREST_LOSS)).all(0)  # no AP has everybody within a metre
+    for n in np.flatnonzero(tiny & (len(rows) > 1) & (matrix > 2 * NEAREST_LOSS).any()):
+        name = quote(header[columns[n]]) if header else str(n + 1)
+        raise table.error(0, f"column {name} is too small to be losses in dB. Remove it. {_WHICH}")
 
-    warnings = list(text.warnings)
-    if left_out := ", ".join(quote(header[n]) for n in unread if header[n]):
+    warnings = list(data.warnings)
+    unread = [
+        quote(title) for n, title in enumerate(header) if title and n not in (names, *columns)
+    ]
+    if left_out := ", ".join(unread):
+        note = f", without {left_out}{note}"
         warnings.append(
             f"{path}: each row is read as a user, and the column(s) {left_out} are left out. If "
             "one is an AP, rename it"
         )
     if {"x", "y"} <= {*map(plain, labels.get("ap", ()))} and np.nanmax(np.abs(matrix)) > 1:
         warnings.append(f"{path}: x and y are read as APs. If they are positions, remove them")
-    note = f", without {left_out}" if left_out else ""
     return Matrix(matrix, labels, table.error, note, warnings)
 
 
-def _check_implications(table: Table, matrix: Floats, labels: dict[str, list[str]]) -> None:
-    """A user is in one row, and no AP has a crowd within a metre of it."""
-    seen: set[str] = set()
-    for row, name in enumerate(labels.get("user", ())):
-        if name and name in seen:
-            cure = "For gains over time, use a row for each link, with time, user and ap"
-            raise table.error(row * matrix.shape[1], f"user {quote(name)} comes again. {cure}")
-        seen.add(name)
-    tiny = (matrix > 1) & (matrix < NEAREST_LOSS)
-    for column in np.flatnonzero(
-        tiny.all(0) & (len(matrix) > 1) & (matrix > 2 * NEAREST_LOSS).any()
-    ):
-        name = quote(labels["ap"][column]) if "ap" in labels else str(column + 1)
-        cure = "Remove it. If it names the users, write 'labels: users' or 'labels: both'"
-        raise table.error(0, f"column {name} is too small to be losses in dB. {cure}")
+def _roles(
+    path: Path, header: list[str], rows: Rows, keys: GainKeys
+) -> tuple[int | None, list[int]]:
+    """The column of the users' names, if there is one, and those of the APs."""
+    for title in header:
+        if _LEVELS & {*re.findall("[a-z]+", title.lower())}:
+            raise ScenarioError(
+                f"{path}: {quote(title)} is a received level, which is no gain and no AP. Subtract "
+                "the transmit power, and give a row for each link, with user, ap and gain_db"
+            )
+    columns = [
+        n
+        for n in range(len(rows[0][1]))
+        if not (header and (_is_no_ap(header[n], header) or (n and _is_text(rows, n))))
+    ]
+    named = [n for n, title in enumerate(header) if _names_users(title)]
+    if column := keys.mapping.get("user"):
+        named = [n for n, title in enumerate(header) if plain(title) == plain(column.name)]
+        if not named:
+            raise ScenarioError(f"{path}: no column is {quote(column.name)}. Check 'columns'")
+    elif keys.labels:
+        named = [0] if keys.labels in ("users", "both") else []
+    elif not named and len(columns) > 1:
+        first = columns[0]
+        is_names = _is_labels([row[first] for _, row in rows]) or header[first:][:1] == [""]
+        named = [first] if is_names else []
+    names = next(iter(named), None)
+    is_index = bool(names) and not header[0]  # as pandas saves one
+    columns = [n for n in columns[is_index:] if n != names]
+    if not columns:
+        raise ScenarioError(f"{path}: no column holds gains. Give one for each AP")
+    return names, columns
 
 
 def _rows(path: Path, content: str) -> tuple[Rows, str]:
-    lines = re.finditer(r"^(?!# |#?$|sep=|```)[ \t]*\S.*", content[-(2**21) :], re.M)
-    last = next(reversed([each[0] for each in lines if re.search(r"\w", each[0])]), "")
-    if not last:
-        raise ScenarioError(f"{path}: the file is empty. Give it some links")
-    delimiter = next((each for each in "\t;|," if each in last), " ")
-    width = last.count(delimiter) + 1 if delimiter != " " else len(last.split())
+    delimiter, width = shape_of(content)
     check_size(path, len(re.findall(r"\d\n", content)) - 100, max(width - 10, 1))
     if short := memory.shortage(len(content) / 6 * 2 * CELL_BYTES):
         raise ScenarioError(f"{path}: reading it needs {short}. Save it as .npy")
@@ -147,6 +157,8 @@ def _rows(path: Path, content: str) -> tuple[Rows, str]:
         for line, row in split_rows(path, content, 0, delimiter, None)
         if not row[0].startswith("sep=")
     ]
+    if not any(any(row) for _, row in rows):
+        raise ScenarioError(f"{path}: the file is empty. Give it some links")
     while all(len(row) > 1 and not row[-1] for _, row in rows):  # each line ends in a delimiter
         rows = [(line, row[:-1]) for line, row in rows]
     titled = len(rows[-1][1]) > 1 and _is_labels(rows[0][1][:1])
@@ -173,7 +185,8 @@ def _checked(path: Path, rows: Rows, heading: int) -> Rows:
 
 def _names_users(title: str) -> bool:
     first = re.split(r"[\\/]", title)[0]  # as in user/AP
-    return bool(headers.match(title, headers.MOVER)) or headers.names_somebody(first)
+    is_number = bool(headers.NUMBERING & {*words(title)[-1:]})  # as in No. or rx_id
+    return is_number or bool(headers.match(title, headers.MOVER)) or headers.names_somebody(first)
 
 
 def _has_header(rows: Rows) -> bool:
@@ -183,27 +196,16 @@ def _has_header(rows: Rows) -> bool:
     return known or (len(rows) > 1 and (cornered or _is_labels(first) or _is_labels(first[1:])))
 
 
-def _user_column(path: Path, header: list[str], keys: GainKeys) -> int | None:
-    if column := keys.mapping.get("user"):
-        for number, title in enumerate(header):
-            if plain(title) == plain(column.name):
-                return number
-        raise ScenarioError(f"{path}: no column is called {quote(column.name)}. Check 'columns'")
-    if keys.labels or "user" in keys.mapping:
-        return None
-    named = [number for number, title in enumerate(header) if _names_users(title)]
-    numbering = [bool(headers.NUMBERING & set(words(title)[-1:])) for title in header]
-    return named[0] if named else 0 if numbering[0] and not all(numbering) else None
-
-
 def _is_no_ap(title: str, header: list[str]) -> bool:
     """Whether it says something else about the user. X among V, W, Y and Z is an AP."""
-    aps = "".join(sorted(each for each in header if each and not _names_users(each)))
-    if _is_value(title) or (len(title) == 1 and aps in string.ascii_letters):
+    letters = {each.lower() for each in header if each and not _names_users(each)}
+    if _is_value(title) or (len(title) == 1 and {len(each) for each in letters} == {1}):
         return False
+    unit = headers.without_unit(title, None)[1]
     who, *rest = re.split("[ _]", title, maxsplit=1)
     stem = rest[0] if rest and _names_users(who) else title  # as in ue_x
     about = any(headers.match(stem, each) for each in _NO_AP)
+    about |= unit not in ("", "S") and any(kind.knows(unit) for kind in _NO_GAIN)
     return about or _names_users(title) or totals.is_labelled([title])
 
 
@@ -214,24 +216,17 @@ def _is_text(rows: Rows, column: int) -> bool:
 
 
 def _may_be_names(rows: Floats) -> bool:
-    """Whether the first row is whole numbers of a kind that the other gains are not."""
-    first = rows[0]
-    rest = rows[1:][np.isfinite(rows[1:])]
-    cornered = np.isnan(first[0]) and len(rows) > 1 and (np.diff(rows[1:, 0]) > 0).all()
+    """Whether the first row is whole numbers that count up, or are unlike the other gains."""
+    first, rest = rows[0], rows[1:][np.isfinite(rows[1:])]
+    cornered = np.isnan(first[0]) and (np.diff(rows[1:, 0]) > 0).all()
     first = first[1:] if np.isnan(first[0]) else first
-    if (
-        len(set(first)) < max(len(first), 2)
-        or not len(rest)
-        or not ((first % 1 == 0) & (first >= 0)).all()
-    ):
+    is_whole = ((first % 1 == 0) & (first >= 0)).all()
+    if not (is_whole and len(rest) and len(set(first)) == len(first) > 1):
         return False
     steps = np.diff(first)
-    counting = (len(first) > 2 and (steps == 1).all()) or (
-        (cornered or len(first) > 5) and (steps > 0).all()
-    )
-    return bool(
-        counting or (rest % 1 != 0).mean() > 0.9 or rest.max() < 0 or first.min() > MOST_LOSS
-    )
+    counts_up = (steps > 0).all() and (cornered or len(first) > 5 or steps.sum() == len(steps) > 1)
+    is_unlike = (rest % 1 != 0).mean() > 0.9 or rest.max() < 0 or first.min() > MOST_LOSS
+    return bool(counts_up or is_unlike)
 
 
 def _is_labels(cells: list[str]) -> bool:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from simulator.errors import ScenarioError
 from simulator.inputs import limits
+from simulator.inputs.formats.grid import Grid
 from simulator.inputs.keys import MovementKeys
-from simulator.inputs.positions import FORMS
 from simulator.inputs.tables.roles import NoHeader
 from simulator.inputs.text import Text
 
@@ -31,7 +31,10 @@ _KNOWN_TABLES = {
 }
 
 
-def read_fixes(path: Path, text: Text, keys: MovementKeys, quota: limits.Quota) -> Fixes:
+def read_fixes(path: Path, text: Text | Grid, keys: MovementKeys, quota: limits.Quota) -> Fixes:
+    if isinstance(text, Grid):
+        is_sumo = "timestep_time" in text.header
+        return (read_sumo_csv if is_sumo else read_log_table)(path, text, keys, quota)
     content = text.content
     head = [" ".join(line.split()) for line in content[:200_000].split("\n")[:200]]
     rows = [line for line in head if line and not line.startswith("#")]
@@ -57,7 +60,7 @@ def read_fixes(path: Path, text: Text, keys: MovementKeys, quota: limits.Quota) 
         return read_bonnmotion(path, content, keys, quota)
     try:
         return read_log_table(path, text, keys, quota)
-    except NoHeader as error:
+    except NoHeader:
         if known:
             cure = f"If it is, write 'columns: {{{known[1]}}}' beside the file's name"
             raise ScenarioError(
@@ -66,7 +69,4 @@ def read_fixes(path: Path, text: Text, keys: MovementKeys, quota: limits.Quota) 
         if any(map(_WHOLE_PATH.search, rows)):
             cure = "Give a row for each fix, with its user, time and position"
             raise ScenarioError(f"{path}: each row holds a whole path. {cure}") from None
-        if any(set(form) <= set(error.found) for form in FORMS):
-            cure = "If its rows are a fixed time apart, write that, as in 'interval: 1 s'"
-            raise ScenarioError(f"{error}. {cure}") from None
         raise

@@ -6,7 +6,9 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from simulator.inputs.keys import MovementKeys
 from simulator.inputs.roster import in_natural_order
 from simulator.inputs.tables.table import Source
 from simulator.inputs.tables.timestamps import span_of
-from simulator.inputs.text import read_bytes
+from simulator.inputs.text import Text, read_bytes
 
 from .fixes import Fixes
 from .formats import read_fixes
@@ -44,6 +46,7 @@ class Log:
     files: list[Path]
     file_and_line: Ints  # (n, 2)
     source: Source
+    grid: Any = None  # the reference system of its metres, if it names one
 
     def place(self, fix: int) -> tuple[Path, int]:
         file, line = self.file_and_line[fix].tolist()
@@ -59,16 +62,15 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
     )
     files = []
     digests = []
-    size = 0
     matching = _matching(path, keys)
-    if len(matching) > 1:
-        _check_total_size(path, matching)
+    sizes = (len(read_bytes(each, limits.DATA_BYTES)[0]) for each in matching if matching[1:])
+    for size in accumulate(sizes):  # unpacked, and before any is parsed
+        limits.quota(path, "bytes", limits.DATA_BYTES, "Narrow the pattern")(size)
     for each in matching:
         text = read_data(each, keys, moving=True)
         digests.append(text.digest)
-        size += len(text.content)
-        limits.quota(path, "bytes", limits.DATA_BYTES, "Narrow the pattern")(size)
-        if text.content.strip() or each == path:  # some of T-Drive's files are empty
+        # Some of T-Drive's files are empty.
+        if each == path or not isinstance(text, Text) or text.content.strip():
             files.append(read_fixes(each, text, keys, quota))
         del text
     _check_alike(path, files)
@@ -120,20 +122,8 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
         [each.path for each in files],
         places[rows],
         Source(digests[0], reading, warnings),
+        files[0].grid,
     )
-
-
-def _check_total_size(path: Path, files: list[Path]) -> None:
-    """Before any is parsed: first as they are stored, and then unpacked."""
-    if isinstance(path, Held):
-        return
-    size = sum(each.stat().st_size for each in files)
-    for each in files:
-        if size > limits.DATA_BYTES:
-            break
-        if each.suffix == ".gz":
-            size += len(read_bytes(each, limits.DATA_BYTES)[0]) - each.stat().st_size
-    limits.quota(path, "bytes", limits.DATA_BYTES, "Narrow the pattern")(size)
 
 
 def _matching(path: Path, keys: MovementKeys) -> list[Path]:
@@ -156,7 +146,9 @@ def _check_alike(path: Path, files: Sequence[Fixes]) -> None:
             raise ScenarioError(
                 f"{each.path}, line {each.line[row]}: this is no position. Correct it"
             )
-        forms = [(one.geographic, one.waypoints, one.origin > 1e8) for one in (each, files[0])]
+        forms = [
+            (one.geographic, one.grid, one.waypoints, one.origin > 1e8) for one in (each, files[0])
+        ]
         if forms[0] != forms[1]:
             raise ScenarioError(
                 f"{each.path}: its positions or times are not of the same kind as those in "

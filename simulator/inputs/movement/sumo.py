@@ -12,6 +12,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
+from simulator.inputs.formats.grid import Grid
 from simulator.inputs.formats.markup import XmlReader
 from simulator.inputs.keys import MovementKeys
 from simulator.inputs.tables.headers import Wanted
@@ -110,7 +111,7 @@ def read_sumo(path: Path, content: str, keys: MovementKeys, quota: limits.Quota)
     )
 
 
-def read_sumo_csv(path: Path, text: Text, keys: MovementKeys, quota: limits.Quota) -> Fixes:
+def read_sumo_csv(path: Path, text: Text | Grid, keys: MovementKeys, quota: limits.Quota) -> Fixes:
     forms = [("x", "y"), ("person_x", "person_y"), ("latitude", "longitude")]
     table = read_table(path, keys, _COLUMNS, [("time", *form) for form in forms], text, quota)
     table, clock = _with_persons(table), table.columns["time"].texts

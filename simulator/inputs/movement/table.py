@@ -11,10 +11,11 @@ import numpy as np
 
 from simulator.errors import quote
 from simulator.inputs import limits, plane, positions
+from simulator.inputs.formats.grid import Grid
 from simulator.inputs.keys import MovementKeys
 from simulator.inputs.tables import headers, unread
 from simulator.inputs.tables.columns import EMPTY, lookalike_names
-from simulator.inputs.tables.roles import numbered
+from simulator.inputs.tables.roles import NoHeader, numbered
 from simulator.inputs.tables.table import Cells, Table, read_table
 from simulator.inputs.tables.timestamps import read_times
 from simulator.inputs.text import Text
@@ -32,7 +33,7 @@ WANTED = {
 _NOWHERE = EMPTY | {"point empty"}
 
 
-def read_log_table(path: Path, text: Text, keys: MovementKeys, quota: limits.Quota) -> Fixes:
+def read_log_table(path: Path, text: Text | Grid, keys: MovementKeys, quota: limits.Quota) -> Fixes:
     wanted = dict(WANTED)
     required = [("time", *form) for form in positions.FORMS]
     if keys.interval:
@@ -40,7 +41,13 @@ def read_log_table(path: Path, text: Text, keys: MovementKeys, quota: limits.Quo
         required = list(positions.FORMS)
     if is_pattern(keys):  # a file may be one moment, with each user once
         wanted["user"] = replace(headers.MOVER, repeats=None)
-    table = read_table(path, keys, wanted, required, text, quota)
+    try:
+        table = read_table(path, keys, wanted, required, text, quota)
+    except NoHeader as error:
+        if any(set(form) <= set(error.found) for form in positions.FORMS):
+            cure = "If its rows are a fixed time apart, write that, as in 'interval: 1 s'"
+            raise NoHeader(f"{error}. {cure}") from None
+        raise
 
     cells = table.columns.get("user")
     if cells and len(set(cells.texts)) == len(cells.texts) > 1 and not is_pattern(keys):
@@ -104,6 +111,7 @@ def fixes_of(table: Table, keys: MovementKeys, kind: str) -> Fixes:
         own_names=bool(segments),
         leaves=leaves,
         in_metres=positions.states_unit(table),
+        grid=positions.grid_of(table),
         warnings=table.warnings,
     )
 

@@ -29,7 +29,8 @@ class NumberReader:
         self.stated = {"point": ".", "comma": ",", None: None}[decimal]
         self.proven: set[str | None] = set()
         for name in numeric:
-            for text in set(table.columns[name].texts) if name in table.columns else ():
+            cells = table.columns.get(name)
+            for text in set(cells.texts) if cells and not cells.is_typed else ():
                 if "," in text or ("." in text and "." not in self.proven):
                     self.proven.add(decimal_mark(text))
         self.proven.discard(None)
@@ -61,8 +62,7 @@ class NumberReader:
         quick = (
             (kind.units.get(cells.unit) == 1 if cells.unit else not kind.needs_unit)
             and cells.unit not in kind.cased
-            and self.stated != ","
-            and not self._point_may_group(kind)
+            and (cells.is_typed or not (self.stated == "," or self._point_may_group(kind)))
         )
 
         @lru_cache(maxsize=4096)
@@ -71,7 +71,9 @@ class NumberReader:
                 return np.nan
             if not text:
                 raise ValueError("the cell is empty. Fill it in, or remove the row")
-            return kind.parse(text, cells.unit, self.mark_for(text, kind))
+            return kind.parse(
+                text, cells.unit, "." if cells.is_typed else self.mark_for(text, kind)
+            )
 
         values = np.empty(len(cells.texts))
         for row, text in enumerate(cells.texts):

@@ -50,6 +50,9 @@ COORDINATES = {
     "longitude": Wanted(units.DEGREES, ("longitude", "lon", "lng", "long")),
 }
 POINT = Wanted(None, ())  # a WKT cell, which is known by what it holds
+POINT_CELL = re.compile(  # its SRID, and WKT or [x, y]
+    r"(?:SRID=(\d+)\s*;\s*)?(POINT\s*[ZM]*\s*\([^()]*\)|\[\s*[-+.\d][^],]*,[^],]+\])", re.I
+)
 HEIGHT = Wanted(units.LENGTH, ("z", "posz", "zpos", "height", "alt", "altitude", "elevation"))
 CAPACITY = Wanted(units.CPU_RATE, ("capacity", "cpucapacity"))
 AP_CHANNEL = Wanted(units.FRACTION, (), ("channel",))

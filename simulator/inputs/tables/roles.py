@@ -15,8 +15,7 @@ from simulator.errors import ScenarioError, quote
 from simulator.inputs.keys import Column, advice
 
 from . import stamps
-from .headers import Fit, Wanted, match, plain, without_unit
-from .points import POINT
+from .headers import COORDINATES, POINT_CELL, Fit, Wanted, match, plain, without_unit
 
 Required = Sequence[tuple[str, ...]]  # a file must have all the quantities of one of these
 Stated = Mapping[str, Column | None]
@@ -72,16 +71,25 @@ def assign(
     wanted: Mapping[str, Wanted],
     stated: Stated,
     required: Required,
+    geometries: Collection[str] = (),
 ) -> dict[str, Candidate]:
-    """From a table's first `rows`. Its errors lack the file's name."""
+    """From a table's first `rows`. Its errors lack the file's name.
+
+    Columns that the format calls `geometries` say where a row is, whatever its other columns say.
+    """
     cells = [cells_in(rows, index) for index in range(len(header))]
     found = candidates(header, wanted, stated, Fit.AFFIXED)
     if "point" in wanted and "point" not in stated:
         found["point"] = [
             Candidate(Fit.QUALIFIED, 0, "", index)
             for index, texts in enumerate(cells)
-            if any(map(POINT.fullmatch, texts[:TASTE]))
+            if header[index] in geometries or any(map(POINT_CELL.fullmatch, texts[:TASTE]))
         ]
+        if geometries and not any(map(stated.get, COORDINATES)):
+            found = {name: each for name, each in found.items() if name not in COORDINATES}
+    if missing := lacking(set(filter(found.get, found)), required, stated):
+        named = [name for name in found if any(each.fit < Fit.AFFIXED for each in found[name])]
+        raise NoHeader(no_column(", ".join(header), min(missing), wanted, stated), named)
 
     best = {}
     for name, options in found.items():
@@ -91,7 +99,7 @@ def assign(
         # With nothing better, a quantity's own header is read, and its faulty cells are named.
         options = sensible or [each for each in options if each.fit <= Fit.SYNONYM]
         if name == "time":
-            options = _without_bare_days(options, header, cells)
+            options = [each for each in options if not _is_day(each, header, cells)] or options
         best[name] = [each for each in options if each.fit == options[0].fit]
 
     # Only what the file cannot do without is taken from a header with further words.
@@ -177,16 +185,11 @@ def _makes_sense(option: Candidate, want: Wanted, texts: list[str]) -> bool:
     return bool(np.isfinite(values_of(filled[:TASTE], want.kind, option.unit)).any())
 
 
-def _without_bare_days(
-    options: list[Candidate], header: Sequence[str], cells: list[list[str]]
-) -> list[Candidate]:
-    """`date` is the time only if it has a clock, or nothing else has."""
-    for each in options:
-        first = cells[each.column][0].removesuffix(" 00:00:00")
-        is_day = not stamps.has_clock(first) and (stamps.has_date(first) or len(first) <= 8)
-        if plain(header[each.column]) == "date" and is_day and len(options) > 1:
-            return [other for other in options if other is not each]
-    return options
+def _is_day(option: Candidate, header: Sequence[str], cells: list[list[str]]) -> bool:
+    """`date` is the time only if it has a clock, or nothing else is."""
+    first = cells[option.column][0]
+    is_day = stamps.is_day(first) or (len(first) <= 8 and not stamps.has_clock(first))
+    return is_day and plain(header[option.column]) == "date"
 
 
 def _agree(
@@ -201,3 +204,19 @@ def _agree(
     if kind is units.TIME and max(abs(gap[0]), abs(values[0])) > 3600:  # clocks with other zeros
         return bool(np.ptp(gap) < 1e-3)
     return bool((np.abs(gap) <= 1e-9 * np.abs(values)).all())
+
+
+def lacking(found: set[str], required: Required, mapped: Stated) -> set[str]:
+    """What the nearest of the `required` sets, and what is mapped, still need."""
+    lacks = ({*names, *filter(mapped.get, mapped)} - found for names in required)
+    return min(lacks, key=lambda names: len(names) + 2 * ("point" in names))
+
+
+def no_column(header: str, name: str, wanted: Mapping[str, Wanted], mapping: Stated) -> str:
+    cure = f"Rename one, or name it with 'columns: {{{name}: HEADER}}'"
+    if column := mapping.get(name):
+        cure = f"'columns' expects it under {quote(column.name)}"
+    elif name in ("user", "ap"):
+        case = "If there is only one" if "ap" in wanted else "To deal the tasks out to all in turn"
+        cure += f". {case}, write 'columns: {{{name}: none}}'"
+    return f"no column for '{name}' in {quote(header)}. {cure}"

@@ -37,6 +37,11 @@ def has_clock(text: str) -> bool:
     return bool((parts := _parts(text)) and parts["hour"])
 
 
+def is_day(text: str) -> bool:
+    """A date with no time of day, which a workbook has as midnight."""
+    return has_date(text) and not has_clock(text.removesuffix(" 00:00:00"))
+
+
 def as_iso(text: str, day_first: bool) -> Reading:
     """Put the parts in ISO order. pandas would guess the order row by row, without a word."""
     match = _parts(text)
@@ -54,7 +59,7 @@ def as_iso(text: str, day_first: bool) -> Reading:
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "PM")
     clock = f"{hour:02}:{minute:02}:{second:02}.{(match['fraction'] or '0')[:9]}"
-    zone = re.sub("[A-Z]", "", match["zone"] or "")
+    zone = re.sub("[A-Z]+", "+00:00", match["zone"] or "")
     return f"{year}-{month:0>2}-{day:0>2}T{clock}{zone}", (bool(match["a"]), bool(match["zone"]))
 
 

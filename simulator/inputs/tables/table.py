@@ -5,14 +5,16 @@ import io
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simulator import memory
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
 from simulator.inputs.formats.data import read_data
+from simulator.inputs.formats.grid import Grid
 from simulator.inputs.formats.workbook import UNSAVED
 from simulator.inputs.keys import FileKeys, advice
 from simulator.inputs.text import Text
@@ -42,6 +44,8 @@ class Cells:
     header: str
     unit: str
     texts: list[str]
+    is_typed: bool = False  # whether its format says that they are plain numbers
+    system: Any = None  # of reference, for points
 
 
 @dataclass(frozen=True)
@@ -57,20 +61,18 @@ class Table:
     sample: list[list[str]] = field(default_factory=list)  # the first rows, whole
     mapped: Collection[str] = ()  # the quantities that the scenario says where to find, or not to
     rows: Callable[[], Iterable[tuple[int, list[str]]]] = list  # all of them again, by line
+    encoding: str = ""
 
     def unread(self) -> dict[str, list[str]]:
         """The first cells of the columns that were not read, by header."""
-        read = {cells.header for cells in self.columns.values()}
         return {
-            title: roles.cells_in(self.sample, index)
-            for index, title in reversed(list(enumerate(self.header)))
-            if title not in read
+            title: roles.cells_in(self.sample, self.header.index(title)) for title in self.ignored
         }
 
     @property
     def ignored(self) -> list[str]:
         read = {cells.header for cells in self.columns.values()}
-        return [title for title in self.header if title and title not in read]
+        return [title for title in self.header if title not in read]
 
     def without(self, *names: str) -> "Table":
         kept = {name: cells for name, cells in self.columns.items() if name not in names}
@@ -101,8 +103,8 @@ class Table:
             role = f" as {name}" if cells.header != name else ""
             unit = f" in {cells.unit}" if cells.unit else ""
             read.append(quote(cells.header) + role + unit)
-        unread = ", ".join(map(quote, self.ignored)) or "none"
-        return f"Read: {', '.join(read)}. Unread: {unread}"
+        unread = ", ".join(map(quote, filter(None, self.ignored))) or "none"
+        return f"Read: {', '.join(read)}. Unread: {unread}{encoding_note(self.encoding)}"
 
     def error(self, row: int, text: str) -> ScenarioError:
         return ScenarioError(f"{self.path}, {self.entry} {self.lines[row]}: {text}")
@@ -120,27 +122,37 @@ class Table:
                 )
 
 
+def encoding_note(encoding: str) -> str:
+    return f". Encoding: {encoding}" if encoding not in ("", "ascii") else ""
+
+
 def read_table(
     path: Path,
     keys: FileKeys,
     wanted: Mapping[str, Wanted],
     required: roles.Required,
-    text: Text | None = None,
+    data: Text | Grid | None = None,
     users: limits.Quota = limits.no_quota,
 ) -> Table:
     """Read the wanted columns. One of the `required` sets must be there."""
     mapping = keys.mapping
     for name in mapping.keys() - wanted.keys():
         raise ScenarioError(f"{path}: 'columns' cannot map {quote(name)}. {suggest(name, wanted)}")
-    text = text or read_data(path, keys)
-    start, delimiter, header, numbered = find_layout(path, text.content, wanted, mapping, required)
-    content, above = text.content, bool(text.entry)  # entries count from under the header
-
+    data = data or read_data(path, keys)
     commented: list[int] = []
-
-    def all_rows() -> Iterator[tuple[int, list[str]]]:
-        for line, row in split_rows(path, content, start, delimiter, len(header), commented):
-            yield line - above, row
+    all_rows: Callable[[], Iterator[tuple[int, list[str]]]]
+    if isinstance(data, Grid):
+        header, delimiter, numbered, where = data.header, "", False, str(path)
+        entry, encoding, length = data.entry, "", data.length
+        numeric, systems = data.numeric, data.systems
+        all_rows = partial(_filled_rows, data, path)
+    else:
+        start, delimiter, header, numbered = find_layout(
+            path, data.content, wanted, mapping, required
+        )
+        where, entry, encoding = f"{path}, line {start}", "line", data.encoding
+        length, numeric, systems = data.content.count("\n"), (), {}
+        all_rows = partial(split_rows, path, data.content, start, delimiter, len(header), commented)
 
     body = all_rows()
     first = list(islice(body, SAMPLE))
@@ -148,10 +160,11 @@ def read_table(
         raise NoRowsError(f"{path}: there is a header but no rows. Add at least one")
     sample = [row for _, row in first]
     try:
-        found = roles.assign(header, sample, wanted, mapping, required)
+        found = roles.assign(header, sample, wanted, mapping, required, systems)
     except ScenarioError as error:
-        raise type(error)(f"{path}, line {start}: {error}") from None
-    notes = list(text.warnings)
+        error.args = (f"{where}: {error}",)
+        raise
+    notes = list(data.warnings)
     if len(first) > 1 and (with_units := roles.with_row_of_units(found, wanted, sample[0])):
         notes.append(f"{path}, line {first[0][0]}: this row is read as the columns' units")
         found = with_units
@@ -159,40 +172,38 @@ def read_table(
     if numbered:
         header = [f"column {title}" for title in header]
 
-    columns = {name: Cells(header[each.column], each.unit, []) for name, each in found.items()}
+    titles = {name: header[each.column] for name, each in found.items()}
+    columns = {
+        name: Cells(title, found[name].unit, [], title in numeric, systems.get(title))
+        for name, title in titles.items()
+    }
     targets = [(found[name].column, cells.texts) for name, cells in columns.items()]
-    rows = text.content.count("\n")
-    if short := memory.shortage(rows * (ROW_BYTES + CELL_BYTES * len(columns))):
-        raise ScenarioError(
-            f"{path}: reading its {rows:,} rows needs {short}. Keep only the part that you will "
-            f"simulate"
-        )
+    if short := memory.shortage(length * (ROW_BYTES + CELL_BYTES * len(columns))):
+        cure = "Keep only the part that you will simulate"
+        raise ScenarioError(f"{path}: reading its {length:,} rows needs {short}. {cure}")
     table = Table(
         path,
-        text.digest,
+        data.digest,
         delimiter,
         lines=[],
         columns=columns,
         header=header,
         warnings=notes,
-        entry=text.entry or "line",
+        entry=entry,
         sample=sample,
         mapped=set(mapping),
         rows=all_rows if "user" in wanted.keys() - found.keys() else list,
+        encoding=encoding,
     )
     for name, each in found.items():
         if each.fit == Fit.AFFIXED:
-            title = header[each.column]
-            table.warnings.append(
-                f"{path}: {quote(title)} is read as the {name}. To say so, write "
-                f"{advice(name, title)}"
-            )
+            cure = f"To say so, write {advice(name, titles[name])}"
+            table.warnings.append(f"{path}: {quote(titles[name])} is read as the {name}. {cure}")
     lines = table.lines
     labelled = []
     seen = set()
-    has_totals = totals.may_have_labels(text.content)
     for line, row in chain(first, body):
-        if has_totals and totals.is_labelled(row):
+        if totals.is_labelled(row):
             labelled.append(len(lines))
         if not len(lines) % SAMPLE and "user" in columns and users is not limits.no_quota:
             seen.update(columns["user"].texts[-SAMPLE:])
@@ -202,7 +213,7 @@ def read_table(
             texts.append(row[index].strip() if index < len(row) else "")
     for line in commented[:1]:
         table.warnings.append(
-            f"{path}, {table.entry} {line - above}: {len(commented):,} row(s) begin with #, and "
+            f"{path}, line {line}: {len(commented):,} row(s) begin with #, and "
             "are left out as comments. This is the first"
         )
     _leave_out_totals(table, labelled)
@@ -210,21 +221,20 @@ def read_table(
     return table
 
 
+def _filled_rows(grid: Grid, path: Path) -> Iterator[tuple[int, list[str]]]:
+    return ((number, row) for number, row in grid.rows(path) if any(row))
+
+
 def _leave_out_totals(table: Table, labelled: list[int]) -> None:
     """A site may really be called Total, so only a row that also adds up is left out."""
     columns = [cells.texts for cells in table.columns.values()]
-    last = len(table.lines) - 1
     found = totals.total_rows(columns, labelled)
     for row in found:
         table.warn(row, "this row totals those above, and is left out")
-    unlabelled_sum = (
-        last > 2
-        and len(columns) > 1
-        and all(totals.sums_up(column, last, range(last), or_mean=False) for column in columns[:2])
-    )
-    if last not in found and (last in labelled or unlabelled_sum):
-        doubt = "this row looks like a total, but was read as data. If it is one, remove it"
-        table.warn(last, doubt)
+    if (last := len(table.lines) - 1) in set(labelled) - set(found):
+        table.warn(
+            last, "this row looks like a total, but was read as data. If it is one, remove it"
+        )
     for row in reversed(found):
         del table.lines[row], table.sample[row : row + 1]
         for cells in columns:

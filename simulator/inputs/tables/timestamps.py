@@ -18,7 +18,7 @@ from simulator.numerals import split_number, tidy
 
 from . import unread
 from .columns import NumberReader
-from .stamps import Reading, as_iso, has_clock, has_date
+from .stamps import Reading, as_iso, has_clock, has_date, is_day
 from .table import Table
 
 _COMPACT = re.compile(
@@ -47,6 +47,8 @@ def read_times(
         _expand_compact(table)
     table = _with_days(table, time_format)
     first = table.columns["time"].texts[0]
+    if "time" not in table.mapped:
+        unread.refuse_bare_dates(table)
     stamped = time_format or ":" in first or has_date(first) or has_clock(first)
     numbers = NumberReader(table, numeric if stamped else ["time", *numeric], decimal)
     times = read_timestamps(table, time_format) if stamped else read_seconds(table, numbers)
@@ -72,7 +74,7 @@ def _with_days(table: Table, time_format: str | None) -> Table:
             return table.without("date")
     elif has_clock(times.texts[0]):
         days = list(map(_as_date, days))
-        if has_date(times.texts[0]) or not any(has_date(d) and not has_clock(d) for d in days):
+        if has_date(times.texts[0]) or not any(map(is_day, days)):
             return table.without("date")
     else:
         counted = dates.unit == "day" and all(map(_DAY_NUMBER.fullmatch, days))
@@ -112,10 +114,21 @@ def read_seconds(table: Table, numbers: NumberReader) -> Times:
     times = numbers.read("time", units.TIME, 0, 1e20)
     cells = table.columns["time"]
     bare = not cells.unit and cells.texts[0][-1].isdigit()
-    if bare and SHEET_DATES[0] <= times.min() and times.max() <= SHEET_DATES[1]:
+    if (
+        bare
+        and not cells.is_typed
+        and SHEET_DATES[0] <= times.min()
+        and times.max() <= SHEET_DATES[1]
+    ):
         either = f"{quote(cells.texts[0])} is ambiguous: seconds, or a spreadsheet's date in days"
         raise table.error(0, f"{either}. Write {advice('time', cells.header, 's')}, or 'unit: day'")
     if times.min() < limits.DURATION:
+        if bare and times.max() > DAY:
+            table.warnings.append(
+                f"{table.path}: its times are read as seconds, and reach {times.max() / DAY:,.3g} "
+                f"days. If they are milliseconds, write {advice('time', cells.header, 'ms')}, and "
+                "else 'unit: s'"
+            )
         return Times(times)
     # Unix time. Subtracting as decimals keeps the digits that a float this large would lose.
     if bare and times.min() > 1e11:

@@ -7,16 +7,11 @@ from collections.abc import Sequence
 from simulator.numerals import PLAIN, split_number
 
 _WORDS = "totals? totale totaal sum summe gesamt average avg mean 合计 总计 合計 итого"
-LABEL = re.compile(rf"\s*(grand |sub-? ?)?({_WORDS.replace(' ', '|')})\W*", re.I)
-
-
-def may_have_labels(content: str) -> bool:
-    lower = content.lower()
-    return any(word[:5] in lower for word in _WORDS.split())
+_LABEL = re.compile(rf"\n *(grand |sub-? ?)?({_WORDS.replace(' ', '|')})[^\w\n]*$", re.M)
 
 
 def is_labelled(row: Sequence[str]) -> bool:
-    return any(map(LABEL.fullmatch, row))
+    return bool(_LABEL.search("\n" + "\n".join(row).lower()))
 
 
 def _number(text: str) -> float:
@@ -26,14 +21,14 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def sums_up(column: Sequence[str], row: int, above: Sequence[int], or_mean: bool = True) -> bool:
+def _sums_up(column: Sequence[str], row: int, above: Sequence[int]) -> bool:
     """Whether the cell in `row` is the sum, or the mean, of two or more cells `above`."""
     stated = _number(column[row])
     if len(above) < 2 or not abs(stated) > 0:
         return False
     values = [_number(column[each]) for each in above if column[each]]
     totals = [sum(values)]
-    if or_mean and len(set(values)) > 1:  # equal cells are their own mean
+    if len(set(values)) > 1:  # equal cells are their own mean
         totals.append(sum(values) / len(values))
     return any(math.isclose(stated, total, rel_tol=1e-3) for total in totals)
 
@@ -44,6 +39,6 @@ def total_rows(columns: Sequence[Sequence[str]], labelled: Sequence[int]) -> lis
     for row in labelled[-100:]:
         everything = [each for each in range(row) if each not in found]
         since = range(found[-1] + 1 if found else 0, row)
-        if any(sums_up(column, row, above) for column in columns for above in (since, everything)):
+        if any(_sums_up(column, row, above) for column in columns for above in (since, everything)):
             found.append(row)
     return found
