@@ -16,7 +16,7 @@ from .kernels.dual_problem import DualProblem, dual_bound, links_of_split
 from .kernels.link import FULL, MAX_POWER
 from .plan import Allocation, amended, build_plan, dual_of
 from .problem import Problem
-from .rounding import theorem1_powers, within_capacity
+from .rounding import meant_shares, theorem1_powers
 from .vetting import checked_energy, link_array, links_of_layers
 
 
@@ -36,8 +36,8 @@ def complete(
     if bandwidth is None:
         return bcaa_plan(problem, split)
     dual = dual_of(problem)
-    band, cpu = within_capacity(
-        problem, link_array(problem, "bandwidth", bandwidth), link_array(problem, "cpu", cpu)
+    band, cpu = meant_shares(
+        problem, split, link_array(problem, "bandwidth", bandwidth), link_array(problem, "cpu", cpu)
     )
     power, energy = theorem1_powers(problem, split, band, cpu)
     if not power.max() < MAX_POWER:

@@ -13,7 +13,7 @@ from .kernels import checks
 from .kernels.dual_problem import DualProblem, links_of_split
 from .plan import Allocation, amended, build_plan, dual_of, prices_in
 from .problem import Problem
-from .rounding import meant_power
+from .rounding import meant_bits, meant_power, meant_shares
 
 _FAULTS = {
     checks.NOT_A_NUMBER: "task {i} at AP {j} has a negative, infinite or NaN entry",
@@ -78,6 +78,8 @@ def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
         link_array(problem, name, getattr(plan, name))
         for name in ("bits", "bandwidth", "cpu", "power")
     )
+    bits = meant_bits(problem, bits, kept)
+    band, cpu = meant_shares(problem, bits, band, cpu)
     power = meant_power(problem, bits, band, cpu, power)
     links = links_of_layers(problem, dual, bits=bits, bandwidth=band, cpu=cpu, power=power)
     energy = checked_energy(problem, dual, links, kept) + local_energy

@@ -135,6 +135,24 @@ def test_a_plan_in_float32_is_the_plan(reuse):
     assert summary.energy_j[0] == approx(summary.energy_j[1], rel=1e-5)
 
 
+@pytest.mark.parametrize("how", ["completed", "replaced"])
+def test_a_plan_in_float32_may_be_at_the_cap(how):
+    def rounded(problem):
+        best = mecsim.allocate(problem, "optimal")
+        bits, band, cpu = (np.float32(each) for each in (best.bits, best.bandwidth, best.cpu))
+        if how == "completed":
+            return complete(problem, bits, bandwidth=band, cpu=cpu)
+        power = np.float32(best.power)
+        return dataclasses.replace(best, bits=bits, bandwidth=band, cpu=cpu, power=power)
+
+    mecsim.register_policy("rounded", rounded)
+    keys = {"replications": 30, "duration": 0.5, "policies": ["rounded", "optimal"]}
+    summary = run(keys, tasks__deadline=0.2).summary
+    assert summary.peak_user_power_w[1] == approx(0.2)
+    assert summary.on_time[0] == summary.on_time[1]
+    assert summary.energy_j[0] == approx(summary.energy_j[1], rel=1e-4)
+
+
 JUNK = {
     "too small": lambda task: Send(task, 0, bandwidth=1e-305),
     "bits is too large": lambda task: Send(task, 0, bits=10**400),
