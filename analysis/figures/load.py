@@ -88,6 +88,8 @@ def energy_parts(results: Tables) -> Chart | None:
 
 
 def slack(results: Tables) -> Chart | None:
+    if results.meta["points"][0].get("stops"):  # some tasks have no deadline
+        return None
     bins = _first_point(results, "slack")
     looks = styles(results)
     tasks = results.summary["tasks"].iloc[0]

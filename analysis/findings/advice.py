@@ -9,7 +9,9 @@ from analysis.store.tables import Tables
 from .names import at, has_controllers, has_queues, listing, planners, reusing
 from .wording import ap_called, cause_in_words, excess, percent
 
+DEFAULT_CAP = 0.2  # watts
 SAFE_ERRORS = 3.0  # standard deviations of a task's cycles
+SAFE_LOAD = 0.7  # of the servers, in the time that a margin leaves
 
 
 def advice(results: Tables) -> list[str]:
@@ -40,6 +42,9 @@ def commonest_cause(results: Tables) -> Iterator[str]:
     share = percent(counts.max() / counts.sum())
     why = cause_in_words(results.meta, label, cause)
     yield f"{share} of the failures were because {why} ({cause})."
+    caps = {limits["max_power_w"] for limits in results.meta["points"]}
+    if "power_cap" in counts and caps == {DEFAULT_CAP}:  # nobody set it, so nobody thinks of it
+        yield "Some tasks needed more than the 200 mW of users.max_power."
 
 
 def unguarded_channel(results: Tables) -> Iterator[str]:
@@ -72,19 +77,23 @@ def unguarded_cycles(results: Tables) -> Iterator[str]:
     rows = results.details["classes"]
     rows = rows[(rows["point"] == worst["point"]) & (rows["policy"] == worst["policy"])]
     errors = [worst[key] for key in swept if key.endswith("cycles_error")]
-    margins = []
+    margins, time_left = [], 1.0
     for keys, latency in zip(_classes(results), rows["p95_latency_s"], strict=False):
         error = float(max(errors, default=keys["cycles_error"]))
         if error and latency > 0 and keys["deadline_margin"] == "0 s":
-            margin = -latency * math.expm1(-SAFE_ERRORS * math.sqrt(math.log1p(error**2)))
+            share = math.exp(-SAFE_ERRORS * math.sqrt(math.log1p(error**2)))
+            margin, time_left = latency * (1 - share), min(time_left, share)
             section = f"tasks.{keys['name']}" if len(rows) > 1 else "tasks"
             margins.append(f"{section}.deadline_margin: {1e3 * float(f'{margin:.2g}'):g} ms")
     if margins:
         where = at(results, worst["point"])
-        yield (
-            "Plans leave too little time to spare, so a few more cycles make a task late. To guard "
-            f"against it{where and ' at '}{where}, set {listing(margins)}."
-        )
+        where = where and f" at {where}"
+        sites = results.details["servers"]
+        sites = sites[(sites["point"] == worst["point"]) & (sites["policy"] == worst["policy"])]
+        cure = f"To guard against it{where}, set {listing(margins)}."
+        if sites["cpu_use"].mean() > SAFE_LOAD * time_left:
+            cure = f"The servers have no room{where} for a safe margin. Try scheduled-binary."
+        yield f"Plans leave too little time to spare, so a few more cycles make a task late. {cure}"
 
 
 def waiting(results: Tables) -> Iterator[str]:

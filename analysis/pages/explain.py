@@ -12,7 +12,7 @@ def explain(folder: Path, task: int | None, policy: str | None, unit: Unit | Non
     """Lines of text. What is not given is chosen to show a failure, or else the dearest task."""
     results = load_detailed(folder)
     runs = chosen_runs(results, [policy] if policy else [], unit)
-    failing = runs[runs["missed"] + runs["rejected"] > 0]
+    failing = runs[runs["on_time"] < runs["tasks"]]
     run = failing.iloc[0] if len(failing) else runs.iloc[int(runs["energy_j"].argmax())]
     tables = {
         name: rows_of(folder, results, name, (run.point, run.replication)) for name in PER_TASK
@@ -23,9 +23,9 @@ def explain(folder: Path, task: int | None, policy: str | None, unit: Unit | Non
     if tasks.empty:
         raise ResultError("no task arrived in this run. Choose another with --only")
     if task is None:
-        failed = (tasks["cause"] != "").to_numpy()
+        failed = (tasks["status"] != "on_time").to_numpy()
         task = int(failed.argmax() if failed.any() else tasks["energy_j"].argmax())
-        which = "the first task that failed in" if failed.any() else "the most expensive task of"
+        which = "the first task not served in" if failed.any() else "the most expensive task of"
         flags = "--task, --policy and --only POINT:REPLICATION"
         notes.append(f"This is {which} this run. Choose another with {flags}.")
     if task not in range(len(tasks)):

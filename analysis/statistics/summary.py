@@ -135,7 +135,9 @@ def compare(runs: Columns, baseline: Columns, pairs: Columns) -> dict[str, Any]:
         ),
         "total_ratio": ratio(float(mine.sum()), float(theirs.sum())),
         **with_interval(
-            "compliance_difference", ratio(float(gain.sum()), len(gain)), mean_interval(gain)
+            "compliance_difference",
+            ratio(float(gain.sum()), len(gain)),
+            tuple(np.clip(mean_interval(gain), -1, 1).tolist()),
         ),
         "paired_tasks": int(pairs["paired_tasks"].sum()),
         **_paired("paired_ratio", pairs["energy_j"], pairs["baseline_energy_j"]),

@@ -101,3 +101,30 @@ def test_the_margin_that_is_advised_for_misjudged_cycles_works(tasks):
     advised = dict(re.findall(r"(tasks\S*deadline_margin): ([\d.]+ ms)", said(before)))
     after = mecsim.simulate(mecsim.load_scenario(keys, advised))
     assert before.summary.compliance[0] < 0.7 and after.summary.compliance[0] > 0.99
+
+
+@pytest.mark.parametrize(("users", "error"), [(8, 0.5), (24, 0.3)])
+def test_no_margin_is_advised_that_the_servers_have_no_room_for(users, error):
+    keys = {"replications": 3, "duration": 3, "users": {"count": users}}
+    keys["tasks"] = {"cycles_error": error}
+    before = run(keys, policies="optimal")
+    assert "deadline_margin:" not in said(before) and "scheduled-binary" in said(before)
+    after = run(keys, policies="scheduled-binary")
+    assert after.summary.compliance[0] > before.summary.compliance[0] + 0.1
+
+
+def test_tasks_with_no_deadline_have_no_slack_and_an_unfinished_one_is_explained(capsys):
+    results = study()
+    assert "slack" not in results.figures()
+    results.save("out")
+    assert main(["--explain", "out"]) == 0
+    assert "still under way when the run ended" in capsys.readouterr().out
+
+
+def test_a_change_in_the_share_on_time_is_at_most_all():
+    keys = {"replications": 3, "duration": 0.5, "users": {"count": 1}}
+    keys |= {"area": {"width": 3000, "height": 3000}}
+    exec(UP_TO, {})
+    row = run(keys, policies=["nearest", {"name": "up-to", "bits": 0}]).comparisons
+    assert row.compliance_difference.between(-1, 1, inclusive="neither").all()
+    assert row.compliance_difference_low.min() == -1
