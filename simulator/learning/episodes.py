@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
 from analysis.store.verdict import Audit
 from simulator.errors import RunError
 from simulator.inputs import limits
+from simulator.scenario.epoch import DRAWS_SEEN, draws_its_deadlines
 from simulator.scenario.point import Point
 from simulator.scenario.schema import Settings
 from simulator.study.policy_run import PolicyRun
@@ -28,10 +30,15 @@ def usual_penalty(point: Point) -> float:
     That is to keep the radio at the cap and the device at full speed, for the longest deadline.
     """
     settings, devices = point.settings, point.devices
+    if settings.users.max_power is None:
+        text = "with no users.max_power, a task can cost more than the default penalty for "
+        warn(f"{text}failing it. Pass penalty=, or give a cap", stacklevel=2)
+    is_drawn = draws_its_deadlines(settings, point.traces)
+    longest = max(point.drawn(n).longest_deadline for n in range(DRAWS_SEEN if is_drawn else 1))
     radiated = settings.users.max_power or HANDSET_WATTS
     radio = radiated / devices["amplifier_efficiency"] + devices["circuit_power"]
     computing = devices["kappa"] * devices["cpu"] ** 3
-    return float((radio + computing).max()) * min(point.longest_deadline, settings.stop)
+    return float((radio + computing).max()) * min(longest, settings.stop)
 
 
 def totals_of(run: PolicyRun) -> dict[str, Any]:

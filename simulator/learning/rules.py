@@ -10,6 +10,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.control.controllers.orders import Compute, Send
 from simulator.control.controllers.state import NetworkFacts, State
+from simulator.errors import PolicyError
 
 HANDSET_WATTS = 0.2
 LEAST = 0.01  # of the power and of the device's speed, since none at all would pause the work
@@ -95,6 +96,11 @@ class AgentController:
             actions = list(map(self.agent, seen))
         else:  # a model of one user takes them all as a batch
             actions = _act(self.agent, seen)
+        if len(actions) != len(seen):
+            raise PolicyError(
+                f"the agent's actions have shape {np.shape(actions)}. Give a row for each of the "
+                f"{len(seen)} users"
+            )
         return self.rules.orders(state, np.asarray(actions))
 
 

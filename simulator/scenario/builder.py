@@ -1,7 +1,7 @@
 """Builds the points of one scenario, reading each file once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,14 @@ from simulator.units import TIME
 
 from .checks.size import check_size
 from .clock import Clock
-from .epoch import all_arrive_on_epochs, with_default_epoch
+from .epoch import (
+    DRAWS_SEEN,
+    Traces,
+    all_arrive_on_epochs,
+    draws_its_deadlines,
+    epoch_needed,
+    with_default_epoch,
+)
 from .equipment import channels_of, devices_of, for_each
 from .geography import DEFAULT_COUNTS, Geography, Mapper
 from .point import Point
@@ -80,9 +87,23 @@ class PointBuilder:
         point = self.build_one(settings, document, swept)
         if not self.sources.has_drawn:
             return point
-        return replace(point, redraw=Redraw(self, settings, document, point))
+        redraw = Redraw(self, settings, document, point)
+        if "epoch" not in settings.model_fields_set:
+            later = []
+            if draws_its_deadlines(settings, point.traces):
+                later = [redraw.built(settings.seed, n)[0].traces for n in range(1, DRAWS_SEEN)]
+                point = self.build_one(settings, document, swept, later)
+                redraw = Redraw(self, settings, document, point)
+            redraw.counts_on_epochs = all_arrive_on_epochs(settings, [point.traces, *later])
+        return replace(point, redraw=redraw)
 
-    def build_one(self, settings: Settings, document: Document, swept: dict[str, Any]) -> Point:
+    def build_one(
+        self,
+        settings: Settings,
+        document: Document,
+        swept: dict[str, Any],
+        later_draws: Sequence[Traces] = (),
+    ) -> Point:
         """With this builder's replication of what functions draw."""
         self._used = []
         self._building = settings, document
@@ -133,7 +154,7 @@ class PointBuilder:
         }
         step = settings.epoch
         if "epoch" not in settings.model_fields_set:
-            settings, step = with_default_epoch(settings, traces)
+            settings, step = with_default_epoch(settings, [traces, *later_draws])
         settings = _filled_in(
             settings, counts, self._area(settings, where.extent(), document), duration
         )
@@ -338,9 +359,8 @@ class Redraw:
         self.sources = builder.sources.held()
         periods = {"epoch": first.settings.epoch, "tasks": first.settings.tasks}
         self.settings = settings.model_copy(update=periods)  # no draw chooses an epoch of its own
-        self.counts_on_epochs = "epoch" not in settings.model_fields_set and all_arrive_on_epochs(
-            settings, first.traces
-        )
+        self.chose_the_epoch = "epoch" not in settings.model_fields_set
+        self.counts_on_epochs = False
         self.document = document
         self.first = first
         self.has_warned = bool(builder.warnings)
@@ -349,34 +369,38 @@ class Redraw:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"loaded": {}}
 
-    def __call__(self, seed: int, replication: int) -> Point:
-        first = self.first
-        if (seed, replication) == (first.settings.seed, 0):
-            return first
+    def built(self, seed: int, replication: int) -> tuple[Point, list[str]]:
+        """With its warnings."""
         builder = PointBuilder(Path())
         builder.sources = self.sources.for_replication(replication)
         builder._loaded = dict(self.loaded)
         point = builder.build_one(
-            self.settings.model_copy(update={"seed": seed}), self.document, first.swept
+            self.settings.model_copy(update={"seed": seed}), self.document, self.first.swept
         )
         self.loaded = self.loaded or builder._loaded
-        if builder.warnings and not self.has_warned:
+        return point, list(builder.warnings)
+
+    def __call__(self, seed: int, replication: int) -> Point:
+        first = self.first
+        if (seed, replication) == (first.settings.seed, 0):
+            return first
+        point, warnings = self.built(seed, replication)
+        if warnings and not self.has_warned:
             self.has_warned = True
-            warn(next(iter(builder.warnings)), stacklevel=2)
+            warn(warnings[0], stacklevel=2)
         if _equipment(point) != _equipment(first):
             raise self.document.error(
                 (),
                 f"the draw of replication {replication} has other numbers of users or APs, or "
                 "other servers or devices, than the first. Draw only positions, gains and tasks",
             )
-        arrived = {
-            n: each if len(each.times) else first.traces[n] for n, each in point.traces.items()
-        }
-        if self.counts_on_epochs and not all_arrive_on_epochs(point.settings, arrived):
+        if self.chose_the_epoch and (
+            needed := epoch_needed(point.settings, point.traces, self.counts_on_epochs)
+        ):
             raise self.document.error(
                 ("epoch",),
-                "the first draw's tasks all came on epochs of 0.5 s, but those of replication "
-                f"{replication} would wait for one. State the epoch, as in 'epoch: 50 ms'",
+                f"the tasks of replication {replication} would wait too long for the epoch that "
+                f"suited the first draws. State the epoch, as in 'epoch: {TIME.show(needed)}'",
             )
         return point
 

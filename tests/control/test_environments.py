@@ -172,6 +172,17 @@ def test_the_penalty_is_above_what_any_task_costs(seed):
     assert dearest < gymnasium.make("mecsim:Control-v0", scenario=keys).unwrapped.game.penalty
 
 
+def test_the_penalty_knows_of_later_draws_and_of_a_missing_cap():
+    def draw(random):
+        return [[0, 0, 1e5, 100, random.choice([0.2, 20])]]
+
+    for seed in range(5):
+        keys = {"seed": seed, "tasks": {"arrivals": "trace", "function": draw}}
+        assert gymnasium.make("mecsim:Offloading-v1", scenario=keys).unwrapped.penalty == approx(4)
+    with pytest.warns(UserWarning, match="Pass penalty="):
+        gymnasium.make("mecsim:Offloading-v1", scenario={"users": {"max_power": "none"}})
+
+
 @pytest.mark.parametrize("loaded", [False, True])
 @pytest.mark.parametrize("drawn", [False, True])
 def test_an_agent_gets_an_epoch_and_meets_it_again_in_a_study(loaded, drawn):
@@ -189,3 +200,9 @@ def test_an_agent_gets_an_epoch_and_meets_it_again_in_a_study(loaded, drawn):
         steps += 1
     mecsim.register_policy("agent", mecsim.agent_controller(act))
     assert steps == 20 and run(keys, policies="agent").runs.energy_j[1] == info["energy_j"]
+
+
+def test_flat_actions_are_refused_with_their_shape():
+    mecsim.register_policy("flat", mecsim.agent_controller(lambda seen: np.full(32, 0.5)))
+    with pytest.raises(mecsim.PolicyError, match=r"shape \(32,\). Give a row for each of the 8"):
+        run({"duration": 1}, policies="flat")

@@ -8,7 +8,7 @@ import pytest
 from analysis import findings
 from simulator import ScenarioError, load_scenario
 from tests.support.closeness import approx
-from tests.support.runs import ONE_USER, run, traced, write
+from tests.support.runs import ONE_USER, run, said, traced, write
 
 POISSON = {"arrivals": "poisson", "rate": 1}
 URGENT = POISSON | {"name": "urgent", "size": 1e4, "deadline": {"uniform": [0.08, 0.2]}}
@@ -47,6 +47,8 @@ def test_the_papers_sweeps_have_no_cap(name):
         ({"tasks": POISSON, "service": "first-come"}, None),
         ({"tasks": POISSON | {"deadline": "none"}}, None),
         ({"tasks": POISSON, "service": "first-come", "slots": "whole"}, 0.05),
+        ({"tasks": POISSON | {"deadline": 5}, "service": "first-come", "slots": "whole"}, 0.05),
+        ({"service": "first-come", "slots": "whole"}, 0.05),
         ({"tasks": POISSON, "epoch": 0.5}, 0.5),
     ],
 )
@@ -68,7 +70,7 @@ def test_a_trace_brings_its_own_times_and_deadlines(rows, epoch):
     assert load_scenario({"tasks": tasks}).points[0].settings.epoch == epoch
 
 
-def test_every_draw_has_the_epoch_of_the_first():
+def test_every_draw_has_the_same_epoch():
     def draw(random):
         return [[random.random(), 0, 1e5, 100, random.uniform(0.1, 1)]]
 
@@ -131,5 +133,44 @@ def test_a_later_draw_is_not_left_to_wait_for_the_first_ones_epoch():
     tasks = {"arrivals": "trace", "function": lambda random: [[next(times), 0]]}
     (point,) = load_scenario({"tasks": tasks}).points
     assert point.drawn(1).settings.epoch == 0.5
-    with pytest.raises(ScenarioError, match="replication 2 would wait for one. State the epoch"):
+    with pytest.raises(ScenarioError, match="replication 2 would wait .* State the epoch"):
         point.drawn(2)
+
+
+def test_a_sweep_of_the_period_shows_no_trend_that_the_epoch_made():
+    sweep = {"tasks.period": [0.4, 0.5, 0.56, 0.75, 1 / 3]}
+    keys = {"duration": 2, "sweep": sweep, "policies": "optimal"}
+    keys["tasks"] = {"deadline": 0.28, "period": 0.5}
+    results, at_once = run(keys), run(keys, epoch="none")
+    assert results.tasks.wait_s.max() < 1e-9
+    # Planning again at each epoch can only save.
+    assert (results.summary.energy_j <= at_once.summary.energy_j * (1 + 1e-9)).all()
+
+
+def test_whole_slots_leave_time_for_an_upload_and_a_computation():
+    results = run({"service": "first-come", "slots": "whole", "duration": 2}, policies="nearest")
+    assert results.summary.tasks[0] == 32 and results.summary.compliance[0] > 0.9
+
+
+def test_urgent_tasks_that_the_first_draw_lacks_still_set_the_epoch():
+    def draw(random):
+        return [[random.random(), 0, 1e5, 100, random.choice([0.1, 5], p=[0.4, 0.6])]]
+
+    for seed in range(8):
+        keys = {"seed": seed, "tasks": {"arrivals": "trace", "function": draw}}
+        assert load_scenario(keys).points[0].settings.epoch == 0.01
+
+
+def test_a_late_draw_is_not_lost_to_the_epoch():
+    deadlines = [5]
+    tasks = {"arrivals": "trace", "function": lambda random: [[0.2, 0, 1e5, 100, deadlines[-1]]]}
+    (point,) = load_scenario({"tasks": tasks}).points
+    deadlines.append(0.1)
+    with pytest.raises(ScenarioError, match="replication 40 .* as in 'epoch: 10 ms'"):
+        point.drawn(40)
+
+
+def test_the_default_cap_is_named_where_it_loses_tasks():
+    keys = {"area": {"width": 2000, "height": 2000}, "replications": 10, "duration": 0.5}
+    assert "200 mW of users.max_power" in said(run(keys, policies="optimal"))
+    assert "200 mW" not in said(run(keys, policies="optimal", users__max_power="none"))
