@@ -184,7 +184,7 @@ def _policy(
     spans = spans_of({name: columns_of(rows) for name, rows in shown.items()}, end_of_run(limits))
     stories = json.dumps(["\n".join(narrator.story(number)) for number in numbers])
     tasks = shown["tasks"]
-    failed = tasks["task"][tasks["cause"] != ""].tolist()
+    failed = tasks["task"][tasks["status"] != "on_time"].tolist()
     on_time = int((tasks["status"] == "on_time").sum())
     return lay_out(spans, limits, network_variant(results, run.policy), channels), {
         "label": run.policy,

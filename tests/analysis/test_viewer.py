@@ -23,7 +23,7 @@ from simulator.world.drop import Drop
 from tests.support.closeness import approx
 from tests.support.controllers import Erratic
 from tests.support.random_scenarios import reusing_scenario, wired_scenario
-from tests.support.runs import ROOT, run, write
+from tests.support.runs import ROOT, run, traced, write
 
 NASTY = '</script><img src=x onerror="document.title=1">$$a$$'
 OUTAGE = {
@@ -119,6 +119,14 @@ def test_the_button_walks_through_the_failed_tasks(view):
     for task in failed[:3]:
         page.click("#next")
         assert tells(page, 0, task, NASTY)
+
+
+def test_the_button_finds_an_unfinished_task(view):
+    tasks = traced("0,0", "0.99,1") | {"deadline": "none"}
+    results = run({"service": "first-come", "duration": 1, "tasks": tasks}, policies="nearest")
+    page = view(results.save("out", report=False))
+    page.click("#next")
+    assert tells(page, 0, 1, "nearest")
 
 
 def test_the_lanes_zoom_and_pan_together(view):

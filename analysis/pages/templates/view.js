@@ -138,7 +138,7 @@ function showPolicies() {
     pane.style.order = shown().indexOf(n);
   });
   element("next").disabled = !failures().length;
-  element("next").textContent = failures().length ? "Next failed task" : "No task failed";
+  element("next").textContent = failures().length ? "Next task not served" : "All were served";
   showChosen();
 }
 
