@@ -28,6 +28,7 @@ AXES = {
 }
 _WHICH_AXES = "Write 'axes: x-y' for metres, or 'axes: lon-lat' or 'axes: lat-lon' for degrees"
 _ALIASES = {102100: 3857}  # as ArcGIS numbers Web Mercator
+_AS_WKT = str.maketrans({"[": "POINT (", "]": ")", ",": " "})
 CITY = 3.0  # degrees; one flat map reaches no further
 
 
@@ -69,7 +70,9 @@ def _split_points(table: Table, axes: str | None) -> tuple[str, list[Cells]]:
 
     cells = table.columns["point"]
     found = [headers.POINT_CELL.fullmatch(text) for text in cells.texts]
-    shapes = shapely.from_wkt([each and _as_wkt(each[2]) for each in found], on_invalid="ignore")
+    shapes = shapely.from_wkt(
+        [each and each[2].translate(_AS_WKT) for each in found], on_invalid="ignore"
+    )
     places = np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
     for row in np.flatnonzero(np.isnan(places).any(1))[:1]:
         cure = "Write it as POINT (12.49 41.89)"
@@ -83,16 +86,11 @@ def _split_points(table: Table, axes: str | None) -> tuple[str, list[Cells]]:
     elif plane.is_flat_map(places, system):
         axes = "x-y"
     else:
-        axes, places, system = "lat-lon", plane.in_degrees(places, system), None
+        axes, places = "lat-lon", plane.in_degrees(places, system)
+        system = system if system.is_projected else None
     unit = "m" if axes == "x-y" and (codes or cells.system) else ""
     texts = [list(map(repr, column)) for column in places.T.tolist()]
     return axes, [Cells(cells.header, unit, each, True, system) for each in texts]
-
-
-def _as_wkt(point: str) -> str:
-    return (
-        f"POINT ({point[1:-1]})".replace(",", " ") if point[0] == "[" else point.replace(",", " ")
-    )
 
 
 def _system_of(table: Table, stated: Any, codes: set[int]) -> Any:
@@ -130,8 +128,8 @@ def _guessed_axes(table: Table, places: Floats) -> str:
 
 
 def grid_of(table: Table) -> Any:
-    """The reference system of its x and y, if it has named one."""
-    return table.columns["x"].system if "x" in table.columns else None
+    """The reference system that its points were projected in, if it has named one."""
+    return table.columns["x" if "x" in table.columns else "latitude"].system
 
 
 def states_unit(table: Table) -> bool:

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from simulator import units
 from simulator.arrays import Floats, Ints
 
 from . import limits, positions
 from .formats.data import read_data
 from .keys import FileKeys
 from .tables import headers, unread
-from .tables.columns import NumberReader, doubt_optional, lookalike_names
+from .tables.columns import NumberReader, lookalike_names, read_optional
 from .tables.table import Source, Table, read_table
 
 _PLACES = positions.WANTED | {"id": headers.FEATURE_ID}
@@ -69,12 +68,7 @@ def read_sites(path: Path, keys: FileKeys, serves: bool, cropped: bool) -> Sites
         table = table.without("other_name", "id")
     table, coordinates, geographic = positions.read_coordinates(table, keys, [*_RANGES])
     numbers = NumberReader(table, [*headers.COORDINATES, *_RANGES], keys.decimal)
-    read = {
-        name: numbers.read(name, wanted[name].kind or units.FRACTION, *span, optional=True)
-        for name, span in _RANGES.items()
-        if name in table.columns
-    }
-    doubt_optional(table, read, [name for name in _RANGES if name in wanted])
+    read = read_optional(numbers, wanted, _RANGES)
     if not geographic and not positions.states_unit(table):
         table.warnings.extend(positions.check_metres(path, coordinates, keys))
     names = [table.columns[role].texts for role in _NAMING if role in table.columns]

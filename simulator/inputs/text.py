@@ -16,7 +16,7 @@ from .limits import quota, too_large
 GZIP = b"\x1f\x8b"
 # Those that editors and spreadsheets save in. Among all, a lone accent could be anything.
 _USUAL = (
-    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "iso8859-2"),
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
     *("cp1250", "cp1251", "cp1252", "cp1253", "cp932", "shift_jis", "gb18030", "cp949", "big5"),
 )
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator import units
 from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError
 
@@ -16,7 +15,7 @@ from .keys import TimedKeys
 from .movement.paths import Paths
 from .roster import Roster, named
 from .tables import headers
-from .tables.columns import doubt_optional, lookalike_names
+from .tables.columns import lookalike_names, read_optional
 from .tables.labels import numbers_in
 from .tables.table import Source, Table, read_table
 from .tables.timestamps import Times, read_times, span_of
@@ -96,14 +95,9 @@ def read_trace(path: Path, keys: TimedKeys) -> TraceFile:
     dealt = "user" in keys.mapping and not keys.mapping["user"]
     table = read_table(path, keys, _WANTED, [("time",) if dealt else ("time", "user")])
     table, times, numbers = read_times(table, keys.time_format, keys.decimal, [*_RANGES])
-    read = {
-        name: numbers.read(name, _WANTED[name].kind or units.TIME, *span, optional=True)
-        for name, span in _RANGES.items()
-        if name in table.columns
-    }
+    read = read_optional(numbers, _WANTED, _RANGES)
     absent = np.full(len(table.lines), np.nan)
     attributes = np.column_stack([read.get(name, absent) for name in _RANGES])
-    doubt_optional(table, read, _RANGES)
     users = f" of {len(set(table.columns['user'].texts)):,} user(s)" if not dealt else ""
     reading = f"{len(absent):,} task(s){users} over {span_of(times.seconds)}. {table.reading()}"
     source = Source(table.digest, f"{path}: {reading}", table.warnings)

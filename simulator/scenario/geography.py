@@ -21,6 +21,7 @@ from .syntax.document import Document
 from .window import Window
 
 Placed = TypeVar("Placed", Sites, Log)
+FAR_FROM_ZERO = 1e5  # metres; on such a grid, a small centre can only be degrees
 DEFAULT_COUNTS = {"access_points": 4, "users": 8}
 
 
@@ -64,8 +65,15 @@ class Mapper:
         self.settings = settings
         placed: list[Sites | Log] = [*files.values(), *(moving or ())[:1]]
         grids = [each.grid for each in placed]
-        if all(each.geographic or each.grid for each in placed) and any(
-            g != grids[0] for g in grids
+        self.grid = grids[0] if grids else None
+        crops_in_degrees = (
+            settings.crop
+            and placed
+            and np.abs(settings.crop.center).max() <= 360
+            and np.abs(placed[0].coordinates).max(1).min() > FAR_FROM_ZERO
+        )
+        if all(each.geographic or each.grid for each in placed) and (
+            crops_in_degrees or any(each != self.grid for each in grids)
         ):
             files = {name: _off_its_grid(sites) for name, sites in files.items()}
             moving = moving and (_off_its_grid(moving[0]), *moving[1:])
@@ -115,6 +123,8 @@ class Mapper:
 
     def _centre(self, first: Spots) -> Floats:
         self.middle = plane.middle(first.coordinates, self.geographic)
+        if self.crop and self.geographic and self.grid and np.abs(self.crop.center).max() > 360:
+            return plane.in_degrees(np.array([self.crop.center]), self.grid)[0]
         if self.crop and self.geographic and abs(self.crop.center[0]) > 90:
             raise self.document.error(("crop", "center"), "give the latitude first, within ±90°")
         return np.array(self.crop.center) if self.crop else self.middle

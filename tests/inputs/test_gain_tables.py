@@ -123,7 +123,7 @@ def test_a_user_out_of_coverage_may_compute_for_itself():
         (lambda: rows("gain", GAIN, ap=lambda a: 0), "line 7: line 6 gives this link too"),
         (lambda: write("g", "#DIV/0!,91\n92,93\n94,95"), "line 1.*not a number"),
         (lambda: write("g", "a,90,91\nb,92,93\nTotal,182,184"), "line 3.*total"),
-        (lambda: rows("rssi", GAIN), "no column for"),
+        (lambda: rows("rssi", GAIN), "is a received level"),
     ],
 )
 def test_a_wrong_table_is_caught(file, message):

@@ -179,3 +179,81 @@ def test_a_table_from_python_is_told_what_it_lacks():
         placed(pd.DataFrame({"x": [1, 9], "y": [2, None]}))
     with pytest.raises(ScenarioError, match="'interval: 1 s'"):
         moving(pd.DataFrame({"x": [1, 9], "y": 0}).to_parquet())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "user,AP0,AP1\n2,75,65\n0,90,80\n1,70,60",
+        "user,AP0,AP1\n3,75,65\n1,90,80\n2,70,60",
+        "user,1,0\n0,80,90\n1,60,70\n2,65,75",
+    ],
+)
+def test_a_sorted_matrix_keeps_its_numbers(text):
+    assert losses(gains(write("g.csv", text))) == [[90, 80], [70, 60], [75, 65]]
+
+
+@pytest.mark.parametrize(
+    "text", ["ap,0,1,2\n0,90,70,75\n1,80,60,65", ",UE1,UE2,UE3\nAP1,90,80,70\nAP2,70,60,65"]
+)
+def test_a_matrix_that_says_it_is_transposed_is_refused(text):
+    with pytest.raises(ScenarioError, match="Transpose it.*labels: both"):
+        gains(write("g.csv", text))
+    assert np.shape(losses(gains("g.csv", labels="both"))) == (2, 3)
+
+
+@pytest.mark.parametrize("columns", [{}, {"gain_db": "RSSI (dBm)"}])
+def test_a_received_level_is_no_gain_in_a_long_table_either(columns):
+    with pytest.raises(ScenarioError, match="Subtract the transmit power"):
+        gains(write("g.csv", "user,ap,RSSI (dBm)\n0,0,-90\n0,1,-80"), columns=columns)
+
+
+def test_one_column_of_decimal_commas_is_one_ap():
+    assert losses(gains(write("g.csv", "90,5\n80,5"), decimal="comma")) == [[90.5], [80.5]]
+
+
+def test_a_unit_above_the_coordinates_counts():
+    text = "Name,Position (km),,\n,X,Y,Floor\na,0,0,1\nb,1.5,2,3"
+    assert positions(placed(write("s.csv", text))) == [[0, 0], [1500, 2000]]
+
+
+def test_a_row_of_units_with_gaps_is_not_shifted():
+    with pytest.raises(ScenarioError, match="line 2: .*which column"):
+        placed(write("s.csv", "Name  X    Y\n      km   km\nA     0    0\nB     1.5  2"))
+
+
+@pytest.mark.parametrize("rows", ["Total (2 sites),110,20", "Mean,55,10\nStd,45,10"])
+def test_a_summary_row_is_never_a_site_in_silence(rows):
+    scenario = placed(write("s.csv", f"name,x,y\na,10,0\nb,100,20\n{rows}"))
+    assert len(positions(scenario)) == 2 or "looks like a total" in " ".join(scenario.warnings)
+
+
+@pytest.mark.parametrize(("zone", "time"), [("UTC+1", "11:00"), ("GMT-03:30", "06:30")])
+def test_a_zone_in_the_header_counts(zone, time):
+    fixes = "time,user,x,y\n2024-03-01T10:00:00Z,a,0,0\n2024-03-01T10:01:00Z,a,10,0"
+    trace = write("t.csv", f"Time ({zone}),user\n2024-03-01 {time}:05,a")
+    mobility = {"file": write("m.csv", fixes), "start": "2024-03-01T10:00:00Z"}
+    keys = {"users": {"mobility": mobility}, "tasks": {"arrivals": "trace", "file": trace}}
+    assert arrivals(read_scenario(keys, {})) == [[5]]
+
+
+def test_milliseconds_in_a_column_of_their_own_draw_a_warning():
+    text = "Time,Milliseconds,User\n2024-03-01 10:00:00,250,a\n2024-03-01 10:00:01,900,b"
+    assert "'Milliseconds' is not read" in " ".join(traced(text).warnings)
+
+
+def test_the_format_that_is_advised_for_am_and_pm_works():
+    trace = "Time,User\n3/1/2024 11:59:59 PM,a\n3/2/2024 12:00:01 AM,b"
+    with pytest.raises(ScenarioError) as error:
+        traced(trace)
+    (advised,) = re.findall("time_format: '(.*)'", str(error.value))
+    assert arrivals(traced(trace, time_format=advised)) == [[0, 2]]
+
+
+def test_microseconds_as_excel_saves_them():
+    header = "time (µs),user,size (kB)\r\n0,0,10\r\n2000,1,11".encode("cp1252")
+    assert arrivals(traced(header)) == [[0, 0.002]]
+    cells = "time,user,deadline\r\n1,0,500 µs\r\n2,1,800 µs".encode("cp1252")
+    with pytest.raises(ScenarioError, match="read as CP949.*encoding: cp1252"):
+        traced(cells)
+    assert traced(cells, encoding="cp1252").points[0].traces[0].attributes[0, 2] == 5e-4

@@ -94,3 +94,13 @@ def test_plain_metres_go_with_a_flat_grid():
     near = [[sites.geometry.x[0] + 30, sites.geometry.y[0] + 40]]
     point = read_scenario({"access_points": {"file": sites}, "users": {"positions": near}}, {})
     assert apart(point.points[0].user_positions[0], point.points[0].ap_positions[0]) == approx(50)
+
+
+@pytest.mark.parametrize("code", SYSTEMS.values())
+@pytest.mark.parametrize("in_degrees", [True, False])
+def test_a_crop_is_in_degrees_or_in_the_files_own_coordinates(code, in_degrees):
+    frame = masts(code)
+    second = masts(4326 if in_degrees else code).geometry[1]
+    center = [second.y, second.x] if in_degrees or code == 4326 else [second.x, second.y]
+    keys = {"access_points": {"file": frame}, "crop": {"center": center, "radius": 100}}
+    assert read_scenario(keys, {}).points[0].names["access_points"] == ["b"]

@@ -38,7 +38,7 @@ def read_data(
         return grid
     if what := foreign.binary_named(raw):
         raise ScenarioError(f"{path}: this is {what}")
-    text = decoded(path, raw, digest, keys.encoding)
+    text = decoded(path, raw, digest, keys.encoding or markup.declared_encoding(raw))
     del raw
     content = text.content
     root = markup.root_of(text.content)

@@ -12,6 +12,11 @@ _ROOT = re.compile(
 )
 
 
+def declared_encoding(raw: bytes) -> str | None:
+    found = re.match(rb"""\s*<\?xml[^>]*encoding *= *["'](?!utf-?(?:16|32))([\w.-]+)""", raw, re.I)
+    return found and found[1].decode()
+
+
 def root_of(content: str) -> str | None:
     """The name of the first element, if this is XML."""
     match = _ROOT.match(content[:BLOCK])

@@ -24,7 +24,7 @@ from simulator.numerals import tidy
 
 from .arrays import MAT, NPY, one_octave_matrix, read_mat, read_npy
 from .matrix import Matrix, check_size, read_matrix
-from .values import WORDS, as_gains, form_of, read_values
+from .values import WORDS, as_gains, form_of, read_values, refuse_levels
 
 _WANTED = {
     "user": headers.USER,
@@ -116,7 +116,9 @@ class GainFile:
         if labels and len(set(names)) == size and set(labels) == set(names):
             number = {name: n for n, name in enumerate(names)}
             return np.array([number[label] for label in labels]), roster
-        if labels and roster.path and not is_a_count(labels):
+        if labels and is_a_count(in_turn := in_natural_order(labels)):
+            return np.array([*map(as_number, labels)]) - (as_number(in_turn[0]) or 0), roster
+        if labels and roster.path:
             warnings.append(taken_in_order(self.path, side, roster))
         return np.arange(size), roster
 
@@ -177,6 +179,7 @@ def read_gains(path: Path, keys: GainKeys, counts: Mapping[str, int]) -> GainFil
         users = limits.quota(path, "users", limits.USERS, "Study a part of the network")
         table = read_table(path, keys, _WANTED, required, data, users)
     except NoHeader as error:
+        refuse_levels(path, error.header)
         if (keys.mapping.keys() | (set(error.found) - {"time", "date"})) - {"user"}:
             matrix = "A matrix has a row for each user, a column for each AP, and no times"
             raise ScenarioError(f"{error}. {matrix}") from None
@@ -186,6 +189,7 @@ def read_gains(path: Path, keys: GainKeys, counts: Mapping[str, int]) -> GainFil
         (form for form in WORDS if form in table.columns), key=lambda form: form in keys.mapping
     )
     table, cells, times = table.without(*WORDS.keys() - {name}), table.columns[name], None
+    refuse_levels(path, [cells.header])
     form = "gain_db" if name == "gain" and cells.unit.lower() == "db" else name
     links = zip(table.columns["user"].texts, table.columns["ap"].texts, strict=True)
     is_dated = "time" in table.columns and headers.match(table.columns["time"].header, headers.DATE)

@@ -23,7 +23,7 @@ from simulator.inputs.tables.layout import looks_numeric, shape_of
 from simulator.inputs.tables.table import CELL_BYTES, Cells, Table, encoding_note, split_rows
 from simulator.inputs.text import Text
 
-from .values import MOST_LOSS, NO_LINK, Blame, read_values
+from .values import MOST_LOSS, NO_LINK, Blame, read_values, refuse_levels
 
 _NO_AP = (
     *headers.COORDINATES.values(),
@@ -33,7 +33,6 @@ _NO_AP = (
     *headers.DEVICE.values(),
 )
 _NO_GAIN = units.LENGTH, units.TIME, units.SPEED, units.FREQUENCY
-_LEVELS = {"dbm", "rsrp", "rsrq", "rssi", "rss", "snr", "sinr"}
 NEAREST_LOSS = 25.0  # dB; free space loses more in its first metre
 _WHICH = (
     "Say which has names with 'labels: users' (the first column), 'labels: aps' (the first row), "
@@ -60,7 +59,7 @@ def read_matrix(path: Path, data: Text | Grid, keys: GainKeys, counts: Mapping[s
     if isinstance(data, Grid):
         rows, delimiter, entry, note = [(0, data.header), *data.rows(path)], "", data.entry, ""
     else:
-        (rows, delimiter), entry = _rows(path, data.content), "line"
+        (rows, delimiter), entry = _rows(path, data.content, keys.decimal), "line"
         note = encoding_note(data.encoding)
     is_headed = keys.labels in ("aps", "both") if keys.labels else _has_header(rows)
     header = rows.pop(0)[1] if is_headed or isinstance(data, Grid) else []
@@ -117,16 +116,15 @@ def _roles(
     path: Path, header: list[str], rows: Rows, keys: GainKeys
 ) -> tuple[int | None, list[int]]:
     """The column of the users' names, if there is one, and those of the APs."""
-    for title in header:
-        if _LEVELS & {*re.findall("[a-z]+", title.lower())}:
-            raise ScenarioError(
-                f"{path}: {quote(title)} is a received level, which is no gain and no AP. Subtract "
-                "the transmit power, and give a row for each link, with user, ap and gain_db"
-            )
+    refuse_levels(path, header)
+    if not keys.labels and header[1:] and _is_transposed(header, rows):
+        cure = "Transpose it. If each row is a user after all, write 'labels: both'"
+        raise ScenarioError(f"{path}: its header suggests a row for each AP. {cure}")
+    no_aps = _no_aps(header)
     columns = [
         n
         for n in range(len(rows[0][1]))
-        if not (header and (_is_no_ap(header[n], header) or (n and _is_text(rows, n))))
+        if not (header and (no_aps[n] or (n and _is_text(rows, n))))
     ]
     named = [n for n, title in enumerate(header) if _names_users(title)]
     if column := keys.mapping.get("user"):
@@ -147,8 +145,10 @@ def _roles(
     return names, columns
 
 
-def _rows(path: Path, content: str) -> tuple[Rows, str]:
+def _rows(path: Path, content: str, decimal: str | None) -> tuple[Rows, str]:
     delimiter, width = shape_of(content)
+    if (delimiter, decimal) == (",", "comma") and '"' not in content:
+        delimiter = ";"
     check_size(path, len(re.findall(r"\d\n", content)) - 100, max(width - 10, 1))
     if short := memory.shortage(len(content) / 6 * 2 * CELL_BYTES):
         raise ScenarioError(f"{path}: reading it needs {short}. Save it as .npy")
@@ -191,16 +191,23 @@ def _names_users(title: str) -> bool:
 
 def _has_header(rows: Rows) -> bool:
     first = rows[0][1]
-    known = _names_users(first[0]) or any(_is_no_ap(title, first) for title in first)
+    known = _names_users(first[0]) or any(_no_aps(first))
     cornered = not first[0] and _is_labels([row[0] for _, row in rows[1:]])
     return known or (len(rows) > 1 and (cornered or _is_labels(first) or _is_labels(first[1:])))
 
 
-def _is_no_ap(title: str, header: list[str]) -> bool:
-    """Whether it says something else about the user. X among V, W, Y and Z is an AP."""
-    letters = {each.lower() for each in header if each and not _names_users(each)}
-    if _is_value(title) or (len(title) == 1 and {len(each) for each in letters} == {1}):
-        return False
+def _is_transposed(header: list[str], rows: Rows) -> bool:
+    is_ap = headers.match(header[0], headers.AP) and _is_labels([row[0] for _, row in rows])
+    return bool(is_ap) or all(headers.names_somebody(t.rstrip("0123456789")) for t in header[1:])
+
+
+def _no_aps(header: list[str]) -> list[bool]:
+    """Which columns say something else about the user. X among V, W, Y and Z is an AP."""
+    is_lettered = {len(each) for each in header if each and not _names_users(each)} == {1}
+    return [not (_is_value(t) or (is_lettered and len(t) == 1)) and _is_no_ap(t) for t in header]
+
+
+def _is_no_ap(title: str) -> bool:
     unit = headers.without_unit(title, None)[1]
     who, *rest = re.split("[ _]", title, maxsplit=1)
     stem = rest[0] if rest and _names_users(who) else title  # as in ue_x

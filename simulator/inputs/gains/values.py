@@ -1,11 +1,13 @@
 """Turns a table's numbers into power gains, and catches wrong signs and decibels."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
 
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.errors import ScenarioError
+from simulator.errors import ScenarioError, quote
 from simulator.inputs.tables.columns import EMPTY, NumberReader
 from simulator.inputs.tables.table import Table
 from simulator.units import LEVEL, Kind
@@ -14,6 +16,7 @@ WORDS = {"path_loss_db": "path loss in dB", "gain_db": "gain in dB", "gain": "li
 LEAST_LOSS, MOST_LOSS = 3.0, 300.0  # dB. More than the most is how some tools write "no link"
 USUAL_LOSSES = 55.0, 180.0  # of the median link
 NO_LINK = EMPTY | {"-", "inf", "-inf", "+inf", "infinity", "-infinity"}
+_LEVEL = re.compile("(?<![a-z])(dbm|rsr[pq]|rssi?|si?nr)(?![a-z])", re.I)
 _PLAIN = Kind("a gain", "1e-9", {})
 Blame = Callable[[int, str], ScenarioError]  # the error for a value, by its index
 
@@ -24,6 +27,14 @@ def read_values(table: Table, name: str, decimal: str | None, in_db: bool) -> Fl
     texts[:] = ["" if text.lower() in NO_LINK else text for text in texts]
     numbers = NumberReader(table, [name], decimal)
     return numbers.read(name, LEVEL if in_db else _PLAIN, -1e300, 1e300, optional=True)
+
+
+def refuse_levels(path: Path, header: Iterable[str]) -> None:
+    for title in filter(_LEVEL.search, header):
+        raise ScenarioError(
+            f"{path}: {quote(title)} is a received level, which is no gain and no AP. Subtract "
+            "the transmit power, and give a row for each link, with user, ap and gain_db"
+        )
 
 
 def form_of(values: Floats) -> str:

@@ -25,5 +25,5 @@ class Fixes:
     own_names: bool = False  # the same name in another file is another user
     leaves: Any = False  # by fix: whether its user is absent from then until the next
     in_metres: bool = False  # the file says so
-    grid: Any = None  # the reference system of its metres, if it names one
+    grid: Any = None  # the projected reference system, if it names one
     warnings: list[str] = field(default_factory=list)

@@ -5,14 +5,13 @@ import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
+from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits, plane, positions
 from simulator.inputs.formats.data import read_data
@@ -32,25 +31,15 @@ SAME_PLACE = 0.01  # metres
 MOST_CLASHES = 0.2  # of the fixes. Real logs have a few; more means that users were mixed up
 
 
-@dataclass(frozen=True)
-class Log:
-    path: Path
+@dataclass(frozen=True, kw_only=True)
+class Log(Fixes):
     names: list[str]
-    user: Ints
-    time: Floats
-    coordinates: Floats
-    geographic: bool
-    origin: Decimal
-    waypoints: bool
-    leaves: Records  # by fix: whether its user is absent from then until the next
     files: list[Path]
-    file_and_line: Ints  # (n, 2)
+    file: Ints  # by fix
     source: Source
-    grid: Any = None  # the reference system of its metres, if it names one
 
     def place(self, fix: int) -> tuple[Path, int]:
-        file, line = self.file_and_line[fix].tolist()
-        return self.files[file], line
+        return self.files[self.file[fix]], self.line.item(fix)
 
 
 def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
@@ -87,9 +76,6 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
     )
     time = np.concatenate([each.time + float(each.origin - origin) for each in files])
     coordinates = np.vstack([each.coordinates for each in files])
-    places = np.vstack(
-        [np.column_stack([0 * each.line + n, each.line]) for n, each in enumerate(files)]
-    )
     rows, warnings = _in_order(path, user, time, coordinates, geographic)
     warnings += [text for each in files for text in each.warnings][:20]
     if len(lone := np.flatnonzero(np.bincount(user[rows]) == 1)):
@@ -109,20 +95,15 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
         + f"in {len(files):,} files, " * (len(files) > 1)
         + f"read as {files[0].reading}"
     )
+    joined: dict[str, Any] = vars(files[0]) | {"path": path, "names": names, "origin": origin}
+    line = np.concatenate([each.line for each in files])
+    joined |= {"user": user[rows], "time": time[rows], "coordinates": coordinates[rows]}
+    joined |= {"line": line[rows], "leaves": leaves[rows] & (keys.presence != "always")}
     return Log(
-        path,
-        names,
-        user[rows],
-        time[rows],
-        coordinates[rows],
-        geographic,
-        origin,
-        files[0].waypoints,
-        leaves[rows] & (keys.presence != "always"),
-        [each.path for each in files],
-        places[rows],
-        Source(digests[0], reading, warnings),
-        files[0].grid,
+        **joined,
+        files=[each.path for each in files],
+        file=np.repeat(range(len(files)), [len(each.line) for each in files])[rows],
+        source=Source(digests[0], reading, warnings),
     )
 
 

@@ -17,7 +17,7 @@ from simulator.inputs.tables import headers, unread
 from simulator.inputs.tables.columns import EMPTY, lookalike_names
 from simulator.inputs.tables.roles import NoHeader, numbered
 from simulator.inputs.tables.table import Cells, Table, read_table
-from simulator.inputs.tables.timestamps import read_times
+from simulator.inputs.tables.timestamps import name_the_format, read_times
 from simulator.inputs.text import Text
 from simulator.numerals import tidy
 
@@ -77,9 +77,8 @@ def fixes_of(table: Table, keys: MovementKeys, kind: str) -> Fixes:
     table, coordinates, geographic = positions.read_coordinates(_located(table), keys, [])
     table, times, _ = read_times(table, keys.time_format, keys.decimal, [*headers.COORDINATES])
     if not times.certain:
-        raise table.error(
-            0, "day or month may come first. Say which, as in time_format: '%d/%m/%Y %H:%M:%S'"
-        )
+        cure = name_the_format(table.columns["time"].texts[0])
+        raise table.error(0, f"day or month may come first. {cure}")
     if "user" not in table.columns and "user" not in keys.mapping:
         flat = plane.project(coordinates, coordinates[0]) if geographic else coordinates
         title = unread.users_of_fixes(table, times.seconds, flat, is_pattern(keys))

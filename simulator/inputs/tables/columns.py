@@ -1,7 +1,7 @@
 """The cells of a table as numbers in SI units."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ from simulator.inputs.doubts import BARE_NUMBERS, doubt
 from simulator.inputs.keys import advice
 from simulator.numerals import PLAIN, could_be_thousands, decimal_mark, tidy
 
-from .headers import words
+from .headers import Wanted, words
 from .table import Table
 
 EMPTY = {"", "nan", "na", "n/a", "null", "none"}
@@ -90,10 +90,13 @@ class NumberReader:
         return values + 0.0  # no negative zeros
 
 
-def doubt_optional(table: Table, read: dict[str, Floats], optional: Iterable[str]) -> None:
-    """Warn of what was read, or left out, perhaps not as its author meant."""
-    for name in optional:
-        if name not in read:
+def read_optional(
+    numbers: NumberReader, wanted: Mapping[str, Wanted], ranges: Mapping[str, tuple[float, float]]
+) -> dict[str, Floats]:
+    """NaN for an empty cell. Warns of what was read, or left out, perhaps not as it was meant."""
+    table, read = numbers.table, {}
+    for name in filter(wanted.get, ranges):
+        if name not in table.columns:
             ignored = {title.lower(): title for title in table.ignored}
             alike = get_close_matches(name, ignored, 1, 0.8) or [
                 title for title in ignored if set(words(name)) <= set(words(ignored[title]))
@@ -106,6 +109,7 @@ def doubt_optional(table: Table, read: dict[str, Floats], optional: Iterable[str
                 )
             continue
         cells = table.columns[name]
+        read[name] = numbers.read(name, wanted[name].kind or units.FRACTION, *ranges[name], True)
         empty = np.isnan(read[name])
         if empty.any():
             text = f"{empty.sum()} empty {cells.header} cell(s) take the scenario's value"
@@ -116,6 +120,7 @@ def doubt_optional(table: Table, read: dict[str, Floats], optional: Iterable[str
             if doubted := doubt(written, BARE_NUMBERS[name], float(read[name][row])):
                 cure = advice(name, cells.header, "UNIT")
                 table.warn(row, f"{cells.header}: {doubted}, with {cure}")
+    return read
 
 
 def lookalike_names(table: Table, names: list[str]) -> list[str]:

@@ -14,7 +14,7 @@ from simulator.errors import ScenarioError
 from simulator.inputs.keys import Column
 
 from . import stamps
-from .headers import POINT_CELL, Fit, Wanted
+from .headers import POINT_CELL, Fit, Wanted, plain, without_unit
 from .roles import NoHeader, Required, candidates, lacking, no_column
 
 DELIMITERS = "\t;|, "  # a comma beside another delimiter is a decimal mark
@@ -73,6 +73,14 @@ def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
     return cells
 
 
+def _with_unit_from(above: list[str], header: list[str]) -> list[str]:
+    """As where `Position (km)` stands over X and Y."""
+    axes = [n for n, title in enumerate(header) if plain(title) in ("x", "y")]
+    unit = without_unit(above[axes[0]], None)[1] if axes and len(above) > axes[0] else ""
+    is_length = unit and units.LENGTH.knows(unit)
+    return [f"{t} ({unit})" if is_length and n in axes else t for n, t in enumerate(header)]
+
+
 def find_layout(
     path: Path,
     content: str,
@@ -102,7 +110,8 @@ def find_layout(
                 "quotes around a header of several words, or part the columns with commas"
             )
         if not missing:
-            return Layout(number + 1, delimiter, header)
+            above = rows[number - 1] if number and not mapped and delimiter != " " else []
+            return Layout(number + 1, delimiter, _with_unit_from(above, header))
         if (len(found) > len(nearest[1]) or not nearest[2]) and worst == Fit.LAST_RESORT:
             nearest = number, found, missing
     if mapped and all(re.fullmatch("[0-9]{1,4}", column.name) for column in mapped.values()):
@@ -110,7 +119,7 @@ def find_layout(
     number, present, missing = nearest
     if present or (missing and (mapped or not any(map(looks_numeric, rows[number])))):
         cure = no_column(head[number].strip(), min(missing), wanted, mapping)
-        raise NoHeader(f"{path}, line {number + 1}: {cure}", present)
+        raise NoHeader(f"{path}, line {number + 1}: {cure}", present, rows[number])
     needs = " or ".join(", ".join(names) for names in required)
     example = ", ".join(f"{name}: {n}" for n, name in enumerate(required[0], 1))
     raise NoHeader(

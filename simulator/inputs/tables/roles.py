@@ -32,9 +32,12 @@ class Candidate(NamedTuple):
 class NoHeader(ScenarioError):  # noqa: N818
     """The file has no row that names the needed columns."""
 
-    def __init__(self, message: str, found: Collection[str] = ()) -> None:
+    def __init__(
+        self, message: str, found: Collection[str] = (), header: Sequence[str] = ()
+    ) -> None:
         super().__init__(message)
         self.found = found  # the quantities that it does name
+        self.header = header  # the row that comes nearest
 
 
 def candidates(
@@ -89,7 +92,7 @@ def assign(
             found = {name: each for name, each in found.items() if name not in COORDINATES}
     if missing := lacking(set(filter(found.get, found)), required, stated):
         named = [name for name in found if any(each.fit < Fit.AFFIXED for each in found[name])]
-        raise NoHeader(no_column(", ".join(header), min(missing), wanted, stated), named)
+        raise NoHeader(no_column(", ".join(header), min(missing), wanted, stated), named, header)
 
     best = {}
     for name, options in found.items():

@@ -1,7 +1,7 @@
 """CSV files as people save them: finds the header, the delimiter and the wanted columns."""
 
 import csv
-import io
+import re
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -107,6 +107,8 @@ class Table:
         return f"Read: {', '.join(read)}. Unread: {unread}{encoding_note(self.encoding)}"
 
     def error(self, row: int, text: str) -> ScenarioError:
+        if not text.isascii() and self.encoding[:3].lower() not in ("", "utf", "asc"):
+            text += f". It was read as {self.encoding}; for another, write as in 'encoding: cp1252'"
         return ScenarioError(f"{self.path}, {self.entry} {self.lines[row]}: {text}")
 
     def warn(self, row: int, text: str) -> None:
@@ -166,6 +168,9 @@ def read_table(
         raise
     notes = list(data.warnings)
     if len(first) > 1 and (with_units := roles.with_row_of_units(found, wanted, sample[0])):
+        if delimiter == " " and len(sample[0]) < len(header):
+            cure = "Put - under each header that has none"
+            raise ScenarioError(f"{path}, line {first[0][0]}: which column has which unit? {cure}")
         notes.append(f"{path}, line {first[0][0]}: this row is read as the columns' units")
         found = with_units
         del first[0], sample[0]
@@ -241,15 +246,6 @@ def _leave_out_totals(table: Table, labelled: list[int]) -> None:
             del cells[row]
 
 
-def _lines(content: str) -> Iterator[str]:
-    """A block at a time, since StringIO takes four bytes for each character."""
-    first = 0
-    while first < len(content):
-        end = content.find("\n", first + 2**20) + 1 or len(content)
-        yield from io.StringIO(content[first:end])
-        first = end
-
-
 def split_rows(
     path: Path,
     content: str,
@@ -262,7 +258,8 @@ def split_rows(
 
     `commented` gathers the lines of comments that have as many cells as a row.
     """
-    source = (line.strip(" \n") + "\n" for line in islice(_lines(content), start, None))
+    lines = re.finditer(r".*\n|.+", content)  # StringIO would take four bytes for each character
+    source = (line[0].strip(" \n") + "\n" for line in islice(lines, start, None))
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     usual = 0
     line = start + 1

@@ -30,7 +30,7 @@ DAY = 86400
 SHEET_DATES = 36526, 54789  # the years 2000 to 2049, as spreadsheets count days
 _DAY_NUMBER = re.compile(r"\d{1,5}(\.0*)?", re.ASCII)
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?", re.ASCII)
-_NAME_THE_FORMAT = "Say how to read it, as in time_format: '%d/%m/%Y %H:%M:%S'"
+_ZONE = re.compile(r"(?:UTC|GMT) ?([+-])(\d\d?):?(\d\d)?", re.ASCII)
 
 
 class Times(NamedTuple):
@@ -49,6 +49,9 @@ def read_times(
     first = table.columns["time"].texts[0]
     if "time" not in table.mapped:
         unread.refuse_bare_dates(table)
+    for title in table.ignored if has_clock(first) and "." not in first[-7:] else ():
+        if re.fullmatch("ms|msec|(milli|micro)sec(ond)?s?", title, re.I):
+            table.warn(0, f"{quote(title)} is not read. Add it to the times, as a fraction")
     stamped = time_format or ":" in first or has_date(first) or has_clock(first)
     numbers = NumberReader(table, numeric if stamped else ["time", *numeric], decimal)
     times = read_timestamps(table, time_format) if stamped else read_seconds(table, numbers)
@@ -162,7 +165,7 @@ def read_timestamps(table: Table, time_format: str | None) -> Times:
         raise failure
     for row in np.flatnonzero(readings[0].seconds != readings[-1].seconds)[:1]:
         either = "is ambiguous: day or month may come first"
-        raise table.error(row, f"{quote(texts[row])} {either}. {_NAME_THE_FORMAT}")
+        raise table.error(row, f"{quote(texts[row])} {either}. {name_the_format(texts[row])}")
     times = readings[0]._replace(certain=readings[0].origin == readings[-1].origin)
     if has_date(texts[0]):
         return times
@@ -177,9 +180,14 @@ def span_of(seconds: Floats) -> str:
     return f"{np.ptp(seconds):,.6g} s" if np.ptp(seconds) < 1e5 else f"{np.ptp(seconds):,.0f} s"
 
 
+def name_the_format(text: str) -> str:
+    form = "%m/%d/%Y %I:%M:%S %p" if text.upper().endswith("M") else "%d/%m/%Y %H:%M:%S"
+    return f"Say how to read it, as in time_format: '{form}'"
+
+
 def _not_a_time(table: Table, row: int, why: object) -> ValueError:
-    text = quote(table.columns["time"].texts[row])
-    return table.error(row, f"{text} is not a time: {why}. {_NAME_THE_FORMAT}")
+    text = table.columns["time"].texts[row]
+    return table.error(row, f"{quote(text)} is not a time: {why}. {name_the_format(text)}")
 
 
 def _rewritten(table: Table, rewrite: Callable[[str], Reading]) -> list[str]:
@@ -202,6 +210,9 @@ def _counted(table: Table, stamps: list[str]) -> Times:
     """From ISO 8601 texts."""
     import pandas as pd
 
+    zone = _ZONE.fullmatch(table.columns["time"].unit)
+    if zone and not re.search("^1970-01-01|:.*[+-]", stamps[0]):  # it has a date, and no zone
+        stamps = [f"{each}{zone[1]}{zone[2]:0>2}:{zone[3] or '00'}" for each in stamps]
     moments = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce")
     for row in np.flatnonzero(moments.isna() | (moments.year < 1700) | (moments.year > 2200))[:1]:
         raise _not_a_time(table, row, "there is no such date or time between 1700 and 2200")
