@@ -142,4 +142,9 @@ def check_cures(scenario, results, most):
             if key != "cloud.capacity" or "cloud" in scenario
         }
         tasks = run_quietly(scenario, changes | {"hindsight": False})[0].tasks
-        assert cause not in set(tasks.cause[tasks.status == "rejected"])
+        remains = cause in set(tasks.cause[tasks.status == "rejected"])
+        if remains and cause == "power_cap":  # a fixed rule can need more than the highest cap
+            free = {"users.max_power": "none", "service": "planned", "hindsight": False}
+            assert run_quietly(scenario, free)[0].summary.peak_user_power_w.max() > 1e9
+        else:
+            assert not remains
