@@ -9,7 +9,7 @@ import analysis
 from simulator import ScenarioError, load_scenario
 from simulator.cli import main
 from simulator.study import replication
-from tests.support.runs import table_bytes, write
+from tests.support.runs import stop_at_runs, table_bytes, write
 
 BASE = """duration: 1
 epoch: 0.1 s
@@ -104,11 +104,6 @@ def test_stopped_halfway_it_loses_nothing(where, monkeypatch):
 
 def test_stopped_while_its_tables_move_it_finishes_later(monkeypatch):
     assert main(flags()) == 0
-
-    def stop_at_runs(source, target, real=os.replace):
-        if Path(target) == Path("results/s/runs.csv"):
-            raise KeyboardInterrupt
-        real(source, target)
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", stop_at_runs)

@@ -10,7 +10,7 @@ import analysis
 from simulator.cli import main
 from simulator.study.store import folder
 from tests.support.closeness import approx
-from tests.support.runs import table_bytes, write
+from tests.support.runs import stop_at_runs, table_bytes, write
 
 CONTROLLER = """import os, pathlib, mecsim
 {at_load}
@@ -77,11 +77,6 @@ def test_a_repeat_that_was_stopped_loses_nothing(monkeypatch):
     stop_before_the_tables(flags(), monkeypatch)
     assert computing_time() == approx(0.06)
     write("weights.txt", "0.25")
-
-    def stop_at_runs(source, target, real=os.replace):
-        if Path(target) == Path("results/s/runs.csv"):
-            raise KeyboardInterrupt
-        real(source, target)
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", stop_at_runs)

@@ -84,3 +84,10 @@ def load_examples():
     """Those that the bundled scenarios name."""
     for name in ("lodco", "jtora", "qeco", "edgecloudsim"):
         load_plugin(ROOT / "examples" / f"{name}.py")
+
+
+def stop_at_runs(source, target, real=os.replace):
+    """In place of os.replace: Ctrl-C comes while a study's tables are being moved."""
+    if Path(target) == Path("results/s/runs.csv"):
+        raise KeyboardInterrupt
+    real(source, target)
