@@ -104,3 +104,11 @@ def test_a_crop_is_in_degrees_or_in_the_files_own_coordinates(code, in_degrees):
     center = [second.y, second.x] if in_degrees or code == 4326 else [second.x, second.y]
     keys = {"access_points": {"file": frame}, "crop": {"center": center, "radius": 100}}
     assert read_scenario(keys, {}).points[0].names["access_points"] == ["b"]
+
+
+def test_columns_that_are_named_win_over_a_geometry():
+    frame = masts(4326).assign(x=[10.0, 70.0], y=[20.0, 90.0])
+    scenario = read_scenario(
+        {"access_points": {"file": frame, "columns": {"x": "x", "y": "y"}}}, {}
+    )
+    assert scenario.points[0].ap_positions.tolist() == [[10, 20], [70, 90]]
