@@ -115,6 +115,7 @@ def test_compliance_intervals_cover_with_rare_bad_drops(drops):
     assert coverage(draw, intervals.share_interval, 0.03 * 0.4 + 0.97 * 0.999) >= 0.95
 
 
+@pytest.mark.deep
 def test_compliance_intervals_cover_on_real_output():
     runs = run("outage", replications=150, duration=2.5, policies=["best-channel"]).runs
     hits, counts = runs.on_time.to_numpy(), runs.tasks.to_numpy()
