@@ -49,9 +49,7 @@ def read_times(
     first = table.columns["time"].texts[0]
     if "time" not in table.mapped:
         unread.refuse_bare_dates(table)
-    for title in table.ignored if has_clock(first) and "." not in first[-7:] else ():
-        if re.fullmatch("ms|msec|(milli|micro)sec(ond)?s?", title, re.I):
-            table.warn(0, f"{quote(title)} is not read. Add it to the times, as a fraction")
+    unread.doubt_fractions(table)
     stamped = time_format or ":" in first or has_date(first) or has_clock(first)
     numbers = NumberReader(table, numeric if stamped else ["time", *numeric], decimal)
     times = read_timestamps(table, time_format) if stamped else read_seconds(table, numbers)

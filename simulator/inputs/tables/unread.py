@@ -1,5 +1,7 @@
 """What the columns that were not read suggest. They draw warnings, unless the values prove them."""
 
+import re
+
 import numpy as np
 
 from simulator import units
@@ -12,6 +14,7 @@ from . import headers, stamps
 from .roles import numbered, values_of
 from .table import Table
 
+_FRACTIONS = re.compile("ms|msec|(milli|micro)sec(ond)?s?", re.I)
 _FLAGS = {"yes", "no", "y", "n", "true", "false", ""}
 
 
@@ -27,6 +30,14 @@ def refuse_bare_dates(table: Table) -> None:
                     f"Say which is the time: {advice('time', title)} or "
                     f"{advice('time', times.header)}",
                 )
+
+
+def doubt_fractions(table: Table) -> None:
+    """Beside times in whole seconds, a column of milliseconds may hold their fractions."""
+    first = table.columns["time"].texts[0]
+    if stamps.has_clock(first) and "." not in first[-7:]:
+        for title in filter(_FRACTIONS.fullmatch, table.ignored):
+            table.warn(0, f"{quote(title)} is not read. Add it to the times, as a fraction")
 
 
 def doubt_days(table: Table, seconds: Floats, of_day: bool) -> None:
