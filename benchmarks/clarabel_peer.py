@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from simulator.arrays import Floats
+from simulator.numerics.arrays import Floats
 
 
 class _Cones:

@@ -1,12 +1,14 @@
 """mecsim: a discrete-event simulator of multi-cell mobile edge computing.
 
-The names in `__all__` are the whole public interface. Each loads on first use.
+It has the public names of the packages `simulator` and `analysis`. Each loads on first use.
 """
 
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import lazy_loader
 
 _spec = find_spec("simulator")
 if _spec and _spec.origin and Path(_spec.origin).parent.parent != Path(__file__).parent.parent:
@@ -17,61 +19,10 @@ from simulator.errors import require_own_analysis, warn_of_hidden_modules  # noq
 
 warn_of_hidden_modules()
 
-if TYPE_CHECKING:
-    from analysis import ResultError, Results, audit, load, write_report
-    from simulator import (
-        Allocation,
-        Change,
-        Compute,
-        Drop,
-        Infeasible,
-        PolicyError,
-        Problem,
-        Rules,
-        ScenarioError,
-        Send,
-        agent_controller,
-        agent_policy,
-        allocate,
-        complete,
-        load_scenario,
-        observation_slices,
-        parallel_env,
-        register_input,
-        register_policy,
-        simulate,
-        start,
-    )
-
+# Its names are read without importing it, since a user's analysis.py may be in the way.
+_ANALYSIS = str(Path(__file__).parent.parent / "analysis" / "__init__.py")
+__all__ = [*simulator.__all__, *lazy_loader.attach_stub("analysis", _ANALYSIS)[2]]
 __version__ = simulator.__version__
-__all__ = [
-    "Allocation",
-    "Change",
-    "Compute",
-    "Drop",
-    "Infeasible",
-    "PolicyError",
-    "Problem",
-    "ResultError",
-    "Results",
-    "Rules",
-    "ScenarioError",
-    "Send",
-    "agent_controller",
-    "agent_policy",
-    "allocate",
-    "audit",
-    "complete",
-    "load",
-    "load_scenario",
-    "observation_slices",
-    "parallel_env",
-    "register_input",
-    "register_policy",
-    "simulate",
-    "start",
-    "write_report",
-]
 
 
 def __getattr__(name: str) -> Any:
@@ -93,7 +44,6 @@ if find_spec("gymnasium"):
 
     for _id, _class in {
         "Control-v0": "control:ControlEnv",
-        "Offloading-v0": "environment:OffloadingEnvV0",
         "Offloading-v1": "environment:OffloadingEnv",
     }.items():
         if _id not in gymnasium.registry:

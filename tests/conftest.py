@@ -3,7 +3,8 @@ import gc
 import pytest
 from hypothesis import HealthCheck, settings
 
-from simulator.registry import inputs, registered
+from simulator.registry.inputs import inputs
+from simulator.registry.policies import registered
 
 settings.register_profile(
     "seeded",

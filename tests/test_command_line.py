@@ -146,7 +146,7 @@ def test_the_wheel_holds_the_scenarios_and_the_template(tmp_path):
 
 def test_a_callees_edited_constant_is_never_served_from_the_cache(tmp_path):
     shutil.copytree(ROOT / "simulator", "simulator", ignore=shutil.ignore_patterns("__pycache__"))
-    header = "from simulator.compiled import kernel\n"
+    header = "from simulator.numerics.compiled import kernel\n"
     write(
         "simulator/caller.py",
         header + "from simulator.callee import inner\n@kernel\ndef outer(): return inner()",
@@ -169,13 +169,8 @@ def test_a_callees_edited_constant_is_never_served_from_the_cache(tmp_path):
         return int(done.stdout), "Compiling" in done.stderr
 
     assert [answer(1), answer(1), answer(2)] == [(1, True), (1, False), (2, True)]
-    blocked = write(
-        "simulator/__pycache__", "a file, so that no folder can be made here, even by root"
-    )
-    assert answer(2, MECSIM_CACHE_DIR=blocked, NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked) == (
-        2,
-        True,
-    )
+    blocked = write("blocked", "a file, so that no folder can be made here, even by root")
+    assert answer(2, MECSIM_CACHE_DIR=blocked) == (2, True)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import grimp
 import numba
 from numba.core import codegen
 
-from simulator import compiled
 from simulator.engine.clock import ALLOCATION, Clock
+from simulator.numerics import compiled
 from tests.support.closeness import approx
 from tests.support.runs import ROOT
 
@@ -49,8 +49,8 @@ def test_numba_still_compiles_through_our_lock_and_into_our_folder(monkeypatch, 
         return 2 * x
 
     assert double(2) == 4 and before == numba.config.CACHE_DIR
-    assert locked, "Numba no longer calls dispatcher.compile: see simulator/compiled.py"
-    assert list(tmp_path.rglob("*.nbi")), "Numba ignores CACHE_DIR: see simulator/compiled.py"
+    assert locked, "Numba no longer calls dispatcher.compile: see numerics/compiled.py"
+    assert list(tmp_path.rglob("*.nbi")), "Numba ignores CACHE_DIR: see numerics/compiled.py"
 
 
 def test_numba_still_makes_machine_code_of_a_kernel_but_not_of_its_parts(monkeypatch, tmp_path):
@@ -62,7 +62,7 @@ def test_numba_still_makes_machine_code_of_a_kernel_but_not_of_its_parts(monkeyp
         lambda library: made.append(library.name) or finalize(library),
     )
     assert _outer(3.0) == 13.0 and not _inner.signatures
-    assert {"_half", "_inner", "_outer"} & set(made) == {"_outer"}, "see simulator/linking.py"
+    assert {"_half", "_inner", "_outer"} & set(made) == {"_outer"}, "see numerics/linking.py"
     assert _inner(3.0) == 6.5
 
 

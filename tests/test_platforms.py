@@ -12,8 +12,8 @@ import pytest
 from nbclient import NotebookClient
 
 import mecsim
-from simulator import memory, shell
-from simulator.cli import main
+from simulator.cli import main, shell
+from simulator.numerics import memory
 from simulator.study.executors import processes
 from tests.support.runs import ROOT, run, script, table_bytes, write
 

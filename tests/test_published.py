@@ -7,7 +7,7 @@ import pytest
 import mecsim
 from benchmarks import published
 from simulator.control.views import TaskView
-from simulator.registry import registered
+from simulator.registry.policies import registered
 from tests.support.closeness import approx
 from tests.support.runs import ROOT
 

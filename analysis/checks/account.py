@@ -67,9 +67,7 @@ class RunAccount:
     def record(self, generated: int, hindsight: float | None) -> dict[str, Any]:
         """`generated` is the count of arrivals, kept apart from the rows, as the bound is."""
         row = self.tally.run_row(generated) | {"peak_user_power_w": self.auditor.power.level}
-        row |= self.tally.appended_columns()
         row |= {} if hindsight is None else {"hindsight_j": hindsight}
-        row |= self.tally.last_columns()
         return {
             "row": row,
             "audit": self.auditor.finish(row).failures,

@@ -209,6 +209,6 @@ def resource_use(results: Tables) -> Chart | None:
     band.set(xlabel="Band in use (%)", xlim=(0, 100), ylim=(len(shares) - 0.3, -0.7))
     legend(figure, marked(results, looks, 0))
     caption = "Time averages while tasks arrive, over all drops."
-    if any(policy["pooled"] for policy in results.meta["policies"]):
+    if any(policy["network"] == "pooled" for policy in results.meta["policies"]):
         caption += " Pooled work is counted at the AP that received it."
     return Chart("resource_use", "Server and band use", caption + at_point(results), figure)

@@ -138,9 +138,9 @@ def cautions(results: Tables) -> list[str]:
     for policy in results.meta["policies"]:
         rows = summary[summary["policy"] == policy["label"]]
         if stuck := rows["unconverged"].sum():
+            how = _GAVE_UP.get(policy["name"]) if policy["built_in"] else None
             notes.append(
-                f"{policy['label']} {_GAVE_UP.get(policy['name'], 'did not converge')} in "
-                f"{stuck:,} of "
+                f"{policy['label']} {how or 'did not converge'} in {stuck:,} of "
                 f"{counted(rows['allocations'].sum(), 'allocation')}; see epochs.csv."
             )
     return notes

@@ -198,9 +198,8 @@ class _Totals:
             {
                 "task_class": limits["classes"],
                 "tasks": sum(sums[status] for status in STATUSES),
-                **{name: sums[name] for name in (*STATUSES[:-1], "energy_j")},
+                **{name: sums[name] for name in (*STATUSES, "energy_j")},
                 **self._delays_by_class(),
-                "unfinished": sums["unfinished"],
             },
         )
         shares = np.arange(101) / 100

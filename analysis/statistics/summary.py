@@ -17,7 +17,7 @@ from .intervals import (
 )
 from .tally import SPLITS, STATUSES, ratio
 
-APPENDED_TOTALS = ("over_handset_tasks", *PARTS, "served_bits", "local_bits", "hindsight_j")
+OTHER_TOTALS = ("over_handset_tasks", *PARTS, *SPLITS, "served_bits", "local_bits", "hindsight_j")
 
 
 def with_interval(name: str, value: float, interval: tuple[float, float]) -> dict[str, float]:
@@ -47,7 +47,7 @@ def summarise(runs: Columns) -> dict[str, Any]:
     low, high = ratio_interval(shares, split)
     return {
         "replications": len(on_time),
-        **{name: total[name] for name in ("tasks", *STATUSES[:-1])},
+        **{name: total[name] for name in ("tasks", *STATUSES)},
         **with_interval(
             "compliance",
             ratio(total["on_time"], total["tasks"]),
@@ -78,10 +78,9 @@ def summarise(runs: Columns) -> dict[str, Any]:
             for name in ("allocations", "unconverged", "allocated_j", "lower_bound_j")
         },
         "peak_user_power_w": float(runs["peak_user_power_w"].max()),
-        **{name: total[name] for name in APPENDED_TOTALS if name in total},
+        **{name: total[name] for name in OTHER_TOTALS if name in total},
         **(_over_hindsight(runs) if "hindsight_j" in runs else {}),
         **(delay_summary(runs) if "cost_j" in runs else {}),
-        **{name: total[name] for name in (*SPLITS, "unfinished") if name in total},
     }
 
 

@@ -294,29 +294,19 @@ class Tally:
         )
         return {
             "tasks": generated,
-            **{status: total[status] for status in STATUSES[:-1]},
+            **{status: total[status] for status in STATUSES},
             "compliance": ratio(total["on_time"], generated),
             "energy_j": total["energy_j"],
             "energy_per_task_j": ratio(total["energy_j"], total["on_time"]),
             **{name: total[name] for name in copied},
             "largest_share": ratio(total["split_shares"], total["split_tasks"]),
-        }
-
-    def appended_columns(self) -> dict[str, Any]:
-        """Those that follow the peak power in runs.csv."""
-        columns = {name: float(self.sums[name]) for name in (*PARTS, "served_bits", "local_bits")}
-        columns["server_j"] += self.limits["idle_power_w"] * self.limits["duration_s"]
-        return {"over_handset_tasks": self.sums["over_handset_tasks"], **columns}
-
-    def last_columns(self) -> dict[str, Any]:
-        """The last of runs.csv."""
-        sums = self.sums
-        return {
-            "mean_latency_s": ratio(float(sums["latency_s"].sum()), int(sums["on_time"].sum())),
+            "over_handset_tasks": total["over_handset_tasks"],
+            **{name: float(total[name]) for name in (*PARTS, "served_bits", "local_bits")},
+            "server_j": total["server_j"] + self.limits["idle_power_w"] * self.limits["duration_s"],
+            "mean_latency_s": ratio(total["latency_s"], total["on_time"]),
             "p95_latency_s": float(latency.quantiles(latency.merged(self.latencies), 0.95)),
-            "cost_j": float(sums["energy_j"].sum() + sums["delay_cost_j"].sum()),
-            **{name: int(sums[name]) for name in SPLITS},
-            "unfinished": int(sums["unfinished"].sum()),
+            "cost_j": float(total["energy_j"] + total["delay_cost_j"]),
+            **{name: int(total[name]) for name in SPLITS},
         }
 
     def vectors(self) -> dict[str, list[float]]:

@@ -74,7 +74,7 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
             limits.update(devices=_PLAIN_DEVICE, server_kappa=0.0, idle_power_w=0.0)
             limits.setdefault("path_loss", _fixed_path_loss(meta["scenario"], swept))
     for policy in meta["policies"]:
-        policy.setdefault("network", "pooled" * policy["pooled"])
+        policy.setdefault("network", "pooled" if policy.get("pooled") else "")
     for limits in meta["points"]:
         limits.setdefault("service", "planned")
         for key in (

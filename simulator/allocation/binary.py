@@ -2,13 +2,14 @@
 
 import heapq
 import math
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
 from simulator.errors import Infeasible
+from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.world.network import NONE, SERVER
 
 from .feasibility import too_strong, why_split_fails
@@ -18,7 +19,7 @@ from .kernels.dual_problem import ANY_ROUTE, DualProblem, links_of_split, task_l
 from .kernels.link import FULL
 from .kernels.optimum import solve_optimum
 from .optimal import optimal
-from .plan import Allocation, amended, dual_of
+from .plan import Allocation, dual_of
 from .problem import Problem, network_of, without_full_servers
 
 EXACT = 5e-7  # branches that cannot gain this fraction are closed
@@ -35,7 +36,7 @@ def binary(problem: Problem) -> Allocation:
         raise Infeasible(f"{failure}. No other AP has room for a whole task", "cpu")
     proof = "lower_bound", "bandwidth_price", "cpu_price", "power_price", "iterations"
     plan = plan_of_links(problem, relaxed.dual, links)
-    return amended(plan, **{name: getattr(relaxed, name) for name in proof})
+    return replace(plan, **{name: getattr(relaxed, name) for name in proof})
 
 
 def _why_not_whole(problem: Problem, dual: DualProblem, aps: Ints) -> Infeasible:
@@ -113,7 +114,7 @@ def binary_optimal(problem: Problem, max_nodes: int | None = None) -> Allocation
             failure.resource,
         )
     plan = plan_of_links(problem, search.dual, search.best)
-    return amended(
+    return replace(
         plan,
         lower_bound=min(bound, plan.energy),
         converged=bound >= plan.energy * (1.0 - 2 * EXACT),

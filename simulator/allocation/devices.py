@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.numerics.arrays import Floats
 
 from .problem import Problem, changed
 

@@ -4,15 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from simulator.errors import Infeasible, PolicyError, describe, quote
-from simulator.registry import (
-    RESERVED,
-    BuiltIn,
-    built_in,
-    family_of,
-    function_of,
-    known_name,
-    read_options,
-)
+from simulator.registry.catalogue import BuiltIn
+from simulator.registry.policies import built_in, family_of, function_of, known_name, read_options
 from simulator.world.network import VARIANTS, own_routes
 
 from .downlinks import with_downlinks
@@ -32,7 +25,7 @@ def allocate(
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, not {type(problem).__name__}")
     if isinstance(policy, str):
-        name = policy if policy in RESERVED else known_name(policy)
+        name = known_name(policy)
         function = function_of(name)
         ours = built_in(name)
         if family_of(function, ours) != "allocation":
@@ -70,7 +63,8 @@ def run_policy(
         checked_energy(problem, plan.dual, plan.links, plan.local_bits)
         return plan
     try:
-        return vet_foreign_plan(problem, function(problem, **options))
+        # Not a trusted one, so that whatever the user makes of it is checked.
+        return vet_foreign_plan(problem, function(Problem(**vars(problem)), **options))
     except (Infeasible, PolicyError, MemoryError):
         raise
     except (Exception, SystemExit) as error:

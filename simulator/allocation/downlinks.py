@@ -4,13 +4,14 @@ The policy is shown each AP's own server, and deadlines that leave time for the 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from simulator.errors import Infeasible
 from simulator.world.network import DOWNLINK, NONE
 
-from .plan import Allocation, amended
+from .plan import Allocation
 from .problem import Problem, changed, network_of
 
 ATTEMPTS, GROWTH = 6, 1.02  # the times are lengthened by this beyond what the last plan needed
@@ -18,6 +19,7 @@ ATTEMPTS, GROWTH = 6, 1.02  # the times are lengthened by this beyond what the l
 
 def with_downlinks(problem: Problem, policy: Callable[[Problem], Allocation]) -> Allocation:
     network = network_of(problem)
+    assert problem.routing is not None
     plain = changed(problem, wiring=None, routing=None)
     stations = network.routes["stations"][:, 0, DOWNLINK]
     ratio = problem.routing["result"]
@@ -38,7 +40,7 @@ def with_downlinks(problem: Problem, policy: Callable[[Problem], Allocation]) ->
         if load.max() <= 1.0 + 1e-10:
             links["stations"][:, DOWNLINK], links["work"][:, DOWNLINK] = stations[ap], ratio[task]
             links["rates"][:, DOWNLINK], links["deadline"] = needed, problem.deadline[task]
-            return amended(plan, links=links)
+            return replace(plan, links=links)
         longer = np.ones(len(tail))
         np.maximum.at(longer, task, np.where(load[ap] > 1.0 + 1e-10, GROWTH * load[ap], 1.0))
         tail = tail * longer

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.errors import Infeasible
+from simulator.numerics.arrays import Floats
 
 from .kernels.checks import spread_load
 from .kernels.link import FULL, MAX_POWER

@@ -2,19 +2,20 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from simulator.arrays import NEARLY, Floats, Records
 from simulator.errors import PolicyError
+from simulator.numerics.arrays import NEARLY, Floats, Records
 
 from .feasibility import cpu_shortage, require_links, too_strong, why_split_fails
 from .kernels.bcaa import bcaa
 from .kernels.checks import scatter
 from .kernels.dual_problem import DualProblem, dual_bound, links_of_split
 from .kernels.link import FULL, MAX_POWER
-from .plan import Allocation, amended, build_plan, dual_of
+from .plan import Allocation, build_plan, dual_of
 from .problem import Problem
 from .rounding import meant_shares, theorem1_powers
 from .vetting import checked_energy, link_array, links_of_layers
@@ -125,7 +126,7 @@ def fixed_spectrum(problem: Problem) -> Allocation:
     """`best_channel` with a band for each AP, whose prices prove nothing about a shared one."""
     plan = best_channel(problem)
     free = np.zeros(len(plan.prices))
-    return amended(
+    return replace(
         plan,
         lower_bound=dual_bound(plan.dual, free),
         bandwidth_price=0.0,

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
 from simulator.errors import Infeasible
-from simulator.units import ENERGY
+from simulator.numerics.arrays import Floats, Records
+from simulator.quantities.units import ENERGY
 from simulator.world.network import SERVER
 
 from .feasibility import ap_load, require_cpu, roomy_split

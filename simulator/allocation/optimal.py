@@ -1,18 +1,19 @@
 """The policies with a certificate: `optimal`, and `partial`, which may keep bits on a device."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.errors import Infeasible
+from simulator.numerics.arrays import Floats
 
 from .devices import least_sent, local_terms
 from .feasibility import require_cpu, roomy_split, too_strong
 from .fixed_split import bcaa_plan
 from .kernels.dual_problem import DualProblem
 from .kernels.optimum import solve_optimum
-from .plan import Allocation, amended, build_plan, dual_of, prices_in
+from .plan import Allocation, build_plan, dual_of, prices_in
 from .problem import Problem, rows_of, without_full_servers
 
 TOLERANCE = 1e-7
@@ -42,7 +43,7 @@ def optimal(
         plan = bcaa_plan(usable, roomy_split(usable))
     except Infeasible:
         raise too_strong(problem) from None
-    return amended(plan, converged=plan.lower_bound >= plan.energy * (1.0 - tolerance))
+    return replace(plan, converged=plan.lower_bound >= plan.energy * (1.0 - tolerance))
 
 
 def _solved(problem: Problem, dual: DualProblem, guess: Floats, tolerance: float) -> Allocation:
@@ -59,7 +60,7 @@ def partial(problem: Problem, tolerance: float = TOLERANCE) -> Allocation:
     """The least radiated plus local energy, with prices that prove it within `tolerance`."""
     local = local_terms(problem)
     if not local[:, 1].any():
-        return amended(optimal(problem, tolerance), local_bits=np.zeros(len(local)))
+        return replace(optimal(problem, tolerance), local_bits=np.zeros(len(local)))
     must_send = local[:, 1] < problem.bits
     reached = without_full_servers(problem).gain.any(1)
     if (stranded := must_send & ~reached).any():
@@ -71,4 +72,4 @@ def partial(problem: Problem, tolerance: float = TOLERANCE) -> Allocation:
     dual.tasks["local_cost"], dual.tasks["local_bits"] = local.T
     plan = _solved(problem, dual, np.zeros(len(dual.capacities)), tolerance)
     kept = problem.bits - plan.bits.sum(1)
-    return amended(plan, local_bits=kept * (kept > 1e-12 * problem.bits) * (local[:, 1] > 0))
+    return replace(plan, local_bits=kept * (kept > 1e-12 * problem.bits) * (local[:, 1] > 0))

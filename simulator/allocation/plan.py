@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
+from simulator.numerics.arrays import Floats, Records
 from simulator.world.network import NONE, SERVER
 
 from .kernels.checks import scatter
@@ -14,6 +14,7 @@ from .kernels.dual_problem import ROUTING, DualProblem, dual_bound, tabulate
 from .problem import Problem, network_of
 
 _EMPTY = np.zeros(0)
+_NO_DUAL = DualProblem(_EMPTY, _EMPTY, _EMPTY, _EMPTY, 0, 0, 0.0, 0, NONE)
 _NO_CAPS = np.zeros(0)
 _NO_CAPS.setflags(write=False)
 
@@ -46,21 +47,10 @@ class Allocation:
     bcaa_gain: Floats = field(default_factory=lambda: _EMPTY)
     power_price: Floats = field(default_factory=lambda: _EMPTY)
     local_bits: Floats = field(default_factory=lambda: _EMPTY)
-
-    # What the solver knows of a plan. Not fields, so that `replace` leaves them behind.
-    dual: ClassVar[DualProblem]
-    links: ClassVar[Records]
-    prices: ClassVar[Floats]
-
-
-_BLANK = Allocation(_EMPTY, _EMPTY, _EMPTY, _EMPTY)
-
-
-def amended(plan: Allocation, **values: Any) -> Allocation:
-    """A copy with other values, which unlike `replace` keeps what the solver knows."""
-    copy = object.__new__(Allocation)
-    copy.__dict__.update(plan.__dict__, **values)
-    return copy
+    # The same plan in the solver's terms. Those of a user's plan are worked out afresh.
+    dual: DualProblem = field(default=_NO_DUAL, repr=False)
+    links: Records = field(default_factory=lambda: _EMPTY, repr=False)
+    prices: Floats = field(default_factory=lambda: _EMPTY, repr=False)
 
 
 def dual_of(problem: Problem) -> DualProblem:
@@ -107,15 +97,18 @@ def build_plan(
         power_price = np.zeros(len(problem.max_power))
         if np.count_nonzero(prices[dual.first_user :]):
             power_price[problem.user] = prices[dual.tasks["user"]]
-    plan = object.__new__(Allocation)  # a frozen class is slow to fill in the usual way
-    known = plan.__dict__
-    known.update(_BLANK.__dict__)
-    known["bits"], known["bandwidth"] = layers[0], layers[1]
-    known["cpu"], known["power"] = layers[2], layers[3]
-    known["energy"] = energy
-    known["lower_bound"] = min(bound, energy)  # they can cross only by rounding
-    known["bandwidth_price"] = prices.item(dual.first_band)
-    known["cpu_price"], known["power_price"] = prices[servers], power_price
-    known["dual"], known["links"], known["prices"] = dual, links, prices
-    known.update(details)
-    return plan
+    return Allocation(
+        bits=layers[0],
+        bandwidth=layers[1],
+        cpu=layers[2],
+        power=layers[3],
+        energy=energy,
+        lower_bound=min(bound, energy),  # they can cross only by rounding
+        bandwidth_price=prices.item(dual.first_band),
+        cpu_price=prices[servers],
+        power_price=power_price,
+        dual=dual,
+        links=links,
+        prices=prices,
+        **details,
+    )

@@ -2,12 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import InitVar, dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.world.network import Network, band_each, plain
 
 
@@ -29,6 +29,8 @@ class Problem:
     device_cpu      optional (K,) or scalar: the highest rate of the task's device, for `partial`
     kappa           (K,) or scalar: a cycle at rate f on that device costs kappa·f² joules
     device_busy     (K,) or scalar: seconds until that device is free
+
+    A run sets the last three fields, which describe networks other than the paper's.
     """
 
     gain: Floats
@@ -38,28 +40,18 @@ class Problem:
     bandwidth: float
     capacity: Floats
     noise_density: float
-    # Not fields, since released programs unpack exactly the seven above. `replace` keeps them.
-    if TYPE_CHECKING:
-        user: Any = None
-        max_power: Any = None
-        time: float = 0.0
-        device_cpu: Any = None
-        kappa: Any = 1e-27
-        device_busy: Any = 0.0
-    else:
-        user: InitVar[Any] = None
-        max_power: InitVar[Any] = None
-        time: InitVar[float] = 0.0
-        device_cpu: InitVar[Any] = None
-        kappa: InitVar[Any] = 1e-27
-        device_busy: InitVar[Any] = 0.0
+    user: Any = None
+    max_power: Any = None
+    time: float = 0.0
+    device_cpu: Any = None
+    kappa: Any = 1e-27
+    device_busy: Any = 0.0
+    reused: bool = field(default=False, repr=False)  # whether each AP has the whole `bandwidth`
+    # Turns the paper's network into the one that the tasks are in.
+    wiring: Callable[[Network], Network] | None = field(default=None, repr=False)
+    routing: Records | None = field(default=None, repr=False)  # by task: `dual_problem.ROUTING`
 
-    # Set only by `changed`. It turns the paper's network into the one that the tasks are in.
-    wiring: ClassVar[Any] = None
-    routing: ClassVar[Any] = None  # for each task, in the fields of `dual_problem.ROUTING`
-    reused: ClassVar[bool] = False  # whether each AP has the whole `bandwidth`
-
-    def __post_init__(self, user: Any, max_power: Any, time: float, *device: Any) -> None:  # type: ignore[override]
+    def __post_init__(self) -> None:
         shape = np.shape(self.gain)
         if len(shape) != 2 or 0 in shape:
             raise ValueError(f"gain must have shape (tasks, APs) with one or more of each: {shape}")
@@ -71,12 +63,12 @@ class Problem:
             "bandwidth": float(_checked("bandwidth", self.bandwidth, ())),
             "capacity": _checked("capacity", self.capacity, shape[1:], zero_allowed=True),
             "noise_density": float(_checked("noise_density", self.noise_density, ())),
-            "time": float(time),
+            "time": float(self.time),
         }
-        checked["user"], checked["max_power"] = _checked_users(user, max_power, shape[0])
-        if device[0] is not None and not _is_inherited(device[0], shape[0]):
-            for name, value in zip(_OF_DEVICE, device, strict=True):
-                checked[name] = _checked(name, value, shape[:1], zero_allowed=True)
+        checked["user"], checked["max_power"] = _checked_users(self.user, self.max_power, shape[0])
+        if self.device_cpu is not None:
+            for name in _OF_DEVICE:
+                checked[name] = _checked(name, getattr(self, name), shape[:1], zero_allowed=True)
         self.__setstate__(checked)
         # Gains above 1 are fine in normalised units, where the noise is far above the thermal.
         if self.gain.max() > 1 and self.noise_density < 1e-12:
@@ -106,19 +98,16 @@ _FROM_DECIBELS = {
 _OF_DEVICE = "device_cpu", "kappa", "device_busy"
 
 
-def trusted_problem(**values: Any) -> Problem:
-    """A Problem from fields that are known to be valid, contiguous and of full shape."""
-    problem = object.__new__(Problem)
-    problem.__setstate__(values)
-    return problem
+class TrustedProblem(Problem):
+    """One that we made ourselves, so that its arrays need be neither checked nor copied."""
+
+    def __post_init__(self) -> None:
+        self.__setstate__(vars(self))
 
 
 def changed(problem: Problem, **values: Any) -> Problem:
     """A copy with other fields, which are trusted."""
-    copy = object.__new__(Problem)
-    copy.__dict__.update(problem.__dict__)
-    copy.__setstate__(values)
-    return copy
+    return TrustedProblem(**vars(problem) | values)
 
 
 def network_of(problem: Problem) -> Network:
@@ -141,8 +130,10 @@ def rewired(problem: Problem, change: Callable[[Network], Network]) -> Problem:
 def rows_of(problem: Problem, rows: Any) -> Problem:
     """Only some of its tasks."""
     names: tuple[str, ...] = "gain", "bits", "cycles_per_bit", "deadline", "user"
-    names += _OF_DEVICE if problem.device_cpu is not None else ()
-    names += ("routing",) * (problem.routing is not None)
+    if problem.device_cpu is not None:
+        names += _OF_DEVICE
+    if problem.routing is not None:
+        names += ("routing",)
     return changed(problem, **{name: getattr(problem, name)[rows] for name in names})
 
 
@@ -163,36 +154,16 @@ def _checked(name: str, value: Any, shape: tuple[int, ...], zero_allowed: bool =
     bad = ~np.isfinite(array) | (array < 0 if zero_allowed else array <= 0)
     if bad.any():
         least = "not negative" if zero_allowed else "positive"
-        cure = _FROM_DECIBELS.get(name, "") * bool(array[bad][0] < 0)
+        cure = _FROM_DECIBELS.get(name, "") if array[bad][0] < 0 else ""
         raise ValueError(
             f"{name} must be finite and {least}, in SI units; got {array[bad][0]}{cure}"
         )
     return array
 
 
-def _is_inherited(value: Any, tasks: int) -> bool:
-    """Whether `dataclasses.replace` took it over from a problem with other rows."""
-    return isinstance(value, np.ndarray) and not value.flags.writeable and len(value) != tasks
-
-
-def _cap_on_each_row(old_user: Ints, max_power: Any) -> Any:
-    """The cap for rows whose users are no longer known."""
-    if max_power is None:
-        return None
-    cure = "Pass user=problem.user[rows] together with the rows"
-    caps = np.unique(max_power)
-    if len(caps) != 1:
-        raise ValueError(f"max_power differs between users, and the rows have changed. {cure}")
-    if len(np.unique(old_user)) < len(old_user):
-        warnings.warn(
-            f"some rows shared a user; now each row has the whole cap. {cure}", stacklevel=6
-        )
-    return caps[0]
-
-
 def _checked_users(user: Any, max_power: Any, tasks: int) -> tuple[Ints, Floats | None]:
-    if _is_inherited(user, tasks):
-        user, max_power = None, _cap_on_each_row(user, max_power)
+    if np.ndim(user) == 1 and len(user) != tasks:  # as after `dataclasses.replace` of some rows
+        user, max_power = None, _cap_of_any_row(user, max_power, tasks)
     numbers = np.arange(tasks) if user is None else np.array(user)
     if numbers.shape != (tasks,) or numbers.dtype.kind not in "iu" or numbers.min() < 0:
         raise ValueError(f"user must hold a whole number from 0 for each of the {tasks} tasks")
@@ -208,3 +179,15 @@ def _checked_users(user: Any, max_power: Any, tasks: int) -> tuple[Ints, Floats 
             f"max_power must be positive watts: one value, or one for each of the {users} users"
         )
     return numbers, caps
+
+
+def _cap_of_any_row(user: Any, max_power: Any, tasks: int) -> Any:
+    """Whose the rows are does not matter if they all have the same cap to themselves, or none."""
+    if max_power is None:
+        return None
+    if len(np.unique(max_power)) > 1 or len(np.unique(user)) < len(user):
+        raise ValueError(
+            f"user has {len(user)} entries for {tasks} tasks, and the caps depend on it. To take "
+            "some rows, pass user=problem.user[rows] with them"
+        )
+    return np.max(max_power)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.arrays import NEARLY, Floats
+from simulator.numerics.arrays import NEARLY, Floats
 
 from .kernels.checks import ROUNDING
 from .problem import Problem

@@ -1,17 +1,18 @@
 """The check that every plan passes before anyone sees it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
 from simulator.errors import Infeasible, PolicyError
+from simulator.numerics.arrays import Floats, Records
 from simulator.world.network import SERVER
 
 from .devices import local_terms
 from .kernels import checks
 from .kernels.dual_problem import DualProblem, links_of_split
-from .plan import Allocation, amended, build_plan, dual_of, prices_in
+from .plan import Allocation, build_plan, dual_of, prices_in
 from .problem import Problem
 from .rounding import meant_bits, meant_power, meant_shares
 
@@ -90,7 +91,7 @@ def vet_foreign_plan(problem: Problem, plan: object) -> Allocation:
     details = {name: getattr(plan, name) for name in told}
     vetted = build_plan(problem, dual, links, prices, energy, local_bits=kept, **details)
     # That bound is for plans that send everything.
-    return amended(vetted, lower_bound=0.0) if local_energy else vetted
+    return replace(vetted, lower_bound=0.0) if local_energy else vetted
 
 
 def _valid_prices(given: Any, count: int) -> Floats:

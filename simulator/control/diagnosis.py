@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.allocation.kernels.link import MAX_POWER
-from simulator.arrays import Floats
 from simulator.engine.interface import LOCAL, Cause, KnownTask, Observation, Order, Shortfall, Unit
-from simulator.instants import rounding_at
+from simulator.numerics.arrays import Floats
+from simulator.numerics.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.world.network import DOWNLINK, NONE, OUTWARD, SERVER, Network
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simulator.engine.interface import Controller
-from simulator.registry import Policy
+from simulator.registry.policies import Policy
 from simulator.scenario.point import Point
 from simulator.world.draws import Purpose, stream
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from simulator.allocation.forecast.model import GIVEN, STATION, UPLOAD, WORK, Model
 from simulator.allocation.forecast.questions import outcomes, prospects
-from simulator.arrays import Floats, Ints, Records
 from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Observation, Order
 from simulator.engine.limits import ALL_SENT, cores_of
+from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.scenario.point import Point
 from simulator.world.network import SERVER, STAGES, Network
 

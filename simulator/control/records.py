@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Records
+from simulator.numerics.arrays import Records
 
 
 def packer(given: Sequence[tuple[str, type]], whole: "np.dtype[Any]") -> Callable[..., bytes]:

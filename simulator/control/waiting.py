@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from simulator.engine.interface import KnownTask, Refusal
-from simulator.instants import rounding_at
+from simulator.numerics.instants import rounding_at
 
 
 def time_to_finish(task: KnownTask, now: float, capacity: float) -> float:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from simulator.arrays import Floats
 from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Observation
+from simulator.numerics.arrays import Floats
 from simulator.world.network import DOWNLINK, INWARD, OUTWARD, STAGES, Network
 
 Way = tuple[int, float, float, float, float]

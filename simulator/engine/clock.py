@@ -9,7 +9,7 @@ import simpy
 from simpy.core import EmptySchedule
 from simpy.events import NORMAL
 
-from simulator.instants import rounding_at
+from simulator.numerics.instants import rounding_at
 
 # Within one instant: arrivals and completions, then outages, the end of the run, the sharing of
 # what they freed, the controller, and the rates of uploads that hear each other.

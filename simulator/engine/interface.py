@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from simulator.arrays import Floats, Ints
+from simulator.numerics.arrays import Floats, Ints
 
 from .rows import EpochRow, RejectionRow
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import kernel
-from simulator.instants import rounding_at
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import kernel
+from simulator.numerics.instants import rounding_at
 
 from .clock import RETUNING, Clock, Timer
 from .work import Job, Upload

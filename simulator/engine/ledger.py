@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.numerics.arrays import Floats
 from simulator.world.network import Network
 
 from .clock import Clock
 from .interface import CLOUD, LOCAL, Cause, Ending
-from .rows import COLUMNS, COMPUTED, LAST, POWER, RADIATED, RATE, EpochRow
+from .rows import COLUMNS, COMPUTED, POWER, RADIATED, RATE, EpochRow
 from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, UNFINISHED, Outcome, Status, Task
 
 Columns = dict[str, Any]  # NumPy arrays of one length
@@ -99,8 +99,6 @@ class Ledger:
         self._add_energy_parts(
             **{name: chunk[name] for name in ("tasks", "links", "transmissions", "computations")}
         )
-        for table, names in LAST.items():
-            chunk[table] |= {name: chunk[table].pop(name) for name in names}
         self.sink(chunk)
 
     def _add_energy_parts(

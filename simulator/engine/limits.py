@@ -2,8 +2,8 @@
 
 import math
 
-from simulator import units
 from simulator.errors import PolicyError
+from simulator.quantities import units
 from simulator.scenario.point import Point
 from simulator.world.network import NONE, SERVER, Network
 

@@ -10,7 +10,7 @@ import numpy as np
 import simpy
 
 from simulator.errors import PolicyError
-from simulator.instants import grace, rounding_at
+from simulator.numerics.instants import grace, rounding_at
 from simulator.scenario.schema import Outage
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop

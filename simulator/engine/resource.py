@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from math import inf
 from typing import Any
 
-from simulator.arrays import NEARLY
-from simulator.instants import grace, rounding_at
+from simulator.numerics.arrays import NEARLY
+from simulator.numerics.instants import grace, rounding_at
 
 from .clock import SHARING, Clock, Signal, Timer
 from .disciplines import Discipline, earliest_deadline_first, first_come

@@ -137,8 +137,6 @@ COLUMNS: dict[str, dict[str, type]] = {
     "rejections": RejectionRow.__annotations__,
     "epochs": EpochRow.__annotations__,
 }
-# Columns that come after the parts of the energy, which the ledger adds.
-LAST = {"tasks": ("transfer_s", "result_bits", "servers"), "links": ("server", "returned_s")}
 
 # Segments are plain tuples, since there are so many.
 POWER, RADIATED, CIRCUIT = map(TransmissionRow._fields.index, ("power_w", "energy_j", "circuit_j"))

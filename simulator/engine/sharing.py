@@ -3,7 +3,7 @@
 from heapq import heappop, heappush
 from typing import Any
 
-from simulator.instants import grace, rounding_at
+from simulator.numerics.instants import grace, rounding_at
 
 from .clock import Timer
 from .disciplines import equal_share

@@ -6,8 +6,8 @@ from functools import partial
 
 from simpy.core import EmptySchedule
 
-from simulator.arrays import Floats, Ints
-from simulator.instants import rounding_at
+from simulator.numerics.arrays import Floats, Ints
+from simulator.numerics.instants import rounding_at
 from simulator.world.drop import Drop
 from simulator.world.network import Network
 from simulator.world.traffic import Traffic

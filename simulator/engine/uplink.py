@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
-from simulator.instants import grace
+from simulator.numerics.arrays import Floats
+from simulator.numerics.instants import grace
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
 

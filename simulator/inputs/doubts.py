@@ -1,7 +1,7 @@
 """Bare numbers that are legal, but were probably meant in another unit."""
 
-from simulator import units
-from simulator.numerals import tidy
+from simulator.quantities import units
+from simulator.quantities.numerals import tidy
 
 Plausible = tuple[units.Kind, float, float]
 

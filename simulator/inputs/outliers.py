@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError
-from simulator.units import LENGTH
+from simulator.numerics.arrays import Floats, Ints
+from simulator.quantities.units import LENGTH
 
 from . import limits, plane
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.numerics.arrays import Floats
 
 WIDEST = 300e3  # from the centre; the projection stretches distances by under 0.04% within it
 TRUE_SCALE = 0.002  # a grid whose metres are this near to the ground's is a flat map already

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from simulator import units
-from simulator.arrays import Floats
 from simulator.errors import ScenarioError, quote
+from simulator.numerics.arrays import Floats
+from simulator.quantities import units
 
 from . import plane
 from .keys import FileKeys

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator import units
-from simulator.arrays import Ints
-from simulator.numerals import tidy
+from simulator.numerics.arrays import Ints
+from simulator.quantities import units
+from simulator.quantities.numerals import tidy
 
 
 @dataclass(frozen=True, eq=False)

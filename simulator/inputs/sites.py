@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.numerics.arrays import Floats, Ints
 
 from . import limits, positions
 from .formats.data import read_data

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError
+from simulator.numerics.arrays import Floats, Ints
 
 from . import limits
 from .given import Held

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.arrays import Floats
-from simulator.compiled import kernel
 from simulator.control.placers.views import NetworkView
 from simulator.control.views import TaskView
+from simulator.numerics.arrays import Floats
+from simulator.numerics.compiled import kernel
 
 _TINY = 1e-30
 

@@ -6,10 +6,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.control.controllers.desk import Desk
 from simulator.control.controllers.state import NetworkFacts
 from simulator.errors import ScenarioError
+from simulator.numerics.arrays import Floats
 from simulator.study.policy_run import PolicyRun
 from simulator.study.stepping import one_point
 from simulator.study.study import limits_of

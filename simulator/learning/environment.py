@@ -22,7 +22,7 @@ from simulator.study.study import limits_of
 from simulator.world.drop import Drop
 
 from . import agents
-from .episodes import UNSTUDIED, Episodes, totals_of, usual_deadline, usual_penalty
+from .episodes import Episodes, totals_of, usual_deadline, usual_penalty
 
 IN_SIGHT = 4.0  # deadlines, in a frame
 
@@ -35,7 +35,6 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 8}
-    first_replication = UNSTUDIED
 
     def __init__(
         self,
@@ -65,7 +64,7 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         self.action_space = gymnasium.spaces.Discrete(actions)
         self._seen = np.zeros(size, np.float32)
         self._mask = np.ones(actions, np.int8)
-        self._episodes = Episodes(self.point, self.first_replication)
+        self._episodes = Episodes(self.point)
         self._replication = 0
         self._episode: Generator[Question, int, dict[str, Any]] | None = None
         self._question: Question | None = None
@@ -187,19 +186,3 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         for each in ended:
             actual = each.cost + self.penalty * (each.status != "on_time")
             self._owed += actual - self._charged.pop(each.number, 0.0)
-
-
-class OffloadingEnvV0(OffloadingEnv):
-    """`mecsim:Offloading-v0`: its episodes are a study's drops, and they end as `terminated`."""
-
-    first_replication = 0
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        return super().reset(seed=seed)
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        seen, reward, terminated, truncated, info = super().step(action)
-        over = terminated or truncated
-        return np.zeros_like(seen) if over else seen, reward, over, False, info

@@ -52,11 +52,10 @@ def totals_of(run: PolicyRun) -> dict[str, Any]:
 
 
 class Episodes:
-    """A seed's episodes are its replications from `first` on."""
+    """A seed's episodes are its replications from UNSTUDIED on."""
 
-    def __init__(self, point: Point, first: int = UNSTUDIED) -> None:
+    def __init__(self, point: Point) -> None:
         self.point = point
-        self.first = first
         self.seed: int | None = None
         self.played = 0
 
@@ -75,4 +74,4 @@ class Episodes:
         if self.seed is None:
             self.seed = int(random.integers(2**63))
         self.played += 1
-        return self.point.changed(seed=self.seed), self.first + self.played - 1
+        return self.point.changed(seed=self.seed), UNSTUDIED + self.played - 1

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.control.controllers.orders import Compute, Send
 from simulator.control.controllers.state import NetworkFacts, State
 from simulator.errors import PolicyError
+from simulator.numerics.arrays import Floats
 
 HANDSET_WATTS = 0.2
 LEAST = 0.01  # of the power and of the device's speed, since none at all would pause the work

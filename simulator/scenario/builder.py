@@ -10,7 +10,6 @@ from warnings import warn
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.inputs.gains.links import SIDES, GainFile, Gains, read_gains
 from simulator.inputs.movement.log import Log, read_log
 from simulator.inputs.outliers import far_from_aps
@@ -18,7 +17,8 @@ from simulator.inputs.roster import Roster
 from simulator.inputs.sites import read_sites
 from simulator.inputs.tables.table import NoRowsError
 from simulator.inputs.trace import NO_TASKS, Trace, TraceFile, read_trace
-from simulator.units import TIME
+from simulator.numerics.arrays import Floats
+from simulator.quantities.units import TIME
 
 from .checks.size import check_size
 from .clock import Clock

@@ -6,10 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.inputs.trace import Trace
-from simulator.registry import steps_by_epochs
-from simulator.units import TIME
+from simulator.numerics.arrays import Floats
+from simulator.quantities.units import TIME
+from simulator.registry.policies import steps_by_epochs
 
 from .schema import TIME_STEP, Settings, TaskClass
 

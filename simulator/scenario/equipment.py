@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import DEVICE, Floats, Ints, Records
 from simulator.errors import quote
 from simulator.inputs.sites import Sites
-from simulator.registry import built_in
+from simulator.numerics.arrays import DEVICE, Floats, Ints, Records
+from simulator.registry.policies import built_in
 
 from .schema import Settings
 from .syntax.document import Document, KeyPath

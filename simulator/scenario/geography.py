@@ -6,7 +6,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError
 from simulator.inputs import plane
 from simulator.inputs.movement.log import Log
@@ -14,7 +13,8 @@ from simulator.inputs.movement.paths import Paths
 from simulator.inputs.outliers import NOUNS, Spots, Survey
 from simulator.inputs.roster import Roster
 from simulator.inputs.sites import Sites
-from simulator.units import LENGTH
+from simulator.numerics.arrays import Floats, Ints
+from simulator.quantities.units import LENGTH
 
 from .schema import Settings
 from .syntax.document import Document

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simulator.registry import BUILT_IN, STARTS
+from simulator.registry.catalogue import BUILT_IN, STARTS
 
 from .schema import Settings
 from .syntax.fields import NUMBER_OR_TEXT, OFF

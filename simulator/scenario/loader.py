@@ -16,7 +16,7 @@ from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
 from simulator.inputs.given import Given, is_table
 from simulator.inputs.text import decoded, read_bytes
-from simulator.registry import possible_families
+from simulator.registry.policies import possible_families
 
 from .builder import PointBuilder
 from .checks.forecast import forecasts

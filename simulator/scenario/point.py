@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
 from simulator.inputs.gains.links import Gains
 from simulator.inputs.movement.paths import Paths
 from simulator.inputs.trace import Trace
+from simulator.numerics.arrays import Floats, Ints, Records
 
 from .schema import Settings
 

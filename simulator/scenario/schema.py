@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from simulator import units
 from simulator.inputs import limits
-from simulator.registry import built_in, known_name, read_options
+from simulator.quantities import units
+from simulator.registry.policies import built_in, known_name, read_options
 
 from .syntax.distribution import Distribution
 from .syntax.document import Quoted, key_name

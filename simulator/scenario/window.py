@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator import units
-from simulator.arrays import Ints
 from simulator.errors import quote
 from simulator.inputs import limits, plane
 from simulator.inputs.limits import JUMP
 from simulator.inputs.movement.log import Log
 from simulator.inputs.tables.stamps import unix_time
+from simulator.numerics.arrays import Ints
+from simulator.quantities import units
 
 from .clock import DATED, shown
 from .schema import Mobility

@@ -8,9 +8,9 @@ import numpy as np
 
 from simulator.allocation.hindsight.dual import TASK, Block, evaluate
 from simulator.allocation.hindsight.search import maximise
-from simulator.arrays import Floats, Ints
 from simulator.engine.ledger import Columns
-from simulator.instants import rounding_at
+from simulator.numerics.arrays import Floats, Ints
+from simulator.numerics.instants import rounding_at
 from simulator.world.drop import Drop
 from simulator.world.network import Network, pooled
 

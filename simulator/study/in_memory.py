@@ -17,11 +17,11 @@ from analysis.store.tables import tables_from
 from analysis.store.verdict import stored_audit
 from simulator.engine.ledger import Columns
 from simulator.errors import PolicyError, RunError
-from simulator.progress import Progress, is_watched
 from simulator.scenario.loader import Scenario
 
 from .executors.footprint import require_memory
 from .executors.heap import seldom_collected
+from .progress import Progress, is_watched
 from .replication import run_replication
 from .runner import Listener, ReplicationsFailed, run_study
 from .study import Study, Unit
@@ -40,7 +40,7 @@ def simulate(scenario: Scenario, jobs: int = 1, progress: bool | None = None) ->
     study = Study.of(scenario)
     require_memory(study)
     shown = is_watched() if progress is None else progress
-    line = Progress(shown, True, after=0.0 if progress else 1.0)
+    line = Progress(shown, after=0.0 if progress else 1.0)
     with contextlib.closing(line), seldom_collected():
         return _in_workers(study, int(jobs), line) if jobs > 1 else _here(study, line)
 

@@ -21,7 +21,8 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import PolicyError, ScenarioError, describe, quote
-from simulator.registry import Policy, built_in, built_in_policy, function_of, inputs, registered
+from simulator.registry.inputs import inputs
+from simulator.registry.policies import Policy, built_in, built_in_policy, function_of, registered
 
 from .opened import Opened, watching
 

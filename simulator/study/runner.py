@@ -117,7 +117,6 @@ def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listen
     failures = []
     try:
         with frozen_heap(), contextlib.closing(outcomes):
-            progress(0.0)
             for unit, failure in outcomes:
                 done += 1
                 failures += [(unit, failure)] if failure else []

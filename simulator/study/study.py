@@ -13,9 +13,9 @@ from typing import Any
 import analysis
 import simulator
 from analysis.store.files import FORMAT_VERSION
-from simulator.arrays import DEVICE, Floats
 from simulator.engine.interface import disciplines_of
-from simulator.registry import FAMILIES
+from simulator.numerics.arrays import DEVICE, Floats
+from simulator.registry.catalogue import FAMILIES
 from simulator.scenario.labels import label_of
 from simulator.scenario.loader import Scenario, require_honoured
 from simulator.scenario.point import Point
@@ -133,7 +133,6 @@ class Study:
                 "name": policy.name,
                 "built_in": bool(policy.built_in),
                 "family": policy.family,
-                "pooled": policy.traits.network == "pooled",
                 "network": policy.traits.network,
                 "prices_interference": policy.family != "allocation"
                 or policy.traits.prices_interference,

@@ -5,12 +5,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from loky import cpu_count
 
-from simulator.registry import built_in
+from simulator.registry.policies import built_in
 from simulator.scenario.loader import read_scenario
 
 from .executors.heap import uncollected
-from .executors.processes import cores, start_method, worker_pool
+from .executors.processes import start_method, worker_pool
 from .replication import run_replication
 from .study import Study
 
@@ -22,10 +23,10 @@ if TYPE_CHECKING:
 def warm_up(study: Study) -> None:
     """Every allocation is measured against the optimum, so a second core compiles that."""
     from simulator.allocation.kernels.exchange import short_cut
-    from simulator.compiled import is_cached
+    from simulator.numerics.compiled import is_cached
 
     allocates = any(policy["family"] == "allocation" for policy in study.policy_list)
-    if not allocates or cores() == 1 or is_cached(short_cut):
+    if not allocates or cpu_count() == 1 or is_cached(short_cut):
         _rehearse(study)
         return
     with worker_pool(1, start_method()) as pool:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
 from simulator.inputs.gains.links import Gains, set_gains
-from simulator.instants import interval_at, rounding_at
+from simulator.numerics.arrays import Floats, Ints
+from simulator.numerics.instants import interval_at, rounding_at
 from simulator.scenario.point import Point
 
 from .draws import Purpose, faded_gains, fading_gain, normal_table, stream

@@ -10,8 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Ints
+from simulator.numerics.compiled import jitable, kernel
 
 
 class Purpose(IntEnum):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.inputs.movement.paths import Paths
+from simulator.numerics.arrays import Floats
 from simulator.scenario.schema import Area
 
 from .draws import uniform

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
+from simulator.numerics.arrays import Floats, Ints, Records
 
 if TYPE_CHECKING:
     from simulator.scenario.point import Point

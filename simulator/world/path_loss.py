@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.numerics.arrays import Floats
 from simulator.scenario.schema import PathLoss
 
 LIGHT_SPEED = 299_792_458.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
 from simulator.scenario.schema import Area
 from simulator.scenario.syntax.distribution import normal_between

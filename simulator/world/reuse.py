@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.numerics.arrays import Floats, Ints
 from simulator.scenario.point import Point
 
 FALL_OFF = 4.0  # of coupling with distance, as of a gain in a city

@@ -7,7 +7,7 @@ from itertools import count, repeat
 
 from simulator.inputs.movement.paths import SAME_TIME
 from simulator.inputs.trace import Trace
-from simulator.instants import rounding_at
+from simulator.numerics.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.scenario.syntax.distribution import lognormal_factor
 

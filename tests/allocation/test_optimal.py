@@ -7,10 +7,10 @@ import pytest
 from benchmarks.cells import cell
 from benchmarks.ipopt import Ipopt
 from simulator import Infeasible, Problem, allocate
-from simulator.registry import RESERVED
 from tests.support.closeness import approx
 from tests.support.problems import (
     CASES,
+    PAPERS_POLICIES,
     assert_sound,
     nearly_full_problem,
     problem_of,
@@ -80,7 +80,7 @@ def test_one_link_has_the_theorem_1_power():
     assert plan.power[0, 0] == approx(2.0941406e-5, rel=1e-7)
 
 
-@pytest.mark.parametrize("policy", RESERVED)
+@pytest.mark.parametrize("policy", PAPERS_POLICIES)
 def test_a_shortage_is_named(policy):
     with pytest.raises(Infeasible, match=r"CPU is short by \d") as caught:
         allocate(cell(0, deadline=0.1), policy)
@@ -99,7 +99,7 @@ def test_the_shortage_has_the_right_size():
         allocate(cell(0, deadline=0.12), "optimal")
 
 
-@pytest.mark.parametrize("policy", RESERVED)
+@pytest.mark.parametrize("policy", PAPERS_POLICIES)
 def test_the_edge_of_overflow_gives_a_plan_or_infeasible(policy):
     outcomes = set()
     for deadline in 0.12 + np.geomspace(1e-13, 0.3, 40):

@@ -6,9 +6,8 @@ import pytest
 
 from benchmarks.cells import cell
 from simulator import Infeasible, allocate, complete
-from simulator.registry import RESERVED
 from tests.support.closeness import approx
-from tests.support.problems import CASES, assert_sound, problem_of, wide_problem
+from tests.support.problems import CASES, PAPERS_POLICIES, assert_sound, problem_of, wide_problem
 from tests.support.runs import run
 
 ORDER = [
@@ -88,7 +87,7 @@ def test_the_baselines_keep_their_own_rules():
 def test_simulated_energies_keep_their_order_on_every_drop():
     sweep = {"tasks.deadline": [0.2, 0.3, 0.5]}
     runs = run(
-        {"replications": 20, "duration": 0.5, "policies": list(RESERVED), "sweep": sweep},
+        {"replications": 20, "duration": 0.5, "policies": list(PAPERS_POLICIES), "sweep": sweep},
         users__max_power="none",
     ).runs
     served = runs[runs.compliance == 1].pivot(

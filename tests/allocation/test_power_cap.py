@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from dataclasses import astuple, replace
+from dataclasses import asdict, astuple, replace
 from itertools import product
 
 import numpy as np
@@ -13,11 +13,10 @@ from benchmarks.cells import cell
 from benchmarks.ipopt import Ipopt
 from simulator import Allocation, Infeasible, Problem, allocate, complete, register_policy
 from simulator.cli import main
-from simulator.registry import RESERVED
 from tests.support.capped import least_cap, mixed_problem, recomputed_bound, user_power
 from tests.support.cells import LIVE, poisson
 from tests.support.closeness import approx
-from tests.support.problems import assert_sound, nearly_full_problem
+from tests.support.problems import PAPERS_POLICIES, assert_sound, nearly_full_problem
 from tests.support.runs import ONE_USER, ROOT, command, run, traced, write
 
 CASES = json.loads((ROOT / "tests" / "data" / "capped.json").read_text())
@@ -64,7 +63,7 @@ def test_ipopt_agrees_for_users_with_several_tasks(seed):
     assert allocate(problem, "optimal").energy == approx(Ipopt(problem).energy(problem), rel=1e-5)
 
 
-@pytest.mark.parametrize("policy", RESERVED)
+@pytest.mark.parametrize("policy", PAPERS_POLICIES)
 def test_every_policy_meets_the_cap_or_says_that_it_cannot(policy):
     served = 0
     for seed in range(20):
@@ -101,7 +100,7 @@ def test_the_best_association_under_a_cap_matches_enumeration(seed):
 def test_a_plug_in_that_knows_no_cap_is_held_to_it():
     @register_policy("old")
     def old(problem):
-        plan = allocate(Problem(*astuple(problem)), "optimal")
+        plan = allocate(replace(problem, max_power=None), "optimal")
         return Allocation(plan.bits, plan.bandwidth, plan.cpu, plan.power)
 
     results = run(CASES[3]["scenario"], policies="old")
@@ -204,5 +203,16 @@ def test_a_problem_with_fewer_rows_keeps_its_cap():
 def test_fewer_rows_must_say_whose_they_are_if_that_matters():
     with pytest.raises(ValueError, match=r"user=problem.user\[rows\]"):
         first_three(replace(cell(0), max_power=np.linspace(0.1, 0.2, 8)))
-    with pytest.warns(UserWarning, match="each row has the whole cap"):
+    with pytest.raises(ValueError, match=r"user=problem.user\[rows\]"):
         first_three(replace(cell(0), user=np.arange(8) // 2, max_power=0.1))
+
+
+def test_a_problem_and_a_plan_are_whole_in_their_fields():
+    problem = replace(cell(0), user=np.arange(8) // 2, time=3.0, device_cpu=1e9)
+    cap = 0.95 * allocate(problem, "optimal").power.sum(1).reshape(4, 2).sum(1).max()
+    problem = replace(problem, max_power=cap)
+    for copy in (Problem(**asdict(problem)), Problem(*astuple(problem))):
+        np.testing.assert_equal(vars(copy), vars(problem))
+        plan = allocate(copy, "optimal")
+        assert plan.power.sum(1).reshape(4, 2).sum(1).max() == approx(cap)
+    assert allocate(problem, lambda _: Allocation(**asdict(plan))).energy == approx(plan.energy)

@@ -2,11 +2,13 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from analysis.findings import headline
+from analysis import load
+from analysis.findings import advice, cautions, headline
 from analysis.findings.winners import spans
 from analysis.pages.brief import brief
 from simulator import complete, register_policy
@@ -22,17 +24,17 @@ SWEEPS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_any_study_takes_at_most_150_words(seed, capsys):
+@pytest.mark.parametrize("seed", range(8))
+def test_any_study_is_told_with_every_caution(seed, capsys):
     keys = (reusing_scenario if seed % 2 else wired_scenario)(seed, exact=seed % 3 == 0)
     rivals = ["optimal", "binary", "nearest", "fastest", "equal-share"][: 1 + seed % 5]
     keys |= {"duration": 0.4, "outages": [], "sweep": SWEEPS[seed % 4], "policies": rivals}
     keys["tasks"].append({"name": "traced", **traced("2025-03-04 09:00:00,0")})
     assert main([write("s.yaml", json.dumps(keys)), "--no-report", "--jobs", "1"]) == 0
     said = capsys.readouterr().out
-    before, *tables, after = said.split("\n\n")[1:]
-    rows = [line for line in "\n".join(tables).splitlines() if not line.endswith(".")]
-    assert len(said.split()) - len(" ".join(rows).split()) <= 150
+    before = said.split("\n\n")[1]
+    results = load(next(Path("results").iterdir()))
+    assert all(each in said for each in (*cautions(results), *advice(results)))
     assert "Time 0 is" in said and not re.search(r"\bnan\b|None", before)
 
 
@@ -89,7 +91,7 @@ def test_a_users_policy_leads():
 def test_a_wide_sweep_is_cut_to_the_terminal():
     sweep = {"tasks.deadline": {"from": 0.4, "to": 1, "count": 40}}
     results = run({"duration": 0.5, "policies": ["optimal", "binary"], "sweep": sweep})
-    lines = brief(results, 60, 150)
+    lines = brief(results, 60)
     last_header = max(n for n, (_, kind) in enumerate(lines) if kind == "header")
     rows = [text for text, kind in lines[last_header:] if kind in ("header", "row")]
     assert len(rows) == 16 and max(map(len, rows)) <= 60
@@ -115,5 +117,5 @@ def test_a_sweeps_winner_must_be_beyond_chance():
 @pytest.mark.parametrize("service", ["first-come", "planned"])
 def test_drops_that_are_all_one_drop_have_no_interval(service):
     results = run(RUNS / "same-draws-every-drop.yaml", service=service)
-    said = " ".join(text for text, _ in brief(results, 100, 150))
+    said = " ".join(text for text, _ in brief(results, 100))
     assert "Every drop gave the same result" in said and not re.search(r"95% i|\d–\d", said)

@@ -16,7 +16,7 @@ from analysis.figures.style import styles
 from analysis.figures.sweep import full_service_energy, mean_energy, trade_off
 from analysis.findings import wording
 from simulator.cli import main
-from simulator.registry import BUILT_IN
+from simulator.registry.catalogue import BUILT_IN
 from tests.support.closeness import approx
 from tests.support.runs import run, write
 

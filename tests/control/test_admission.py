@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from simulator.registry import RESERVED
+from tests.support.problems import PAPERS_POLICIES
 from tests.support.runs import ONE_USER, run, traced
 
 BUSY = {"epoch": 0.05, "users": {"max_power": "23 dBm"}, "policies": ["optimal"]}
 
 
-@pytest.mark.parametrize("policy", [name for name in RESERVED if name != "equal-share"])
+@pytest.mark.parametrize("policy", [name for name in PAPERS_POLICIES if name != "equal-share"])
 def test_the_largest_task_goes_so_that_the_most_are_served(policy):
     sizes = (9, 3, 3, 3, 3)  # 18 GHz, and four of 6 GHz, for a server of 25
     trace = traced(*(f"0,0,{size}e6" for size in sizes), header="time,user,size")

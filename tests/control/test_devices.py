@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 import analysis
 from benchmarks.cells import cell
-from simulator import ScenarioError, allocate, load_scenario, register_policy
+from simulator import Problem, ScenarioError, allocate, load_scenario, register_policy
 from simulator.allocation.devices import least_sent
 from tests.support.capped import least_cap, mixed_problem, user_power
 from tests.support.cells import sent_in
@@ -188,7 +188,7 @@ def test_partial_carries_a_certificate_and_beats_both_ends(seed):
 def test_partial_under_a_cap_with_shared_devices(seed):
     problem = replace(mixed_problem(seed), device_cpu=2e9, kappa=1e-29)
     # Between what the plan wants and the least cap that serves the bits no device can take.
-    least = least_cap(replace(least_sent(problem), device_cpu=None))[1]
+    least = least_cap(Problem(**vars(least_sent(problem)) | {"device_cpu": None}))[1]
     cap = np.sqrt(least * user_power(problem, allocate(problem, "partial")).max())
     plan = allocate(replace(problem, max_power=cap), "partial")
     assert plan.converged and user_power(problem, plan).max() <= cap * (1 + 1e-9)

@@ -139,9 +139,10 @@ def test_a_users_function_called_random_wins():
 
 
 def play(environment, seed, choose):
-    seen, over, rewards = environment.reset(seed=seed)[0], False, []
+    """The drop that a study with this seed has first."""
+    seen, over, rewards = environment.reset(seed=seed, options={"replication": 0})[0], False, []
     while not over:
-        seen, reward, over, _, info = environment.step(choose(len(rewards), seen))
+        seen, reward, _, over, info = environment.step(choose(len(rewards), seen))
         rewards.append(reward)
     return rewards, info
 
@@ -149,9 +150,8 @@ def play(environment, seed, choose):
 @pytest.mark.parametrize(
     "scenario", [CELL, "outage", {"tasks": {"arrivals": "poisson", "rate": 1e-9}}]
 )
-@pytest.mark.parametrize("version", [0, 1])
-def test_gymnasiums_checker_passes(scenario, version):
-    check_env(gymnasium.make(f"mecsim:Offloading-v{version}", scenario=scenario).unwrapped)
+def test_gymnasiums_checker_passes(scenario):
+    check_env(gymnasium.make("mecsim:Offloading-v1", scenario=scenario).unwrapped)
 
 
 def arrivals_of(environment, **reset):
@@ -176,7 +176,7 @@ def test_version_1_plays_a_studys_drop_only_when_asked():
 
 @pytest.mark.parametrize("seed", [1, 7])
 def test_an_episode_spends_exactly_what_the_study_does(seed):
-    environment = gymnasium.make("mecsim:Offloading-v0", scenario="outage", penalty=0.01)
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario="outage", penalty=0.01)
     rewards, info = play(environment, seed, lambda step, _: step % 4)
     ((_, row),) = run(
         "outage", seed=seed, replications=1, hindsight=False, policies="round-robin"
@@ -195,7 +195,7 @@ def test_an_agent_becomes_a_policy():
         return seen[mecsim.observation_slices(4)["cost"]].argmin()
 
     _, info = play(
-        gymnasium.make("mecsim:Offloading-v0", scenario=CELL), 1, lambda _, seen: cheapest(seen)
+        gymnasium.make("mecsim:Offloading-v1", scenario=CELL), 1, lambda _, seen: cheapest(seen)
     )
     register_policy("agent", mecsim.agent_policy(cheapest))
     summary = run(CELL, policies=["agent", "random"]).summary
@@ -204,7 +204,7 @@ def test_an_agent_becomes_a_policy():
 
 def test_the_mask_shows_what_fits():
     aps = {"positions": [[0, 0], [60, 0]], "capacity": [25e9, 1e9]}
-    environment = gymnasium.make("mecsim:Offloading-v0", scenario=ONE_USER | {"access_points": aps})
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario=ONE_USER | {"access_points": aps})
     assert environment.reset(seed=1)[1]["action_mask"].tolist() == [1, 0, 0, 0]
 
 
@@ -215,19 +215,19 @@ def test_no_task_is_declined_after_an_outage():
 
 @pytest.mark.parametrize("render_mode", [None, "rgb_array"])
 def test_the_environment_takes_a_render_mode(render_mode):
-    environment = gymnasium.make("mecsim:Offloading-v0", render_mode=render_mode)
+    environment = gymnasium.make("mecsim:Offloading-v1", render_mode=render_mode)
     assert environment.render_mode == render_mode
 
 
 def test_unseeded_environments_play_different_episodes():
-    environments = gymnasium.make_vec("mecsim:Offloading-v0", 3, scenario=CELL)
+    environments = gymnasium.make_vec("mecsim:Offloading-v1", 3, scenario=CELL)
     assert len(np.unique(environments.reset()[0], axis=0)) == 3
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
 @pytest.mark.parametrize(("seed", "steps"), [(1, 0), (None, 25)])
 def test_a_copy_plays_on_as_the_original_does(duplicate, seed, steps):
-    original = gymnasium.make("mecsim:Offloading-v0", scenario=CELL | {"outages": {"ap": 1}})
+    original = gymnasium.make("mecsim:Offloading-v1", scenario=CELL | {"outages": {"ap": 1}})
     original.reset(seed=seed)
     for step in range(steps):
         original.step(step % 4)
@@ -235,14 +235,14 @@ def test_a_copy_plays_on_as_the_original_does(duplicate, seed, steps):
     for step in range(120):
         mine, theirs = original.step(step % 3), twin.step(step % 3)
         np.testing.assert_equal(mine, theirs)
-        if mine[2]:
+        if mine[3]:
             np.testing.assert_equal(original.reset(), twin.reset())
 
 
 @pytest.mark.parametrize("aps", [1, 3, 9])
 def test_the_named_slices_hold_for_any_number_of_aps(aps):
     scenario = {"access_points": {"count": aps}, "users": {"count": 1}}
-    environment = gymnasium.make("mecsim:Offloading-v0", scenario=scenario)
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario=scenario)
     seen, info = environment.reset(seed=1)
     slices = environment.unwrapped.slices
     assert np.array_equal(np.concatenate([seen[each] for each in slices.values()]), seen)

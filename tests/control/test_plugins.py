@@ -11,8 +11,8 @@ import analysis
 from benchmarks.cells import cell
 from simulator import PolicyError, allocate, complete, load_scenario, register_policy
 from simulator.cli import main
-from simulator.registry import RESERVED
 from tests.support.closeness import approx
+from tests.support.problems import PAPERS_POLICIES
 from tests.support.runs import command, run, table_bytes, write
 
 STRONGEST = """from simulator import complete, register_policy
@@ -199,7 +199,9 @@ def flaky(problem):
 
 
 @pytest.mark.parametrize("device", [{}, {"cpu": "1 GHz", "kappa": 1e-28}])
-@pytest.mark.parametrize("name", [name for name in (*RESERVED, "partial") if name != "pooled"])
+@pytest.mark.parametrize(
+    "name", [name for name in (*PAPERS_POLICIES, "partial") if name != "pooled"]
+)
 def test_a_plug_in_that_calls_a_built_in_policy_gives_its_results(name, device):
     register_policy("mine", lambda problem: allocate(problem, name))
     scenario = {"duration": 1, "users": {"device": device}, "tasks": {"size": "40 kbit"}}
@@ -225,3 +227,14 @@ def test_a_pooled_plan_is_a_bound_that_separate_servers_cannot_run():
 def test_a_random_start_is_drawn_anew_in_each_epoch():
     policy = {"name": "iterative", "start": "random", "max_rounds": 0}
     assert run({"duration": 2, "policies": [policy]}).epochs.planned_energy_j.nunique() == 4
+
+
+@pytest.mark.parametrize("name", ["optimal", "binary", "pooled", "nearest"])
+def test_a_users_policy_wins_over_a_built_in_one_of_its_name(name):
+    keys = {"duration": 0.5, "replications": 3}
+    expected = run(keys, policies=["best-channel"]).runs
+    register_policy(name, lambda problem: allocate(problem, "best-channel"))
+    results = run(keys, policies=[name])
+    assert list(results.runs.energy_j) == approx(list(expected.energy_j))
+    # The bound is still that of the true optimum.
+    assert list(results.runs.lower_bound_j) == approx(list(expected.lower_bound_j))

@@ -141,14 +141,14 @@ def test_a_released_plug_in_uses_only_what_it_knows():
 
 def test_gymnasium_gains_the_cloud_and_old_agents_play_on():
     scenario = {"duration": 1, "cloud": CLOUD}
-    plain, env = (gymnasium.make("mecsim:Offloading-v0", scenario=s) for s in ({}, scenario))
+    plain, env = (gymnasium.make("mecsim:Offloading-v1", scenario=s) for s in ({}, scenario))
     check_env(env.unwrapped, skip_render_check=True)
-    before, seen = plain.reset(seed=1)[0], env.reset(seed=1)[0]
+    before, seen = (each.reset(options={"replication": 0})[0] for each in (plain, env))
     assert (env.action_space.n, len(seen)) == (7, len(before) + 3)
     assert list(seen[:-3]) == approx(list(before), abs=1e-6)
     over = False
     while not over:
-        _, _, over, _, info = env.step(6)
+        _, _, _, over, info = env.step(6)
     register_policy("old", agent_policy(lambda seen: 0 if len(seen) == len(before) else 5))
     register_policy("new", agent_policy(lambda seen: 6, cloud=True))
     results = run(scenario, seed=1, policies=["cloud", "new", "old"])

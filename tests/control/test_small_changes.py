@@ -5,7 +5,7 @@ import copy
 import pytest
 
 from benchmarks.networks import live_network
-from simulator.registry import BUILT_IN
+from simulator.registry.catalogue import BUILT_IN
 from tests.support.features import QUICK
 from tests.support.invariants import run_quietly
 

@@ -8,12 +8,12 @@ import pytest
 
 import analysis
 from simulator import allocate, register_policy
-from simulator.registry import RESERVED
 from tests.support.closeness import approx
+from tests.support.problems import PAPERS_POLICIES
 from tests.support.runs import ONE_USER, ONE_USER_ENERGY, run, traced
 
 
-@pytest.mark.parametrize("policy", [*RESERVED, "scheduled-binary"])
+@pytest.mark.parametrize("policy", [*PAPERS_POLICIES, "scheduled-binary"])
 def test_one_user_fifty_metres_from_one_ap(policy):
     results = run(ONE_USER, duration=0.5, policies=[policy])
     ((_, task),), ((_, link),) = results.tasks.iterrows(), results.links.iterrows()
@@ -46,14 +46,14 @@ def test_too_little_power_is_caught():
     assert (tasks.energy_j > tasks.planned_energy_j).all()
 
 
-@pytest.mark.parametrize("policy", [*RESERVED, "scheduled-binary"])
+@pytest.mark.parametrize("policy", [*PAPERS_POLICIES, "scheduled-binary"])
 def test_waiting_for_the_epoch_counts(policy):
     task = run(ONE_USER, epoch=0.05, tasks=traced("0.03,0"), policies=[policy]).tasks.iloc[0]
     assert (task.wait_s, task.upload_s) == approx((0.02, 0.42))
     assert task.energy_j == approx(9.2683061e-6, rel=1e-7)
 
 
-@pytest.mark.parametrize("policy", RESERVED)
+@pytest.mark.parametrize("policy", PAPERS_POLICIES)
 def test_a_server_that_will_be_free_in_time_counts_as_free(policy):
     tasks = run(ONE_USER, epoch=0.05, tasks=traced("0,0", "0.45,0"), policies=[policy]).tasks
     assert tasks.wait_s.tolist() == approx([0, 0], abs=1e-12)

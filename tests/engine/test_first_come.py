@@ -155,11 +155,11 @@ def test_the_audit_sees_a_broken_rule(broken):
 
 def test_the_rewards_add_up_to_the_cost():
     scenario = queues(3, duration=3, tasks=poisson(6, 2e6, deadline=0.3, delay_weight="5 mJ/s"))
-    environment = gymnasium.make("mecsim:Offloading-v0", scenario=scenario, penalty=0.5)
-    environment.reset(seed=1)
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario=scenario, penalty=0.5)
+    environment.reset(options={"replication": 0})
     total, over = 0.0, False
     while not over:
-        _, reward, over, _, info = environment.step(0)
+        _, reward, _, over, info = environment.step(0)
         total += reward
     row = run(scenario).runs.iloc[0]
     assert info["cost_j"] == row.cost_j and row.on_time < row.tasks

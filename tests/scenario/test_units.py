@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simulator import units
-from simulator.units import (
+from simulator.quantities import units
+from simulator.quantities.units import (
     CPU_RATE,
     DATA,
     FREQUENCY,

@@ -9,8 +9,9 @@ import filelock
 import pytest
 
 import analysis
-from simulator import compiled, complete, register_policy
+from simulator import complete, register_policy
 from simulator.cli import main
+from simulator.numerics import compiled
 from simulator.study.executors import cluster
 from simulator.study.executors.processes import start_method, worker_pool
 from tests.support.runs import command, run, script, table_bytes, write
@@ -130,7 +131,7 @@ def test_disabled_compilation_is_named():
 
 
 def test_our_own_fault_shows_its_traceback(monkeypatch, capsys):
-    monkeypatch.setattr("simulator.cli._dispatch", lambda _: 1 / 0)
+    monkeypatch.setattr("simulator.cli.command._dispatch", lambda _: 1 / 0)
     assert main(QUICK) == 3 and "Traceback" in capsys.readouterr().err
 
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from allpairspy import AllPairs
 
-from simulator.registry import BUILT_IN
+from simulator.registry.catalogue import BUILT_IN
 
 from .runs import write
 

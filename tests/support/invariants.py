@@ -6,7 +6,7 @@ import numpy as np
 
 import analysis
 from simulator import complete, load_scenario, register_policy, simulate
-from simulator.registry import BUILT_IN
+from simulator.registry.catalogue import BUILT_IN
 
 from .controllers import Erratic
 

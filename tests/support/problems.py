@@ -10,10 +10,14 @@ from scipy.optimize import minimize_scalar
 from simulator import Problem
 
 CASES = json.loads((Path(__file__).parent.parent / "data" / "allocation.json").read_text())
+PAPERS_POLICIES = (
+    *("iterative", "optimal", "binary", "binary-optimal"),
+    *("best-channel", "fixed-spectrum", "equal-share", "pooled"),
+)
 
 
 def problem_of(case):
-    return Problem(**{field.name: case[field.name] for field in fields(Problem)})
+    return Problem(**{field.name: case[field.name] for field in fields(Problem)[:7]})
 
 
 def wide_problem(seed, most_tasks=30, most_aps=8):

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from simulator.registry import RESERVED
+from tests.support.problems import PAPERS_POLICIES
 
 from .runs import write
 
@@ -38,7 +38,7 @@ def random_scenario(seed, exact):
             "deadline": {"choice": [0.04, 0.1]},
         },
     ][: pick(1, 2)]
-    policy = pick(*RESERVED)
+    policy = pick(*PAPERS_POLICIES)
     quick = {"iterative": {"max_rounds": 30}, "binary-optimal": {"max_nodes": 5}}
     scenario = {
         "seed": seed,
@@ -99,7 +99,7 @@ def wired_scenario(seed, exact):
     return scenario
 
 
-PLANNERS = (*RESERVED, "scheduled", "scheduled-binary", "nearest", "fastest", "optimal")
+PLANNERS = (*PAPERS_POLICIES, "scheduled", "scheduled-binary", "nearest", "fastest", "optimal")
 
 
 def reusing_scenario(seed, exact):

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable
 from simulator.world.network import STAGES
 
 UPLOAD = -1  # the stage before those of a route

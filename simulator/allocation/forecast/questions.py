@@ -6,8 +6,8 @@ import numpy as np
 
 from simulator.allocation.scheduling.routes import ap_and_server, way_to
 from simulator.allocation.scheduling.subtasks import LOCAL, UNPLACED
-from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import kernel
 from simulator.world.network import SERVER
 
 from .model import UPLOAD, Model

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from simulator.allocation.kernels.link import LN2
-from simulator.arrays import NEARLY, Floats, Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import NEARLY, Floats, Ints, Records
+from simulator.numerics.compiled import jitable
 
 from .model import UPLOAD, Model, advance, next_event, open_job, sort_by
 

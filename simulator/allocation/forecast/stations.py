@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Ints, Records
+from simulator.numerics.compiled import jitable
 from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, STAGES
 
 from .model import GRACE, UPLOAD, Model, advance, is_present, next_event, open_job, sort_by

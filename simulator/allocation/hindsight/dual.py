@@ -12,8 +12,8 @@ import numpy as np
 from simulator.allocation.kernels.device import split_with_device
 from simulator.allocation.kernels.efficiency import inverse_efficiency
 from simulator.allocation.kernels.link import LN2, growth
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable, kernel
 
 TASK = np.dtype(
     [

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Ints
+from simulator.numerics.compiled import jitable, kernel
 
 from .dual import Block, evaluate
 

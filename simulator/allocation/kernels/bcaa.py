@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import jitable, kernel
 from simulator.world.network import NONE, STAGES
 
 from .dual_problem import DualProblem, cheapest_server, dual_value, guess_prices, worst_energy

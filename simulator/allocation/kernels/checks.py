@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import kernel
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import kernel
 from simulator.world.network import SERVER, STAGES
 
 from .dual_problem import DualProblem

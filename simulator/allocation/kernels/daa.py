@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import jitable, kernel
 from simulator.world.network import SERVER
 
 from .bcaa import bcaa, bcaa_from

@@ -2,7 +2,7 @@
 
 import math
 
-from simulator.compiled import jitable
+from simulator.numerics.compiled import jitable
 
 LEAST_SENT = 1e-8  # of a task; less is rounding
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable, kernel
 from simulator.world.network import NONE, OUTWARD, SERVER, STAGES
 
 from .device import split_with_device

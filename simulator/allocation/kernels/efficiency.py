@@ -6,8 +6,8 @@ the band from the z that they get, so the table's error of 1e-7 changes a cost o
 
 import numpy as np
 
-from simulator.arrays import Floats
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats
+from simulator.numerics.compiled import jitable
 
 LOWEST_LEVEL = -100.0
 HIGHEST_LEVEL = 680.0

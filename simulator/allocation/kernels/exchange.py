@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import jitable, kernel
 from simulator.world.network import NONE, STAGES
 
 from .bcaa import bcaa

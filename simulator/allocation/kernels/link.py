@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import jitable
 from simulator.world.network import STAGES
 
 LN2 = math.log(2.0)

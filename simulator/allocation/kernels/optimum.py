@@ -23,8 +23,8 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import jitable, kernel
 from simulator.world.network import NONE, SERVER
 
 from .bcaa import MOST_STEPS, RUNAWAY, bcaa, start_prices

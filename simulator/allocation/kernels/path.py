@@ -7,8 +7,8 @@ separate estimates in the Hessian, which lets τ fall quickly.
 
 import math
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import jitable
 
 from .device import split_with_device
 from .dual_problem import DualProblem, dual_value, spending

@@ -10,8 +10,8 @@ AP, and on other channels. So P = a·N0 + F·P, with F ≥ 0. The arrays are in 
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Ints
+from simulator.numerics.compiled import jitable, kernel
 
 from .link import MAX_POWER
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from simulator.allocation.kernels.efficiency import HIGHEST_LEVEL, inverse_efficiency
 from simulator.allocation.kernels.link import LN2
-from simulator.arrays import Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Ints, Records
+from simulator.numerics.compiled import jitable
 
 from .subtasks import SLACK, early_upload_end
 

@@ -6,8 +6,8 @@ order of weight over length, which is Smith's rule, as far as the upload end all
 
 from typing import Any
 
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable
 from simulator.world.network import NONE, STAGES
 
 from .routes import stage_of

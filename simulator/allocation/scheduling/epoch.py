@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from simulator.allocation.kernels.link import LN2, task_end
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable, kernel
 
 from .moves import improve
 from .outlook import next_strongest, note_task

@@ -5,8 +5,8 @@ from typing import Any
 
 from simulator.allocation.kernels.efficiency import inverse_efficiency
 from simulator.allocation.kernels.link import LN2
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable
 
 from .band import NO_PRICE, fits, set_prices
 from .subtasks import SLACK, early_upload_end

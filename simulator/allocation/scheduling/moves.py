@@ -2,7 +2,7 @@
 
 import math
 
-from simulator.compiled import jitable
+from simulator.numerics.compiled import jitable
 
 from .band import cheapest_bit
 from .outlook import backlog_cost, next_strongest

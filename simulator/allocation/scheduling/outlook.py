@@ -22,8 +22,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import jitable, kernel
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import jitable, kernel
 
 from .band import NO_PRICE, cheapest_bit
 from .overtaking import ARRIVALS, note_arrival

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Records
+from simulator.numerics.compiled import jitable
 
 WINDOWS, SHORTEST_WINDOW = 24, 1e-3  # classes of arrivals, each with twice the last one's window
 DEVIATIONS = 4.0  # of the urgent work, that a full lead covers beyond its mean

@@ -3,7 +3,7 @@
 import math
 
 from simulator.allocation.kernels.link import task_end
-from simulator.compiled import jitable
+from simulator.numerics.compiled import jitable
 
 from .band import cheapest_bit
 from .outlook import backlog_cost, next_strongest

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from simulator.allocation.kernels.link import task_end
-from simulator.arrays import Floats, Ints
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Ints
+from simulator.numerics.compiled import jitable
 
 from .outlook import next_strongest
 from .placement import place_task, put

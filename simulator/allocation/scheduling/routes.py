@@ -6,8 +6,8 @@ A *place* is one number for a whole route: the AP, plus APs × (1 + server) if t
 import math
 from typing import Any
 
-from simulator.arrays import Floats, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Records
+from simulator.numerics.compiled import jitable
 from simulator.world.network import DOWNLINK, NONE, OUTWARD, SERVER
 
 from .outlook import next_strongest

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.allocation.kernels.link import MAX_POWER
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable
 
 from .band import EXACT, ROUGH, set_cut_offs, share_by_tdma
 from .delay import set_urgencies, sort_by_smiths_rule, weighted_finish

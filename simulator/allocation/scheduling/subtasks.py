@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Ints, Records
+from simulator.numerics.compiled import jitable
 
 LOCAL, UNPLACED = -1, -2  # places that are no route
 FREE, PINNED, SENDING, UPLOADED = range(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable
 from simulator.world.network import DOWNLINK, NONE
 
 from .routes import stage_of

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import NEARLY
 from simulator.control.calls import failure, instance_of
 from simulator.control.forecast import Forecaster
 from simulator.control.views import TaskView, view_of
@@ -26,6 +25,7 @@ from simulator.engine.interface import (
 )
 from simulator.engine.limits import Limits
 from simulator.errors import PolicyError, literal, place_in, place_of
+from simulator.numerics.arrays import NEARLY
 from simulator.scenario.point import Point
 from simulator.world.network import NONE, network_at
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.control.forecast import Forecast
 from simulator.control.views import TaskView, view_of
 from simulator.control.ways import backlog
 from simulator.engine.interface import LOCAL, Ending, KnownSubtask, Observation
 from simulator.errors import PolicyError
+from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
 
 from .values import number

@@ -5,8 +5,8 @@ from itertools import islice
 from operator import index
 from typing import Any
 
-from simulator.arrays import NEARLY
 from simulator.errors import PolicyError, literal
+from simulator.numerics.arrays import NEARLY
 
 SMALLEST = 1e-100  # the product of two smaller values could be 0
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.allocation.kernels.powers import ap_prices, least_powers
-from simulator.arrays import Floats, Ints, Records
 from simulator.engine.interface import (
     Cause,
     Decision,
@@ -15,6 +14,7 @@ from simulator.engine.interface import (
     Observation,
     Refusal,
 )
+from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.scenario.point import Point
 
 MOST_RISE = 1e6  # of a power, by interference. Beyond it, powers count as running away

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, Records
+from simulator.numerics.arrays import Floats, Ints, Records
 
 from .power_step import Powers, PowerStep, Uploads
 

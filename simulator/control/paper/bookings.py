@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from simulator.allocation.kernels.link import upload_time
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import jitable, kernel
 from simulator.engine.interface import CAPACITY_ROUNDING
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import jitable, kernel
 from simulator.world.network import INWARD, OUTWARD, STAGES
 from simulator.world.network import SERVER as COMPUTING
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from simulator.allocation.plan import Allocation
-from simulator.arrays import Records
 from simulator.control.diagnosis import Choice, Situation, diagnose, promises_in
 from simulator.control.waiting import last_call, time_to_finish
 from simulator.engine.interface import (
@@ -19,7 +18,8 @@ from simulator.engine.interface import (
     Refusal,
 )
 from simulator.engine.rows import EpochRow
-from simulator.registry import built_in_policy
+from simulator.numerics.arrays import Records
+from simulator.registry.policies import built_in_policy
 from simulator.scenario.point import Point
 from simulator.world.network import SERVER, VARIANTS, own_routes
 

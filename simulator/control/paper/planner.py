@@ -11,8 +11,7 @@ import numpy as np
 from simulator.allocation.devices import least_sent
 from simulator.allocation.kernels.dual_problem import ANY_ROUTE, ROUTING, UPLINK_ONLY
 from simulator.allocation.plan import Allocation
-from simulator.allocation.problem import Problem, changed, trusted_problem
-from simulator.arrays import Floats, Ints, Records
+from simulator.allocation.problem import Problem, TrustedProblem, changed
 from simulator.control.records import copied, packer, records
 from simulator.engine.interface import (
     LOCAL,
@@ -22,6 +21,7 @@ from simulator.engine.interface import (
     Observation,
 )
 from simulator.errors import Infeasible
+from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.scenario.point import Point
 from simulator.world.network import NONE, Network, network_at
 from simulator.world.network import SERVER as COMPUTING
@@ -249,7 +249,7 @@ class Planner:
         rows, user, gain, numbers, capacity = problem_arrays(
             *bookings, self.gain, self.capacity, self.network.server_of, wanted, self.now
         )
-        problem = trusted_problem(
+        problem: Problem = TrustedProblem(
             gain=gain,
             bits=numbers[0],
             cycles_per_bit=numbers[1],

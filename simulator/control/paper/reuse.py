@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.control.interference.power_step import PowerStep, Uploads
 from simulator.control.interference.search import Plan, Search
 from simulator.engine.interface import Observation
+from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
 
 from .planner import Draft, Planner

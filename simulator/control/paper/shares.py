@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulator.allocation.devices import yds_times
-from simulator.arrays import Floats, Ints
 from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Order, Plan
+from simulator.numerics.arrays import Floats, Ints
 
 Share = tuple[KnownTask, float, float]  # a new one: its bits, and its margin
 

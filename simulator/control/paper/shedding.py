@@ -10,8 +10,8 @@ from simulator.allocation.feasibility import computing_capacity
 from simulator.allocation.kernels.optimum import WHOLE, admitted_shares
 from simulator.allocation.plan import dual_of
 from simulator.allocation.problem import Problem, changed
-from simulator.arrays import Floats, Records
-from simulator.registry import BuiltIn
+from simulator.numerics.arrays import Floats, Records
+from simulator.registry.catalogue import BuiltIn
 
 from .planner import Failure
 

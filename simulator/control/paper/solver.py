@@ -8,7 +8,7 @@ from simulator.allocation.dispatch import run_policy
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, network_of
 from simulator.errors import Infeasible
-from simulator.registry import Policy
+from simulator.registry.policies import Policy
 from simulator.world.draws import uniform
 
 

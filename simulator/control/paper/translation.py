@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from simulator.allocation.kernels.link import upload_time
-from simulator.arrays import Floats, Ints, Records
-from simulator.compiled import kernel
+from simulator.numerics.arrays import Floats, Ints, Records
+from simulator.numerics.compiled import kernel
 from simulator.world.network import SERVER
 
 from .bookings import FROZEN, MOVABLE, WAITING, time_left

@@ -8,7 +8,6 @@ import numpy as np
 
 from simulator.allocation.scheduling.routes import ap_and_server
 from simulator.allocation.scheduling.subtasks import UNPLACED
-from simulator.arrays import Floats
 from simulator.control.diagnosis import Choice, Situation, diagnose
 from simulator.control.forecast import Forecast, Forecaster
 from simulator.control.waiting import last_call
@@ -23,7 +22,8 @@ from simulator.engine.interface import (
     Refusal,
 )
 from simulator.engine.rows import EpochRow
-from simulator.instants import rounding_at
+from simulator.numerics.arrays import Floats
+from simulator.numerics.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.world.network import NONE, network_at
 

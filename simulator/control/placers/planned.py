@@ -7,13 +7,13 @@ import numpy as np
 
 from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.subtasks import PINNED, UNPLACED
-from simulator.arrays import Floats
 from simulator.control.records import copied
 from simulator.control.scheduling.controller import Scheduler
 from simulator.control.scheduling.corners import Planned
 from simulator.control.scheduling.reuse import Replanning
 from simulator.control.scheduling.timetable import Table
 from simulator.engine.interface import LOCAL, KnownTask, Observation
+from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
 
 from .views import Question, Questions, ask, place_named

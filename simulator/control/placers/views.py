@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from simulator.allocation.scheduling.routes import place_of
-from simulator.arrays import Floats
 from simulator.control.views import TaskView, view_of
 from simulator.engine.interface import Decision, KnownTask, Observation
+from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
 
 

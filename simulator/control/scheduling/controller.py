@@ -11,7 +11,6 @@ from simulator.allocation.scheduling import epoch
 from simulator.allocation.scheduling.outlook import OUTLOOK, look_ahead
 from simulator.allocation.scheduling.routes import ap_and_server
 from simulator.allocation.scheduling.subtasks import FREE, PINNED, RADIO, UNPLACED
-from simulator.arrays import Records
 from simulator.control.diagnosis import Choice, Promise, Situation, diagnose, promises_in, setback
 from simulator.control.records import copied
 from simulator.control.waiting import last_call, time_to_finish
@@ -29,7 +28,8 @@ from simulator.engine.interface import (
     Refusal,
 )
 from simulator.engine.rows import EpochRow
-from simulator.instants import rounding_at
+from simulator.numerics.arrays import Records
+from simulator.numerics.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.world.network import network_at
 

@@ -13,11 +13,11 @@ from simulator.allocation.scheduling.subtasks import (
     UNPLACED,
     UPLOADED,
 )
-from simulator.arrays import Floats
 from simulator.control.interference.power_step import PowerStep, Uploads
 from simulator.control.interference.search import Plan, Search, Trial
 from simulator.control.records import copied
 from simulator.engine.interface import Observation
+from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
 
 from .timetable import Table

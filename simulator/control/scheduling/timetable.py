@@ -15,10 +15,10 @@ from simulator.allocation.scheduling.subtasks import (
     UNPLACED,
     UPLOADED,
 )
-from simulator.arrays import Floats, Records
 from simulator.control.records import packer, records
 from simulator.control.ways import way_left, whole_way
 from simulator.engine.interface import KnownSubtask, KnownTask, Observation
+from simulator.numerics.arrays import Floats, Records
 from simulator.world.network import Network
 
 LOST_BITS = 1e-8  # unsent bits beyond a task's subtasks, as a share of it, that are not rounding

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError
 from simulator.inputs import limits
 from simulator.inputs.formats.data import read_data
@@ -20,7 +19,8 @@ from simulator.inputs.tables.roles import NoHeader
 from simulator.inputs.tables.table import Cells, Source, Table, read_table
 from simulator.inputs.tables.timestamps import Times, read_times, span_of
 from simulator.inputs.text import read_bytes
-from simulator.numerals import tidy
+from simulator.numerics.arrays import Floats, Ints
+from simulator.quantities.numerals import tidy
 
 from .arrays import MAT, NPY, one_octave_matrix, read_mat, read_npy
 from .matrix import Matrix, check_size, read_matrix

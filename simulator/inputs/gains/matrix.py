@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator import memory, units
-from simulator.arrays import Floats
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
 from simulator.inputs.formats.grid import Grid
@@ -22,6 +20,9 @@ from simulator.inputs.tables.headers import plain, words
 from simulator.inputs.tables.layout import looks_numeric, shape_of
 from simulator.inputs.tables.table import CELL_BYTES, Cells, Table, encoding_note, split_rows
 from simulator.inputs.text import Text
+from simulator.numerics import memory
+from simulator.numerics.arrays import Floats
+from simulator.quantities import units
 
 from .values import MOST_LOSS, NO_LINK, Blame, read_values, refuse_levels
 

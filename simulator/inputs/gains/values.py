@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.errors import ScenarioError, quote
 from simulator.inputs.tables.columns import EMPTY, NumberReader
 from simulator.inputs.tables.table import Table
-from simulator.units import LEVEL, Kind
+from simulator.numerics.arrays import Floats
+from simulator.quantities.units import LEVEL, Kind
 
 WORDS = {"path_loss_db": "path loss in dB", "gain_db": "gain in dB", "gain": "linear power gain"}
 LEAST_LOSS, MOST_LOSS = 3.0, 300.0  # dB. More than the most is how some tools write "no link"

@@ -5,7 +5,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from simulator.arrays import Floats, Ints
+from simulator.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits, plane, positions
 from simulator.inputs.formats.data import read_data
@@ -21,6 +20,7 @@ from simulator.inputs.roster import in_natural_order
 from simulator.inputs.tables.table import Source
 from simulator.inputs.tables.timestamps import span_of
 from simulator.inputs.text import Text, read_bytes
+from simulator.numerics.arrays import Floats, Ints
 
 from .fixes import Fixes
 from .formats import read_fixes

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.numerics.arrays import Floats, Ints
 
 SAME_TIME = 1e-6  # seconds; files round their times more than this
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs import limits
 from simulator.inputs.formats.grid import Grid
@@ -19,6 +18,7 @@ from simulator.inputs.tables.headers import Wanted
 from simulator.inputs.tables.table import Cells, Table, read_table
 from simulator.inputs.tables.timestamps import read_times
 from simulator.inputs.text import Text
+from simulator.numerics.arrays import Floats, Ints
 
 from .fixes import Fixes
 from .table import WANTED, fixes_of

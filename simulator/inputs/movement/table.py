@@ -19,7 +19,7 @@ from simulator.inputs.tables.roles import NoHeader, numbered
 from simulator.inputs.tables.table import Cells, Table, read_table
 from simulator.inputs.tables.timestamps import name_the_format, read_times
 from simulator.inputs.text import Text
-from simulator.numerals import tidy
+from simulator.quantities.numerals import tidy
 
 from .fixes import Fixes
 

@@ -7,12 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from simulator import units
-from simulator.arrays import Floats
 from simulator.errors import quote
 from simulator.inputs.doubts import BARE_NUMBERS, doubt
 from simulator.inputs.keys import advice
-from simulator.numerals import PLAIN, could_be_thousands, decimal_mark, tidy
+from simulator.numerics.arrays import Floats
+from simulator.quantities import units
+from simulator.quantities.numerals import PLAIN, could_be_thousands, decimal_mark, tidy
 
 from .headers import Wanted, words
 from .table import Table

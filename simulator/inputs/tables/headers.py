@@ -6,8 +6,8 @@ from enum import IntEnum
 from itertools import combinations
 from typing import NamedTuple
 
-from simulator import units
-from simulator.numerals import tidy
+from simulator.quantities import units
+from simulator.quantities.numerals import tidy
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.arrays import Ints
 from simulator.errors import quote
 from simulator.inputs.keys import advice
 from simulator.inputs.roster import Roster, as_number
-from simulator.numerals import tidy
+from simulator.numerics.arrays import Ints
+from simulator.quantities.numerals import tidy
 
 from .table import Table
 

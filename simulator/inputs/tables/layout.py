@@ -9,9 +9,9 @@ from pathlib import Path
 from statistics import mode
 from typing import NamedTuple
 
-from simulator import units
 from simulator.errors import ScenarioError
 from simulator.inputs.keys import Column
+from simulator.quantities import units
 
 from . import stamps
 from .headers import POINT_CELL, Fit, Wanted, plain, without_unit

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator import units
-from simulator.arrays import Floats, Ints
 from simulator.errors import ScenarioError, quote
 from simulator.inputs.keys import Column, advice
+from simulator.numerics.arrays import Floats, Ints
+from simulator.quantities import units
 
 from . import stamps
 from .headers import COORDINATES, POINT_CELL, Fit, Wanted, match, plain, without_unit

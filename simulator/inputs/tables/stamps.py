@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
-from simulator.numerals import tidy
+from simulator.quantities.numerals import tidy
 
 _STAMP = re.compile(
     r"(?:(?P<a>\d{1,4})(?P<mark>[-/.])(?P<b>\d{1,2})(?P=mark)(?P<c>\d{1,4})(?:T|,? |$))?"

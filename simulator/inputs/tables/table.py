@@ -10,7 +10,6 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simulator import memory
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
 from simulator.inputs.formats.data import read_data
@@ -18,6 +17,7 @@ from simulator.inputs.formats.grid import Grid
 from simulator.inputs.formats.workbook import UNSAVED
 from simulator.inputs.keys import FileKeys, advice
 from simulator.inputs.text import Text
+from simulator.numerics import memory
 
 from . import roles, totals
 from .headers import Fit, Wanted

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator import units
-from simulator.arrays import Floats
 from simulator.errors import quote
 from simulator.inputs import limits
 from simulator.inputs.keys import advice
-from simulator.numerals import split_number, tidy
+from simulator.numerics.arrays import Floats
+from simulator.quantities import units
+from simulator.quantities.numerals import split_number, tidy
 
 from . import unread
 from .columns import NumberReader

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from simulator.numerals import PLAIN, split_number
+from simulator.quantities.numerals import PLAIN, split_number
 
 _WORDS = "totals? totale totaal sum summe gesamt average avg mean median std 合计 总计 合計 итого"
 _LABEL = re.compile(rf"\n *(grand |sub-? ?)?({_WORDS.replace(' ', '|')})( ?\(.*\))?[^\w\n]*$", re.M)

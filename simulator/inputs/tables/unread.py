@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from simulator import units
-from simulator.arrays import Floats, Ints
 from simulator.errors import quote
 from simulator.inputs.keys import advice
 from simulator.inputs.roster import is_a_count
+from simulator.numerics.arrays import Floats, Ints
+from simulator.quantities import units
 
 from . import headers, stamps
 from .roles import numbered, values_of

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.errors import quote
+from simulator.numerics.arrays import Floats
+from simulator.quantities.units import TIME
 from simulator.scenario.point import Point
 from simulator.scenario.syntax.document import KeyPath
-from simulator.units import TIME
 
 LONG_WAIT = 0.5  # of a deadline
 MOST_EFFICIENCY = 18.0  # bit/s/Hz, which takes a signal 54 dB above the noise

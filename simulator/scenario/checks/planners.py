@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 
 from simulator.errors import quote
-from simulator.registry import BUILT_IN
+from simulator.registry.catalogue import BUILT_IN
 from simulator.scenario.schema import Settings
 
 Key = tuple[str, ...]

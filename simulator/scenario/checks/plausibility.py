@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from simulator import units
 from simulator.inputs.doubts import BARE_NUMBERS, doubt
-from simulator.numerals import tidy
-from simulator.registry import built_in, possible_families
+from simulator.quantities import units
+from simulator.quantities.numerals import tidy
+from simulator.registry.policies import built_in, possible_families
 from simulator.scenario.schema import Settings
 from simulator.scenario.syntax.distribution import FORMS
 from simulator.scenario.syntax.document import KeyPath, key_name

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from simulator.errors import RunError, quote, suggest
-from simulator.registry import canonical, inputs
+from simulator.registry.inputs import inputs
+from simulator.registry.names import canonical
 
 
 class Drawn(str):

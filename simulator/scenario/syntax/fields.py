@@ -11,8 +11,8 @@ from pydantic_core import core_schema
 
 from simulator.errors import BACKSLASH, quote, suggest
 from simulator.inputs.given import Given
-from simulator.registry import canonical
-from simulator.units import FRACTION, LENGTH, Kind, whole_number
+from simulator.quantities.units import FRACTION, LENGTH, Kind, whole_number
+from simulator.registry.names import canonical
 
 from .distribution import FORMS, Distribution
 from .document import key_name

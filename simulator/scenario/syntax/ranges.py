@@ -3,10 +3,10 @@
 from decimal import Decimal
 from typing import Any
 
-from simulator import units
 from simulator.errors import quote
 from simulator.inputs import limits
-from simulator.numerals import split_number
+from simulator.quantities import units
+from simulator.quantities.numerals import split_number
 
 from .document import key_name
 

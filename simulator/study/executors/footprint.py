@@ -1,8 +1,9 @@
 """The memory that one replication will need, from measurements of each policy."""
 
-from simulator import memory
 from simulator.errors import ScenarioError
-from simulator.registry import BUILT_IN, Policy
+from simulator.numerics import memory
+from simulator.registry.catalogue import BUILT_IN
+from simulator.registry.policies import Policy
 from simulator.scenario.point import Point
 from simulator.study.study import Study
 

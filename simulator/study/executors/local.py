@@ -1,22 +1,23 @@
 """Running replications on this machine: in this process, or in a pool of them."""
 
 import pickle
-import threading
 from collections.abc import Callable, Generator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from loky import cpu_count
+
 from analysis.store.files import replacing
 from simulator.errors import PolicyError, RunError, ScenarioError, describe
-from simulator.memory import OUT_OF_MEMORY
+from simulator.numerics.memory import OUT_OF_MEMORY
 from simulator.study.store.folder import part_path
 from simulator.study.store.parts import write_part
 from simulator.study.study import Study, Unit
 
 from .footprint import most_workers
 from .loop import batches, finished
-from .processes import cores, start_method, worker_pool
+from .processes import start_method, worker_pool
 
 Outcome = tuple[Unit, str | None]  # with what went wrong, if anything
 Progress = Callable[[float], None]  # hears how much of the replications under way is done
@@ -57,38 +58,15 @@ def default_jobs(study: Study, units: list[Unit]) -> int:
         len(point.settings.policies) * (2e-3 + 1e-4 * point.expected_tasks) for point in points
     )
     is_worth_it = seconds > WORTH_A_POOL[start_method().get_start_method()]
-    return int(min(cores(), most_workers(study))) if is_worth_it else 1
+    return int(min(cpu_count(), most_workers(study))) if is_worth_it else 1
 
 
 def run_serially(
     study: Study, folder: Path, units: list[Unit], progress: Progress
 ) -> Generator[Outcome, None, None]:
-    """One epoch can take many seconds, so a thread repeats the last progress meanwhile."""
-    fraction = 0.0
-    over = threading.Event()
-    telling = threading.Lock()
-
-    def tell(done: float | None = None) -> None:
-        nonlocal fraction
-        with telling:
-            fraction = fraction if done is None else done
-            progress(fraction)
-
-    def keep_telling() -> None:
-        while not over.wait(1.0):
-            tell()
-
-    heartbeat = threading.Thread(target=keep_telling, daemon=True)
-    heartbeat.start()
-    try:
-        for unit in units:
-            failure = _store(study, folder, unit, tell)
-            with telling:
-                fraction = 0.0
-                yield unit, failure
-    finally:
-        over.set()
-        heartbeat.join()
+    for unit in units:
+        progress(0.0)
+        yield unit, _store(study, folder, unit, progress)
 
 
 def run_in_pool(

@@ -24,10 +24,6 @@ MOST_WORKERS = 61 if sys.platform == "win32" else 1024  # Windows waits on at mo
 _THREAD_POOLS = re.compile(r"/lib(gomp|omp|iomp5|tbb)[-.]")  # their threads do not survive a fork
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class _SpawnedWorker(SpawnProcess):
     """Starts without running the user's script again, which then needs no `__main__` guard.
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Integral, Real
 
-from .errors import quote
+from simulator.errors import quote
+
 from .numerals import split_number, tidy
 
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12, "kilo": 3, "mega": 6, "giga": 9}

@@ -13,8 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import flags, shell
-from .errors import (
+from simulator.errors import (
     PolicyError,
     RunError,
     ScenarioError,
@@ -23,11 +22,14 @@ from .errors import (
     require_own_analysis,
     sentence,
 )
-from .memory import OUT_OF_MEMORY
+from simulator.numerics.memory import OUT_OF_MEMORY
+
+from . import flags, shell
 
 if TYPE_CHECKING:
-    from .study.store.folder import Folder
-    from .study.study import Study
+    from simulator.study.store.folder import Folder
+    from simulator.study.study import Study
+
     from .terminal import Terminal
 
 FINISHED = 0
@@ -84,7 +86,7 @@ def _fail(error: object, status: int) -> int:
 
 def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.schema:
-        from .scenario.json_schema import scenario_schema
+        from simulator.scenario.json_schema import scenario_schema
 
         print(json.dumps(scenario_schema(), indent=1))
         return FINISHED
@@ -96,9 +98,9 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.view:
         return _view(arguments)
 
-    from .registry import possible_families
-    from .scenario.loader import read_scenario, require_honoured
-    from .study.plugins import load_plugin
+    from simulator.registry.policies import possible_families
+    from simulator.scenario.loader import read_scenario, require_honoured
+    from simulator.study.plugins import load_plugin
 
     plugins = [load_plugin(path) for path in arguments.plugin]
     scenario = read_scenario(arguments.scenario, _overrides(arguments))
@@ -114,14 +116,14 @@ def _dispatch(arguments: argparse.Namespace) -> int:
         print("" if arguments.quiet else notes + text, end="")
         return FINISHED
 
-    from .study.study import Study
+    from simulator.study.study import Study
 
     study = Study.of(scenario, plugins)
     return _run_one(study, arguments.only) if arguments.only else _run(study, arguments)
 
 
 def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
-    from .scenario.syntax.document import parse_yaml
+    from simulator.scenario.syntax.document import parse_yaml
 
     overrides: dict[str, Any] = {"policies": arguments.policy} if arguments.policy else {}
     for setting in arguments.set:
@@ -135,11 +137,13 @@ def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run(study: "Study", arguments: argparse.Namespace) -> int:
-    from .study.runner import Listener, ReplicationsFailed, run_study
+    from simulator.study.runner import Listener, ReplicationsFailed, run_study
+
     from .terminal import Terminal
 
     terminal = Terminal(arguments.quiet)
-    terminal.notes(study.scenario.notes)
+    for note in study.scenario.notes:
+        terminal.say(f"{note}.", "dim")
     try:
         with contextlib.closing(terminal.progress):
             return run_study(
@@ -164,11 +168,12 @@ def _run(study: "Study", arguments: argparse.Namespace) -> int:
 
 def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Folder") -> int:
     """Print the summary, and make the report. Work stored by an earlier command is audited anew."""
+    from loky import cpu_count
+
     from analysis.checks.recheck import recheck
     from analysis.store.tables import ResultError, load_summary
     from analysis.store.verdict import stored_audit
-
-    from .study.executors.processes import cores, quick_map
+    from simulator.study.executors.processes import quick_map
 
     path = folder.path
     try:
@@ -179,16 +184,15 @@ def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Fold
             audit = stored_audit(results.meta)
     except ResultError as error:
         raise RunError(str(error)) from None
-    report = "" if arguments.no_report else f"; open {path / 'report.html'}"
-    closing = f"{audit} Results are in {path}{report}"
-    terminal.summary(results, closing)
+    terminal.summary(results)
     if not arguments.no_report and not (audit.passed and (path / "report.html").exists()):
         from analysis.pages.report import render
 
-        render(results, audit, path, partial(quick_map, arguments.jobs or cores()))
+        render(results, audit, path, partial(quick_map, arguments.jobs or cpu_count()))
     if not audit.passed:
         raise RunError(f"{audit} Do not rely on the tables in {path}")
-    terminal.say(closing)
+    report = "" if arguments.no_report else f"; open {path / 'report.html'}"
+    terminal.say(f"{audit} Results are in {path}{report}")
     late = (results.summary["compliance"] < 1).any()
     return LATE if arguments.strict and late else FINISHED
 
@@ -205,7 +209,7 @@ def _command(arguments: argparse.Namespace) -> str:
 
 
 def _run_one(study: "Study", unit: tuple[int, int]) -> int:
-    from .study.replication import run_replication
+    from simulator.study.replication import run_replication
 
     if unit not in study.units():
         raise ScenarioError(

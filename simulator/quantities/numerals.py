@@ -4,7 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
-from .errors import quote
+from simulator.errors import quote
 
 # What `float` reads rightly, where the decimal mark is a point.
 PLAIN = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?")

@@ -8,15 +8,12 @@ This file and `linking.py` are the only ones that use Numba's private parts: her
 lock, the dispatcher, and the option `_nrt`. tests/test_libraries.py fails if they change.
 """
 
-import atexit
 import contextlib
 import gc
 import hashlib
 import inspect
 import logging
 import os
-import shutil
-import tempfile
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -26,12 +23,14 @@ from typing import Any, TypeVar, cast, overload
 import filelock
 import numba
 import numpy as np
+import platformdirs
 from numba import config
 from numba.core import event, registry
 from numba.core.compiler_lock import global_compiler_lock
 
+from simulator.errors import RunError
+
 from . import linking
-from .errors import RunError
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise RunError(
@@ -77,24 +76,8 @@ def _digest(function: Any) -> str:
 
 
 def _cache_folder() -> str:
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    homes = (
-        os.environ.get("MECSIM_CACHE_DIR"),
-        os.environ.get("NUMBA_CACHE_DIR"),
-        os.path.join(user_cache, "mecsim"),
-        os.path.join(os.path.dirname(__file__), "__pycache__"),
-    )
-    for home in filter(None, homes):
-        folder = os.path.join(home, "kernels")
-        try:
-            os.makedirs(folder, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    scratch = tempfile.mkdtemp(prefix="mecsim-")
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    return scratch
+    chosen = os.environ.get("MECSIM_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    return os.path.join(chosen or platformdirs.user_cache_dir("mecsim", False), "kernels")
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

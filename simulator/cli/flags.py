@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import __version__
-from .units import TIME
+from simulator import __version__
+from simulator.quantities.units import TIME
 
 MOST_JOBS = 1024
 

@@ -1,0 +1,1 @@
+"""What all the computing rests on: arrays, instants, compiled kernels and the memory at hand."""

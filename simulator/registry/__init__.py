@@ -1,0 +1,1 @@
+"""What the names in a scenario stand for: built-in policies, and users' code."""
