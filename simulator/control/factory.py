@@ -10,6 +10,8 @@ from simulator.world.draws import Purpose, stream
 
 from .controllers.desk import UserController
 from .paper.controller import PaperController
+from .paper.plug_ins import UntilDevicesAreUsed
+from .paper.reuse import ReuseController
 from .paper.solver import Solver
 from .placers.controller import PlacerController
 
@@ -22,9 +24,18 @@ def controller_for(
         return policy.function(point, **options)
     if policy.family == "allocation":
         key = stream(point.settings.seed, replication, Purpose.POLICY)
-        return PaperController(point, Solver(policy, options, key))
+        return _allocator(point, Solver(policy, options, key))
     kind = PlacerController if policy.family == "placer" else UserController
     return kind(point, policy.function, options, seed_for(point, replication))
+
+
+def _allocator(point: Point, policy: Solver) -> Controller:
+    kind = ReuseController if point.settings.radio.reuse else PaperController
+    if policy.policy.built_in or not point.devices["cpu"].any():
+        return kind(point, policy, counts_on_devices=policy.traits.keeps_share)
+    return UntilDevicesAreUsed(
+        kind(point, policy, counts_on_devices=False), kind(point, policy, counts_on_devices=True)
+    )
 
 
 def seed_for(point: Point, replication: int) -> int:

@@ -1,6 +1,6 @@
 """The SimPy environment, with absolute times and a fixed order within an instant."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 from math import ceil, inf
 from typing import Any
@@ -22,8 +22,8 @@ class Timer:
 
     __slots__ = ("callbacks", "subject")
     _ok = True
-    callbacks: Any
-    subject: Any
+    callbacks: Sequence[Callable[["Timer"], None]]
+    subject: Any  # for its callback
 
 
 class Signal:
@@ -31,8 +31,8 @@ class Signal:
 
     __slots__ = ("_value", "callbacks")
     _ok = True
-    _value: Any
-    callbacks: Any
+    _value: object
+    callbacks: list[Callable[["Signal"], None]] | None  # None once it has happened
 
 
 class Clock(simpy.Environment):
@@ -108,5 +108,5 @@ class Clock(simpy.Environment):
         event._value = value
         callbacks = event.callbacks
         event.callbacks = None
-        for callback in callbacks:
+        for callback in callbacks or ():
             callback(event)

@@ -69,7 +69,7 @@ def disciplines_of(family: str, settings: "Settings") -> Disciplines:
     )
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Plan:
     """What a planner expects of a subtask, beside what it orders.
 
@@ -90,6 +90,9 @@ class Plan:
     @property
     def upload_end(self) -> float:
         return self.start + self.upload_time
+
+
+NO_PLAN = Plan(0.0)  # of an order that starts when it can, and goes on until it is done
 
 
 class KnownTask(Protocol):
@@ -129,7 +132,7 @@ class KnownJob(Protocol):
     over: bool
 
     @property
-    def request(self) -> Any:
+    def request(self) -> float | None:
         """The ordered rate or hertz, or None."""
 
     def left(self, now: float) -> float: ...
@@ -211,9 +214,9 @@ class Order:
     ap: int  # or LOCAL
     bits: float
     power: float = 0.0
-    bandwidth: Any = None
-    cpu: Any = None
-    plan: Any = None
+    bandwidth: float | None = None
+    cpu: float | None = None
+    plan: Plan = NO_PLAN
     subtask: KnownSubtask | None = None
     server: int | None = None  # the station that is to compute it, if not its AP's own
 

@@ -61,14 +61,14 @@ class InterferenceChannel:
         self.columns = {ap: n for n, ap in enumerate(aps.tolist())}
         self.links = np.zeros(1, ON_AIR)
         self.cross_gain = np.zeros((1, len(aps)))  # over the channel's width
-        self.members: list[tuple[Job, float, Callable[[Job, float, bool], None]]] = []
+        self.members: list[tuple[Upload, float, Callable[[Upload, float, bool], None]]] = []
         self.rows: dict[Job, int] = {}
         self.since = 0.0
         self.retuning = False
         self.timer: Timer | None = None
 
     def join(
-        self, job: Upload, gains: Floats, slack: float, wake: Callable[[Job, float, bool], None]
+        self, job: Upload, gains: Floats, slack: float, wake: Callable[[Upload, float, bool], None]
     ) -> None:
         """`gains` are those from its user to every AP. It is through if `slack` more would do."""
         self._note_change()

@@ -6,21 +6,23 @@ from collections import deque
 from collections.abc import Callable
 from enum import IntEnum
 from itertools import count
+from operator import add
 from typing import Any
 
 import numpy as np
 
-from simulator.numerics.arrays import Floats
 from simulator.world.network import Network
 
 from .clock import Clock
-from .interface import CLOUD, LOCAL, Cause, Ending
-from .rows import COLUMNS, COMPUTED, POWER, RADIATED, RATE, EpochRow
+from .energy import EnergyAccount
+from .interface import CLOUD, LOCAL, NO_PLAN, Cause, Ending
+from .rows import COLUMNS, COMPUTED, POWER, RATE, EpochRow
 from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, UNFINISHED, Outcome, Status, Task
 
 Columns = dict[str, Any]  # NumPy arrays of one length
 Chunk = dict[str, Columns]  # by table
 CHUNK_VALUES = 100_000
+NO_ENERGY: tuple[float, ...] = (0.0,) * 5
 
 
 def _words(codes: type[IntEnum]) -> Any:
@@ -31,16 +33,16 @@ class Ledger:
     def __init__(
         self,
         class_names: list[str],
-        efficiency: Floats,
+        account: EnergyAccount,
         network: Network,
         sink: Callable[[Chunk], None],
         clock: Clock,
         stop: float,
     ) -> None:
-        """`efficiency` is that of each user's amplifier. The run is cut off at `stop`."""
+        """The run is cut off at `stop`."""
         self.clock = clock
         self.stop = stop
-        self.efficiency = efficiency
+        self.account = account
         self.sink = sink
         self.cloud = network.cloud
         self.generated = 0
@@ -96,38 +98,7 @@ class Ledger:
                 for (name, kind), column in zip(types.items(), block, strict=True)
             }
             values.clear()
-        self._add_energy_parts(
-            **{name: chunk[name] for name in ("tasks", "links", "transmissions", "computations")}
-        )
         self.sink(chunk)
-
-    def _add_energy_parts(
-        self, tasks: Columns, links: Columns, transmissions: Columns, computations: Columns
-    ) -> None:
-        """The rows hold the radiated energy. Add the other parts, and make `energy_j` their sum."""
-        owner = tasks["task"].searchsorted(links["task"])
-        count = len(links["link"])
-        circuit, computing = (
-            np.bincount(links["link"].searchsorted(rows["link"]), rows[name], count).astype(float)
-            for rows, name in ((transmissions, "circuit_j"), (computations, "energy_j"))
-        )
-        local = links["ap"] == LOCAL
-        parts = {
-            "amplifier_j": links["energy_j"] * (1.0 / self.efficiency[tasks["user"][owner]] - 1.0),
-            "circuit_j": circuit,
-            "local_j": computing * local,
-            "server_j": computing * ~local,
-        }
-        links |= {"radiated_j": links["energy_j"], **parts}
-        tasks["radiated_j"] = tasks["energy_j"]
-        tasks |= {
-            name: np.bincount(owner, part, len(tasks["task"])).astype(float)
-            for name, part in parts.items()
-        }
-        for rows in (tasks, links):
-            rows["energy_j"] = (
-                rows["radiated_j"] + rows["amplifier_j"] + rows["circuit_j"] + rows["local_j"]
-            )
 
     def _ending(self, task: Task) -> Ending:
         if task.status is ON_TIME:
@@ -143,15 +114,15 @@ class Ledger:
 
     def _write(self, task: Task) -> None:
         values = self._values
-        radiated = planned = 0.0
+        parts = NO_ENERGY
+        planned = 0.0
         for subtask in task.subtasks:
             number = next(self._link_numbers)
             numbers = task.number, number
             upload, job = subtask.upload, subtask.computation
-            energy = peak = 0.0
+            peak = 0.0
             for sent in upload.segments:
                 values["transmissions"] += numbers + sent
-                energy += sent[RADIATED]
                 if sent[POWER] > peak:
                     peak = sent[POWER]
             for ran in job.segments:
@@ -165,21 +136,23 @@ class Ledger:
             if subtask.route:
                 server = CLOUD if subtask.server == self.cloud else subtask.server
             cpu = job.segments[-1][RATE] if job.segments else job.request or 0.0
+            own = self.account.parts(subtask)
             values["links"] += (  # a LinkRow
-                task.number, number, subtask.ap, subtask.bits, upload.start, upload.end, job.start,
-                job.end, cpu, peak, energy, subtask.outcome, server, subtask.returned,
+                task.number, number, subtask.ap, server, subtask.bits, upload.start, upload.end,
+                job.start, job.end, subtask.returned, cpu, peak, subtask.outcome,
+                upload.billed + job.billed, *own,
             )  # fmt: skip
-            radiated += energy
+            parts = own if parts is NO_ENERGY else tuple(map(add, parts, own))
             # With no plan, its order was to send for as long as it took.
-            planned += subtask.planned_energy if subtask.plan else energy
+            planned += upload.energy if subtask.plan is NO_PLAN else subtask.planned_energy
 
         wait, upload_s, queue, compute, latency, transfer = _times(task)
         aps, largest_share, servers = _split(task)
         values["tasks"] += (  # a TaskRow
             task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
-            task.cycles_per_bit, self.true_cycles.pop(task), wait, upload_s, queue, compute,
-            latency, radiated, planned, aps, largest_share, task.status, task.cause,
-            task.abandoned, transfer, task.result_bits, servers,
+            task.cycles_per_bit, self.true_cycles.pop(task), task.result_bits, task.status,
+            task.cause, wait, upload_s, queue, compute, transfer, latency, aps, servers,
+            largest_share, task.abandoned, planned, task.spent, *parts,
         )  # fmt: skip
         if task.abandoned and task.refusal and task.status is not UNFINISHED:
             values["rejections"] += task.refusal

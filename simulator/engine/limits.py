@@ -70,11 +70,11 @@ class Limits:
             raise PolicyError("under radio.uplink there is no band to share. Leave bandwidth out")
         if hertz is not None and not 0.0 <= hertz <= self.bandwidth[ap] * CAPACITY_ROUNDING:
             raise _refused("bandwidth", hertz, units.FREQUENCY, "the band's", self.bandwidth[ap])
-        if plan is not None and power > plan.power_limit:
+        if power > plan.power_limit:
             power = plan.power_limit
         if not 0.0 <= power <= self.power * CAPACITY_ROUNDING or power == math.inf:
             raise _refused("power", power, units.POWER, "max_power,", self.power)
-        if plan is not None and plan.rates:
+        if plan.rates:
             stations = self.network.routes["stations"][ap, self.network.route_to(ap, server)]
             for stage, (station, rate) in enumerate(zip(stations, plan.rates, strict=True)):
                 most = self.network.capacity.item(station)

@@ -5,19 +5,21 @@ is shared by the resource's discipline. So no sequence of orders can exceed the 
 """
 
 import math
-from collections.abc import Iterable
 from math import inf
-from typing import Any
+from typing import Any, Generic
 
 from simulator.numerics.arrays import NEARLY
 from simulator.numerics.instants import grace, rounding_at
 
 from .clock import SHARING, Clock, Signal, Timer
-from .disciplines import Discipline, earliest_deadline_first, first_come
-from .interface import CAPACITY_ROUNDING
-from .meter import Batteries, Meter
-from .rows import COMPUTED
-from .work import UPLOAD, Job
+from .disciplines import Discipline
+from .energy import EnergyAccount
+from .interface import CAPACITY_ROUNDING, NO_PLAN
+from .meter import Meter
+from .work import UPLOAD, J, Job
+
+Age = tuple[float, int]  # of a request. The lowest goes first
+Waiting = tuple[Age, Job, "Resource[Any]"]  # with the resource that serves it
 
 
 class Dispatcher:
@@ -25,8 +27,8 @@ class Dispatcher:
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
-        self.touched: dict[Resource, None] = {}  # an ordered set
-        self.newcomers: list[tuple[Resource, Job]] = []  # to queues
+        self.touched: dict[Resource[Any], None] = {}  # an ordered set
+        self.newcomers: list[tuple[Resource[Any], Job]] = []  # to queues
         self.is_due = False
 
     def soon(self) -> None:
@@ -40,7 +42,7 @@ class Dispatcher:
     def _dispatch(self, _: Timer | None) -> None:
         """Of the requests that fit, the oldest goes first."""
         touched = self.touched
-        waiting: list[Any] = []
+        waiting: list[Waiting] = []
         for resource in touched:
             if resource.waiting:
                 waiting += resource.waiting.values()
@@ -60,37 +62,38 @@ class Dispatcher:
         self.is_due = False
 
 
-class Resource:
+class Resource(Generic[J]):
     def __init__(
         self,
         dispatcher: Dispatcher,
+        account: EnergyAccount,
         capacity: float,
-        discipline: Discipline = first_come,
+        discipline: Discipline,
         kappa: float = 0.0,
         cores: int = 1,
-        batteries: Batteries | None = None,
+        on_battery: bool = False,
     ) -> None:
-        """A unit of work at the total rate f costs kappa·f² joules, which `batteries` may pay."""
+        """A unit of work at the total rate f costs kappa·f² joules."""
         self.dispatcher = dispatcher
         self.clock = dispatcher.clock
         self.capacity = capacity
         self.core = capacity / cores
-        self.batteries = batteries
+        self.account = account
+        self.on_battery = on_battery
         self.limit = capacity * CAPACITY_ROUNDING
         self.discipline = discipline
-        self.takes_turns = discipline is earliest_deadline_first
         self.meter = Meter(lambda load: kappa * load * load) if kappa else None
 
         self.on_timer = (self._on_timer,)
 
-        self.booked: dict[Job, float] = {}  # the true work of all on their way or present
-        self.waiting: dict[Job, tuple[Any, Job, Resource]] = {}  # with its age, and who serves it
-        self.reservations: dict[Job, float] = {}
+        self.booked: dict[J, float] = {}  # the true work of all on their way or present
+        self.waiting: dict[J, Waiting] = {}
+        self.reservations: dict[J, float] = {}
         self.reserved = 0.0
-        self.queue: dict[Job, None] = {}  # those that the discipline serves
-        self.shares: dict[Job, float] = {}  # of those, the ones that run
+        self.queue: dict[J, None] = {}  # those that the discipline serves
+        self.shares: dict[J, float] = {}  # of those, the ones that run
 
-    def serve(self, job: Job) -> Signal:
+    def serve(self, job: J) -> Signal:
         """The event's value is True when the job is done, or False at its deadline.
 
         The job keeps what it holds until `release`.
@@ -103,15 +106,15 @@ class Resource:
             self.dispatcher.soon()
         return ended
 
-    def take_in(self, job: Job) -> None:
+    def take_in(self, job: J) -> None:
         """A new or changed request. Without a plan, it must let older ones go first."""
-        if job.plan is None:
+        if job.plan is NO_PLAN:
             self.waiting[job] = self.age(job), job, self
             self.dispatcher.touched[self] = None
         else:
             self.admit(job)
 
-    def release(self, job: Job) -> None:
+    def release(self, job: J) -> None:
         """For a job that has ended, or will never come."""
         self.withdraw(job)
         if job.over and self.clock.whole_slots:
@@ -121,7 +124,7 @@ class Resource:
         if self.dispatcher.touched:
             self.dispatcher.soon()
 
-    def withdraw(self, job: Job) -> None:
+    def withdraw(self, job: J) -> None:
         """Stop a job and take back what it holds. To change its request, `take_in` after."""
         if job.since < inf:
             self._close_segment(job, False)
@@ -130,7 +133,7 @@ class Resource:
             job.timer = None
         self.take_back(job)
 
-    def take_back(self, job: Job) -> None:
+    def take_back(self, job: J) -> None:
         reservations = self.reservations
         if job in reservations:
             amount = reservations.pop(job)
@@ -143,20 +146,22 @@ class Resource:
         if self.waiting or self.queue:
             self.dispatcher.touched[self] = None
 
-    def admit(self, job: Job) -> None:
+    def admit(self, job: J) -> None:
         """Give a job its reservation or its place in the queue, or let it wait."""
         request = job.request
-        if request is None or self.takes_turns:
+        if request is None or not self.discipline.reserves:
             self.enqueue(job)
         elif not request:
             self.wake(job, job.due)
         else:
-            self._grant(job, request if job.plan else self.rounded(request))
+            self._grant(job, self.rounded(request) if job.plan is NO_PLAN else request)
 
-    def _grant(self, job: Job, request: float) -> None:
-        if self.reserved + request > self.limit or self._would_jump_plans(job, request):
+    def _grant(self, job: J, request: float) -> None:
+        now = self.clock.now
+        is_full = self.reserved + request > self.limit
+        if is_full or self.discipline.holds_back(job, self.booked, self.limit, now):
             self.wait_for(self, job)
-            is_early = self.clock.now + grace(self.clock.now) < job.opens
+            is_early = now + grace(now) < job.opens
             self.wake(job, job.opens if is_early else job.due)
         else:
             job.request = request
@@ -169,31 +174,22 @@ class Resource:
         is_near = self.limit - self.capacity < abs(request - left) <= NEARLY * self.capacity < left
         return left if is_near else request
 
-    def age(self, job: Any) -> Any:
+    def age(self, job: J) -> Age:
         return job.arrived, job.serial
 
-    def wait_for(self, scarce: "Resource", job: Job) -> None:
+    def wait_for(self, scarce: "Resource[J]", job: J) -> None:
         scarce.waiting[job] = self.age(job), job, self
 
-    def reserve(self, job: Job, amount: float) -> None:
+    def reserve(self, job: J, amount: float) -> None:
         self.reservations[job] = amount
         self.reserved += amount
         if self.queue:
             self.dispatcher.touched[self] = None
 
-    def enqueue(self, job: Job) -> None:
+    def enqueue(self, job: J) -> None:
         self.queue[job] = None
         self.dispatcher.touched[self] = None
         self.dispatcher.newcomers.append((self, job))
-
-    def _would_jump_plans(self, job: Job, request: float) -> bool:
-        """A job that comes early may not take a rate that is planned for another."""
-        now = self.clock.now
-        if job.opens <= now or job.opens <= now + grace(now):
-            return False
-        others = (each for each in self.booked if each is not job and each.request)
-        end = min(job.opens, now + job.declared / request)
-        return _peak_load(others, now, end) > self.limit - request
 
     @property
     def spare(self) -> float:
@@ -204,7 +200,7 @@ class Resource:
         """Take the discipline's new shares, for all its jobs at once."""
         before = self.shares
         spare = self.spare if self.reservations else self.capacity
-        shares = self.shares = self.discipline(self.queue, spare, self.core)
+        shares = self.shares = self.discipline.shares(self.queue, spare, self.core)
         for job, share in before.items():
             if shares.get(job) != share and not job.over:
                 self._close_segment(job, False)
@@ -214,14 +210,14 @@ class Resource:
             if job.since == inf and not job.over:
                 self.run(job, share)
 
-    def run(self, job: Any, share: float) -> None:
+    def run(self, job: J, share: float) -> None:
         """Open a segment, which lasts until the job ends or its share changes."""
         now = job.since = self.clock.now
         job.share = job.rate = share
         if self.meter:
             job.reading = self.meter.join(share, now)
-        if self.batteries:
-            self.batteries.running[job] = self.drained_so_far, 0.0
+            if self.on_battery:
+                self.account.running[job] = self.spending
         if not job.segments:
             job.start = now
         finish = now + (self.booked[job] - job.done) / share
@@ -230,7 +226,7 @@ class Resource:
         else:
             self.wake(job, job.due)
 
-    def wake(self, job: Job, time: float, finishes: bool = False) -> None:
+    def wake(self, job: J, time: float, finishes: bool = False) -> None:
         """Set the job's one timer."""
         if job.timer is not None:
             job.timer.callbacks = ()
@@ -265,7 +261,7 @@ class Resource:
             self.admit(job)
             self.dispatcher.soon()
 
-    def _close_segment(self, job: Job, finished: bool) -> None:
+    def _close_segment(self, job: J, finished: bool) -> None:
         """The one place where work is counted as done."""
         now = self.clock.now
         since = job.since
@@ -276,8 +272,6 @@ class Resource:
         if pool is not None and now > since:
             job.rate = work / (now - since)  # the constant one that would have done the same
         segment = self.segment(job, now, work)
-        if self.batteries:
-            self.batteries.close(job, self.drained(job, segment) if segment else 0.0)
         if segment and (now > since or finished):
             job.segments.append(segment)
             job.end = now
@@ -287,39 +281,16 @@ class Resource:
         job.since = inf
         job.pool = None
 
-    def segment(self, job: Any, now: float, work: float) -> tuple[Any, ...]:
-        """Stop metering the open segment, and return the fields of its `ComputationRow`."""
+    def segment(self, job: J, now: float, work: float) -> tuple[float, ...]:
+        """Charge for the open segment, and return the fields of its `ComputationRow`."""
         energy = 0.0
         if self.meter:
             at_once = self.meter.function(self.meter.level)
             rise = self.meter.leave(job.share, now) - job.reading
             energy = work * (rise / (now - job.since) if now > job.since else at_once)
+            self.account.charge(job, energy, 0.0)
         return job.since, now, job.rate, work, energy, job.request is not None
 
-    def drained(self, job: Any, segment: tuple[Any, ...]) -> float:
-        """The joules that a closed segment took from the battery."""
-        return segment[COMPUTED]
-
-    def drained_so_far(self, job: Any) -> float:
-        """The same, for the open segment."""
-        return job.share * (self.meter.read(self.clock.now) - job.reading) if self.meter else 0.0
-
-
-def _peak_load(jobs: Iterable[Job], now: float, end: float) -> float:
-    """The most that planned jobs will hold until `end`, going by their declared work."""
-    changes = []
-    touch = 10.0 * rounding_at(now)  # overlaps this short do not count
-    for job in jobs:
-        rate = job.request or 0.0
-        started = not math.isnan(job.start)
-        opens = job.start if started else max(job.opens, now)
-        closes = opens + job.declared / rate
-        if closes > job.due or (started and closes + touch < now):  # or it is overrunning
-            closes = job.due
-        if max(opens, now) < min(closes, end) - touch:
-            changes += [(max(opens, now), rate), (min(closes, end) - touch, -rate)]
-    load = peak = 0.0
-    for _, change in sorted(changes):
-        load += change
-        peak = max(peak, load)
-    return peak
+    def spending(self, job: J) -> tuple[float, float]:
+        assert self.meter
+        return job.share * (self.meter.read(self.clock.now) - job.reading), 0.0

@@ -12,38 +12,48 @@ class TaskRow(NamedTuple):
     bits: float
     cycles_per_bit: float
     true_cycles_per_bit: float
+    result_bits: float
+    status: int
+    cause: int
     wait_s: float
     upload_s: float
     queue_s: float
     compute_s: float
-    latency_s: float
-    energy_j: float
-    planned_energy_j: float
-    aps: int
-    largest_share: float
-    status: int
-    cause: int
-    unsent_bits: float
     transfer_s: float
-    result_bits: float
+    latency_s: float
+    aps: int
     servers: int
+    largest_share: float
+    unsent_bits: float
+    planned_energy_j: float
+    energy_j: float  # of its user's battery: the sum of the next four
+    radiated_j: float
+    amplifier_j: float
+    circuit_j: float
+    local_j: float
+    server_j: float
 
 
 class LinkRow(NamedTuple):
     task: int
     link: int
     ap: int
+    server: int
     bits: float
     upload_start_s: float
     upload_end_s: float
     compute_start_s: float
     compute_end_s: float
+    returned_s: float
     cpu_hz: float
     peak_power_w: float
-    energy_j: float
     outcome: int
-    server: int
-    returned_s: float
+    energy_j: float  # of its user's battery: the sum of the next four
+    radiated_j: float
+    amplifier_j: float
+    circuit_j: float
+    local_j: float
+    server_j: float
 
 
 class TransmissionRow(NamedTuple):
@@ -139,5 +149,5 @@ COLUMNS: dict[str, dict[str, type]] = {
 }
 
 # Segments are plain tuples, since there are so many.
-POWER, RADIATED, CIRCUIT = map(TransmissionRow._fields.index, ("power_w", "energy_j", "circuit_j"))
+POWER = TransmissionRow._fields.index("power_w")
 RATE, COMPUTED = map(ComputationRow._fields.index, ("cpu_hz", "energy_j"))

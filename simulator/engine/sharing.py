@@ -1,24 +1,34 @@
 """Equal shares at a server, at a cost that does not grow with the number of jobs present."""
 
 from heapq import heappop, heappush
-from typing import Any
 
 from simulator.numerics.instants import grace, rounding_at
 
 from .clock import Timer
-from .disciplines import equal_share
-from .resource import Resource
+from .disciplines import EqualShares
+from .energy import EnergyAccount
+from .resource import Dispatcher, Resource
 from .work import Job
 
 
-class ProcessorSharing(Resource):
+class ProcessorSharing(Resource[Job]):
     """All the jobs in its queue advance alike, so one *virtual time* keeps their progress.
 
     Each of them has a single segment, at its mean rate.
     """
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    discipline: EqualShares
+
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        account: EnergyAccount,
+        capacity: float,
+        discipline: EqualShares,
+        kappa: float,
+        cores: int,
+    ) -> None:
+        super().__init__(dispatcher, account, capacity, discipline, kappa, cores)
         self.rate = 0.0  # of each job
         self.since = 0.0
         self.work = 0.0  # the virtual time: what a job has done that was there all along
@@ -69,14 +79,15 @@ class ProcessorSharing(Resource):
         self.dispatcher.touched[self] = None
         return carried
 
-    def segment(self, job: Any, now: float, work: float) -> tuple[Any, ...]:
+    def segment(self, job: Job, now: float, work: float) -> tuple[float, ...]:
         if job.pool is None:
             return super().segment(job, now, work)
+        self.account.charge(job, self.energy - job.reading, 0.0)
         return job.since, now, job.rate, work, self.energy - job.reading, False
 
     def reallocate(self) -> None:
         self._catch_up()
-        self.rate = equal_share(len(self.queue), self.spare, self.core)
+        self.rate = self.discipline.share(len(self.queue), self.spare, self.core)
         self._meter_load()
         while self.finishes and self.finishes[0][2] not in self.joined:
             heappop(self.finishes)

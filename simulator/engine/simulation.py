@@ -13,10 +13,10 @@ from simulator.world.network import Network
 from simulator.world.traffic import Traffic
 
 from .clock import ALLOCATION, Clock
+from .energy import EnergyAccount
 from .interface import Decision, Disciplines, Ending, Needs, Observation, Reuse
 from .ledger import Chunk, Ledger
-from .meter import Batteries
-from .plant import Plant
+from .network import PhysicalNetwork
 from .work import MISSED, REJECTED
 
 
@@ -26,7 +26,7 @@ class Simulation:
     def __init__(
         self,
         drop: Drop,
-        network: Network,
+        layout: Network,
         disciplines: Disciplines,
         controller: Needs,
         sink: Callable[[Chunk], None],
@@ -39,46 +39,44 @@ class Simulation:
         self.clock = clock = Clock(settings.epoch or 0.0, settings.slots == "whole")
         self.ledger = Ledger(
             point.class_names,
-            point.devices["amplifier_efficiency"],
-            network,
+            EnergyAccount(point.devices["amplifier_efficiency"].tolist()),
+            layout,
             sink,
             clock,
             settings.stop,
         )
         self.channel = drop.channel()
-        self.batteries = None
         if controller.hears_endings or controller.always_decides:
             self.ledger.endings = []
-            self.batteries = Batteries(point.devices["amplifier_efficiency"].tolist())
-        self.plant = plant = Plant(
-            clock, drop, network, self.channel, self.ledger, disciplines, self.batteries
+        self.network = network = PhysicalNetwork(
+            clock, drop, layout, self.channel, self.ledger, disciplines
         )
         self.reuse = None
         if drop.channels is not None:
             known = self.radio.csi == "current"
             cross_gains = partial(self.channel.gains, faded=known, beyond_coverage=True)
-            self.reuse = Reuse(drop.channels, cross_gains, plant.radio.interference)
+            self.reuse = Reuse(drop.channels, cross_gains, network.radio.interference)
         self.always_decides = controller.always_decides
         self.duration = settings.duration
         for kind in range(len(settings.tasks)):
             for arrivals in Traffic(point, drop.replication, kind).streams():
-                clock.process(plant.generate(kind, arrivals))
+                clock.process(network.generate(kind, arrivals))
         for outage in settings.outages:
-            clock.process(plant.outage(outage))
+            clock.process(network.outage(outage))
         if settings.stop < math.inf:
             overdue = MISSED if self.always_decides else REJECTED
-            clock.process(plant.cut_off(settings.stop, overdue))
+            clock.process(network.cut_off(settings.stop, overdue))
 
     @property
     def is_over(self) -> bool:
         """Whether the duration has passed, and every task has ended."""
         now = self.clock.now
-        is_idle = not (self.plant.waiting or self.plant.processes)
+        is_idle = not (self.network.waiting or self.network.processes)
         return is_idle and now + rounding_at(now) >= self.duration
 
     def observe(self) -> Observation | None:
         """Run on to the next epoch with something to decide. None once the run is over."""
-        clock, plant = self.clock, self.plant
+        clock, network = self.clock, self.network
         try:
             time = self._next_epoch() if clock.epoch else self._next_event()
         except EmptySchedule:
@@ -90,26 +88,25 @@ class Simulation:
                 clock.step()
         spent = {}
         if self.always_decides:
-            assert self.batteries
-            if plant.waiting:
-                plant.expire(MISSED)
+            if network.waiting:
+                network.expire(MISSED)
             if not self.ledger.endings and self.is_over:
                 self.ledger.flush()
                 return None
-            spent = self.batteries.take()
+            spent = self.ledger.account.take()
         if self.channel.next_change < math.inf:
             self.channel.advance(clock.now)
-        news = list(plant.news)
-        plant.news.clear()
-        plant.changed = plant.ended = False
+        news = list(network.news)
+        network.news.clear()
+        network.changed = network.ended = False
         return Observation(
             self.epoch,
             clock.now,
-            plant.waiting.keys(),
+            network.waiting.keys(),
             news,
-            plant.uploading.keys(),
-            plant.uploaded.keys(),
-            plant.down,
+            network.uploading.keys(),
+            network.uploaded.keys(),
+            network.down,
             self._believed_gains,
             self.channel.distances,
             self.channel.links,
@@ -121,32 +118,33 @@ class Simulation:
     def _next_epoch(self) -> float:
         """Run on to just before the next one that needs a decision, and return its time."""
         clock = self.clock
-        plant = self.plant
-        sending = self.plant.uploading
+        network = self.network
+        sending = self.network.uploading
         if self.always_decides:
             self.epoch += 1
             return self.epoch * clock.epoch
-        last = math.floor(min(self.next_turn / clock.epoch, 2.0**60)) * self.holds
-        while (not plant.waiting and not sending) or (
-            not plant.changed and clock.peek() <= last * clock.epoch
+        # The last epoch before the next turn. Until then, a decision that holds needs no other.
+        last = math.floor(min(self.next_turn / clock.epoch, 2.0**60)) if self.holds else 0
+        while (not network.waiting and not sending) or (
+            not network.changed and clock.peek() <= last * clock.epoch
         ):
             clock.step()
         due = math.ceil((clock.now - rounding_at(clock.now)) / clock.epoch)
-        self.epoch = max(self.epoch + 1, due, 0 if plant.changed else last)
+        self.epoch = max(self.epoch + 1, due, 0 if network.changed else last)
         return self.epoch * clock.epoch
 
     def _next_event(self) -> float:
         """With no epochs: run on until a task arrives, ends or is lost, or a turn comes."""
         clock = self.clock
-        plant = self.plant
-        sending = self.plant.uploading
+        network = self.network
+        sending = self.network.uploading
         self.epoch += 1
         while True:
-            if plant.changed or (plant.ended and not self.holds):
-                if plant.waiting or sending or self.always_decides:
+            if network.changed or (network.ended and not self.holds):
+                if network.waiting or sending or self.always_decides:
                     return clock.now
-                plant.changed = plant.ended = False
-            if plant.waiting and clock.peek() > self.next_turn:
+                network.changed = network.ended = False
+            if network.waiting and clock.peek() > self.next_turn:
                 return self.next_turn
             clock.step()
 
@@ -161,7 +159,7 @@ class Simulation:
         self.holds = decision.holds
         self.next_turn = decision.next_turn
         if decision.orders or decision.refusals or decision.silenced:
-            self.plant.obey(decision)
+            self.network.obey(decision)
         if decision.row:
             self.ledger.note_epoch(decision.row)
 
@@ -169,6 +167,6 @@ class Simulation:
         gains = self.channel.gains(users, self.radio.csi == "current")
         if self.radio.fade_margin:
             gains *= 10.0 ** (-self.radio.fade_margin / 10.0)
-        if self.plant.down:
-            gains[:, self.plant.down] = 0.0
+        if self.network.down:
+            gains[:, self.network.down] = 0.0
         return gains

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from math import inf
-from typing import Any
 
 import numpy as np
 
@@ -12,34 +11,37 @@ from simulator.numerics.instants import grace
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
 
-from .disciplines import equal_shares
-from .interface import Cause, Plan
+from .disciplines import EqualShares, FirstCome
+from .energy import EnergyAccount
+from .interface import NO_PLAN, Cause
 from .interference import InterferenceChannel
-from .meter import Batteries, Meter
-from .resource import Dispatcher, Resource
-from .rows import CIRCUIT, RADIATED
+from .meter import Meter
+from .power_control import POWER_CONTROLS
+from .resource import Age, Dispatcher, Resource
 from .work import Upload
 
 LN2 = math.log(2.0)
-STRONGEST_SIGNAL = 1e100  # watts, for adaptive control without a cap
-MOST_NATS = 400.0
 
 
 class Radio:
     """What all the bands have in common: the channel, and the users' transmitters."""
 
-    def __init__(self, dispatcher: Dispatcher, channel: Channel, drop: Drop) -> None:
+    def __init__(
+        self, dispatcher: Dispatcher, account: EnergyAccount, channel: Channel, drop: Drop
+    ) -> None:
         point = drop.point
         settings = drop.point.settings
         self.channel = channel
         self.noise_density = settings.radio.noise_density
-        self.adaptive = settings.radio.power_control == "adaptive"
-
+        self.power_control = POWER_CONTROLS[settings.radio.power_control]
         self.fixed_rate = settings.radio.uplink
 
         # At a fixed rate an upload takes its user's whole radio, whatever its power.
-        self.cap = cap = 1.0 if self.fixed_rate else settings.users.max_power
-        self.powers: dict[int, Resource] = defaultdict(lambda: Resource(dispatcher, cap or 0.0))
+        cap = 1.0 if self.fixed_rate else settings.users.max_power
+        # By user: the resource that its watts are, if they are limited.
+        self.transmitters: dict[int, Resource[Upload] | None] = defaultdict(
+            lambda: Resource(dispatcher, account, cap, FirstCome()) if cap else None
+        )
         circuit_power = point.devices["circuit_power"]
         self.circuit_power = circuit_power if circuit_power.any() else None
         # By user: the time that each of its links has had the radio, in equal shares.
@@ -66,34 +68,37 @@ class Radio:
         return density
 
 
-class Band(Resource):
+class Band(Resource[Upload]):
     """An upload needs its hertz and its user's watts at once. Hertz not reserved are shared."""
 
     def __init__(
-        self, dispatcher: Dispatcher, width: float, radio: Radio, batteries: Batteries | None
+        self, dispatcher: Dispatcher, account: EnergyAccount, width: float, radio: Radio
     ) -> None:
-        super().__init__(dispatcher, width, equal_shares, batteries=batteries)
+        super().__init__(dispatcher, account, width, EqualShares())
         self.radio = radio
         self.gains_vary = radio.channel.varies
 
-    def age(self, job: Upload) -> Any:
+    def age(self, job: Upload) -> Age:
         return job.task.number, job.serial
 
-    def take_back(self, job: Any) -> None:
+    def take_back(self, job: Upload) -> None:
         Resource.take_back(self, job)
         job.watts = 0.0
-        if job.transmitter is not None:
-            job.transmitter.take_back(job)
+        if transmitter := self.radio.transmitters[job.task.user]:
+            transmitter.take_back(job)
 
-    def admit(self, job: Any) -> None:
+    def admit(self, job: Upload) -> None:
         job.review = job.due
         hertz = job.request
-        watts = self._planned_power(job, job.plan) if job.plan and job.power else job.power
-        power = job.transmitter
+        watts = job.power
+        is_planned = job.plan is not NO_PLAN
+        if watts and is_planned:
+            watts = self._controlled(job) if self._has_its_turn(job) else 0.0
+        power = self.radio.transmitters[job.task.user]
         if not watts or hertz == 0.0:
             self.wake(job, job.review)
             return
-        if not job.plan:
+        if not is_planned:
             watts = power.rounded(watts) if power is not None and power.reserved else watts
             hertz = hertz and self.rounded(hertz)
         if power is not None and power.reserved + watts > power.limit:
@@ -102,7 +107,7 @@ class Band(Resource):
             self._keep_waiting(self, job)
         else:
             job.watts = watts
-            if not job.plan:
+            if not is_planned:
                 job.power, job.request = watts, hertz
             if power is not None:
                 power.reserve(job, watts)
@@ -112,7 +117,7 @@ class Band(Resource):
                 self.reserve(job, hertz)
                 self.run(job, hertz)
 
-    def _keep_waiting(self, scarce: Resource, job: Upload) -> None:
+    def _keep_waiting(self, scarce: Resource[Upload], job: Upload) -> None:
         self.wait_for(scarce, job)
         if job.timer is None:
             self.wake(job, job.review)
@@ -122,59 +127,43 @@ class Band(Resource):
         channel = self.radio.channel
         if channel.varies:
             job.review = min(job.review, channel.advance(self.clock.now))
-        job.gain = channel.gain(job.user, job.station)
+        job.gain = channel.gain(job.task.user, job.station)
 
-    def _planned_power(self, job: Upload, plan: Plan) -> float:
-        """Nothing outside its turn. Within it, the ordered power or what the true gain needs."""
-        now = self.clock.now
+    def _has_its_turn(self, job: Upload) -> bool:
+        """It is reviewed when its turn begins or ends."""
+        plan, now = job.plan, self.clock.now
         soon = now + (1e-12 + 1e-15 * now)  # `rounding_at`, without the cost of a call
         if soon < plan.start:
             job.review = min(plan.start, job.due)
-            return 0.0
+            return False
         if plan.timed:
             if soon >= plan.upload_end:
-                return 0.0
+                return False
             job.review = min(plan.upload_end, job.due)
+        return True
+
+    def _controlled(self, job: Upload) -> float:
         if self.gains_vary or not job.gain:
             self._measure(job)
-
-        power = job.power
-        adaptive = self.radio.adaptive
-        if not job.gain:
-            job.slowed_by = Cause.CHANNEL
-            return 0.0 if adaptive else min(power, plan.power_limit)
-        if not adaptive:
-            if job.gain < plan.gain * (1.0 - 1e-9):
-                job.slowed_by = Cause.CHANNEL
-        elif soon < plan.upload_end and job.request:
-            nats = job.left(now) * LN2 / (job.request * (plan.upload_end - now))
-            noise = (self.radio.noise_density + plan.interference) * job.request
-            power = min(noise / job.gain * math.expm1(min(nats, MOST_NATS)), STRONGEST_SIGNAL)
-        elif plan.power_limit < inf:  # already late: as fast as is allowed
-            power = inf
-        if power > plan.power_limit * (1.0 + 1e-9):
-            job.slowed_by = Cause.POWER_CAP
-            return plan.power_limit
-        return power
+        return self.radio.power_control(job, self.clock.now, self.radio.noise_density)
 
     def run(self, job: Upload, share: float) -> None:
         radio = self.radio
         now = job.since = self.clock.now
         job.share = share
-        if job.plan is None and (self.gains_vary or not job.gain):
+        if job.plan is NO_PLAN and (self.gains_vary or not job.gain):
             self._measure(job)
         if radio.circuit_power is not None:
-            job.reading = radio.circuits[job.user].join(1.0, now)
-        if self.batteries:
-            self.batteries.running[job] = self.drained_so_far, 0.0
+            job.reading = radio.circuits[job.task.user].join(1.0, now)
+        self.account.running[job] = self.spending
         self._send(job, share, now)
 
     def _send(self, job: Upload, share: float, now: float) -> None:
         radio = self.radio
         # A turn's start was rounded too.
-        slack = 0.5 * grace(now) if job.plan and job.plan.timed else 1e-12 + 1e-15 * now
+        slack = 0.5 * grace(now) if job.plan.timed else 1e-12 + 1e-15 * now
         if radio.channel_at:
-            gains = radio.channel.gains(np.array([job.user]), True, True)[0]
+            gains = radio.channel.gains(np.array([job.task.user]), True, True)[0]
             radio.channel_at[job.station].join(job, gains, slack, self.wake)
             self.wake(job, job.review)
             return
@@ -185,14 +174,14 @@ class Band(Resource):
         else:
             self.wake(job, job.review)
 
-    def segment(self, job: Upload, now: float, work: float) -> tuple[Any, ...]:
-        """The fields of a `TransmissionRow`."""
+    def segment(self, job: Upload, now: float, work: float) -> tuple[float, ...]:
+        """Charge for the open segment, and return the fields of its `TransmissionRow`."""
         radio = self.radio
         duration = now - job.since
         circuit = 0.0
         if radio.circuit_power is not None:
-            held = radio.circuits[job.user].leave(1.0, now) - job.reading
-            circuit = radio.circuit_power.item(job.user) * held
+            held = radio.circuits[job.task.user].leave(1.0, now) - job.reading
+            circuit = radio.circuit_power.item(job.task.user) * held
         if job.pool is None:
             sinr = (
                 job.watts * job.gain / (job.share * radio.noise_density) if job.share else math.nan
@@ -203,26 +192,23 @@ class Band(Resource):
             sinr = math.expm1(min(job.rate * LN2 / job.share, 700.0))
             self._blame_interference(job, sinr)
         if duration <= 0.0:
+            self.account.charge(job, 0.0, 0.0)
             return ()
         energy = job.watts * duration
+        self.account.charge(job, energy, circuit)
         reserved = job.request is not None
         return job.since, now, job.share, job.watts, job.gain, work, energy, circuit, sinr, reserved
 
-    def drained(self, job: Upload, segment: tuple[Any, ...]) -> float:
-        assert self.batteries
-        return segment[RADIATED] / self.batteries.efficiency[job.user] + segment[CIRCUIT]
-
-    def drained_so_far(self, job: Upload) -> float:
-        assert self.batteries
-        now = self.clock.now
-        joules = job.watts * (now - job.since) / self.batteries.efficiency[job.user]
+    def spending(self, job: Upload) -> tuple[float, float]:
+        now, user = self.clock.now, job.task.user
+        circuit = 0.0
         if self.radio.circuit_power is not None:
-            held = self.radio.circuits[job.user].read(now) - job.reading
-            joules += self.radio.circuit_power.item(job.user) * held
-        return joules
+            held = self.radio.circuits[user].read(now) - job.reading
+            circuit = self.radio.circuit_power.item(user) * held
+        return job.watts * (now - job.since), circuit
 
     def _blame_interference(self, job: Upload, sinr: float) -> None:
-        if job.plan and self.radio.channel.varies and job.slowed_by is Cause.UNDERPOWERED:
+        if job.plan is not NO_PLAN and self.gains_vary and job.slowed_by is Cause.UNDERPOWERED:
             expected = job.share * (self.radio.noise_density + job.plan.interference)
             if sinr * expected < job.watts * job.gain * (1.0 - 1e-9):
                 job.slowed_by = Cause.INTERFERENCE
@@ -231,9 +217,10 @@ class Band(Resource):
 class FixedRateBand(Band):
     """Each user sends one subtask at a time at the fixed rate, and takes no hertz from others."""
 
-    def admit(self, job: Any) -> None:
+    def admit(self, job: Upload) -> None:
         job.review = job.due
-        turn = job.transmitter
+        turn = self.radio.transmitters[job.task.user]
+        assert turn is not None
         if not job.power:
             self.wake(job, job.due)
         elif turn.reserved:

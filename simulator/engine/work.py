@@ -6,9 +6,10 @@ Controllers read these, so the true amount of work is not here. Each resource ke
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Protocol, TypeVar
 
-from .interface import Cause, Plan
+from .clock import Signal, Timer
+from .interface import NO_PLAN, Cause, Plan
 from .rows import RejectionRow
 
 UPLOAD = -1  # the stage before those of a route
@@ -56,6 +57,18 @@ class Task:
     ended: bool = False
 
 
+class Pool(Protocol):
+    """Keeps the progress of jobs whose rates change together."""
+
+    def carried(self, job: "Job") -> float:
+        """The work that a job has done since it joined."""
+
+    def is_through(self, job: "Job") -> bool: ...
+
+    def leave(self, job: "Job") -> float:
+        """Returns what it has carried."""
+
+
 @dataclass(slots=True, eq=False)
 class Job:
     """A subtask's work at one resource: cycles at a server or a device, or bits on a link."""
@@ -71,7 +84,7 @@ class Job:
 
     # What is ordered.
     request: float | None = None  # a rate, or hertz. None leaves it to the discipline
-    plan: Plan | None = None
+    plan: Plan = NO_PLAN
     opens: float = 0.0  # when the plan has it reach the resource
     rank: int = 0  # of two that are planned to finish together, the lower goes first
 
@@ -81,18 +94,21 @@ class Job:
     end: float = math.nan
     done: float = 0.0  # before the open segment
     over: bool = False
+    energy: float = 0.0  # of its closed segments: radiated, or spent on computing
+    circuit: float = 0.0  # and their part of the radio's circuit
+    billed: float = 0.0  # to its user
 
     # The open segment.
     since: float = math.inf  # infinite while there is none
     share: float = 0.0  # of the resource
     rate: float = 0.0  # of progress, unless a `pool` keeps that
-    pool: Any = None
+    pool: Pool | None = None
     reading: float = 0.0  # of the meter, at `since`
 
     # What wakes it.
-    timer: Any = None
+    timer: Timer | None = None
     finishes: bool = False  # whether that timer is its end
-    ended: Any = None  # the event that its subtask's process waits for
+    ended: Signal | None = None  # the event that its subtask's process waits for
 
     def left(self, now: float) -> float:
         """Of what was declared."""
@@ -107,12 +123,13 @@ class Job:
         return sum(segment[1] - segment[0] for segment in self.segments)
 
 
+J = TypeVar("J", bound=Job)  # the kind of job that a resource serves
+
+
 @dataclass(slots=True, eq=False)
 class Upload(Job):
     """Its `station` is its AP, and it needs watts of its user as well as hertz."""
 
-    user: int = 0
-    transmitter: Any = None  # the resource that its user's watts are, if they are limited
     power: float = 0.0  # as ordered
     watts: float = 0.0  # that it holds, and sends in the open segment
     gain: float = 0.0  # the true one there
@@ -132,7 +149,7 @@ class Subtask:
     jobs: list[Job]  # those after the upload, in the order walked
     computation: Job  # one of them
     route: int
-    plan: Any = None  # the one in force
+    plan: Plan = NO_PLAN  # the one in force
     planned_energy: float = 0.0  # of its earlier plans, for as long as each was in force
     outcome: Outcome = STOPPED
     returned: float = math.nan  # when its result was back
@@ -140,3 +157,9 @@ class Subtask:
     def bits_left(self, now: float) -> float:
         """Never quite 0, so that an upload under way can always be planned."""
         return self.upload.left(now) or self.bits * 1e-18
+
+    def planned_until(self, time: float) -> float:
+        """The energy that the plan in force meant to spend by `time`."""
+        plan = self.plan
+        sent = time - plan.start if time > plan.start else 0.0
+        return self.upload.power * (sent if sent < plan.upload_time else plan.upload_time)

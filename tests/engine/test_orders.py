@@ -126,7 +126,9 @@ def random_order(seen, random):
     else:
         return None
     cpu = amount(4e9 if ap == LOCAL else 1e10)
-    return Order(task, ap, bits, amount(0.1, False), amount(5e6), cpu, None, subtask, server)
+    return Order(
+        task, ap, bits, amount(0.1, False), amount(5e6), cpu, subtask=subtask, server=server
+    )
 
 
 @pytest.mark.parametrize("seed", range(16))

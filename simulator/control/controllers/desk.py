@@ -173,7 +173,7 @@ class Desk(Needs):
             raise PolicyError("it has no power to send at. Give power=, or set users.max_power")
         bandwidth = self._bandwidth(order.bandwidth)
         cpu = self._cpu(order.cpu, task, ap if server is None else server)
-        return Order(task, ap, bits, power, bandwidth, cpu, None, None, server)
+        return Order(task, ap, bits, power, bandwidth, cpu, server=server)
 
     def _power(self, given: Any) -> float:
         """A near user needs picowatts, so no power is too small to mean something."""

@@ -134,13 +134,12 @@ class PowerStep:
         """
         orders = []
         silenced = list(decision.silenced)
-        sent = []
         for order in decision.orders:
             if order.power and order.subtask and order.task.number in paused:
                 silenced.append((order.subtask, Cause.INTERFERENCE))
             else:
                 orders.append(order)
-                sent += [order] * bool(order.power)
+        sent = [order for order in orders if order.power]
         uploads = Uploads(
             np.array([self.row_of[each.task.user] for each in sent], np.int64),
             np.array([each.ap for each in sent], np.int64),

@@ -80,7 +80,7 @@ def _by_cpu(failure: Failure) -> Blame:
     load = np.empty(len(order))
     load[order] = (taken / np.maximum(capacity, 1e-30) * (ranked > 0)).max(1, initial=0.0)
     # A server that offered less to this crowd may have more for fewer tasks.
-    return Blame(load, not failure.bookings.tightened)
+    return Blame(load, not failure.reservations.tightened)
 
 
 def _by_user_power(problem: Problem, link_power: Floats, count: int) -> Blame:

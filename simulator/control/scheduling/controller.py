@@ -203,7 +203,7 @@ class Scheduler(Controller):
         silenced[:0] = [(each, Cause.NONE) for each in seen.uploads if each.task.cause]
         refusals = []
         if hopeless or left_out:
-            interference = replanning.search.interference if replanning else None
+            interference = replanning.interference if replanning else None
             at = Situation(self.point, self.network, seen, self._promised(orders), interference)
             for task in hopeless:
                 refusals.append(Refusal(task, diagnose(task, self._choice(seen, task), at), True))
@@ -237,7 +237,7 @@ class Scheduler(Controller):
                 at = Situation(self.point, self.network, seen)
                 return Refusal(task, diagnose(task, choice, at), True)
 
-            decision = replanning.step.applied(decision, replanning.search.paused, refuse)
+            decision = replanning.step.applied(decision, replanning.paused, refuse)
             timetable.forget([refusal.task for refusal in decision.refusals if refusal.final])
         return decision
 
@@ -292,7 +292,7 @@ class Scheduler(Controller):
                 totals[order.task.user] = totals.get(order.task.user, 0.0) + order.power
             for order in together:
                 order.plan.power_limit = self.cap * (order.power / totals[order.task.user])
-        return sum([order.bandwidth for order in together])
+        return sum([order.bandwidth or 0.0 for order in together])
 
     def _is_final(self, seen: Observation, table: Table, task: KnownTask, n: int) -> bool:
         """A task waits for the next epoch only if the network may be another by then."""

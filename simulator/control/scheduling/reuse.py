@@ -14,7 +14,8 @@ from simulator.allocation.scheduling.subtasks import (
     UPLOADED,
 )
 from simulator.control.interference.power_step import PowerStep, Uploads
-from simulator.control.interference.search import Plan, Search, Trial
+from simulator.control.interference.search import Search
+from simulator.control.interference.trials import Proposal, Trial, Trials
 from simulator.control.records import copied
 from simulator.engine.interface import Observation
 from simulator.numerics.arrays import Floats
@@ -23,6 +24,7 @@ from simulator.scenario.point import Point
 from .timetable import Table
 
 PATIENCE = (10.0, 1e2, 1e3, 1e4)
+Schedule = tuple[Table, float]  # with the energy of all but its uploads
 
 
 class Replanning:
@@ -38,15 +40,24 @@ class Replanning:
         new = np.bincount(subtasks["task"], subtasks["stage"] == SENDING, len(heads)) == 0
         self.step = PowerStep(point, seen, heads["user"].copy(), table.gain)
         drain = 1.0 / table.devices["amplifier_efficiency"][heads["user"]]
-        self.search = Search(self.step, self._planned, heads["number"], new, drain)
+        self.trials = Trials(self.step, self._planned, heads["number"], new, drain)
         unsent = (subtasks["stage"] < SENDING) & (subtasks["place"] != LOCAL)
-        self.barred = new & (
-            np.bincount(subtasks["task"], unsent, len(heads)) == 0
-        )  # need no radio
+        self.needs_no_radio = new & (np.bincount(subtasks["task"], unsent, len(heads)) == 0)
+        self.barred = self.needs_no_radio
 
     def gave_way(self, row: int) -> bool:
         """Whether a task was left out so that other cells' uploads could be heard."""
-        return bool(self.search.barred[row] and not self.barred[row])
+        return bool(self.barred[row] and not self.needs_no_radio[row])
+
+    @property
+    def paused(self) -> set[int]:
+        return self.trials.paused(self.barred)
+
+    @property
+    def interference(self) -> Floats:
+        """By AP, in W/Hz, while all the uploads of the best plan are sending."""
+        powers = self.trials.best.powers if self.trials.best else self.step.present()
+        return powers.power @ powers.g
 
     def at_present_prices(self) -> Table:
         return self._priced(*self.step.priced(self.step.present()))
@@ -71,19 +82,18 @@ class Replanning:
                 if trial is not before:
                     break
         if trial is None:  # the uploads keep their orders, so nothing may join them
-            table = self.table._replace(gain=self.table.gain * ~self.search.new[:, None])
+            table = self.table._replace(gain=self.table.gain * ~self.trials.new[:, None])
             return table, epoch.plan(*table, 0)
         table, other_energy = trial.plan.whole
         table.radio["patience"] = 0.0
         return table, trial.radiated + other_energy
 
-    def _searched(self, patience: float, moves: bool) -> Trial | None:
+    def _searched(self, patience: float, moves: bool) -> Trial[Schedule] | None:
         """The best of this search and all before it."""
-        self.search.barred = self.barred.copy()
         self.table.radio["patience"] = patience
-        trial = self.search.run(None, True, moves)
+        self.barred = Search(self.trials, priced=True, moves=moves).run(self.needs_no_radio)
         self.table.radio["patience"] = 0.0
-        return trial
+        return self.trials.best
 
     def _priced(self, gain: Floats, weight: Floats) -> Table:
         """The harm that a joule does counts as a loss in the amplifier."""
@@ -92,7 +102,7 @@ class Replanning:
         subtasks, radio = copied(self.table.subtasks), copied(self.table.radio)
         return self.table._replace(subtasks=subtasks, gain=gain, devices=devices, radio=radio)
 
-    def _planned(self, gain: Floats, weight: Floats) -> Plan | None:
+    def _planned(self, gain: Floats, weight: Floats) -> Proposal[Schedule] | None:
         table = self._priced(gain, weight)
         energy = epoch.plan(*table, self.tries)
         subtasks = table.subtasks
@@ -103,7 +113,7 @@ class Replanning:
         received = sent["power"] * gain[sent["task"], sent["ap"]]
         efficiency = table.devices["amplifier_efficiency"][sent["user"]]
         other = max(energy - float(sent["power"] / efficiency @ sent["duration"]), 0.0)
-        return Plan(
+        return Proposal(
             Uploads(sent["task"], sent["ap"], sent["duration"], received),
             len(gain) - len(np.unique(subtasks["task"][left_out])),
             other + table.radio["delay_cost"].item(),

@@ -7,7 +7,7 @@ A crowd would clash everywhere, so for one the promised work is reserved from th
 An upload is planned again each epoch, unless it is frozen: then it keeps its CPU rate and its
 upload end. Uploaded work always keeps its rate.
 
-Wires are booked as servers are: a subtask has a row for each station that it has yet to leave.
+Wires are reserved as servers are: a subtask has a row for each station that it has yet to leave.
 """
 
 import math
@@ -19,8 +19,7 @@ from simulator.allocation.kernels.link import upload_time
 from simulator.engine.interface import CAPACITY_ROUNDING
 from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.numerics.compiled import jitable, kernel
-from simulator.world.network import INWARD, OUTWARD, STAGES
-from simulator.world.network import SERVER as COMPUTING
+from simulator.world.network import INWARD, OUTWARD, SERVER, STAGES
 
 HOPEFUL_ROUNDS = 5  # after these, a clashing server offers only what is free from now on
 LAST_MOMENT = 1e-5  # with this share of its time left to upload, a new CPU rate is all rounding
@@ -31,22 +30,26 @@ WAITING, MOVABLE, FROZEN, DROPPED, UPLOADED = range(5)  # a frozen upload that i
 GIVEN = [
     ("state", np.int64),
     ("user", np.int64),
-    ("ap", np.int64),
-    ("server", np.int64),
     ("bits", np.float64),  # still to send
-    ("cycles", np.float64),  # of a subtask in all; of a waiting task, for each bit
-    ("due", np.float64),  # of a waiting task, the time left
     ("margin", np.float64),
+    # Of a waiting task.
+    ("cycles_per_bit", np.float64),
+    ("time_to_finish", np.float64),
+    # Of a subtask's job at one station.
+    ("ap", np.int64),
+    ("station", np.int64),
+    ("declared", np.float64),  # in all: cycles at a server, or bits on a wire
+    ("due", np.float64),
     ("upload_end", np.float64),
-    ("cpu", np.float64),
-    ("compute_start", np.float64),
+    ("rate", np.float64),
+    ("start", np.float64),  # NaN until it runs
     ("arrives", np.float64),  # at its station
     ("subtask", np.int64),  # the same for all the stages of one subtask; −1 if it has only one
 ]
 WORK = np.dtype(
     [*GIVEN, ("opens", np.float64), ("closes", np.float64), ("planned_start", np.float64)]
 )
-SERVER = np.dtype(
+OFFER = np.dtype(
     [
         ("capacity", np.float64),
         ("offered", np.float64),
@@ -64,17 +67,22 @@ def time_left(upload: Any, now: float) -> float:
 
 
 @jitable(inline=True)
+def _is_landing(upload: Any, now: float) -> bool:
+    return bool(0.0 < upload.upload_end - now < LAST_MOMENT * time_left(upload, now))
+
+
+@jitable(inline=True)
 def _touch(time: float) -> float:
     """Overlaps this short are rounding: ten times `instants.rounding_at`."""
     return 10.0 * (1e-12 + 1e-15 * time)
 
 
 @jitable
-def _book(each: Any, now: float) -> None:
+def _set_window(each: Any, now: float) -> None:
     """Set when it will hold its rate, going by its declared cycles."""
-    started = not math.isnan(each.compute_start)
-    each.opens = each.compute_start if started else max(each.arrives, now)
-    end = each.opens + each.cycles / each.cpu
+    started = not math.isnan(each.start)
+    each.opens = each.start if started else max(each.arrives, now)
+    end = each.opens + each.declared / each.rate
     each.closes = each.due if started and end + _touch(now) < now else min(end, each.due)
 
 
@@ -84,7 +92,7 @@ def _freeze(work: Records, row: int, now: float) -> None:
     for n in range(len(work)) if subtask >= 0 else range(row, row + 1):
         if work[n].subtask == subtask:
             work[n].state = FROZEN if work[n].upload_end > now else DROPPED
-            _book(work[n], now)
+            _set_window(work[n], now)
 
 
 @jitable
@@ -94,7 +102,7 @@ def _claimed(work: Records, members: Ints, now: float) -> float:
     for n in members:
         each = work[n]
         if each.state == MOVABLE:
-            claimed += each.cpu if each.upload_end > now else each.cycles / time_left(each, now)
+            claimed += each.rate if each.upload_end > now else each.declared / time_left(each, now)
     return claimed
 
 
@@ -118,20 +126,18 @@ def _group(server_of: Ints, servers: int) -> tuple[Ints, Ints]:
 def _by_server(work: Records, servers: Records) -> tuple[Ints, Ints]:
     server_of = np.empty(len(work), np.int64)
     for n in range(len(work)):
-        server_of[n] = -1 if work[n].state == WAITING else work[n].server
+        server_of[n] = -1 if work[n].state == WAITING else work[n].station
     return _group(server_of, len(servers))
 
 
 @kernel
-def open_bookings(work: Records, servers: Records, now: float) -> None:
+def hold_promised(work: Records, servers: Records, now: float) -> None:
     """Freeze what cannot be planned again, on fresh copies of both arrays."""
     for row in range(len(work)):
         each = work[row]
         if each.state == UPLOADED:
-            _book(each, now)
-        elif each.state == MOVABLE and 0.0 < each.upload_end - now < LAST_MOMENT * time_left(
-            each, now
-        ):
+            _set_window(each, now)
+        elif each.state == MOVABLE and _is_landing(each, now):
             _freeze(work, row, now)
     rows, starts = _by_server(work, servers)
     for s in range(len(servers)):
@@ -167,11 +173,9 @@ def _fixed_windows(work: Records, members: Ints, spare: int) -> tuple[Floats, in
     for n in members:
         each = work[n]
         if each.state in (FROZEN, UPLOADED):
-            windows[count, 0], windows[count, 1], windows[count, 2] = (
-                each.opens,
-                each.closes,
-                each.cpu,
-            )
+            windows[count, 0] = each.opens
+            windows[count, 1] = each.closes
+            windows[count, 2] = each.rate
             count += 1
     return windows, count
 
@@ -184,7 +188,7 @@ def _free(work: Records, members: Ints, server: Any, start: float, end: float) -
 
 
 @kernel
-def reserve(work: Records, servers: Records, start: float, now: float) -> None:
+def offer_what_is_free(work: Records, servers: Records, start: float, now: float) -> None:
     """Offer only what fixed work leaves free from `start` on, wherever the uploads fit in that."""
     rows, starts = _by_server(work, servers)
     for s in range(len(servers)):
@@ -192,14 +196,14 @@ def reserve(work: Records, servers: Records, start: float, now: float) -> None:
         least = 0.0
         for n in members:
             if work[n].state == MOVABLE:
-                least += work[n].cycles / time_left(work[n], now)
+                least += work[n].declared / time_left(work[n], now)
         free = _free(work, members, servers[s], start, math.inf)
         if free > SQUEEZED * least:
             servers[s].offered = free
 
 
 @jitable(allocates=True)
-def _give_way(
+def _resolve_clash(
     work: Records,
     members: Ints,
     server: Any,
@@ -228,36 +232,39 @@ def _give_way(
         if movable and not server.settled:
             return  # the rest may now fit behind them, with the whole server
         free = _free(work, members, server, start, end)
-    server.offered, server.clashes = free, server.clashes + 1
+    server.offered = free
+    server.clashes += 1
 
 
-@kernel
-def tighten(
-    work: Records,
-    servers: Records,
-    rows: Ints,
-    plan: Records,
-    now: float,
-) -> bool:
-    """Offer less of each server on which a plan clashes. False if there is none.
-
-    `plan` has the links, whose task i is `work[rows[i]]`.
-    """
-    server_of = np.full(STAGES * len(plan), -1)
-    times = np.empty((STAGES * len(plan), 3))
+@jitable(allocates=True)
+def _planned_windows(work: Records, rows: Ints, plan: Records, now: float) -> tuple[Ints, Floats]:
+    """For each stage of each link: its station, or −1; and its window there."""
+    station = np.full(STAGES * len(plan), -1)
+    windows = np.empty((STAGES * len(plan), 3))
     for n in range(len(plan)):
         link = plan[n]
         if link.bits > 0.0 and work[rows[link.task]].state != FROZEN:
             time = now + upload_time(link)
-            for k in range(STAGES):
-                if link.work[k] > 0.0:
-                    at, end = STAGES * n + k, time + link.bits * link.work[k] / link.rates[k]
-                    server_of[at] = link.stations[k]
-                    times[at, 0] = time
-                    times[at, 1] = end
-                    times[at, 2] = link.rates[k]
-                    time = end
-                time += link.latency / 2 if k in (OUTWARD, INWARD) else 0.0
+            for stage in range(STAGES):
+                if link.work[stage] > 0.0:
+                    at = STAGES * n + stage
+                    station[at] = link.stations[stage]
+                    windows[at, 0] = time
+                    time += link.bits * link.work[stage] / link.rates[stage]
+                    windows[at, 1] = time
+                    windows[at, 2] = link.rates[stage]
+                if stage in (OUTWARD, INWARD):
+                    time += link.latency / 2
+    return station, windows
+
+
+@kernel
+def tighten(work: Records, servers: Records, rows: Ints, plan: Records, now: float) -> bool:
+    """Offer less of each server on which a plan clashes. False if there is none.
+
+    `plan` has the links, whose task i is `work[rows[i]]`.
+    """
+    server_of, times = _planned_windows(work, rows, plan, now)
     links, link_starts = _group(server_of, len(servers))
     booked, starts = _by_server(work, servers)
     clashed = False
@@ -272,19 +279,66 @@ def tighten(
             for n in range(count):
                 busy_until = max(busy_until, windows[n, 1])
             for n in planned:
-                if n % STAGES == COMPUTING:
+                if n % STAGES == SERVER:
                     work[rows[plan[n // STAGES].task]].planned_start = times[n, 0]
                 for column in range(3):
                     windows[count, column] = times[n, column]
                 start = min(start, times[n, 0])
                 end = max(end, times[n, 1])
-                count = count + 1
+                count += 1
             if (
                 busy_until > start
                 and _peak_load(windows[:count], start, end)
                 > servers[s].capacity * CAPACITY_ROUNDING
             ):
                 clashed = True
-                _give_way(work, members, servers[s], start, end, busy_until, now)
+                _resolve_clash(work, members, servers[s], start, end, busy_until, now)
         servers[s].rounds += 1
     return clashed
+
+
+@kernel
+def problem_arrays(
+    work: Records,
+    servers: Records,
+    gains: Floats,
+    capacity: Floats,
+    server_of: Ints,
+    chosen: Ints,
+    now: float,
+) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]:
+    """The rows of `work` to plan, which are the uploads and then the `chosen`.
+
+    After them come their users, gains, bits, cycles per bit and deadlines, and what each station
+    offers.
+    """
+    rows = np.empty(len(gains), np.int64)
+    count = 0
+    for n in range(len(gains)):
+        if work[n].state in (MOVABLE, FROZEN):
+            rows[count] = n
+            count += 1
+    for n in chosen:
+        rows[count] = n
+        count += 1
+    user = np.empty(count, np.int64)
+    gain = np.zeros((count, gains.shape[1]))
+    bits, cycles_per_bit, deadline = np.empty(count), np.empty(count), np.empty(count)
+    for i in range(count):
+        each = work[rows[i]]
+        user[i] = each.user
+        bits[i] = each.bits
+        if each.state == WAITING:
+            cycles_per_bit[i] = each.cycles_per_bit
+            deadline[i] = each.time_to_finish
+            for j in range(gains.shape[1]):
+                gain[i, j] = gains[rows[i], j]
+        else:  # an upload keeps its AP
+            gain[i, each.ap] = gains[rows[i], each.ap]
+            cycles_per_bit[i] = 0.0 if each.state == FROZEN else each.declared / each.bits
+            deadline[i] = each.upload_end - now if each.state == FROZEN else time_left(each, now)
+    offered = np.empty(len(capacity))
+    for j in range(len(capacity)):
+        server = servers[server_of[j]]
+        offered[j] = capacity[j] * (server.offered / server.capacity)
+    return rows[:count], user, gain, bits, cycles_per_bit, deadline, offered

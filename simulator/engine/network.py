@@ -4,7 +4,7 @@ import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import simpy
@@ -19,11 +19,21 @@ from simulator.world.traffic import Arrival
 
 from . import misses
 from .clock import CUT_OFF, OUTAGE, Clock
-from .disciplines import DISCIPLINES
-from .interface import LOCAL, Cause, Decision, Disciplines, Order, Plan, Refusal, Shortfall, Unit
+from .disciplines import DISCIPLINES, EqualShares
+from .interface import (
+    LOCAL,
+    NO_PLAN,
+    Cause,
+    Decision,
+    Disciplines,
+    Order,
+    Plan,
+    Refusal,
+    Shortfall,
+    Unit,
+)
 from .ledger import Ledger
 from .limits import ALL_SENT, Limits
-from .meter import Batteries
 from .resource import Dispatcher, Resource
 from .rows import RejectionRow
 from .sharing import ProcessorSharing
@@ -35,6 +45,7 @@ from .work import (
     STOPPED,
     UNFINISHED,
     UPLOAD,
+    J,
     Job,
     Outcome,
     Status,
@@ -44,9 +55,10 @@ from .work import (
 )
 
 Process = Generator[Any, Any, None]
+Changed = list[tuple[Resource[Any], Job]]  # jobs that have given up what they held, and where
 
 
-class Plant:
+class PhysicalNetwork:
     def __init__(
         self,
         clock: Clock,
@@ -55,9 +67,8 @@ class Plant:
         channel: Channel,
         ledger: Ledger,
         disciplines: Disciplines,
-        batteries: Batteries | None,
     ) -> None:
-        self.batteries = batteries
+        self.account = ledger.account
         self.clock = clock
         self.point = point = drop.point
         self.ledger = ledger
@@ -68,9 +79,9 @@ class Plant:
         self.is_wired = network.is_wired
         self.limits = Limits(point, self.network)
         self.dispatcher = Dispatcher(clock)
-        self.radio = Radio(self.dispatcher, channel, drop)
-        self.resources = self._resources()  # by the network's numbers; devices count down from −1
-        self.band_at = [self.resources[band] for band in self.network.routes["band"][:, 0].tolist()]
+        self.radio = Radio(self.dispatcher, self.account, channel, drop)
+        self.resources = self._stations()  # by the network's numbers; devices count down from −1
+        self.band_at = self._bands()  # by AP
 
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting: dict[Task, None] = {}  # an ordered set
@@ -82,38 +93,51 @@ class Plant:
         self.ended = False  # whether some task has
         self.changed = False  # whether anything has happened that a plan could not foresee
 
-    def _resources(self) -> dict[int, Resource]:
-        network = self.network
-        server_of = self.network.server_of
+    def _stations(self) -> dict[int, Resource[Job]]:
+        network, disciplines, cores = self.network, self.disciplines, self.limits.cores
+        server_of = network.server_of
         kappa = np.bincount(server_of, self.point.server_kappa) / np.bincount(server_of)
-        cores = self.limits.cores
-        band = FixedRateBand if self.disciplines.band == "fixed-rate" else Band
-        resources = {}
-        for number, capacity in enumerate(network.capacity.tolist()):
+        stations = {}
+        for number, capacity in enumerate(network.capacity[: len(network.host)].tolist()):
             if number < network.servers:
-                resources[number] = self._station(
-                    capacity, self.disciplines.server, kappa.item(number), cores[number]
+                station = self._station(
+                    capacity, disciplines.server, kappa.item(number), cores[number]
                 )
             elif number == network.cloud:
-                resources[number] = self._station(capacity, self.disciplines.cloud, 0.0, cores[-1])
-            elif number < len(network.host):
-                resources[number] = self._station(capacity, self.disciplines.wire)
+                station = self._station(capacity, disciplines.cloud, 0.0, cores[-1])
             else:
-                resources[number] = band(self.dispatcher, capacity, self.radio, self.batteries)
-        return resources
+                station = self._station(capacity, disciplines.wire)
+            stations[number] = station
+        return stations
+
+    def _bands(self) -> list[Band]:
+        kind = FixedRateBand if self.disciplines.band == "fixed-rate" else Band
+        numbers = self.network.routes["band"][:, 0].tolist()
+        bands = {
+            number: kind(
+                self.dispatcher, self.account, self.network.capacity.item(number), self.radio
+            )
+            for number in set(numbers)
+        }
+        return [bands[number] for number in numbers]
 
     def _station(
-        self, capacity: float, discipline: str, kappa: float = 0.0, cores: int = 1
-    ) -> Resource:
-        kind = ProcessorSharing if discipline == "equal" else Resource
-        return kind(self.dispatcher, capacity, DISCIPLINES[discipline], kappa, cores)
+        self, capacity: float, name: str, kappa: float = 0.0, cores: int = 1
+    ) -> Resource[Job]:
+        discipline = DISCIPLINES[name]
+        parts = self.dispatcher, self.account, capacity
+        if isinstance(discipline, EqualShares):  # whose jobs need not be followed one by one
+            return ProcessorSharing(*parts, discipline, kappa, cores)
+        return Resource(*parts, discipline, kappa, cores)
 
     def _device_of(self, user: int) -> int:
         """Only a user who computes gets one."""
         if -1 - user not in self.resources:
             cpu, kappa = self.point.devices[["cpu", "kappa"]][user].item()
-            device = self.resources[-1 - user] = self._station(cpu, self.disciplines.device, kappa)
-            device.batteries = self.batteries
+            discipline = DISCIPLINES[self.disciplines.device]
+            self.resources[-1 - user] = Resource(
+                self.dispatcher, self.account, cpu, discipline, kappa, on_battery=True
+            )
         return -1 - user
 
     def generate(self, kind: int, arrivals: Iterator[Arrival]) -> Process:
@@ -122,19 +146,19 @@ class Plant:
         for user, time, bits, cycles, deadline, true_cycles, result in arrivals:
             yield self.clock.until(time)
             task = Task(
-                self.ledger.generated,
-                user,
-                kind,
-                time,
-                bits,
-                cycles,
-                deadline,
-                time + deadline,
-                keys.deadline_margin,
-                keys.delay_weight,
-                result,
-                bits,
-                [],
+                number=self.ledger.generated,
+                user=user,
+                kind=kind,
+                arrival=time,
+                bits=bits,
+                cycles_per_bit=cycles,
+                deadline=deadline,
+                due=time + deadline,
+                margin=keys.deadline_margin,
+                delay_weight=keys.delay_weight,
+                result_bits=result,
+                unsent=bits,
+                subtasks=[],
             )
             self.ledger.open(task, true_cycles)
             self.waiting[task] = self.news[task] = None
@@ -179,15 +203,15 @@ class Plant:
 
     def obey(self, decision: Decision) -> None:
         """All the changes give up what they hold before any takes more."""
-        changed: list[tuple[Resource, Job]] = []
+        changed: Changed = []
         try:
             for subtask, blame in decision.silenced:
-                self._silence(subtask, blame, changed)
+                self._silence(cast("Subtask", subtask), blame, changed)
             for order in decision.orders:
                 if order.subtask is None:
                     self._launch(order)
                 else:
-                    self._change(order.subtask, order, changed)
+                    self._change(cast("Subtask", order.subtask), order, changed)
             for refusal in decision.refusals:
                 self._refuse(refusal)
         finally:
@@ -195,7 +219,7 @@ class Plant:
                 resource.take_in(job)
             self.dispatcher.soon()
 
-    def _change(self, subtask: Any, order: Order, changed: list[tuple[Resource, Job]]) -> None:
+    def _change(self, subtask: Subtask, order: Order, changed: Changed) -> None:
         if subtask not in self.processes:
             raise PolicyError(f"this subtask of task {order.task.number} has ended")
         self.limits.check_values(order, subtask.ap, subtask.server)
@@ -204,28 +228,29 @@ class Plant:
             order.bandwidth = upload.request
         if order.cpu is None:
             order.cpu = job.request
+        is_planned = order.plan is not NO_PLAN
         if not upload.over:
-            if order.plan or (order.power, order.bandwidth) != (upload.power, upload.request):
+            if is_planned or (order.power, order.bandwidth) != (upload.power, upload.request):
                 self._withdraw(self.band_at[subtask.ap], upload, changed)
             self._take_up(subtask, order)
-        elif not job.over and (order.plan or order.cpu != job.request):
+        elif not job.over and (is_planned or order.cpu != job.request):
             self._withdraw(self.resources[job.station], job, changed)
             job.request = order.cpu
             job.plan = subtask.plan = order.plan
 
-    def _withdraw(self, resource: Resource, job: Job, changed: list[tuple[Resource, Job]]) -> None:
+    def _withdraw(self, resource: Resource[J], job: J, changed: Changed) -> None:
         if job.ended is not None:  # else it has yet to get there
             resource.withdraw(job)
             changed.append((resource, job))
 
-    def _silence(self, subtask: Any, blame: Cause, changed: list[tuple[Resource, Job]]) -> None:
+    def _silence(self, subtask: Subtask, blame: Cause, changed: Changed) -> None:
         upload = subtask.upload
         job = subtask.computation
         now = self.clock.now
         upload.slowed_by = blame or upload.slowed_by
         if upload.power:
             self._withdraw(self.band_at[subtask.ap], upload, changed)
-            subtask.planned_energy += _planned_until(subtask, now)
+            subtask.planned_energy += subtask.planned_until(now)
             subtask.plan = upload.plan = replace(subtask.plan, start=now, upload_time=0.0)
             upload.power = upload.request = job.request = 0.0
             job.opens = now
@@ -233,13 +258,13 @@ class Plant:
     def _take_up(self, subtask: Subtask, order: Order) -> None:
         """Give each job its request and, under a plan, the time when it should arrive."""
         upload, plan = subtask.upload, order.plan
-        if subtask.plan:
-            subtask.planned_energy += _planned_until(subtask, self.clock.now)
+        if subtask.plan is not NO_PLAN:
+            subtask.planned_energy += subtask.planned_until(self.clock.now)
         subtask.plan = upload.plan = plan
         upload.power = order.power
         upload.request = order.bandwidth
         subtask.computation.request = order.cpu
-        if plan:
+        if plan is not NO_PLAN:
             time = plan.start + plan.upload_time
             for job in subtask.jobs:
                 if plan.rates and job.stage != SERVER:
@@ -250,15 +275,15 @@ class Plant:
                     time += job.declared / job.request + job.latency
 
     def _refuse(self, refusal: Refusal) -> None:
-        task: Any = refusal.task
+        task = cast("Task", refusal.task)
         # A task that waits needs ever more power, so its first refusal is the one that explains.
         task.refusal = task.refusal or RejectionRow(task.number, self.clock.now, *refusal.shortfall)
         if refusal.stops:
-            task.cause = task.cause or task.refusal.cause
+            task.cause = task.cause or Cause(task.refusal.cause)
             self._stop(task)
         elif refusal.final:
             lost = any(subtask.outcome is LOST for subtask in task.subtasks)
-            task.cause = task.cause or (Cause.OUTAGE if lost else task.refusal.cause)
+            task.cause = task.cause or (Cause.OUTAGE if lost else Cause(task.refusal.cause))
             self._abandon(task)
 
     def _stop(self, task: Task) -> None:
@@ -278,7 +303,7 @@ class Plant:
 
     def _launch(self, order: Order) -> None:
         """A new subtask. It starts to move once the whole decision has been taken in."""
-        task: Any = order.task
+        task = cast("Task", order.task)
         self.limits.check_new(order, task.unsent)
         ap = order.ap
         bits = order.bits
@@ -293,9 +318,6 @@ class Plant:
                 return  # its bits go on waiting
 
         upload = Upload(task, ap, UPLOAD, bits, task.due, serial, [])
-        upload.user = task.user
-        if self.radio.cap:
-            upload.transmitter = self.radio.powers[task.user]
         job = Job(task, station, SERVER, bits * task.cycles_per_bit, task.due, serial, [])
         subtask = Subtask(task, ap, server, bits, upload, [job], job, 0)
         self.resources[station].booked[job] = bits * self.ledger.true_cycles[task]
@@ -305,7 +327,7 @@ class Plant:
             if self.is_wired:
                 self._add_wires(subtask, order.plan)
         self._take_up(subtask, order)
-        if order.plan:
+        if order.plan is not NO_PLAN:
             upload.start = order.plan.start
         if ap == LOCAL:
             upload.start = upload.arrived = upload.end = now
@@ -319,7 +341,7 @@ class Plant:
             self.waiting.pop(task, None)
         self.processes[subtask] = simpy.Process(self.clock, self._run(subtask))
 
-    def _add_wires(self, subtask: Subtask, plan: Plan | None) -> None:
+    def _add_wires(self, subtask: Subtask, plan: Plan) -> None:
         """Put a job before and after its computation for each other stage of its route."""
         task, computation = subtask.task, subtask.computation
         subtask.route = self.network.route_to(subtask.ap, subtask.server)
@@ -333,12 +355,12 @@ class Plant:
             elif station != NONE and bits:
                 jobs.append(Job(task, station, stage, bits, task.due, computation.serial, []))
                 self.resources[station].booked[jobs[-1]] = bits
-                if plan:
+                if plan is not NO_PLAN:
                     jobs[-1].request = self.resources[station].capacity
             if stage in (OUTWARD, INWARD) and jobs:  # even an empty result takes the latency
                 jobs[-1].latency = latency / 2
         for job in jobs:
-            job.rank = plan.rank if plan else 0
+            job.rank = plan.rank
 
     def _run(self, subtask: Subtask) -> Process:
         """One subtask: up the uplink, and then through each resource of its route."""
@@ -389,9 +411,9 @@ class Plant:
         task = subtask.task
         del self.processes[subtask]
         self.uploaded.pop(subtask, None)
-        if subtask.plan:
+        if subtask.plan is not NO_PLAN:
             until = self.clock.now if subtask.outcome is LOST else math.inf
-            subtask.planned_energy += _planned_until(subtask, until)
+            subtask.planned_energy += subtask.planned_until(until)
 
         if subtask.outcome is LOST:
             task.unsent += subtask.bits
@@ -409,14 +431,7 @@ class Plant:
 
     def _why_late(self, subtask: Subtask, cycles: float) -> Cause:
         wire = Cause.CLOUD_LINK if subtask.server == self.network.cloud else Cause.BACKHAUL
-        if subtask.plan is None:
+        if subtask.plan is NO_PLAN:
             return misses.longest_wait(subtask, wire)
-        takes_turns = self.resources[subtask.computation.station].takes_turns
+        takes_turns = not self.resources[subtask.computation.station].discipline.reserves
         return misses.furthest_past_plan(subtask, wire, cycles, takes_turns)
-
-
-def _planned_until(subtask: Subtask, time: float) -> float:
-    """The energy that the plan in force meant to spend by `time`."""
-    plan = subtask.plan
-    sent = time - plan.start if time > plan.start else 0.0
-    return subtask.upload.power * (sent if sent < plan.upload_time else plan.upload_time)
