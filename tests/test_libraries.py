@@ -83,9 +83,7 @@ def test_approx_sees_an_error_in_a_tiny_energy():
 
 
 def test_imports_form_no_circle():
-    graph = grimp.build_graph(
-        "simulator", "analysis", cache_dir=None, exclude_type_checking_imports=True
-    )
+    graph = grimp.build_graph("simulator", "analysis", cache_dir=None)
     imports = {
         module: graph.find_modules_directly_imported_by(module) - {module}
         for module in graph.modules

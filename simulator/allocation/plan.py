@@ -19,7 +19,7 @@ _NO_CAPS = np.zeros(0)
 _NO_CAPS.setflags(write=False)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Allocation:
     """Orders for every link, as (K, M) arrays in bits, Hz, cycles/s and W.
 

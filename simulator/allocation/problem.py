@@ -101,8 +101,8 @@ _OF_DEVICE = "device_cpu", "kappa", "device_busy"
 class TrustedProblem(Problem):
     """One that we made ourselves, so that its arrays need be neither checked nor copied."""
 
-    def __post_init__(self) -> None:
-        self.__setstate__(vars(self))
+    def __init__(self, **fields: Any) -> None:
+        self.__setstate__(fields)
 
 
 def changed(problem: Problem, **values: Any) -> Problem:

@@ -8,7 +8,7 @@ from simulator.registry.policies import Policy
 from simulator.scenario.point import Point
 from simulator.world.draws import Purpose, stream
 
-from .controllers.desk import UserController
+from .controllers.controller import UserController
 from .paper.controller import PaperController
 from .paper.plug_ins import UntilDevicesAreUsed
 from .paper.reuse import ReuseController

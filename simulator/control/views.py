@@ -1,6 +1,7 @@
-"""A task as a user's code sees it: a copy, so that it cannot change the run."""
+"""Tasks and subtasks as a user's code sees them: copies, so that it cannot change the run."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from simulator.engine.interface import KnownTask
 
@@ -19,6 +20,22 @@ class TaskView:
     unsent: float = field(default=0.0, compare=False)  # bits that have no order
     result_bits: float = 0.0
     task_class: str = "default"
+
+
+class SubtaskView(NamedTuple):
+    """Work under way. A value that was not ordered is None."""
+
+    number: int
+    task: TaskView
+    ap: int | None  # None on the device
+    server: int | str  # an AP's number, "cloud" or "local"
+    stage: str  # upload, outward, compute, inward or downlink
+    bits: float
+    bits_left: float  # to upload
+    cycles_left: float  # of those declared
+    power: float
+    bandwidth: float | None
+    cpu: float | None
 
 
 def view_of(task: KnownTask, now: float, classes: list[str]) -> TaskView:

@@ -6,23 +6,62 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from simulator.control.controllers.desk import Desk
-from simulator.control.controllers.state import NetworkFacts
+from simulator.control.controllers.controller import OrderService
+from simulator.control.controllers.state import NetworkFacts, State
 from simulator.errors import ScenarioError
 from simulator.numerics.arrays import Floats
-from simulator.study.policy_run import PolicyRun
+from simulator.scenario.point import Point
 from simulator.study.stepping import one_point
-from simulator.study.study import limits_of
 from simulator.world.drop import Drop
 
-from .episodes import Episodes, totals_of, usual_penalty
+from .episodes import Drops, Episode, under_way, usual_penalty
 from .rules import Rules
 
 WIDEST = 1e30  # of an observation under the user's own rules
 
 
+class ControlEpisode(Episode):
+    """Observations, actions and rewards have a row for each user."""
+
+    def __init__(self, point: Point, replication: int, kind: type[Rules], penalty: float) -> None:
+        self.kind = kind
+        self.penalty = penalty
+        super().__init__(point, replication)
+
+    def arguments(self) -> tuple[Any, ...]:
+        return self.point, self.replication, self.kind, self.penalty
+
+    def start(self, drop: Drop) -> None:
+        self.rules = self.kind(NetworkFacts.of(drop.point))
+        self.rules.penalty = self.penalty
+        self.service = OrderService(drop.point)
+        self.stepper = self.stepper_for(drop, "controller", self.service)
+        self.seen = np.array(self.rules.observe(self._state), np.float32)
+
+    @property
+    def _state(self) -> State:
+        assert self.stepper.question
+        return self.stepper.question
+
+    def act(self, action: Any) -> Floats:
+        rules, stepper, users = self.rules, self.stepper, len(self.seen)
+        shape = (users,) if rules.choices else (users, rules.action_size)
+        if action.shape != shape or not np.isfinite(action).all():
+            raise ValueError(f"the actions must be finite, with the shape {shape}: {action!r}")
+        stepper.answer(self.service.decision_of(rules.orders(self._state, action)))
+        rewards = np.zeros(users)
+        if stepper.question:
+            rewards += rules.reward(stepper.question)
+            self.seen = np.array(rules.observe(stepper.question), np.float32)
+        # The last state only tells how the last tasks ended.
+        if not stepper.question or stepper.run.simulation.is_over:
+            stepper.run.simulation.ledger.flush()
+            self.finish()
+        return rewards
+
+
 class Game:
-    """The episodes of both environments, with a row of everything for each user."""
+    """The episodes of `mecsim:Control-v0` and of `parallel_env`."""
 
     def __init__(
         self,
@@ -38,16 +77,14 @@ class Game:
         self.point = chosen.changed(epoch=chosen.step)
         self.penalty = usual_penalty(self.point) if penalty is None else penalty
         self.kind = rules
-        self.episodes = Episodes(self.point)
-        self.replication = 0
-        self.seen: Any = np.zeros(0)
-        self._begin()
-        self.shape = self.seen.shape
-        self.is_on = False
+        self.drops = Drops(self.point)
+        self.episode = ControlEpisode(self.point, 0, rules, self.penalty)  # for its shapes
+        self.shape = self.episode.seen.shape
+        self.is_reset = False
 
     def spaces(self, *users: int) -> tuple[Any, Any]:
         """Of observations and actions: for one user, or for so many."""
-        spaces, rules = gymnasium.spaces, self.rules
+        spaces, rules = gymnasium.spaces, self.episode.rules
         most = 1.0 if self.kind.observe is Rules.observe else WIDEST
         seen = spaces.Box(-most, most, (*users, *self.shape[1:]), np.float32)
         if not rules.choices:
@@ -57,61 +94,13 @@ class Game:
         return seen, spaces.Discrete(rules.choices)
 
     def reset(self, seed: int | None, options: Any, random: np.random.Generator) -> None:
-        self.point, self.replication = self.episodes.next(seed, options, random)
-        self._begin()
-
-    def _begin(self) -> None:
-        drop = Drop(self.point, self.replication)
-        self.rules = self.kind(NetworkFacts.of(drop.point))
-        self.rules.penalty = self.penalty
-        self.desk = Desk(drop.point)
-        policy = {"family": "controller", "network": ""}
-        self.run = PolicyRun(drop, limits_of(drop.point), policy, self.desk, lambda _: None)
-        self.played: list[Any] = []
-        self.totals: dict[str, Any] = {}
-        self.is_on = True
-        self._observe()
-        self.seen = np.array(self.rules.observe(self.state), np.float32)
-
-    def _observe(self) -> bool:
-        """False if nothing is left to tell."""
-        if seen := self.run.simulation.observe():
-            self.state = self.desk.state_of(seen)
-        return seen is not None
+        point, replication = self.drops.next(seed, options, random)
+        self.episode = ControlEpisode(point, replication, self.kind, self.penalty)
+        self.is_reset = True
 
     def step(self, actions: Any) -> Floats:
-        """Returns each user's reward. The last step sets `totals`."""
-        if not self.is_on:
-            raise gymnasium.error.ResetNeeded("no episode is under way. Call reset first")
-        actions = np.array(actions)
-        shape = (self.shape[0],) if self.rules.choices else (self.shape[0], self.rules.action_size)
-        if actions.shape != shape or not np.isfinite(actions).all():
-            raise ValueError(f"the actions must be finite, with the shape {shape}: {actions!r}")
-        simulation = self.run.simulation
-        simulation.carry_out(
-            self.desk.decision_of(self.rules.orders(self.state, actions), self.state)
-        )
-        self.played.append(actions)
-        rewards = np.zeros(self.shape[0])
-        if has_news := self._observe():
-            rewards += self.rules.reward(self.state)
-            self.seen = np.array(self.rules.observe(self.state), np.float32)
-        if not has_news or simulation.is_over:
-            simulation.ledger.flush()
-            self.totals = totals_of(self.run)
-            self.is_on = False
-        return rewards
-
-    def __getstate__(self) -> dict[str, Any]:
-        """SimPy's processes cannot be copied, so a copy plays the episode's actions again."""
-        return self.__dict__ | dict.fromkeys(("run", "desk", "state", "rules"))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._begin()
-        for actions in state["played"]:
-            self.step(actions)
-        self.is_on = state["is_on"]
+        """Returns each user's reward."""
+        return under_way(self.episode if self.is_reset else None).step(np.array(actions))
 
 
 class ControlEnv(gymnasium.Env[Any, Any]):
@@ -144,8 +133,9 @@ class ControlEnv(gymnasium.Env[Any, Any]):
         """
         super().reset(seed=seed)
         self.game.reset(seed, options, self.np_random)
-        return self.game.seen.copy(), {}
+        return self.game.episode.seen.copy(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         reward = float(self.game.step(action).sum())
-        return self.game.seen.copy(), reward, False, not self.game.is_on, dict(self.game.totals)
+        episode = self.game.episode
+        return episode.seen.copy(), reward, False, bool(episode.totals), dict(episode.totals)

@@ -1,7 +1,7 @@
 """`mecsim:Offloading-v1`: the placer's question as a Gymnasium environment, one task a step."""
 
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -10,21 +10,96 @@ import numpy as np
 from analysis.statistics.spans import Spans, spans_of
 from simulator.allocation.scheduling.subtasks import UNPLACED
 from simulator.control.placers.controller import service_of
-from simulator.control.placers.views import Question
+from simulator.control.placers.views import NetworkView
+from simulator.control.views import TaskView
 from simulator.engine.interface import LOCAL, Ending
 from simulator.engine.ledger import Chunk
-from simulator.engine.simulation import Simulation
 from simulator.errors import ScenarioError
 from simulator.scenario.checks.planners import unhonoured
-from simulator.study.policy_run import PolicyRun
+from simulator.scenario.point import Point
 from simulator.study.stepping import one_point
 from simulator.study.study import limits_of
 from simulator.world.drop import Drop
 
 from . import agents
-from .episodes import Episodes, totals_of, usual_deadline, usual_penalty
+from .episodes import Drops, Episode, under_way, usual_deadline, usual_penalty
 
 IN_SIGHT = 4.0  # deadlines, in a frame
+
+
+class PlacerEpisode(Episode):
+    """A step is charged what its task is expected to cost, and the rest when the task ends."""
+
+    def __init__(self, point: Point, replication: int, penalty: float, draws: bool) -> None:
+        self.penalty = penalty
+        self.draws = draws
+        self.aps = len(point.capacity)
+        self.has_cloud = point.settings.cloud is not None
+        slices = agents.observation_slices(self.aps, self.has_cloud)
+        self.seen = np.zeros(max(each.stop for each in slices.values()), np.float32)
+        self.mask = np.ones(self.aps + 2 + self.has_cloud, np.int8)
+        self.spans: list[Spans] = []  # of the tasks that ended of late, if it draws
+        self.charged: dict[int, float] = {}  # by task, in advance
+        self.owed = 0.0
+        super().__init__(point, replication)
+
+    def arguments(self) -> tuple[Any, ...]:
+        return self.point, self.replication, self.penalty, self.draws
+
+    def start(self, drop: Drop) -> None:
+        service = service_of(drop.point)
+        self.stepper = self.stepper_for(drop, "placer", service, self._keep, self._settle)
+        self._observe()
+
+    def act(self, action: int) -> float:
+        if self.stepper.question:  # there is none in a drop without tasks
+            task, network = self.stepper.question
+            self._charge(task, network, action)
+            answers = {self.aps: LOCAL, self.aps + 1: UNPLACED, self.aps + 2: self.aps}
+            self.stepper.answer(answers.get(action, action))
+            self._observe()
+        if not self.stepper.question:
+            self.finish()
+        reward = -self.owed
+        self.owed = 0.0
+        return reward
+
+    def _observe(self) -> None:
+        if question := self.stepper.question:
+            task, network = question
+            self.seen, self.mask = agents.observe(task, network, self.has_cloud)
+        else:
+            self.mask = np.ones_like(self.mask)
+
+    def _charge(self, task: TaskView, network: NetworkView, action: int) -> None:
+        cost = [*network.cost.tolist(), network.local_cost, math.inf, network.cloud_cost][action]
+        if cost == math.inf:
+            time = min(task.time_left, self.point.settings.stop - network.time)
+            cost = self.penalty + task.delay_weight * time
+        self.charged[task.number] = cost
+        self.owed += cost
+
+    def _settle(self, ended: Sequence[Ending]) -> None:
+        for each in ended:
+            actual = each.cost if each.status == "on_time" else each.cost + self.penalty
+            self.owed += actual - self.charged.pop(each.number, 0.0)
+
+    def _keep(self, chunk: Chunk) -> None:
+        if self.draws:
+            self.spans.append(spans_of(chunk, self.point.settings.stop))
+
+    def frame(self) -> Any:
+        from analysis.figures.lanes import frame
+
+        simulation = self.stepper.run.simulation
+        simulation.ledger.flush()
+        in_sight = IN_SIGHT * usual_deadline(self.point.settings)
+        start = max(simulation.clock.now - in_sight, 0.0)
+        spans = {
+            name: np.concatenate([each[name] for each in self.spans]) for name in self.spans[0]
+        }
+        self.spans = [{name: column[spans["end_s"] > start] for name, column in spans.items()}]
+        return frame(self.spans[0], limits_of(self.point), start, start + in_sight)
 
 
 class OffloadingEnv(gymnasium.Env[Any, Any]):
@@ -51,27 +126,15 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         settings = self.point.settings
         if refusal := unhonoured(settings, "the environment", ("placer",)):
             raise ScenarioError(f"{'.'.join(refusal[0])}: {refusal[1]}")
-        deadline = usual_deadline(settings)
         self.penalty = usual_penalty(self.point) if penalty is None else penalty
-        self._in_sight = IN_SIGHT * deadline
-        self._simulation: Simulation | None = None
-        self._spans: list[Spans] = []  # of the tasks that ended of late, if it draws
         self.has_cloud = settings.cloud is not None
         self.slices = agents.observation_slices(self.aps, self.has_cloud)
-        actions = self.aps + 2 + self.has_cloud
         size = max(each.stop for each in self.slices.values())
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (size,), np.float32)
-        self.action_space = gymnasium.spaces.Discrete(actions)
-        self._seen = np.zeros(size, np.float32)
-        self._mask = np.ones(actions, np.int8)
-        self._episodes = Episodes(self.point)
-        self._replication = 0
-        self._episode: Generator[Question, int, dict[str, Any]] | None = None
-        self._question: Question | None = None
-        self._totals: dict[str, Any] = {}
-        self._charged: dict[int, float] = {}  # by task: what its step was charged in advance
-        self._owed = 0.0
-        self._actions: list[int] = []  # of this episode
+        self.actions = self.aps + 2 + self.has_cloud
+        self.action_space = gymnasium.spaces.Discrete(self.actions)
+        self._drops = Drops(self.point)
+        self._episode: PlacerEpisode | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -81,108 +144,29 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         With `options={"replication": n}` it plays that drop of a study instead.
         """
         super().reset(seed=seed)
-        self.point, self._replication = self._episodes.next(seed, options, self.np_random)
-        self._begin()
-        return self._seen.copy(), {"action_mask": self._mask.copy()}
-
-    def _begin(self) -> None:
-        self._episode = self._play()
-        self._charged = {}
-        self._owed = 0.0
-        self._totals = {}
-        self._actions, self._spans, self._seen = [], [], np.zeros_like(self._seen)
-        self._advance(None)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """SimPy's processes cannot be copied, so a copy plays the episode's actions again."""
-        return self.__dict__ | {
-            "_episode": self._episode and True,
-            "_question": None,
-            "_simulation": None,
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if state["_episode"]:
-            self._begin()
-            for action in state["_actions"]:
-                self.step(action)
+        point, replication = self._drops.next(seed, options, self.np_random)
+        episode = self._episode = PlacerEpisode(
+            point, replication, self.penalty, draws=bool(self.render_mode)
+        )
+        return episode.seen.copy(), {"action_mask": episode.mask.copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        if self._episode is None:
-            raise gymnasium.error.ResetNeeded("no episode is under way. Call reset first")
-        is_plain = isinstance(action, int | np.integer) and 0 <= action < len(self._mask)
+        episode = under_way(self._episode)
+        is_plain = isinstance(action, int | np.integer) and 0 <= action < self.actions
         if not (is_plain or self.action_space.contains(action)):
             raise ValueError(
-                f"an action is a whole number from 0 to {len(self._mask) - 1}, not {action!r}"
+                f"an action is a whole number from 0 to {self.actions - 1}, not {action!r}"
             )
-        self._actions.append(int(action))
-        if self._question:  # there is none in a drop without tasks
-            task, network = self._question
-            cost = [*network.cost.tolist(), network.local_cost, math.inf, network.cloud_cost][
-                int(action)
-            ]
-            failure = self.penalty + task.delay_weight * min(
-                task.time_left, self.point.settings.stop - network.time
-            )
-            self._charged[task.number] = cost if cost < math.inf else failure
-            self._owed += self._charged[task.number]
-            answers = {self.aps: LOCAL, self.aps + 1: UNPLACED, self.aps + 2: self.aps}
-            self._advance(answers.get(int(action), int(action)))
-        reward, self._owed, over = -self._owed, 0.0, self._question is None
-        if over:
-            self._episode = None
-        info = {"action_mask": self._mask.copy(), **self._totals}
-        is_empty = over and not self._totals["tasks"]  # nothing would ever happen
-        return self._seen.copy(), reward, is_empty, over and not is_empty, info
+        reward = episode.step(int(action))
+        info = {"action_mask": episode.mask.copy(), **episode.totals}
+        is_over = bool(episode.totals)
+        is_empty = is_over and not episode.totals["tasks"]  # nothing would ever happen
+        return episode.seen.copy(), reward, is_empty, is_over and not is_empty, info
 
     def render(self) -> Any:
         """The viewer's lanes for the last few deadlines, with the tasks that have ended."""
-        if self.render_mode is None or self._simulation is None:
-            return None
-        from analysis.figures.lanes import frame
-
-        self._simulation.ledger.flush()
-        start = max(self._simulation.clock.now - self._in_sight, 0.0)
-        spans = {
-            name: np.concatenate([each[name] for each in self._spans]) for name in self._spans[0]
-        }
-        self._spans = [{name: column[spans["end_s"] > start] for name, column in spans.items()}]
-        return frame(self._spans[0], limits_of(self.point), start, start + self._in_sight)
+        return self._episode.frame() if self.render_mode and self._episode else None
 
     def action_masks(self) -> Any:
         """As sb3-contrib's MaskablePPO asks for it."""
-        return self._mask.astype(bool)
-
-    def _advance(self, answer: Any) -> None:
-        assert self._episode is not None
-        try:
-            self._question = self._episode.send(answer)
-        except StopIteration as over:
-            self._question = None
-            self._totals = over.value
-            self._mask = np.ones_like(self._mask)
-        else:
-            self._seen, self._mask = agents.observe(*self._question, self.has_cloud)
-
-    def _play(self) -> Generator[Question, int, dict[str, Any]]:
-        drop = Drop(self.point, self._replication)
-        scheduler = service_of(drop.point)
-
-        def keep(chunk: Chunk) -> None:
-            if self.render_mode:
-                self._spans.append(spans_of(chunk, self.point.settings.stop))
-
-        policy = {"family": "placer", "network": ""}
-        run = PolicyRun(drop, limits_of(drop.point), policy, scheduler, keep)
-        self._simulation = simulation = run.simulation
-        while seen := simulation.observe():
-            self._settle(seen.ended)
-            simulation.carry_out((yield from scheduler.questions(seen)))
-        self._settle(simulation.take_endings())
-        return totals_of(run)
-
-    def _settle(self, ended: Sequence[Ending]) -> None:
-        for each in ended:
-            actual = each.cost + self.penalty * (each.status != "on_time")
-            self._owed += actual - self._charged.pop(each.number, 0.0)
+        return self._episode.mask.astype(bool) if self._episode else np.ones(self.actions, bool)

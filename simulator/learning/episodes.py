@@ -1,23 +1,31 @@
-"""What the environments share: which drop an episode plays, its penalty and its totals."""
+"""What the environments share: which drop an episode plays, its penalty, totals and copies."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 from warnings import warn
 
+import gymnasium
 import numpy as np
 
 from analysis.store.verdict import Audit
+from simulator.control.questions import Answer, Question, Service
+from simulator.engine.interface import Ending
+from simulator.engine.ledger import Chunk
 from simulator.errors import RunError
 from simulator.inputs import limits
 from simulator.scenario.epoch import DRAWS_SEEN, draws_its_deadlines
 from simulator.scenario.point import Point
 from simulator.scenario.schema import Settings
 from simulator.study.policy_run import PolicyRun
+from simulator.study.stepper import Stepper
+from simulator.study.study import limits_of
+from simulator.world.drop import Drop
 
 from .rules import HANDSET_WATTS
 
 UNSTUDIED = limits.REPLICATIONS  # no study has so many, so none can test on training traffic
+SomeEpisode = TypeVar("SomeEpisode", bound="Episode")
 
 
 def usual_deadline(settings: Settings) -> float:
@@ -41,7 +49,7 @@ def usual_penalty(point: Point) -> float:
     return float((radio + computing).max()) * min(longest, settings.stop)
 
 
-def totals_of(run: PolicyRun) -> dict[str, Any]:
+def _totals_of(run: PolicyRun) -> dict[str, Any]:
     """Of an episode that is over, and has passed its audit."""
     record = run.record()
     if record["audit"]:
@@ -51,7 +59,67 @@ def totals_of(run: PolicyRun) -> dict[str, Any]:
     return totals | {"compliance": row["compliance"] if row["tasks"] else None}
 
 
-class Episodes:
+class Episode:
+    """One drop, played by an agent's actions. A subclass says what they mean."""
+
+    stepper: Stepper[Any, Any]
+
+    def __init__(self, point: Point, replication: int) -> None:
+        """A subclass sets all that it needs to `start` before it calls this."""
+        self.point = point
+        self.replication = replication
+        self.actions: list[Any] = []
+        self.totals: dict[str, Any] = {}  # once it is over
+        self.start(Drop(point, replication))
+
+    def start(self, drop: Drop) -> None:
+        """Run on to the first question."""
+        raise NotImplementedError
+
+    def act(self, action: Any) -> Any:
+        """Answer the question, and return the reward."""
+        raise NotImplementedError
+
+    def step(self, action: Any) -> Any:
+        reward = self.act(action)
+        self.actions.append(action)
+        return reward
+
+    def stepper_for(
+        self,
+        drop: Drop,
+        family: str,
+        service: Service[Question, Answer],
+        keep: Callable[[Chunk], None] = lambda _: None,
+        on_endings: Callable[[Sequence[Ending]], None] = lambda _: None,
+    ) -> Stepper[Question, Answer]:
+        policy = {"family": family, "network": ""}
+        run = PolicyRun(drop, limits_of(drop.point), policy, service, keep)
+        return Stepper(run, service, on_endings)
+
+    def finish(self) -> None:
+        self.totals = _totals_of(self.stepper.run)
+
+    def arguments(self) -> tuple[Any, ...]:
+        """Those that it was made with."""
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """SimPy's processes cannot be copied, so a copy plays the same actions again."""
+        return type(self), self.arguments(), {"actions": self.actions}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for action in state["actions"]:
+            self.step(action)
+
+
+def under_way(episode: SomeEpisode | None) -> SomeEpisode:
+    if episode is None or episode.totals:
+        raise gymnasium.error.ResetNeeded("no episode is under way. Call reset first")
+    return episode
+
+
+class Drops:
     """A seed's episodes are its replications from UNSTUDIED on."""
 
     def __init__(self, point: Point) -> None:

@@ -31,7 +31,7 @@ class UsersEnv(ParallelEnv):  # type: ignore[misc]
 
     def state(self) -> Any:
         """All the agents' observations, for a central critic."""
-        return self.game.seen.copy()
+        return self.game.episode.seen.copy()
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
@@ -46,12 +46,13 @@ class UsersEnv(ParallelEnv):  # type: ignore[misc]
         if missing := [agent for agent in self.agents if agent not in actions]:
             raise ValueError(f"all the agents act at once, but {missing[0]} has no action")
         rewards = game.step([actions[agent] for agent in self.agents])
-        if not game.is_on:
+        totals = game.episode.totals
+        if totals:
             self.agents = []
         return (
             self._by_agent(self.state()),
             self._by_agent(rewards.tolist()),
             dict.fromkeys(agents, False),
-            dict.fromkeys(agents, not game.is_on),
-            {agent: dict(game.totals) for agent in agents},
+            dict.fromkeys(agents, bool(totals)),
+            {agent: dict(totals) for agent in agents},
         )

@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from analysis.results import Results
-from simulator.control.controllers.desk import Desk, UserController
+from simulator.control.controllers.controller import OrderService, UserController
 from simulator.control.controllers.state import NetworkFacts, State
 from simulator.control.factory import seed_for
 from simulator.inputs import limits
@@ -18,6 +18,7 @@ from simulator.scenario.schema import PolicyChoice
 from .in_memory import InMemory
 from .plugins import Policies
 from .replication import Replication
+from .stepper import Stepper
 from .study import Study
 
 
@@ -68,14 +69,13 @@ class Run:
         point = self._replication.point
         self.network = NetworkFacts.of(point)
         self.seed = seed_for(point, replication)
-        self._desk = Desk(point)
-        self._run = self._replication.begin(self._label, self._desk)
+        self._service = OrderService(point)
+        self._stepper = Stepper(self._replication.begin(self._label, self._service), self._service)
         self._results: Results | None = None
-        self.state = self._next_state()
 
-    def _next_state(self) -> State | None:
-        seen = self._run.simulation.observe()
-        return self._desk.state_of(seen) if seen else None
+    @property
+    def state(self) -> State | None:
+        return self._stepper.question
 
     def step(self, orders: Any = None) -> None:
         """Carry out the orders, and run on to the next decision.
@@ -84,15 +84,14 @@ class Run:
         """
         if self.state is None:
             raise RuntimeError("the run is over. Call results(), or start another")
-        self._run.simulation.carry_out(self._desk.decision_of(orders, self.state))
-        self.state = self._next_state()
+        self._stepper.answer(self._service.decision_of(orders))
 
     def results(self) -> Results:
         """The audited tables, as `simulate` gives them."""
         if self.state is not None:
             raise RuntimeError("the run is not over. Call step until run.state is None")
         if self._results is None:
-            runs = {self._label: self._run.record()}
+            runs = {self._label: self._stepper.run.record()}
             record = self._replication.record_of(runs, time.perf_counter() - self._began)
             self._results = self._memory.results(self._replication.study, [record])
         return self._results

@@ -159,7 +159,7 @@ def arrivals_of(environment, **reset):
     environment.reset(**reset)
     arrivals, truncated = [], False
     while not truncated:
-        arrivals.append(environment.unwrapped._question[0].arrival)
+        arrivals.append(environment.unwrapped._episode.stepper.question[0].arrival)
         seen, _, terminated, truncated, _ = environment.step(0)
         assert not terminated and seen.any()
     return arrivals

@@ -104,3 +104,6 @@ class Change(_Order):
         caller = sys._getframe(1)
         self._code = caller.f_code
         self._line = caller.f_lineno
+
+
+AnyOrder = Send | Compute | Drop | Change

@@ -3,22 +3,21 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.control.forecast import Forecast
-from simulator.control.views import TaskView, view_of
+from simulator.control.views import SubtaskView, TaskView, view_of
 from simulator.control.ways import backlog
-from simulator.engine.interface import LOCAL, Ending, KnownSubtask, Observation
+from simulator.engine.interface import LOCAL, Ending, KnownSubtask, KnownTask, Observation, Order
 from simulator.errors import PolicyError
 from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
 
+from .checking import check
+from .context import RunContext
 from .values import number
-
-if TYPE_CHECKING:
-    from .desk import Desk
 
 STAGE_NAMES = ("outward", "compute", "inward", "downlink")
 
@@ -61,22 +60,6 @@ class NetworkFacts:
         )
 
 
-class SubtaskView(NamedTuple):
-    """Work under way. A value that was not ordered is None."""
-
-    number: int
-    task: TaskView
-    ap: int | None  # None on the device
-    server: int | str  # an AP's number, "cloud" or "local"
-    stage: str  # upload, outward, compute, inward or downlink
-    bits: float
-    bits_left: float  # to upload
-    cycles_left: float  # of those declared
-    power: float
-    bandwidth: float | None
-    cpu: float | None
-
-
 class Evaluation(NamedTuple):
     """By the tasks that the orders name, in order of number."""
 
@@ -102,22 +85,20 @@ class _OnDemand:
 class State:
     """The network at one decision."""
 
-    def __init__(
-        self, desk: "Desk", seen: Observation, ended: list[tuple[TaskView, Ending]]
-    ) -> None:
-        self._desk = desk
+    def __init__(self, context: RunContext, seen: Observation) -> None:
+        self._context = context
         self._seen = seen
+        self._ended = context.advance(seen)
         self.time = now = seen.time
-        self.waiting = [view_of(task, now, desk.classes) for task in seen.waiting]
+        self.waiting = [view_of(task, now, context.classes) for task in seen.waiting]
         if len(self.waiting) > 1:  # bits that were lost have joined the end
             self.waiting.sort(key=lambda task: task.number)
-        self.ended = ended
 
     def __repr__(self) -> str:
         return f"<State at {self.time:g} s, with {len(self.waiting)} task(s) waiting>"
 
     def _present(self) -> Observation:
-        if self._desk.seen is not self._seen:
+        if self._context.seen is not self._seen:
             raise PolicyError(
                 f"this is the state of {self.time:g} s, and the run has moved on. Read what you "
                 "need of a state before you give its orders"
@@ -125,48 +106,50 @@ class State:
         return self._seen
 
     @_OnDemand
+    def ended(self) -> list[tuple[TaskView, Ending]]:
+        """The tasks that have ended since the last decision, each with its outcome."""
+        classes = self._context.classes
+        return [(view_of(task, self.time, classes), ending) for task, ending in self._ended]
+
+    @_OnDemand
     def spent(self) -> Floats:
         """By user: the true joules since the last decision."""
-        spent = np.zeros(self._desk.point.user_count)
+        spent = np.zeros(self._context.point.user_count)
         spent[list(self._seen.spent)] = list(self._seen.spent.values())
         return spent
 
     @_OnDemand
     def gain(self) -> Floats:
         """(users, APs), as believed. It is 0 where the AP is down or out of reach."""
-        return self._present().gains(self._desk.users)
+        return self._present().gains(self._context.users)
 
     @_OnDemand
     def _backlogs(self) -> Floats:
-        return np.array(backlog(self._present(), self._desk.rates))
+        return np.array(backlog(self._present(), self._context.rates))
 
     @_OnDemand
     def backlog(self) -> Floats:
         """By AP: the seconds of work that its server has been promised."""
-        return self._backlogs[: len(self._desk.point.capacity)]
+        return self._backlogs[: len(self._context.point.capacity)]
 
     @_OnDemand
     def cloud_backlog(self) -> float:
-        return self._backlogs.item(-1) if self._desk.point.settings.cloud else 0.0
+        return self._backlogs.item(-1) if self._context.point.settings.cloud else 0.0
 
     @_OnDemand
     def running(self) -> list[SubtaskView]:
         """The subtasks under way, oldest first."""
-        return [self._view(each) for _, each in sorted(self._subtasks.items())]
-
-    @_OnDemand
-    def _subtasks(self) -> dict[int, KnownSubtask]:
-        seen = self._present()
-        return {each.computation.serial: each for each in (*seen.uploads, *seen.uploaded)}
+        self._present()
+        return [self._view(each) for _, each in sorted(self._context.subtasks().items())]
 
     def _view(self, subtask: KnownSubtask) -> SubtaskView:
         upload, computation = subtask.upload, subtask.computation
         is_local = subtask.ap == LOCAL
-        names: dict[int, Any] = {self._desk.network.cloud: "cloud", LOCAL: "local"}
+        names: dict[int, Any] = {self._context.network.cloud: "cloud", LOCAL: "local"}
         stages = (STAGE_NAMES[job.stage] for job in subtask.jobs if not job.over)
         return SubtaskView(
             number=computation.serial,
-            task=view_of(subtask.task, self.time, self._desk.classes),
+            task=view_of(subtask.task, self.time, self._context.classes),
             ap=None if is_local else subtask.ap,
             server=names.get(subtask.server, subtask.server),
             stage=next(stages, "inward") if upload.over else "upload",
@@ -180,7 +163,10 @@ class State:
 
     @_OnDemand
     def _forecast(self) -> Forecast:
-        return Forecast(self._desk.forecaster, self._seen)
+        return Forecast(self._context.forecaster, self._seen)
+
+    def _prospects(self, orders: list[Order], task: KnownTask) -> Floats:
+        return self._forecast.of_places(orders, task, self._context.limits.power)
 
     def evaluate(self, orders: Iterable[Any]) -> Evaluation:
         """What these orders would lead to, if nothing else arrives and what is believed is true.
@@ -188,7 +174,10 @@ class State:
         It changes nothing.
         """
         self._present()
-        numbers, latency, energy = self._forecast.of_orders(*self._desk.checked(orders, self))
+        checked = check(self._context, orders)
+        numbers, latency, energy = self._forecast.of_orders(
+            checked.orders, checked.unsent, checked.dropped
+        )
         return Evaluation(latency, energy, numbers)
 
     def log(self, /, **values: float) -> None:
@@ -203,4 +192,4 @@ class State:
             if not name.isprintable() or not name.strip():
                 raise PolicyError(f"log cannot take the name {name!r}. Use printable characters")
             logged = float(value) if isinstance(value, bool) else number(name, value)
-            self._desk.rows["series"].append((self.time, name, logged))
+            self._context.rows["series"].append((self.time, name, logged))

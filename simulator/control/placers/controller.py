@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.allocation.scheduling.subtasks import UNPLACED
 from simulator.control.calls import call, instance_of
+from simulator.control.questions import Service
 from simulator.control.views import TaskView
 from simulator.engine.interface import (
     LOCAL,
@@ -20,13 +21,14 @@ from simulator.errors import PolicyError, literal, place_of
 from simulator.scenario.point import Point
 
 from . import baselines
-from .first_come import FirstCome
+from .first_come import PlacerOrders
 from .planned import AskingScheduler
-from .views import NetworkView
+from .views import NetworkView, Question
 
 
-def service_of(point: Point) -> AskingScheduler | FirstCome:
-    return FirstCome(point) if point.settings.service == "first-come" else AskingScheduler(point)
+def service_of(point: Point) -> Service[Question, int]:
+    is_first_come = point.settings.service == "first-come"
+    return PlacerOrders(point) if is_first_come else AskingScheduler(point)
 
 
 class PlacerController(Controller):
@@ -78,9 +80,8 @@ class PlacerController(Controller):
         if isinstance(answer, Integral) and not isinstance(answer, bool) and 0 <= int(answer) < aps:
             return int(answer)
         where = place_of(self.placer.place)
-        cloud = '"cloud", ' * network.has_cloud
+        cloud = '"cloud", ' if network.has_cloud else ""
         raise PolicyError(
             f"on task {task.number}: place{where} returned {literal(answer)}. Return a whole "
-            f"AP number "
-            f'from 0 to {aps - 1}, {cloud}"local", or None'
+            f'AP number from 0 to {aps - 1}, {cloud}"local", or None'
         )

@@ -1,0 +1,197 @@
+"""From a controller's orders to the engine's. One that could never be carried out is refused."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from simulator.control.views import SubtaskView, TaskView
+from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Order
+from simulator.errors import PolicyError, literal, place_in
+from simulator.numerics.arrays import NEARLY, Floats
+from simulator.world.network import NONE
+
+from .context import RunContext
+from .orders import AnyOrder, Change, Compute, Drop, Send
+from .values import amount, listed, no_order, number, whole
+
+MOST_ORDERS = 100_000  # in one decision, beside two for each task and place
+ORDERS = (Send, Compute, Drop, Change)
+
+
+def most_orders(context: RunContext) -> int:
+    return MOST_ORDERS + 2 * len(context.tasks) * (len(context.rates) + 1)
+
+
+def check(context: RunContext, given: Any) -> "CheckedOrders":
+    """`given` is what a controller returns: None, one order, or any iterable of them."""
+    checked = CheckedOrders(context)
+    if given is None:
+        return checked
+    if isinstance(given, ORDERS):
+        given = (given,)
+    elif not isinstance(given, list | tuple):
+        given = listed(given, most_orders(context))
+    for order in given:
+        if isinstance(order, ORDERS):
+            checked.add(order)
+        elif order is not None:
+            raise no_order(order)
+    checked.send_slivers_along()
+    return checked
+
+
+class CheckedOrders:
+    """Those of one decision, or of one call of `evaluate`."""
+
+    def __init__(self, context: RunContext) -> None:
+        assert context.seen
+        self.context = context
+        self.limits = context.limits
+        self.down: Sequence[int] = context.seen.down
+        self.given: list[AnyOrder] = []
+        self.orders: list[Order] = []  # for the engine
+        self.unsent: dict[KnownTask, float] = {}  # the bits that they leave of each task named
+        self.dropped: dict[KnownTask, None] = {}
+        self.slivers: dict[KnownTask, float] = {}  # the bits of orders too small to carry out
+        self._backlogs: Floats | None = None
+        self._counted = 0  # the orders in them
+
+    def add(self, order: AnyOrder) -> None:
+        try:
+            if isinstance(order, Change):
+                self._change(order)
+            elif isinstance(order, Drop):
+                self._drop(order)
+            else:
+                self._start(order)
+        except PolicyError as error:
+            where = place_in(order._code, order._line) if order._code else ""
+            raise PolicyError(f"{order}{where}: {error}") from None
+        self.given.append(order)
+
+    def send_slivers_along(self) -> None:
+        """If they were all that was left of a task, its last subtask takes them."""
+        for task, slivers in self.slivers.items():
+            if 0.0 < self.unsent[task] <= slivers + NEARLY * task.bits:
+                for order in reversed(self.orders):
+                    if order.task is task and order.subtask is None:
+                        order.bits += self.unsent[task]
+                        self.unsent[task] = 0.0
+                        break
+
+    def backlogs_after(self, before: Callable[[], Floats]) -> Floats:
+        """By server, with the new subtasks so far. They are added up only when asked for."""
+        if self._backlogs is None:
+            self._backlogs = before().copy()
+        for order in self.orders[self._counted :]:
+            if order.server is not None:
+                cycles = order.bits * order.task.cycles_per_bit
+                self._backlogs[order.server] += cycles / self.context.rates[order.server]
+        self._counted = len(self.orders)
+        return self._backlogs.copy()
+
+    def _drop(self, order: Drop) -> None:
+        task = self._task(order.task)
+        self.unsent.setdefault(task, task.unsent)
+        self.dropped[task] = None
+
+    def _left_of(self, task: KnownTask) -> float:
+        if task in self.dropped:
+            raise PolicyError("its task has just been dropped")
+        return self.unsent.setdefault(task, task.unsent)
+
+    def _start(self, order: Send | Compute) -> None:
+        task = self._task(order.task)
+        left = self._left_of(task)
+        bits = left if order.bits is None else number("bits", order.bits)
+        if isinstance(order, Send):
+            made = self._send(order, task, bits)
+        else:
+            made = Order(task, LOCAL, bits, cpu=self._cpu(order.cpu, task, LOCAL))
+        near = NEARLY * task.bits
+        if abs(bits - left) <= near:
+            made.bits = bits = left
+        elif abs(bits) <= near:
+            self.slivers[task] = self.slivers.get(task, 0.0) + bits
+            return
+        if bits == 0.0:
+            return
+        self.limits.check_new(made, left)
+        # Bits for an AP or a server that is down go on waiting.
+        if made.ap not in self.down and made.server not in self.down:
+            self.unsent[task] = left - bits
+            self.orders.append(made)
+
+    def _send(self, order: Send, task: KnownTask, bits: float) -> Order:
+        aps = len(self.limits.own_server)
+        ap = whole("ap", order.ap, aps)
+        server = order.server
+        if isinstance(server, str) and server == "cloud":
+            if self.context.network.cloud == NONE:
+                raise PolicyError("the scenario has no cloud. Add the key 'cloud'")
+            server = self.context.network.cloud
+        elif server is not None:
+            server = whole("server", server, aps)
+        power = self.limits.power
+        if order.power is not None:
+            power = self._power(order.power)
+        elif power == math.inf:
+            raise PolicyError("it has no power to send at. Give power=, or set users.max_power")
+        bandwidth = self._bandwidth(order.bandwidth)
+        cpu = self._cpu(order.cpu, task, ap if server is None else server)
+        return Order(task, ap, bits, power, bandwidth, cpu, server=server)
+
+    def _change(self, order: Change) -> None:
+        subtask = self._subtask(order.subtask)
+        self._left_of(subtask.task)
+        made = self._take_order_for(subtask)
+        if order.cpu is not None:
+            made.cpu = self._cpu(order.cpu, subtask.task, subtask.server)
+        if order.power is not None:
+            made.power = self._power(order.power)
+        if order.bandwidth is not None:
+            made.bandwidth = self._bandwidth(order.bandwidth)
+        self.limits.check_values(made, subtask.ap, subtask.server)
+        self.orders.append(made)
+
+    def _take_order_for(self, subtask: KnownSubtask) -> Order:
+        """An earlier change of it, or else the order that is in force."""
+        for n, earlier in enumerate(self.orders):
+            if earlier.subtask is subtask:
+                return self.orders.pop(n)
+        return Order(
+            subtask.task,
+            subtask.ap,
+            subtask.bits,
+            power=subtask.upload.power,
+            bandwidth=subtask.upload.request,
+            cpu=subtask.computation.request,
+            subtask=subtask,
+        )
+
+    def _power(self, given: Any) -> float:
+        """A near user needs picowatts, so no power is too small to mean something."""
+        return amount("power", given, self.limits.power, least=0.0)
+
+    def _bandwidth(self, given: Any) -> float | None:
+        return None if given is None else amount("bandwidth", given, self.context.point.band_width)
+
+    def _cpu(self, given: Any, task: KnownTask, server: int) -> float | None:
+        if given is None:
+            return None
+        most = self.limits.devices.item(task.user) if server == LOCAL else self.limits.cpu[server]
+        return amount("cpu", given, most)
+
+    def _task(self, view: Any) -> KnownTask:
+        if not isinstance(view, TaskView):
+            raise PolicyError(f"{literal(view)} is no task. Give one from state.waiting")
+        if view.number not in self.context.tasks:
+            raise PolicyError(f"task {view.number} has ended")
+        return self.context.tasks[view.number]
+
+    def _subtask(self, view: Any) -> KnownSubtask:
+        if not isinstance(view, SubtaskView):
+            raise PolicyError(f"{literal(view)} is no subtask. Give one from state.running")
+        if view.number not in self.context.subtasks():
+            raise PolicyError(f"this subtask of task {view.task.number} has ended")
+        return self.context.subtasks()[view.number]

@@ -1,0 +1,103 @@
+"""Between the engine and a controller: a state goes out, and orders come back."""
+
+import math
+from collections.abc import Callable, Generator, Iterator, Mapping
+from typing import Any
+
+from simulator.control.calls import failure, instance_of
+from simulator.control.questions import Service
+from simulator.engine.interface import (
+    CLOUD,
+    Cause,
+    Controller,
+    Decision,
+    Observation,
+    Refusal,
+    Shortfall,
+    Unit,
+)
+from simulator.errors import PolicyError, place_of
+from simulator.scenario.point import Point
+
+from .checking import check, most_orders
+from .context import RunContext
+from .orders import AnyOrder, Change, Compute, Send
+from .state import NetworkFacts, State
+from .values import EndlessError, NoOrderError, listed
+
+DECLINED = Shortfall(Cause.DECLINED, 1, 0, Unit.AP)
+NOTHING = Decision((), (), (), None)
+
+
+class OrderService(Service[State, Decision]):
+    """Its one question is the state. The answer is `decision_of` the controller's orders."""
+
+    always_decides = True
+
+    def __init__(self, point: Point) -> None:
+        self.context = RunContext(point)
+        self.has_epochs = point.settings.epoch is not None
+
+    def take_rows(self) -> dict[str, list[Any]]:
+        rows = self.context.rows
+        self.context.rows = {name: [] for name in rows}
+        return rows
+
+    def questions(self, seen: Observation) -> Generator[State, Decision, Decision]:
+        return (yield State(self.context, seen))
+
+    def decision_of(self, given: Any) -> Decision:
+        """If any order is refused, none is carried out, and others may be given instead."""
+        context = self.context
+        seen = context.seen
+        assert seen
+        if type(given) is list and not (given or seen.waiting):
+            context.seen = None
+            return NOTHING
+        checked = check(context, given)
+        context.rows["orders"] += [_row(order, seen.time) for order in checked.given]
+        context.seen = None
+        next_turn = math.inf
+        if not self.has_epochs:  # a task that is left waiting ends at its deadline
+            next_turn = min([task.due for task in seen.waiting], default=math.inf)
+        refusals = [Refusal(task, DECLINED, final=True, stops=True) for task in checked.dropped]
+        return Decision(checked.orders, (), refusals, None, next_turn=next_turn)
+
+
+class UserController(OrderService, Controller):
+    """Puts each state to a new instance of a user's class."""
+
+    def __init__(
+        self, point: Point, kind: Callable[..., Any], options: Mapping[str, Any], seed: int
+    ) -> None:
+        super().__init__(point)
+        self.user = instance_of(kind, options, network=NetworkFacts.of(point), seed=seed)
+
+    def decide(self, seen: Observation) -> Decision:
+        state = State(self.context, seen)
+        try:
+            given = self.user.decide(state)
+            if type(given) is not list and isinstance(given, Iterator):
+                given = listed(given, most_orders(self.context))
+        except EndlessError as error:
+            raise PolicyError(f"in decide{place_of(self.user.decide)}: {error}") from None
+        except (Exception, SystemExit) as error:
+            raise failure("in decide", self.user.decide, error) from error
+        try:
+            return self.decision_of(given)
+        except NoOrderError as error:
+            raise PolicyError(f"in decide{place_of(self.user.decide)}: {error}") from None
+
+
+def _row(order: AnyOrder, now: float) -> tuple[Any, ...]:
+    """An `OrderRow`, with None for what was left out."""
+    if isinstance(order, Send):
+        server = CLOUD if isinstance(order.server, str) else order.server
+        values = order.ap, server, order.bits, order.power, order.bandwidth, order.cpu
+        return now, order.task.number, "Send", *values
+    if isinstance(order, Change):
+        values = order.subtask.ap, None, None, order.power, order.bandwidth, order.cpu
+        return now, order.subtask.task.number, "Change", *values
+    if isinstance(order, Compute):
+        return now, order.task.number, "Compute", None, None, order.bits, None, None, order.cpu
+    return now, order.task.number, "Drop", None, None, None, None, None, None
