@@ -1,5 +1,6 @@
 """One replication's record, made from its rows: as it runs, and again when it is audited."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from itertools import combinations
@@ -14,7 +15,6 @@ from analysis.store.files import Columns
 from .auditor import Auditor
 
 BLOCK_BYTES = 2**18
-TASK_BYTES = 16
 
 
 class TaskEnergies:
@@ -22,6 +22,13 @@ class TaskEnergies:
 
     def __init__(self) -> None:
         self.file = tempfile.SpooledTemporaryFile(4 * BLOCK_BYTES)  # noqa: SIM115
+
+    @classmethod
+    def read(cls, stream: Any) -> "TaskEnergies":
+        """From its `blocks`, one after another."""
+        energies = cls()
+        shutil.copyfileobj(stream, energies.file)
+        return energies
 
     def add(self, tasks: Columns) -> None:
         energy = np.where(tasks["status"] == "on_time", tasks["energy_j"], np.nan)

@@ -86,9 +86,8 @@ def key_cells(keys: Mapping[str, Any]) -> str:
     return "".join(cell(value) + "," for value in keys.values())
 
 
-def csv_rows(keys: Mapping[str, Any], columns: Mapping[str, Any]) -> bytes:
-    """Floats are written so that they read back exactly."""
-    prefix = key_cells(keys)
+def csv_rows(prefix: str, columns: Mapping[str, Any]) -> bytes:
+    """Each row begins with the `prefix`. Floats are written so that they read back exactly."""
     rows = ("\n" + prefix).join(map(",".join, zip(*map(_cells, columns.values()), strict=True)))
     return (prefix + rows + "\n").encode() if rows else b""
 
@@ -99,7 +98,7 @@ def columns_of(table: Any) -> dict[str, Any]:
 
 
 def frame_rows(table: Any) -> bytes:
-    return csv_rows({}, columns_of(table))
+    return csv_rows("", columns_of(table))
 
 
 def _cells(column: Any) -> list[str]:

@@ -1,7 +1,6 @@
 """One replication: every policy on one drop, audited and tallied as it runs."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -30,8 +29,9 @@ MAPPED_POINTS = 20_000
 def run_replication(
     study: Study, unit: Unit, write: Writer, progress: Callable[[float], None]
 ) -> dict[str, Any]:
-    """Returns the replication's record, which is JSON. `progress` hears the fraction done."""
-    return Replication(study, unit, write).record(study.to_run(unit), progress)
+    """Returns the replication's record. `progress` hears the fraction done."""
+    replication = Replication(study, unit, write)
+    return replication.record_of(replication.run(study.to_run(unit), progress))
 
 
 class Replication:
@@ -50,14 +50,13 @@ class Replication:
         self.ap_names = names_of(self.drop, "access_points")
         self.energies: dict[str, TaskEnergies] = {}
         self.known_bounds: dict[Any, float] = {}
-        self.keys = {"point": unit[0], **self.limits["swept"]}
         if self.point.settings.record == "tasks":
-            write("positions", self.keys | {"replication": unit[1]}, self.places)
+            write("positions", study.row_keys(unit, None), self.places)
 
-    def record(
+    def run(
         self, choices: Sequence[PolicyChoice], progress: Callable[[float], None]
-    ) -> dict[str, Any]:
-        started = time.perf_counter()
+    ) -> dict[Any, dict[str, Any]]:
+        """By label: each policy's record, which is JSON."""
         runs = {}
         duration = self.point.settings.duration
         for number, choice in enumerate(choices):
@@ -71,26 +70,30 @@ class Replication:
                 raise PolicyError(
                     f"policy {quote(choice.label)} failed {error}"
                 ) from error.__cause__
-        return self.record_of(runs, time.perf_counter() - started)
+        return runs
 
-    def record_of(self, runs: dict[Any, Any], seconds: float) -> dict[str, Any]:
-        present = [policy for policy in self.study.policy_list if policy["label"] in runs]
-        record = {
+    def record_of(self, runs: dict[Any, Any]) -> dict[str, Any]:
+        """Once every policy has run."""
+        return {
             "point": self.unit[0],
             "replication": self.unit[1],
             "runs": runs,
-            "pairs": pair_up(present, self.energies),
-            "wall_s": seconds,
+            "pairs": pair_up(self.study.policy_list, self.energies),
+            **self.first_drop(),
         }
-        if self.is_first:
-            record["positions"] = {name: column.tolist() for name, column in self.places.items()}
-            if paths := self.drop.paths(MAPPED_POINTS):
-                record["paths"] = path_table(paths)
-        return record
+
+    def first_drop(self) -> dict[str, Any]:
+        """What the map needs, if this is the study's first."""
+        if not self.is_first:
+            return {}
+        drawn = {"positions": {name: column.tolist() for name, column in self.places.items()}}
+        if paths := self.drop.paths(MAPPED_POINTS):
+            drawn["paths"] = path_table(paths)
+        return drawn
 
     def begin(self, label: str, controller: Needs) -> PolicyRun:
         settings = self.point.settings
-        keys = self.keys | {"policy": label, "replication": self.unit[1]}
+        keys = self.study.row_keys(self.unit, label)
 
         def keep(chunk: Chunk) -> None:
             tasks, links = chunk["tasks"], chunk["links"]

@@ -13,7 +13,7 @@ from .executors.footprint import require_memory
 from .executors.heap import frozen_heap
 from .executors.local import Outcome, default_jobs, run_in_pool, run_serially
 from .store.claim import claim
-from .store.extension import extension, folder_to_extend, take_place
+from .store.extension import extension, folder_to_extend
 from .store.folder import Folder
 from .store.repeat import folder_to_repeat, repetition, replace_earlier
 from .study import Study
@@ -67,9 +67,7 @@ def run_study(
             _run_missing(folder, jobs, client, listener)
             if not folder.finished:
                 folder.assemble()
-            if growing:
-                take_place(folder)
-            elif repeated:
+            if repeated:
                 replace_earlier(folder, listener.say)
             return conclude(folder)
         except BrokenPipeError:
@@ -92,8 +90,12 @@ def _run_missing(folder: Folder, jobs: int | None, client: Any, listener: Listen
     study = folder.study
     units = folder.missing()
     total = len(study.units())
-    done = folder.reused = total - len(units)
-    if folder.resumed:
+    done = total - len(units)
+    if folder.is_extended:
+        runs = total * len(study.policy_list)
+        there = runs - sum(len(study.to_run(unit)) for unit in units)
+        listener.say(f"Extending {folder.path}: {there:,} of {runs:,} runs need not be made.")
+    elif folder.found:
         listener.say(
             f"Resuming {folder.path}: {done:,} of {total:,} replications are already done."
         )

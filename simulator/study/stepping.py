@@ -1,6 +1,5 @@
 """`start`: one run, a decision at a time, for a user's own loop."""
 
-import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -62,7 +61,6 @@ class Run:
     """
 
     def __init__(self, study: Study, replication: int) -> None:
-        self._began = time.perf_counter()
         self._memory = InMemory()
         self._replication = Replication(study, (0, replication), self._memory.write)
         self._label = study.policy_list[0]["label"]
@@ -92,6 +90,6 @@ class Run:
             raise RuntimeError("the run is not over. Call step until run.state is None")
         if self._results is None:
             runs = {self._label: self._stepper.run.record()}
-            record = self._replication.record_of(runs, time.perf_counter() - self._began)
+            record = self._replication.record_of(runs)
             self._results = self._memory.results(self._replication.study, [record])
         return self._results

@@ -43,8 +43,8 @@ def program_version() -> str:
 class Study:
     scenario: Scenario
     policies: Policies
-    # By point: how many replications an earlier study has, and of which policies.
-    earlier: dict[int, tuple[range, frozenset[str]]] = field(default_factory=dict)
+    # For a replication that has some of its runs already: their policies' labels.
+    at_hand: dict[Unit, set[str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, plugins: Iterable[Plugin] = ()) -> "Study":
@@ -72,9 +72,24 @@ class Study:
     def to_run(self, unit: Unit) -> list[PolicyChoice]:
         """The policies whose runs are not at hand already."""
         choices = self.scenario.points[unit[0]].settings.policies
-        replications, labels = self.earlier.get(unit[0], (range(0), frozenset()))
-        return [each for each in choices if not (unit[1] in replications and each.label in labels)]
+        return [each for each in choices if each.label not in self.at_hand.get(unit, ())]
 
+    def run_name(self, unit: Unit, label: Any) -> str:
+        """Under which a run is stored. The study's first drop keeps more, for the figures."""
+        name = f"{self.identities[unit[0]][label][:32]}-{unit[1]}"
+        return f"{name}-first" if unit == (0, 0) else name
+
+    def run_names(self, unit: Unit, label: str) -> list[str]:
+        """Of the stored runs that would do for it."""
+        name = self.run_name(unit, label)
+        return [name] if unit == (0, 0) else [name, f"{name}-first"]
+
+    def row_keys(self, unit: Unit, label: str | None) -> dict[str, Any]:
+        """The leading columns of a run's rows. With no label, of rows that all the runs share."""
+        policy = {} if label is None else {"policy": label}
+        return {"point": unit[0], **self.limits[unit[0]]["swept"], **policy, "replication": unit[1]}
+
+    @cached_property
     def identities(self) -> list[dict[str, str]]:
         """By point and policy label: equal for two studies only if those runs' rows will be."""
         code = self.policies.digests()

@@ -3,10 +3,11 @@
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import analysis
-from simulator import ScenarioError, load_scenario
+from simulator import ScenarioError, load_scenario, simulate
 from simulator.cli import main
 from simulator.study import replication
 from tests.support.runs import stop_at_runs, table_bytes, write
@@ -37,6 +38,10 @@ def flags(*settings):
         "1",
         *(word for each in settings for word in ("--set", each)),
     ]
+
+
+def stop(*_, **__):
+    raise KeyboardInterrupt
 
 
 @pytest.fixture
@@ -80,15 +85,12 @@ def test_a_folder_can_grow_twice_and_its_points_change_places():
     [
         "simulator.study.store.parts.csv_rows",
         "simulator.study.store.folder.frame_rows",
-        "simulator.study.store.extension.shutil.rmtree",
+        "simulator.study.store.folder._flush_to_disk",
     ],
 )
 def test_stopped_halfway_it_loses_nothing(where, monkeypatch):
     assert main(flags()) == 0
     before = analysis.load("results/s").tasks
-
-    def stop(*_, **__):
-        raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
         patch.setattr(where, stop)
@@ -168,3 +170,36 @@ def test_a_new_first_point_leaves_one_copy_of_the_paths():
     assert main([*grown, "--extend"]) == main([*grown, "--out", "fresh"]) == 0
     assert "details/first_paths.csv" in table_bytes("fresh")
     assert table_bytes("results/s") == table_bytes("fresh")
+
+
+def test_a_run_that_two_points_share_is_made_once(runs):
+    swept = flags("policies=[iterative, nearest]", "sweep={policies.0.max_rounds: [1, 2, 3]}")
+    assert main(swept) == 0
+    assert (runs.count("iterative"), runs.count("nearest")) == (6, 2)
+    saved = analysis.load("results/s")
+    direct = simulate(load_scenario("s.yaml", {"sweep": {"policies.0.max_rounds": [1, 2, 3]}}))
+    for table in ("runs", "tasks", "positions", "comparisons"):
+        pd.testing.assert_frame_equal(
+            getattr(saved, table), getattr(direct, table), check_dtype=False
+        )
+
+
+@pytest.mark.parametrize("lost", ["tasks.csv", "records.zip"])
+def test_what_is_lost_is_made_again_and_nothing_else(lost, runs):
+    assert main(flags()) == 0
+    Path("results/s", lost).unlink()
+    runs.clear()
+    assert main([*flags("replications=3"), "--extend"]) == 0
+    assert len(runs) == {"tasks.csv": 2, "records.zip": 6}[lost]
+    assert main([*flags("replications=3"), "--out", "fresh"]) == 0
+    assert table_bytes("results/s") == table_bytes("fresh")
+
+
+def test_the_old_command_keeps_a_stopped_extensions_work(runs, monkeypatch):
+    assert main(flags()) == 0
+    with monkeypatch.context() as patch:
+        patch.setattr("simulator.study.store.folder.frame_rows", stop)
+        assert main([*flags("replications=4"), "--extend"]) == 130
+    runs.clear()
+    assert main(flags()) == main([*flags("replications=4"), "--extend"]) == 0
+    assert not runs

@@ -12,8 +12,7 @@ from typing import Any
 
 from analysis.store.files import replacing
 from simulator.errors import RunError, ScenarioError, install_advice
-from simulator.study.store.folder import part_path
-from simulator.study.store.parts import write_part
+from simulator.study.store.parts import part_path, write_part
 from simulator.study.study import Study, Unit, program_version
 
 from .local import Outcome, Progress, failure_of, unpack
@@ -161,7 +160,7 @@ def run_on_cluster(
     for (unit,), future in finished(submit, singly, room, lambda: progress(0.0)):
         part, failure = _answer(client, future)
         if failure is None:
-            with replacing(part_path(folder, unit)) as file:
+            with replacing(part_path(folder, study, unit)) as file:
                 file.write(part)
         yield unit, failure
 

@@ -11,8 +11,7 @@ from loky import cpu_count
 from analysis.store.files import replacing
 from simulator.errors import PolicyError, RunError, ScenarioError, describe
 from simulator.numerics.memory import OUT_OF_MEMORY
-from simulator.study.store.folder import part_path
-from simulator.study.store.parts import write_part
+from simulator.study.store.parts import part_path, write_part
 from simulator.study.study import Study, Unit
 
 from .footprint import most_workers
@@ -44,7 +43,7 @@ def failure_of(work: Callable[[], None]) -> str | None:
 
 def _store(study: Study, folder: Path, unit: Unit, progress: Progress) -> str | None:
     def work() -> None:
-        path = part_path(folder, unit)
+        path = part_path(folder, study, unit)
         with replacing(path) as file:
             write_part(study, unit, file, path.parent, progress)
 

@@ -1,37 +1,34 @@
-"""Joins the replications' parts, and any earlier study's runs, into a folder's tables."""
+"""Joins stored runs into a folder's tables, and into its records.zip."""
 
 import contextlib
-import json
-import shutil
 import zipfile
+from collections.abc import Iterator
+from gzip import GzipFile
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.checks.account import pair_up
-from analysis.store.files import csv_header, replacing
+from analysis.checks.account import TaskEnergies, pair_up
+from analysis.store.files import csv_header, key_cells, replacing
 from simulator.study.study import Study, Unit
 
-from .earlier import RECORDS, Earlier, read_energies
-from .parts import ENERGIES, copy_bytes
+from .parts import BLOCK_BYTES, KEYS
+from .stored import RECORDS, StoredRuns
 
 
 class Assembly:
     """Its files appear, whole, when `stack` closes."""
 
-    def __init__(
-        self, path: Path, study: Study, earlier: Earlier | None, stack: contextlib.ExitStack
-    ) -> None:
+    def __init__(self, path: Path, study: Study, stack: contextlib.ExitStack) -> None:
         self.path = path
         self.study = study
-        self.earlier = earlier
         self.stack = stack
         self.headers: dict[str, list[str]] = {}
         self.files: dict[str, IO[bytes]] = {}
         self.seconds = 0.0  # that the replications took
-        file = stack.enter_context(replacing(path / RECORDS))
-        self.records = stack.enter_context(
-            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
-        )
+        self.records_file = stack.enter_context(replacing(path / RECORDS))
+        self.records = stack.enter_context(zipfile.ZipFile(self.records_file, "w"))
+        self.packed: set[str] = set()
+        self.stored = stack.enter_context(contextlib.closing(StoredRuns(path, study)))
 
     def table(self, name: str, header: list[str]) -> IO[bytes]:
         if name not in self.files:
@@ -40,51 +37,38 @@ class Assembly:
             self.files[name].write(csv_header(header))
         return self.files[name]
 
-    def add(self, unit: Unit, part: Path) -> dict[str, Any]:
+    def add(self, unit: Unit) -> dict[str, Any]:
         """Append one replication's rows, and return its record."""
-        with contextlib.ExitStack() as stack:
-            archive = (
-                stack.enter_context(zipfile.ZipFile(part)) if self.study.to_run(unit) else None
-            )
-            name = f"{unit[0]}-{unit[1]}/"
-            kept = stack.enter_context(self.records.open(name + ENERGIES, "w", force_zip64=True))
-            if self.earlier and self.earlier.labels(unit):
-                record = self._merge(unit, archive, self.earlier, kept)
-                text = json.dumps(record).encode()
-            else:
-                assert archive is not None
-                record = json.loads(text := archive.read("record"))
-                for table, header in record["headers"].items():
-                    shutil.copyfileobj(archive.open(table), self.table(table, header))
-                shutil.copyfileobj(archive.open(ENERGIES), kept)
-        self.records.writestr(name + "record", text)
-        self.seconds += record["wall_s"]
-        return record
+        record: dict[str, Any] = {"point": unit[0], "replication": unit[1], "runs": {}}
+        energies: dict[str, TaskEnergies] = {}
+        for label, name in self.stored.names(unit).items():
+            with self.stored.read(name) as (head, stream):
+                for table in head["tables"]:
+                    rows = _blocks(stream, table["bytes"])
+                    if table["is_shared"] and energies:
+                        list(rows)  # the first policy's run has written them
+                    else:
+                        self._append(table, unit, label, rows)
+                energies[label] = TaskEnergies.read(stream)
+            run = record["runs"][label] = head["run"]
+            if unit == (0, 0):
+                record |= head["first_drop"]
+            else:  # it may have been the first of another study
+                run["samples"] = {n: each for n, each in run["samples"].items() if n == "rounds"}
+            if name not in self.packed:
+                self.packed.add(name)
+                self.stored.copy(name, self.records)
+                self.seconds += head["wall_s"]
+        return record | {"pairs": pair_up(self.study.policy_list, energies)}
 
-    def _merge(
-        self, unit: Unit, archive: zipfile.ZipFile | None, earlier: Earlier, kept: IO[bytes]
-    ) -> dict[str, Any]:
-        record = earlier.record(unit)
-        energies = earlier.energies(unit)
-        new: dict[str, Any] = {"runs": {}, "wall_s": 0.0}
-        if archive:
-            new = json.loads(archive.read("record"))
-            energies |= read_energies(archive.open(ENERGIES), new)
-        labels = [policy["label"] for policy in self.study.policy_list]
-        for table, header in earlier.tables():
-            target = self.table(table, header)
-            rows = archive and archive.open(table)
-            for label in [""] if table == "positions" else labels:
-                if rows and label in new["runs"]:
-                    copy_bytes(rows, target, new["sizes"][table][label])
-                else:
-                    earlier.copy_rows(table, unit, label, target)
-        energies = {label: energies[label] for label in labels}
-        for each in energies.values():
-            kept.writelines(each.blocks())
-        runs = record["runs"] | new["runs"]
-        return record | {
-            "runs": {label: runs[label] for label in labels},
-            "pairs": pair_up(self.study.policy_list, energies),
-            "wall_s": record["wall_s"] + new["wall_s"],
-        }
+    def _append(self, table: dict[str, Any], unit: Unit, label: str, rows: Iterator[bytes]) -> None:
+        keys = self.study.row_keys(unit, None if table["is_shared"] else label)
+        target = self.table(table["name"], [*keys, *table["columns"]])
+        cells = key_cells(keys).encode()
+        for block in rows:
+            target.write(block.replace(KEYS.encode(), cells))
+
+
+def _blocks(stream: GzipFile, size: int) -> Iterator[bytes]:
+    for start in range(0, size, BLOCK_BYTES):
+        yield stream.read(min(size - start, BLOCK_BYTES))

@@ -138,5 +138,6 @@ def _default_paths(name: str, fingerprint: str) -> Iterator[Path]:
     ]
     yield from own
     for number in count(1):
-        if (path := Path("results", _stem(name) + f"-{number}" * (number > 1))) not in own:
+        path = Path("results", _stem(name) if number == 1 else f"{_stem(name)}-{number}")
+        if path not in own:
             yield path

@@ -1,111 +1,67 @@
-"""`--extend`: growing a finished folder into a larger study.
+"""`--extend`: finding a finished folder whose whole study lies within a larger one.
 
-The larger study is built in a folder of its own inside the finished one, which stays as it is
-until the new tables are whole.
+The folder stays as it is until the larger study's tables are whole.
 """
 
 import contextlib
-import json
-import os
-import shutil
-import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
-from analysis.store.files import pages_in, replacing
-from simulator.errors import ScenarioError
-from simulator.study.study import Study, Unit
+from simulator.errors import ScenarioError, quote
+from simulator.study.study import Study, program_version
 
 from .claim import folders_named, held, in_use
-from .earlier import Earlier, why_not_part_of
 from .folder import Folder, stored_meta
-from .reproduce import Runs, first_difference, why_stale
-
-INSIDE = "extension"
+from .reproduce import why_stale
 
 
 def folder_to_extend(study: Study, out: Path | None) -> Path | None:
-    """None if some folder holds the whole of this study already."""
+    """None if some folder is this study's own already."""
     paths = [out] if out else folders_named(study.scenario.name)
-    fingerprint = study.fingerprint()
-    reasons = {}
-    for path in paths:
-        if stored_meta(path / INSIDE).get("fingerprint") == fingerprint:
-            return path
-        if stored_meta(path).get("fingerprint") == fingerprint:
-            return None
-    for path in filter(stored_meta, paths):
-        if not (reason := why_not_part_of(study, stored_meta(path))):
-            return path
-        reasons[path] = reason
-    for path, reason in reasons.items():
-        raise ScenarioError(f"{path}: cannot be extended: {reason}")
-    raise ScenarioError(
-        f"{out or 'results'}: there are no results to extend. Leave out --extend, or give their "
-        f"folder as --out"
-    )
+    metas = {path: meta for path in paths if (meta := stored_meta(path))}
+    if not metas:
+        raise ScenarioError(
+            f"{out or 'results'}: there are no results to extend. Leave out --extend, or give "
+            "their folder as --out"
+        )
+    if study.fingerprint() in [meta.get("fingerprint") for meta in metas.values()]:
+        return None
+    reasons = {path: _why_not_part_of(study, meta) for path, meta in metas.items()}
+    path = next((path for path in reasons if not reasons[path]), next(iter(reasons)))
+    if reasons[path]:
+        raise ScenarioError(f"{path}: cannot be extended: {reasons[path]}")
+    return path
 
 
 @contextlib.contextmanager
 def extension(study: Study, path: Path, say: Callable[[str], None]) -> Iterator[Folder]:
-    """The inner folder. Call `take_place` once it is finished."""
-    inner = path / INSIDE
-    fingerprint = study.fingerprint()
-    with held(path, say) as ours, contextlib.ExitStack() as stack:
+    with held(path, say) as ours:
         if not ours:
             raise in_use(path)
-        begun = stored_meta(inner)
-        if inner.exists() and begun.get("fingerprint") != fingerprint:
-            raise ScenarioError(
-                f"{inner}: another extension was begun here. Repeat its command, or delete this "
-                f"folder"
-            )
-        earlier = None
-        if begun.get("status") != "finished":
-            try:
-                earlier = Earlier(path, stored_meta(path), study)
-            except (OSError, zipfile.BadZipFile) as error:
-                raise ScenarioError(
-                    f"{path}: cannot be extended: {error}. Restore that file"
-                ) from None
-            stack.enter_context(earlier.records)
-            if stale := _why_stale(study, earlier) or why_stale(study, inner):
-                raise ScenarioError(
-                    f"{path}: cannot be extended: {stale}. Run with --fresh instead"
+        if stale := why_stale(study, path):
+            raise ScenarioError(f"{path}: cannot be extended: {stale}. Run with --fresh instead")
+        yield Folder(path, study, study.fingerprint())
+
+
+def _why_not_part_of(study: Study, meta: dict[str, Any]) -> str | None:
+    """Why `study` does not contain the whole of a stored one, or None if it does."""
+    if meta.get("status") != "finished":
+        return "it is not finished. Repeat its own command first"
+    if "identities" not in meta or meta["versions"]["mecsim"] != program_version():
+        return "it was saved by another version of mecsim, or from Python"
+    wanted: dict[str, int] = {}  # replications, by identity
+    for identities, limits in zip(study.identities, study.limits, strict=True):
+        for identity in identities.values():
+            wanted[identity] = max(wanted.get(identity, 0), limits["replications"])
+    for identities, limits in zip(meta["identities"], meta["points"], strict=True):
+        where = f" at {limits['swept']}" if limits["swept"] else ""
+        for label, identity in identities.items():
+            if identity not in wanted:
+                return (
+                    f"this study does not have its runs of {quote(label)}{where}. --extend can add "
+                    "replications, policies and sweep values, but not change or remove anything"
                 )
-            reused = sum(len(earlier.labels(unit)) for unit in study.units())
-            say(
-                f"Extending {path}: {reused:,} of {len(study.units()) * len(study.policy_list):,} "
-                f"runs are there already."
-            )
-        inner.mkdir(exist_ok=True)
-        yield Folder(inner, study, fingerprint, earlier, complete=earlier is None)
-
-
-def _why_stale(study: Study, earlier: Earlier) -> str | None:
-    def runs_of(unit: Unit) -> Runs:
-        runs = earlier.record(unit)["runs"]
-        return {label: runs[label] for label in earlier.labels(unit)}
-
-    units = list(filter(earlier.labels, study.units()))
-    return first_difference(study, earlier.meta, units, runs_of)
-
-
-def take_place(folder: Folder, keep_pages: bool = False) -> None:
-    """Move the finished tables out over the old. If cut short, doing it again finishes it."""
-    inner = folder.path
-    path = folder.path.parent
-    if folder.earlier:
-        folder.earlier.records.close()
-        folder.reused = max(folder.reused, 1)
-    old = stored_meta(path)
-    with replacing(path / "run.json") as file:  # so that nobody loads a mixture meanwhile
-        file.write(json.dumps(old | {"status": "extending", "fingerprint": None}).encode())
-    for table in old["tables"].keys() - stored_meta(inner)["tables"].keys():
-        (path / f"{table}.csv").unlink(missing_ok=True)
-    for page in () if keep_pages else pages_in(path):
-        (path / page).unlink(missing_ok=True)
-    for moved in [*inner.rglob("*.csv"), *inner.glob("*.zip"), inner / "run.json"]:
-        os.replace(moved, path / moved.relative_to(inner))
-    shutil.rmtree(inner)
-    folder.path = path
+            if wanted[identity] < limits["replications"]:
+                return f"it has {limits['replications']} replications{where}, more than this study"
+    return None

@@ -1,23 +1,19 @@
-"""The result folder: its parts, and the tables that they are joined into."""
+"""The result folder: its runs, and the tables that they are joined into."""
 
 import contextlib
 import json
 import os
 import shutil
 import time
+from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.store.files import frame_rows, replacing
+from analysis.store.files import frame_rows, pages_in, replacing
 from simulator.study.study import Study, Unit
 
 from .assembly import Assembly
-from .earlier import Earlier
-from .parts import is_whole
-
-
-def part_path(folder: Path, unit: Unit) -> Path:
-    return folder / "parts" / f"{unit[0]}-{unit[1]}.zip"
+from .stored import StoredRuns
 
 
 def stored_meta(path: Path) -> dict[str, Any]:
@@ -29,34 +25,26 @@ def stored_meta(path: Path) -> dict[str, Any]:
 
 
 class Folder:
-    def __init__(
-        self,
-        path: Path,
-        study: Study,
-        fingerprint: str,
-        earlier: Earlier | None = None,
-        complete: bool = False,
-    ) -> None:
-        """`complete` says that it is finished, even if some of its tables have been moved."""
-        self.earlier = earlier
+    """It is vacant, or holds this study, or a finished one that this study extends."""
+
+    def __init__(self, path: Path, study: Study, fingerprint: str) -> None:
         self.path = path
         self.study = study
         self.fingerprint = fingerprint
         self.opened = time.perf_counter()
-        stored = stored_meta(path)
-        self.resumed = bool(stored)
-        self.reused = 0  # replications that an earlier command ran
+        self.found = found = stored_meta(path)
+        self.is_extended = bool(found) and found.get("fingerprint") != fingerprint
+        self.reused = False  # whether an earlier command made some of its runs
         self.finished = (
-            complete
-            or stored.get("status") == "finished"
-            and all((path / f"{name}.csv").is_file() for name in stored["tables"])
+            found.get("status") == "finished"
+            and not self.is_extended
+            and all((path / f"{name}.csv").is_file() for name in found["tables"])
         )
         for leftover in path.rglob(".*.tmp"):
             leftover.unlink(missing_ok=True)
-        if self.finished:
-            shutil.rmtree(path / "parts", ignore_errors=True)
-        else:
-            self._write_meta(study.meta())
+        if not self.finished:
+            if not self.is_extended:
+                self._write_meta(study.meta())
             (path / "parts").mkdir(exist_ok=True)
 
     def _write_meta(self, meta: dict[str, Any]) -> None:
@@ -71,35 +59,36 @@ class Folder:
 
     def missing(self) -> list[Unit]:
         if self.finished:
+            self.reused = True
             return []
-        return [
-            unit
-            for unit in self.study.units()
-            if self.study.to_run(unit) and not is_whole(part_path(self.path, unit))
-        ]
+        stored = StoredRuns(self.path, self.study)
+        self.reused = bool(stored.files)
+        return stored.missing()
 
     def assemble(self) -> None:
-        """Join the parts into tables. They are deleted only once run.json says it is finished."""
+        """Join the runs into tables. The parts are deleted only once records.zip has them all."""
         from analysis.statistics.collect import collect
 
         meta = self.study.meta()
         (self.path / "details").mkdir(exist_ok=True)
         with contextlib.ExitStack() as stack:
-            assembly = Assembly(self.path, self.study, self.earlier, stack)
-            records = (
-                assembly.add(unit, part_path(self.path, unit)) for unit in self.study.units()
-            )
-            tables, audit = collect(meta, records)
+            assembly = Assembly(self.path, self.study, stack)
+            tables, audit = collect(meta, map(assembly.add, self.study.units()))
             for name, table in tables.items():
                 assembly.table(name, list(table.columns)).write(frame_rows(table))
-            for file in assembly.files.values():
+            assembly.records.close()
+            for file in (*assembly.files.values(), assembly.records_file):
                 _flush_to_disk(file)
+            if self.is_extended:
+                remove_outdated(self.path, self.found, assembly.headers)
+                self._write_meta(meta)  # so that nobody loads a mixture of the two studies
+        shutil.rmtree(self.path / "parts", ignore_errors=True)
         self._write_meta(
             meta
             | {
                 "status": "finished",
                 "tables": assembly.headers,
-                "identities": self.study.identities(),
+                "identities": self.study.identities,
                 "audit": {"passed": audit.passed, "failures": audit.failures},
                 "wall_s": {
                     "replications": assembly.seconds,
@@ -107,8 +96,17 @@ class Folder:
                 },
             }
         )
-        shutil.rmtree(self.path / "parts", ignore_errors=True)
         self.finished = True
+
+
+def remove_outdated(
+    path: Path, old: dict[str, Any], tables: Collection[str], keep_pages: bool = False
+) -> None:
+    """Of a study that another replaces: its pages, and any table that the new one lacks."""
+    for table in old["tables"].keys() - tables:
+        (path / f"{table}.csv").unlink(missing_ok=True)
+    for page in () if keep_pages else pages_in(path):
+        (path / page).unlink(missing_ok=True)
 
 
 def _flush_to_disk(file: IO[bytes]) -> None:

@@ -1,14 +1,16 @@
-"""A finished replication on disk: a zip of its record, its rows, and its tasks' energies.
+"""Finished runs on disk. A run is one policy on one drop, and a part is a zip of some runs.
 
-The zip's checksums tell a whole part from one that a power cut tore.
+A run's member is named after all that its result depends on, so any study that has the run can
+use it. It is a gzip stream of a line of JSON, then its rows of each table, and then its tasks'
+energies. The rows lack their leading columns, which say where the run stands in a study.
 """
 
 import contextlib
+import gzip
 import json
-import shutil
 import tempfile
+import time
 import zipfile
-from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
@@ -19,8 +21,14 @@ from simulator.study.opened import watching
 from simulator.study.replication import Replication
 from simulator.study.study import Study, Unit
 
-IN_MEMORY_BYTES = 2**20
-ENERGIES = "energies"  # each run's in turn, as `TaskEnergies` keeps them
+BLOCK_BYTES = 2**20
+KEYS = "\0"  # stands for a row's leading columns
+SHARED = ""  # in place of a policy's label, for the rows that all of a drop's runs have
+
+
+def part_path(folder: Path, study: Study, unit: Unit) -> Path:
+    """Named after a run that is missing, so that it replaces no part that is needed."""
+    return folder / "parts" / f"{study.run_name(unit, study.to_run(unit)[0].label)}.zip"
 
 
 def write_part(
@@ -30,55 +38,63 @@ def write_part(
     scratch: Path | None,
     progress: Callable[[float], None],
 ) -> None:
-    """Run a replication into `file`. Long tables wait on disk, in `scratch`."""
+    """Make a replication's missing runs. Long tables wait on disk, in `scratch`."""
     with contextlib.ExitStack() as stack:
-        spools: dict[str, IO[bytes]] = {}
-        headers: dict[str, list[str]] = {}
-        sizes: dict[str, dict[str, int]] = defaultdict(
-            lambda: defaultdict(int)
-        )  # by table and policy
-
-        def write(table: str, keys: dict[str, Any], columns: Columns) -> None:
-            if table not in spools:
-                folder = None if scratch is None else str(scratch)
-                spools[table] = stack.enter_context(
-                    tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=folder)
-                )
-                headers[table] = [*keys, *columns]
-            sizes[table][keys.get("policy", "")] += spools[table].write(csv_rows(keys, columns))
-
+        folder = None if scratch is None else str(scratch)
+        rows = _Rows(stack.enter_context(tempfile.SpooledTemporaryFile(BLOCK_BYTES, dir=folder)))
+        started = time.perf_counter()
         with contextlib.ExitStack() as watch:
             opened = watch.enter_context(watching()) if study.has_users_code else {}
-            replication = Replication(study, unit, write)
-            record = replication.record(study.to_run(unit), progress)
+            replication = Replication(study, unit, rows.write)
+            runs = replication.run(study.to_run(unit), progress)
         for plugin in study.policies.plugins:
             opened.update(plugin.opened)
-        for run in record["runs"].values():  # by run, since an extension joins runs of two times
-            run["opened"] = opened
-        with zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("record", json.dumps(record | {"headers": headers, "sizes": sizes}))
-            for table, spool in spools.items():
-                spool.seek(0)
-                with archive.open(table, "w", force_zip64=True) as member:
-                    shutil.copyfileobj(spool, member)
-            with archive.open(ENERGIES, "w", force_zip64=True) as member:
-                for energies in replication.energies.values():
-                    member.writelines(energies.blocks())
+        shared = {
+            "opened": opened,
+            "first_drop": replication.first_drop(),
+            "wall_s": (time.perf_counter() - started) / len(runs),
+        }
+        archive = stack.enter_context(zipfile.ZipFile(file, "w"))
+        for label, run in runs.items():
+            with (
+                archive.open(study.run_name(unit, label), "w", force_zip64=True) as member,
+                gzip.GzipFile("", "wb", 1, member, mtime=0) as stream,
+            ):
+                head = shared | {"run": run, "tables": rows.tables_of(label)}
+                stream.write(json.dumps(head).encode() + b"\n")
+                rows.copy(label, stream)
+                stream.writelines(each.tobytes() for each in replication.energies[label].blocks())
 
 
-def is_whole(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "record" in archive.namelist() and archive.testzip() is None
-    except (OSError, EOFError, zipfile.BadZipFile):
-        return False
+class _Rows:
+    """Those of one replication, as text."""
 
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+        self.columns: dict[str, list[str]] = {}
+        # By label and table: where each chunk of rows starts in the file, and its size.
+        self.chunks: dict[str, dict[str, list[tuple[int, int]]]] = {SHARED: {}}
 
-def read_record(path: Path) -> dict[str, Any]:
-    with zipfile.ZipFile(path) as archive:
-        return json.loads(archive.read("record"))
+    def write(self, table: str, keys: dict[str, Any], columns: Columns) -> None:
+        self.columns[table] = list(columns)
+        chunks = self.chunks.setdefault(keys.get("policy", SHARED), {}).setdefault(table, [])
+        chunks.append((self.file.tell(), self.file.write(csv_rows(KEYS, columns))))
 
+    def tables_of(self, label: str) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": table,
+                "is_shared": owner == SHARED,
+                "columns": self.columns[table],
+                "bytes": sum(size for _, size in chunks),
+            }
+            for owner in (SHARED, label)
+            for table, chunks in self.chunks[owner].items()
+        ]
 
-def copy_bytes(source: IO[bytes], target: IO[bytes], size: int) -> None:
-    while size and (block := source.read(min(size, IN_MEMORY_BYTES))):
-        size -= target.write(block)
+    def copy(self, label: str, target: Any) -> None:
+        for owner in (SHARED, label):
+            for chunks in self.chunks[owner].values():
+                for start, size in chunks:
+                    self.file.seek(start)
+                    target.write(self.file.read(size))

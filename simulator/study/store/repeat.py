@@ -5,15 +5,17 @@ It runs in a folder of its own inside the finished one, and then takes that one'
 
 import contextlib
 import filecmp
+import json
+import os
 import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from analysis.store.files import replacing
 from simulator.study.study import Study
 
 from .claim import LOCK, folders_named, held, in_use, place_aside
-from .extension import take_place
-from .folder import Folder, stored_meta
+from .folder import Folder, remove_outdated, stored_meta
 from .reproduce import why_stale
 
 INSIDE = "again"
@@ -33,8 +35,8 @@ def folder_to_repeat(study: Study, out: Path | None) -> Path | None:
 
 
 def _is_moving(path: Path) -> bool:
-    """Whether a command was stopped while `take_place` moved the tables."""
-    return stored_meta(path).get("status") == "extending"
+    """Whether a command was stopped while `_take_place` moved the tables."""
+    return stored_meta(path).get("status") == "moving"
 
 
 @contextlib.contextmanager
@@ -63,4 +65,17 @@ def replace_earlier(folder: Folder, say: Callable[[str], None]) -> None:
         aside = place_aside(path)
         shutil.copytree(path, aside, symlinks=True, ignore=shutil.ignore_patterns(INSIDE, LOCK))
         say(f"The results have changed. The earlier ones are now in {aside}.")
-    take_place(folder, keep_pages=is_same)
+    _take_place(folder, keep_pages=is_same)
+
+
+def _take_place(folder: Folder, keep_pages: bool) -> None:
+    """Move the finished tables out over the old."""
+    inner, path = folder.path, folder.path.parent
+    old = stored_meta(path)
+    with replacing(path / "run.json") as file:  # so that nobody loads a mixture meanwhile
+        file.write(json.dumps(old | {"status": "moving", "fingerprint": None}).encode())
+    remove_outdated(path, old, stored_meta(inner)["tables"], keep_pages)
+    for moved in [*inner.rglob("*.csv"), *inner.glob("*.zip"), inner / "run.json"]:
+        os.replace(moved, path / moved.relative_to(inner))
+    shutil.rmtree(inner)
+    folder.path = path
