@@ -180,7 +180,9 @@ def marked(results: Tables, entries: dict[str, Any], point: int | None = None) -
     beyond = results.summary[beyond_a_handset(results)]
     loud = set(beyond["policy"] if point is None else beyond["policy"][beyond["point"] == point])
     key = {BEYOND[0]: {"linestyle": ""}} if loud & entries.keys() else {}
-    return {name + f" {BEYOND_MARK}" * (name in loud): look for name, look in entries.items()} | key
+    return {
+        name + (f" {BEYOND_MARK}" if name in loud else ""): look for name, look in entries.items()
+    } | key
 
 
 class _Shown(Figure):

@@ -105,7 +105,7 @@ def _about_bars(figure: Figure) -> str:
         for path in each.get_paths()
     )
     drawn = any(np.isfinite(ends).all() and np.ptp(ends, axis=0).any() for ends in bars)
-    return " Bars are 95% intervals." * drawn
+    return " Bars are 95% intervals." if drawn else ""
 
 
 def _draw_lines(axes: Any, results: Tables, rows: pd.DataFrame, column: str) -> dict[str, Any]:
@@ -339,7 +339,7 @@ def trade(results: Tables, ending: str, column: str, name: str, title: str) -> C
     legend(figure, marked(results, looks))
     hollow = column != "compliance" and (results.summary["compliance"] < 1).any()
     caption = f"Each marker is one value of the {words.lower()}."
-    caption += " At a hollow one, some tasks were not on time." * bool(hollow)
+    caption += " At a hollow one, some tasks were not on time." if hollow else ""
     return Chart(name, title, f"{caption}{_about_bars(figure)}{cut}", figure)
 
 

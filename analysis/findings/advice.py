@@ -114,8 +114,8 @@ def waiting(results: Tables) -> Iterator[str]:
         "failed", ascending=False, kind="stable"
     )
     for row in blamed.head(1).itertuples():
-        facts = [f"{row.failed:,} of the {row.failures:,} that failed"] * bool(row.failing)
-        facts += [f"{percent(row.share)} of the energy"] * bool(row.costly)  # type: ignore[arg-type]
+        facts = [f"{row.failed:,} of the {row.failures:,} that failed"] if row.failing else []
+        facts += [f"{percent(row.share)} of the energy"] if row.costly else []  # type: ignore[arg-type]
         where = at(results, row.point)  # type: ignore[arg-type]
         yield (
             f"Waiting for the allocator was a main cause. Under "

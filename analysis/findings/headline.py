@@ -85,8 +85,8 @@ def _against(results: Tables, label: str, baseline: str) -> str:
     interval = interval_of_ratio(low, high)
     if abs(ratio - 1) < SAME:
         return f"{label} and {baseline} spent the same"
-    work = " on the tasks that both served" * bool(pair.by_task)
-    doubt = ", which may be chance" * (not (low > 1 or high < 1))
+    work = " on the tasks that both served" if pair.by_task else ""
+    doubt = "" if low > 1 or high < 1 else ", which may be chance"
     said = f"{label} spent {excess_over(ratio, baseline)}{work}{interval}{doubt}"
     both = results.summary[results.summary["policy"].isin([label, baseline])]
     cheaper = label if ratio < 1 else baseline

@@ -115,7 +115,7 @@ def as_latex(results: Tables) -> str:
     for name, rows in table.sections:
         lines += [
             r"\hline",
-            *[rf"\multicolumn{{{width}}}{{l}}{{{_escaped(name)}}} \\"] * bool(name),
+            *([rf"\multicolumn{{{width}}}{{l}}{{{_escaped(name)}}} \\"] if name else []),
         ]
         lines += map(row, rows)
     return (

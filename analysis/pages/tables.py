@@ -41,7 +41,7 @@ def _unserved(results: Tables) -> str:
 def _marked_label(results: Tables) -> Callable[[Any], str]:
     beyond = results.summary[beyond_a_handset(results)]
     marked = set(zip(beyond["point"], beyond["policy"], strict=True))
-    return lambda row: row.policy + f" {BEYOND_MARK}" * ((row.point, row.policy) in marked)
+    return lambda row: row.policy + (f" {BEYOND_MARK}" if (row.point, row.policy) in marked else "")
 
 
 def _table(
@@ -97,7 +97,7 @@ def delay_table(results: Tables) -> TextTable | None:
     label = _marked_label(results)
 
     def cells(row: Any) -> list[str]:
-        cost = [wording.energy(row.cost_per_task_j)] * weighs_delay(results)
+        cost = [wording.energy(row.cost_per_task_j)] if weighs_delay(results) else []
         share = wording.percent(row.compliance)
         return [
             label(row),
@@ -135,7 +135,7 @@ def policy_table(results: Tables) -> TextTable:
         if row.baseline == baseline
     }
     columns: dict[str, Callable[[Any], str]] = {
-        "Policy": lambda row: label(row) + " *" * (row.compliance < 1),
+        "Policy": lambda row: label(row) + (" *" if row.compliance < 1 else ""),
         "On time": lambda row: wording.percent(
             row.compliance, row.compliance_low, row.compliance_high
         ),
@@ -221,8 +221,8 @@ def sweep_table(results: Tables, room: int) -> TextTable:
     loud = beyond_a_handset(results)[rows.index]
     rows["cell"] = [
         measure.show(value)
-        + f" ({wording.percent(share)})" * (share < 1)
-        + f" {BEYOND_MARK}" * mark
+        + (f" ({wording.percent(share)})" if share < 1 else "")
+        + (f" {BEYOND_MARK}" if mark else "")
         for value, share, mark in zip(rows[measure.column], rows["compliance"], loud, strict=True)
     ]
     grid = rows.pivot_table("cell", "place", "policy", "first", sort=False)
@@ -232,7 +232,7 @@ def sweep_table(results: Tables, room: int) -> TextTable:
     notes = [f"Cells: the {measure.words}. The report has the intervals."]
     if (rows["compliance"] < 1).any():
         notes.append(f"In ( ): the share {served_words(results)}, if some {_unserved(results)}.")
-    notes += ["summary.csv has the rest."] * ((len(header) - 1) * len(body) < grid.size)
+    notes += ["summary.csv has the rest."] if (len(header) - 1) * len(body) < grid.size else []
     return TextTable(header, [("", body)], notes)
 
 
@@ -257,12 +257,12 @@ def comparison_table(results: Tables) -> TextTable | None:
         gain, low, high = (f"{100 * share:+.2f}" for share in span(row, "compliance_difference"))
         differs = row.compliance_difference_low < row.compliance_difference_high
         return [
-            label(row) + f" ÷ {row.baseline}" * (row.baseline != baseline),
+            label(row) + (f" ÷ {row.baseline}" if row.baseline != baseline else ""),
             f"{row.paired_tasks:,}",
             wording.factor(*span(row, "paired_ratio")),
             wording.MISSING
             if pd.isna(row.compliance_difference)
-            else gain + f" ({low} to {high})" * differs,
+            else gain + (f" ({low} to {high})" if differs else ""),
             f"{row.common_drops} of {row.drops}",
             wording.factor(*span(row, "median_ratio")),
             *(wording.factor(*span(row, name)) for name in delays),
@@ -376,7 +376,7 @@ def class_table(results: Tables) -> TextTable | None:
 
     frame = results.details["classes"]
     header = ["Policy", "Class", "Tasks", "Missed", "Rejected", "On time", "Energy per task"]
-    header += ["Mean latency", "95th percentile"] * is_about_delay(results)
+    header += ["Mean latency", "95th percentile"] if is_about_delay(results) else []
     return (
         _table(results, frame, header, cells, [], 2) if frame["task_class"].nunique() > 1 else None
     )

@@ -104,8 +104,8 @@ class Survey:
             f"{line}" if path == places[0][0] else f"{path.name}:{line}"
             for path, line in places[:MOST_LISTED]
         )
-        more = f" and {len(rows) - MOST_LISTED:,} more" * (len(rows) > MOST_LISTED)
-        lines = f" The lines: {listed}{more}." * (len(rows) > 1)
+        more = f" and {len(rows) - MOST_LISTED:,} more" if len(rows) > MOST_LISTED else ""
+        lines = f" The lines: {listed}{more}." if len(rows) > 1 else ""
         return f"{places[0][0]}, line {places[0][1]}: {text}.{lines}"
 
 
@@ -142,5 +142,5 @@ def far_from_aps(aps: Floats, users: Floats) -> str:
     usual = np.median(ranked(users)[:, 0])
     if usual <= max(FAR_FROM_APS * spacing, 1e3):
         return ""
-    apart = f", though the APs are typically {spacing:,.0f} m apart" * (len(aps) > 1)
+    apart = f", though the APs are typically {spacing:,.0f} m apart" if len(aps) > 1 else ""
     return f"half of the users are over {usual / 1e3:,.1f} km from any AP{apart}"

@@ -141,7 +141,7 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
             family = family_of(registered[name], None)
             supplied = ("seed", "network") if family == "controller" else ("seed",)  # by a run
             seeded = {each: None for each in supplied if each in signature.parameters}
-            problem = [None] * (family == "allocation")
+            problem = [None] if family == "allocation" else []
             signature.bind(*problem, **{**seeded, **options})
         except TypeError as error:
             raise ValueError(f"the options do not fit policy {quote(name)}: {error}") from None

@@ -1,11 +1,14 @@
 """Handing replications to workers in batches changes nothing but the speed."""
 
+import os
 from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
+from simulator import load_scenario
 from simulator.scenario.loader import read_scenario
+from simulator.study.executors.local import default_jobs
 from simulator.study.executors.loop import batches
 from simulator.study.runner import Listener, run_study
 from simulator.study.study import Study
@@ -32,3 +35,11 @@ def test_batches_give_the_serial_bytes_and_progress_never_falls():
         assert heard[-1] == 130
         assert all(later >= earlier - 1e-9 for earlier, later in pairwise(heard))
     assert table_bytes("jobs-1") == table_bytes("jobs-2")
+
+
+def test_the_default_jobs_heed_a_containers_quota(monkeypatch):
+    study = Study.of(load_scenario({"replications": 5000}))
+    monkeypatch.setattr(os, "cpu_count", lambda: 16)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
+    monkeypatch.setattr("loky.backend.context._cpu_count_cgroup", lambda _: 2)
+    assert default_jobs(study, study.units()) == 2

@@ -55,7 +55,8 @@ def read_gpx(path: Path, text: Text, timed: bool, quota: limits.Quota) -> Grid:
         if not reader.points:
             cure = "If it holds tracks, give it as 'mobility: {file: ...}' under 'users'"
             raise ScenarioError(f"{path}: this GPX file has no waypoints. {cure}")
-        header = ["lat", "lon", *["name"] * all("name" in each for each in reader.points)]
+        is_named = all("name" in each for each in reader.points)
+        header = ["lat", "lon", "name"] if is_named else ["lat", "lon"]
     elif not any("time" in each for each in reader.points):
         cure = "Export a recorded track, not a planned route"
         raise ScenarioError(f"{path}: this GPX file has no track points with times. {cure}")

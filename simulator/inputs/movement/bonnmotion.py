@@ -44,8 +44,11 @@ def read_bonnmotion(path: Path, content: str, keys: MovementKeys, quota: limits.
     for node, (line, numbers) in enumerate(rows.items()):
         columns = (numbers[first::width] for first in range(3))
         points = [Waypoint(time, x, y, line) for time, x, y in zip(*columns, strict=True)]
-        nodes[node] = [points[0]._replace(time=0.0)] * (rest and points[0].time > 0) + points
-    return as_fixes(path, "BonnMotion" + ", without its heights" * (width == 4), nodes, rest)
+        if rest and points[0].time > 0:
+            points.insert(0, points[0]._replace(time=0.0))
+        nodes[node] = points
+    reading = "BonnMotion, without its heights" if width == 4 else "BonnMotion"
+    return as_fixes(path, reading, nodes, rest)
 
 
 def _first_misfit(rows: dict[int, list[float]], width: int) -> int:

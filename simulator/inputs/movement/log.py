@@ -92,7 +92,7 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
     reading = (
         f"{path}: {len(names):,} user(s) with {np.count_nonzero(stated):,} fixes over "
         f"{span_of(time[rows][stated])}, {positions.extent_of(coordinates, geographic)}, "
-        + f"in {len(files):,} files, " * (len(files) > 1)
+        + (f"in {len(files):,} files, " if len(files) > 1 else "")
         + f"read as {files[0].reading}"
     )
     joined: dict[str, Any] = vars(files[0]) | {"path": path, "names": names, "origin": origin}
@@ -166,4 +166,4 @@ def _in_order(
         raise ScenarioError(
             f"{text}. Name the users' column with 'columns: {{user: HEADER}}', or give finer times"
         )
-    return rows, [f"{text}, and are left out"] * bool(clashes)
+    return rows, ([f"{text}, and are left out"] if clashes else [])

@@ -100,7 +100,7 @@ def read_sumo(path: Path, content: str, keys: MovementKeys, quota: limits.Quota)
     user = number.astype(np.int64)
     return Fixes(
         path,
-        "SUMO FCD" + " in degrees" * (axes != "x-y"),
+        "SUMO FCD" + (" in degrees" if axes != "x-y" else ""),
         names,
         user,
         time.copy(),

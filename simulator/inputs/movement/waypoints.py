@@ -47,14 +47,16 @@ def as_fixes(path: Path, reading: str, nodes: Mapping[int, list[Waypoint]], rest
     """If they `rest`, the nodes stay to the end of any run."""
     rows = []
     for user, points in enumerate(nodes.values()):
-        points = [*points, *[points[-1]._replace(time=FOR_EVER)] * rest]
+        if rest:
+            points = [*points, points[-1]._replace(time=FOR_EVER)]
         # Of several waypoints at one time, the node arrives at the first and leaves from the last.
         for n, point in enumerate(points):
             if n + 1 == len(points) or points[n + 1].time > point.time:
                 rows.append((user, *point))
             elif n and points[n - 1].time < point.time - INSTANT:
                 last = next(p for p in reversed(points[n : n + 9]) if p.time == point.time)
-                rows += [(user, point.time - INSTANT, *point[1:])] * (last[1:3] != point[1:3])
+                if last[1:3] != point[1:3]:
+                    rows.append((user, point.time - INSTANT, *point[1:]))
     if not rows:
         raise ScenarioError(f"{path}: it reads as {reading}, but places no node. Check the file")
     user_of, time, x, y, line, leaves = np.array(rows).T

@@ -39,8 +39,8 @@ def forecasts(points: Sequence[Point]) -> Iterator[tuple[KeyPath, str]]:
     for key, check in checks.items():
         found = [each for each in map(check, points, offers) if each[0] >= 1]
         if found:
-            where = f"at {len(found)} of {len(points)} sweep points, at worst, " * (len(points) > 1)
-            yield key, where + max(found)[1]
+            where = f"at {len(found)} of {len(points)} sweep points, at worst, "
+            yield key, (where if len(points) > 1 else "") + max(found)[1]
 
 
 def _wait_for_epoch(times: Floats, epoch: float) -> Floats:

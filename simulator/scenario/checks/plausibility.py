@@ -86,7 +86,7 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
         or own_placer
         or ("placer" in families and not queued)
     )
-    only_plans = "Only plans do, and neither a controller nor first-come makes any" * (not plans)
+    only_plans = "" if plans else "Only plans do, and neither a controller nor first-come makes any"
     for index, each in enumerate(settings.tasks):
         path: KeyPath = ("tasks", index) if len(settings.tasks) > 1 else ("tasks",)
         if each.delay_weight:
@@ -105,7 +105,7 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
         if getattr(settings, name):
             yield (
                 (name,),
-                "They use only each AP's own server. Add optimal or fastest" * (not roams),
+                ("" if roams else "They use only each AP's own server. Add optimal or fastest"),
             )
     if settings.access_points.channel is not None:
         hint = "Channels exist only under reuse, as in 'radio: {reuse: 3}'"

@@ -213,9 +213,8 @@ class Section(BaseModel):
             return {cls.shorthand: data}
         if not isinstance(data, dict):
             keys = ", ".join(list(cls.model_fields)[:4])
-            meant = f". Did you mean {cls.bare_key}={data}?" * bool(
-                cls.bare_key and str(data)[:1].isdigit()
-            )
+            is_bare = cls.bare_key and str(data)[:1].isdigit()
+            meant = f". Did you mean {cls.bare_key}={data}?" if is_bare else ""
             raise ValueError(f"expected 'key: value' pairs ({keys}, ...), not {quote(data)}{meant}")
         known = {}
         for key, value in data.items():

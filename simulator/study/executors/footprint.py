@@ -32,7 +32,7 @@ def require_memory(study: Study) -> None:
     needed, point, policy = _largest(study)
     if short := memory.shortage(needed):
         heavy = policy.traits.link_bytes > BUILT_IN["optimal"].link_bytes
-        lighter = ", or the policy optimal, which needs less" * heavy
+        lighter = ", or the policy optimal, which needs less" if heavy else ""
         raise ScenarioError(
             f"{study.scenario.name}: {point.user_count:,} users with about "
             f"{point.tasks_at_once:,.0f} tasks "

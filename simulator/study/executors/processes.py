@@ -1,4 +1,8 @@
-"""A pool of worker processes that never outlives its parent."""
+"""A pool of worker processes that never outlives its parent.
+
+It forks where it can, so that workers start with the libraries and the kernels loaded. loky's
+workers must load them again, which makes `small_cell` take over a quarter longer.
+"""
 
 import contextlib
 import multiprocessing
