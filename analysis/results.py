@@ -63,11 +63,14 @@ class Results(Tables):
 
         return draw_all(as_shown(self))
 
-    def to_latex(self) -> str:
-        """The table of policies, as a `tabular` that needs no package."""
+    def to_latex(self, columns: Sequence[str] | None = None) -> str:
+        """The printed table, as a `tabular` that needs no package.
+
+        With `columns`, it has just those metrics, as in `to_latex(["latency", "utility"])`.
+        """
         from .pages.exports import as_latex
 
-        return as_latex(as_shown(self))
+        return as_latex(as_shown(self), [columns] if isinstance(columns, str) else columns)
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

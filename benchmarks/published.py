@@ -28,18 +28,18 @@ def run(name: str, changes: dict[str, Any] | None) -> Any:
 
 def lodco(changes: dict[str, Any] | None = None) -> Iterator[Row]:
     theirs = reference("lodco")["after_slot_1000"]
-    tasks = run("lodco", changes).tasks.query("arrival_s >= 2")
-    cost = tasks.latency_s.fillna(2e-3).mean()
+    summary = run("lodco", changes).summary.iloc[0]
+    cost = summary.execution_cost
     target, width = theirs["cost_per_task_s"], theirs["cost_95_half_width_s"]
-    measured = f"{cost * 1e6:.0f} µs, at {tasks.energy_j.mean() * 1e6:.1f} µJ"
+    measured = f"{cost * 1e6:.0f} µs, at {summary.energy_j / summary.tasks * 1e6:.1f} µJ"
     wanted = f"{target * 1e6:.0f} ± {width * 1e6:.0f} µs"
     yield Row("LODCO: cost of a task", measured, wanted, abs(cost - target) <= width)
 
 
 def jtora() -> Iterator[Row]:
     theirs = reference("jtora")
-    tasks = run("jtora", None).tasks
-    utility = (0.2 * (1 - tasks.latency_s / 1.0) + 0.8 * (1 - tasks.energy_j / 5.0)).sum()
+    results = run("jtora", None)
+    tasks, utility = results.tasks, results.summary.utility.item()
     target = theirs["utility"][0]
     yield Row(
         "JTORA: utility", f"{utility:.4f}", f"{target:.4f} ± 0.005", abs(utility - target) <= 5e-3

@@ -12,20 +12,36 @@ from typing import Any
 
 import numpy as np
 
-from mecsim import Compute, Send, register_policy
+from mecsim import Compute, Send, register_metric, register_policy
 
+TIME_WEIGHT = 0.2  # the rest of the weight is on energy
 Plan = dict[Any, tuple[int, int]]  # the tasks that are sent, each with its AP and sub-band
+
+
+def saving(network: Any, user: Any, cycles: Any, latency: Any, energy: Any) -> Any:
+    """The weighted shares of time and energy that a task saves, against its own device."""
+    speed = network.device_cpu[user]
+    time_saved = 1 - latency / (cycles / speed)
+    energy_saved = 1 - energy / (network.kappa[user] * speed**2 * cycles)
+    return TIME_WEIGHT * time_saved + (1 - TIME_WEIGHT) * energy_saved
+
+
+@register_metric("utility", better="higher")
+def utility(run: Any) -> float:
+    """All the savings of a drop. A task that was not on time counts its deadline."""
+    tasks = run.tasks
+    cycles, latency = tasks.bits * tasks.cycles_per_bit, tasks.latency_s.fillna(tasks.deadline_s)
+    return saving(run.network, tasks.user, cycles, latency, tasks.energy_j).sum()
 
 
 @register_policy("jtora")
 class Jtora:
     """A local search for the plan with the most utility, by the paper's own formulas."""
 
-    def __init__(self, network: Any, sub_bands: int = 2, time_weight: float = 0.2) -> None:
+    def __init__(self, network: Any, sub_bands: int = 2) -> None:
         self.network = network
         self.width = network.bandwidth / sub_bands
         self.slots = list(product(range(network.aps), range(sub_bands)))
-        self.time_weight = time_weight
 
     def decide(self, state: Any) -> Iterator[Any]:
         if not state.waiting:
@@ -34,12 +50,11 @@ class Jtora:
         best = 0.0
         while True:
             plans = list(self.neighbours(plan, state.waiting))
-            utilities = [self.utility(each, state.gain) for each in plans]
+            utilities = [self.expected(each, state.gain) for each in plans]
             if max(utilities) <= best * (1 + 1e-9):
                 break
             best = max(utilities)
             plan = plans[utilities.index(best)]
-        state.log(utility=best)
         for task in state.waiting:
             if task in plan:
                 yield Send(task, plan[task][0], bandwidth=self.width, cpu=self.cpu(task, plan))
@@ -70,18 +85,14 @@ class Jtora:
         with np.errstate(divide="ignore"):  # an AP may be out of reach
             return task.bits / (self.width * np.log2(1 + power * gain[task.user, ap] / noise))
 
-    def saving(self, task: Any, latency: float, energy: float) -> float:
-        """The weighted shares of time and energy that it saves, against its own device."""
-        cycles = task.bits * task.cycles_per_bit
-        speed = self.network.device_cpu[task.user]
-        time_saved = 1 - latency / (cycles / speed)
-        energy_saved = 1 - energy / (self.network.kappa[task.user] * speed**2 * cycles)
-        return self.time_weight * time_saved + (1 - self.time_weight) * energy_saved
-
-    def utility(self, plan: Plan, gain: Any) -> float:
+    def expected(self, plan: Plan, gain: Any) -> float:
+        """Its utility."""
         total = 0.0
         for task in plan:
+            cycles = task.bits * task.cycles_per_bit
             upload = self.upload_time(task, plan, gain)
-            computing = task.bits * task.cycles_per_bit / self.cpu(task, plan)
-            total += self.saving(task, upload + computing, upload * self.network.max_power)
+            latency = upload + cycles / self.cpu(task, plan)
+            total += saving(
+                self.network, task.user, cycles, latency, upload * self.network.max_power
+            )
         return total

@@ -13,11 +13,17 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from mecsim import Compute, Drop, Send, register_policy
+from mecsim import Compute, Drop, Send, register_metric, register_policy
 
 LEAST_J, MOST_J = 2e-5, 2e-3  # that a task may take from the battery
 MOST_HARVEST_J = 4.8e-5  # in a slot
 DROP_COST_S = 2e-3
+
+
+@register_metric("execution_cost", unit="s", better="lower")
+def execution_cost(run: Any) -> tuple[float, int]:
+    """A task costs its latency, or a fixed price if it was dropped."""
+    return run.tasks.latency_s.fillna(DROP_COST_S).sum(), len(run.tasks)
 
 
 @register_policy("lodco")
@@ -31,17 +37,11 @@ class Lodco:
         self.random = np.random.default_rng(seed)
         self.battery = 0.0
         self.harvest = 0.0  # of the last slot
-        self.total_cost = 0.0
-        self.tasks = 0
 
     def decide(self, state: Any) -> Any:
         self.battery += self.harvest - state.spent[0]
         self.harvest = self.random.uniform(0, MOST_HARVEST_J) * (self.battery <= self.theta)
         state.log(battery_j=self.battery)
-        for _, outcome in state.ended:
-            self.total_cost += outcome.latency if outcome.status == "on_time" else DROP_COST_S
-            self.tasks += 1
-            state.log(mean_cost_s=self.total_cost / self.tasks)
         return [self.best(task, state.gain[0, 0]) for task in state.waiting]
 
     def best(self, task: Any, gain: float) -> Any:

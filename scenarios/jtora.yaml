@@ -4,6 +4,7 @@
 name: jtora
 duration: 5 s
 epoch: 5 s
+measure: utility
 
 access_points: {positions: [[0, 0], [400, 0]], capacity: 20 GHz}
 users:

@@ -5,7 +5,8 @@ name: lodco
 replications: 10
 duration: 12 s
 epoch: 2 ms
-measure: latency
+measure: execution_cost
+warmup: 2 s  # while the battery fills
 
 access_points: {positions: [[0, 0]], capacity: 1e9 GHz}  # so fast that it takes no time
 users:

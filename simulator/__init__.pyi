@@ -17,6 +17,7 @@ from .learning.entry import parallel_env as parallel_env
 from .learning.rules import Rules as Rules
 from .learning.rules import agent_controller as agent_controller
 from .registry.inputs import register_input as register_input
+from .registry.metrics import register_metric as register_metric
 from .registry.policies import register_policy as register_policy
 from .scenario.loader import load_scenario as load_scenario
 from .study.in_memory import simulate as simulate

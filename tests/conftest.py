@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from simulator.registry.inputs import inputs
+from simulator.registry.metrics import metrics
 from simulator.registry.policies import registered
 
 settings.register_profile(
@@ -23,6 +24,7 @@ def isolated(tmp_path, monkeypatch):
     yield
     registered.clear()
     inputs.clear()
+    metrics.clear()
 
 
 def pytest_addoption(parser):

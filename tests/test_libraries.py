@@ -75,6 +75,7 @@ def test_private_parts_are_used_in_one_place_each():
         "compiled.py",
         "linking.py",
         "clock.py",
+        "stopwatch.py",  # only for Numba's events, which are public
     }
 
 

@@ -27,8 +27,8 @@ def test_we_get_their_numbers(study):
 
 @pytest.mark.parametrize("case", published.reference("lodco")["single_decisions"])
 def test_lodco_decides_as_its_own_code_does(case):
-    series = published.run("lodco", {"replications": 1, "duration": 0.1}).series
-    assert set(series.name) == {"battery_j", "mean_cost_s"}
+    series = published.run("lodco", {"replications": 1, "duration": 0.1, "warmup": 0}).series
+    assert set(series.name) == {"battery_j"}
     agent = registered["lodco"](mecsim.start("lodco").network, seed=0)
     agent.battery = case["battery_j"]
     order = agent.best(TaskView(0, 0, 0.0, 1000, 737.5, 2e-3), case["gain"])

@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from analysis.statistics.estimates import ratio
 from analysis.statistics.summary import by_precedence
 from analysis.statistics.tally import Tally
+from analysis.statistics.warmup import after_warmup
 from analysis.store.files import Columns
 
 from .auditor import Auditor
 
 BLOCK_BYTES = 2**18
+_OF_WORK = ("tasks", "links", "transmissions", "computations", "transfers")
 
 
 class TaskEnergies:
@@ -53,35 +56,49 @@ class RunAccount:
         positions: Columns,
         snapshot: bool,
     ) -> None:
+        self.limits = limits
         self.auditor = Auditor(limits, policy, positions)
         self.tally = Tally(limits, snapshot)
         self.energies = TaskEnergies()
 
-    def add(self, chunk: Mapping[str, Columns]) -> None:
-        rows = [
-            chunk[name] for name in ("tasks", "links", "transmissions", "computations", "transfers")
-        ]
-        matched = self.auditor.add(*rows)
+    def add(self, chunk: Mapping[str, Columns]) -> Columns:
+        """Returns the tasks that count, which are those after the warm-up."""
+        matched = self.auditor.add(*(chunk[name] for name in _OF_WORK))
         self.auditor.add_rejections(chunk["tasks"], chunk["rejections"])
         self.auditor.add_epochs(chunk["epochs"])
-        if not matched:  # the audit has failed, and such rows cannot be added up
-            rows = [{name: column[:0] for name, column in table.items()} for table in rows]
-        self.tally.add(*rows, epochs=chunk["epochs"])  # type: ignore[misc]
-        self.energies.add(chunk["tasks"])
-        if "series" in chunk:
-            self.tally.add_series(chunk["series"])
+        counted = after_warmup(chunk, self.limits)
+        self.energies.add(counted["tasks"])
+        if matched:
+            self.tally.add(chunk, counted)
+        else:  # the audit has failed, and such rows cannot be added up
+            empty = {name: {n: each[:0] for n, each in chunk[name].items()} for name in _OF_WORK}
+            self.tally.add({**chunk, **empty}, empty)
+        return counted["tasks"]
 
-    def record(self, generated: int, hindsight: float | None) -> dict[str, Any]:
-        """`generated` is the count of arrivals, kept apart from the rows, as the bound is."""
+    def record(
+        self,
+        generated: int,
+        hindsight: float | None = None,
+        own: Mapping[str, tuple[float, float] | None] = {},
+    ) -> dict[str, Any]:
+        """`generated` is the count of arrivals, kept apart from the rows, as the bound is.
+
+        `own` has the total and the count of each user's metric, or None if it is a logged name.
+        """
+        logged = self.tally.logged
         row = self.tally.run_row(generated) | {"peak_user_power_w": self.auditor.power.level}
         row |= {} if hindsight is None else {"hindsight_j": hindsight}
+        for name, sums in own.items():
+            total, count = sums or logged.measured(name)
+            row |= {name: ratio(total, count), f"{name}_total": total, f"{name}_count": count}
         return {
             "row": row,
             "audit": self.auditor.finish(row).failures,
             "causes": self.tally.causes,
             "vectors": self.tally.vectors(),
             "latencies": [each.tolist() for each in self.tally.latencies],
-            "series": self.tally.series(),
+            "series": {name: each.tolist() for name, each in logged.over_time.items()},
+            "curves": {name: each.tolist() for name, each in logged.by_step.items()},
             "samples": dict(self.tally.snapshot),
         }
 

@@ -305,7 +305,7 @@ class Auditor:
         for part in filter(None, (self.energy, self.queues, self.wires, self.interference)):
             for check in part.finish():  # type: ignore[attr-defined]
                 self._require(*check)
-        if self.tasks_seen != run["tasks"]:
+        if self.tasks_seen != run["tasks"] + run["warmup_tasks"]:
             self.audit.add("once", 1, "the total of tasks")
         if not 0 <= run.get("hindsight_j", 0.0) <= run["energy_j"] * (1 + BOUND_ROUNDING):
             self.audit.add("bound", 1, "hindsight_j")

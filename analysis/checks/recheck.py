@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from analysis.statistics.collect import collect, statistics
+from analysis.statistics.estimates import by_drop
+from analysis.statistics.metrics import P95_LATENCY, own_metrics
 from analysis.statistics.tally import STATUSES
 from analysis.store import migrations
-from analysis.store.files import BATTERY_PARTS, replications_of
+from analysis.store.files import BATTERY_PARTS, columns_of, replications_of
 from analysis.store.tables import Tables, load_summary, read_chunks, tables_from, tables_of
 from analysis.store.verdict import Audit, not_replayed, stored_audit
 
@@ -53,12 +55,12 @@ def recheck(source: Source) -> tuple[Audit, Tables]:
     with np.errstate(all="ignore"):  # doctored rows may hold anything
         if meta["scenario"]["record"] == "tasks":
             outcome = Audit(rests_on=not_replayed(meta))
-            derived, of_rows = collect(meta, replay.replay(meta, results.runs, chunks, outcome))
+            derived, of_rows, _ = collect(meta, replay.replay(meta, results.runs, chunks, outcome))
             outcome.merge(of_rows.failures)
         else:
             outcome = stored_audit(meta, _NO_ROWS)
             runs = migrations.upgrade_rows(meta, "runs", results.runs)
-            _check_runs(runs, outcome)
+            _check_runs(meta, runs, outcome)
             _check_percentiles(results.summary, runs, outcome)
             derived = {"runs": runs} | statistics(meta, runs, results.details.get("pairs"))
         _compare_tables(meta, stated, derived, outcome)
@@ -86,8 +88,12 @@ def _has_every_run(results: Tables) -> bool:
     return len(results.runs) == len(expected) and set(present) == set(expected)
 
 
-def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
+def _check_runs(meta: dict[str, Any], runs: pd.DataFrame, outcome: Audit) -> None:
     """What a row of runs.csv must satisfy by itself."""
+    own = [
+        ("statistics", _same(runs[each.column], pd.Series(by_drop(*each.sums(columns_of(runs))))))
+        for each in own_metrics(meta)
+    ]
     served = runs["on_time"].where(runs["on_time"] > 0)
     for check, holds in (
         ("once", runs[list(STATUSES)].sum(axis=1) == runs["tasks"]),
@@ -97,6 +103,7 @@ def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
         ("bound", ~(runs.get("hindsight_j", 0.0) > runs["energy_j"] * (1 + BOUND_ROUNDING))),
         ("energy", ~(runs.get("cost_j", np.inf) < runs["energy_j"] * (1 - 1e-9))),
         ("bound", ~(runs["lower_bound_j"] > runs["allocated_j"] * (1 + 1e-8))),
+        *own,
     ):
         if faults := int((~holds).sum()):
             outcome.add(check, faults, f"row {np.argmin(holds) + 1} of runs.csv")
@@ -104,12 +111,12 @@ def _check_runs(runs: pd.DataFrame, outcome: Audit) -> None:
 
 def _check_percentiles(summary: pd.DataFrame, runs: pd.DataFrame, outcome: Audit) -> None:
     """That of all the drops together lies among their own."""
-    if "p95_latency_s" in summary:
-        keys = ["point", "policy"]
-        own = summary.join(runs.groupby(keys)["p95_latency_s"].agg(["min", "max"]), keys)
-        p95 = own["p95_latency_s"]
+    column, keys = P95_LATENCY.column, ["point", "policy"]
+    if column in summary:
+        own = summary[[*keys, column]].join(runs.groupby(keys)[column].agg(["min", "max"]), keys)
+        p95 = own[column]
         if faults := int(((p95 < 0.998 * own["min"]) | (p95 > 1.002 * own["max"])).sum()):
-            outcome.add("statistics", faults, "p95_latency_s in summary.csv")
+            outcome.add("statistics", faults, f"{column} in summary.csv")
 
 
 def _compare_tables(

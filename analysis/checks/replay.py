@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.statistics.collect import Record
+from analysis.statistics.metrics import own_columns, own_metrics
 from analysis.store.files import STREAMED_TABLES, TEXT_COLUMNS, columns_of, replications_of
 from analysis.store.verdict import Audit
 
@@ -26,10 +27,12 @@ def run_key(point: Any, replication: Any, policy: Any = 0) -> Any:
 def replay(
     meta: Mapping[str, Any], runs: pd.DataFrame, chunks: Chunks, outcome: Audit
 ) -> Iterator[Record]:
-    """`runs` has every run, and gives only its count and its bound. Stray rows go to `outcome`."""
+    """`runs` has every run, and gives only what no row does: its count, its bound, and the values
+    of users' functions. Stray rows go to `outcome`."""
     labels = [policy["label"] for policy in meta["policies"]]
     cursors = {name: _Cursor(chunks(name), labels) for name in STREAMED_TABLES if name != "orders"}
-    given = runs.filter(["tasks", "hindsight_j"]).to_dict("records")
+    own = [column for metric in own_metrics(meta) for column in own_columns(metric.name)]
+    given = runs.filter(["tasks", "warmup_tasks", "hindsight_j", *own]).to_dict("records")
     stated = dict(zip(_run_keys(runs, labels), given, strict=True))
     for point, limits in enumerate(meta["points"]):
         for replication in replications_of(limits):
@@ -52,10 +55,16 @@ def _record(
     for number, policy in enumerate(meta["policies"]):
         key = run_key(point, replication, number)
         account = RunAccount(meta["points"][point], policy, positions, first)
-        for last in (*range(ROWS, stated[key]["tasks"], ROWS), np.inf):
+        row = stated[key]
+        generated = row["tasks"] + row.get("warmup_tasks", 0)
+        for last in (*range(ROWS, generated, ROWS), np.inf):
             chunk = {name: cursors[name].take(key, last) for name in _PER_TASK}
             account.add(chunk | {name: cursors[name].take(key) for name in ("epochs", "series")})
-        runs[policy["label"]] = account.record(stated[key]["tasks"], stated[key].get("hindsight_j"))
+        own = {
+            metric.name: metric.sums(row) if metric.source == "function" else None
+            for metric in own_metrics(meta)
+        }
+        runs[policy["label"]] = account.record(generated, row.get("hindsight_j"), own)
         energies[policy["label"]] = account.energies
     return {
         "point": point,

@@ -1,31 +1,34 @@
 """The report's figures. Each maker returns a Chart, or None where it does not apply."""
 
-from . import answer, delay, drop, lanes, load, logged, network, routes, sweep
+from collections.abc import Callable
 
-MAKERS = (
-    answer.binary_or_parallel,
-    delay.energy_and_delay,
-    delay.mean_latency,
-    delay.distribution,
-    delay.parts,
-    routes.places,
-    routes.bottleneck,
-    sweep.full_service_energy,
-    sweep.mean_energy,
-    sweep.over_hindsight,
-    sweep.energy_ratio,
-    sweep.compliance,
-    sweep.trade_off,
-    sweep.split_share,
-    sweep.largest_share,
-    load.energy_parts,
-    load.energy_by_drop,
-    drop.convergence,
-    network.network_map,
-    network.sinr,
-    lanes.timeline,
-    logged.series,
-    load.over_time,
-    load.slack,
-    load.resource_use,
-)
+from analysis.store.tables import Tables
+
+from . import answer, delay, drop, lanes, load, logged, metrics, network, routes, sweep
+from .style import Chart
+
+Maker = Callable[[Tables], Chart | None]
+
+
+def makers(results: Tables) -> list[Maker]:
+    return [
+        answer.binary_or_parallel,
+        *metrics.makers(results),
+        sweep.energy_ratio,
+        sweep.trade_off,
+        delay.energy_and_delay,
+        delay.distribution,
+        delay.parts,
+        routes.places,
+        routes.bottleneck,
+        load.energy_parts,
+        load.energy_by_drop,
+        drop.convergence,
+        network.network_map,
+        network.sinr,
+        lanes.timeline,
+        logged.series,
+        load.over_time,
+        load.slack,
+        load.resource_use,
+    ]

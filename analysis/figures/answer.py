@@ -7,6 +7,7 @@ import pandas as pd
 
 from analysis.findings.contest import axis_key
 from analysis.findings.pairs import binary_pairs, leading_ratios
+from analysis.statistics.metrics import ENERGY
 from analysis.store.tables import Tables
 
 from .style import Chart, legend, logarithmic, panels, styles
@@ -28,7 +29,8 @@ def binary_or_parallel(results: Tables) -> Chart | None:
         return _by_drop(results, pairs, caption)
     table = pd.concat(leading_ratios(results, *pair) for pair in pairs).reset_index(drop=True)
     table = table.rename(columns={"low": "ratio_low", "high": "ratio_high"})
-    chart = against_key(results, table, "ratio", NAME, TITLE, LABEL, caption)
+    drawn = ENERGY.drawn_as("ratio", title=LABEL, unit="", figure=NAME, caption=caption)
+    chart = against_key(results, table, drawn, TITLE)
     for axes in chart.figure.axes if chart else ():
         axes.axhline(1.0, **PARALLEL)
     return chart

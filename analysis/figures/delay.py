@@ -6,11 +6,12 @@ from matplotlib.patches import Patch
 
 from analysis.findings.names import is_about_delay
 from analysis.findings.wording import percent
+from analysis.statistics.metrics import LATENCY
 from analysis.statistics.tally import LATENCY_PARTS
 from analysis.store.tables import Tables
 
 from .style import HATCHES, Chart, at_point, legend, literals, panels, styles, up_to_all
-from .sweep import against_key, trade
+from .sweep import trade
 
 
 def _middle_point(results: Tables) -> tuple[int, Any]:
@@ -63,15 +64,5 @@ def parts(results: Tables) -> Chart | None:
     return Chart("latency_parts", "Where the time went", caption + at_point(results, point), figure)
 
 
-def mean_latency(results: Tables) -> Chart | None:
-    if not is_about_delay(results):
-        return None
-    caption = "Over the tasks on time. At a hollow marker some were not, which flatters the mean."
-    labels = "mean_latency", "Mean latency", "Mean latency (s)"
-    return against_key(results, results.summary, "mean_latency_s", *labels, caption)
-
-
 def energy_and_delay(results: Tables) -> Chart | None:
-    return trade(
-        results, "delay_weight", "mean_latency_s", "energy_and_delay", "Energy against delay"
-    )
+    return trade(results, "delay_weight", LATENCY, "energy_and_delay", "Energy against delay")

@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from analysis.findings.wording import PART_NAMES, energy, name_of
+from analysis.statistics.metrics import ENERGY
 from analysis.store.files import BATTERY_PARTS
 from analysis.store.tables import Tables
 
@@ -15,7 +16,7 @@ from .style import (
     HATCHES,
     Chart,
     at_point,
-    label_energy,
+    label_axis,
     legend,
     literals,
     logarithmic,
@@ -44,13 +45,13 @@ def energy_by_drop(results: Tables) -> Chart | None:
     figure, (axes,) = panels()
     runs = {policy: rows for policy, rows in runs.items() if (rows["compliance"] == 1).any()}
     for number, (policy, rows) in enumerate(runs.items()):
-        joules = np.sort(rows.loc[rows["compliance"] == 1, "energy_per_task_j"])
+        joules = np.sort(rows.loc[rows["compliance"] == 1, ENERGY.column])
         rank = 100 * (np.arange(len(joules)) + 0.5) / len(rows)
         # Staggered markers tell apart lines that lie on one another.
         axes.plot(rank, joules, **looks[policy], markevery=(0.05 * (number % 5), 0.25))
     logarithmic(axes)
     axes.set(xlabel="Drops, cheapest first (%)", xlim=(0, 100))
-    label_energy(axes, "Energy per task")
+    label_axis(axes, "y", ENERGY.title, ENERGY.unit)
     legend(figure, marked(results, {policy: looks[policy] for policy in runs}, 0))
     caption = (
         "A steep right end means that a few drops set the mean. Drops with an unserved task "
@@ -77,7 +78,7 @@ def energy_parts(results: Tables) -> Chart | None:
             entries[PART_NAMES[n]] = Patch(**look)
     axes.set_yticks(places, literals(rows["policy"], 18))
     totals = axes.secondary_yaxis("right")
-    totals.set_ticks(places, [energy(each) for each in rows["energy_per_task_j"]])
+    totals.set_ticks(places, [energy(each) for each in rows[ENERGY.column]])
     axes.set(xlabel="Share of the energy (%)", ylim=(len(rows) - 0.5, -0.5), xlim=(0, 100))
     axes.grid(False, axis="y")
     legend(figure, entries)

@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from analysis.findings.names import beyond_a_handset
-from analysis.findings.wording import BEYOND_MARK, point_name, scale_for, shortened
+from analysis.findings.wording import BEYOND_MARK, multiple_of, point_name, shortened
+from analysis.statistics.metrics import SHARE
 from analysis.store.tables import Tables
 
 COLUMN_WIDTH = 3.5
@@ -98,13 +99,14 @@ class Chart:
     title: str
     caption: str
     figure: Figure
+    is_own: bool = False  # whether it is of a user's metric
 
     def __post_init__(self) -> None:
         # An axis zoomed in to the solver's tolerance would draw equal values far apart.
         for axes in self.figure.axes:
             low, high = axes.get_ylim()
-            if 0 < high - low < 1e-5 * high:
-                axes.set_ylim(0.95 * low, 1.05 * high)
+            if 0 < high - low < 1e-5 * abs(high):
+                axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
         if sum(map(_uncover, self.figure.axes)):
             self.caption += " Lines that coincide take turns, and their markers are nested."
 
@@ -247,14 +249,18 @@ def logarithmic(axes: Any) -> None:
         axes.minorticks_off()
 
 
-def label_energy(axes: Any, label: str) -> None:
-    """Name the y axis. A linear one counts in µJ or the like, a logarithmic one in joules."""
-    scale, unit = (
-        scale_for(axes.get_ylim()[1], "J") if axes.get_yscale() == "linear" else (1.0, "J")
-    )
+def label_axis(axes: Any, which: str, title: str, unit: str) -> None:
+    """A linear one counts in µJ or the like, a logarithmic one in the unit itself."""
+    axis = getattr(axes, f"{which}axis")
+    scale = 1.0
+    if unit == SHARE:
+        scale, unit = 0.01, "%"
+        up_to_all(axes, which, 1.0)
+    elif axis.get_scale() == "linear":
+        scale, unit = multiple_of(np.abs(axis.get_view_interval()).max(), unit)
     if scale != 1.0:
-        axes.yaxis.set_major_formatter(lambda joules, _: f"{joules / scale:g}")
-    axes.set_ylabel(f"{label} ({unit})")
+        axis.set_major_formatter(lambda value, _: f"{value / scale:.6g}")
+    axis.set_label_text(literal(f"{title} ({unit})" if unit else title, 40))
 
 
 def at_point(results: Tables, point: int = 0) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from analysis.statistics.metrics import P95_LATENCY
 from analysis.store.tables import Tables
 
 from .names import at, has_controllers, has_queues, listing, planners, reusing
@@ -78,7 +79,7 @@ def unguarded_cycles(results: Tables) -> Iterator[str]:
     rows = rows[(rows["point"] == worst["point"]) & (rows["policy"] == worst["policy"])]
     errors = [worst[key] for key in swept if key.endswith("cycles_error")]
     margins, time_left = [], 1.0
-    for keys, latency in zip(_classes(results), rows["p95_latency_s"], strict=False):
+    for keys, latency in zip(_classes(results), rows[P95_LATENCY.column], strict=False):
         error = float(max(errors, default=keys["cycles_error"]))
         if error and latency > 0 and keys["deadline_margin"] == "0 s":
             share = math.exp(-SAFE_ERRORS * math.sqrt(math.log1p(error**2)))
@@ -100,7 +101,7 @@ def waiting(results: Tables) -> Iterator[str]:
     """Says so where the wait for the first epoch explains most failures, or most energy."""
     if "long_waits" not in results.details:
         return
-    rows = results.summary.merge(
+    rows = results.summary[["point", "policy", "tasks", "missed", "rejected", "energy_j"]].merge(
         results.details["long_waits"], on=["point", "policy"], suffixes=("", "_waited")
     )
     rows["failures"] = rows["missed"] + rows["rejected"]

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from analysis.statistics.metrics import LATENCY, THROUGHPUT, own_metrics
+from analysis.store.files import columns_of
 from analysis.store.tables import Tables
 
-from .names import at, beyond_a_handset, is_about_delay, label_of, listing, reusing
+from .contest import further_metrics, measure_of
+from .names import at, beyond_a_handset, is_about_delay, label_of, listing, reusing, some
 from .wording import BEYOND_MARK, counted, excess, percent, plain
 
 GROWTH = 1.6  # of a queue, from the second quarter of a run to the last
@@ -22,7 +25,51 @@ _GAVE_UP = {
 
 def alarms(results: Tables) -> list[str]:
     """Results that must not be quoted as they are. These come before everything else."""
-    return [*_beyond_a_handset(results), *_unstable(results), *_mostly_waiting(results)]
+    return [
+        *gaps_in_metrics(results),
+        *_beyond_a_handset(results),
+        *_unstable(results),
+        *_mostly_waiting(results),
+    ]
+
+
+def gaps_in_metrics(results: Tables) -> Iterator[str]:
+    """Where a user's metric rests on less than it seems to, or on nothing."""
+    runs, logged = results.runs, _logged_names(results)
+    for metric in own_metrics(results.meta):
+        totals, counts = metric.sums(columns_of(runs))
+        if (left_out := np.isnan(totals)).any():
+            labels = some(runs["policy"][left_out].unique().tolist())
+            yield (
+                f"{metric.words} was not a finite number in {counted(int(left_out.sum()), 'drop')} "
+                f"under {labels}. Its mean and its comparisons leave those out."
+            )
+        elif metric.source == "log" and not counts.any():
+            found = f"What they logged was {listing(logged)}" if logged else "They logged nothing"
+            late = " after the warm-up" if metric.name in logged else ""
+            yield (
+                f"No controller logged {metric.words}{late}, and no plug-in registered it, so it "
+                f"has no value. {found}."
+            )
+    for metric in (measure_of(results), *further_metrics(results)):
+        if not metric.source and metric.name in logged and _is_named(results, metric.name):
+            yield (
+                f"The {metric.words} here is the built-in metric, and not what a controller logged "
+                f"as {metric.name}. To measure that, log it under another name."
+            )
+
+
+def _is_named(results: Tables, name: str) -> bool:
+    scenario = results.meta["scenario"]
+    return name in (
+        scenario.get("measure"),
+        *(each["name"] for each in scenario.get("metrics", [])),
+    )
+
+
+def _logged_names(results: Tables) -> list[str]:
+    tables = [results.details[kind] for kind in ("series", "curves") if kind in results.details]
+    return list(dict.fromkeys(name for table in tables for name in table["name"]))
 
 
 def _beyond_a_handset(results: Tables) -> Iterator[str]:
@@ -57,16 +104,23 @@ def _unstable(results: Tables) -> Iterator[str]:
             f"settle: it grew from {plain(early)} to {plain(late)} tasks.{others} The mean latency "
             "leaves out the unfinished tasks, so it is too low."
         )
+        is_shown = THROUGHPUT in (measure_of(results), *further_metrics(results))
+        if is_shown and results.meta["points"][point]["warmup_s"]:
+            yield (
+                "The throughput is too low as well. It leaves out the tasks of the warm-up, which "
+                "were still being served after it. Set 'warmup: 0 s'."
+            )
 
 
 def _mostly_waiting(results: Tables) -> Iterator[str]:
     """In a study of delay, the epoch should not be what is measured."""
     if "epoch_wait" not in results.details or not is_about_delay(results):
         return
-    rows = results.summary.merge(results.details["epoch_wait"], on=["point", "policy"])
+    summary = results.summary[["point", "policy", "on_time", LATENCY.column]]
+    rows = summary.merge(results.details["epoch_wait"], on=["point", "policy"])
     slotted = [limits["whole_slots"] for limits in results.meta["points"]]
     rows = rows[~rows["point"].map(slotted.__getitem__).astype(bool)]
-    shares = rows["wait_s"] / (rows["mean_latency_s"] * rows["on_time"])
+    shares = rows["wait_s"] / (rows[LATENCY.column] * rows["on_time"])
     if shares.max() > LONG_EPOCH and "epoch" not in results.meta["swept_keys"]:
         worst = rows.iloc[int(shares.argmax())]
         where = at(results, worst["point"])
@@ -82,6 +136,7 @@ def _undone_by_the_circuit(results: Tables) -> list[str]:
     summary = results.summary
     if label is None or "circuit_j" not in summary:
         return []
+    summary = summary[["point", "policy", "on_time", "energy_j", "circuit_j"]]
     rows = summary[summary["policy"] == label].merge(summary, on="point", suffixes=("", "_rival"))
     lost = rows[
         (rows["on_time_rival"] >= rows["on_time"])

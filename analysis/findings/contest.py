@@ -1,38 +1,37 @@
 """What a study compares, along which key, and by what measure."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import pandas as pd
 
+from analysis.statistics.metrics import COST, ENERGY, LATENCY, Metric, metrics_of
 from analysis.store.tables import Tables
 
 from . import wording
 from .names import is_about_delay, listing, weighs_delay
 
-
-class Measure(NamedTuple):
-    column: str
-    words: str
-    show: Callable[[float], str]
+USUAL = (ENERGY, LATENCY, COST)  # the measures that a study can have without naming one
 
 
-MEASURES = {
-    "energy": Measure("energy_per_task_j", "energy per task", wording.energy),
-    "latency": Measure("mean_latency_s", "mean latency", wording.seconds),
-    "cost": Measure("cost_per_task_j", "cost per task", wording.energy),
-    "largest-share": Measure("largest_share", "largest share of a split task", wording.percent),
-}
+def measure_of(results: Tables) -> Metric:
+    """The metric of the headline."""
+    usual = COST if weighs_delay(results) else LATENCY if is_about_delay(results) else ENERGY
+    return metrics_of(results.meta).get(results.meta["scenario"].get("measure"), usual)
 
 
-def measure_of(results: Tables) -> Measure:
-    usual = "cost" if weighs_delay(results) else "latency" if is_about_delay(results) else "energy"
-    return MEASURES.get(results.meta["scenario"].get("measure"), MEASURES[usual])
+def further_metrics(results: Tables) -> list[Metric]:
+    """Those that the scenario lists, but for its measure."""
+    known = metrics_of(results.meta)
+    listed = [known[each["name"]] for each in results.meta["scenario"].get("metrics", [])]
+    return [metric for metric in listed if metric != measure_of(results)]
 
 
 def leads_with_delay(results: Tables) -> bool:
-    return measure_of(results) in (MEASURES["latency"], MEASURES["cost"])
+    return measure_of(results) in (LATENCY, COST)
+
+
+def best_word(metric: Metric) -> str:
+    return "highest" if metric.better == "higher" else "least"
 
 
 def axis_key(results: Tables) -> str | None:
@@ -94,5 +93,11 @@ def swept_words(results: Tables) -> str:
     return listing([lower(results.meta["swept_keys"][key]["words"]) for key in keys])
 
 
+def swept_title(results: Tables) -> str:
+    words = swept_words(results)
+    return words[:1].upper() + words[1:]
+
+
 def lower(words: str) -> str:
-    return words if words[1:2].isupper() else words[:1].lower() + words[1:]
+    """A symbol such as V, or an acronym, keeps its case."""
+    return words if not words[1:2].islower() else words[:1].lower() + words[1:]

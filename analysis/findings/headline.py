@@ -1,16 +1,18 @@
 """The one answer that a study leads with."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from analysis.statistics.metrics import COMPLIANCE, COST, ENERGY, LATENCY, Metric
 from analysis.statistics.summary import by_precedence
 from analysis.store.tables import Tables
 
 from .contest import (
-    MEASURES,
-    Measure,
+    USUAL,
+    best_word,
     by_contender,
     in_order,
     is_a_range,
@@ -20,25 +22,84 @@ from .contest import (
 )
 from .evidence import in_one_drop
 from .names import baseline_of, lacks_deadlines, listing, served_words, some
-from .pairs import binary_pairs, leading_ratios
-from .winners import leaders, rivals, serving_most, spans
-from .wording import counted, energy, excess_over, interval_of_ratio, percent, seconds
+from .pairs import binary_pairs, differences, leading_ratios
+from .winners import leaders, ranked, rivals, serving_most, spans
+from .wording import (
+    counted,
+    estimate_of,
+    excess_over,
+    has_width,
+    interval_of_excess,
+    measured,
+    more_or_less,
+    percent,
+    together,
+)
 
 SAME = 5e-6  # ratios this close to 1 are within the solvers' tolerance
-NOTABLE = 1.01  # a turning point counts if it passes both ends by this factor
+NOTABLE = 0.01  # a turning point counts if it passes both ends by this share
 
 
 def headline(results: Tables) -> str:
-    summary = results.summary
+    summary, measure = results.summary, measure_of(results)
     if not summary["tasks"].any():
         return "No task arrived. Raise the rate or the duration."
-    if not summary["on_time"].any():
+    if not summary["on_time"].any() and (measure in USUAL or summary[measure.column].isna().all()):
         return f"None of the tasks {'finished' if lacks_deadlines(results) else 'was on time'}."
     if len(results.meta["points"]) > 1:
         all_met = (summary["on_time"] == summary["tasks"]).all() and not lacks_deadlines(results)
         return _of_a_sweep(results) + (" Every deadline was met." if all_met else "")
+    if measure not in USUAL:
+        return f"{_deadlines(results)}; {_of_a_metric(results, measure)}."
     lead = _of_delay(results) if leads_with_delay(results) else _of_energy(results)
     return f"{_deadlines(results)}; {lead}."
+
+
+def _own_labels(results: Tables) -> list[str]:
+    return [policy["label"] for policy in results.meta["policies"] if not policy["built_in"]]
+
+
+def _of_a_metric(results: Tables, metric: Metric) -> str:
+    """The user's own policy, or else the best, against the best of the others."""
+    rows = ranked(results.summary, metric).set_index("policy", drop=False)
+    if rows.empty:
+        return f"the {metric.words} has no value"
+    labels = list(rows.index)
+    if not metric.better:
+        labels = [label for label in by_precedence(results.meta["policies"]) if label in labels]
+    own = [label for label in labels if label in _own_labels(results)]
+    first = (own or labels)[0]
+    others = [label for label in labels if label != first]
+    value, low, high = estimate_of(metric, rows.loc[first])
+    said = f"the {metric.words} was {value} under {first}"
+    if others:
+        said += _beside(results, metric, rows.loc[first], rows.loc[others[0]])
+        if metric.better and len(others) > 1:
+            said += f". Of the others, {others[0]} did best"
+    elif has_width(*metric.read(rows.loc[first])[1:]):
+        said += f" (95% interval: {low} to {high})"
+    return said + _leaving_out(results.summary, rows) if metric.is_flattered else said
+
+
+def _beside(results: Tables, metric: Metric, row: Any, rival: Any) -> str:
+    other = rival["policy"]
+    gap = differences(results, metric, other).get((0, row["policy"]))
+    if gap is None or math.isnan(gap.value):
+        return f", and {estimate_of(metric, rival)[0]} under {other}"
+    if abs(gap.value) <= 1e-9 * abs(row[metric.column]):
+        return f", and the same under {other}"
+    numbers, unit = together(metric.unit, *gap)
+    size, *ends = (f"{each.lstrip('-')} {unit}".rstrip() for each in numbers)
+    doubt = ", which may be chance" if gap.low <= 0 <= gap.high else in_one_drop(results)
+    return (
+        f". That is {size} {'more' if gap.value > 0 else 'less'} than under {other}"
+        f"{more_or_less(ends, gap.low, gap.high)}{doubt}"
+    )
+
+
+def _leaving_out(summary: pd.DataFrame, shown: pd.DataFrame) -> str:
+    fewer = [label for label in summary["policy"] if label not in shown["policy"].tolist()]
+    return f". That leaves out {some(fewer)}, which served fewer" if fewer else ""
 
 
 def _deadlines(results: Tables) -> str:
@@ -59,15 +120,15 @@ def _deadlines(results: Tables) -> str:
 def _of_energy(results: Tables) -> str:
     """The user's own policy, or binary against parallel, or the cheapest that served most."""
     policies = results.meta["policies"]
-    own = [policy["label"] for policy in policies if not policy["built_in"]]
+    own = _own_labels(results)
     others = [label for label in by_precedence(policies) if [label] != own[:1]]
     if own and others:
         return _against(results, own[0], others[0])
     for whole, split in binary_pairs(results):
         return _against(results, whole, split).replace(whole, f"{whole}, which splits no task,", 1)
-    rows = results.summary.sort_values(["on_time", "energy_per_task_j"], ascending=[False, True])
+    rows = results.summary.sort_values(["on_time", ENERGY.column], ascending=[False, True])
     best = rows.iloc[0]
-    said = f"{best.policy} spent {energy(best.energy_per_task_j)} a task"
+    said = f"{best.policy} spent {measured(ENERGY, best[ENERGY.column])} a task"
     if len(rows) > 1:
         said += f", and {_against(results, rows['policy'].iloc[1], best.policy)}"
     return said
@@ -82,9 +143,9 @@ def _against(results: Tables, label: str, baseline: str) -> str:
         return f"{label} and {baseline} had no task on time in common"
     ratio = pair.paired_ratio if pair.by_task else pair.total_ratio
     low, high = pair.paired_ratio_low, pair.paired_ratio_high
-    interval = interval_of_ratio(low, high)
     if abs(ratio - 1) < SAME:
         return f"{label} and {baseline} spent the same"
+    interval = interval_of_excess(ratio, low, high)
     work = " on the tasks that both served" if pair.by_task else ""
     doubt = "" if low > 1 or high < 1 else ", which may be chance"
     said = f"{label} spent {excess_over(ratio, baseline)}{work}{interval}{doubt}"
@@ -99,22 +160,18 @@ def _of_delay(results: Tables) -> str:
     """A latency never comes without what it took: its share on time, or else its energy."""
 
     def words(row: Any) -> str:
-        beside = f"with {percent(row.compliance)} on time"
+        beside = f"with {percent(row['compliance'])} on time"
         if lacks_deadlines(results):
-            beside = f"at {energy(row.energy_per_task_j)} a task"
-        return f"{seconds(row.mean_latency_s)}, {beside}, under {row.policy}"
+            beside = f"at {measured(ENERGY, row[ENERGY.column])} a task"
+        return f"{measured(LATENCY, row[LATENCY.column])}, {beside}, under {row['policy']}"
 
-    summary = results.summary
-    ranked = serving_most(summary).sort_values("mean_latency_s", kind="stable")
-    ends = ranked.iloc[[0, -1]] if len(ranked) > 1 else ranked
-    said = f"the mean latency was {', and at most '.join(map(words, ends.itertuples()))}"
-    if measure_of(results) == MEASURES["cost"] and len(ranked) > 1:
-        cheapest, undecided = leaders(results, ranked, MEASURES["cost"])
+    rows = ranked(results.summary, LATENCY)
+    ends = rows.iloc[[0, -1]] if len(rows) > 1 else rows
+    said = f"the mean latency was {', and at most '.join(map(words, ends.to_dict('records')))}"
+    if measure_of(results) is COST and len(rows) > 1:
+        cheapest, undecided = leaders(results, rows, COST)
         said += f"; {some(cheapest)} cost least{in_one_drop(results)}{_unless(undecided)}"
-    if len(ranked) < len(summary):
-        fewer = summary["policy"].drop(ranked.index).tolist()
-        said += f". That leaves out {some(fewer)}, which served fewer"
-    return said
+    return said + _leaving_out(results.summary, rows)
 
 
 def _unless(undecided: list[str]) -> str:
@@ -139,10 +196,13 @@ def _of_a_sweep(results: Tables) -> str:
         for label in labels
         if all(label in span.leaders + span.undecided for span in contested)
     ]
-    least = f"the least {measure.words}"
+    least = f"the {best_word(measure)} {measure.words}"
+    among = ", of those that served most" if measure.is_flattered else ""
     swept = swept_words(contest)
+    if not contested:
+        return _extremes(contest)
     if not possible:
-        return f"Who had {least}, of those that served most, depends on the {swept}."
+        return f"Who had {least}{among and among + ','} depends on the {swept}."
     if len(always) == len(labels):
         return f"At no {swept} was any policy clearly ahead on {measure.words}."
     if not always:
@@ -152,44 +212,44 @@ def _of_a_sweep(results: Tables) -> str:
         )
     ties = "" if all(len(span.leaders) == 1 for span in contested) else ", or tied for it"
     if any(span.failing for span in outcomes):
-        ties += ", of those that served most"
+        ties += among
     doubts = [label for label in labels if any(label in span.undecided for span in contested)]
     everywhere = f"At every {swept}{in_one_drop(results)}"
     return f"{everywhere}, {some(always)} had {least}{ties}{_unless(doubts)}."
 
 
 def _trend(results: Tables) -> str | None:
-    """How the baseline's measures change from one end of a range to the other."""
-    label = baseline_of(results)
+    """How one policy's measures change from one end of a range to the other."""
     rows = in_order(results)
-    rows = rows[(rows["policy"] == label) & (rows["on_time"] > 0)]
     measure = measure_of(results)
-    measures = (
-        [MEASURES["latency"], MEASURES["energy"]] if measure is MEASURES["cost"] else [measure]
-    )
-    rows = rows.dropna(subset=measure.column)
+    # A metric of the user's own is about the user's own policy.
+    label = (_own_labels(results) if measure.source else [])[:1] or [baseline_of(results)]
+    rows = rows[rows["policy"] == label[0]].dropna(subset=measure.column)
+    if measure.is_flattered:
+        rows = rows[rows["on_time"] > 0]
+    measures = [LATENCY, ENERGY] if measure is COST else [measure]
     if len(rows) < 2 or not is_a_range(results):
         return None
-    if (rows["compliance"] < 1).any():
-        measures.append(Measure("compliance", f"share {served_words(results)}", percent))
+    if (rows["compliance"] < 1).any() and measure is not COMPLIANCE:
+        measures.append(replace(COMPLIANCE, words=f"share {served_words(results)}"))
     changes = [_change(rows, each) for each in measures]
     ends = f"from {rows['place'].iloc[0]} to {rows['place'].iloc[-1]}"
-    return f"As the {swept_words(results)} goes {ends} under {label}, {listing(changes)}."
+    return f"As the {swept_words(results)} goes {ends} under {label[0]}, {listing(changes)}."
 
 
-def _change(rows: pd.DataFrame, measure: Measure) -> str:
+def _change(rows: pd.DataFrame, measure: Metric) -> str:
     values = rows[measure.column]
-    first, last = (measure.show(values.iloc[end]) for end in (0, -1))
-    text = f"is {first} at both ends" if first == last else f"goes from {first} to {last}"
     ends = values.iloc[[0, -1]]
-    if values.min() * NOTABLE < ends.min():
-        text += (
-            f" (least at {rows['place'].iloc[int(values.argmin())]}: {measure.show(values.min())})"
-        )
-    elif values.max() > NOTABLE * ends.max():
-        text += (
-            f" (most at {rows['place'].iloc[int(values.argmax())]}: {measure.show(values.max())})"
-        )
+    first, last = (measured(measure, value) for value in ends)
+    text = f"is {first} at both ends" if first == last else f"goes from {first} to {last}"
+    turn = None
+    if values.min() + NOTABLE * abs(values.min()) < ends.min():
+        turn = "least", int(values.argmin())
+    elif values.max() > ends.max() + NOTABLE * abs(ends.max()):
+        turn = "most", int(values.argmax())
+    if turn:
+        word, n = turn
+        text += f" ({word} at {rows['place'].iloc[n]}: {measured(measure, values.iloc[n])})"
     return f"the {measure.words} {text}"
 
 
@@ -200,7 +260,7 @@ def _extremes(results: Tables) -> str:
     if rows.empty:
         return f"The {measure.words} has no value at any point."
     least, most = (
-        f"{measure.show(row[measure.column])} at ({row['place']})"
+        f"{measured(measure, row[measure.column])} at ({row['place']})"
         for _, row in rows.iloc[[0, -1]].iterrows()
     )
     return f"By {swept_words(results)}, the {measure.words} ranged from {least} to {most}."

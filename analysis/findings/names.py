@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from analysis.statistics.metrics import COST, LATENCY, P95_LATENCY
 from analysis.statistics.summary import by_precedence
 from analysis.statistics.tally import HANDSET_WATTS
 from analysis.statistics.wires import is_wired
@@ -84,7 +85,7 @@ def weighs_delay(results: Tables) -> bool:
 
 
 def is_about_delay(results: Tables) -> bool:
-    if results.meta["scenario"].get("measure") in ("latency", "cost"):
+    if results.meta["scenario"].get("measure") in (LATENCY.name, P95_LATENCY.name, COST.name):
         return True
     is_queued = has_queues(results) or lacks_deadlines(results)
     return weighs_delay(results) or is_queued or bool(label_of(results, "fastest"))

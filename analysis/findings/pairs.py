@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from analysis.statistics.estimates import Estimate
+from analysis.statistics.metrics import SHARE, Metric
 from analysis.store.tables import Tables
 
 from .names import label_of
@@ -33,3 +35,17 @@ def leading_ratios(results: Tables, label: str, baseline: str) -> Any:
         for name, end in (("ratio", ""), ("low", "_low"), ("high", "_high"))
     }
     return pairs.assign(by_task=by_task, **leading)
+
+
+def differences(results: Tables, metric: Metric, baseline: str) -> dict[tuple[int, str], Estimate]:
+    """By point and policy: its metric less the baseline's. Empty if it is compared otherwise."""
+    if metric.unit == SHARE or metric.difference not in results.comparisons:
+        return {}
+    found = {}
+    for row in results.comparisons.to_dict("records"):
+        value, low, high = (row[metric.difference + end] for end in ("", "_low", "_high"))
+        if row["baseline"] == baseline:
+            found[row["point"], row["policy"]] = Estimate(value, low, high)
+        elif row["policy"] == baseline:
+            found[row["point"], row["baseline"]] = Estimate(-value, -high, -low)
+    return found

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from analysis.statistics.metrics import Metric
 from analysis.store.tables import Tables
 
-from .contest import MEASURES, Measure, by_contender, in_order, is_a_range, measure_of
-from .evidence import is_clearly_lower
+from .contest import by_contender, in_order, is_a_range, measure_of
+from .evidence import is_clearly_better
 
 TIE = 1.01  # of a measure, and of the tasks on time
+SAME = 1e-9  # of a user's metric
 FAILING = 0.99  # on time
 
 
@@ -28,14 +30,27 @@ def serving_most(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["on_time"] * TIE >= rows["on_time"].max()]
 
 
-def leaders(results: Tables, rows: pd.DataFrame, measure: Measure) -> tuple[list[str], list[str]]:
-    """The lowest, and then the others that it does not clearly beat."""
-    rows = serving_most(rows).sort_values(measure.column, kind="stable")
-    is_level = rows[measure.column] <= TIE * rows[measure.column].min()
+def ranked(rows: pd.DataFrame, metric: Metric) -> pd.DataFrame:
+    """Those that can lead by this metric, with the best first."""
+    if metric.is_flattered:
+        rows = serving_most(rows[rows["on_time"] > 0])
+    rows = rows.dropna(subset=metric.column)
+    return rows.sort_values(metric.column, ascending=metric.better != "higher", kind="stable")
+
+
+def leaders(results: Tables, rows: pd.DataFrame, metric: Metric) -> tuple[list[str], list[str]]:
+    """The best, and then the others that it does not clearly beat."""
+    rows = ranked(rows, metric)
+    if rows.empty:
+        return [], []
+    values = rows[metric.column]
+    # A user's metric may have any offset, so a share of it says nothing.
+    tie = SAME if metric.source else TIE - 1
+    is_level = (values - values.iloc[0]).abs() <= tie * abs(values.iloc[0])
     undecided = [
-        row.policy
+        row["policy"]
         for _, row in rows[~is_level].iterrows()
-        if not is_clearly_lower(results, rows.iloc[0], row, measure.column)
+        if not is_clearly_better(results, rows.iloc[0], row, metric)
     ]
     return rows["policy"][is_level].tolist(), undecided
 
@@ -49,7 +64,7 @@ def rivals(results: Tables) -> pd.DataFrame:
 
 def spans(results: Tables) -> list[Span]:
     """None unless the study is a sweep with a contest."""
-    if len(results.meta["points"]) == 1 or measure_of(results) == MEASURES["largest-share"]:
+    if len(results.meta["points"]) == 1 or not measure_of(results).better:
         return []
     contest = by_contender(results)
     rows = rivals(contest)
@@ -57,10 +72,9 @@ def spans(results: Tables) -> list[Span]:
         return []
     found: list[Span] = []
     for place, own in rows.groupby("place", sort=False):
-        served = own[own["on_time"] > 0]
-        ahead, undecided = leaders(contest, served, measure_of(results))
+        ahead, undecided = leaders(contest, own, measure_of(results))
         failing = own["policy"][own["compliance"] < FAILING].tolist()
-        best = served[served["policy"].isin(ahead[:1])]
+        best = own[own["policy"].isin(ahead[:1])]
         kept = (best["local_bits"] / best["served_bits"]).sum() if "local_bits" in best else 0.0
         ahead, undecided = (
             [label for label in own["policy"] if label in labels] for labels in (ahead, undecided)

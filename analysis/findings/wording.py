@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from os.path import commonprefix
 from typing import Any
 
+from analysis.statistics.metrics import SHARE, Metric
+
 CAUSES = {
     "cpu": "the servers that the policy would use were too slow or too busy",
     "power_cap": "the power cap was too low",
@@ -115,13 +117,86 @@ def digits(value: float) -> str:
 
 def has_width(low: float, high: float) -> bool:
     """Whether an interval is worth printing: it exists, and is more than rounding."""
-    return high - low > 1e-9 * abs(high)
+    return high - low > 1e-9 * max(abs(high), abs(low))
 
 
-def interval_of_ratio(low: float, high: float) -> str:
+def measured(metric: Metric, value: float, low: float = math.nan, high: float = math.nan) -> str:
+    """In the form that suits its unit."""
+    if not metric.source and metric.unit in _OUR_FORMS:
+        return _OUR_FORMS[metric.unit](value, low, high)
+    return quantity(metric.unit, value, low, high)
+
+
+def estimate_of(metric: Metric, row: Any) -> list[str]:
+    """Its value in a row of the summary, and the ends of its interval, each with its unit."""
+    estimate = metric.read(row)
+    if math.isnan(estimate.value) or (not metric.source and metric.unit in _OUR_FORMS):
+        return [measured(metric, each) for each in estimate]
+    numbers, unit = together(metric.unit, *estimate)
+    return [f"{each} {unit}".rstrip() for each in numbers]
+
+
+def quantity(
+    unit: str, value: float, low: float = math.nan, high: float = math.nan, sign: str = "-"
+) -> str:
+    """Of any sign, size and unit. With `sign` "+", that too is written."""
+    if math.isnan(value):
+        return MISSING
+    numbers, unit = together(unit, value, low, high, sign)
+    between = " to " if low < 0 or sign == "+" or "e-" in numbers[1] else "–"
+    span = f" ({numbers[1]}{between}{numbers[2]})" if has_width(low, high) else ""
+    return f"{numbers[0]} {unit}".rstrip() + span
+
+
+def together(
+    unit: str, value: float, low: float, high: float, sign: str = "-"
+) -> tuple[list[str], str]:
+    """A value and its interval in one multiple of the unit, with enough digits to differ."""
+    width = high - low if has_width(low, high) else 0.0
+    size = max(abs(value), width)
+    scale, unit = multiple_of(size, unit)
+    if not size:
+        return ["0", "0", "0"], unit
+    power = math.floor(math.log10(size / scale))
+    figures = min(max(power - math.floor(math.log10(width / scale)) + 2, 3), 7) if width else 4
+    form = f",.{max(figures - 1 - power, 0)}f" if -4 <= power < 7 else f".{figures - 1}e"
+    return [format(each / scale, f"{sign}z{form}") for each in (value, low, high)], unit
+
+
+def multiple_of(size: float, unit: str) -> tuple[float, str]:
+    """As `scale_for`, and also for short times."""
+    if unit == "s" and 1e-9 <= size < 1:
+        scale, joules = scale_for(size, "J")
+        return scale, joules.replace("J", "s")
+    return scale_for(size, unit)
+
+
+def more_or_less(ends: Sequence[str], low: float, high: float) -> str:
+    """An interval of a difference, from the sizes of its two ends in words."""
     if not has_width(low, high):
         return ""
-    return " (95% interval: {} to {} times)".format(*factors(low, high))
+    span = f"{ends[0]} less to {ends[1]} more"
+    if low >= 0:
+        span = f"{ends[0]} to {ends[1]} more"
+    elif high <= 0:
+        span = f"{ends[1]} to {ends[0]} less"
+    return f" (95% interval: {span})"
+
+
+def interval_of_excess(ratio: float, low: float, high: float) -> str:
+    """In the same form as `excess` gives the ratio."""
+    if not has_width(low, high):
+        return ""
+    if excess(ratio).endswith("as much"):
+        return " (95% interval: {} to {} times)".format(*factors(low, high))
+    places = max(_places_of(ratio - 1), _places_of(high - low) - 1)
+    ends = [f"{100 * abs(each - 1):,.{places}f}%" for each in (low, high)]
+    return more_or_less(ends, low - 1, high - 1)
+
+
+def _places_of(share: float) -> int:
+    """The decimals that give it two figures, in percent."""
+    return max(0, 1 - math.floor(math.log10(100 * abs(share))))
 
 
 def energy(joules: float, low: float = math.nan, high: float = math.nan) -> str:
@@ -182,6 +257,9 @@ def factor(ratio: float, low: float = math.nan, high: float = math.nan) -> str:
     return shown[0] + (f" ({shown[1]}–{shown[2]})" if has_width(low, high) else "")
 
 
+_OUR_FORMS = {SHARE: percent, "J": energy, "s": seconds, "": factor}  # by unit
+
+
 def excess_over(ratio: float, other: str) -> str:
     """Such as '5% more than optimal', or '4 times as much as optimal'."""
     words = excess(ratio)
@@ -196,11 +274,8 @@ def excess(ratio: float) -> str:
         return f"{ratio:.2g} times as much"
     if ratio >= 3:
         return f"{digits(ratio)} times as much"
-    amount = abs(ratio - 1) * 100
-    return (
-        f"{amount:.{max(0, 1 - math.floor(math.log10(amount)))}f}% "
-        f"{'more' if ratio > 1 else 'less'}"
-    )
+    amount = f"{100 * abs(ratio - 1):.{_places_of(ratio - 1)}f}%"
+    return f"{amount} {'more' if ratio > 1 else 'less'}"
 
 
 def counted(number: int, noun: str) -> str:

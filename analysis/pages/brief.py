@@ -1,10 +1,12 @@
 """What the terminal says of a study: the headline, its tables, advice and warnings."""
 
 from analysis import findings
+from analysis.findings.contest import further_metrics, measure_of
 from analysis.findings.wording import counted
 from analysis.store.tables import Tables
 
 from . import tables
+from .metric_tables import printed_table
 
 Line = tuple[str, str]  # a text, and its kind
 MOST_WINNERS = 8
@@ -16,9 +18,11 @@ def brief(results: Tables, width: int) -> list[Line]:
     title = f"{results.meta['name']}: {drops}"
     if points > 1:
         title += f" at each of {points} points"
-        shown = [tables.winners_table(results, MOST_WINNERS), tables.sweep_table(results, width)]
+        shown = [tables.winners_table(results, MOST_WINNERS)]
+        for metric in (measure_of(results), *further_metrics(results)):
+            shown.append(tables.sweep_table(results, metric, width))
     else:
-        shown = [tables.delay_table(results) or tables.policy_table(results)]
+        shown = [printed_table(results)]
     blank = "", ""
     lines = [(title, "title")]
     lines += [(f"Warning: {each}", "alarm") for each in findings.alarms(results)]

@@ -4,14 +4,16 @@ import json
 import re
 import secrets
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from analysis.console import printable
 from analysis.findings import alarms
+from analysis.statistics.metrics import Metric, metrics_of
 from analysis.store.files import csv_header, frame_rows, pages_in, replacing
 from analysis.store.tables import ResultError, Tables, tables_of
 
-from .tables import delay_table, policy_table
+from .metric_tables import printed_table, table_of
 
 ROWS = 50_000  # written at a time
 _OWN_FILES = ("run.json", "records.zip", ".lock", "details", "figures")
@@ -26,6 +28,11 @@ _LATEX = {
     "µ": r"$\mu$",
     "÷": r"$\div$",
     "–": "--",
+    "−": "$-$",
+    "×": r"$\times$",
+    "·": r"$\cdot$",
+    "²": "$^2$",
+    "μ": r"$\mu$",
 }
 
 
@@ -100,16 +107,16 @@ def _write(results: Tables, folder: Path, report: bool) -> None:
 
 
 def as_text(results: Tables) -> str:
-    table = delay_table(results) or policy_table(results)
+    table = printed_table(results)
     lines = [*alarms(results), *(line for line, _ in table.lines()), *table.notes]
     return printable("\n".join(lines))
 
 
-def as_latex(results: Tables) -> str:
+def as_latex(results: Tables, names: Sequence[str] | None) -> str:
     def row(cells: list[str]) -> str:
         return " & ".join(map(_escaped, cells)) + r" \\"
 
-    table = policy_table(results)
+    table = printed_table(results) if names is None else table_of(results, _named(results, names))
     width = len(table.header)
     lines = [r"\begin{tabular}{l" + "r" * (width - 1) + "}", r"\hline", row(table.header)]
     for name, rows in table.sections:
@@ -124,5 +131,17 @@ def as_latex(results: Tables) -> str:
     )
 
 
+def _named(results: Tables, names: Sequence[str]) -> list[Metric]:
+    """Each by its own name, or by its column's."""
+    present = [each for each in metrics_of(results.meta).values() if each.column in results.summary]
+    known = {each.column: each for each in present} | {each.name: each for each in present}
+    for name in names:
+        if name not in known:
+            choices = ", ".join(each.name for each in present)
+            raise ValueError(f"these results have no metric {name!r}. Choose from: {choices}")
+    return [known[name] for name in names]
+
+
 def _escaped(text: str) -> str:
-    return re.sub(".", lambda match: _LATEX.get(match[0], match[0]), text)
+    escaped = re.sub(".", lambda match: _LATEX.get(match[0], match[0]), text)
+    return re.sub(r"(^|[ (])-(?=\d)", r"\1$-$", escaped)  # a minus, and not a hyphen

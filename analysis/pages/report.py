@@ -5,6 +5,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,18 +18,19 @@ import yaml
 from matplotlib.figure import Figure
 
 from analysis.checks.recheck import recheck
-from analysis.figures import MAKERS
+from analysis.figures import Maker, makers
 from analysis.figures.fonts import families_for
 from analysis.figures.style import RC, Chart
 from analysis.findings import advice, alarms, cautions, headline
-from analysis.findings.contest import MEASURES, leads_with_delay, measure_of
+from analysis.findings.contest import USUAL, further_metrics, leads_with_delay, measure_of
 from analysis.findings.names import baseline_of, has_controllers, has_queues, has_wires
 from analysis.findings.pairs import binary_pairs
+from analysis.statistics.metrics import COST, own_metrics
 from analysis.store.files import replacing
 from analysis.store.tables import Tables
 from analysis.store.verdict import CHECKS, Audit
 
-from . import tables
+from . import metric_tables, tables
 
 
 def write_report(folder: str | os.PathLike[str]) -> Audit:
@@ -41,8 +43,11 @@ def write_report(folder: str | os.PathLike[str]) -> Audit:
 def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., Any] = map) -> None:
     """`mapper` may draw the figures in other processes."""
     (folder / "figures").mkdir(exist_ok=True)
-    figures = list(filter(None, mapper(partial(_draw, results, folder / "figures"), MAKERS)))
+    figures = list(
+        filter(None, mapper(partial(_draw, results, folder / "figures"), makers(results)))
+    )
     leading = _leading(results, figures)
+    names_metrics = measure_of(results) not in USUAL or further_metrics(results)
     page = template("report.html").render(
         meta=results.meta,
         alarms=alarms(results),
@@ -53,8 +58,11 @@ def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., 
         leading=leading,
         advice=advice(results),
         cautions=[*cautions(results), *results.meta["warnings"]],
-        policies=tables.policy_table(results),
-        delays=tables.delay_table(results),
+        named=metric_tables.named_table(results) if names_metrics else None,
+        differences=metric_tables.difference_table(results),
+        policies=metric_tables.policy_table(results),
+        delays=metric_tables.delay_table(results),
+        timing=tables.timing_table(results),
         comparisons=tables.comparison_table(results),
         baseline=baseline_of(results),
         parts=tables.energy_table(results),
@@ -77,15 +85,18 @@ def _leading(results: Tables, figures: list[Any]) -> list[Any]:
     by_name = {figure["name"]: figure for figure in figures}
     energy = "median_energy", "mean_energy", "energy_by_drop"
     answer: tuple[str, ...] = ("trade_off", *energy)
+    measure = measure_of(results)
     if leads_with_delay(results):
-        answer = "energy_and_delay", "mean_latency", "latency"
-    elif measure_of(results) == MEASURES["largest-share"]:
-        answer = ("largest_share",)
+        is_stated = measure is COST and results.meta["scenario"].get("measure") == COST.name
+        answer = "energy_and_delay", "cost" if is_stated else "mean_latency", "latency"
+    elif measure not in USUAL:
+        answer = (measure.figure,)
     elif len(results.meta["points"]) == 1:
         answer = ("binary_or_parallel",)
     late = (results.summary["compliance"] < 1).any()
     choices = (
         answer,
+        *((metric.figure,) for metric in further_metrics(results)),
         energy,
         ("binary_or_parallel",),
         ("compliance", "over_time") if late else (),
@@ -106,7 +117,7 @@ def summary_html(results: Tables) -> str:
     """For a notebook."""
     return template("summary.html").render(
         alarms=alarms(results),
-        policies=tables.delay_table(results) or tables.policy_table(results),
+        policies=metric_tables.printed_table(results),
         findings=[headline(results), *advice(results), *cautions(results)],
     )
 
@@ -124,34 +135,59 @@ def _own_text(results: Tables) -> str:
     meta = results.meta
     texts = [
         meta["policies"],
+        meta["metrics"],
+        meta["swept_keys"],
         meta["points"][0]["names"],
         [each["swept"] for each in meta["points"]],
     ]
-    if "series" in results.details:
-        texts.append(results.details["series"]["name"].unique().tolist())
+    for kind in {"series", "curves"} & results.details.keys():
+        texts.append(results.details[kind]["name"].unique().tolist())
     return json.dumps(texts, ensure_ascii=False)
 
 
 def draw_all(results: Tables) -> dict[str, Figure]:
     with _house_style(results):
-        return {chart.name: chart.figure for maker in MAKERS if (chart := maker(results))}
+        charts = (_chart(results, maker) for maker in makers(results))
+        return {chart.name: chart.figure for chart in charts if chart}
 
 
-def _draw(
-    results: Tables, folder: Path, maker: Callable[[Tables], Chart | None]
-) -> dict[str, Any] | None:
+def _chart(results: Tables, maker: Maker) -> Chart | None:
+    """A user's metric has the first claim to its name, such as `slack`."""
+    chart = maker(results)
+    taken = [metric.name.lower() for metric in own_metrics(results.meta)]
+    if chart and not chart.is_own and chart.name in taken:
+        chart.name += "_built_in"
+    return chart
+
+
+def _draw(results: Tables, folder: Path, maker: Maker) -> dict[str, Any] | None:
     with _house_style(results):
-        chart = maker(results)
-        return _save(chart, folder) if chart else None
+        chart = _chart(results, maker)
+        return _save(chart, folder, _file_of(results, chart)) if chart else None
 
 
-def _save(chart: Chart, folder: Path) -> dict[str, Any]:
+def _file_of(results: Tables, chart: Chart) -> str:
+    """A user's name may be no name for a file, or differ from another only in its case."""
+    names = [metric.name for metric in own_metrics(results.meta)]
+    is_alone = [name.lower() for name in names].count(chart.name.lower()) == 1
+    if not chart.is_own or (is_alone and re.fullmatch(r"\w[\w-]*", chart.name, re.ASCII)):
+        return chart.name
+    return f"metric-{names.index(chart.name)}"
+
+
+def _save(chart: Chart, folder: Path, file_name: str) -> dict[str, Any]:
     image = io.BytesIO()
     chart.figure.savefig(image, format="png", dpi=300)
     chart.figure.set_layout_engine(None)  # laying out is half the work, and is now done
-    with replacing(folder / f"{chart.name}.png") as file:
+    with replacing(folder / f"{file_name}.png") as file:
         file.write(image.getvalue())
-    with replacing(folder / f"{chart.name}.pdf") as file:
+    with replacing(folder / f"{file_name}.pdf") as file:
         chart.figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
     encoded = base64.b64encode(image.getvalue()).decode()
-    return {"name": chart.name, "title": chart.title, "caption": chart.caption, "png": encoded}
+    return {
+        "name": chart.name,
+        "file": file_name,
+        "title": chart.title,
+        "caption": chart.caption,
+        "png": encoded,
+    }

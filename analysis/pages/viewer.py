@@ -17,9 +17,9 @@ from bokeh.resources import Resources
 from analysis.figures.lanes import FAILED, OUTAGE, Lanes, lay_out
 from analysis.findings.names import network_variant
 from analysis.findings.wording import percent, point_name
+from analysis.statistics.estimates import ratio
 from analysis.statistics.spans import spans_of
 from analysis.statistics.summary import by_precedence
-from analysis.statistics.tally import ratio
 from analysis.store.files import columns_of, end_of_run, replacing, replications_of, time_allowed
 from analysis.store.run import PER_TASK, Unit, channels_in, chosen_runs, load_detailed, rows_of
 from analysis.store.tables import ResultError, Tables
@@ -85,6 +85,7 @@ def view(
     for place, label in enumerate(labels):
         own = {name: rows[rows["policy"] == label] for name, rows in tables.items()}
         series = own.pop("series")
+        series = series[series["step"].isna()]  # a curve over rounds has no place in time
         series = series[series["time_s"].between(*span) | (len(numbers) == runs["tasks"][label])]
         names = list(series["name"].unique())
         for n, name in enumerate(names[:MOST_SERIES]):

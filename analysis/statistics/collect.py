@@ -3,19 +3,22 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations, groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from analysis.store.verdict import Audit
 
+from . import logged
+from .comparisons import Pair
+from .estimates import Estimate
 from .latency import Histogram, merged, p95_with_interval, quantiles
-from .summary import by_precedence, compare, delay_summary, summarise, with_interval
+from .metrics import COST, LATENCY, P95_LATENCY, metrics_of
+from .summary import by_precedence, compare, estimated, summarise
 from .tally import (
     LATENCY_PARTS,
     PLACES,
-    SERIES_BINS,
     SINR_DB,
     SLACK_BINS,
     STATUSES,
@@ -33,12 +36,17 @@ def row_keys(meta: Mapping[str, Any], point: int, policy: str) -> dict[str, Any]
     return {"point": point, **meta["points"][point]["swept"], "policy": policy}
 
 
-def collect(
-    meta: Mapping[str, Any], records: Iterable[Record]
-) -> tuple[dict[str, pd.DataFrame], Audit]:
+class Collected(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    audit: Audit
+    timing: list[dict[str, Any]]  # for run.json
+
+
+def collect(meta: Mapping[str, Any], records: Iterable[Record]) -> Collected:
     """`records` come in order of point, then replication. Detail tables are named `details/...`."""
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
     audit = Audit()
+    timing = []
     for point, group in groupby(records, lambda record: record["point"]):
         totals = {policy["label"]: _Totals() for policy in meta["policies"]}
         for record in group:
@@ -58,17 +66,20 @@ def collect(
         for policy, (label, total) in zip(meta["policies"], totals.items(), strict=True):
             keys = row_keys(meta, point, label)
             rows["tails"].append(_tail([merged(drop) for drop in total.latencies]))
+            seconds = total.decision_s / total.decisions if total.decisions else None
+            timing.append(keys | {"decisions": total.decisions, "decision_s": seconds})
             rows["runs"] += [keys | row for row in total.rows]
             for name, table in total.details(meta["points"][point], policy["network"]):
                 rows[f"details/{name}"] += [keys | row for row in _rows_of(table)]
     tails = pd.DataFrame(rows.pop("tails"))
     tables = {name: pd.DataFrame(table) for name, table in rows.items() if table}
     tables |= statistics(meta, tables["runs"], tables.get("details/pairs"))
-    return tables | {"summary": tables["summary"].join(tails)}, audit
+    return Collected(tables | {"summary": tables["summary"].join(tails)}, audit, timing)
 
 
 def _tail(drops: list[Histogram]) -> dict[str, float]:
-    return with_interval("p95_latency_s", *p95_with_interval(drops))
+    value, interval = p95_with_interval(drops)
+    return P95_LATENCY.columns(Estimate(value, *interval))
 
 
 def statistics(
@@ -76,16 +87,20 @@ def statistics(
 ) -> dict[str, pd.DataFrame]:
     """summary.csv and comparisons.csv, from the rows of each replication."""
     keys = row_keys(meta, 0, "")
+    metrics = metrics_of(meta).values()
     by_run = _grouped(runs, ["point", "policy"], keys)
     by_pair = {} if pairs is None else _grouped(pairs, ["point", "policy", "baseline"], keys)
     unpaired = defaultdict[str, Any](lambda: np.zeros(0))
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for point in range(len(meta["points"])):
         for label in (policy["label"] for policy in meta["policies"]):
-            rows["summary"].append(row_keys(meta, point, label) | summarise(by_run[point, label]))
+            summary = summarise(metrics, by_run[point, label])
+            rows["summary"].append(row_keys(meta, point, label) | summary)
         for baseline, label in combinations(by_precedence(meta["policies"]), 2):
             paired = by_pair.get((point, label, baseline), unpaired)
-            comparison = compare(by_run[point, label], by_run[point, baseline], paired)
+            comparison = compare(
+                metrics, Pair(by_run[point, label], by_run[point, baseline], paired)
+            )
             rows["comparisons"].append(
                 row_keys(meta, point, label) | {"baseline": baseline} | comparison
             )
@@ -114,6 +129,9 @@ class _Totals:
         self.sums: dict[str, Any] = {}
         self.causes: Counter[str] = Counter()
         self.series: dict[str, Any] = {}
+        self.curves: dict[str, Any] = {}
+        self.decisions = 0
+        self.decision_s = 0.0
         self.samples: dict[str, Any] = {}
         # By drop, and then by class.
         self.latencies: list[list[Histogram]] = []
@@ -125,6 +143,10 @@ class _Totals:
         self.samples |= run["samples"]
         for name, sums in run["series"].items():
             self.series[name] = self.series.get(name, 0) + np.array(sums)
+        for name, curve in run["curves"].items():
+            self.curves[name] = logged.merged([self.curves.get(name, np.zeros((3, 0))), curve])
+        self.decisions += run.get("decisions", 0)  # a run that is read from its rows has none
+        self.decision_s += run.get("decision_s", 0.0)
         self.latencies.append([np.array(each).reshape(2, -1) for each in run["latencies"]])
         self.by_class.append([run["vectors"][name] for name in _BY_CLASS])
         for name, values in run["vectors"].items():
@@ -164,10 +186,13 @@ class _Totals:
             runs = {
                 "tasks": sum(sums[status][n] for status in STATUSES),
                 "on_time": on_time,
-                "mean_latency_s": sums["latency_s"][n] / np.maximum(on_time, 1),
+                LATENCY.column: sums["latency_s"][n] / np.maximum(on_time, 1),
                 "cost_j": sums["energy_j"][n] + sums["delay_cost_j"][n],
             }
-            rows.append(delay_summary(runs) | _tail([drop[n] for drop in self.latencies]))
+            tail = _tail([drop[n] for drop in self.latencies])
+            rows.append(
+                {"cost_j": runs["cost_j"].sum(), **estimated((LATENCY, COST), runs), **tail}
+            )
         return {name: [row[name] for row in rows] for name in rows[0]}
 
     def details(
@@ -181,9 +206,12 @@ class _Totals:
         yield from self.samples.items()
         for name, (counts, totals) in self.series.items():
             filled = np.flatnonzero(counts)
-            times = time_edges(limits, SERIES_BINS)[filled]
+            times = time_edges(limits, logged.SERIES_BINS)[filled]
             means = totals[filled] / counts[filled]
             yield "series", {"name": [name] * len(filled), "time_s": times, "mean": means}
+        for name, curve in self.curves.items():
+            points = logged.drawn(curve)
+            yield "curves", {"name": [name] * len(points["step"]), **points}
         causes = sorted(self.causes)
         yield (
             "causes",

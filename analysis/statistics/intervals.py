@@ -51,7 +51,13 @@ def _dirichlet_weights(size: int) -> Any:
 
 
 def ratio_interval(totals: Any, counts: Any) -> tuple[float, float]:
-    """For Σ totals / Σ counts, neither negative: the bootstrap-t, which follows a skewed tail.
+    """As `signed_interval`, for totals that are never negative."""
+    low, high = signed_interval(totals, counts)
+    return max(low, 0.0), high
+
+
+def signed_interval(totals: Any, counts: Any) -> tuple[float, float]:
+    """For Σ totals / Σ counts: the bootstrap-t, which follows a skewed tail.
 
     Student's t stands in where resampling has too little to work with, or is not needed.
     """
@@ -62,7 +68,7 @@ def ratio_interval(totals: Any, counts: Any) -> tuple[float, float]:
     if (
         np.count_nonzero(counts) in BOOTSTRAP_SIZES
         and len(totals) in BOOTSTRAP_SIZES
-        and error > 1e-12 * estimate
+        and error > 1e-12 * abs(estimate)
     ):
         picks = _resamples(len(totals))
         with np.errstate(all="ignore"):
@@ -70,7 +76,7 @@ def ratio_interval(totals: Any, counts: Any) -> tuple[float, float]:
             # A resample that misses the only outlier has no spread, and would divide by nothing.
             pivots = (estimates - estimate) / np.maximum(errors, error / ONE_OUTLIER)
         above, below = np.quantile(pivots[np.isfinite(pivots)], [TAIL, 1 - TAIL]) * [-1, 1]
-    return max(float(estimate - below * error), 0.0), float(estimate + above * error)
+    return float(estimate - below * error), float(estimate + above * error)
 
 
 def paired_interval(totals: Any, baseline: Any) -> tuple[float, float]:

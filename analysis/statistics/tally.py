@@ -10,8 +10,11 @@ import numpy as np
 from analysis.store.files import CLOUD, LOCAL, PARTS, Columns, end_of_run, time_allowed
 
 from . import latency
+from .estimates import ratio
+from .logged import SERIES_BINS, Logged, added_in_turn
 from .overlaps import grace, running_sums
 from .spans import spans_of
+from .warmup import is_counted, measured_seconds
 from .wires import Wires, is_wired
 
 SPLIT_BELOW = 0.999
@@ -25,7 +28,6 @@ LATENCY_PARTS = ("wait_s", "upload_s", "queue_s", "compute_s", "transfer_s")
 PLACES = ("device", "own edge", "other edge", "cloud")
 SPLITS = ("radio_split_tasks", "server_split_tasks")
 STATUSES = ("on_time", "missed", "rejected", "unfinished")
-SERIES_BINS = 200
 
 
 def spectrum(limits: Mapping[str, Any]) -> float:
@@ -88,7 +90,8 @@ class Tally:
         self.epoch, self.busy_until = -1.0, np.zeros(2)  # see `_overlapping`
         self.latencies = [latency.EMPTY] * len(limits["classes"])
         self.wires = Wires(limits) if is_wired(limits) else None
-        self.logged: dict[str, Any] = {}  # by name: the count and the sum in each bin of time
+        self.logged = Logged(time_edges(limits, SERIES_BINS))
+        self.computed_bits = 0.0
         self.wants_snapshot = snapshot
         self.snapshot: dict[str, dict[str, list[Any]]] = {}
 
@@ -96,18 +99,44 @@ class Tally:
         for name, amount in amounts.items():
             self.sums[name] = self.sums.get(name, 0) + amount
 
-    def add(
-        self,
-        tasks: Columns,
-        links: Columns,
-        sent: Columns,
-        ran: Columns,
-        moved: Columns,
-        epochs: Columns,
-    ) -> None:
+    def add(self, rows: Mapping[str, Columns], counted: Mapping[str, Columns]) -> None:
+        """`counted` is without the warm-up, which only the figures over time show."""
+        tasks, links = rows["tasks"], rows["links"]
+        self._add_over_time(tasks, links, rows["transmissions"], rows["computations"])
+        self._add_wires(links, rows["computations"], rows["transfers"])
+        self._add_epochs(rows["epochs"])
+        self._add_tasks(counted["tasks"], counted["links"], counted["transmissions"])
+        self._add_computed(counted["tasks"], counted["links"], counted["computations"])
+        self._add(warmup_tasks=len(tasks["task"]) - len(counted["tasks"]["task"]))
+        if "series" in rows:
+            self.logged.add(rows["series"], is_counted(rows["series"]["time_s"], self.limits))
+        if self.wants_snapshot and len(tasks["task"]):
+            self.wants_snapshot = False
+            self._take_snapshot(rows)
+
+    def _add_epochs(self, epochs: Columns) -> None:
+        self._add(
+            allocations=np.count_nonzero(epochs["tasks"]),
+            unconverged=np.count_nonzero(~epochs["converged"]),
+            allocated_j=epochs["planned_energy_j"].sum(),
+            lower_bound_j=epochs["lower_bound_j"].sum(),
+        )
+
+    def _add_computed(self, tasks: Columns, links: Columns, ran: Columns) -> None:
+        """A subtask may be stopped after its computing, while its result is on the way back."""
+        is_computed = links["outcome"] == "done"
+        if not is_computed.all():
+            owner = tasks["task"].searchsorted(links["task"])
+            needed = links["bits"] * tasks["true_cycles_per_bit"][owner]
+            cycles = np.bincount(links["link"].searchsorted(ran["link"]), ran["cycles"], len(owner))
+            is_computed |= (links["outcome"] == "stopped") & (cycles >= needed * (1 - 1e-12))
+        self.computed_bits = added_in_turn(self.computed_bits, links["bits"][is_computed])
+
+    def _add_tasks(self, tasks: Columns, links: Columns, sent: Columns) -> None:
         on_time = tasks["status"] == "on_time"
+        slack = 1.0 - tasks["latency_s"][on_time] / tasks["deadline_s"][on_time]
+        slack_bins = np.clip(np.nan_to_num(slack) * SLACK_BINS, 0, SLACK_BINS - 1).astype(int)
         self._add_by_class(tasks, on_time)
-        self._add_over_time(tasks, on_time, links, sent, ran)
         split = tasks["largest_share"][on_time & (tasks["largest_share"] < SPLIT_BELOW)]
         owner = tasks["task"].searchsorted(links["task"])
         served = on_time[owner] & (links["outcome"] == "done")
@@ -121,53 +150,16 @@ class Tally:
             wasted_energy_j=links["energy_j"][wasted].sum(),
             split_tasks=len(split),
             split_shares=split.sum(),
-            allocations=np.count_nonzero(epochs["tasks"]),
-            unconverged=np.count_nonzero(~epochs["converged"]),
-            allocated_j=epochs["planned_energy_j"].sum(),
-            lower_bound_j=epochs["lower_bound_j"].sum(),
+            slack=np.bincount(slack_bins, None, SLACK_BINS),
         )
         decibels = 10 * np.log10(np.fmax(sent["sinr"], 1e-300)) + 1e-6
         bins = np.maximum(SINR_DB.searchsorted(decibels, "right") - 1, 0)
         self._add(
             sinr_bits=np.bincount(bins, sent["bits"] * (sent["bandwidth_hz"] > 0), len(SINR_DB))
         )
-        self._add_routes(tasks, on_time, links, served, ran, moved)
-        if self.wants_snapshot and len(on_time):
-            self.wants_snapshot = False
-            self._take_snapshot(tasks, links)
-            names = "tasks", "links", "transmissions", "computations", "transfers"
-            spans = spans_of(
-                dict(zip(names, (tasks, links, sent, ran, moved), strict=True)),
-                end_of_run(self.limits),
-            )
-            shown = spans["task"] < LANE_TASKS
-            self.snapshot["first_spans"] = {
-                name: each[shown].tolist() for name, each in spans.items()
-            }
+        self._add_routes(tasks, on_time, links, served)
 
-    def add_series(self, rows: Columns) -> None:
-        if not len(rows["name"]):
-            return
-        edges = time_edges(self.limits, SERIES_BINS)
-        known = np.isfinite(rows["value"]) & (rows["time_s"] + 1e-9 < edges[-1])
-        for name in dict.fromkeys(rows["name"]):
-            own = known & (rows["name"] == name)
-            bins = edges.searchsorted(rows["time_s"][own] + 1e-9, "right") - 1
-            sums = [np.bincount(bins, each, len(edges) - 1) for each in (None, rows["value"][own])]
-            self.logged[name] = self.logged.get(name, 0) + np.array(sums)
-
-    def series(self) -> dict[str, Any]:
-        return {name: sums.tolist() for name, sums in self.logged.items()}
-
-    def _add_routes(
-        self,
-        tasks: Columns,
-        on_time: Any,
-        links: Columns,
-        served: Any,
-        ran: Columns,
-        moved: Columns,
-    ) -> None:
+    def _add_routes(self, tasks: Columns, on_time: Any, links: Columns, served: Any) -> None:
         split = on_time & (tasks["largest_share"] < SPLIT_BELOW)
         ap = links["ap"]
         server = links["server"]
@@ -177,9 +169,11 @@ class Tally:
             server_split_tasks=np.count_nonzero(split & (tasks["servers"] > 1)),
             place_bits=np.bincount(place[served], links["bits"][served], len(PLACES)),
         )
+
+    def _add_wires(self, links: Columns, ran: Columns, moved: Columns) -> None:
         if self.wires:
             end = self.edges[-1]
-            in_cloud = server[links["link"].searchsorted(ran["link"])] == CLOUD
+            in_cloud = links["server"][links["link"].searchsorted(ran["link"])] == CLOUD
             spans = [
                 np.minimum(each["end_s"], end) - np.minimum(each["start_s"], end)
                 for each in (ran, moved)
@@ -220,11 +214,9 @@ class Tally:
             added = np.array([taken[own], np.ones(own.sum())])
             self.latencies[n] = latency.merged([self.latencies[n], added])
 
-    def _add_over_time(
-        self, tasks: Columns, on_time: Any, links: Columns, sent: Columns, ran: Columns
-    ) -> None:
+    def _add_over_time(self, tasks: Columns, links: Columns, sent: Columns, ran: Columns) -> None:
         edges = self.edges
-        slack = 1.0 - tasks["latency_s"][on_time] / tasks["deadline_s"][on_time]
+        on_time = tasks["status"] == "on_time"
         arrived = np.minimum(
             edges.searchsorted(tasks["arrival_s"] + 1e-9, "right") - 1, len(edges) - 2
         )
@@ -233,11 +225,6 @@ class Tally:
         left = tasks["arrival_s"] + stayed * (tasks["cause"] != "declined")
         start, end, rate = ran["start_s"], ran["end_s"], ran["cpu_hz"] * (ap >= 0)  # at the edge
         self._add(
-            slack=np.bincount(
-                np.clip(np.nan_to_num(slack) * SLACK_BINS, 0, SLACK_BINS - 1).astype(int),
-                None,
-                SLACK_BINS,
-            ),
             arrived=np.bincount(arrived, None, len(edges) - 1),
             overlapping=np.bincount(arrived[self._overlapping(tasks)], None, len(edges) - 1),
             arrived_on_time=np.bincount(arrived[on_time], None, len(edges) - 1),
@@ -270,20 +257,27 @@ class Tally:
             self.busy_until = np.array([earlier[-1], ends[-1]])
         return earlier > seen + 1e-6
 
-    def _take_snapshot(self, tasks: Columns, links: Columns) -> None:
-        """The tasks of about one deadline from the start, for the map."""
+    def _take_snapshot(self, rows: Mapping[str, Columns]) -> None:
+        """The tasks of about one deadline from the start, for the map and the timeline."""
+        tasks, links = rows["tasks"], rows["links"]
+        spans = spans_of(rows, end_of_run(self.limits))
+        in_lanes = spans["task"] < LANE_TASKS
         horizon = tasks["arrival_s"][0] + max(self.limits["epoch_s"], tasks["deadline_s"][0]) - 1e-9
         count = int(np.clip(tasks["arrival_s"].searchsorted(horizon), 1, SNAPSHOT_TASKS))
         shown = links["task"] < count
         self.snapshot = {
             "first_tasks": {name: column[:count].tolist() for name, column in tasks.items()},
             "first_links": {name: column[shown].tolist() for name, column in links.items()},
+            "first_spans": {name: column[in_lanes].tolist() for name, column in spans.items()},
         }
 
     def run_row(self, generated: int) -> dict[str, Any]:
         """The measured columns of runs.csv."""
         total = {name: np.sum(amount).item() for name, amount in self.sums.items()}
+        tasks = generated - total["warmup_tasks"]
+        seconds = measured_seconds(self.limits)
         copied = (
+            "warmup_tasks",
             "planned_energy_j",
             "wasted_energy_j",
             "split_tasks",
@@ -293,16 +287,17 @@ class Tally:
             "lower_bound_j",
         )
         return {
-            "tasks": generated,
+            "tasks": tasks,
             **{status: total[status] for status in STATUSES},
-            "compliance": ratio(total["on_time"], generated),
+            "compliance": ratio(total["on_time"], tasks),
             "energy_j": total["energy_j"],
             "energy_per_task_j": ratio(total["energy_j"], total["on_time"]),
             **{name: total[name] for name in copied},
             "largest_share": ratio(total["split_shares"], total["split_tasks"]),
             "over_handset_tasks": total["over_handset_tasks"],
             **{name: float(total[name]) for name in (*PARTS, "served_bits", "local_bits")},
-            "server_j": total["server_j"] + self.limits["idle_power_w"] * self.limits["duration_s"],
+            "server_j": total["server_j"] + self.limits["idle_power_w"] * seconds,
+            "throughput": self.computed_bits / seconds,
             "mean_latency_s": ratio(total["latency_s"], total["on_time"]),
             "p95_latency_s": float(latency.quantiles(latency.merged(self.latencies), 0.95)),
             "cost_j": float(total["energy_j"] + total["delay_cost_j"]),
@@ -312,7 +307,3 @@ class Tally:
     def vectors(self) -> dict[str, list[float]]:
         """The totals by class, slack, time and AP, which add up over replications."""
         return {name: amount.tolist() for name, amount in self.sums.items() if np.ndim(amount)}
-
-
-def ratio(part: float, whole: float) -> float:
-    return part / whole if whole else math.nan

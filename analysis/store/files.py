@@ -117,7 +117,7 @@ def pages_in(folder: Path) -> list[str]:
     """The files that are made from a folder's tables: the report's figures, and the two pages."""
     report = folder / "report.html"
     page = report.read_bytes() if report.is_file() else b""
-    figures = re.findall(rb"<code>(figures/\w+)\.pdf", page)
+    figures = re.findall(rb"<code>(figures/[\w-]+)\.pdf", page)
     drawn = [f"{name.decode()}.{kind}" for name in figures for kind in ("pdf", "png")]
     return [*drawn, "report.html", "view.html"]
 
@@ -132,3 +132,10 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def remove_scratch_files(folder: Path) -> None:
+    """Those that `replacing` leaves when its process is killed."""
+    for file in folder.rglob(".*.tmp"):
+        if re.fullmatch(r"\..+\.[0-9a-f]{8}\.tmp", file.name):
+            file.unlink(missing_ok=True)

@@ -73,6 +73,8 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
             )
             limits.update(devices=_PLAIN_DEVICE, server_kappa=0.0, idle_power_w=0.0)
             limits.setdefault("path_loss", _fixed_path_loss(meta["scenario"], swept))
+    meta.setdefault("metrics", [])
+    meta.setdefault("timing", [])
     for policy in meta["policies"]:
         policy.setdefault("network", "pooled" if policy.get("pooled") else "")
     for limits in meta["points"]:
@@ -88,6 +90,7 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         ):
             limits.setdefault(key, None)
         limits.setdefault("cores", 1)
+        limits.setdefault("warmup_s", 0.0)
         limits.setdefault("names", {})
         if limits["cloud"]:
             limits["cloud"] = {"cores": 1, "wires": "shared"} | limits["cloud"]
@@ -151,6 +154,8 @@ def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.D
     """Give a table the columns that it has gained since. NaN stands for what was not recorded."""
     if name == "runs" and _left_out_unfinished(meta):
         return rows.assign(compliance=rows["on_time"] / rows["tasks"])
+    if name == "series" and meta["format_version"] < 5:
+        rows = rows.assign(step=math.nan)
     rows = _from_format_1(name, rows) if is_format_1(meta) else rows
     rows = _from_format_2(name, rows) if meta["format_version"] < 3 else rows
     return _from_format_3(meta, name, rows) if meta["format_version"] < 4 else rows

@@ -41,6 +41,16 @@ class Tables:
     orders: pd.DataFrame = field(default_factory=pd.DataFrame)
     series: pd.DataFrame = field(default_factory=pd.DataFrame)
 
+    @property
+    def timing(self) -> pd.DataFrame:
+        """For each point and policy: its `decisions`, and `decision_s`, the mean time of one.
+
+        It is kept in run.json, since it differs from one run of a study to the next.
+        """
+        swept = list(self.meta["points"][0]["swept"])
+        columns = ["point", *swept, "policy", "decisions", "decision_s"]
+        return pd.DataFrame(self.meta["timing"], columns=columns).astype({"decision_s": float})
+
 
 def tables_from(meta: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Tables:
     details = {
@@ -105,11 +115,13 @@ def read_chunks(
         *(key for key, value in meta["points"][0]["swept"].items() if isinstance(value, str)),
     }
     try:
-        header = pd.read_csv(path, nrows=0).columns
+        header = [name.removeprefix("'") for name in pd.read_csv(path, nrows=0).columns]
         if missing := [column for column in meta["tables"][name] if column not in header]:
             raise ValueError(f"the column {missing[0]} is missing")
         with pd.read_csv(
             path,
+            header=0,
+            names=header,
             dtype=dict.fromkeys(text, str),
             keep_default_na=False,  # a label may well be "NA"
             na_values={column: [""] for column in header if column not in text},

@@ -67,11 +67,16 @@ def stored_audit(meta: Mapping[str, Any], rests_on: str = "") -> Audit:
 
 
 def not_replayed(meta: Mapping[str, Any]) -> str:
-    if not any(
+    """What even the rows of every task cannot show."""
+    sentences = []
+    if any(
         limits["reuse"] and not (limits["path_loss"] or limits["uplink_bps"])
         for limits in meta["points"]
     ):
-        return ""
-    return (
-        "The interference was not replayed, since the gains do not follow from the positions alone."
-    )
+        sentences.append(
+            "The interference was not replayed, since the gains do not follow from the positions "
+            "alone."
+        )
+    if names := [each["name"] for each in meta["metrics"] if each["source"] == "function"]:
+        sentences.append(f"The audit did not recompute what your code gave for {', '.join(names)}.")
+    return " ".join(sentences)

@@ -46,6 +46,8 @@ def checked_energy(problem: Problem, dual: DualProblem, links: Records, kept: Fl
         cause = _FAULTS[fault].format(i=i, j=j, amount=amount, deadline=problem.deadline[i])
     elif fault == checks.BITS:
         cause = f"task {n} sends {amount:.10g} bits, but has {problem.bits[n]:.10g}"
+        if len(kept) and kept[n]:
+            cause += f", of which {kept[n]:.10g} stay on its device"
     elif n >= dual.first_band:
         cause = f"it hands out {amount:.10g} Hz of bandwidth, but there is {limit:.10g} Hz"
     else:
@@ -106,8 +108,13 @@ def _kept_on_devices(problem: Problem, plan: Allocation) -> tuple[Floats, float]
         return np.zeros(len(problem.bits) if kept.size else 0), 0.0
     cost, most = local_terms(problem).T
     most = most + 1e-7 * problem.bits * (most > 0)
-    if kept.shape != most.shape or not ((kept >= 0) & (kept <= most)).all():
-        raise PolicyError("the plan breaks a constraint: local_bits must fit the devices")
+    if kept.shape != most.shape:
+        raise PolicyError(f"local_bits has shape {kept.shape}, not (tasks,) = {most.shape}")
+    for task in np.flatnonzero(~((kept >= 0) & (kept <= most))):
+        raise PolicyError(
+            f"the plan breaks a constraint: local_bits is {kept[task]:.6g} for task {task}, whose "
+            f"device can compute from 0 to {most[task]:.6g} bits in time"
+        )
     return kept, float(cost @ kept**3)
 
 

@@ -37,6 +37,7 @@ LATE = 1
 BAD_INPUT = 2
 FAILED = 3
 INTERRUPTED = 130
+REMAKE = "To have a damaged table made again, delete it and repeat this command"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -106,6 +107,10 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     scenario = read_scenario(arguments.scenario, _overrides(arguments))
     for warning in scenario.warnings:
         print(f"Warning: {sentence(warning)}", file=sys.stderr)
+    named = {each.name for each in scenario.points[0].settings.named_metrics}
+    for name in sorted({name for plugin in plugins for name in plugin.metrics} - named):
+        text = f"the metric {quote(name)} is not worked out. To have it, list it under 'metrics'"
+        print(f"Warning: {sentence(text)}", file=sys.stderr)
     if arguments.check:
         require_honoured(scenario, possible_families)
         notes = "".join(f"# {note}.\n" for note in (*scenario.notes, scenario.overview()))
@@ -183,14 +188,15 @@ def _conclude(terminal: "Terminal", arguments: argparse.Namespace, folder: "Fold
             results = load_summary(path)
             audit = stored_audit(results.meta)
     except ResultError as error:
-        raise RunError(str(error)) from None
+        raise RunError(f"{error}. {REMAKE}") from None
     terminal.summary(results)
     if not arguments.no_report and not (audit.passed and (path / "report.html").exists()):
         from analysis.pages.report import render
 
         render(results, audit, path, partial(quick_map, arguments.jobs or cpu_count()))
     if not audit.passed:
-        raise RunError(f"{audit} Do not rely on the tables in {path}")
+        cure = f". {REMAKE}" if folder.reused else ""
+        raise RunError(f"{audit} Do not rely on the tables in {path}{cure}")
     report = "" if arguments.no_report else f"; open {path / 'report.html'}"
     terminal.say(f"{audit} Results are in {path}{report}")
     late = (results.summary["compliance"] < 1).any()

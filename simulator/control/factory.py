@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from simulator.engine.interface import Controller
+from simulator.engine.interface import Controller, Decision, Observation
+from simulator.numerics.stopwatch import Stopwatch
 from simulator.registry.policies import Policy
 from simulator.scenario.point import Point
 from simulator.world.draws import Purpose, stream
@@ -17,16 +18,28 @@ from .placers.controller import PlacerController
 
 
 def controller_for(
-    point: Point, replication: int, policy: Policy, options: Mapping[str, Any]
+    point: Point, replication: int, policy: Policy, options: Mapping[str, Any], stopwatch: Stopwatch
 ) -> Controller:
-    """A new one for each replication."""
+    """A new one for each replication. The stopwatch runs only while the policy itself does."""
     if policy.family == "scheduler":
-        return policy.function(point, **options)
+        return _Timed(policy.function(point, **options), stopwatch)
     if policy.family == "allocation":
         key = stream(point.settings.seed, replication, Purpose.POLICY)
-        return _allocator(point, Solver(policy, options, key))
+        return _allocator(point, Solver(policy, options, key, stopwatch))
     kind = PlacerController if policy.family == "placer" else UserController
-    return kind(point, policy.function, options, seed_for(point, replication))
+    return kind(point, policy.function, options, seed_for(point, replication), stopwatch)
+
+
+class _Timed(Controller):
+    """For a policy that is the whole of its controller."""
+
+    def __init__(self, controller: Controller, stopwatch: Stopwatch) -> None:
+        self.controller = controller
+        self.stopwatch = stopwatch
+
+    def decide(self, seen: Observation) -> Decision:
+        with self.stopwatch:
+            return self.controller.decide(seen)
 
 
 def _allocator(point: Point, policy: Solver) -> Controller:

@@ -134,6 +134,7 @@ class SeriesRow(NamedTuple):
     time_s: float
     name: str
     value: float
+    step: float  # a round or an episode; NaN if none was given
 
 
 CONTROLLER_COLUMNS = {"orders": OrderRow.__annotations__, "series": SeriesRow.__annotations__}

@@ -133,9 +133,9 @@ def function_of(name: str) -> Callable[..., Any]:
     return registered[name]
 
 
-def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def read_options(name: str, options: Mapping[str, Any], ours: BuiltIn | None) -> dict[str, Any]:
     """Check a built-in policy's options and their values, or a registered one's option names."""
-    if name in registered:
+    if not ours and name in registered:
         try:
             signature = inspect.signature(registered[name])
             family = family_of(registered[name], None)
@@ -145,9 +145,9 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
             signature.bind(*problem, **{**seeded, **options})
         except TypeError as error:
             raise ValueError(f"the options do not fit policy {quote(name)}: {error}") from None
-    if not built_in(name):
+    if not ours:
         return dict(options)
-    readers = BUILT_IN[name].options
+    readers = ours.options
     values = {}
     for key, value in options.items():
         if key not in readers:

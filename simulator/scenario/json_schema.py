@@ -25,6 +25,7 @@ def scenario_schema() -> dict[str, Any]:
             policy.setdefault(option, kind | {"description": f"An option of {name}."})
     short_forms = {
         "PolicyChoice": [policy["name"]],
+        "MetricChoice": [_TEXT],
         "Column": [_TEXT, {"type": "integer"}, OFF],
         "Crop": [OFF],
         "Backhaul": [OFF],
@@ -35,13 +36,13 @@ def scenario_schema() -> dict[str, Any]:
     }
     for name, forms in short_forms.items():
         sections[name] = {"anyOf": [sections[name], *forms]}
-    for key in ("tasks", "outages", "policies"):
+    for key in ("tasks", "outages", "policies", "metrics"):
         item = top[key].pop("items")
         del top[key]["type"]
         top[key]["anyOf"] = [
             item,
             {"type": "array", "items": item},
-            *([OFF] if key == "outages" else []),
+            *([OFF] if key in ("outages", "metrics") else []),
         ]
     top["sweep"]["anyOf"] = [
         {"type": "object", "additionalProperties": {"type": ["array", "object"]}},

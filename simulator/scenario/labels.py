@@ -1,5 +1,7 @@
 """A dotted key's name in words, and its unit, for the axes of a figure."""
 
+from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 from .schema import Settings
@@ -41,16 +43,34 @@ _WORDS = {
     "probability": "Chance of a task",
     "downlink": "Downlink rate",
     "coverage": "Coverage radius",
+    "warmup": "Warm-up",
     "tasks.classes": "Task classes",
 }
 
 
-def label_of(settings: Settings, key: str) -> dict[str, str]:
+def labels_of(settings: Settings, keys: Collection[str]) -> dict[str, dict[str, str]]:
+    """By swept key. Where two would read alike, each also says whose it is."""
+    labels = {key: _label_of(settings, key) for key in keys}
+    counts = Counter(label["words"] for label in labels.values())
+    for key, label in labels.items():
+        section, *inner = key.split(".")
+        is_of_a_class = key_name(section) == "tasks" and len(settings.tasks) > 1
+        if len(inner) > 1 and (is_of_a_class or counts[label["words"]] > 1):
+            entry = value_at(settings, [section, inner[0]])
+            name = getattr(entry, "label", None) or getattr(entry, "name", None) or inner[0]
+            label["words"] += f" of {name}"
+    return labels
+
+
+def _label_of(settings: Settings, key: str) -> dict[str, str]:
     parts = [key_name(part) for part in key.split(".")]
+    if parts[0] == "policies":  # an option is its author's own word
+        option = key.split(".")[-1].strip().replace("_", " ")
+        return {"words": option[:1].upper() + option[1:], "unit": ""}
     words = _WORDS.get(".".join(parts[-2:])) or _WORDS.get(parts[-1])
     words = words or parts[-1].replace("_", " ").capitalize()
-    if parts[0] in ("tasks", "policies", "outages") and len(parts) > 2:
-        words += f" of {key.split('.')[1] if parts[0] != 'outages' else 'the outage'}"
+    if parts[0] == "outages" and len(parts) > 2:
+        words += " of the outage"
     owner: Any = value_at(settings, key.split(".")[:-1])
     owner = owner[0] if is_list(owner) and owner else owner
     field = type(owner).model_fields.get(parts[-1]) if isinstance(owner, Section) else None

@@ -20,6 +20,7 @@ from simulator.registry.policies import possible_families
 
 from .builder import PointBuilder
 from .checks.forecast import forecasts
+from .checks.metrics import unmeasurable
 from .checks.planners import unhonoured
 from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
 from .epoch import note_on
@@ -33,7 +34,7 @@ from .syntax.drawn import Drawn
 from .syntax.fields import KeyProblem, is_list, is_off
 
 _PACKAGE = Path(__file__).parent.parent
-_FIXED = ("name", "sweep", "record", "policies", "hindsight", "measure")
+_FIXED = ("name", "sweep", "record", "policies", "hindsight", "measure", "metrics")
 _PLAIN_WORDS = {
     "missing": "this key is needed. Add it",
     "list_type": "expected a list, such as [a, b]",
@@ -188,7 +189,11 @@ def read_scenario(
             _column(key): _cell(value_at(settings, key.split(".")), value)
             for key, value in zip(sweep, values, strict=True)
         }
-        return settings, builder.build(settings, varied, swept)
+        point = builder.build(settings, varied, swept)
+        families = [family for each in settings.policies for family in possible_families(each.name)]
+        if problem := unmeasurable(point, may_log=not with_policies or "controller" in families):
+            raise varied.error(*problem)
+        return settings, point
 
     combinations = list(itertools.product(*sweep.values()))
     last = build(combinations[-1])  # usually the largest, so a limit is met at once

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from simulator.inputs import limits
 from simulator.quantities import units
+from simulator.registry.metrics import DIRECTIONS, metric_name
 from simulator.registry.policies import built_in, known_name, read_options
 
 from .syntax.distribution import Distribution
@@ -20,11 +21,13 @@ from .syntax.fields import (
     SWITCH,
     TEXT,
     KeyProblem,
+    Reader,
     Section,
     is_list,
     is_off,
     one_of,
     quantity,
+    read_text,
     whole,
 )
 
@@ -448,7 +451,7 @@ class PolicyChoice(Section):
             options = {key_name(option): value for option, value in written.items()}
         else:
             options = {option: _typed(value) for option, value in written.items()}
-        options = read_options(name, options)
+        options = read_options(name, options, built_in(name))
         written.clear()
         written.update(options)
         self.__dict__.update(name=name, label=self.label or name)
@@ -476,6 +479,18 @@ def _typed(value: Any) -> Any:
         ("false", "no", "off"), False
     )
     return {**switches, "none": None}.get(value.lower(), value)
+
+
+METRIC = Reader(lambda value: metric_name(read_text(value)), str, {"type": "string"})
+
+
+class MetricChoice(Section):
+    shorthand: ClassVar = "name"
+    name: Annotated[str, METRIC] = Field(description="A built-in, registered or logged metric.")
+    unit: Text | None = key(None, "Of a logged one.")
+    better: Annotated[str | None, one_of(*DIRECTIONS).or_off()] = key(
+        "none", "Of a logged one: which way is better."
+    )
 
 
 class Settings(Section):
@@ -518,12 +533,24 @@ class Settings(Section):
     hindsight: Annotated[bool, SWITCH] = key(
         False, "Also work out the least energy that any policy could have spent."
     )
-    measure: Annotated[
-        str | None, one_of("energy", "latency", "cost", "largest-share").or_off()
-    ] = key("none", "What the headline is about. By default the scenario's other keys tell.")
+    measure: Annotated[str | None, METRIC.or_off()] = key(
+        "none", "The metric of the headline and the main figure. By default the other keys tell."
+    )
+    metrics: Annotated[list[MetricChoice], Listable] = key([], "Further metrics to show.")
+    warmup: Annotated[float, MOMENT] = key(
+        "0 s", "Tasks that arrive before it, and values logged before it, count in no metric."
+    )
     record: Annotated[str, one_of("tasks", "summary")] = key(
         "tasks", "With summary, no per-task tables are kept."
     )
+
+    @property
+    def named_metrics(self) -> list[MetricChoice]:
+        """The measure, and then the further ones."""
+        listed = {each.name: each for each in self.metrics}
+        if self.measure is None:
+            return self.metrics
+        return [listed.pop(self.measure, MetricChoice(name=self.measure)), *listed.values()]
 
     @property
     def stop(self) -> float:

@@ -2,6 +2,7 @@
 
 import contextlib
 import tempfile
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from numbers import Integral
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.findings.caveats import gaps_in_metrics
 from analysis.results import Results, load
 from analysis.statistics.collect import collect
 from analysis.store.tables import tables_from
@@ -42,7 +44,10 @@ def simulate(scenario: Scenario, jobs: int = 1, progress: bool | None = None) ->
     shown = is_watched() if progress is None else progress
     line = Progress(shown, after=0.0 if progress else 1.0)
     with contextlib.closing(line), seldom_collected():
-        return _in_workers(study, int(jobs), line) if jobs > 1 else _here(study, line)
+        results = _in_workers(study, int(jobs), line) if jobs > 1 else _here(study, line)
+    for text in gaps_in_metrics(results):
+        warnings.warn(text, stacklevel=2)
+    return results
 
 
 def _in_workers(study: Study, jobs: int, line: Progress) -> Results:
@@ -70,11 +75,11 @@ class InMemory:
 
     def results(self, study: Study, records: Iterable[dict[str, Any]]) -> Results:
         meta = study.meta()
-        tables, audit = collect(meta, records)
+        tables, audit, timing = collect(meta, records)
         if not audit.passed:
             raise RunError(str(audit))
         tables |= {name: _frame(parts) for name, parts in self.parts.items()}
-        meta |= {"status": "finished", "audit": {"passed": True, "failures": {}}}
+        meta |= {"status": "finished", "audit": {"passed": True, "failures": {}}, "timing": timing}
         return Results(**vars(tables_from(meta, tables)))
 
 

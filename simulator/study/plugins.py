@@ -1,4 +1,4 @@
-"""Users' policies: loading plug-in files, and carrying policies to other processes.
+"""Users' code: loading plug-in files, and carrying policies and metrics to other processes.
 
 A plug-in file travels as source and runs again there, since its globals may hold what cannot be
 pickled, such as an open log or a trained model. A function from a notebook has no file, so it
@@ -20,8 +20,9 @@ from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import PolicyError, ScenarioError, describe, quote
+from simulator.errors import PolicyError, ScenarioError, describe
 from simulator.registry.inputs import inputs
+from simulator.registry.metrics import OwnMetric, metrics
 from simulator.registry.policies import Policy, built_in, built_in_policy, function_of, registered
 
 from .opened import Opened, watching
@@ -39,6 +40,7 @@ class Plugin:
     folder: Path
     helpers: dict[str, bytes] = field(default_factory=dict)  # by path from the plug-in's folder
     functions: Functions = field(default_factory=dict)
+    metrics: dict[str, OwnMetric] = field(default_factory=dict)
     has_inputs: bool = False
     opened: Opened = field(default_factory=dict)  # the files that it read as it was loaded
 
@@ -52,14 +54,18 @@ class Plugin:
         with _LOADING:
             before = dict(registered)
             inputs_before = dict(inputs)
+            metrics_before = dict(metrics)
             exec(compile(self.source, self.path, "exec"), module.__dict__)
             self.functions = {
                 key: value for key, value in registered.items() if before.get(key) is not value
             }
+            self.metrics = {
+                key: value for key, value in metrics.items() if metrics_before.get(key) is not value
+            }
             self.has_inputs = inputs != inputs_before
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"functions": {}}
+        return self.__dict__ | {"functions": {}, "metrics": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -110,7 +116,7 @@ def load_plugin(path: Path) -> Plugin:
         raise ScenarioError(
             f"{path}: the plug-in failed to load: {describe(error, str(path))}"
         ) from None
-    if not (plugin.functions or plugin.has_inputs):
+    if not (plugin.functions or plugin.metrics or plugin.has_inputs):
         raise ScenarioError(
             f'{path}: it registers no policy. Put @register_policy("name") above yours'
         )
@@ -130,32 +136,43 @@ def _imported_from(folder: Path) -> dict[str, bytes]:
     return helpers
 
 
-class Policies:
-    """The functions behind a study's policy names. Pickling it takes their code along."""
+class UsersCode:
+    """The functions behind a study's policies and metrics. Pickling it takes their code along."""
 
-    def __init__(self, names: Iterable[str], plugins: Iterable[Plugin] = ()) -> None:
+    def __init__(
+        self, policies: Iterable[str], named_metrics: Iterable[str], plugins: Iterable[Plugin] = ()
+    ) -> None:
         self.plugins = list(plugins)
-        from_files = {name for plugin in self.plugins for name in plugin.functions}
-        self.others = {
+        # Those that come from no plug-in file.
+        self.policies = {
             name: function_of(name)
-            for name in names
-            if not built_in(name) and name not in from_files
+            for name in policies
+            if not built_in(name) and not any(name in each.functions for each in self.plugins)
+        }
+        self.metrics = {
+            name: metrics[name]
+            for name in named_metrics
+            if name in metrics and not any(name in each.metrics for each in self.plugins)
         }
 
-    def __getitem__(self, name: str) -> Policy:
-        for functions in (self.others, *(plugin.functions for plugin in reversed(self.plugins))):
+    def policy(self, name: str) -> Policy:
+        for functions in (self.policies, *(each.functions for each in reversed(self.plugins))):
             if name in functions:
                 return Policy(name, functions[name], None)
         return built_in_policy(name)
 
+    def metric(self, name: str) -> OwnMetric | None:
+        """None for one that is built in or logged."""
+        tables = self.metrics, *(each.metrics for each in reversed(self.plugins))
+        return next((table[name] for table in tables if name in table), None)
+
     def digests(self) -> dict[str, str]:
-        """For each of the users' policies, a digest that changes when its code does."""
-        sources = {
-            name: b"\0".join([plugin.source.encode(), *plugin.helpers.values()])
-            for plugin in self.plugins
-            for name in plugin.functions
-        }
-        for name, function in self.others.items():
+        """For each "policy NAME" and "metric NAME", one that changes when its code does."""
+        sources: dict[str, bytes] = {}
+        for plugin in self.plugins:
+            source = b"\0".join([plugin.source.encode(), *plugin.helpers.values()])
+            sources |= dict.fromkeys(_named(plugin.functions, plugin.metrics), source)
+        for name, function in _named(self.policies, self.metrics).items():
             try:
                 sources[name] = _source_of(function) + _plain_defaults(function).encode()
             except Exception as error:
@@ -165,15 +182,15 @@ class Policies:
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle
 
-        packages = {
-            package for function in self.others.values() if (package := _package_of(function))
-        }
+        functions = _named(self.policies, self.metrics)
+        packages = set(filter(None, map(_package_of, functions.values())))
         try:
             for package in packages:
                 cloudpickle.register_pickle_by_value(package)
-            return {"plugins": self.plugins, "others": cloudpickle.dumps(self.others)}
+            others = cloudpickle.dumps((self.policies, self.metrics))
+            return {"plugins": self.plugins, "others": others}
         except Exception as error:
-            raise _unsendable(", ".join(self.others), error) from None
+            raise _unsendable(" or ".join(functions), error) from None
         finally:
             for package in packages:
                 cloudpickle.unregister_pickle_by_value(package)
@@ -182,13 +199,18 @@ class Policies:
         import cloudpickle
 
         self.plugins = state["plugins"]
-        self.others = cloudpickle.loads(state["others"])
+        self.policies, self.metrics = cloudpickle.loads(state["others"])
+
+
+def _named(policies: Functions, own_metrics: dict[str, OwnMetric]) -> Functions:
+    named = {f"policy {name}": function for name, function in policies.items()}
+    return named | {f"metric {name}": each.function for name, each in own_metrics.items()}
 
 
 def _unsendable(name: str, error: Exception) -> PolicyError:
     return PolicyError(
-        f"policy {quote(name)} cannot be sent to workers, since it uses something that cannot be "
-        f"copied ({error}). Create that inside the policy, or use jobs=1, or use --plugin FILE"
+        f"the {name} cannot be sent to workers, since it uses something that cannot be copied "
+        f"({error}). Create that inside it, or use jobs=1, or use --plugin FILE"
     )
 
 

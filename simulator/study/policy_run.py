@@ -42,15 +42,15 @@ class PolicyRun:
         rows = self.controller.take_rows()
         for name, types in CONTROLLER_COLUMNS.items():
             chunk[name] = _columns(rows.get(name, []), types)
-        self.account.add(chunk)
+        counted = self.account.add(chunk)
         if self.hindsight:
-            self.hindsight.add(chunk["tasks"])
+            self.hindsight.add(dict(counted))
         self.keep(chunk)
 
-    def record(self) -> dict[str, Any]:
-        """Once the run is over."""
+    def record(self, own: Mapping[str, tuple[float, float] | None] = {}) -> dict[str, Any]:
+        """Once the run is over. `own` is as `RunAccount.record` takes it."""
         bound = self.hindsight.finish() if self.hindsight else None
-        return self.account.record(self.simulation.ledger.generated, bound)
+        return self.account.record(self.simulation.ledger.generated, bound, own)
 
 
 def _columns(rows: list[Any], types: Mapping[str, type]) -> Columns:

@@ -23,6 +23,7 @@ class Progress:
         self.due = 0.0
         self.bar = rich.progress.Progress(
             *rich.progress.Progress.get_default_columns(),
+            "to go",
             # As a terminal, since rich's own display for notebooks needs ipywidgets.
             console=Console(stderr=True, force_terminal=is_watched(), force_jupyter=False),
             transient=True,

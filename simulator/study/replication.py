@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis.checks.account import TaskEnergies, pair_up
+from analysis.statistics.warmup import after_warmup
 from analysis.store.files import replications_of
 from simulator.control.factory import controller_for
 from simulator.engine.interface import Controller, Needs
@@ -14,9 +15,11 @@ from simulator.engine.ledger import Chunk, Columns
 from simulator.engine.simulation import Simulation
 from simulator.errors import PolicyError, quote
 from simulator.inputs.movement.paths import Paths
+from simulator.numerics.stopwatch import Stopwatch
 from simulator.scenario.schema import PolicyChoice
 from simulator.world.drop import Drop
 
+from .measuring import MeasuredRun, joined, measure
 from .policy_run import PolicyRun, names_of, position_table
 from .study import Study, Unit
 
@@ -49,6 +52,10 @@ class Replication:
         self.user_names = names_of(self.drop, "users")
         self.ap_names = names_of(self.drop, "access_points")
         self.energies: dict[str, TaskEnergies] = {}
+        self.functions = {
+            each["name"]: study.code.metric(each["name"]) for each in study.own_metrics
+        }
+        self.kept: list[Chunk] = []  # the present run's rows, if a metric's function needs them
         self.known_bounds: dict[Any, float] = {}
         if self.point.settings.record == "tasks":
             write("positions", study.row_keys(unit, None), self.places)
@@ -64,12 +71,7 @@ class Replication:
             def on_epoch(now: float, before: int = number) -> None:
                 progress((before + min(now / duration, 1.0)) / len(choices))
 
-            try:
-                runs[choice.label] = self._run(choice, on_epoch)
-            except PolicyError as error:
-                raise PolicyError(
-                    f"policy {quote(choice.label)} failed {error}"
-                ) from error.__cause__
+            runs[choice.label] = self._run(choice, on_epoch)
         return runs
 
     def record_of(self, runs: dict[Any, Any]) -> dict[str, Any]:
@@ -99,6 +101,8 @@ class Replication:
             tasks, links = chunk["tasks"], chunk["links"]
             tasks["user_name"] = self.user_names[tasks["user"]]
             links["ap_name"] = self.ap_names[links["ap"]]
+            if any(self.functions.values()):
+                self.kept.append(chunk)
             for table in chunk if settings.record == "tasks" else ("epochs", "series"):
                 self.write(table, keys, chunk[table])
 
@@ -108,13 +112,30 @@ class Replication:
         self.energies[label] = run.account.energies
         return run
 
+    def finish(self, label: str, run: PolicyRun) -> dict[str, Any]:
+        """The record of a run that is over, with the users' metrics."""
+        chunks, self.kept = self.kept, []
+        own: dict[str, tuple[float, float] | None] = dict.fromkeys(self.functions)
+        if chunks:
+            rows = {**after_warmup(joined(chunks), self.limits), "positions": self.places}
+            for name, metric in self.functions.items():
+                if metric:
+                    shown = MeasuredRun(rows, self.point, label, self.unit[1])
+                    own[name] = measure(name, metric.function, shown)
+        return run.record(own)
+
     def _run(self, choice: PolicyChoice, on_epoch: Callable[[float], None]) -> dict[str, Any]:
-        number = self.unit[1]
-        policy = self.study.policies[choice.name]
-        controller = controller_for(self.point, number, policy, choice.options)
-        run = self.begin(str(choice.label), controller)
-        _run_to_end(run.simulation, controller, on_epoch)
-        record = run.record()
+        number, label = self.unit[1], str(choice.label)
+        policy = self.study.code.policy(choice.name)
+        stopwatch = Stopwatch()
+        try:
+            controller = controller_for(self.point, number, policy, choice.options, stopwatch)
+            run = self.begin(label, controller)
+            _run_to_end(run.simulation, controller, on_epoch)
+        except PolicyError as error:
+            raise PolicyError(f"policy {quote(label)} failed {error}") from error.__cause__
+        record = self.finish(label, run)
+        record |= {"decisions": stopwatch.laps, "decision_s": stopwatch.seconds}
         if number == 0 and (rounds := controller.first_rounds()):
             record["samples"]["rounds"] = rounds
         return record

@@ -15,7 +15,7 @@ from simulator.scenario.loader import Scenario, read_scenario
 from simulator.scenario.schema import PolicyChoice
 
 from .in_memory import InMemory
-from .plugins import Policies
+from .plugins import UsersCode
 from .replication import Replication
 from .stepper import Stepper
 from .study import Study
@@ -46,9 +46,9 @@ def start(scenario: Any, replication: int = 0, point: int = 0, label: str = "con
     choice = PolicyChoice.model_construct(name="controller", label=str(label))
     chosen = chosen.changed(policies=[choice], replications=1)
     resolved = scenario.resolved | {"policies": [str(label)], "replications": 1}
-    policies = Policies([])
-    policies.others["controller"] = UserController  # stands for the user's loop
-    study = Study(replace(scenario, points=(chosen,), resolved=resolved), policies)
+    code = UsersCode([], [each.name for each in chosen.settings.named_metrics])
+    code.policies["controller"] = UserController  # stands for the user's loop
+    study = Study(replace(scenario, points=(chosen,), resolved=resolved), code)
     if replication:
         study.limits[0]["first_replication"] = int(replication)
     return Run(study, int(replication))
@@ -89,7 +89,7 @@ class Run:
         if self.state is not None:
             raise RuntimeError("the run is not over. Call step until run.state is None")
         if self._results is None:
-            runs = {self._label: self._stepper.run.record()}
+            runs = {self._label: self._replication.finish(self._label, self._stepper.run)}
             record = self._replication.record_of(runs)
             self._results = self._memory.results(self._replication.study, [record])
         return self._results

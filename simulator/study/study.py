@@ -12,16 +12,17 @@ from typing import Any
 
 import analysis
 import simulator
+from analysis.statistics.metrics import BUILT_IN as BUILT_IN_METRICS
 from analysis.store.files import FORMAT_VERSION
 from simulator.engine.interface import disciplines_of
 from simulator.numerics.arrays import DEVICE, Floats
 from simulator.registry.catalogue import FAMILIES
-from simulator.scenario.labels import label_of
+from simulator.scenario.labels import labels_of
 from simulator.scenario.loader import Scenario, require_honoured
 from simulator.scenario.point import Point
 from simulator.scenario.schema import CELLULAR, PolicyChoice, Settings, TimedFileKeys
 
-from .plugins import Plugin, Policies
+from .plugins import Plugin, UsersCode
 
 Unit = tuple[int, int]  # point, replication
 _PACKAGES = ("numpy", "scipy", "numba", "simpy", "pandas")
@@ -42,7 +43,7 @@ def program_version() -> str:
 @dataclass
 class Study:
     scenario: Scenario
-    policies: Policies
+    code: UsersCode
     # For a replication that has some of its runs already: their policies' labels.
     at_hand: dict[Unit, set[str]] = field(default_factory=dict)
 
@@ -51,15 +52,34 @@ class Study:
         names = {
             policy.name: None for point in scenario.points for policy in point.settings.policies
         }
-        policies = Policies(names, plugins)
-        require_honoured(scenario, lambda name: (policies[name].family,))
-        return cls(scenario, policies)
+        metrics = [each.name for each in scenario.points[0].settings.named_metrics]
+        code = UsersCode(names, metrics, plugins)
+        require_honoured(scenario, lambda name: (code.policy(name).family,))
+        return cls(scenario, code)
+
+    @cached_property
+    def own_metrics(self) -> list[dict[str, Any]]:
+        """The users' metrics that the scenario names, as run.json describes them."""
+        found = []
+        for each in self.scenario.points[0].settings.named_metrics:
+            if each.name not in BUILT_IN_METRICS:
+                known = self.code.metric(each.name)
+                found.append(
+                    {
+                        "name": each.name,
+                        "unit": each.unit or (known.unit if known else ""),
+                        "better": each.better or (known.better if known else None),
+                        "source": "function" if known else "log",
+                    }
+                )
+        return found
 
     @property
     def has_users_code(self) -> bool:
-        """A policy, or a function that draws an input."""
+        """A policy, a metric, or a function that draws an input."""
         draws = any(point.redraw for point in self.scenario.points)
-        return draws or not all(policy["built_in"] for policy in self.policy_list)
+        measures = any(each["source"] == "function" for each in self.own_metrics)
+        return draws or measures or not all(policy["built_in"] for policy in self.policy_list)
 
     def units(self) -> list[Unit]:
         points = enumerate(self.scenario.points)
@@ -92,17 +112,21 @@ class Study:
     @cached_property
     def identities(self) -> list[dict[str, str]]:
         """By point and policy label: equal for two studies only if those runs' rows will be."""
-        code = self.policies.digests()
+        code = self.code.digests()
+        measured = sorted(
+            (each["name"], code.get(f"metric {each['name']}", "")) for each in self.own_metrics
+        )
         return [
             {
                 str(choice.label): _digest(
                     point.settings.model_dump(
-                        exclude={"name", "replications", "policies", "sweep", "measure"}
+                        exclude={"name", "replications", "policies", "sweep", "measure", "metrics"}
                     ),
                     point.input_digests,
                     choice.model_dump(),
                     program_version(),
-                    code.get(choice.name),
+                    code.get(f"policy {choice.name}"),
+                    measured,
                 )
                 for choice in point.settings.policies
             }
@@ -114,7 +138,7 @@ class Study:
         parts = (
             self.scenario.resolved,
             self.scenario.input_digests,
-            self.policies.digests(),
+            self.code.digests(),
             program_version(),
         )
         filled_in = [
@@ -153,7 +177,7 @@ class Study:
                 or policy.traits.prices_interference,
             }
             for choice in self.scenario.points[0].settings.policies
-            for policy in [self.policies[choice.name]]
+            for policy in [self.code.policy(choice.name)]
         ]
 
     def meta(self) -> dict[str, Any]:
@@ -171,9 +195,8 @@ class Study:
             "input_sha256": scenario.input_digests,
             "warnings": list(scenario.warnings),
             "notes": list(scenario.notes),
-            "swept_keys": {
-                key: label_of(scenario.points[-1].settings, key) for key in scenario.points[0].swept
-            },
+            "swept_keys": labels_of(scenario.points[-1].settings, scenario.points[0].swept),
+            "metrics": self.own_metrics,
             "policies": self.policy_list,
             "points": self.limits,
         }
@@ -187,6 +210,7 @@ def limits_of(point: Point) -> dict[str, Any]:
     settings = point.settings
     return {
         "duration_s": settings.duration,
+        "warmup_s": settings.warmup,
         "epoch_s": settings.epoch or 0.0,
         "service": settings.service,
         "whole_slots": settings.slots == "whole",

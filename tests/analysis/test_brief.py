@@ -109,8 +109,8 @@ def test_a_sweeps_winner_must_be_beyond_chance():
     results = run({"duration": 0.5}, replications=4, policies=["optimal", "random"], sweep=sweep)
     assert "optimal had the least" in headline(results) and "rule out" not in headline(results)
     lucky = (results.runs.policy == "random") & (results.runs.replication == 0)
-    results.runs.loc[lucky, "energy_per_task_j"] *= 1e-3
-    results.runs.loc[~lucky & (results.runs.replication == 0), "energy_per_task_j"] *= 1e3
+    results.runs.loc[lucky, "energy_j"] *= 1e-3
+    results.runs.loc[~lucky & (results.runs.replication == 0), "energy_j"] *= 1e3
     assert "but the drops cannot rule out random" in headline(results)
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from analysis.figures import MAKERS
-from analysis.pages.tables import cause_table, comparison_table, policy_table, winners_table
+from analysis.figures import makers
+from analysis.pages.metric_tables import policy_table
+from analysis.pages.tables import cause_table, comparison_table, winners_table
 from simulator import Problem, load_scenario
 from simulator.cli import main
 from simulator.scenario.loader import bundled_scenarios, read_scenario
@@ -77,7 +78,7 @@ def test_tasks_beyond_a_handset_are_counted_and_drawn():
     assert results.summary.over_handset_tasks.tolist() == loud and loud[0] == 0 < loud[1]
     legends = [
         each.figure.legends[0]
-        for make in MAKERS
+        for make in makers(results)
         if (each := make(results)) and each.name == "mean_energy"
     ]
     assert "! Beyond a handset" in [text.get_text() for text in legends[0].get_texts()]

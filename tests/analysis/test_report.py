@@ -2,6 +2,7 @@ import csv
 import html
 import json
 import re
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,9 +12,10 @@ import pytest
 
 import analysis
 from analysis import findings
-from analysis.figures import MAKERS
+from analysis.figures import makers
+from analysis.figures.metrics import chart_of
 from analysis.figures.style import styles
-from analysis.figures.sweep import full_service_energy, mean_energy, trade_off
+from analysis.figures.sweep import trade_off
 from analysis.findings import wording
 from simulator.cli import main
 from simulator.registry.catalogue import BUILT_IN
@@ -22,7 +24,7 @@ from tests.support.runs import run, write
 
 
 def charts(results):
-    return filter(None, (maker(results) for maker in MAKERS))
+    return filter(None, (maker(results) for maker in makers(results)))
 
 
 LABELS = ["<b>x</b>", "$a_b", "=1+1", "$\\bad{$", "[red]_y", "_z", "NA", 'q,"r', "'s", "東京"]
@@ -188,6 +190,8 @@ def test_axes_have_words_and_units_and_legends_only_what_is_drawn():
 def test_a_caption_speaks_of_bars_only_if_there_are_any(drops):
     sweep = {"radio.fade_margin": [0, 3]}
     results = run({"duration": 0.5, "replications": drops, "sweep": sweep})
-    for maker in (mean_energy, trade_off):
+    for maker in (partial(chart_of, "energy"), trade_off):
         assert ("Bars are" in maker(results).caption) == (drops > 1)
-    assert "Bars are" not in full_service_energy(results).caption  # a median needs six drops
+    assert (
+        "Bars are" not in chart_of("full-service-energy", results).caption
+    )  # a median needs six drops

@@ -38,9 +38,9 @@ def test_the_share_served_is_of_all_tasks():
     assert results.runs.compliance.tolist() == [0.75, 0.75, 0.5, 0.5]
     assert results.comparisons.compliance_difference[0] == -0.25
     assert results.comparisons.common_drops[0] == 0 == results.summary.complete_drops.sum()
-    assert re.search(
-        r"lazy +50.0%", repr(results)
-    ) and "lazy * & 50.0" in results.to_latex().replace("{*}", "*")
+    assert re.search(r"lazy +50.0%", repr(results)) and "lazy & 50.0" in results.to_latex().replace(
+        "{*}", "*"
+    )
     assert "lazy: 50.0% on time" in results.view().html
 
 

@@ -70,7 +70,9 @@ def test_a_placers_delay_is_the_same_forecast(seed):
             return ap
 
     scenario = scenario_of(ROWS[seed] | {"load": "busy", "delay": "free"}, seed)
-    tasks = mecsim.simulate(mecsim.load_scenario(scenario, {"policies": "spy"})).tasks
+    tasks = mecsim.simulate(
+        mecsim.load_scenario(scenario, {"policies": "spy", "metrics": []})
+    ).tasks
     last = tasks.iloc[foreseen["number"]]
     if last.status == "on_time":
         assert (foreseen["delay"], foreseen["cost"]) == approx(

@@ -238,3 +238,11 @@ def test_a_users_policy_wins_over_a_built_in_one_of_its_name(name):
     assert list(results.runs.energy_j) == approx(list(expected.energy_j))
     # The bound is still that of the true optimum.
     assert list(results.runs.lower_bound_j) == approx(list(expected.lower_bound_j))
+
+
+def test_a_policy_can_build_on_the_one_whose_name_it_takes():
+    usual = run({"duration": 0.5, "policies": "optimal"}).summary.energy_j.item()
+    register_policy("optimal", lambda problem: allocate(problem, "optimal", tolerance=1e-7))
+    results = run({"duration": 0.5, "policies": "optimal"})
+    assert not results.meta["policies"][0]["built_in"]
+    assert results.summary.energy_j.item() == approx(usual, rel=1e-6)

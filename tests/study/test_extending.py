@@ -62,12 +62,13 @@ def runs(monkeypatch):
 def test_an_extended_folder_has_a_fresh_runs_bytes(growth, record, runs):
     changes, new_runs = GROWTHS[growth]
     assert main(flags(record)) == 0
-    write("results/s/notes.txt", "mine")
+    Path("results/s/parts").mkdir()
+    mine = [write(f"results/s/{name}", "mine") for name in ("notes.txt", "parts/a.zip", ".a.tmp")]
     runs.clear()
     assert main([*flags(record, *changes), "--extend"]) == 0 and len(runs) == new_runs
     assert main([*flags(record, *changes), "--out", "fresh"]) == 0
     assert table_bytes("results/s") == table_bytes("fresh") and os.listdir("results") == ["s"]
-    assert Path("results/s/notes.txt").read_text() == "mine"
+    assert {Path(file).read_text() for file in mine} == {"mine"}
 
 
 def test_a_folder_can_grow_twice_and_its_points_change_places():

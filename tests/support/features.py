@@ -161,6 +161,7 @@ FEATURES = {
     "reuse": {"none": {}, "one": {"radio.reuse": 1}, "two": {"radio.reuse": 2}},
     "delay": {"free": {}, "weighted": {"tasks.0.delay_weight": "10 mJ/s"}},
     "hindsight": {"off": {}, "on": {"hindsight": True}},
+    "metrics": {"usual": {}, "own": {"warmup": 0.25, "metrics": ["own-metric", "throughput"]}},
 }
 
 # Only controllers, and placers under first-come, can honour these. So they have rows of their own.

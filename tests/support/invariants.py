@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import analysis
-from simulator import complete, load_scenario, register_policy, simulate
+from simulator import complete, load_scenario, register_metric, register_policy, simulate
 from simulator.registry.catalogue import BUILT_IN
 
 from .controllers import Erratic
@@ -43,6 +43,7 @@ def run_quietly(scenario, changes=None):
     register_policy("own-function", lambda problem: complete(problem, problem.gain.argmax(1)))
     register_policy("own-placer", Dice)
     register_policy("own-controller", Erratic)
+    register_metric("own-metric", lambda run: (-run.links.energy_j.sum(), len(run.tasks)))
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         loaded = load_scenario(scenario, changes)
     return simulate(loaded), loaded.points[0]
@@ -55,6 +56,8 @@ def check_run(scenario):
     assert verdict.passed, verdict
     if point.settings.hindsight:
         assert (results.runs.hindsight_j <= results.runs.energy_j * (1 + 1e-9)).all()
+    if results.meta["metrics"]:
+        _check_metrics(point, results)
     for policy in results.meta["policies"]:
         tasks = results.tasks[results.tasks.policy == policy["label"]]
         controlled = policy["family"] == "controller"
@@ -72,6 +75,15 @@ def check_run(scenario):
         if policy["name"] == "own-placer":
             _check_places(point, results.links)
     return results
+
+
+def _check_metrics(point, results):
+    (row,) = results.runs.to_dict("records")
+    tasks = results.tasks[results.tasks.arrival_s >= point.settings.warmup]
+    assert row["tasks"] == row["own-metric_count"] == len(tasks)
+    np.testing.assert_allclose([row["energy_j"], -row["own-metric_total"]], tasks.energy_j.sum())
+    bits = row["throughput"] * (point.settings.duration - point.settings.warmup)
+    assert row["served_bits"] * (1 - 1e-9) <= bits <= tasks.bits.sum() * (1 + 1e-9)
 
 
 def knows_all(point):

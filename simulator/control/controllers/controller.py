@@ -17,6 +17,7 @@ from simulator.engine.interface import (
     Unit,
 )
 from simulator.errors import PolicyError, place_of
+from simulator.numerics.stopwatch import Stopwatch
 from simulator.scenario.point import Point
 
 from .checking import check, most_orders
@@ -68,17 +69,24 @@ class UserController(OrderService, Controller):
     """Puts each state to a new instance of a user's class."""
 
     def __init__(
-        self, point: Point, kind: Callable[..., Any], options: Mapping[str, Any], seed: int
+        self,
+        point: Point,
+        kind: Callable[..., Any],
+        options: Mapping[str, Any],
+        seed: int,
+        stopwatch: Stopwatch,
     ) -> None:
+        self.stopwatch = stopwatch
         super().__init__(point)
         self.user = instance_of(kind, options, network=NetworkFacts.of(point), seed=seed)
 
     def decide(self, seen: Observation) -> Decision:
         state = State(self.context, seen)
         try:
-            given = self.user.decide(state)
-            if type(given) is not list and isinstance(given, Iterator):
-                given = listed(given, most_orders(self.context))
+            with self.stopwatch:
+                given = self.user.decide(state)
+                if type(given) is not list and isinstance(given, Iterator):
+                    given = listed(given, most_orders(self.context))
         except EndlessError as error:
             raise PolicyError(f"in decide{place_of(self.user.decide)}: {error}") from None
         except (Exception, SystemExit) as error:

@@ -11,7 +11,7 @@ from simulator.control.forecast import Forecast
 from simulator.control.views import SubtaskView, TaskView, view_of
 from simulator.control.ways import backlog
 from simulator.engine.interface import LOCAL, Ending, KnownSubtask, KnownTask, Observation, Order
-from simulator.errors import PolicyError
+from simulator.errors import PolicyError, literal
 from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
 
@@ -180,9 +180,20 @@ class State:
         )
         return Evaluation(latency, energy, numbers)
 
-    def log(self, /, **values: float) -> None:
-        """Add numbers to the table `series`, as in `state.log(queue=3)`."""
+    def log(self, step: float | None = None, /, **values: float) -> None:
+        """Add numbers to the table `series`, as in `state.log(queue=3)`.
+
+        A leading number is a round or an episode, as in `state.log(n, best=cost)`. The report
+        then draws the values against it, and not against time. A scenario can name anything that
+        is logged as a metric.
+        """
         self._present()
+        if step is not None and not (values and _is_one_finite_number(step)):
+            raise PolicyError(
+                f"log cannot take {literal(step)} by itself. Name each value, as in log(queue=3). "
+                "One finite number may come first, as in log(n, best=cost)"
+            )
+        at = math.nan if step is None else float(step)
         for name, value in values.items():
             if not hasattr(value, "__float__") or isinstance(value, str) or np.ndim(value):
                 raise PolicyError(
@@ -192,4 +203,9 @@ class State:
             if not name.isprintable() or not name.strip():
                 raise PolicyError(f"log cannot take the name {name!r}. Use printable characters")
             logged = float(value) if isinstance(value, bool) else number(name, value)
-            self._context.rows["series"].append((self.time, name, logged))
+            self._context.rows["series"].append((self.time, name, logged, at))
+
+
+def _is_one_finite_number(value: Any) -> bool:
+    is_number = hasattr(value, "__float__") and not isinstance(value, str) and not np.ndim(value)
+    return is_number and math.isfinite(value)

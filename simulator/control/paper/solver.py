@@ -8,6 +8,7 @@ from simulator.allocation.dispatch import run_policy
 from simulator.allocation.plan import Allocation
 from simulator.allocation.problem import Problem, network_of
 from simulator.errors import Infeasible
+from simulator.numerics.stopwatch import Stopwatch
 from simulator.registry.policies import Policy
 from simulator.world.draws import uniform
 
@@ -15,7 +16,14 @@ from simulator.world.draws import uniform
 class Solver:
     """Runs one policy, for one replication. A built-in one is not asked the same twice in a row."""
 
-    def __init__(self, policy: Policy, options: Mapping[str, Any], key: int = 0) -> None:
+    def __init__(
+        self,
+        policy: Policy,
+        options: Mapping[str, Any],
+        key: int = 0,
+        stopwatch: Stopwatch | None = None,
+    ) -> None:
+        self.stopwatch = stopwatch or Stopwatch()
         self.policy = policy
         self.traits = policy.traits
         self.options = dict(options)
@@ -32,7 +40,8 @@ class Solver:
     def solve(self, problem: Problem) -> Allocation:
         question = _fingerprint(problem), self.options.get("seed")
         if not (self.repeatable and self._last and self._last[0] == question):
-            plan = run_policy(problem, self.policy.function, self.options, self.policy.built_in)
+            function, ours = self.policy.function, self.policy.built_in
+            plan = run_policy(problem, function, self.options, ours, self.stopwatch)
             self._last = question, plan
             if self.traits.warm_start:
                 self.options["last"] = plan

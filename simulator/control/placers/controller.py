@@ -18,6 +18,7 @@ from simulator.engine.interface import (
     Observation,
 )
 from simulator.errors import PolicyError, literal, place_of
+from simulator.numerics.stopwatch import Stopwatch
 from simulator.scenario.point import Point
 
 from . import baselines
@@ -35,8 +36,14 @@ class PlacerController(Controller):
     """Puts the questions to a new instance of a placer's class."""
 
     def __init__(
-        self, point: Point, kind: Callable[..., Any], options: Mapping[str, Any], seed: int
+        self,
+        point: Point,
+        kind: Callable[..., Any],
+        options: Mapping[str, Any],
+        seed: int,
+        stopwatch: Stopwatch,
     ) -> None:
+        self.stopwatch = stopwatch
         self.service = service_of(point)
         self.placer = instance_of(kind, options, seed=seed)
         self.may_keep_views = type(self.placer).__module__ != baselines.__name__
@@ -65,7 +72,8 @@ class PlacerController(Controller):
         if self.may_keep_views:
             network.backlog  # noqa: B018
         aps = network.aps
-        answer = call(f"on task {task.number}", self.placer.place, task, network)
+        with self.stopwatch:
+            answer = call(f"on task {task.number}", self.placer.place, task, network)
         if isinstance(answer, np.ndarray) and answer.shape == ():
             answer = answer.item()
         if answer is None or (isinstance(answer, str) and answer == "local"):

@@ -20,7 +20,7 @@ def _bytes_for(point: Point, policy: Policy) -> float:
 
 def _largest(study: Study) -> tuple[float, Point, Policy]:
     cases = [
-        (point, study.policies[choice.name])
+        (point, study.code.policy(choice.name))
         for point in study.scenario.points
         for choice in point.settings.policies
     ]

@@ -54,6 +54,10 @@ def claim(
             f"{out}: already holds results of another scenario, input file, plug-in or version. "
             f"{_CURE}. To add to them, use --extend"
         )
+    if out and (out / "run.json").exists():
+        raise ScenarioError(
+            f"{out / 'run.json'}: it is damaged. Restore it, or choose another --out"
+        )
     raise ScenarioError(f"{out}: already holds other files. Choose another --out, or leave it out")
 
 

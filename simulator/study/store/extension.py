@@ -20,6 +20,9 @@ def folder_to_extend(study: Study, out: Path | None) -> Path | None:
     """None if some folder is this study's own already."""
     paths = [out] if out else folders_named(study.scenario.name)
     metas = {path: meta for path in paths if (meta := stored_meta(path))}
+    for file in (path / "run.json" for path in paths if not metas):
+        if file.exists():
+            raise ScenarioError(f"{file}: it is damaged. Restore it, or leave out --extend")
     if not metas:
         raise ScenarioError(
             f"{out or 'results'}: there are no results to extend. Leave out --extend, or give "
@@ -60,7 +63,8 @@ def _why_not_part_of(study: Study, meta: dict[str, Any]) -> str | None:
             if identity not in wanted:
                 return (
                     f"this study does not have its runs of {quote(label)}{where}. --extend can add "
-                    "replications, policies and sweep values, but not change or remove anything"
+                    "replications, policies and sweep values, but not change or remove anything, "
+                    "or add a metric of your own"
                 )
             if wanted[identity] < limits["replications"]:
                 return f"it has {limits['replications']} replications{where}, more than this study"

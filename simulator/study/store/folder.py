@@ -3,17 +3,16 @@
 import contextlib
 import json
 import os
-import shutil
 import time
 from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
 
-from analysis.store.files import frame_rows, pages_in, replacing
+from analysis.store.files import frame_rows, pages_in, remove_scratch_files, replacing
 from simulator.study.study import Study, Unit
 
 from .assembly import Assembly
-from .stored import StoredRuns
+from .stored import StoredRuns, remove_parts
 
 
 def stored_meta(path: Path) -> dict[str, Any]:
@@ -40,8 +39,7 @@ class Folder:
             and not self.is_extended
             and all((path / f"{name}.csv").is_file() for name in found["tables"])
         )
-        for leftover in path.rglob(".*.tmp"):
-            leftover.unlink(missing_ok=True)
+        remove_scratch_files(path)
         if not self.finished:
             if not self.is_extended:
                 self._write_meta(study.meta())
@@ -73,7 +71,7 @@ class Folder:
         (self.path / "details").mkdir(exist_ok=True)
         with contextlib.ExitStack() as stack:
             assembly = Assembly(self.path, self.study, stack)
-            tables, audit = collect(meta, map(assembly.add, self.study.units()))
+            tables, audit, timing = collect(meta, map(assembly.add, self.study.units()))
             for name, table in tables.items():
                 assembly.table(name, list(table.columns)).write(frame_rows(table))
             assembly.records.close()
@@ -82,7 +80,7 @@ class Folder:
             if self.is_extended:
                 remove_outdated(self.path, self.found, assembly.headers)
                 self._write_meta(meta)  # so that nobody loads a mixture of the two studies
-        shutil.rmtree(self.path / "parts", ignore_errors=True)
+        remove_parts(self.path)
         self._write_meta(
             meta
             | {
@@ -90,6 +88,7 @@ class Folder:
                 "tables": assembly.headers,
                 "identities": self.study.identities,
                 "audit": {"passed": audit.passed, "failures": audit.failures},
+                "timing": timing,
                 "wall_s": {
                     "replications": assembly.seconds,
                     "last_invocation": time.perf_counter() - self.opened,

@@ -47,7 +47,7 @@ def write_part(
             opened = watch.enter_context(watching()) if study.has_users_code else {}
             replication = Replication(study, unit, rows.write)
             runs = replication.run(study.to_run(unit), progress)
-        for plugin in study.policies.plugins:
+        for plugin in study.code.plugins:
             opened.update(plugin.opened)
         shared = {
             "opened": opened,

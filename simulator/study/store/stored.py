@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import json
+import re
 import shutil
 import zipfile
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ class StoredRuns:
         self.files: dict[str, Path] = {}
         self._records = path / RECORDS
         self._open: dict[Path, zipfile.ZipFile] = {}
-        for file in (self._records, *path.glob("parts/*.zip")):
+        for file in (self._records, *_parts_in(path)):
             self.files |= dict.fromkeys(_whole_runs(file), file)
 
     def name_of(self, unit: Unit, label: str) -> str | None:
@@ -75,6 +76,19 @@ class StoredRuns:
     def close(self) -> None:
         while self._open:
             self._open.popitem()[1].close()
+
+
+def _parts_in(path: Path) -> list[Path]:
+    """Users may keep files of their own beside them."""
+    files = path.glob("parts/*.zip")
+    return [file for file in files if re.fullmatch(r"[0-9a-f]{32}-\d+(-first)?", file.stem)]
+
+
+def remove_parts(path: Path) -> None:
+    for file in _parts_in(path):
+        file.unlink()
+    with contextlib.suppress(OSError):  # it holds something else too
+        (path / "parts").rmdir()
 
 
 def _whole_runs(file: Path) -> list[str]:

@@ -1,0 +1,32 @@
+"""The rows that count in metrics: those of tasks that arrive after the warm-up."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from analysis.store.files import Columns
+
+ROUNDING = 1e-9  # seconds
+
+
+def is_counted(times: Any, limits: Mapping[str, Any]) -> Any:
+    return times + ROUNDING >= limits["warmup_s"]
+
+
+def measured_seconds(limits: Mapping[str, Any]) -> float:
+    return float(limits["duration_s"] - limits["warmup_s"])
+
+
+def after_warmup(tables: Mapping[str, Columns], limits: Mapping[str, Any]) -> Mapping[str, Columns]:
+    """A table with tasks keeps the rows of those that count, and any other its later rows."""
+    if not limits["warmup_s"]:
+        return tables
+    tasks = tables["tasks"]
+    # Tasks are numbered in order of arrival.
+    last_early = tasks["task"][~is_counted(tasks["arrival_s"], limits)].max(initial=-1)
+    kept = {}
+    for name, table in tables.items():
+        rows = (
+            table["task"] > last_early if "task" in table else is_counted(table["time_s"], limits)
+        )
+        kept[name] = {column: values[rows] for column, values in table.items()}
+    return kept
