@@ -3,7 +3,18 @@
 import argparse
 import sys
 
-from . import commands, controllers, engine, files, live, networks, published, solver, viewer
+from . import (
+    commands,
+    controllers,
+    engine,
+    files,
+    growth,
+    live,
+    networks,
+    published,
+    solver,
+    viewer,
+)
 
 GROUPS = {
     "ipopt": solver.against_ipopt,
@@ -20,6 +31,7 @@ GROUPS = {
     "controller": controllers.whole_tasks,
     "evaluate": controllers.evaluate,
     "sharing": controllers.equal_sharing,
+    "growth": growth.tenfold,
     "published": published.everything,
     "hindsight": live.hindsight,
     "files": files.sumo,

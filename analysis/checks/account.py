@@ -11,6 +11,7 @@ import numpy as np
 from analysis.statistics.estimates import ratio
 from analysis.statistics.summary import by_precedence
 from analysis.statistics.tally import Tally
+from analysis.statistics.throughput import Throughput
 from analysis.statistics.warmup import after_warmup
 from analysis.store.files import Columns
 
@@ -59,6 +60,8 @@ class RunAccount:
         self.limits = limits
         self.auditor = Auditor(limits, policy, positions)
         self.tally = Tally(limits, snapshot)
+        resources = self.auditor.resources
+        self.throughput = Throughput(limits, resources.computer, resources.rates)
         self.energies = TaskEnergies()
 
     def add(self, chunk: Mapping[str, Columns]) -> Columns:
@@ -70,6 +73,7 @@ class RunAccount:
         self.energies.add(counted["tasks"])
         if matched:
             self.tally.add(chunk, counted)
+            self.throughput.add(chunk["tasks"], chunk["links"], chunk["computations"])
         else:  # the audit has failed, and such rows cannot be added up
             empty = {name: {n: each[:0] for n, each in chunk[name].items()} for name in _OF_WORK}
             self.tally.add({**chunk, **empty}, empty)
@@ -86,7 +90,10 @@ class RunAccount:
         `own` has the total and the count of each user's metric, or None if it is a logged name.
         """
         logged = self.tally.logged
-        row = self.tally.run_row(generated) | {"peak_user_power_w": self.auditor.power.level}
+        row = self.tally.run_row(generated) | {
+            "throughput": self.throughput.value(),
+            "peak_user_power_w": self.auditor.peak_power(),
+        }
         row |= {} if hindsight is None else {"hindsight_j": hindsight}
         for name, sums in own.items():
             total, count = sums or logged.measured(name)

@@ -11,10 +11,10 @@ from analysis.statistics.wires import is_wired
 from analysis.store.files import CLOUD, LOCAL, Columns, time_allowed
 from analysis.store.verdict import Audit
 
+from .airwaves import AirwavesAudit
 from .battery import EnergyAudit
-from .disciplines import DisciplineAudit
+from .disciplines import DisciplineAudit, uploads_held_to
 from .geometry import gain_at
-from .interference import InterferenceAudit
 from .resources import Resources
 from .segments import ROUNDING, Segments, close
 from .wires import WireAudit
@@ -47,10 +47,11 @@ class Auditor:
         if self.resources.disciplines["band"] != "reserved":
             self.queues = DisciplineAudit(limits, self.resources, policy["family"])
         self.wires = WireAudit(limits) if is_wired(limits) else None
-        self.interference = None
-        if limits["reuse"] and limits["path_loss"] and not limits["uplink_bps"]:
+        self.airwaves = None
+        is_replayed = limits["path_loss"] if limits["reuse"] else self.queues
+        if is_replayed and not limits["uplink_bps"]:
             channels = positions["channel"][positions["kind"] == "ap"]
-            self.interference = InterferenceAudit(limits, self.aps, self.users, channels)
+            self.airwaves = AirwavesAudit(limits, self.aps, self.users, channels)
         self.tasks_seen = 0
 
     def _require(self, check: str, holds: Any, tasks: Any) -> bool:
@@ -114,10 +115,10 @@ class Auditor:
                     self.queues.checks(links, sent, ran, moved, settled) if self.queues else ()
                 ):
                     self._require(*check)
-                for check in (
-                    self.interference.checks(links, sent, settled) if self.interference else ()
-                ):
-                    self._require(*check)
+                if self.airwaves:
+                    held_to = uploads_held_to(self.limits, links, sent)
+                    for check in self.airwaves.checks(links, sent, held_to, settled):
+                        self._require(*check)
                 self._check_outages(links)
                 if self.limits["whole_slots"]:
                     self._check_slots(links, sent, ran)
@@ -227,10 +228,12 @@ class Auditor:
         stated = bandwidth * np.log1p(rows["sinr"]) / np.log(2)
         if self.limits["uplink_bps"]:
             rate = stated = np.full(len(power), self.limits["uplink_bps"])
-        elif self.limits["reuse"]:  # the SINR may be anything up to the SNR
+        else:
+            # Interference lowers the SINR, and so does a share that varied about its mean.
+            is_lowered = bool(self.limits["reuse"]) | (~rows["reserved"] & bool(self.queues))
             excess = (stated - rate * (1 + ROUNDING)) * sent.duration
-            self._require("rate", excess <= rate * grace(sent.end), sent.task)
-            rate = stated
+            self._require("rate", ~is_lowered | (excess <= rate * grace(sent.end)), sent.task)
+            rate = np.where(is_lowered & ~np.isnan(stated), stated, rate)
         self._require("rate", close(stated, rate) | np.isnan(stated), sent.task)
         self._require("rate", close(rate * sent.duration, rows["bits"], rate * error), sent.task)
         self._require(
@@ -271,7 +274,9 @@ class Auditor:
     ) -> None:
         resources = self.resources
         band = resources.band_of[links["ap"][sent.link]]
-        share = sent.rows["bandwidth_hz"] / resources.bandwidth
+        # A row under equal shares has only its mean, which the audit of disciplines checks.
+        is_mean = ~sent.rows["reserved"] & bool(self.queues)
+        share = np.where(is_mean, 0.0, sent.rows["bandwidth_hz"] / resources.bandwidth)
         if self.limits["uplink_bps"]:
             band = links["user"][sent.link]
             share = np.ones(len(band))
@@ -282,7 +287,6 @@ class Auditor:
         computer = resources.computer(links)[ran.link]
         share = ran.rows["cpu_hz"] / resources.rates[computer]
         discipline = resources.discipline[computer]
-        # A row under equal shares has only its mean rate, which the audit of disciplines checks.
         share = np.where((discipline == "equal") & ~ran.rows["reserved"], 0.0, share)
         self._require("cpu", share <= resources.core[computer] * (1 + ROUNDING), ran.task)
         takes_turns = discipline == "edf"
@@ -300,15 +304,22 @@ class Auditor:
             overlap = np.minimum(busy_until, end or np.inf) - began
             self._require("outage", overlap <= grace(start), links["task"])
 
+    def peak_power(self) -> float:
+        """The most that any user sent at once, now that all the rows are in."""
+        self.power.finish()
+        return self.power.level
+
     def finish(self, run: Mapping[str, Any]) -> Audit:
         """`run` is this run's row of runs.csv, whose tasks were counted as they arrived."""
-        for part in filter(None, (self.energy, self.queues, self.wires, self.interference)):
+        for part in filter(None, (self.energy, self.queues, self.wires, self.airwaves)):
             for check in part.finish():  # type: ignore[attr-defined]
                 self._require(*check)
         if self.tasks_seen != run["tasks"] + run["warmup_tasks"]:
             self.audit.add("once", 1, "the total of tasks")
         if not 0 <= run.get("hindsight_j", 0.0) <= run["energy_j"] * (1 + BOUND_ROUNDING):
             self.audit.add("bound", 1, "hindsight_j")
+        for peak in (self.band, self.cpu, self.power):
+            peak.finish()
         device = self.cpu.group - len(self.resources.capacity)
         cap = self.limits["max_power_w"] or np.inf
         for name, peak, limit, who in (

@@ -105,6 +105,15 @@ def _in_order(rows: Columns, slack: Any) -> Any:
     return holds
 
 
+def uploads_held_to(limits: Mapping[str, Any], links: Columns, sent: Segments) -> Any:
+    """Under whole slots, an upload that has carried its bits holds its share to the slot's end."""
+    if not limits["whole_slots"]:
+        return sent.end
+    is_through = close(sent.total(sent.rows["bits"]), links["bits"])[sent.link]
+    is_last = np.diff(sent.link, append=-1) != 0
+    return np.where(is_last & is_through, links["upload_end_s"][sent.link], sent.end)
+
+
 class DisciplineAudit:
     def __init__(self, limits: Mapping[str, Any], resources: Resources, family: str) -> None:
         self.limits = limits
@@ -128,7 +137,7 @@ class DisciplineAudit:
     ) -> Checks:
         """`links` also has each link's `user`, `arrival_s` and `deadline_s`."""
         resources = self.resources
-        uploads = self._columns(links, sent, links["bits"], links["upload_end_s"])
+        uploads = self._columns(links, sent, uploads_held_to(self.limits, links, sent))
         if not self.limits["uplink_bps"]:
             yield from self.bands.add(
                 settled,
@@ -153,6 +162,7 @@ class DisciplineAudit:
 
         reached = links.get("reached_s", {"server": links["upload_end_s"]})
         computer = resources.computer(links)[ran.link]
+        is_last = np.diff(ran.link, append=-1) != 0
         is_first = (np.diff(ran.link, prepend=-1) > 0) & ~ran.rows["reserved"]
         yield from self.computers.add(
             settled,
@@ -161,7 +171,9 @@ class DisciplineAudit:
             share=ran.rows["cpu_hz"] / resources.rates[computer],
             reserved=ran.rows["reserved"],
             charged=ran.rows["energy_j"],
-            **self._columns(links, ran, None, links["compute_end_s"]),
+            **self._columns(
+                links, ran, np.where(is_last, links["compute_end_s"][ran.link], ran.end)
+            ),
         )
 
         if len(moved.task):
@@ -176,13 +188,13 @@ class DisciplineAudit:
                 station=wire,
                 share=moved.rows["rate_bps"] / self.wires.rate[wire],
                 reserved=np.zeros(len(wire), bool),
-                **self._columns(links, moved, None, None),
+                **self._columns(links, moved, None),
             )
 
-    def _columns(self, links: Columns, segments: Segments, bits: Any, released: Any) -> Columns:
-        """A job that has done all its work holds its share until it is `released`.
+    def _columns(self, links: Columns, segments: Segments, released: Any) -> Columns:
+        """Under whole slots, each holds its share until it is `released`.
 
-        An upload has if it has carried its `bits`. When a wire is released is not recorded.
+        For a wire that is not recorded, and is None.
         """
         link = segments.link
         held_to = segments.end
@@ -193,10 +205,7 @@ class DisciplineAudit:
             held_to = np.minimum(held_to, due[link])
             lost = links["outcome"][link] == "lost"
         elif self.limits["whole_slots"]:
-            is_last = np.diff(link, append=-1) != 0
-            if bits is not None:
-                is_last &= close(segments.total(segments.rows["bits"]), bits)[link]
-            held_to = np.where(is_last, released[link], held_to)
+            held_to = released
         spans = {"start": segments.start, "end": segments.end, "held_to": held_to}
         return spans | {"task": segments.task, "lost": lost}
 

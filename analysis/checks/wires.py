@@ -81,6 +81,7 @@ class WireAudit:
             yield "outage", (links["ap"] != ap) | (overlap <= grace(start)), numbers
 
     def finish(self) -> Checks:
+        self.use.finish()
         yield "route", np.array([self.use.level <= 1 + 1e-8]), [f"at t = {self.use.time:g} s"]
 
 

@@ -22,6 +22,7 @@ from .style import (
     logarithmic,
     marked,
     panels,
+    shade_warmup,
     styles,
     up_to_all,
 )
@@ -145,6 +146,7 @@ def over_time(results: Tables) -> Chart | None:
     use.set(ylabel="CPU in use (%)", xlim=(0, end), ylim=(0, None))
     for axes in (on_time, use):
         up_to_all(axes, "y", 100.0)
+    shade_warmup(arriving, results)
     for axes in down:
         _draw_outages(axes, outages, end)
     figure.axes[-1].set_xlabel("Time (s)")

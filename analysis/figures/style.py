@@ -263,6 +263,14 @@ def label_axis(axes: Any, which: str, title: str, unit: str) -> None:
     axis.set_label_text(literal(f"{title} ({unit})" if unit else title, 40))
 
 
+def shade_warmup(axes: Any, results: Tables) -> None:
+    """On an axis of time, at the first point."""
+    if warmup := results.meta["points"][0]["warmup_s"]:
+        axes.axvspan(0, warmup, color="0.93", zorder=0)
+        place = axes.get_xaxis_transform()
+        axes.text(0, 1, " Warm-up", size=6.5, color="0.4", va="top", transform=place)
+
+
 def at_point(results: Tables, point: int = 0) -> str:
     name = point_name(results.meta, results.meta["points"][point]["swept"])
     return f" At {name}." if name else ""

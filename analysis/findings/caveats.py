@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.statistics.metrics import LATENCY, THROUGHPUT, own_metrics
+from analysis.statistics.metrics import LATENCY, own_metrics
 from analysis.store.files import columns_of
 from analysis.store.tables import Tables
 
@@ -45,11 +45,13 @@ def gaps_in_metrics(results: Tables) -> Iterator[str]:
                 f"under {labels}. Its mean and its comparisons leave those out."
             )
         elif metric.source == "log" and not counts.any():
+            if metric.name in logged:
+                yield f"{metric.words} was logged only during the warm-up, so it has no value."
+                continue
             found = f"What they logged was {listing(logged)}" if logged else "They logged nothing"
-            late = " after the warm-up" if metric.name in logged else ""
             yield (
-                f"No controller logged {metric.words}{late}, and no plug-in registered it, so it "
-                f"has no value. {found}."
+                f"No controller logged {metric.words}, and no plug-in registered it, so it has no "
+                f"value. {found}."
             )
     for metric in (measure_of(results), *further_metrics(results)):
         if not metric.source and metric.name in logged and _is_named(results, metric.name):
@@ -104,11 +106,10 @@ def _unstable(results: Tables) -> Iterator[str]:
             f"settle: it grew from {plain(early)} to {plain(late)} tasks.{others} The mean latency "
             "leaves out the unfinished tasks, so it is too low."
         )
-        is_shown = THROUGHPUT in (measure_of(results), *further_metrics(results))
-        if is_shown and results.meta["points"][point]["warmup_s"]:
+        if results.meta["points"][point]["warmup_s"]:
             yield (
-                "The throughput is too low as well. It leaves out the tasks of the warm-up, which "
-                "were still being served after it. Set 'warmup: 0 s'."
+                "The tasks of the warm-up were still being served after it. So every metric that "
+                "counts tasks, other than throughput, sees only a part of the work that was done."
             )
 
 

@@ -34,11 +34,12 @@ def is_clearly_better(results: Tables, one: Any, other: Any, metric: Metric) -> 
     mine, theirs = (metric.sums(columns_of(each)) for each in drops[0].align(drops[1], "inner", 0))
     if len(drops[0]) == 1 or len(drops[1]) == 1:
         return True
-    if metric.is_flattered:  # these have heavy tails, which a ratio bears better
-        values = (np.nan_to_num(by_drop(*each)) for each in (mine, theirs))
+    if (
+        metric.better == "lower" and not metric.source
+    ):  # these have heavy tails, which a ratio bears better
+        values = (np.nan_to_num(by_drop(*each), posinf=1e100) for each in (mine, theirs))
         return paired_interval(*values)[1] < 1
-    with np.errstate(invalid="ignore"):  # a drop may count as infinitely expensive
-        _, low, high = difference(mine, theirs)
+    _, low, high = difference(mine, theirs)
     return low > 0 if metric.better == "higher" else high < 0
 
 

@@ -20,9 +20,9 @@ from .contest import (
     measure_of,
     swept_words,
 )
-from .evidence import in_one_drop
-from .names import baseline_of, lacks_deadlines, listing, served_words, some
-from .pairs import binary_pairs, differences, leading_ratios
+from .evidence import in_one_drop, is_clearly_better
+from .names import baseline_of, has_warmup, lacks_deadlines, listing, served_words, some
+from .pairs import binary_pairs, differences, leading_ratios, ratio_between, unit_of_difference
 from .winners import leaders, ranked, rivals, serving_most, spans
 from .wording import (
     counted,
@@ -43,13 +43,22 @@ NOTABLE = 0.01  # a turning point counts if it passes both ends by this share
 def headline(results: Tables) -> str:
     summary, measure = results.summary, measure_of(results)
     if not summary["tasks"].any():
+        if has_warmup(results):
+            return "No task arrived after the warm-up. Shorten it, or raise the duration."
         return "No task arrived. Raise the rate or the duration."
     if not summary["on_time"].any() and (measure in USUAL or summary[measure.column].isna().all()):
         return f"None of the tasks {'finished' if lacks_deadlines(results) else 'was on time'}."
     if len(results.meta["points"]) > 1:
         all_met = (summary["on_time"] == summary["tasks"]).all() and not lacks_deadlines(results)
-        return _of_a_sweep(results) + (" Every deadline was met." if all_met else "")
-    if measure not in USUAL:
+        return (
+            _of_a_sweep(results)
+            + _best_option(results)
+            + (" Every deadline was met." if all_met else "")
+        )
+    if measure is COMPLIANCE:
+        tasks = counted(int(summary["tasks"].iloc[0]), "task")
+        return f"Of {tasks}, {_of_a_metric(results, measure)}."
+    if measure not in USUAL or results.meta["scenario"].get("measure") == COST.name:
         return f"{_deadlines(results)}; {_of_a_metric(results, measure)}."
     lead = _of_delay(results) if leads_with_delay(results) else _of_energy(results)
     return f"{_deadlines(results)}; {lead}."
@@ -83,12 +92,15 @@ def _of_a_metric(results: Tables, metric: Metric) -> str:
 
 def _beside(results: Tables, metric: Metric, row: Any, rival: Any) -> str:
     other = rival["policy"]
+    if metric.ratio and (found := ratio_between(results, metric, row["policy"], other)).value > 0:
+        doubt = ", which may be chance" if found.low <= 1 <= found.high else in_one_drop(results)
+        return f". That is {excess_over(found.value, other)}{interval_of_excess(*found)}{doubt}"
     gap = differences(results, metric, other).get((0, row["policy"]))
     if gap is None or math.isnan(gap.value):
         return f", and {estimate_of(metric, rival)[0]} under {other}"
     if abs(gap.value) <= 1e-9 * abs(row[metric.column]):
         return f", and the same under {other}"
-    numbers, unit = together(metric.unit, *gap)
+    numbers, unit = together(unit_of_difference(metric), *gap)
     size, *ends = (f"{each.lstrip('-')} {unit}".rstrip() for each in numbers)
     doubt = ", which may be chance" if gap.low <= 0 <= gap.high else in_one_drop(results)
     return (
@@ -207,8 +219,8 @@ def _of_a_sweep(results: Tables) -> str:
         return f"At no {swept} was any policy clearly ahead on {measure.words}."
     if not always:
         return (
-            f"The drops cannot tell whether who has {least} depends on the {swept}: "
-            f"{some(possible)} may have it throughout."
+            f"The drops cannot tell whether the winner changes with the {swept}: "
+            f"{some(possible)} may have {least} throughout."
         )
     ties = "" if all(len(span.leaders) == 1 for span in contested) else ", or tied for it"
     if any(span.failing for span in outcomes):
@@ -216,6 +228,26 @@ def _of_a_sweep(results: Tables) -> str:
     doubts = [label for label in labels if any(label in span.undecided for span in contested)]
     everywhere = f"At every {swept}{in_one_drop(results)}"
     return f"{everywhere}, {some(always)} had {least}{ties}{_unless(doubts)}."
+
+
+def _best_option(results: Tables) -> str:
+    """Where rivals take up the headline: the value of its own option at which a policy did best."""
+    keys, measure = list(results.meta["points"][0]["swept"]), measure_of(results)
+    if len(keys) != 1 or not keys[0].lower().startswith("policies.") or not spans(results):
+        return ""
+    labels = [policy["label"] for policy in results.meta["policies"]]
+    whose = keys[0].split(".")[1]
+    label = labels[int(whose)] if whose.isdecimal() else whose
+    rows = in_order(results)
+    rows = ranked(rows[rows["policy"] == label], measure)
+    if rows[measure.column].nunique() < 2:
+        return ""
+    best, second = rows.iloc[0], rows.iloc[1]
+    said = f" For {label}, it was {best_word(measure)} at {swept_words(results)} = {best['place']}"
+    said += f", with {estimate_of(measure, best)[0]}"
+    if is_clearly_better(results, best, second, measure):
+        return f"{said}."
+    return f"{said}, but the drops cannot rule out {second['place']}."
 
 
 def _trend(results: Tables) -> str | None:

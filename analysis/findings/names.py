@@ -72,6 +72,10 @@ def lacks_deadlines(results: Tables) -> bool:
     return any(limits["stops"] for limits in results.meta["points"])
 
 
+def has_warmup(results: Tables) -> bool:
+    return any(limits["warmup_s"] for limits in results.meta["points"])
+
+
 def served_words(results: Tables) -> str:
     return "served" if lacks_deadlines(results) else "on time"
 

@@ -1,5 +1,6 @@
 """One policy against another, on the same work."""
 
+import math
 from typing import Any
 
 from analysis.statistics.estimates import Estimate
@@ -38,14 +39,33 @@ def leading_ratios(results: Tables, label: str, baseline: str) -> Any:
 
 
 def differences(results: Tables, metric: Metric, baseline: str) -> dict[tuple[int, str], Estimate]:
-    """By point and policy: its metric less the baseline's. Empty if it is compared otherwise."""
-    if metric.unit == SHARE or metric.difference not in results.comparisons:
+    """By point and policy: its metric less the baseline's. Empty if it is compared otherwise.
+
+    It is in the unit that `unit_of_difference` gives.
+    """
+    if metric.difference not in results.comparisons:
         return {}
     found = {}
+    scale = 100 if metric.unit == SHARE else 1
     for row in results.comparisons.to_dict("records"):
-        value, low, high = (row[metric.difference + end] for end in ("", "_low", "_high"))
+        value, low, high = (scale * row[metric.difference + end] for end in ("", "_low", "_high"))
         if row["baseline"] == baseline:
             found[row["point"], row["policy"]] = Estimate(value, low, high)
         elif row["policy"] == baseline:
             found[row["point"], row["baseline"]] = Estimate(-value, -high, -low)
     return found
+
+
+def unit_of_difference(metric: Metric) -> str:
+    return "points" if metric.unit == SHARE else metric.unit
+
+
+def ratio_between(results: Tables, metric: Metric, label: str, other: str) -> Estimate:
+    """At the first point, for a metric that has a `ratio`."""
+    for row in results.comparisons.to_dict("records"):
+        value, low, high = (row[metric.ratio + end] for end in ("", "_low", "_high"))
+        if (row["policy"], row["baseline"]) == (label, other):
+            return Estimate(value, low, high)
+        if (row["policy"], row["baseline"]) == (other, label) and value:
+            return Estimate(1 / value, 1 / high, 1 / low)
+    return Estimate(math.nan, math.nan, math.nan)

@@ -164,10 +164,13 @@ def together(
 
 
 def multiple_of(size: float, unit: str) -> tuple[float, str]:
-    """As `scale_for`, and also for short times."""
+    """As `scale_for`, and also for short times and for bits per anything."""
     if unit == "s" and 1e-9 <= size < 1:
         scale, joules = scale_for(size, "J")
         return scale, joules.replace("J", "s")
+    if unit.startswith("bit/") and size >= 1:  # such as bit/J
+        scale, bits = scale_for(size, "bit")
+        return scale, bits + unit.removeprefix("bit")
     return scale_for(size, unit)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from analysis.console import printable
 from analysis.findings import alarms
+from analysis.findings.wording import point_name
 from analysis.statistics.metrics import Metric, metrics_of
 from analysis.store.files import csv_header, frame_rows, pages_in, replacing
 from analysis.store.tables import ResultError, Tables, tables_of
@@ -119,7 +120,8 @@ def as_latex(results: Tables, names: Sequence[str] | None) -> str:
     table = printed_table(results) if names is None else table_of(results, _named(results, names))
     width = len(table.header)
     lines = [r"\begin{tabular}{l" + "r" * (width - 1) + "}", r"\hline", row(table.header)]
-    for name, rows in table.sections:
+    for limits, (_, rows) in zip(results.meta["points"], table.sections, strict=False):
+        name = point_name(results.meta, limits["swept"], in_words=True)
         lines += [
             r"\hline",
             *([rf"\multicolumn{{{width}}}{{l}}{{{_escaped(name)}}} \\"] if name else []),

@@ -7,8 +7,14 @@ from typing import NamedTuple
 from analysis.findings import wording
 from analysis.findings.contest import USUAL, further_metrics, measure_of
 from analysis.findings.evidence import ALIKE, has_no_spread
-from analysis.findings.names import baseline_of, is_about_delay, lacks_deadlines, weighs_delay
-from analysis.findings.pairs import differences
+from analysis.findings.names import (
+    baseline_of,
+    has_warmup,
+    is_about_delay,
+    lacks_deadlines,
+    weighs_delay,
+)
+from analysis.findings.pairs import differences, unit_of_difference
 from analysis.statistics.metrics import (
     COMPLIANCE,
     COST,
@@ -43,8 +49,14 @@ def printed_table(results: Tables) -> TextTable:
 def table_of(results: Tables, metrics: Iterable[Metric]) -> TextTable:
     """Just these, each with its interval."""
     metrics = list(metrics)
-    flatters = any(each.is_flattered for each in metrics) and COMPLIANCE not in metrics
-    return _table(results, [_column(results, each) for each in metrics], starred=flatters)
+    columns = [_column(results, each) for each in metrics]
+    return _table(results, columns, "" if COMPLIANCE in metrics else _flattered(metrics))
+
+
+def _flattered(metrics: Iterable[Metric]) -> str:
+    """What unserved tasks make look better, in words."""
+    words = ["latency" if each.unit == "s" else "energy" for each in metrics if each.is_flattered]
+    return " and ".join(dict.fromkeys(words))
 
 
 def named_table(results: Tables) -> TextTable:
@@ -58,7 +70,7 @@ def named_table(results: Tables) -> TextTable:
         if metric is measure:
             columns += _difference(results, metric)
     columns += [_column(results, each, interval=False) for each in beside if each not in named]
-    return _table(results, columns + _unfinished(results), starred=True)
+    return _table(results, columns + _unfinished(results), _flattered([*named, *beside]))
 
 
 def difference_table(results: Tables) -> TextTable | None:
@@ -95,10 +107,11 @@ def delay_table(results: Tables, further: Sequence[Metric] = ()) -> TextTable | 
     shown = [COMPLIANCE, LATENCY, P95_LATENCY, ENERGY]
     if weighs_delay(results) or measure_of(results) is COST or COST in further:
         note = "Cost: energy plus weighted latency; a failed task counts its deadline."
-        columns.append(_column(results, COST, interval=COST in further)._replace(note=note))
+        is_named = COST in further or results.meta["scenario"].get("measure") == COST.name
+        columns.append(_column(results, COST, interval=is_named)._replace(note=note))
         shown.append(COST)
     columns += [_column(results, each) for each in further if each not in shown]
-    return _table(results, columns + _unfinished(results), starred=False)
+    return _table(results, columns + _unfinished(results))
 
 
 def policy_table(results: Tables, further: Sequence[Metric] = ()) -> TextTable:
@@ -117,7 +130,7 @@ def policy_table(results: Tables, further: Sequence[Metric] = ()) -> TextTable:
     elif not further:
         note = "Split: tasks run in several places."
         columns.append(_column(results, SPLIT_SHARE, interval=False)._replace(note=note))
-    return _table(results, columns + [_column(results, each) for each in further], starred=True)
+    return _table(results, columns + [_column(results, each) for each in further], "energy")
 
 
 def _column(results: Tables, metric: Metric, interval: bool = True) -> Column:
@@ -145,7 +158,7 @@ def _difference(results: Tables, metric: Metric) -> list[Column]:
 
     def cell(row: Row) -> str:
         estimate = found.get((row["point"], row["policy"]))
-        return wording.quantity(metric.unit, *estimate, sign="+") if estimate else ""
+        return wording.quantity(unit_of_difference(metric), *estimate, sign="+") if estimate else ""
 
     note = f"− {baseline}: the difference in {metric.words}, on the same drops."
     return [Column(f"− {baseline}", cell, note)] if found else []
@@ -177,18 +190,20 @@ def _ratios(results: Tables, ratio: Callable[[Row], float]) -> Callable[[Row], s
     return lambda row: texts[row["point"], row["policy"]]
 
 
-def _table(results: Tables, columns: list[Column], starred: bool) -> TextTable:
-    """If it is `starred`, a policy that left tasks unserved is marked."""
+def _table(results: Tables, columns: list[Column], flattered: str = "") -> TextTable:
+    """If something is `flattered`, a policy that left tasks unserved is marked."""
     summary, label = results.summary, marked_label(results)
 
     def cells(row: Row) -> list[str]:
-        star = " *" if starred and row["compliance"] < 1 else ""
+        star = " *" if flattered and row["compliance"] < 1 else ""
         return [label(row) + star, *(column.cell(row) for column in columns)]
 
     notes = [*_on_intervals(results), *(column.note for column in columns if column.note)]
-    if starred and (summary["compliance"] < 1).any():
-        notes.append(f"* Some tasks {unserved(results)}, which flatters its energy.")
-    if starred and (summary["on_time"] == 0).any():
+    if has_warmup(results):
+        notes.append("The tasks of the warm-up are left out.")
+    if flattered and (summary["compliance"] < 1).any():
+        notes.append(f"* Some tasks {unserved(results)}, which flatters its {flattered}.")
+    if flattered and (summary["on_time"] == 0).any():
         notes.append(f"{wording.MISSING} No task was on time.")
     return by_point(results, summary, ["Policy", *(each.title for each in columns)], cells, notes)
 

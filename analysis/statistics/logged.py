@@ -1,6 +1,7 @@
 """Running totals of what a controller logs: as metrics, over time, and by step."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -47,22 +48,25 @@ class Logged:
     def add(self, rows: Columns, counted: Any) -> None:
         """`counted` says which rows come after the warm-up."""
         values, steps, times = rows["value"], rows["step"], rows["time_s"] + 1e-9
-        for name in dict.fromkeys(rows["name"]):
-            own = (rows["name"] == name) & ~np.isnan(values)
+        places: dict[str, list[int]] = defaultdict(list)
+        for place, name in enumerate(rows["name"].tolist()):
+            places[name].append(place)
+        for name in places:
+            own = np.array(places[name])
             total, count = self.sums.get(name, (0.0, 0))
-            measured = values[own & counted]
+            measured = values[own[counted[own] & ~np.isnan(values[own])]]
             self.sums[name] = added_in_turn(total, measured), count + len(measured)
 
-            own &= np.isfinite(values)
-            timed = own & np.isnan(steps) & (times < self.edges[-1])
-            if timed.any():
+            own = own[np.isfinite(values[own])]
+            timed = own[np.isnan(steps[own]) & (times[own] < self.edges[-1])]
+            if len(timed):
                 bins = self.edges.searchsorted(times[timed], "right") - 1
                 size = len(self.edges) - 1
                 added = [np.bincount(bins, None, size), np.bincount(bins, values[timed], size)]
                 self.over_time[name] = self.over_time.get(name, 0) + np.array(added)
-            stepped = own & ~np.isnan(steps)
-            if stepped.any():
-                curve = np.array([steps[stepped], np.ones(stepped.sum()), values[stepped]])
+            stepped = own[~np.isnan(steps[own])]
+            if len(stepped):
+                curve = np.array([steps[stepped], np.ones(len(stepped)), values[stepped]])
                 self.by_step[name] = merged([self.by_step.get(name, curve[:, :0]), curve])
 
     def measured(self, name: str) -> tuple[float, float]:

@@ -31,6 +31,7 @@ class Metric:
     sums: Callable[[Columns], Sums]
     method: Callable[[Any, Any], Estimate] | None  # None if it needs more than the runs' rows
     comparison: Callable[[Pair], dict[str, Any]] | None = None
+    ratio: str = ""  # its column of the comparisons, if that is the ratio of its own values
     is_flattered: bool = False  # whether leaving tasks unserved makes it look better
     figure: str = ""  # its name, against the swept key
     caption: str = ""
@@ -135,7 +136,7 @@ FULL_SERVICE = Metric(
     name="full-service-energy",
     column="full_service_median_j",
     words="median energy at full service",
-    title="Median energy per task",
+    title="Median energy at full service",
     unit="J",
     better="lower",
     needs="energy_j",
@@ -185,6 +186,7 @@ COST = Metric(
     sums=_of("cost_j", "tasks"),
     method=estimates.mean,
     comparison=comparisons.of_cost,
+    ratio="cost_ratio",
     is_flattered=True,
     figure="cost",
     caption="Energy plus weighted latency, over all tasks. A failed task counts its deadline.",
@@ -201,7 +203,7 @@ THROUGHPUT = Metric(
     method=estimates.mean,
     comparison=partial(_by_difference, "throughput", _each_drop("throughput")),
     figure="throughput",
-    caption="The bits whose computing ended, for each second in which tasks arrived.",
+    caption="The bits whose computing ended, for each second.",
 )
 SPLIT_SHARE = Metric(
     name="split-share",

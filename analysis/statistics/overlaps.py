@@ -28,15 +28,21 @@ class Peak:
 
     def __init__(self) -> None:
         self.carried = np.empty((4, 0))
+        self.fresh: list[Any] = []
         self.level = 0.0
         self.group = 0
         self.time = 0.0
 
     def add(self, group: Any, start: Any, end: Any, level: Any, settled: float) -> None:
         """No later interval starts before `settled`."""
-        intervals = np.hstack([self.carried, [group, start, end - grace(end), level]])
+        self.fresh.append(np.array([group, start, end - grace(end), level]))
+        if _is_worth_a_look(sum(each.shape[1] for each in self.fresh), self.carried.shape[1]):
+            self.finish(settled)
+
+    def finish(self, settled: float = np.inf) -> None:
+        intervals = np.hstack([self.carried, *self.fresh])
         intervals = intervals[:, intervals[1] < intervals[2]]
-        self.carried = intervals[:, intervals[2] > settled]
+        self.carried, self.fresh = intervals[:, intervals[2] > settled], []
         if intervals.size:
             groups, times, sums = running_sums(*intervals)
             at = sums.argmax()
@@ -44,6 +50,11 @@ class Peak:
                 self.level = float(sums[at])
                 self.group = int(groups[at])
                 self.time = times[at]
+
+
+def _is_worth_a_look(fresh: int, carried: int) -> bool:
+    """A long queue carries many rows from chunk to chunk. They must not be sorted for each."""
+    return 2 * fresh >= carried
 
 
 class Timeline:
@@ -73,21 +84,21 @@ class Overlapping:
 
     def __init__(self) -> None:
         self.carried: dict[str, Any] = {}
+        self.fresh: list[dict[str, Any]] = []
 
     def add(self, settled: float, **columns: Any) -> tuple[dict[str, Any], Any]:
         """The rows to look at, and which of them are due. No later one starts before `settled`.
 
         The columns include `start` and `end`. With none, it hands on the last rows.
         """
-        rows = self.carried
         if columns:
-            columns["unchecked"] = np.ones(len(columns["start"]), bool)
-            rows = {
-                name: np.concatenate([rows.get(name, new[:0]), new])
-                for name, new in columns.items()
-            }
-        if not rows:
-            return rows, np.zeros(0, bool)
+            self.fresh.append(columns | {"unchecked": np.ones(len(columns["start"]), bool)})
+        fresh = sum(len(each["start"]) for each in self.fresh)
+        parts = [self.carried, *self.fresh] if self.carried else self.fresh
+        if not parts or (columns and not _is_worth_a_look(fresh, len(self.carried.get("end", ())))):
+            return {}, np.zeros(0, bool)
+        rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        self.fresh = []
         due = rows["unchecked"] & (rows["end"] <= settled)
         rows["unchecked"] = rows["unchecked"] & ~due
         needed_from = rows["start"][rows["unchecked"]].min(initial=settled)

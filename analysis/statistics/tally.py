@@ -11,7 +11,7 @@ from analysis.store.files import CLOUD, LOCAL, PARTS, Columns, end_of_run, time_
 
 from . import latency
 from .estimates import ratio
-from .logged import SERIES_BINS, Logged, added_in_turn
+from .logged import SERIES_BINS, Logged
 from .overlaps import grace, running_sums
 from .spans import spans_of
 from .warmup import is_counted, measured_seconds
@@ -91,7 +91,6 @@ class Tally:
         self.latencies = [latency.EMPTY] * len(limits["classes"])
         self.wires = Wires(limits) if is_wired(limits) else None
         self.logged = Logged(time_edges(limits, SERIES_BINS))
-        self.computed_bits = 0.0
         self.wants_snapshot = snapshot
         self.snapshot: dict[str, dict[str, list[Any]]] = {}
 
@@ -106,7 +105,6 @@ class Tally:
         self._add_wires(links, rows["computations"], rows["transfers"])
         self._add_epochs(rows["epochs"])
         self._add_tasks(counted["tasks"], counted["links"], counted["transmissions"])
-        self._add_computed(counted["tasks"], counted["links"], counted["computations"])
         self._add(warmup_tasks=len(tasks["task"]) - len(counted["tasks"]["task"]))
         if "series" in rows:
             self.logged.add(rows["series"], is_counted(rows["series"]["time_s"], self.limits))
@@ -121,16 +119,6 @@ class Tally:
             allocated_j=epochs["planned_energy_j"].sum(),
             lower_bound_j=epochs["lower_bound_j"].sum(),
         )
-
-    def _add_computed(self, tasks: Columns, links: Columns, ran: Columns) -> None:
-        """A subtask may be stopped after its computing, while its result is on the way back."""
-        is_computed = links["outcome"] == "done"
-        if not is_computed.all():
-            owner = tasks["task"].searchsorted(links["task"])
-            needed = links["bits"] * tasks["true_cycles_per_bit"][owner]
-            cycles = np.bincount(links["link"].searchsorted(ran["link"]), ran["cycles"], len(owner))
-            is_computed |= (links["outcome"] == "stopped") & (cycles >= needed * (1 - 1e-12))
-        self.computed_bits = added_in_turn(self.computed_bits, links["bits"][is_computed])
 
     def _add_tasks(self, tasks: Columns, links: Columns, sent: Columns) -> None:
         on_time = tasks["status"] == "on_time"
@@ -297,7 +285,6 @@ class Tally:
             "over_handset_tasks": total["over_handset_tasks"],
             **{name: float(total[name]) for name in (*PARTS, "served_bits", "local_bits")},
             "server_j": total["server_j"] + self.limits["idle_power_w"] * seconds,
-            "throughput": self.computed_bits / seconds,
             "mean_latency_s": ratio(total["latency_s"], total["on_time"]),
             "p95_latency_s": float(latency.quantiles(latency.merged(self.latencies), 0.95)),
             "cost_j": float(total["energy_j"] + total["delay_cost_j"]),

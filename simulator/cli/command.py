@@ -229,9 +229,10 @@ def _run_one(study: "Study", unit: tuple[int, int]) -> int:
     for label, run in record["runs"].items():
         row = run["row"]
         audit = run["audit"] or "passed"
+        own = "".join(f"{each['name']} {row[each['name']]:.9g}, " for each in study.own_metrics)
         print(
-            f"{label}: {row['on_time']} of {row['tasks']} on time, {row['energy_j']:.9g} "
-            f"J, audit {audit}"
+            f"{label}: {row['on_time']} of {row['tasks']} on time, {row['energy_j']:.9g} J, "
+            f"{own}audit {audit}"
         )
     return FAILED if any(run["audit"] for run in record["runs"].values()) else FINISHED
 

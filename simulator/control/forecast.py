@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.scenario.point import Point
 from simulator.world.network import SERVER, STAGES, Network
 
+from .queues import Queues, Server
 from .records import packer, records
 from .ways import capacity_left
 
 NAN = math.nan
+SHORT_QUEUES = 12  # subtasks in all. So few are quicker to walk along than to sum up
 _pack = packer(GIVEN, WORK)
 
 
@@ -30,6 +32,14 @@ class Forecaster:
         self.network = network
         self.stop = point.settings.stop
         self._model: Model | None = None
+        self.queues = Queues(cache(self._first_come_server))
+
+    def _first_come_server(self, place: int) -> Server | None:
+        assert self._model is not None
+        stations = self._model.stations
+        number = place if place >= 0 else len(stations) - self.point.user_count - 1 - place
+        capacity, core, equal = stations.item(number)
+        return None if equal else Server(round(capacity / core), core, self._model.slot)
 
     def model(self, channels: Ints | None) -> Model:
         if self._model is None:
@@ -72,6 +82,32 @@ class Forecast:
         subtasks = [*self.seen.uploads, *self.seen.uploaded]
         subtasks.sort(key=lambda each: each.computation.serial)
         return {each: self._row(each, -1, None) for each in subtasks}
+
+    @cached_property
+    def summed_up(self) -> list[bytes] | None:
+        """Rows that stand for all the work under way, for new work that keeps its turn."""
+        is_long = len(self.seen.uploaded) > SHORT_QUEUES
+        found = self.forecaster.queues.catch_up(self.seen) if is_long else None
+        if found is None:
+            return None
+        subtasks, queues = found
+        rows = [
+            self._taken_core(place, time - self.seen.time)
+            for place, queue in queues.items()
+            for time in queue.busy_until()
+            if time > self.seen.time
+        ]
+        in_order = sorted(subtasks, key=lambda each: each.computation.serial)
+        return rows + [self._row(each, -1, None) for each in in_order]
+
+    def _taken_core(self, place: int, seconds: float) -> bytes:
+        """A job that came before all others, and has more work than it can do until it is due."""
+        aps = len(self.model.routes)
+        user, ap = (0, min(place, aps - 1)) if place >= 0 else (-1 - place, LOCAL)
+        return _pack(
+            -1, -1, user, ap, place, SERVER, 1, -math.inf, min(seconds, self.horizon), 0.0,
+            NAN, NAN, 0.0, 0.0, 1e300, 0.0, 0.0,
+        )  # fmt: skip
 
     def _row(self, subtask: KnownSubtask, asked: int, change: Order | None) -> bytes:
         now = self.seen.time
@@ -145,11 +181,17 @@ class Forecast:
         tasks = sorted(unsent, key=lambda task: task.number)
         places = {task: n for n, task in enumerate(tasks)}
         changes = {order.subtask: order for order in orders if order.subtask is not None}
-        rows = [
-            self._row(each, places[each.task], changes.get(each)) if each.task in places else row
-            for each, row in self.under_way.items()
-            if each.task not in dropped
-        ]
+        keeps_its_turn = all(order.cpu is None for order in orders)
+        if keeps_its_turn and not any(task.under_way for task in tasks) and self.summed_up:
+            rows = list(self.summed_up)
+        else:
+            rows = [
+                self._row(each, places[each.task], changes.get(each))
+                if each.task in places
+                else row
+                for each, row in self.under_way.items()
+                if each.task not in dropped
+            ]
         for order in orders:
             task = order.task
             if order.subtask is None and task not in dropped:
@@ -172,7 +214,7 @@ class Forecast:
         The `orders` come before it. A place where it would be late costs infinity.
         """
         now, network = self.seen.time, self.forecaster.network
-        rows = list(self.under_way.values())
+        rows = list(self.summed_up or self.under_way.values())
         rows += [self._new_row(each, -1, min(each.task.due - now, self.horizon)) for each in orders]
         rows.append(self._new_row(Order(task, 0, task.unsent, power), 0, math.inf))
         capacity = capacity_left(network, network.capacity[: network.computers], self.seen.down)

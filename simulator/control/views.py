@@ -38,7 +38,9 @@ class SubtaskView(NamedTuple):
     cpu: float | None
 
 
-def view_of(task: KnownTask, now: float, classes: list[str]) -> TaskView:
+def view_of(
+    task: KnownTask, now: float, classes: list[str], unsent: float | None = None
+) -> TaskView:
     return TaskView(
         task.number,
         task.user,
@@ -47,7 +49,7 @@ def view_of(task: KnownTask, now: float, classes: list[str]) -> TaskView:
         task.cycles_per_bit,
         task.due - now if task.due > now else 0.0,
         task.delay_weight,
-        task.unsent,
+        task.unsent if unsent is None else unsent,
         task.result_bits,
         classes[task.kind],
     )

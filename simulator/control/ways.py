@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Observation
+from simulator.engine.interface import KnownSubtask, KnownTask
 from simulator.numerics.arrays import Floats
 from simulator.world.network import DOWNLINK, INWARD, OUTWARD, STAGES, Network
 
@@ -32,13 +32,3 @@ def capacity_left(network: Network, capacity: Floats, down: Sequence[int]) -> Fl
         capacity = capacity.copy()
         capacity[list(down)] = 0.0
     return capacity
-
-
-def backlog(seen: Observation, rates: Sequence[float]) -> list[float]:
-    """By server: the seconds of work that it has been promised."""
-    seconds = [0.0] * len(rates)
-    for subtasks in (seen.uploaded, seen.uploads):
-        for each in subtasks:
-            if each.ap != LOCAL:
-                seconds[each.server] += each.computation.left(seen.time) / rates[each.server]
-    return seconds

@@ -1,7 +1,7 @@
 """All that passes between the network and whatever controls it: an observation, and a decision."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Reversible, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -110,6 +110,7 @@ class KnownTask(Protocol):
     result_bits: float
     delay_weight: float  # joules for a second of latency
     unsent: float  # bits in no subtask: all at first, and those lost in an outage
+    under_way: int  # subtasks
     spent: float  # joules of its battery, for a controller that hears of endings
     cause: Cause  # why it failed, once it has
     refusal: RejectionRow | None  # its first, which is the one that is recorded
@@ -167,6 +168,10 @@ class KnownSubtask(Protocol):
     def bits_left(self, now: float) -> float: ...
 
 
+class InOrder(Collection[KnownSubtask], Reversible[KnownSubtask], Protocol):
+    """Subtasks, of which the latest can be read first."""
+
+
 class Ending(NamedTuple):
     """How a task ended."""
 
@@ -192,11 +197,13 @@ class Observation(NamedTuple):
     waiting: Collection[KnownTask]  # those with unsent bits, longest waiting first
     news: Sequence[KnownTask]  # of those, the ones that have since arrived, lost work or failed
     uploads: Collection[KnownSubtask]
-    uploaded: Collection[KnownSubtask]  # queued or running
+    uploaded: InOrder  # queued or running, in the order of their coming
+    under_way: Sequence[int]  # how many subtasks each user has
     down: Sequence[int]  # APs
     gains: Callable[[Ints], Floats]  # (users, APs), as they are believed to be; 0 to a down AP
     distances: Callable[[int], Floats]  # from a user to each AP
     links: Callable[[int], Floats]  # above 0 for each AP that a user has a link to, even a down one
+    backlogs: Callable[[], list[float]]  # by server, in seconds. Only where nothing is planned
     ended: Sequence[Ending]  # since the last observation, if the controller asks for them
     reuse: Reuse | None = None
     spent: Mapping[int, float] = {}  # by user, since then: for a controller that always decides

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from simulator.errors import RunError
+from simulator.numerics import memory
 from simulator.world.network import Network
 
 from .clock import Clock
@@ -22,6 +24,8 @@ from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, UNFINISHED, Outcome, St
 Columns = dict[str, Any]  # NumPy arrays of one length
 Chunk = dict[str, Columns]  # by table
 CHUNK_VALUES = 100_000
+TASK_BYTES = 5000  # for a task in a queue, with its rows and their audit
+LONG_QUEUE = 100_000  # tasks. Each time that it grows by so many, the memory is looked at
 NO_ENERGY: tuple[float, ...] = (0.0,) * 5
 
 
@@ -49,6 +53,7 @@ class Ledger:
         self.true_cycles: dict[Task, float] = {}  # for each bit. No controller can see them
         self.endings: list[Ending] | None = None  # kept only for a controller that listens
         self._open: deque[Task] = deque()
+        self._longest = LONG_QUEUE
         self._link_numbers = count()
         self._values: dict[str, list[float]] = {table: [] for table in COLUMNS}
         self._words = {
@@ -64,6 +69,17 @@ class Ledger:
         self.generated += 1
         self.true_cycles[task] = true_cycles_per_bit
         self._open.append(task)
+        if len(self._open) > self._longest:
+            self._require_room()
+
+    def _require_room(self) -> None:
+        """A policy can build a queue that the scenario did not foretell."""
+        self._longest += LONG_QUEUE
+        if memory.shortage(TASK_BYTES * self._longest):
+            raise RunError(
+                f"by {self.clock.now:,.0f} s, the queue has grown to {len(self._open):,} tasks, "
+                "and the memory will not hold more. Shorten the duration, or give a deadline"
+            )
 
     def close(self, task: Task) -> None:
         if task.ended:
@@ -76,8 +92,8 @@ class Ledger:
         pending, values = self._open, self._values
         while pending and pending[0].ended:
             self._write(pending.popleft())
-        if len(values["tasks"]) + len(values["transmissions"]) > CHUNK_VALUES:
-            self.flush()
+            if len(values["tasks"]) + len(values["transmissions"]) > CHUNK_VALUES:
+                self.flush()
 
     def note_epoch(self, row: EpochRow) -> None:
         self._values["epochs"] += row

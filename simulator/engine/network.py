@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from heapq import heappop, heappush
 from itertools import count
 from typing import Any, cast
 
@@ -18,6 +19,7 @@ from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, Network, band
 from simulator.world.traffic import Arrival
 
 from . import misses
+from .backlog import Backlog
 from .clock import CUT_OFF, OUTAGE, Clock
 from .disciplines import DISCIPLINES, EqualShares
 from .interface import (
@@ -85,10 +87,12 @@ class PhysicalNetwork:
 
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting: dict[Task, None] = {}  # an ordered set
+        self.deadlines: list[tuple[float, int, Task]] = []  # a heap; some no longer wait
         self.news: dict[Task, None] = {}
         self.uploading: dict[Subtask, None] = {}
         self.uploaded: dict[Subtask, None] = {}  # or on a device
         self.processes: dict[Subtask, simpy.Process] = {}
+        self.under_way = [0] * point.user_count  # subtasks, by user
         self.serials = count()
         self.ended = False  # whether some task has
         self.changed = False  # whether anything has happened that a plan could not foresee
@@ -107,6 +111,8 @@ class PhysicalNetwork:
                 station = self._station(capacity, disciplines.cloud, 0.0, cores[-1])
             else:
                 station = self._station(capacity, disciplines.wire)
+            if number < network.computers and disciplines.band != "reserved":
+                station.backlog = Backlog()  # planners keep their own books
             stations[number] = station
         return stations
 
@@ -161,7 +167,8 @@ class PhysicalNetwork:
                 subtasks=[],
             )
             self.ledger.open(task, true_cycles)
-            self.waiting[task] = self.news[task] = None
+            self._let_wait(task)
+            self.news[task] = None
             self.changed = True
 
     def outage(self, outage: Outage) -> Process:
@@ -193,13 +200,33 @@ class PhysicalNetwork:
                 task.status = UNFINISHED
             self._stop(task)
 
+    def _let_wait(self, task: Task) -> None:
+        self.first_due()  # which clears out the heap
+        self.waiting[task] = None
+        if task.due < math.inf:
+            heappush(self.deadlines, (task.due, task.number, task))
+
+    def first_due(self) -> float:
+        """The earliest deadline of the tasks that wait."""
+        deadlines = self.deadlines
+        if not self.waiting:
+            deadlines.clear()
+        while deadlines and deadlines[0][2] not in self.waiting:
+            heappop(deadlines)
+        return deadlines[0][0] if deadlines else math.inf
+
     def expire(self, status: Status) -> None:
         """Give up the waiting tasks that are past due."""
         now = self.clock.now + rounding_at(self.clock.now)
-        for task in list(self.waiting):
-            if task.due <= now:
-                task.status = MISSED if task.subtasks else status
-                self._refuse(Refusal(task, Shortfall(Cause.EXPIRED, 0.0, 0.0, Unit.S), True))
+        while self.first_due() <= now:
+            task = self.deadlines[0][2]
+            task.status = MISSED if task.subtasks else status
+            self._refuse(Refusal(task, Shortfall(Cause.EXPIRED, 0.0, 0.0, Unit.S), True))
+
+    def backlogs(self) -> list[float]:
+        """By server, with any cloud last: the seconds of work that it has been promised."""
+        servers = (self.resources[number] for number in range(self.network.computers))
+        return [each.work_left() / each.capacity if each.booked else 0.0 for each in servers]
 
     def obey(self, decision: Decision) -> None:
         """All the changes give up what they hold before any takes more."""
@@ -320,9 +347,9 @@ class PhysicalNetwork:
         upload = Upload(task, ap, UPLOAD, bits, task.due, serial, [])
         job = Job(task, station, SERVER, bits * task.cycles_per_bit, task.due, serial, [])
         subtask = Subtask(task, ap, server, bits, upload, [job], job, 0)
-        self.resources[station].booked[job] = bits * self.ledger.true_cycles[task]
+        self.resources[station].book(job, bits * self.ledger.true_cycles[task])
         if ap != LOCAL:
-            self.band_at[ap].booked[upload] = bits
+            self.band_at[ap].book(upload, bits)
             self.uploading[subtask] = None
             if self.is_wired:
                 self._add_wires(subtask, order.plan)
@@ -335,6 +362,7 @@ class PhysicalNetwork:
 
         task.subtasks.append(subtask)
         task.under_way += 1
+        self.under_way[task.user] += 1
         task.unsent -= bits
         if task.unsent <= ALL_SENT * task.bits:
             task.unsent = 0.0
@@ -354,7 +382,7 @@ class PhysicalNetwork:
                 jobs.append(computation)
             elif station != NONE and bits:
                 jobs.append(Job(task, station, stage, bits, task.due, computation.serial, []))
-                self.resources[station].booked[jobs[-1]] = bits
+                self.resources[station].book(jobs[-1], bits)
                 if plan is not NO_PLAN:
                     jobs[-1].request = self.resources[station].capacity
             if stage in (OUTWARD, INWARD) and jobs:  # even an empty result takes the latency
@@ -417,7 +445,7 @@ class PhysicalNetwork:
 
         if subtask.outcome is LOST:
             task.unsent += subtask.bits
-            self.waiting[task] = None
+            self._let_wait(task)
         elif subtask.outcome is not DONE and not (task.cause or task.status):
             task.cause = self._why_late(subtask, cycles)
         if subtask.outcome is not DONE and task.unsent:
@@ -425,6 +453,7 @@ class PhysicalNetwork:
             self.changed = True
 
         task.under_way -= 1
+        self.under_way[task.user] -= 1
         if not task.under_way and not task.unsent:
             self.ended = True
             self.ledger.close(task)

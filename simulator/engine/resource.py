@@ -5,21 +5,24 @@ is shared by the resource's discipline. So no sequence of orders can exceed the 
 """
 
 import math
+from collections import OrderedDict
+from heapq import heapify, heappop, heappush
 from math import inf
 from typing import Any, Generic
 
 from simulator.numerics.arrays import NEARLY
 from simulator.numerics.instants import grace, rounding_at
 
+from .backlog import Backlog
 from .clock import SHARING, Clock, Signal, Timer
 from .disciplines import Discipline
 from .energy import EnergyAccount
 from .interface import CAPACITY_ROUNDING, NO_PLAN
 from .meter import Meter
+from .requests import Age, WaitingList
 from .work import UPLOAD, J, Job
 
-Age = tuple[float, int]  # of a request. The lowest goes first
-Waiting = tuple[Age, Job, "Resource[Any]"]  # with the resource that serves it
+Waiting = tuple[Age, Job, "Resource[Any]", "Resource[Any] | None"]  # who serves it; what it lacks
 
 
 class Dispatcher:
@@ -47,9 +50,16 @@ class Dispatcher:
             if resource.waiting:
                 waiting += resource.waiting.values()
                 resource.waiting.clear()
-        waiting.sort()
-        for _age, job, resource in waiting:
+            if resource.blocked.ages and (first := resource.first_to_fit()):
+                waiting.append(first)
+        heapify(waiting)
+        while waiting:
+            age, job, resource, scarce = heappop(waiting)
+            if scarce is not None:
+                scarce.blocked.discard(age)
             resource.admit(job)
+            if scarce is not None and (following := scarce.first_to_fit(age)):
+                heappush(waiting, following)
         for resource in touched:
             if resource.queue:
                 resource.reallocate()
@@ -87,11 +97,24 @@ class Resource(Generic[J]):
         self.on_timer = (self._on_timer,)
 
         self.booked: dict[J, float] = {}  # the true work of all on their way or present
-        self.waiting: dict[J, Waiting] = {}
+        self.backlog: Backlog | None = None  # kept only where it may be asked for
+        self.waiting: dict[J, Waiting] = {}  # to be tried at the next dispatch
+        self.blocked: WaitingList[Waiting] = WaitingList()  # to be tried once there is room
         self.reservations: dict[J, float] = {}
         self.reserved = 0.0
-        self.queue: dict[J, None] = {}  # those that the discipline serves
+        # Those that the discipline serves. A plain dict would be slow to find the first of.
+        self.queue: OrderedDict[J, None] = OrderedDict()
         self.shares: dict[J, float] = {}  # of those, the ones that run
+
+    def book(self, job: J, true_work: float) -> None:
+        self.booked[job] = true_work
+        if self.backlog:
+            self.backlog.rest(job)
+
+    def work_left(self) -> float:
+        """Of what the booked jobs declared."""
+        assert self.backlog
+        return self.backlog.left(self.clock.now)
 
     def serve(self, job: J) -> Signal:
         """The event's value is True when the job is done, or False at its deadline.
@@ -109,7 +132,7 @@ class Resource(Generic[J]):
     def take_in(self, job: J) -> None:
         """A new or changed request. Without a plan, it must let older ones go first."""
         if job.plan is NO_PLAN:
-            self.waiting[job] = self.age(job), job, self
+            self.waiting[job] = self.age(job), job, self, None
             self.dispatcher.touched[self] = None
         else:
             self.admit(job)
@@ -120,6 +143,8 @@ class Resource(Generic[J]):
         if job.over and self.clock.whole_slots:
             job.end = self.clock.now
         del self.booked[job]
+        if self.backlog:
+            self.backlog.remove(job)
         job.ended = None
         if self.dispatcher.touched:
             self.dispatcher.soon()
@@ -141,9 +166,9 @@ class Resource(Generic[J]):
         elif job in self.queue:
             del self.queue[job]
             self.shares.pop(job, None)
-        else:
-            self.waiting.pop(job, None)
-        if self.waiting or self.queue:
+        elif self.waiting.pop(job, None) is None and self.blocked.ages:
+            self.blocked.discard(job.age)
+        if self.waiting or self.queue or self.blocked.ages:
             self.dispatcher.touched[self] = None
 
     def admit(self, job: J) -> None:
@@ -160,7 +185,7 @@ class Resource(Generic[J]):
         now = self.clock.now
         is_full = self.reserved + request > self.limit
         if is_full or self.discipline.holds_back(job, self.booked, self.limit, now):
-            self.wait_for(self, job)
+            self.wait_for(self, job, request)
             is_early = now + grace(now) < job.opens
             self.wake(job, job.opens if is_early else job.due)
         else:
@@ -177,8 +202,18 @@ class Resource(Generic[J]):
     def age(self, job: J) -> Age:
         return job.arrived, job.serial
 
-    def wait_for(self, scarce: "Resource[J]", job: J) -> None:
-        scarce.waiting[job] = self.age(job), job, self
+    def wait_for(self, scarce: "Resource[J]", job: J, need: float) -> None:
+        """Under a plan, more than room may be lacking, so it is tried at every change."""
+        job.age = self.age(job)
+        if job.plan is NO_PLAN:
+            scarce.blocked.add(job.age, need, (job.age, job, self, scarce))
+        else:
+            scarce.waiting[job] = job.age, job, self, None
+
+    def first_to_fit(self, after: Age | None = None) -> Waiting | None:
+        """Of the blocked. One that nearly fits is tried too, since it may be rounded."""
+        room = self.limit + NEARLY * self.capacity - self.reserved
+        return self.blocked.oldest_within(room, after)
 
     def reserve(self, job: J, amount: float) -> None:
         self.reservations[job] = amount
@@ -214,6 +249,8 @@ class Resource(Generic[J]):
         """Open a segment, which lasts until the job ends or its share changes."""
         now = job.since = self.clock.now
         job.share = job.rate = share
+        if self.backlog:
+            self.backlog.run(job)
         if self.meter:
             job.reading = self.meter.join(share, now)
             if self.on_battery:
@@ -280,6 +317,10 @@ class Resource(Generic[J]):
         job.done += work
         job.since = inf
         job.pool = None
+        if self.backlog:
+            self.backlog.remove(job)
+            if not finished:
+                self.backlog.rest(job)
 
     def segment(self, job: J, now: float, work: float) -> tuple[float, ...]:
         """Charge for the open segment, and return the fields of its `ComputationRow`."""

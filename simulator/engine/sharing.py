@@ -56,6 +56,8 @@ class ProcessorSharing(Resource[Job]):
         self.queue[job] = None
         self.joined[job] = self.work
         heappush(self.finishes, (self.work + self.booked[job] - job.done, job.serial, job))
+        if self.backlog:
+            self.backlog.pool(job, self.work)
         job.pool = self
         job.since = self.since
         job.reading = self.energy
@@ -63,6 +65,11 @@ class ProcessorSharing(Resource[Job]):
             job.start = self.since
         self.wake(job, job.due)
         self.dispatcher.touched[self] = None
+
+    def work_left(self) -> float:
+        assert self.backlog
+        self._catch_up()
+        return self.backlog.left(self.since, self.work)
 
     def carried(self, job: Job) -> float:
         self._catch_up()

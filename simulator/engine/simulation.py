@@ -106,10 +106,12 @@ class Simulation:
             news,
             network.uploading.keys(),
             network.uploaded.keys(),
+            network.under_way,
             network.down,
             self._believed_gains,
             self.channel.distances,
             self.channel.links,
+            network.backlogs,
             self.take_endings(),
             self.reuse,
             spent,
@@ -144,8 +146,11 @@ class Simulation:
                 if network.waiting or sending or self.always_decides:
                     return clock.now
                 network.changed = network.ended = False
-            if network.waiting and clock.peek() > self.next_turn:
-                return self.next_turn
+            if network.waiting:
+                # A controller is not asked to give up its tasks, so they end at their deadlines.
+                turn = network.first_due() if self.always_decides else self.next_turn
+                if clock.peek() > turn:
+                    return turn
             clock.step()
 
     def take_endings(self) -> list[Ending]:

@@ -11,13 +11,14 @@ from simulator.numerics.instants import grace
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
 
+from .airwaves import Airwaves
 from .disciplines import EqualShares, FirstCome
 from .energy import EnergyAccount
 from .interface import NO_PLAN, Cause
-from .interference import InterferenceChannel
 from .meter import Meter
 from .power_control import POWER_CONTROLS
-from .resource import Age, Dispatcher, Resource
+from .requests import Age
+from .resource import Dispatcher, Resource
 from .work import Upload
 
 LN2 = math.log(2.0)
@@ -47,23 +48,21 @@ class Radio:
         # By user: the time that each of its links has had the radio, in equal shares.
         self.circuits: dict[int, Meter] = defaultdict(lambda: Meter(lambda links: 1.0 / links))
 
-        self.channel_at: list[InterferenceChannel] = []  # by AP, under reuse
-        if drop.channels is not None:
+        self.is_reused = drop.channels is not None
+        clock, width = dispatcher.clock, point.band_width
+        if drop.channels is None:
+            self.airwaves_at = [Airwaves(clock, None, width, self.noise_density)] * len(drop.aps)
+        else:
             channels = {
-                number: InterferenceChannel(
-                    dispatcher.clock,
-                    np.flatnonzero(drop.channels == number),
-                    point.band_width,
-                    self.noise_density,
-                )
-                for number in np.unique(drop.channels).tolist()
+                n: Airwaves(clock, np.flatnonzero(drop.channels == n), width, self.noise_density)
+                for n in np.unique(drop.channels).tolist()
             }
-            self.channel_at = [channels[number] for number in drop.channels.tolist()]
+            self.airwaves_at = [channels[number] for number in drop.channels.tolist()]
 
     def interference(self) -> Floats:
         """In W/Hz, at each AP."""
-        density = np.zeros(len(self.channel_at))
-        for channel in dict.fromkeys(self.channel_at):
+        density = np.zeros(len(self.airwaves_at))
+        for channel in dict.fromkeys(self.airwaves_at):
             density[channel.aps] = channel.interference()
         return density
 
@@ -77,12 +76,15 @@ class Band(Resource[Upload]):
         super().__init__(dispatcher, account, width, EqualShares())
         self.radio = radio
         self.gains_vary = radio.channel.varies
+        self.share = 0.0  # the hertz of each upload in its queue
+        self.silent: dict[Upload, None] = {}  # those of them that are yet to be given it
 
     def age(self, job: Upload) -> Age:
         return job.task.number, job.serial
 
     def take_back(self, job: Upload) -> None:
         Resource.take_back(self, job)
+        self.silent.pop(job, None)
         job.watts = 0.0
         if transmitter := self.radio.transmitters[job.task.user]:
             transmitter.take_back(job)
@@ -102,9 +104,9 @@ class Band(Resource[Upload]):
             watts = power.rounded(watts) if power is not None and power.reserved else watts
             hertz = hertz and self.rounded(hertz)
         if power is not None and power.reserved + watts > power.limit:
-            self._keep_waiting(power, job)
+            self._keep_waiting(power, job, watts)
         elif hertz is not None and self.reserved + hertz > self.limit:
-            self._keep_waiting(self, job)
+            self._keep_waiting(self, job, hertz)
         else:
             job.watts = watts
             if not is_planned:
@@ -113,12 +115,29 @@ class Band(Resource[Upload]):
                 power.reserve(job, watts)
             if hertz is None:
                 self.enqueue(job)
+                self.silent[job] = None
             else:
                 self.reserve(job, hertz)
                 self.run(job, hertz)
 
-    def _keep_waiting(self, scarce: Resource[Upload], job: Upload) -> None:
-        self.wait_for(scarce, job)
+    def reallocate(self) -> None:
+        """An upload keeps its segment while its share changes, unless none is left."""
+        before, self.share = self.share, self.spare / len(self.queue)
+        ap = next(iter(self.queue)).station
+        self.radio.airwaves_at[ap].share_out(ap, self.share)
+        if self.share:
+            for job in self.silent:
+                self.run(job, self.share)
+            self.silent.clear()
+        elif before:
+            for job in self.queue:
+                if job.since < inf:
+                    self._close_segment(job, False)
+                    self.wake(job, job.due)
+                    self.silent[job] = None
+
+    def _keep_waiting(self, scarce: Resource[Upload], job: Upload, need: float) -> None:
+        self.wait_for(scarce, job, need)
         if job.timer is None:
             self.wake(job, job.review)
 
@@ -162,9 +181,11 @@ class Band(Resource[Upload]):
         radio = self.radio
         # A turn's start was rounded too.
         slack = 0.5 * grace(now) if job.plan.timed else 1e-12 + 1e-15 * now
-        if radio.channel_at:
-            gains = radio.channel.gains(np.array([job.task.user]), True, True)[0]
-            radio.channel_at[job.station].join(job, gains, slack, self.wake)
+        if radio.is_reused or job.request is None:
+            gains = None
+            if radio.is_reused:
+                gains = radio.channel.gains(np.array([job.task.user]), True, True)[0]
+            radio.airwaves_at[job.station].join(job, gains, slack, self.wake)
             self.wake(job, job.review)
             return
         job.rate = share * math.log1p(job.watts * job.gain / (share * radio.noise_density)) / LN2
@@ -182,15 +203,14 @@ class Band(Resource[Upload]):
         if radio.circuit_power is not None:
             held = radio.circuits[job.task.user].leave(1.0, now) - job.reading
             circuit = radio.circuit_power.item(job.task.user) * held
-        if job.pool is None:
-            sinr = (
-                job.watts * job.gain / (job.share * radio.noise_density) if job.share else math.nan
-            )
-            if job.rate:
-                duration = work / job.rate  # which the clock may not resolve
-        elif duration > 0.0:
+        if job.rate:
+            duration = work / job.rate  # which the clock may not resolve
+        sinr = math.nan
+        if job.pool is not None and duration > 0.0:
             sinr = math.expm1(min(job.rate * LN2 / job.share, 700.0))
             self._blame_interference(job, sinr)
+        elif job.share:
+            sinr = job.watts * job.gain / (job.share * radio.noise_density)
         if duration <= 0.0:
             self.account.charge(job, 0.0, 0.0)
             return ()
@@ -224,7 +244,7 @@ class FixedRateBand(Band):
         if not job.power:
             self.wake(job, job.due)
         elif turn.reserved:
-            self._keep_waiting(turn, job)
+            self._keep_waiting(turn, job, turn.capacity)
         else:
             job.watts = job.power
             turn.reserve(job, turn.capacity)

@@ -87,6 +87,7 @@ class Job:
     plan: Plan = NO_PLAN
     opens: float = 0.0  # when the plan has it reach the resource
     rank: int = 0  # of two that are planned to finish together, the lower goes first
+    age: tuple[float, int] = (0.0, -1)  # by which it is found while it waits for room
 
     # What has happened.
     arrived: float = math.nan

@@ -13,6 +13,7 @@ ACCESS_POINTS = 2_000
 USERS = 10**6
 LINKS = 2 * 10**7  # users × APs, and tasks under way × APs
 TASKS = 10**8  # in one replication
+QUEUE = 5 * 10**6  # tasks that wait at once
 EPOCHS = 10**8
 CHANNEL_CHANGES = 10**8
 DURATION = 10**8

@@ -70,7 +70,8 @@ class Episode:
         self.replication = replication
         self.actions: list[Any] = []
         self.totals: dict[str, Any] = {}  # once it is over
-        self.start(Drop(point, replication))
+        # An agent pays for every task, so the totals have them all.
+        self.start(Drop(point.changed(warmup=0.0), replication))
 
     def start(self, drop: Drop) -> None:
         """Run on to the first question."""

@@ -37,8 +37,7 @@ class Rules:
         for task in reversed(state.waiting):
             facts = task.unsent / 1e6, task.cycles_per_bit / 1e3, max(task.time_left, 1e-9)
             own[task.user, :4] = 1.0, *np.log10(facts) / 3
-        for subtask in state.running:
-            own[subtask.task.user, 4] += 0.25
+        own[:, 4] = 0.25 * state.under_way
         gain = np.log10(np.maximum(state.gain, 1e-30)) / 5 + 2
         backlog = np.broadcast_to(np.log10(np.maximum(state.backlog, 1e-3)) / 3, gain.shape)
         return np.hstack([own, gain, backlog]).clip(-1.0, 1.0)

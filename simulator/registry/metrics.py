@@ -67,10 +67,11 @@ def register_metric(
 
 
 def metric_name(written: str) -> str:
-    """A built-in name may be spelt as a policy's may. A user's must be exact."""
+    """It may be spelt as a policy's name may. A logged name must be exact."""
     from analysis.statistics.metrics import BUILT_IN
 
-    return canonical(written) if canonical(written) in BUILT_IN else written
+    alike = [name for name in (*BUILT_IN, *metrics) if canonical(name) == canonical(written)]
+    return alike[0] if len(alike) == 1 else written
 
 
 def why_not_own(name: str, other_columns: Collection[str] = ()) -> str | None:

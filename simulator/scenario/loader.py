@@ -19,7 +19,7 @@ from simulator.inputs.text import decoded, read_bytes
 from simulator.registry.policies import possible_families
 
 from .builder import PointBuilder
-from .checks.forecast import forecasts
+from .checks.forecast import forecasts, least_queue
 from .checks.metrics import unmeasurable
 from .checks.planners import unhonoured
 from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
@@ -190,6 +190,10 @@ def read_scenario(
             for key, value in zip(sweep, values, strict=True)
         }
         point = builder.build(settings, varied, swept)
+        if (queue := least_queue(point)) > limits.QUEUE:
+            cure = "With no deadline, all that cannot be served waits. Shorten the run"
+            text = limits.too_many("tasks in the queue at the end", queue, limits.QUEUE, cure)
+            raise varied.error(("duration",), text)
         families = [family for each in settings.policies for family in possible_families(each.name)]
         if problem := unmeasurable(point, may_log=not with_policies or "controller" in families):
             raise varied.error(*problem)

@@ -21,7 +21,7 @@ from simulator.engine.ledger import Columns
 from simulator.errors import PolicyError, RunError
 from simulator.scenario.loader import Scenario
 
-from .executors.footprint import require_memory
+from .executors.footprint import require_memory, require_room_for_tables
 from .executors.heap import seldom_collected
 from .progress import Progress, is_watched
 from .replication import run_replication
@@ -41,6 +41,7 @@ def simulate(scenario: Scenario, jobs: int = 1, progress: bool | None = None) ->
         raise ValueError(f"jobs must be a whole number from 1, not {jobs!r}")
     study = Study.of(scenario)
     require_memory(study)
+    require_room_for_tables(study)
     shown = is_watched() if progress is None else progress
     line = Progress(shown, after=0.0 if progress else 1.0)
     with contextlib.closing(line), seldom_collected():

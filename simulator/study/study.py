@@ -78,8 +78,12 @@ class Study:
     def has_users_code(self) -> bool:
         """A policy, a metric, or a function that draws an input."""
         draws = any(point.redraw for point in self.scenario.points)
-        measures = any(each["source"] == "function" for each in self.own_metrics)
-        return draws or measures or not all(policy["built_in"] for policy in self.policy_list)
+        has_policies = not all(policy["built_in"] for policy in self.policy_list)
+        return draws or has_policies or self.has_metric_functions
+
+    @property
+    def has_metric_functions(self) -> bool:
+        return any(each["source"] == "function" for each in self.own_metrics)
 
     def units(self) -> list[Unit]:
         points = enumerate(self.scenario.points)

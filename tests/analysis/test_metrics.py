@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import numba
@@ -393,3 +394,31 @@ def test_timing_counts_the_policys_own_calls_and_no_compiling():
     total = timing.decision_s["slow"] * 16
     assert spent["asleep"] <= total < spent["asleep"] + spent["compiling"] / 2
     assert analysis.load(results.save("out", report=False)).timing.equals(results.timing)
+
+
+@pytest.mark.parametrize("keys", [{"tasks.deadline": 10}, {"tasks.deadline": "none", "warmup": 2}])
+def test_the_throughput_of_an_overloaded_server_is_its_capacity(keys):
+    one_server = {"access_points": {"count": 1, "capacity": 5e9}, "tasks.size": 1e5}
+    changes = {"duration": 3, "tasks.rate": 50, "policies": "nearest", **one_server, **keys}
+    with pytest.warns(UserWarning, match="cannot finish") if "warmup" in keys else nullcontext():
+        results = mecsim.simulate(mecsim.load_scenario(LIVE, changes))
+    assert results.summary.throughput.item() == approx(5e6, rel=0.021)  # one task in 50
+
+
+def test_each_usual_measure_leads_with_its_own_number():
+    keys = LIVE | {"tasks": LIVE["tasks"] | {"deadline": 0.15}}
+    results = run(LIVE, measure="cost")
+    assert re.search(
+        r"the cost per task was [\d.]+ mJ under nearest. That is", findings.headline(results)
+    )
+    results = run(keys, measure="compliance")
+    assert findings.headline(results).count("share on time") == 1
+    assert "points more than under" in findings.headline(results)
+
+
+def test_a_sweep_of_an_option_names_its_best_value_and_draws_a_curve_for_each(utility):
+    keys = {"policies": ["logger", "nearest"], "sweep": {"policies.logger.V": [1, 4, 16]}}
+    results = run(LIVE | keys, measure="Utility")
+    assert "For logger, it was highest at V = 16" in findings.headline(results)
+    (key,) = results.figures()["series"].legends
+    assert [text.get_text() for text in key.get_texts()] == ["V = 1", "V = 4", "V = 16"]

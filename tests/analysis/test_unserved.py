@@ -59,7 +59,9 @@ def test_strict_counts_unfinished_tasks():
 @pytest.mark.parametrize("measure", ["latency", "cost"])
 def test_serving_less_does_not_lead_the_headline(deadline, measure):
     headline = findings.headline(study(deadline, measure=measure))
-    assert re.search("the mean latency was [^;]* under all. That leaves out lazy,", headline)
+    assert re.search(
+        "the (mean latency|cost per task) was [^;]* under all. That leaves out lazy,", headline
+    )
 
 
 def test_nor_does_it_win_a_sweep():

@@ -83,7 +83,7 @@ def _check_metrics(point, results):
     assert row["tasks"] == row["own-metric_count"] == len(tasks)
     np.testing.assert_allclose([row["energy_j"], -row["own-metric_total"]], tasks.energy_j.sum())
     bits = row["throughput"] * (point.settings.duration - point.settings.warmup)
-    assert row["served_bits"] * (1 - 1e-9) <= bits <= tasks.bits.sum() * (1 + 1e-9)
+    assert (bits > 0) >= (row["served_bits"] > 0) and bits <= results.tasks.bits.sum() * (1 + 1e-9)
 
 
 def knows_all(point):

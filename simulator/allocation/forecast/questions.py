@@ -10,7 +10,7 @@ from simulator.numerics.arrays import Floats, Records
 from simulator.numerics.compiled import kernel
 from simulator.world.network import SERVER
 
-from .model import UPLOAD, Model
+from .model import GRACE, UPLOAD, Model
 from .radio import send
 from .stations import pass_stations, set_stations
 
@@ -55,7 +55,7 @@ def prospects(
             set_stations(task, model)
             send(rows, gain, cross_gain, model)
             pass_stations(rows, model)
-            if task.time < found[1, column]:
+            if task.time < found[1, column] - GRACE:  # of equals, the first way
                 found[0, column] = task.sending_j + task.computing_j
                 found[1, column] = task.time
                 found[2, column] = place

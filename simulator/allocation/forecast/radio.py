@@ -7,6 +7,7 @@ import numpy as np
 from simulator.allocation.kernels.link import LN2
 from simulator.numerics.arrays import NEARLY, Floats, Ints, Records
 from simulator.numerics.compiled import jitable
+from simulator.world.network import NONE
 
 from .model import UPLOAD, Model, advance, next_event, open_job, sort_by
 
@@ -110,6 +111,45 @@ def _set_rates(
             row.watts += device.circuit_power / users[LINKS, row.user]
 
 
+@jitable
+def _line_up(rows: Records, uploads: Ints, model: Model, last: Ints, behind: Ints) -> int:
+    """Uploads that each need their user's whole radio go one after another.
+
+    So only the first of each line stays among the `uploads`. Returns how many do.
+    """
+    for n in uploads:
+        last[rows[n].user] = behind[n] = NONE
+    count = 0
+    for n in uploads:
+        row = rows[n]
+        is_whole = row.power == model.max_power or (model.uplink > 0.0 and row.power > 0.0)
+        lines_up = is_whole and math.isnan(row.bandwidth)
+        if lines_up and not row.admitted and last[row.user] != NONE:
+            behind[last[row.user]] = n
+        else:
+            uploads[count] = n
+            count += 1
+        if lines_up:
+            last[row.user] = n
+    return count
+
+
+@jitable
+def _move_up(rows: Records, uploads: Ints, behind: Ints, now: float) -> int:
+    """Put the next in line in the place of each that has gone. Returns how many are left."""
+    count = 0
+    for n in uploads:
+        while n != NONE and rows[n].gone:
+            n = behind[n]
+            if n != NONE and rows[n].due <= now:
+                rows[n].gone = True
+                rows[n].time = math.inf
+        if n != NONE:
+            uploads[count] = n
+            count += 1
+    return count
+
+
 @jitable(allocates=True)
 def send(rows: Records, gain: Floats, cross_gain: Floats, model: Model) -> None:
     """Set each row's `uploaded` and `sending_j`. The gains are (rows, APs)."""
@@ -120,7 +160,7 @@ def send(rows: Records, gain: Floats, cross_gain: Floats, model: Model) -> None:
         row = rows[n]
         row.uploaded = row.reaches
         row.sending_j = 0.0
-        age[n] = row.number
+        age[n] = row.number + n / len(rows)  # of one task's, the earlier goes first
         if row.stage == UPLOAD:
             row.time = 0.0
             open_job(row, row.bits, row.holds)
@@ -130,13 +170,18 @@ def send(rows: Records, gain: Floats, cross_gain: Floats, model: Model) -> None:
     sort_by(uploads, age)
     bands = np.empty((3, len(model.routes)))
     users = np.empty((2, len(model.devices)))
+    behind = np.empty(len(rows), np.int64)
+    count = _line_up(rows, uploads, model, np.empty(len(model.devices), np.int64), behind)
     now = 0.0
-    while now < math.inf:
+    while count and now < math.inf:
+        uploads = uploads[:count]
+        sort_by(uploads, age)
         _admit(rows, uploads, model, bands, users)
         _set_rates(rows, uploads, gain, cross_gain, model, bands, users)
         then = next_event(rows, uploads, now)
         advance(rows, uploads, now, then, model.slot)
         now = then
+        count = _move_up(rows, uploads, behind, now)
     for row in rows:
         if row.stage == UPLOAD:
             row.uploaded = row.time

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.numerics.arrays import Ints, Records
+from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.numerics.compiled import jitable
 from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, STAGES
 
@@ -80,6 +80,48 @@ def _share_out(
 
 
 @jitable
+def _share_equally(rows: Records, jobs: Ints, station: Any, ends: Floats, dues: Floats) -> None:
+    """With no reservation and no slots, all advance alike, so one virtual time will do.
+
+    `ends` and `dues` are room for the virtual end and the deadline of each that is present.
+    """
+    now = work = 0.0
+    present = arrived = 0
+    while present or arrived < len(jobs):
+        first = urgent = 0
+        for k in range(present):
+            if ends[k] < ends[first]:
+                first = k
+            if dues[k] < dues[urgent]:
+                urgent = k
+        rate = min(station.core, station.capacity / max(present, 1))
+        finish = now + (ends[first] - work) / rate if present else math.inf
+        due = dues[urgent] if present else math.inf
+        comes = max(rows[jobs[arrived]].time, now) if arrived < len(jobs) else math.inf
+        if finish <= due + GRACE and finish <= comes:
+            leaving, then = first, finish
+        elif due <= comes:
+            leaving, then = urgent, max(due, now)
+        else:
+            leaving, then = NONE, comes
+        work += rate * (then - now)
+        now = then
+        if leaving == NONE:
+            row = rows[jobs[arrived]]
+            jobs[present], ends[present], dues[present] = jobs[arrived], work + row.cycles, row.due
+            present += 1
+            arrived += 1
+        else:
+            rows[jobs[leaving]].time = now if now == finish and leaving == first else math.inf
+            present -= 1
+            jobs[leaving], ends[leaving], dues[leaving] = (
+                jobs[present],
+                ends[present],
+                dues[present],
+            )
+
+
+@jitable
 def _serve(rows: Records, jobs: Ints, stage: int, model: Model) -> None:
     """One station's jobs, in order of arrival, until those that matter have left."""
     head = rows[jobs[0]]
@@ -124,6 +166,7 @@ def pass_stations(rows: Records, model: Model) -> None:
 
     jobs = np.empty(len(rows), np.int64)
     arrival = np.empty(len(rows))
+    dues = np.empty(len(rows))
     for stage in range(STAGES):
         for head in rows:
             station = head.station[stage]
@@ -131,13 +174,17 @@ def pass_stations(rows: Records, model: Model) -> None:
                 continue
             needed[station] = False
             count = 0
+            is_plain = model.stations[station].equal != 0 and not model.slot
             for n in range(len(rows)):
                 if rows[n].station[stage] == station and rows[n].time < math.inf:
                     arrival[n] = rows[n].time
                     jobs[count] = n
                     count += 1
-            if count:
-                sort_by(jobs[:count], arrival)
+                    is_plain &= math.isnan(rows[n].cpu)
+            sort_by(jobs[:count], arrival)
+            if is_plain:
+                _share_equally(rows, jobs[:count], model.stations[station], arrival, dues)
+            elif count:
                 _serve(rows, jobs[:count], stage, model)
         for row in rows:
             if stage in (OUTWARD, INWARD) and row.ap >= 0 and stage >= row.stage:

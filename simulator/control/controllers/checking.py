@@ -52,6 +52,7 @@ class CheckedOrders:
         self.orders: list[Order] = []  # for the engine
         self.unsent: dict[KnownTask, float] = {}  # the bits that they leave of each task named
         self.dropped: dict[KnownTask, None] = {}
+        self.changes: dict[KnownSubtask, Order] = {}
         self.slivers: dict[KnownTask, float] = {}  # the bits of orders too small to carry out
         self._backlogs: Floats | None = None
         self._counted = 0  # the orders in them
@@ -71,13 +72,13 @@ class CheckedOrders:
 
     def send_slivers_along(self) -> None:
         """If they were all that was left of a task, its last subtask takes them."""
-        for task, slivers in self.slivers.items():
-            if 0.0 < self.unsent[task] <= slivers + NEARLY * task.bits:
-                for order in reversed(self.orders):
-                    if order.task is task and order.subtask is None:
-                        order.bits += self.unsent[task]
-                        self.unsent[task] = 0.0
-                        break
+        for order in reversed(self.orders) if self.slivers else ():
+            task = order.task
+            if order.subtask is None and task in self.slivers:
+                if 0.0 < self.unsent[task] <= self.slivers[task] + NEARLY * task.bits:
+                    order.bits += self.unsent[task]
+                    self.unsent[task] = 0.0
+                del self.slivers[task]
 
     def backlogs_after(self, before: Callable[[], Floats]) -> Floats:
         """By server, with the new subtasks so far. They are added up only when asked for."""
@@ -144,7 +145,7 @@ class CheckedOrders:
     def _change(self, order: Change) -> None:
         subtask = self._subtask(order.subtask)
         self._left_of(subtask.task)
-        made = self._take_order_for(subtask)
+        made = self.changes.get(subtask) or self._order_in_force(subtask)
         if order.cpu is not None:
             made.cpu = self._cpu(order.cpu, subtask.task, subtask.server)
         if order.power is not None:
@@ -152,13 +153,11 @@ class CheckedOrders:
         if order.bandwidth is not None:
             made.bandwidth = self._bandwidth(order.bandwidth)
         self.limits.check_values(made, subtask.ap, subtask.server)
-        self.orders.append(made)
+        if subtask not in self.changes:
+            self.changes[subtask] = made
+            self.orders.append(made)
 
-    def _take_order_for(self, subtask: KnownSubtask) -> Order:
-        """An earlier change of it, or else the order that is in force."""
-        for n, earlier in enumerate(self.orders):
-            if earlier.subtask is subtask:
-                return self.orders.pop(n)
+    def _order_in_force(self, subtask: KnownSubtask) -> Order:
         return Order(
             subtask.task,
             subtask.ap,

@@ -1,5 +1,6 @@
 """What the states and the orders of one run have in common."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from simulator.engine.interface import Ending, KnownSubtask, KnownTask, Observat
 from simulator.engine.limits import Limits
 from simulator.scenario.point import Point
 from simulator.world.network import network_at
+
+from .waiting import WaitingTasks
 
 
 class RunContext:
@@ -21,6 +24,8 @@ class RunContext:
         self.users = np.arange(point.user_count)
         self.classes = point.class_names
         self.tasks: dict[int, KnownTask] = {}  # that have not ended, by number
+        self.waiting = WaitingTasks(self.classes)
+        self._ordered: Iterable[KnownTask] = ()
         self.seen: Observation | None = None  # the one that awaits its orders
         self.rows: dict[str, list[Any]] = {"orders": [], "series": []}
         self._subtasks: dict[int, KnownSubtask] | None = None
@@ -31,9 +36,23 @@ class RunContext:
         self._subtasks = None
         tasks = self.tasks
         for task in seen.news:
+            if task.number in tasks:  # it has lost work, or failed
+                self.forecaster.queues.forget()
             tasks[task.number] = task
         # A run may be cut off before a placer has seen its last tasks.
-        return [(tasks.pop(each.number), each) for each in seen.ended if each.number in tasks]
+        ended = [(tasks.pop(each.number), each) for each in seen.ended if each.number in tasks]
+        touched = [*self._ordered, *seen.news, *(task for task, _ in ended)]
+        self._ordered = ()
+        self.waiting.catch_up(seen, touched)
+        if len(self.waiting.numbers) > len(seen.waiting):  # given up, with some work still to stop
+            self.waiting.catch_up(seen, [task for task, _ in self.waiting.entries.values()])
+        return ended
+
+    def note(self, ordered: Iterable[KnownTask], disturbs: bool) -> None:
+        """The tasks that a decision names, and whether it takes any work out of its turn."""
+        self._ordered = ordered
+        if disturbs:
+            self.forecaster.queues.forget()
 
     def subtasks(self) -> dict[int, KnownSubtask]:
         """Those under way, by number."""

@@ -1,6 +1,5 @@
 """Between the engine and a controller: a state goes out, and orders come back."""
 
-import math
 from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any
 
@@ -37,7 +36,6 @@ class OrderService(Service[State, Decision]):
 
     def __init__(self, point: Point) -> None:
         self.context = RunContext(point)
-        self.has_epochs = point.settings.epoch is not None
 
     def take_rows(self) -> dict[str, list[Any]]:
         rows = self.context.rows
@@ -52,17 +50,15 @@ class OrderService(Service[State, Decision]):
         context = self.context
         seen = context.seen
         assert seen
-        if type(given) is list and not (given or seen.waiting):
+        if type(given) is list and not given:
             context.seen = None
             return NOTHING
         checked = check(context, given)
         context.rows["orders"] += [_row(order, seen.time) for order in checked.given]
         context.seen = None
-        next_turn = math.inf
-        if not self.has_epochs:  # a task that is left waiting ends at its deadline
-            next_turn = min([task.due for task in seen.waiting], default=math.inf)
+        context.note(checked.unsent, disturbs=bool(checked.dropped or checked.changes))
         refusals = [Refusal(task, DECLINED, final=True, stops=True) for task in checked.dropped]
-        return Decision(checked.orders, (), refusals, None, next_turn=next_turn)
+        return Decision(checked.orders, (), refusals, None)
 
 
 class UserController(OrderService, Controller):

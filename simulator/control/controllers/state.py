@@ -9,10 +9,9 @@ import numpy as np
 
 from simulator.control.forecast import Forecast
 from simulator.control.views import SubtaskView, TaskView, view_of
-from simulator.control.ways import backlog
 from simulator.engine.interface import LOCAL, Ending, KnownSubtask, KnownTask, Observation, Order
 from simulator.errors import PolicyError, literal
-from simulator.numerics.arrays import Floats
+from simulator.numerics.arrays import Floats, Ints
 from simulator.scenario.point import Point
 
 from .checking import check
@@ -89,10 +88,8 @@ class State:
         self._context = context
         self._seen = seen
         self._ended = context.advance(seen)
-        self.time = now = seen.time
-        self.waiting = [view_of(task, now, context.classes) for task in seen.waiting]
-        if len(self.waiting) > 1:  # bits that were lost have joined the end
-            self.waiting.sort(key=lambda task: task.number)
+        self.time = seen.time
+        self.waiting = context.waiting.views(seen.time)
 
     def __repr__(self) -> str:
         return f"<State at {self.time:g} s, with {len(self.waiting)} task(s) waiting>"
@@ -125,7 +122,7 @@ class State:
 
     @_OnDemand
     def _backlogs(self) -> Floats:
-        return np.array(backlog(self._present(), self._context.rates))
+        return np.array(self._present().backlogs())
 
     @_OnDemand
     def backlog(self) -> Floats:
@@ -135,6 +132,11 @@ class State:
     @_OnDemand
     def cloud_backlog(self) -> float:
         return self._backlogs.item(-1) if self._context.point.settings.cloud else 0.0
+
+    @_OnDemand
+    def under_way(self) -> Ints:
+        """By user: how many subtasks it has in `running`. This is quicker than counting them."""
+        return np.array(self._present().under_way)
 
     @_OnDemand
     def running(self) -> list[SubtaskView]:

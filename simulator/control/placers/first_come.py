@@ -58,6 +58,7 @@ class PlacerOrders(Service[Question, int]):
                 choice = Choice(gain, server, server == UNPLACED) if is_new else Choice(gain)
                 shortfall = diagnose(task, choice, Situation(context.point, context.network, seen))
                 refusals.append(Refusal(task, shortfall, final=is_new or expired))
+        context.note(list(seen.waiting), disturbs=False)
         sent = len(checked.orders)
         row = EpochRow(seen.time, sent, sent, len(refusals), 0.0, math.nan, math.nan)
         turn = last_call(refusals) if refusals else math.inf

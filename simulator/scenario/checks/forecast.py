@@ -20,6 +20,7 @@ MOST_EFFICIENCY = 18.0  # bit/s/Hz, which takes a signal 54 dB above the noise
 class _Offer:
     """What one task class asks of the network."""
 
+    task_rate: float
     bit_rate: float
     cycle_rate: float
     deadline: float  # a typical one
@@ -43,6 +44,25 @@ def forecasts(points: Sequence[Point]) -> Iterator[tuple[KeyPath, str]]:
             yield key, (where if len(points) > 1 else "") + max(found)[1]
 
 
+def least_queue(point: Point) -> float:
+    """The tasks that must pile up by the end, under any policy, for want of a deadline."""
+    settings = point.settings
+    if settings.stop == math.inf:
+        return 0.0
+    offers = [_offer(point, index) for index in range(len(settings.tasks))]
+    endless = [
+        offer
+        for offer, kind in zip(offers, settings.tasks, strict=True)
+        if math.inf in kind.deadline.values
+    ]
+    load = max(_servers(point, endless)[0], _band(point, endless)[0])
+    if settings.radio.uplink and not point.devices["cpu"].any():
+        bit_rate = sum(offer.bit_rate for offer in endless)
+        load = max(load, bit_rate / (settings.radio.uplink * point.user_count))
+    share = sum(offer.task_rate for offer in endless) / (sum(o.task_rate for o in offers) or 1.0)
+    return point.expected_tasks * share * (1.0 - 1.0 / max(load, 1.0))
+
+
 def _wait_for_epoch(times: Floats, epoch: float) -> Floats:
     return np.ceil(times / epoch - 1e-6) * epoch - times if epoch else 0.0 * times
 
@@ -61,7 +81,7 @@ def _offer(point: Point, index: int) -> _Offer:
     if trace := point.traces.get(index):
         used = trace.times < duration
         if not used.any():
-            return _Offer(0.0, 0.0, deadline, 0.0)
+            return _Offer(0.0, 0.0, 0.0, deadline, 0.0)
         sizes, intensities, deadlines = (
             np.nan_to_num(column[used], nan=usual)
             for column, usual in zip(trace.attributes.T[:3], (bits, cycles, deadline), strict=True)
@@ -73,7 +93,11 @@ def _offer(point: Point, index: int) -> _Offer:
         waits = _wait_for_epoch(times, epoch) / deadlines
         worst = waits.argmax()
         return _Offer(
-            sizes.sum() / span, sizes @ intensities / span, deadlines[worst], waits[worst]
+            len(times) / span,
+            sizes.sum() / span,
+            sizes @ intensities / span,
+            deadlines[worst],
+            waits[worst],
         )
     if kind.arrivals == "poisson":
         rate = (kind.rate or 0.0) * duration / (duration + deadline)
@@ -88,7 +112,7 @@ def _offer(point: Point, index: int) -> _Offer:
             rate = max(rate, 1 / deadline)
         wait = _wait_for_epoch(period * np.arange(min(count, 50), dtype=float), epoch).max()
     rate *= point.mean_users
-    return _Offer(rate * bits, rate * bits * cycles, deadline, wait / deadline)
+    return _Offer(rate, rate * bits, rate * bits * cycles, deadline, wait / deadline)
 
 
 def _long_epoch(point: Point, offers: list[_Offer]) -> tuple[float, str]:
