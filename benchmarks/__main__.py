@@ -12,6 +12,7 @@ from . import (
     live,
     networks,
     published,
+    searches,
     solver,
     viewer,
 )
@@ -31,6 +32,8 @@ GROUPS = {
     "controller": controllers.whole_tasks,
     "evaluate": controllers.evaluate,
     "sharing": controllers.equal_sharing,
+    "searches": searches.against_exhaustive,
+    "search-time": searches.over_evaluate,
     "growth": growth.tenfold,
     "published": published.everything,
     "hindsight": live.hindsight,

@@ -11,11 +11,11 @@ from .control.controllers.orders import Send as Send
 from .errors import Infeasible as Infeasible
 from .errors import PolicyError as PolicyError
 from .errors import ScenarioError as ScenarioError
+from .learning.agent_controller import agent_controller as agent_controller
 from .learning.agents import agent_policy as agent_policy
 from .learning.agents import observation_slices as observation_slices
 from .learning.entry import parallel_env as parallel_env
 from .learning.rules import Rules as Rules
-from .learning.rules import agent_controller as agent_controller
 from .registry.inputs import register_input as register_input
 from .registry.metrics import register_metric as register_metric
 from .registry.policies import register_policy as register_policy

@@ -42,12 +42,14 @@ def series(results: Tables) -> Chart | None:
 
 
 def _lines(results: Tables, table: pd.DataFrame) -> tuple[pd.DataFrame, dict[Any, Any], str]:
-    """One for each policy at the first point. If only one policy logs, one for each point."""
+    """One for each policy at one point. If only one policy logs, one for each point."""
     points = table["point"].unique()
     looks = styles(results)
     if len(points) == 1 or table["policy"].nunique() > 1:
-        first = table[table["point"] == points.min()]
-        return first.assign(line=first["policy"]), looks, at_point(results, points.min())
+        # A search has most to do at the last point, which is usually the largest.
+        point = points.max() if (table["kind"] == "curves").all() else points.min()
+        rows = table[table["point"] == point]
+        return rows.assign(line=rows["policy"]), looks, at_point(results, point)
     places = np.unique(np.linspace(0, len(points) - 1, MOST_POINTS).round().astype(int))
     names = {
         point: point_name(results.meta, results.meta["points"][point]["swept"], in_words=True)

@@ -65,6 +65,13 @@ _BUILT_IN = {
     "cloud": ("#33BBEE", (7, 1, 0), _DASH_DOT),
     "fastest": ("#CC3311", "*", _DASH_DOT),
     "least-loaded": ("#332288", "4", _DASHED),
+    "greedy": ("#B2182B", (4, 0, 0), _DASHED),
+    "best-response": ("#2166AC", (3, 0, 90), _DASH_DOT),
+    "annealing": ("#E08214", (5, 1, 36), _DOTTED),
+    "genetic": ("#1B7837", (6, 0, 30), _DASHED),
+    "swarm": ("#762A83", (8, 1, 0), _DASH_DOT),
+    "exhaustive": ("#4D4D4D", (5, 0, 36), _DOTTED),
+    "anywhere": ("#BF812D", (5, 2, 0), _DOTTED),
 }
 _OWN_COLOURS = (
     "#E41A1C",

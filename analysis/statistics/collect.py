@@ -210,7 +210,7 @@ class _Totals:
             means = totals[filled] / counts[filled]
             yield "series", {"name": [name] * len(filled), "time_s": times, "mean": means}
         for name, curve in self.curves.items():
-            points = logged.drawn(curve)
+            points = logged.drawn(curve, drops)
             yield "curves", {"name": [name] * len(points["step"]), **points}
         causes = sorted(self.causes)
         yield (

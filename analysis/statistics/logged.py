@@ -25,9 +25,12 @@ def merged(curves: Iterable[Any]) -> Any:
     return np.array([distinct, np.bincount(places, counts), np.bincount(places, sums)])
 
 
-def drawn(curve: Any) -> dict[str, Any]:
-    """The columns of details/curves.csv."""
-    steps, counts, sums = curve
+def drawn(curve: Any, drops: int) -> dict[str, Any]:
+    """The columns of details/curves.csv.
+
+    It starts once all the drops have. Before that, a mean would jump as each of them joined.
+    """
+    steps, counts, sums = curve[:, (curve[1] >= min(drops, curve[1].max())).argmax() :]
     point = np.arange(len(steps)) // math.ceil(len(steps) / MOST_STEPS)
     values = np.bincount(point, counts)
     return {

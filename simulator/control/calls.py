@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from simulator.errors import PolicyError, describe
@@ -20,6 +21,8 @@ def failure(when: str, function: Callable[..., Any], error: BaseException) -> Ba
         return error
     body = function.__init__ if isinstance(function, type) else function  # type: ignore[misc]
     source = getattr(getattr(body, "__code__", None), "co_filename", "")
+    if isinstance(error, PolicyError) and Path(source).is_relative_to(Path(__file__).parent.parent):
+        return PolicyError(f"{when}: {error}")  # the policy is ours, so its line is no help
     return PolicyError(f"{when}: it raised {describe(error, source)}")
 
 

@@ -1,6 +1,5 @@
 """A placer's question as numbers for a learning agent, and a trained agent as a placer."""
 
-import inspect
 import math
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +13,9 @@ from simulator.control.placers.views import NetworkView
 from simulator.control.views import TaskView
 from simulator.numerics.arrays import Floats
 from simulator.numerics.compiled import kernel
+
+from .players import Player, player_of
+from .trained import Trained
 
 _TINY = 1e-30
 
@@ -69,33 +71,45 @@ def observe(
     return np.append(seen, more.astype(np.float32)), np.append(mask, np.int8(fits))
 
 
+def placer_spaces(aps: int, cloud: bool) -> tuple[Any, Any]:
+    """Of the observations and the actions."""
+    from gymnasium import spaces
+
+    size = max(each.stop for each in observation_slices(aps, cloud).values())
+    return spaces.Box(-1.0, 1.0, (size,), np.float32), spaces.Discrete(aps + 2 + cloud)
+
+
 class AgentPlacer:
-    def __init__(self, agent: Any, cloud: bool, /) -> None:
-        self.agent = agent
+    def __init__(self, trained: Trained, cloud: bool, /) -> None:
+        self.trained = trained
         self.cloud = cloud
-        self.masked = (
-            hasattr(agent, "predict")
-            and "action_masks" in inspect.signature(agent.predict).parameters
-        )
+        self.player: Player | None = None  # once the network is known
 
     def place(self, task: TaskView, network: NetworkView) -> int | str | None:
-        trained_on = getattr(getattr(self.agent, "observation_space", None), "shape", None)
-        with_cloud = observation_slices(network.aps, True)["cloud"].stop
-        seen, fits = observe(task, network, self.cloud or trained_on == (with_cloud,))
-        if hasattr(self.agent, "predict"):
-            mask = {"action_masks": fits.astype(bool)} if self.masked else {}
-            action = int(self.agent.predict(seen, deterministic=True, **mask)[0])
-        else:
-            action = int(self.agent(seen))
-        return {network.aps: "local", network.aps + 1: None, network.aps + 2: "cloud"}.get(
-            action, action
-        )
+        aps = network.aps
+        if self.player is None:
+            self.cloud = self.cloud or self._knew_the_cloud(aps)
+            self.player = player_of(self.trained, partial(placer_spaces, aps, self.cloud))
+        seen, fits = observe(task, network, self.cloud)
+        action = int(self.player(seen, math.nan, fits))
+        return {aps: "local", aps + 1: None, aps + 2: "cloud"}.get(action, action)
+
+    def _knew_the_cloud(self, aps: int) -> bool:
+        """Then it had one more action."""
+        template = self.trained.training.wrapped
+        owner = self.trained.agent if template is None else template.unwrapped
+        return bool(getattr(getattr(owner, "action_space", None), "n", None) == aps + 3)
 
 
-def agent_policy(agent: Any, cloud: bool = False) -> Callable[..., Any]:
+def agent_policy(
+    agent: Any, cloud: bool = False, wrap: Callable[[Any], Any] | None = None
+) -> Callable[..., Any]:
     """A placer that plays an agent trained on `mecsim:Offloading-v1`; pass it to `register_policy`.
 
     The agent is a Stable-Baselines3 model, or any function from an observation to an action.
     A model sees the cloud if it was trained with one, and a function if `cloud` is true.
+
+    A model that still has its environment is played through that environment's wrappers. For any
+    other agent, `wrap` is the function that wrapped the environment in training.
     """
-    return partial(AgentPlacer, agent, cloud)
+    return partial(AgentPlacer, Trained(agent, wrap), cloud)

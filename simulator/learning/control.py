@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.control.controllers.controller import OrderService
 from simulator.control.controllers.state import NetworkFacts, State
+from simulator.control.factory import seed_for
 from simulator.errors import ScenarioError
 from simulator.numerics.arrays import Floats
 from simulator.scenario.point import Point
@@ -15,9 +16,7 @@ from simulator.study.stepping import one_point
 from simulator.world.drop import Drop
 
 from .episodes import Drops, Episode, under_way, usual_penalty
-from .rules import Rules
-
-WIDEST = 1e30  # of an observation under the user's own rules
+from .rules import Rules, observed, spaces_of
 
 
 class ControlEpisode(Episode):
@@ -34,9 +33,9 @@ class ControlEpisode(Episode):
     def start(self, drop: Drop) -> None:
         self.rules = self.kind(NetworkFacts.of(drop.point))
         self.rules.penalty = self.penalty
-        self.service = OrderService(drop.point)
+        self.service = OrderService(drop.point, seed_for(drop.point, self.replication))
         self.stepper = self.stepper_for(drop, "controller", self.service)
-        self.seen = np.array(self.rules.observe(self._state), np.float32)
+        self.seen = observed(self.rules, self._state)
 
     @property
     def _state(self) -> State:
@@ -52,7 +51,7 @@ class ControlEpisode(Episode):
         rewards = np.zeros(users)
         if stepper.question:
             rewards += rules.reward(stepper.question)
-            self.seen = np.array(rules.observe(stepper.question), np.float32)
+            self.seen = observed(rules, stepper.question)
         # The last state only tells how the last tasks ended.
         if not stepper.question or stepper.run.simulation.is_over:
             stepper.run.simulation.ledger.flush()
@@ -84,14 +83,15 @@ class Game:
 
     def spaces(self, *users: int) -> tuple[Any, Any]:
         """Of observations and actions: for one user, or for so many."""
-        spaces, rules = gymnasium.spaces, self.episode.rules
-        most = 1.0 if self.kind.observe is Rules.observe else WIDEST
-        seen = spaces.Box(-most, most, (*users, *self.shape[1:]), np.float32)
-        if not rules.choices:
-            return seen, spaces.Box(0.0, 1.0, (*users, rules.action_size), np.float32)
-        if users:
-            return seen, spaces.MultiDiscrete(np.full(users, rules.choices))
-        return seen, spaces.Discrete(rules.choices)
+        return spaces_of(self.episode.rules, self.shape[1:], *users)
+
+    @property
+    def seen(self) -> Any:
+        return self.episode.seen
+
+    @property
+    def totals(self) -> dict[str, Any]:
+        return self.episode.totals
 
     def reset(self, seed: int | None, options: Any, random: np.random.Generator) -> None:
         point, replication = self.drops.next(seed, options, random)
@@ -139,3 +139,6 @@ class ControlEnv(gymnasium.Env[Any, Any]):
         reward = float(self.game.step(action).sum())
         episode = self.game.episode
         return episode.seen.copy(), reward, False, bool(episode.totals), dict(episode.totals)
+
+    def render(self) -> None:
+        return

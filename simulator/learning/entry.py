@@ -15,10 +15,11 @@ def parallel_env(
     penalty: float | None = None,
     point: int = 0,
     rules: type[Rules] = Rules,
+    render_mode: str | None = None,
 ) -> Any:
     """A PettingZoo environment in which each user is an agent, and all act at once.
 
-    The arguments are those of `mecsim:Control-v0`.
+    The arguments are those of `mecsim:Control-v0`. It draws nothing, whatever the `render_mode`.
     """
     if not find_spec("pettingzoo"):
         raise ImportError(f"parallel_env needs PettingZoo. {install_advice('pettingzoo')}")

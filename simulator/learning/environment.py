@@ -129,10 +129,8 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
         self.penalty = usual_penalty(self.point) if penalty is None else penalty
         self.has_cloud = settings.cloud is not None
         self.slices = agents.observation_slices(self.aps, self.has_cloud)
-        size = max(each.stop for each in self.slices.values())
-        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (size,), np.float32)
+        self.observation_space, self.action_space = agents.placer_spaces(self.aps, self.has_cloud)
         self.actions = self.aps + 2 + self.has_cloud
-        self.action_space = gymnasium.spaces.Discrete(self.actions)
         self._drops = Drops(self.point)
         self._episode: PlacerEpisode | None = None
 

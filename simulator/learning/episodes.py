@@ -56,7 +56,8 @@ def _totals_of(run: PolicyRun) -> dict[str, Any]:
         raise RunError(str(Audit(record["audit"])))
     row = record["row"]
     totals = {name: row[name] for name in ("energy_j", "cost_j", "tasks", "on_time")}
-    return totals | {"compliance": row["compliance"] if row["tasks"] else None}
+    # With no task, none was late. Trainers and checkers stop at None or NaN.
+    return totals | {"compliance": row["compliance"] if row["tasks"] else 1.0}
 
 
 class Episode:

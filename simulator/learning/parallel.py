@@ -8,13 +8,14 @@ from pettingzoo import ParallelEnv
 
 from .control import Game
 from .rules import agent_name
+from .stand_ins import StandInGame
 
 
 class UsersEnv(ParallelEnv):  # type: ignore[misc]
     metadata = {"name": "mecsim_control_v0", "render_modes": []}
     render_mode = None
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game | StandInGame) -> None:
         self.game = game
         self.possible_agents = [agent_name(user) for user in range(game.shape[0])]
         self.agents: list[str] = []
@@ -31,7 +32,10 @@ class UsersEnv(ParallelEnv):  # type: ignore[misc]
 
     def state(self) -> Any:
         """All the agents' observations, for a central critic."""
-        return self.game.episode.seen.copy()
+        return self.game.seen.copy()
+
+    def render(self) -> None:
+        return
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
@@ -46,7 +50,7 @@ class UsersEnv(ParallelEnv):  # type: ignore[misc]
         if missing := [agent for agent in self.agents if agent not in actions]:
             raise ValueError(f"all the agents act at once, but {missing[0]} has no action")
         rewards = game.step([actions[agent] for agent in self.agents])
-        totals = game.episode.totals
+        totals = game.totals
         if totals:
             self.agents = []
         return (

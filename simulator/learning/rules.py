@@ -1,18 +1,18 @@
-"""What an agent for each user sees, does and earns; and trained agents as controllers."""
+"""What an agent for each user sees, does and earns."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from simulator.control.controllers.orders import Compute, Send
 from simulator.control.controllers.state import NetworkFacts, State
-from simulator.errors import PolicyError
+from simulator.errors import PolicyError, place_of
 from simulator.numerics.arrays import Floats
 
 HANDSET_WATTS = 0.2
+WIDEST = 1e30  # of an observation under the user's own rules
 LEAST = 0.01  # of the power and of the device's speed, since none at all would pause the work
 
 
@@ -75,45 +75,30 @@ def agent_name(user: int) -> str:
     return f"user_{user}"
 
 
-class AgentController:
-    steps_by_epochs = True  # so a scenario that states no epoch gets the one that it was trained on
-
-    def __init__(
-        self, agent: Any, rules: type[Rules], per_user: bool, /, network: NetworkFacts
-    ) -> None:
-        self.agent = agent
-        self.rules = rules(network)
-        self.per_user = per_user
-
-    def decide(self, state: State) -> Any:
-        if state.time:  # as in training, since it may keep a memory that the other two read
-            self.rules.reward(state)
-        seen = np.asarray(self.rules.observe(state), np.float32)
-        if isinstance(self.agent, Mapping):
-            actions = [_act(self.agent[agent_name(user)], own) for user, own in enumerate(seen)]
-        elif self.per_user and not hasattr(self.agent, "predict"):
-            actions = list(map(self.agent, seen))
-        else:  # a model of one user takes them all as a batch
-            actions = _act(self.agent, seen)
-        if len(actions) != len(seen):
-            raise PolicyError(
-                f"the agent's actions have shape {np.shape(actions)}. Give a row for each of the "
-                f"{len(seen)} users"
-            )
-        return self.rules.orders(state, np.asarray(actions))
+def observed(rules: Rules, state: State) -> Any:
+    """What they observe, as an array with a row for each user."""
+    given = rules.observe(state)
+    try:
+        seen = np.array(given, np.float32)
+    except (TypeError, ValueError):
+        seen = np.zeros((), np.float32)
+    if seen.shape[:1] != (rules.network.users,):
+        shown = f"an array of shape {seen.shape}" if seen.ndim else f"a {type(given).__name__}"
+        raise PolicyError(
+            f"observe{place_of(rules.observe)} returned {shown}. Return one array of numbers, with "
+            f"a row for each of the {rules.network.users} users. To join several, use np.hstack"
+        )
+    return seen
 
 
-def _act(agent: Any, seen: Any) -> Any:
-    return agent.predict(seen, deterministic=True)[0] if hasattr(agent, "predict") else agent(seen)
+def spaces_of(rules: Rules, row: tuple[int, ...], *users: int) -> tuple[Any, Any]:
+    """Of observations and actions: for one user, or for so many. `row` is one user's shape."""
+    from gymnasium import spaces
 
-
-def agent_controller(
-    agent: Any, rules: type[Rules] = Rules, per_user: bool = False
-) -> Callable[..., Any]:
-    """A controller that plays a trained agent; pass it to `register_policy`.
-
-    The agent is a Stable-Baselines3 model, a function from an observation to an action, or a
-    dictionary with one of those for each agent of `parallel_env`. A single function gets all the
-    users' observations at once, unless it is `per_user`.
-    """
-    return partial(AgentController, agent, rules, per_user)
+    most = 1.0 if type(rules).observe is Rules.observe else WIDEST
+    seen = spaces.Box(-most, most, (*users, *row), np.float32)
+    if not rules.choices:
+        return seen, spaces.Box(0.0, 1.0, (*users, rules.action_size), np.float32)
+    if users:
+        return seen, spaces.MultiDiscrete(np.full(users, rules.choices))
+    return seen, spaces.Discrete(rules.choices)

@@ -11,13 +11,17 @@ from simulator.quantities.units import ENERGY, FRACTION, whole_number
 from .names import canonical
 
 FAMILIES = ("allocation", "scheduler", "placer", "controller")
+OBJECTIVES = ("energy", "latency", "cost")
 STARTS = ("equal", "random", "best")
 
 
-def _start(value: object) -> str:
-    if canonical(value) not in STARTS:
-        raise ValueError(f"{quote(value)} is not a start. {suggest(str(value), STARTS)}")
-    return canonical(value)
+def _one_of(names: tuple[str, ...], what: str) -> Callable[[object], str]:
+    def read(value: object) -> str:
+        if canonical(value) not in names:
+            raise ValueError(f"{quote(value)} is not {what}. {suggest(str(value), names)}")
+        return canonical(value)
+
+    return read
 
 
 def _relative(value: object) -> float:
@@ -67,16 +71,19 @@ class BuiltIn:
     needs_cloud: bool = False
     warm_start: bool = False  # whether it takes the `last` plan
     prices_interference: bool = False  # whether it plans for that, as schedulers always do
+    in_queues: "BuiltIn | None" = None  # what stands for it where no plan can be made
     link_bytes: int = 130  # of memory, for each task under way and AP
 
 
 _SEED, _TOLERANCE = {"seed": _counter(0, 2**64)}, {"tolerance": _relative}
 _SCHEDULERS, _PLACERS = "control.scheduling.policies", "control.placers.baselines"
+_SEARCHERS = "control.search.baselines"
+_SEARCH = {"objective": _one_of(OBJECTIVES, "an objective"), "tries": _counter(1, 10**9)}
 BUILT_IN = {
     "iterative": BuiltIn(
         "allocation.iterative.iterative",
         {
-            "start": _start,
+            "start": _one_of(STARTS, "a start"),
             "tolerance": _relative_or_energy,
             "max_rounds": _counter(0, 10**6),
             **_SEED,
@@ -111,7 +118,13 @@ BUILT_IN = {
         link_bytes=24,
     ),
     "scheduled-binary": BuiltIn(f"{_SCHEDULERS}.scheduled_binary", {}, "scheduler", link_bytes=24),
-    "local": BuiltIn(f"{_SCHEDULERS}.LocalScheduler", {}, "scheduler", needs_devices=True),
+    "local": BuiltIn(
+        f"{_SCHEDULERS}.LocalScheduler",
+        {},
+        "scheduler",
+        needs_devices=True,
+        in_queues=BuiltIn(f"{_SEARCHERS}.Local", {}, "controller", needs_devices=True),
+    ),
     "partial": BuiltIn(
         "allocation.optimal.partial",
         _TOLERANCE,
@@ -126,4 +139,11 @@ BUILT_IN = {
     "fastest": BuiltIn(f"{_PLACERS}.Fastest", {}, "placer"),
     "cloud": BuiltIn(f"{_PLACERS}.Cloud", {}, "placer", needs_cloud=True),
     "least-loaded": BuiltIn(f"{_PLACERS}.LeastLoaded", {}, "placer"),
+    "greedy": BuiltIn(f"{_SEARCHERS}.Greedy", _SEARCH, "controller"),
+    "best-response": BuiltIn(f"{_SEARCHERS}.BestResponse", _SEARCH, "controller"),
+    "annealing": BuiltIn(f"{_SEARCHERS}.Annealing", _SEARCH, "controller"),
+    "genetic": BuiltIn(f"{_SEARCHERS}.Genetic", _SEARCH, "controller"),
+    "swarm": BuiltIn(f"{_SEARCHERS}.Swarm", _SEARCH, "controller"),
+    "exhaustive": BuiltIn(f"{_SEARCHERS}.Exhaustive", _SEARCH, "controller"),
+    "anywhere": BuiltIn(f"{_SEARCHERS}.Anywhere", _SEED, "controller"),
 }

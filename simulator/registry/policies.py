@@ -78,7 +78,7 @@ def steps_by_epochs(name: str) -> bool:
 def possible_families(name: str) -> tuple[str, ...]:
     """Without running any plug-in's code."""
     if ours := built_in(name):
-        return (ours.family,)
+        return (ours.family, ours.in_queues.family) if ours.in_queues else (ours.family,)
     if name in registered:
         return (family_of(registered[name], None),)
     return "allocation", "placer", "controller"
@@ -112,13 +112,19 @@ def known_name(name: object) -> str:
 
 
 @cache
-def built_in_function(name: str) -> Callable[..., Any]:
-    module, _, attribute = BUILT_IN[name].path.rpartition(".")
+def _imported(path: str) -> Callable[..., Any]:
+    module, _, attribute = path.rpartition(".")
     return getattr(import_module(f"simulator.{module}"), attribute)
 
 
-def built_in_policy(name: str) -> Policy:
-    return Policy(name, built_in_function(name), BUILT_IN[name])
+def built_in_function(name: str) -> Callable[..., Any]:
+    return _imported(BUILT_IN[name].path)
+
+
+def built_in_policy(name: str, in_queues: bool = False) -> Policy:
+    """`in_queues` says that the network has a rule of which plans know nothing."""
+    ours = (BUILT_IN[name].in_queues if in_queues else None) or BUILT_IN[name]
+    return Policy(name, _imported(ours.path), ours)
 
 
 def function_of(name: str) -> Callable[..., Any]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simulator.registry.catalogue import BUILT_IN, STARTS
+from simulator.registry.catalogue import BUILT_IN, OBJECTIVES, STARTS
 
 from .schema import Settings
 from .syntax.fields import NUMBER_OR_TEXT, OFF
@@ -21,7 +21,8 @@ def scenario_schema() -> dict[str, Any]:
     }
     for name, built_in in BUILT_IN.items():
         for option in built_in.options:
-            kind = {"enum": list(STARTS)} if option == "start" else NUMBER_OR_TEXT
+            words = {"start": STARTS, "objective": OBJECTIVES}.get(option)
+            kind = {"enum": list(words)} if words else NUMBER_OR_TEXT
             policy.setdefault(option, kind | {"description": f"An option of {name}."})
     short_forms = {
         "PolicyChoice": [policy["name"]],

@@ -16,7 +16,7 @@ from simulator.errors import ScenarioError, quote, suggest
 from simulator.inputs import limits
 from simulator.inputs.given import Given, is_table
 from simulator.inputs.text import decoded, read_bytes
-from simulator.registry.policies import possible_families
+from simulator.registry.policies import built_in, possible_families
 
 from .builder import PointBuilder
 from .checks.forecast import forecasts, least_queue
@@ -194,7 +194,8 @@ def read_scenario(
             cure = "With no deadline, all that cannot be served waits. Shorten the run"
             text = limits.too_many("tasks in the queue at the end", queue, limits.QUEUE, cure)
             raise varied.error(("duration",), text)
-        families = [family for each in settings.policies for family in possible_families(each.name)]
+        own = [each.name for each in settings.policies if not built_in(each.name)]
+        families = [family for name in own for family in possible_families(name)]
         if problem := unmeasurable(point, may_log=not with_policies or "controller" in families):
             raise varied.error(*problem)
         return settings, point

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from simulator.inputs import limits
 from simulator.quantities import units
+from simulator.registry.catalogue import OBJECTIVES
 from simulator.registry.metrics import DIRECTIONS, metric_name
 from simulator.registry.policies import built_in, known_name, read_options
 
@@ -586,6 +587,14 @@ class Settings(Section):
             raise KeyProblem(
                 "epoch", f"with no epoch, periodic and Bernoulli tasks have no pace. {cure}"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _searches_aim_at_the_measure(self) -> Self:
+        for each in self.policies:
+            ours = built_in(each.name)
+            if ours and "objective" in ours.options and self.measure in OBJECTIVES:
+                each.options.setdefault("objective", self.measure)
         return self
 
     @model_validator(mode="after")

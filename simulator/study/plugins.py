@@ -140,9 +140,14 @@ class UsersCode:
     """The functions behind a study's policies and metrics. Pickling it takes their code along."""
 
     def __init__(
-        self, policies: Iterable[str], named_metrics: Iterable[str], plugins: Iterable[Plugin] = ()
+        self,
+        policies: Iterable[str],
+        named_metrics: Iterable[str],
+        plugins: Iterable[Plugin] = (),
+        in_queues: bool = False,
     ) -> None:
         self.plugins = list(plugins)
+        self.in_queues = in_queues
         # Those that come from no plug-in file.
         self.policies = {
             name: function_of(name)
@@ -159,7 +164,7 @@ class UsersCode:
         for functions in (self.policies, *(each.functions for each in reversed(self.plugins))):
             if name in functions:
                 return Policy(name, functions[name], None)
-        return built_in_policy(name)
+        return built_in_policy(name, self.in_queues)
 
     def metric(self, name: str) -> OwnMetric | None:
         """None for one that is built in or logged."""
@@ -188,7 +193,7 @@ class UsersCode:
             for package in packages:
                 cloudpickle.register_pickle_by_value(package)
             others = cloudpickle.dumps((self.policies, self.metrics))
-            return {"plugins": self.plugins, "others": others}
+            return {"plugins": self.plugins, "in_queues": self.in_queues, "others": others}
         except Exception as error:
             raise _unsendable(" or ".join(functions), error) from None
         finally:
@@ -198,7 +203,7 @@ class UsersCode:
     def __setstate__(self, state: dict[str, Any]) -> None:
         import cloudpickle
 
-        self.plugins = state["plugins"]
+        self.plugins, self.in_queues = state["plugins"], state["in_queues"]
         self.policies, self.metrics = cloudpickle.loads(state["others"])
 
 

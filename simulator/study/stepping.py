@@ -67,7 +67,7 @@ class Run:
         point = self._replication.point
         self.network = NetworkFacts.of(point)
         self.seed = seed_for(point, replication)
-        self._service = OrderService(point)
+        self._service = OrderService(point, self.seed)
         self._stepper = Stepper(self._replication.begin(self._label, self._service), self._service)
         self._results: Results | None = None
 

@@ -17,6 +17,7 @@ from analysis.store.files import FORMAT_VERSION
 from simulator.engine.interface import disciplines_of
 from simulator.numerics.arrays import DEVICE, Floats
 from simulator.registry.catalogue import FAMILIES
+from simulator.scenario.checks.planners import has_rules_for_queues
 from simulator.scenario.labels import labels_of
 from simulator.scenario.loader import Scenario, require_honoured
 from simulator.scenario.point import Point
@@ -53,7 +54,8 @@ class Study:
             policy.name: None for point in scenario.points for policy in point.settings.policies
         }
         metrics = [each.name for each in scenario.points[0].settings.named_metrics]
-        code = UsersCode(names, metrics, plugins)
+        in_queues = any(has_rules_for_queues(point.settings) for point in scenario.points)
+        code = UsersCode(names, metrics, plugins, in_queues)
         require_honoured(scenario, lambda name: (code.policy(name).family,))
         return cls(scenario, code)
 
@@ -130,6 +132,7 @@ class Study:
                     choice.model_dump(),
                     program_version(),
                     code.get(f"policy {choice.name}"),
+                    self.code.policy(choice.name).family,
                     measured,
                 )
                 for choice in point.settings.policies

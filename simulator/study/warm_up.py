@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from loky import cpu_count
 
+from simulator.registry.catalogue import BUILT_IN
 from simulator.registry.policies import built_in
 from simulator.scenario.loader import read_scenario
 
@@ -85,6 +86,8 @@ def _rehearse(study: Study) -> None:
     """Half a second of the paper's cell, with the study's own policies and kinds of channel."""
     settings = study.scenario.points[0].settings
     names = [each.name for each in settings.policies if built_in(each.name)]
+    # The searches all use the same kernels, and this one is quick.
+    names = ["greedy" if "tries" in BUILT_IN[name].options else name for name in names]
     if not names:
         return
     radio = settings.radio

@@ -15,6 +15,8 @@ from .runs import write
 
 DURATION = 0.8
 QUICK = {"iterative": {"max_rounds": 30}, "binary-optimal": {"max_nodes": 5}}
+QUICK |= {name: {"tries": 60} for name in ("annealing", "genetic", "swarm")}
+CONTROLLERS = [name for name, each in BUILT_IN.items() if each.family == "controller"]
 PLUG_INS = (
     "own-function",
     "own-placer",
@@ -95,6 +97,8 @@ def _servers(key, value):
     return keys
 
 
+# So few tasks come at once that every plan for them can be tried.
+TINY = {"users.count": 2, "access_points.count": 2, "access_points.capacity": [6e9, 4e9]}
 URGENT = {
     "name": "urgent",
     "arrivals": "poisson",
@@ -107,6 +111,7 @@ URGENT = {
 FEATURES = {
     "policy": {
         name: {"policies": [{"name": name, **QUICK.get(name, {})}]}
+        | (TINY if name == "exhaustive" else {})
         for name in (*BUILT_IN, *PLUG_INS)
     },
     "load": {"light": _load(0.15), "busy": _load(0.6), "overload": _load(1.6)},
@@ -173,7 +178,7 @@ QUEUEING = {
     "deadlines": {"some": {}, "none": {"tasks.0.deadline": "none"}},
 }
 QUEUED = {
-    "policy": ("own-controller", "own-placer", "fastest"),
+    "policy": ("own-controller", "own-placer", "fastest", "local", *CONTROLLERS),
     "service": ("first-come",),
     "cap": ("handset", "low"),
 }
@@ -205,6 +210,8 @@ def is_allowed(row):
 
 
 PLANNED = FEATURES | {name: list(own)[:1] for name, own in QUEUEING.items()}
+# Built-in controllers have the rows of queues. One of them stands for all under other settings.
+PLANNED["policy"] = [name for name in FEATURES["policy"] if name not in CONTROLLERS[1:]]
 # The settings that may meet in each kind of row.
 KINDS = {"planned": PLANNED, "exact": PLANNED | EXACT, "queued": FEATURES | QUEUED}
 

@@ -1,6 +1,7 @@
 """What the states and the orders of one run have in common."""
 
 from collections.abc import Iterable
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from .waiting import WaitingTasks
 
 
 class RunContext:
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, seed: int = 0) -> None:
+        self.random = Random(f"search {seed}")  # apart from the draws that a user makes from it
         self.point = point
         self.network = network = network_at(point)
         self.limits = Limits(point, network)
@@ -23,6 +25,7 @@ class RunContext:
         self.rates = network.capacity[: network.computers].tolist()
         self.users = np.arange(point.user_count)
         self.classes = point.class_names
+        self.weighs_delay = any(each.delay_weight for each in point.settings.tasks)
         self.tasks: dict[int, KnownTask] = {}  # that have not ended, by number
         self.waiting = WaitingTasks(self.classes)
         self._ordered: Iterable[KnownTask] = ()

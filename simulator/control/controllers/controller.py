@@ -34,8 +34,8 @@ class OrderService(Service[State, Decision]):
 
     always_decides = True
 
-    def __init__(self, point: Point) -> None:
-        self.context = RunContext(point)
+    def __init__(self, point: Point, seed: int) -> None:
+        self.context = RunContext(point, seed)
 
     def take_rows(self) -> dict[str, list[Any]]:
         rows = self.context.rows
@@ -73,7 +73,7 @@ class UserController(OrderService, Controller):
         stopwatch: Stopwatch,
     ) -> None:
         self.stopwatch = stopwatch
-        super().__init__(point)
+        super().__init__(point, seed)
         self.user = instance_of(kind, options, network=NetworkFacts.of(point), seed=seed)
 
     def decide(self, seen: Observation) -> Decision:

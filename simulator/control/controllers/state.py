@@ -1,13 +1,14 @@
 """What a controller is shown. All of it is its own copy, so it cannot change the run."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.control.forecast import Forecast
+from simulator.control.search.search import Search
 from simulator.control.views import SubtaskView, TaskView, view_of
 from simulator.engine.interface import LOCAL, Ending, KnownSubtask, KnownTask, Observation, Order
 from simulator.errors import PolicyError, literal
@@ -181,6 +182,41 @@ class State:
             checked.orders, checked.unsent, checked.dropped
         )
         return Evaluation(latency, energy, numbers)
+
+    def search(
+        self,
+        choices: Iterable[Iterable[Any]],
+        cost: Callable[[Evaluation], Any] | None = None,
+        method: str = "best-response",
+        tries: int | None = None,
+        log: str | None = None,
+    ) -> list[Any]:
+        """Take one entry from each list of `choices`, and return the best orders that are found.
+
+        An entry is an order, a list of orders, or None. `cost` gets what `evaluate` returns, and
+        gives a number, or a tuple of which each number counts only if those before it tie. By
+        default, more tasks on time win, and then less energy plus weighted latency.
+
+        `method` is greedy, best-response, annealing, genetic, swarm or exhaustive. `tries` limits
+        the calls of `evaluate`. With `log`, the best cost in each round is logged under that name.
+        """
+        self._present()
+        search = Search(choices, self.evaluate, self._usual_cost if cost is None else cost)
+        orders = search.run(method, tries, self._context.random)
+        for step, best in search.progress() if log is not None else ():
+            self.log(step, **{str(log): best})
+        return orders
+
+    def _usual_cost(self, plan: Evaluation) -> tuple[int, float]:
+        """As in `cost_j`, a task that is late counts all the time that it was allowed."""
+        latencies = plan.latency.tolist()
+        cost = sum(plan.energy.tolist())
+        if self._context.weighs_delay:
+            stop = self._context.point.settings.stop
+            for asked, latency in zip(plan.tasks, latencies, strict=True):
+                task = self._context.tasks[asked]
+                cost += task.delay_weight * min(latency, task.deadline, stop - task.arrival)
+        return latencies.count(math.inf), cost
 
     def log(self, step: float | None = None, /, **values: float) -> None:
         """Add numbers to the table `series`, as in `state.log(queue=3)`.

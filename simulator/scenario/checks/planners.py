@@ -24,12 +24,16 @@ def _keys_for_queues(settings: Settings) -> Iterator[tuple[Key, str]]:
         yield ("tasks", "deadline"), "tasks with no deadline"
 
 
+def has_rules_for_queues(settings: Settings) -> bool:
+    return any(_keys_for_queues(settings))
+
+
 def unhonoured(settings: Settings, name: str, families: Collection[str]) -> tuple[Key, str] | None:
     """Why a policy that is of one of these families cannot run, if it cannot."""
     if "controller" in families or ("placer" in families and settings.service == "first-come"):
         return None
     placers = ", ".join(each for each, policy in BUILT_IN.items() if policy.family == "placer")
-    cure = f"Use a controller of your own, or 'service: first-come' with a placer: {placers}"
+    cure = f"Use a controller, such as greedy, or 'service: first-come' with a placer: {placers}"
     if "placer" in families:
         cure = "Set 'service: first-come'"
     for key, words in _keys_for_queues(settings):

@@ -76,7 +76,7 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
     families = [family for name in names for family in possible_families(name)]
     if queued:
         hint = "It serves placers, such as nearest and fastest, and Gymnasium"
-        yield ("service",), hint * {"placer", "controller"}.isdisjoint(families)
+        yield ("service",), hint if {"placer", "controller"}.isdisjoint(families) else ""
     plans = bool(set(families) - {"controller", "placer" if queued else ""})
     # A user's placer may read the weight, or a cost that includes it.
     own_placer = any(not built_in(name) and "placer" in possible_families(name) for name in names)
@@ -91,11 +91,11 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
         path: KeyPath = ("tasks", index) if len(settings.tasks) > 1 else ("tasks",)
         if each.delay_weight:
             hint = "It counts in cost_j; for a policy that minimises that, add scheduled-binary"
-            yield (*path, "delay_weight"), hint * (not weighs)
+            yield (*path, "delay_weight"), "" if weighs else hint
         if each.result_size.mean():
             wired = settings.backhaul or settings.cloud or settings.radio.downlink
             hint = "Results take time only on a radio.downlink, a backhaul or the way from a cloud"
-            yield (*path, "result_size"), hint * (not wired)
+            yield (*path, "result_size"), "" if wired else hint
         if each.deadline_margin:
             yield (*path, "deadline_margin"), only_plans
     roams = set(families) != {"allocation"} or any(
@@ -109,7 +109,7 @@ def _heeded(settings: Settings) -> Iterator[tuple[KeyPath, str]]:
             )
     if settings.access_points.channel is not None:
         hint = "Channels exist only under reuse, as in 'radio: {reuse: 3}'"
-        yield ("access_points", "channel"), hint * (not settings.radio.reuse)
+        yield ("access_points", "channel"), "" if settings.radio.reuse else hint
     if settings.radio.uplink and settings.radio.reuse:
         yield ("radio", "reuse"), "At a fixed uplink rate nothing interferes"
     if settings.radio.power_control == "adaptive":

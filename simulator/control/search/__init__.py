@@ -1,0 +1,1 @@
+"""`state.search`: the best of many plans, and the baselines that stand on it."""
