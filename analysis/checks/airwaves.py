@@ -85,7 +85,8 @@ class AirwavesAudit:
                 rate = hertz * np.log1p((power * rows["gain"])[part][row] / (hertz * noise[span]))
                 carried = np.bincount(row, rate * (times[span + 1] - times[span]), len(part))
                 stop, bits = rows["stop"][part], rows["bits"][part]
-                allowed = 1e-6 + lost + 2 * grace(stop) / (stop - rows["start"][part])
+                seconds = np.maximum(stop - rows["start"][part], 1e-30)  # a sliver can take no time
+                allowed = 1e-6 + lost + 2 * grace(stop) / seconds
                 holds = np.abs(carried / np.log(2) - bits) <= allowed * bits
                 check = "interference" if self.is_reused else "rate"
                 yield check, holds, rows["task"][part].astype(int)

@@ -88,6 +88,7 @@ def layers_of(environment: Any) -> list[Any]:
 def _training_of(agent: Any) -> Training:
     if not hasattr(agent, "get_vec_normalize_env") or agent.get_env() is None:
         return Training()
+    _refuse_vector_wrappers(agent.get_env())
     normalizer = agent.get_vec_normalize_env()
     environments = vars(agent.get_env().unwrapped).get(
         "envs"
@@ -104,12 +105,26 @@ def _training_of(agent: Any) -> Training:
     return Training(wrapped, normalizer, getattr(getattr(ours, "game", None), "kind", None))
 
 
+def _refuse_vector_wrappers(environment: Any) -> None:
+    """Only a library's own are known to leave observations and actions alone."""
+    while "venv" in vars(environment):
+        kind = type(environment)
+        is_known = kind.__module__.startswith(("stable_baselines3", "supersuit"))
+        if kind.__name__ == "VecFrameStack" or not (is_known or kind.__name__ == "VecNormalize"):
+            raise PolicyError(
+                f"this model was trained under {kind.__name__}, which wraps many environments at "
+                "once and cannot be played in a study. Train with a Gymnasium wrapper around each "
+                "environment instead, such as FrameStackObservation or TransformObservation"
+            )
+        environment = environment.venv
+
+
 def _was_normalized(model: Any) -> bool:
     """A saved model keeps its last observation, and if it is on-policy also the raw one."""
     seen, space = getattr(model, "_last_obs", None), getattr(model, "observation_space", None)
-    if not isinstance(seen, np.ndarray) or not hasattr(space, "low"):
-        return False
     has_raw = getattr(model, "_last_original_obs", None) is not None
     if has_raw and not hasattr(model, "buffer_size"):
         return True
+    if not isinstance(seen, np.ndarray) or not hasattr(space, "low"):
+        return False
     return bool((seen < space.low - 1e-3).any() or (seen > space.high + 1e-3).any())  # type: ignore[union-attr]

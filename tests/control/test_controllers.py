@@ -160,5 +160,5 @@ def test_it_runs_in_workers_with_options_and_its_series_is_saved_and_drawn():
     results = mecsim.load("two")
     assert list(results.series.columns[-4:]) == ["time_s", "name", "value", "step"]
     first = results.series.query("point == 0 and time_s < 1").groupby("time_s").value.mean()
-    (line,) = results.figures()["series"].axes[0].lines
+    line, _at_second_point = results.figures()["series"].axes[0].lines
     assert line.get_ydata().tolist() == first.tolist()

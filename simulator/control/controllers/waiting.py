@@ -67,7 +67,7 @@ class _LongList(UserList[TaskView]):
 
     def __init__(self, tasks: WaitingTasks, now: float) -> None:
         self._tasks = tasks
-        self._now = now
+        self._time = now
         self._changes = tasks.changes
         self._views: dict[int, TaskView] = {}
 
@@ -82,7 +82,7 @@ class _LongList(UserList[TaskView]):
     def _view(self, entry: Entry) -> TaskView:
         task, unsent = entry
         if task.number not in self._views:
-            self._views[task.number] = view_of(task, self._now, self._tasks.classes, unsent)
+            self._views[task.number] = view_of(task, self._time, self._tasks.classes, unsent)
         return self._views[task.number]
 
     def __len__(self) -> int:
