@@ -35,7 +35,7 @@ def drawn_batch(seed: int, tasks: int) -> tuple[Any, list[list[Any]]]:
 
 
 def outcomes(seed: int, tasks: int, methods: tuple[str, ...]) -> dict[str, tuple[int, float]]:
-    """By method: the tasks that are late, and the sum of the energies or of the latencies."""
+    """By method: minus the tasks on time, and the sum of the energies or of the latencies."""
     state, choices = drawn_batch(seed, tasks)
     cost = latency if seed % 2 else energy
     return {name: cost(state.evaluate(state.search(choices, cost, name))) for name in methods}

@@ -164,3 +164,15 @@ def test_an_observation_that_is_a_dictionary_is_explained():
     mecsim.register_policy("named", mecsim.agent_controller(np.zeros_like, Named))
     with pytest.raises(mecsim.PolicyError, match="returned a dict"):
         run(CELL, policies="named")
+
+
+def test_a_model_that_would_be_played_differently_is_refused():
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario=CELL)
+    loaded = Model(environment, keeps_it=True)
+    loaded._last_obs, loaded._last_original_obs = None, np.zeros(3)
+    with pytest.raises(mecsim.PolicyError, match="statistics are missing"):
+        studied(mecsim.agent_policy(loaded))
+    wrapped = Model(environment, keeps_it=True)
+    wrapped.vector.venv = SimpleNamespace()
+    with pytest.raises(mecsim.PolicyError, match="wraps many environments"):
+        studied(mecsim.agent_policy(wrapped))

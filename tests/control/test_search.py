@@ -168,3 +168,11 @@ def test_local_works_where_no_plan_can_be_made(keys):
     tasks = results.tasks
     assert set(results.links.server) == {-1} and results.summary.on_time.item() >= 2
     assert tasks.energy_j.tolist() == approx((1e-29 * 4e9**2 * 1000 * tasks.bits).tolist())
+
+
+@pytest.mark.parametrize("method", EVERY_METHOD)
+def test_ordering_nothing_does_not_beat_serving_a_task(method):
+    state = mecsim.start(BATCH).state
+    choices = [[None, Compute(task)] for task in state.waiting]
+    served = np.isfinite(state.evaluate([each[1] for each in choices]).latency).sum()
+    assert len(state.search(choices, method=method)) == served == 3

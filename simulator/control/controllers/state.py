@@ -216,7 +216,8 @@ class State:
             for asked, latency in zip(plan.tasks, latencies, strict=True):
                 task = self._context.tasks[asked]
                 cost += task.delay_weight * min(latency, task.deadline, stop - task.arrival)
-        return latencies.count(math.inf), cost
+        # Not the late ones: a plan that orders nothing has none.
+        return latencies.count(math.inf) - len(latencies), cost
 
     def log(self, step: float | None = None, /, **values: float) -> None:
         """Add numbers to the table `series`, as in `state.log(queue=3)`.

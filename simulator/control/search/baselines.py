@@ -30,11 +30,11 @@ def places(network: Any, state: Any, task: Any) -> list[Any]:
 def latency(plan: Any) -> tuple[int, float]:
     """More tasks on time win, and then the lower sum."""
     on_time = [each for each in plan.latency.tolist() if each < math.inf]
-    return len(plan.tasks) - len(on_time), sum(on_time)
+    return -len(on_time), sum(on_time)
 
 
 def energy(plan: Any) -> tuple[int, float]:
-    return plan.latency.tolist().count(math.inf), sum(plan.energy.tolist())
+    return plan.latency.tolist().count(math.inf) - len(plan.tasks), sum(plan.energy.tolist())
 
 
 class Searching:
