@@ -13,7 +13,10 @@ from .style import Chart, at_point, legend, literals, panels, shade_warmup, styl
 
 MOST_SERIES = 6
 MOST_POINTS = 6  # of a sweep, that each get a line
-_AXES = {"curves": ("step", "Step"), "series": ("time_s", "Time (s)")}  # by table of details
+_AXES = {
+    "curves": ("step", "Round or episode"),
+    "series": ("time_s", "Time (s)"),
+}  # by table of details
 
 
 def series(results: Tables) -> Chart | None:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ def failure(when: str, function: Callable[..., Any], error: BaseException) -> Ba
     """What to raise instead of an error that came out of the function."""
     if isinstance(error, MemoryError):
         return error
+    function = function.func if isinstance(function, partial) else function
     body = function.__init__ if isinstance(function, type) else function  # type: ignore[misc]
     source = getattr(getattr(body, "__code__", None), "co_filename", "")
     if isinstance(error, PolicyError) and Path(source).is_relative_to(Path(__file__).parent.parent):

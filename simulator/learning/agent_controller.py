@@ -10,7 +10,7 @@ from simulator.control.controllers.state import NetworkFacts, State
 from simulator.errors import PolicyError
 
 from .players import Player, player_of, users_player
-from .rules import Rules, agent_name, observed, spaces_of
+from .rules import Rules, agent_name, name_of_rules, observed, spaces_of
 from .trained import Trained
 
 
@@ -26,8 +26,8 @@ class AgentController:
         network: NetworkFacts,
     ) -> None:
         self.trained = trained
-        known = trained.training.rules if isinstance(trained, Trained) else None
-        self.rules = (rules or known or Rules)(network)
+        agents = list(trained.values()) if isinstance(trained, dict) else [trained]
+        self.rules = (rules or _rules_of(agents))(network)
         self.per_user = per_user
         self.player: Player | None = None  # once the shape of an observation is known
 
@@ -58,6 +58,15 @@ class AgentController:
         if self.per_user or (is_of_one and trained.wrap is None):
             return users_player([trained] * (1 if is_model else users), is_model, shape, spaces)
         return player_of(trained, partial(spaces, users))
+
+
+def _rules_of(agents: list[Trained]) -> type[Rules]:
+    """Those that they were trained on."""
+    kind: type[Rules] = next(filter(None, (each.training.rules for each in agents)), Rules)
+    for each in agents:
+        if (name := name_of_rules(each.agent)) not in (None, kind.__name__):
+            raise PolicyError(f"this model was trained on the rules {name}. Pass rules={name}")
+    return kind
 
 
 def agent_controller(

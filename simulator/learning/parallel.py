@@ -41,7 +41,8 @@ class UsersEnv(ParallelEnv):  # type: ignore[misc]
         return dict(zip(self.possible_agents, values, strict=True))
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
-        self.game.reset(seed, options, np.random.default_rng())
+        self.np_random = np.random.default_rng(seed)  # some wrappers draw from it
+        self.game.reset(seed, options, self.np_random)
         self.agents = list(self.possible_agents)
         return self._by_agent(self.state()), {agent: {} for agent in self.agents}
 

@@ -76,6 +76,11 @@ def users_player(
         return [actor(own, lambda: None) for actor, own in zip(actors, seen, strict=True)]
 
     if (wrap := agents[0].wrap) is None:
+        if name := agents[0].training.users_wrapper:
+            raise PolicyError(
+                f"this model was trained under a wrapper, {name}. Pass per_user=True, and the "
+                "function that wrapped parallel_env as wrap="
+            )
         for each in filter(has_spaces, (each.agent for each in agents)):
             require_spaces(each, *spaces())
         return lambda seen, reward, mask: act(seen)

@@ -13,6 +13,7 @@ from simulator.numerics.arrays import Floats
 
 HANDSET_WATTS = 0.2
 WIDEST = 1e30  # of an observation under the user's own rules
+RULES_MARK = "mecsim_rules"
 LEAST = 0.01  # of the power and of the device's speed, since none at all would pause the work
 
 
@@ -97,8 +98,17 @@ def spaces_of(rules: Rules, row: tuple[int, ...], *users: int) -> tuple[Any, Any
 
     most = 1.0 if type(rules).observe is Rules.observe else WIDEST
     seen = spaces.Box(-most, most, (*users, *row), np.float32)
-    if not rules.choices:
-        return seen, spaces.Box(0.0, 1.0, (*users, rules.action_size), np.float32)
-    if users:
-        return seen, spaces.MultiDiscrete(np.full(users, rules.choices))
-    return seen, spaces.Discrete(rules.choices)
+    actions: Any = spaces.Box(0.0, 1.0, (*users, rules.action_size), np.float32)
+    if rules.choices and users:
+        actions = spaces.MultiDiscrete(np.full(users, rules.choices))
+    elif rules.choices:
+        actions = spaces.Discrete(rules.choices)
+    for space in seen, actions:  # a model is saved with its spaces, and so with this name
+        vars(space)[RULES_MARK] = type(rules).__name__
+    return seen, actions
+
+
+def name_of_rules(model: Any) -> str | None:
+    """Of those that a model was trained on, if its spaces tell."""
+    spaces = (getattr(model, name, None) for name in ("observation_space", "action_space"))
+    return next(filter(None, (getattr(space, RULES_MARK, None) for space in spaces)), None)

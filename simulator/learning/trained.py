@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,16 +12,17 @@ from simulator.errors import PolicyError
 
 # They change neither what an agent sees nor what it does, and some write to files.
 _BYSTANDERS = ("Monitor", "RecordEpisodeStatistics", "RecordVideo", "PassiveEnvChecker")
+# Of the wrappers around many environments, those that are bystanders too, or that we replay.
+_PLAYABLE = ("VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "SB3VecEnvWrapper")
 
 
 class Training(NamedTuple):
     """Each is None if the model does not tell."""
 
-    wrapped: Any = (
-        None  # copies of its wrappers, around an environment that holds the place of ours
-    )
+    wrapped: Any = None  # copies of its wrappers, around a stand-in for our environment
     normalizer: Any = None  # its VecNormalize
     rules: Any = None
+    users_wrapper: str | None = None  # the name of one around `parallel_env`
 
 
 class Trained:
@@ -29,6 +31,13 @@ class Trained:
     def __init__(self, agent: Any, wrap: Callable[[Any], Any] | None) -> None:
         if not (hasattr(agent, "predict") or callable(agent)):
             raise TypeError(f"an agent is a model or a function, not {type(agent).__name__}")
+        if getattr(agent, "__name__", "") == "predict":
+            agent = getattr(agent, "__self__", agent)
+        if hasattr(agent, "obs_to_tensor"):
+            raise TypeError(
+                "a model's policy does not know how it was trained. Give the model itself, or else "
+                "a function from an observation to an action"
+            )
         self.agent = agent
         self.wrap = wrap
         self._training: Training | None = None
@@ -51,7 +60,7 @@ class Trained:
         agent = self.agent
         if not hasattr(agent, "predict"):
             return lambda seen, mask: agent(seen)
-        if normalizer is None and _was_normalized(agent):
+        if _was_normalized(agent) if normalizer is None else _has_forgotten(normalizer, agent):
             raise PolicyError(
                 "this model was trained under VecNormalize, and its statistics are missing. Load "
                 "it with them, as in PPO.load(path, env=VecNormalize.load(statistics, environment))"
@@ -90,10 +99,10 @@ def _training_of(agent: Any) -> Training:
         return Training()
     _refuse_vector_wrappers(agent.get_env())
     normalizer = agent.get_vec_normalize_env()
-    environments = vars(agent.get_env().unwrapped).get(
-        "envs"
-    )  # those in other processes are hidden
-    if not environments:
+    vector = vars(agent.get_env().unwrapped)  # environments in other processes are hidden
+    if copies := vector.get("vec_envs"):  # SuperSuit's
+        return _training_of_users(getattr(copies[0], "par_env", None), normalizer)
+    if not (environments := vector.get("envs")):
         return Training(normalizer=normalizer)
     from .stand_ins import StandIn
 
@@ -105,18 +114,31 @@ def _training_of(agent: Any) -> Training:
     return Training(wrapped, normalizer, getattr(getattr(ours, "game", None), "kind", None))
 
 
+def _training_of_users(environment: Any, normalizer: Any) -> Training:
+    if environment is None:
+        return Training(normalizer=normalizer)
+    ours = environment.unwrapped
+    wrapper = None if environment is ours else type(environment).__name__
+    return Training(None, normalizer, getattr(getattr(ours, "game", None), "kind", None), wrapper)
+
+
 def _refuse_vector_wrappers(environment: Any) -> None:
-    """Only a library's own are known to leave observations and actions alone."""
     while "venv" in vars(environment):
         kind = type(environment)
-        is_known = kind.__module__.startswith(("stable_baselines3", "supersuit"))
-        if kind.__name__ == "VecFrameStack" or not (is_known or kind.__name__ == "VecNormalize"):
+        if kind.__name__ not in _PLAYABLE:
             raise PolicyError(
                 f"this model was trained under {kind.__name__}, which wraps many environments at "
                 "once and cannot be played in a study. Train with a Gymnasium wrapper around each "
                 "environment instead, such as FrameStackObservation or TransformObservation"
             )
         environment = environment.venv
+
+
+def _has_forgotten(normalizer: Any, model: Any) -> bool:
+    """One that learnt beside the model has seen about as many observations."""
+    steps = getattr(model, "num_timesteps", 0)
+    count = getattr(vars(normalizer).get("obs_rms"), "count", math.inf)
+    return bool(steps and count < (steps / 2 if normalizer.training else 1))
 
 
 def _was_normalized(model: Any) -> bool:

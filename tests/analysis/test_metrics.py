@@ -195,7 +195,9 @@ def test_a_curve_is_drawn_against_its_steps():
     mecsim.register_policy("rounds", Rounds)
     results = run({"duration": 0.5, "policies": "rounds"})  # it decides at 0 and at 0.5 s
     (axes,) = results.figures()["series"].axes
-    assert axes.get_xlabel() == "Step" and results.series.step.tolist() == [*range(5)] * 2
+    assert (
+        axes.get_xlabel() == "Round or episode" and results.series.step.tolist() == [*range(5)] * 2
+    )
     assert axes.lines[0].get_xydata() == approx(
         np.array([[n, 1 / (1 + n) + 0.25] for n in range(5)])
     )

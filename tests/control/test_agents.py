@@ -1,6 +1,7 @@
 """A study plays an agent exactly as it was trained: its result equals the episode's."""
 
 import gc
+import pickle
 import threading
 from types import SimpleNamespace
 
@@ -176,3 +177,37 @@ def test_a_model_that_would_be_played_differently_is_refused():
     wrapped.vector.venv = SimpleNamespace()
     with pytest.raises(mecsim.PolicyError, match="wraps many environments"):
         studied(mecsim.agent_policy(wrapped))
+
+
+def test_a_saved_model_is_refused_without_the_rules_that_it_was_trained_on():
+    class Quiet(mecsim.Rules):
+        def orders(self, state, actions):
+            return super().orders(state, actions * [1, 1, 0.1, 1])
+
+    environment = gymnasium.make("mecsim:Control-v0", scenario=CELL, rules=Quiet)
+    model = pickle.loads(pickle.dumps(Model(environment)))
+    with pytest.raises(mecsim.PolicyError, match=r"set up: this model.*Pass rules=Quiet$"):
+        studied(mecsim.agent_controller(model))
+    assert studied(mecsim.agent_controller(model.predict, Quiet)) == played(environment, model)
+
+
+def test_statistics_that_did_not_learn_beside_the_model_are_refused():
+    environment = gymnasium.make("mecsim:Offloading-v1", scenario=CELL)
+    model = Model(environment, keeps_it=True, normalizer=Normalizer())
+    model.num_timesteps, model.normalizer.training = 2048, True
+    model.normalizer.obs_rms = SimpleNamespace(count=2049)
+    assert studied(mecsim.agent_policy(model)) == played(environment, model)
+    model.normalizer.obs_rms.count = 40
+    with pytest.raises(mecsim.PolicyError, match="statistics are missing"):
+        studied(mecsim.agent_policy(model))
+    with pytest.raises(TypeError, match="Give the model itself"):
+        mecsim.agent_policy(SimpleNamespace(predict=model.predict, obs_to_tensor=None))
+
+
+def test_a_model_of_wrapped_users_is_refused_without_wrap():
+    environment = BaseParallelWrapper(mecsim.parallel_env(CELL))
+    spaces = environment.observation_space("user_0"), environment.action_space("user_0")
+    model = Model(None, keeps_it=True, spaces=spaces)
+    model.vector.unwrapped = SimpleNamespace(vec_envs=[SimpleNamespace(par_env=environment)])
+    with pytest.raises(mecsim.PolicyError, match="under a wrapper, BaseParallelWrapper"):
+        studied(mecsim.agent_controller(model, per_user=True))

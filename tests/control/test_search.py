@@ -140,13 +140,18 @@ def test_results_repeat_whatever_the_jobs_and_each_first_search_is_drawn():
     scenario = mecsim.load_scenario(BATCH, keys | {"policies": [*policies, "greedy", "anywhere"]})
     here, there = mecsim.simulate(scenario), mecsim.simulate(scenario, jobs=2)
     assert here.tasks.energy_j.tolist() == there.tasks.energy_j.tolist()
-    assert set(here.series.time_s) == {0} and set(here.series.name) == {"best_cost"}
-    for (policy, number), curve in here.series.groupby(["policy", "replication"]):
+    assert set(here.series.time_s) == {0} and set(here.series.name) == {
+        "total_cost_j",
+        "late_tasks",
+    }
+    for (policy, number), rows in here.series.groupby(["policy", "replication"]):
+        curve, late = (rows[rows.name == name] for name in ("total_cost_j", "late_tasks"))
         first = here.tasks.query("policy == @policy and replication == @number and arrival_s == 0")
         cost = first.energy_j.sum() + 0.02 * first.latency_s.fillna(0.5).sum()
+        assert late.value.iloc[-1] == (first.status != "on_time").sum()
         assert curve.value.is_monotonic_decreasing and curve.step.iloc[-1] == 50
         assert curve.value.iloc[-1] == approx(cost, rel=1e-9), (policy, number)
-    assert here.figures()["series"].axes[0].get_xlabel() == "Step"
+    assert here.figures()["series"].axes[0].get_xlabel() == "Round or episode"
 
 
 def test_anywhere_takes_every_place_alike_and_none_that_is_out_of_reach():

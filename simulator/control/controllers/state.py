@@ -67,6 +67,11 @@ class Evaluation(NamedTuple):
     energy: Floats  # with what it has spent so far
     tasks: list[int]
 
+    @property
+    def on_time(self) -> int:
+        """How many of the tasks would be."""
+        return len(self.tasks) - self.latency.tolist().count(math.inf)
+
 
 class _OnDemand:
     """A part of the state that is worked out when it is first read."""
@@ -198,26 +203,26 @@ class State:
         default, more tasks on time win, and then less energy plus weighted latency.
 
         `method` is greedy, best-response, annealing, genetic, swarm or exhaustive. `tries` limits
-        the calls of `evaluate`. With `log`, the best cost in each round is logged under that name.
+        the calls of `evaluate`. With `log`, the best cost in each round is logged under that name,
+        beside that plan's `late_tasks`.
         """
         self._present()
         search = Search(choices, self.evaluate, self._usual_cost if cost is None else cost)
         orders = search.run(method, tries, self._context.random)
-        for step, best in search.progress() if log is not None else ():
-            self.log(step, **{str(log): best})
+        for step, values in search.progress(str(log)) if log is not None else ():
+            self.log(step, **values)
         return orders
 
     def _usual_cost(self, plan: Evaluation) -> tuple[int, float]:
         """As in `cost_j`, a task that is late counts all the time that it was allowed."""
-        latencies = plan.latency.tolist()
         cost = sum(plan.energy.tolist())
         if self._context.weighs_delay:
             stop = self._context.point.settings.stop
-            for asked, latency in zip(plan.tasks, latencies, strict=True):
+            for asked, latency in zip(plan.tasks, plan.latency.tolist(), strict=True):
                 task = self._context.tasks[asked]
                 cost += task.delay_weight * min(latency, task.deadline, stop - task.arrival)
         # Not the late ones: a plan that orders nothing has none.
-        return latencies.count(math.inf) - len(latencies), cost
+        return -plan.on_time, cost
 
     def log(self, step: float | None = None, /, **values: float) -> None:
         """Add numbers to the table `series`, as in `state.log(queue=3)`.

@@ -29,12 +29,14 @@ def places(network: Any, state: Any, task: Any) -> list[Any]:
 
 def latency(plan: Any) -> tuple[int, float]:
     """More tasks on time win, and then the lower sum."""
-    on_time = [each for each in plan.latency.tolist() if each < math.inf]
-    return -len(on_time), sum(on_time)
+    return -plan.on_time, sum(each for each in plan.latency.tolist() if each < math.inf)
 
 
 def energy(plan: Any) -> tuple[int, float]:
-    return plan.latency.tolist().count(math.inf) - len(plan.tasks), sum(plan.energy.tolist())
+    return -plan.on_time, sum(plan.energy.tolist())
+
+
+OBJECTIVES = {"latency": (latency, "s"), "energy": (energy, "j"), "cost": (None, "j")}
 
 
 class Searching:
@@ -44,9 +46,9 @@ class Searching:
 
     def __init__(self, network: Any, objective: str = "cost", tries: int | None = None) -> None:
         self.network = network
-        self.cost = {"latency": latency, "energy": energy, "cost": None}[objective]
+        self.cost, unit = OBJECTIVES[objective]
         self.tries = tries
-        self.log: str | None = f"best_{objective}"  # only the first search is logged
+        self.log: str | None = f"total_{objective}_{unit}"  # only the first search is logged
 
     def decide(self, state: Any) -> Any:
         choices = [places(self.network, state, task) for task in state.waiting]

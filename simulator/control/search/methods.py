@@ -113,7 +113,11 @@ def swarm(space: Space, random: Random) -> None:
         velocity = velocity.clip(-limit, limit)
         # The largest of these falls on each entry in proportion to the exponential of its velocity.
         chosen = (velocity + absent + draws.gumbel(size=velocity.shape)).argmax(2)
-        plans = list(map(tuple, chosen.tolist()))
+        # A particle that would stand on known ground steps aside, so that the swarm does not stall.
+        plans = [
+            _neighbour(space, plan, random) if plan in space.known else plan
+            for plan in map(tuple, chosen.tolist())
+        ]
 
 
 def exhaustive(space: Space, random: Random) -> None:

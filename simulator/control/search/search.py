@@ -54,17 +54,19 @@ class Search:
                 METHODS[name](self.space, random)
         return self._orders(self.space.best)
 
-    def progress(self) -> Iterator[tuple[int, float]]:
-        """Each round, with the last number of the best cost by then.
+    def progress(self, name: str) -> Iterator[tuple[int, dict[str, float]]]:
+        """Each round, with the last number of the best cost by then, and that plan's late tasks.
 
-        It starts once the numbers before that have settled, so that it can only fall.
+        The cost is left out until the numbers before it have settled, so that it can only fall.
         """
         records = self.space.records
-        final = [(tried, cost[-1]) for tried, cost in records if cost[:-1] == records[-1][1][:-1]]
         tries = max(self.usual_tries, self.space.tried)
         for number in range(1, ROUNDS + 1):
-            if found := [cost for tried, cost in final if tried * ROUNDS <= number * tries]:
-                yield number, found[-1]
+            if found := [each for each in records if each[0] * ROUNDS <= number * tries]:
+                _, cost, plan = found[-1]
+                best = {name: cost[-1]} if cost[:-1] == records[-1][1][:-1] else {}
+                latency = self.evaluate(self._orders(plan)).latency
+                yield number, best | {"late_tasks": latency.tolist().count(math.inf)}
 
     def _require_few_plans(self) -> None:
         plans = self.space.plans

@@ -26,7 +26,7 @@ class Space:
         self.known: dict[Plan, Cost] = {}
         self.first: Plan = (0,) * len(sizes)
         self.best = self.first
-        self.records: list[tuple[int, Cost]] = []  # each new best cost, after so many tries
+        self.records: list[tuple[int, Cost, Plan]] = []  # each new best, after so many tries
 
     @property
     def used(self) -> float:
@@ -50,5 +50,5 @@ class Space:
         cost = self.price(plan)
         if len(plan) == len(self.sizes) and (not self.records or cost < self.records[-1][1]):
             self.best = plan
-            self.records.append((self.tried, cost))
+            self.records.append((self.tried, cost, plan))
         return cost
