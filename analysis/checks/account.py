@@ -66,6 +66,7 @@ class RunAccount:
 
     def add(self, chunk: Mapping[str, Columns]) -> Columns:
         """Returns the tasks that count, which are those after the warm-up."""
+        self.auditor.add_batteries(chunk["batteries"])
         matched = self.auditor.add(*(chunk[name] for name in _OF_WORK))
         self.auditor.add_rejections(chunk["tasks"], chunk["rejections"])
         self.auditor.add_epochs(chunk["epochs"])

@@ -12,8 +12,9 @@ from analysis.store.files import CLOUD, LOCAL, Columns, time_allowed
 from analysis.store.verdict import Audit
 
 from .airwaves import AirwavesAudit
-from .battery import EnergyAudit
+from .batteries import BatteryAudit
 from .disciplines import DisciplineAudit, uploads_held_to
+from .energy import EnergyAudit
 from .geometry import gain_at
 from .resources import Resources
 from .segments import ROUNDING, Segments, close
@@ -43,6 +44,9 @@ class Auditor:
         self.cpu = Peak()
         self.power = Peak()
         self.energy = EnergyAudit(limits, self.resources)
+        self.batteries = [
+            BatteryAudit(limits, self.resources, side) for side in limits["batteries"]
+        ]
         self.queues = None
         if self.resources.disciplines["band"] != "reserved":
             self.queues = DisciplineAudit(limits, self.resources, policy["family"])
@@ -57,7 +61,10 @@ class Auditor:
     def _require(self, check: str, holds: Any, tasks: Any) -> bool:
         if holds.all():
             return True
-        self.audit.add(check, int((~holds).sum()), f"task {tasks[holds.argmin()]}")
+        first = tasks[holds.argmin()]
+        self.audit.add(
+            check, int((~holds).sum()), first if isinstance(first, str) else f"task {first}"
+        )
         return False
 
     def add(
@@ -110,6 +117,9 @@ class Auditor:
                 self._check_instants(links, sent, ran, settled)
                 for check in self.energy.checks(tasks, links, owner, sent, ran, settled):
                     self._require(*check)
+                for audit in self.batteries:
+                    for check in audit.checks(links, sent, ran, settled):
+                        self._require(*check)
                 self._check_routes(links, moved, settled)
                 for check in (
                     self.queues.checks(links, sent, ran, moved, settled) if self.queues else ()
@@ -155,6 +165,13 @@ class Auditor:
             self._require(
                 "once", same & (rejections["needed"] >= rejections["available"]), rejections["task"]
             )
+
+    def add_batteries(self, rows: Columns) -> None:
+        if len(rows["time_s"]) and not self.batteries:
+            self.audit.add("battery", 1, "the rows of batteries.csv")
+        for audit in self.batteries:
+            for check in audit.add_rows(rows):
+                self._require(*check)
 
     def add_epochs(self, epochs: Columns) -> None:
         bound, band = epochs["lower_bound_j"], epochs["bandwidth_hz"]
@@ -311,7 +328,9 @@ class Auditor:
 
     def finish(self, run: Mapping[str, Any]) -> Audit:
         """`run` is this run's row of runs.csv, whose tasks were counted as they arrived."""
-        for part in filter(None, (self.energy, self.queues, self.wires, self.airwaves)):
+        for part in filter(
+            None, (self.energy, self.queues, self.wires, self.airwaves, *self.batteries)
+        ):
             for check in part.finish():  # type: ignore[attr-defined]
                 self._require(*check)
         if self.tasks_seen != run["tasks"] + run["warmup_tasks"]:

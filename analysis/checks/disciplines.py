@@ -1,6 +1,7 @@
 """The audit of the disciplines that run.json names: how what nobody reserved was shared."""
 
 from collections.abc import Mapping
+from heapq import heappop, heappush
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from analysis.statistics.tally import wait_for_epoch
 from analysis.statistics.wires import STAGES, Wires
 from analysis.store.files import Columns
 
-from .battery import charged_rightly
+from .energy import charged_rightly
 from .resources import Resources
 from .segments import Checks, Segments, close
 
@@ -23,9 +24,18 @@ class Service:
 
     By resource: `core` is the most that one job may have, and `equal` says which share equally.
     The others serve the first to come. `watts` is what one that shares equally draws when full.
+    One that is `switched` stands idle while its battery is empty.
     """
 
-    def __init__(self, core: Any, equal: Any, watts: Any = None, allowance: float = 0.0) -> None:
+    def __init__(
+        self,
+        core: Any,
+        equal: Any,
+        watts: Any = None,
+        allowance: float = 0.0,
+        switched: Any = False,
+    ) -> None:
+        self.switched = np.broadcast_to(switched, len(core))
         self.core = core
         self.equal = equal
         self.watts = watts
@@ -79,7 +89,7 @@ class Service:
             crowded = (surely_present - 1) * core >= spare + 1e-9 - 1e-8 * core
             taken = np.where(holds & shared, self.core[station], share * ~waits)
             has_core = close(share, self.core[station]) | never(line.total(taken) < FULL)
-            in_turn = never(has_room) & _in_order(rows, slack)
+            in_turn = (never(has_room) | self.switched[station]) & _in_order(rows, slack)
             first_come = np.where(waits, in_turn, never(crowded) & has_core)
             obeyed = np.where(self.equal[station], obeyed, first_come)
         yield "service", obeyed | ~due | holds | (reserved & runs), rows["task"]
@@ -96,12 +106,34 @@ class Service:
 def _in_order(rows: Columns, slack: Any) -> Any:
     """For each wait: whether it ended no later than that of the next to come."""
     waits = np.flatnonzero(rows["kind"] == WAIT)
+    if rows["priority"][waits].any():
+        return _by_priority(rows, waits, slack)
     waits = waits[np.lexsort([rows[name][waits] for name in ("end", "start", "station")])]
     first, then = waits[:-1], waits[1:]
     together = rows["start"][then] <= rows["start"][first] + slack[first]
     overtaken = (rows["end"][then] < rows["end"][first] - slack[first]) & ~together
     holds = np.ones(len(slack), bool)
     holds[first] = ~overtaken | (rows["station"][first] != rows["station"][then])
+    return holds
+
+
+def _by_priority(rows: Columns, waits: Any, slack: Any) -> Any:
+    """For each wait: whether, when it ended, nothing was left waiting that had the better claim."""
+    holds = np.ones(len(slack), bool)
+    for station in np.unique(rows["station"][waits]):
+        own = waits[rows["station"][waits] == station]
+        priority, start, end, error = (
+            each[own].tolist() for each in (rows["priority"], rows["start"], rows["end"], slack)
+        )
+        coming = np.argsort(start)[::-1].tolist()
+        waiting: list[tuple[float, float, float]] = []
+        for n in np.argsort(end).tolist():
+            while coming and start[coming[-1]] < end[n] - error[n]:
+                came = coming.pop()
+                heappush(waiting, (priority[came], start[came], end[came]))
+            while waiting and waiting[0][2] <= end[n] + error[n]:
+                heappop(waiting)
+            holds[own[n]] = not waiting or waiting[0][:2] >= (priority[n], start[n] - error[n])
     return holds
 
 
@@ -125,12 +157,16 @@ class DisciplineAudit:
         self.bands = Service(np.ones(aps), np.ones(aps, bool))
         equal = resources.discipline == "equal"
         watts = resources.kappa * resources.rates**3 * equal
-        self.computers = Service(resources.core, equal, watts if watts.any() else None)
+        on_battery = "user" in limits["batteries"]
+        is_device = np.arange(len(equal)) >= len(resources.capacity)
+        self.computers = Service(
+            resources.core, equal, watts if watts.any() else None, switched=is_device & on_battery
+        )
         self.on_wires = Service(np.ones(wires), np.zeros(wires, bool))
         self.users = None
         if family == "placer":  # it orders no power, so each upload takes the whole cap
             allowance = 2e-6 * limits["epoch_s"]
-            self.users = Service(np.ones(users), np.zeros(users, bool), allowance=allowance)
+            self.users = Service(np.ones(users), np.zeros(users, bool), None, allowance, on_battery)
 
     def checks(
         self, links: Columns, sent: Segments, ran: Segments, moved: Segments, settled: float
@@ -207,7 +243,7 @@ class DisciplineAudit:
         elif self.limits["whole_slots"]:
             held_to = released
         spans = {"start": segments.start, "end": segments.end, "held_to": held_to}
-        return spans | {"task": segments.task, "lost": lost}
+        return spans | {"task": segments.task, "lost": lost, "priority": links["priority"][link]}
 
     def finish(self) -> Checks:
         for service in filter(None, (self.bands, self.users, self.computers, self.on_wires)):

@@ -15,6 +15,7 @@ from .account import RunAccount, pair_up
 
 ROWS = 10_000
 _PER_TASK = ("tasks", "links", "transmissions", "computations", "transfers", "rejections")
+_BY_TIME = ("epochs", "series", "batteries")
 _OF_POSITIONS = ("kind", "number", "x_m", "y_m", "channel", "name")
 Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name
 
@@ -59,7 +60,7 @@ def _record(
         generated = row["tasks"] + row.get("warmup_tasks", 0)
         for last in (*range(ROWS, generated, ROWS), np.inf):
             chunk = {name: cursors[name].take(key, last) for name in _PER_TASK}
-            account.add(chunk | {name: cursors[name].take(key) for name in ("epochs", "series")})
+            account.add(chunk | {name: cursors[name].take(key) for name in _BY_TIME})
         own = {
             metric.name: metric.sums(row) if metric.source == "function" else None
             for metric in own_metrics(meta)

@@ -22,6 +22,7 @@ CAUSES = {
     "device": "the device could not compute them in time",
     "unreachable": "no AP was within reach",
     "user_queue": "they waited behind their user's earlier uploads",
+    "battery": "their user's battery was empty",
     "slow_upload": "their upload took too long",
     "server_queue": "they waited in their server's queue",
     "backhaul": "the backhaul was too slow",

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from analysis.store.files import Columns
 
 ROUNDING = 1e-9  # seconds
@@ -25,8 +27,9 @@ def after_warmup(tables: Mapping[str, Columns], limits: Mapping[str, Any]) -> Ma
     last_early = tasks["task"][~is_counted(tasks["arrival_s"], limits)].max(initial=-1)
     kept = {}
     for name, table in tables.items():
-        rows = (
-            table["task"] > last_early if "task" in table else is_counted(table["time_s"], limits)
-        )
+        rows = table["task"] > last_early if "task" in table else True
+        if "task" not in table or name == "orders":  # an order may name a queue
+            is_late = is_counted(table["time_s"], limits)
+            rows = np.where(table.get("task", -1) < 0, is_late, rows)
         kept[name] = {column: values[rows] for column, values in table.items()}
     return kept

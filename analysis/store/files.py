@@ -21,6 +21,7 @@ STREAMED_TABLES = (
     "epochs",
     "orders",
     "series",
+    "batteries",
     "positions",
 )
 TEXT_COLUMNS = (

@@ -25,6 +25,12 @@ _FORMAT_1_UNITS = {  # which that format did not record
     "m/s": "speed",
     "/s": "rate",
 }
+_BROUGHT_BY_FORMAT_5 = {"batteries": ("time_s", "user", "ap", "charge_j", "spent_j", "harvest_j")}
+_GAINED_IN_FORMAT_5: dict[str, dict[str, Any]] = {
+    "series": {"step": math.nan},
+    "links": {"priority": 0.0},
+    "orders": dict.fromkeys(("user", "seconds", "wait_s", "priority"), math.nan),
+}
 _PLAIN_DEVICE = {"cpu": 0.0, "kappa": 0.0, "circuit_power": 0.0, "amplifier_efficiency": 1.0}
 
 
@@ -92,6 +98,7 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         limits.setdefault("cores", 1)
         limits.setdefault("warmup_s", 0.0)
         limits.setdefault("names", {})
+        limits.setdefault("batteries", {})
         if limits["cloud"]:
             limits["cloud"] = {"cores": 1, "wires": "shared"} | limits["cloud"]
         limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))
@@ -139,6 +146,8 @@ def _fixed_path_loss(scenario: Mapping[str, Any], swept: Mapping[str, Any]) -> A
 
 def source_of(meta: Mapping[str, Any], name: str) -> str:
     """The saved table that `upgrade_rows` makes this one from."""
+    if name in _BROUGHT_BY_FORMAT_5 and meta["format_version"] < 5:
+        return "epochs"
     if name in ("orders", "series") and meta["format_version"] < 4:
         return "epochs"
     if name == "transfers" and meta["format_version"] < 3:
@@ -154,11 +163,17 @@ def upgrade_rows(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.D
     """Give a table the columns that it has gained since. NaN stands for what was not recorded."""
     if name == "runs" and _left_out_unfinished(meta):
         return rows.assign(compliance=rows["on_time"] / rows["tasks"])
-    if name == "series" and meta["format_version"] < 5:
-        rows = rows.assign(step=math.nan)
+    rows = _from_format_4(name, rows) if meta["format_version"] < 5 else rows
     rows = _from_format_1(name, rows) if is_format_1(meta) else rows
     rows = _from_format_2(name, rows) if meta["format_version"] < 3 else rows
     return _from_format_3(meta, name, rows) if meta["format_version"] < 4 else rows
+
+
+def _from_format_4(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    if name in _BROUGHT_BY_FORMAT_5:
+        columns = ["point", "policy", "replication", *_BROUGHT_BY_FORMAT_5[name]]
+        return rows[:0].reindex(columns=columns)
+    return rows.assign(**_GAINED_IN_FORMAT_5.get(name, {}))
 
 
 def _from_format_3(meta: Mapping[str, Any], name: str, rows: pd.DataFrame) -> pd.DataFrame:

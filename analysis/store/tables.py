@@ -40,6 +40,7 @@ class Tables:
     transfers: pd.DataFrame = field(default_factory=pd.DataFrame)
     orders: pd.DataFrame = field(default_factory=pd.DataFrame)
     series: pd.DataFrame = field(default_factory=pd.DataFrame)
+    batteries: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def timing(self) -> pd.DataFrame:

@@ -20,6 +20,7 @@ CHECKS = {
     "slots": "With whole slots, each job moved on at the end of the epoch in which it finished",
     "outage": "No AP worked during its outage",
     "energy": "Each part of the energy follows from its power and time, and the parts add up",
+    "battery": "No battery left its range, and its charge follows from what it spent and harvested",
     "bound": "No energy is below its lower bound",
     "statistics": "Every replication is there, and each published number follows from its rows",
 }

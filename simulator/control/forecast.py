@@ -1,27 +1,39 @@
 """One forecast, for a controller's `evaluate` and for a placer's `delay` under first-come."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from simulator.allocation.forecast.model import GIVEN, STATION, UPLOAD, WORK, Model
+from simulator.allocation.forecast.model import BATTERY, STATION, WORK, Model
 from simulator.allocation.forecast.questions import outcomes, prospects
-from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Observation, Order
-from simulator.engine.limits import ALL_SENT, cores_of
+from simulator.engine.interface import (
+    ALL_SENT,
+    KnownJob,
+    KnownSubtask,
+    KnownTask,
+    Observation,
+    Order,
+    Turn,
+)
+from simulator.engine.limits import cores_of
 from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.scenario.point import Point
-from simulator.world.network import SERVER, STAGES, Network
+from simulator.world.network import Network
 
+from .forecast_rows import new_row, row_of, taken_core
 from .queues import Queues, Server
-from .records import packer, records
+from .records import records
 from .ways import capacity_left
 
-NAN = math.nan
 SHORT_QUEUES = 12  # subtasks in all. So few are quicker to walk along than to sum up
-_pack = packer(GIVEN, WORK)
+NO_EDGES = np.zeros((2, 0), np.int64)
+NO_BATTERIES = np.zeros(0, BATTERY)
+_NUMBER, _SERIAL = attrgetter("number"), attrgetter("computation.serial")
 
 
 class Forecaster:
@@ -33,13 +45,24 @@ class Forecaster:
         self.stop = point.settings.stop
         self._model: Model | None = None
         self.queues = Queues(cache(self._first_come_server))
+        self.resting: dict[KnownSubtask, tuple[KnownJob, bytes]] = {}  # rows, until that job starts
+
+    def most_bits(self, order: Order, seconds: float, seen: Observation) -> float:
+        """That an upload could carry in that time, alone on its band, at the believed gain."""
+        radio = self.point.settings.radio
+        hertz = order.bandwidth or self.point.band_width
+        signal = order.power * seen.gains(np.array([order.task.user])).item(order.ap)
+        shannon = hertz * math.log1p(signal / (hertz * radio.noise_density)) / math.log(2.0)
+        return seconds * (radio.uplink or shannon)
 
     def _first_come_server(self, place: int) -> Server | None:
         assert self._model is not None
         stations = self._model.stations
         number = place if place >= 0 else len(stations) - self.point.user_count - 1 - place
         capacity, core, equal = stations.item(number)
-        return None if equal else Server(round(capacity / core), core, self._model.slot)
+        if equal or (place < 0 and self.point.batteries):
+            return None
+        return Server(round(capacity / core), core, self._model.slot)
 
     def model(self, channels: Ints | None) -> Model:
         if self._model is None:
@@ -63,6 +86,7 @@ class Forecaster:
                 noise_density=settings.radio.noise_density,
                 max_power=1.0 if uplink else settings.users.max_power or math.inf,
                 uplink=uplink,
+                epoch=settings.epoch or 0.0,
                 slot=(settings.epoch or 0.0) if settings.slots == "whole" else 0.0,
             )
         return self._model
@@ -75,138 +99,145 @@ class Forecast:
         self.forecaster = forecaster
         self.seen = seen
         self.model = forecaster.model(seen.reuse.channels if seen.reuse else None)
-        self.horizon = forecaster.stop - seen.time
 
     @cached_property
     def under_way(self) -> dict[KnownSubtask, bytes]:
-        subtasks = [*self.seen.uploads, *self.seen.uploaded]
-        subtasks.sort(key=lambda each: each.computation.serial)
-        return {each: self._row(each, -1, None) for each in subtasks}
+        return self._rows_of(self.seen.live.subtasks)
+
+    def _rows_of(self, subtasks: Iterable[KnownSubtask]) -> dict[KnownSubtask, bytes]:
+        """The row of a job that waits in a queue stays as it is, so it is made only once."""
+        resting, now = self.forecaster.resting, self.seen.time
+        if len(resting) > 2 * len(self.seen.uploaded):
+            resting.clear()
+        rows = {}
+        for each in subtasks:
+            kept = resting.get(each)
+            if kept is not None and kept[0].start != kept[0].start:
+                rows[each] = kept[1]
+                continue
+            rows[each] = row_of(each, now, -1, None)
+            if each.upload.over and each.turn is None:
+                for job in each.jobs:
+                    if job.arrived <= now and math.isnan(job.start):
+                        resting[each] = job, rows[each]
+        return rows
 
     @cached_property
     def summed_up(self) -> list[bytes] | None:
         """Rows that stand for all the work under way, for new work that keeps its turn."""
-        is_long = len(self.seen.uploaded) > SHORT_QUEUES
-        found = self.forecaster.queues.catch_up(self.seen) if is_long else None
+        seen = self.seen
+        is_long = len(seen.uploaded) > SHORT_QUEUES and not seen.live.drawing
+        found = self.forecaster.queues.catch_up(seen) if is_long else None
         if found is None:
             return None
         subtasks, queues = found
         rows = [
-            self._taken_core(place, time - self.seen.time)
+            taken_core(place, time, len(self.model.routes))
             for place, queue in queues.items()
             for time in queue.busy_until()
-            if time > self.seen.time
+            if time > seen.time
         ]
-        in_order = sorted(subtasks, key=lambda each: each.computation.serial)
-        return rows + [self._row(each, -1, None) for each in in_order]
+        in_order = sorted(subtasks, key=_SERIAL)
+        return [*rows, *self._rows_of(in_order).values()]
 
-    def _taken_core(self, place: int, seconds: float) -> bytes:
-        """A job that came before all others, and has more work than it can do until it is due."""
-        aps = len(self.model.routes)
-        user, ap = (0, min(place, aps - 1)) if place >= 0 else (-1 - place, LOCAL)
-        return _pack(
-            -1, -1, user, ap, place, SERVER, 1, -math.inf, min(seconds, self.horizon), 0.0,
-            NAN, NAN, 0.0, 0.0, 1e300, 0.0, 0.0,
-        )  # fmt: skip
+    @cached_property
+    def _batteries(self) -> Records:
+        given, known = self.forecaster.point.batteries, self.seen.live.batteries
+        if not (given and known):
+            return NO_BATTERIES
+        batteries = np.zeros(len(given.capacity), BATTERY)
+        batteries["capacity"], batteries["charge"] = given.capacity, known.charges()
+        batteries["harvest"] = known.usual_harvest()
+        batteries["is_empty"] = batteries["charge"] <= 0.0
+        return batteries
 
-    def _row(self, subtask: KnownSubtask, asked: int, change: Order | None) -> bytes:
-        now = self.seen.time
-        task = subtask.task
-        upload, computation = subtask.upload, subtask.computation
-        power = upload.power
-        bandwidth = upload.request
-        cpu = computation.request
-        left = [0.0] * STAGES
-        ahead = [job for job in subtask.jobs if not job.over]
-        for job in ahead:
-            left[job.stage] = job.left(now)
-        if not upload.over:
-            stage = UPLOAD
-            holds = upload.watts > 0.0
-            reaches = 0.0
-        elif ahead:
-            stage = ahead[0].stage
-            holds = ahead[0].since < math.inf
-            reaches = ahead[0].arrived - now
-            if math.isnan(reaches):  # a wire's latency will outlast its deadline
-                reaches = math.inf
-        else:  # only the way back is left
-            stage = STAGES
-            holds = False
-            reaches = subtask.jobs[-1].end + subtask.jobs[-1].latency - now
-        if change:  # a new request waits its turn
-            if stage == UPLOAD:
-                holds &= (change.power, change.bandwidth) == (power, bandwidth)
-            else:
-                holds &= change.cpu == cpu
-            power = change.power
-            bandwidth = change.bandwidth
-            cpu = change.cpu
-        return _pack(
-            task.number, asked, task.user, subtask.ap, subtask.server, stage, holds, reaches,
-            min(task.due - now, self.horizon), power,
-            NAN if bandwidth is None else bandwidth, NAN if cpu is None else cpu,
-            upload.left(now), *left,
-        )  # fmt: skip
-
-    def _new_row(self, order: Order, asked: int, due: float) -> bytes:
-        task = order.task
-        ap = order.ap
-        bits = order.bits
-        result = bits * task.result_bits / task.bits
-        return _pack(
-            task.number, asked, task.user, ap, ap if order.server is None else order.server,
-            SERVER if ap == LOCAL else UPLOAD, 0, 0.0, due, order.power,
-            NAN if order.bandwidth is None else order.bandwidth,
-            NAN if order.cpu is None else order.cpu,
-            bits, bits, bits * task.cycles_per_bit, result, result,
-        )  # fmt: skip
-
-    def _arrays(self, rows: list[bytes]) -> tuple[Records, Floats, Floats]:
+    def _arguments(self, rows: list[bytes], *more: Any) -> tuple[Any, ...]:
+        seen, batteries = self.seen, self._batteries
         work = records(rows, WORK)
         users = work["user"].copy()
-        gain = self.seen.gains(users)
-        return work, gain, self.seen.reuse.cross_gains(users) if self.seen.reuse else gain.copy()
+        gain = seen.gains(users)
+        cross_gain = seen.reuse.cross_gains(users) if seen.reuse else gain
+        batteries = batteries.copy() if len(batteries) else batteries
+        stop = self.forecaster.stop
+        return work, gain, cross_gain, batteries, self.model, seen.time, stop, *more
 
     def of_orders(
         self,
         orders: Sequence[Order],
         unsent: dict[KnownTask, float],
         dropped: Collection[KnownTask],
-    ) -> tuple[list[int], Any, Any]:
-        """The number, latency and energy of each task in `unsent`, which has the bits that the
-        orders leave."""
+    ) -> tuple[list[int], Floats]:
+        """The tasks that are named, and their latencies, energies and bits.
+
+        `unsent` has the bits that the orders leave of each. It gains those that a turn may reach.
+        """
         now = self.seen.time
-        horizon = self.horizon
-        tasks = sorted(unsent, key=lambda task: task.number)
+        drawing = dict(self.seen.live.drawing)
+        keeps_its_turn = True
+        for order in orders:
+            if order.cpu is not None or order.priority:
+                keeps_its_turn = False
+            if order.turn is not None and order.turn.draws_below:
+                drawing[order.task.user] = order
+        drawn: dict[Turn | None, list[Order]] = {
+            order.turn: list(self._drawn(order, unsent, dropped)) for order in drawing.values()
+        }
+        tasks = sorted(unsent, key=_NUMBER)
         places = {task: n for n, task in enumerate(tasks)}
-        changes = {order.subtask: order for order in orders if order.subtask is not None}
-        keeps_its_turn = all(order.cpu is None for order in orders)
-        if keeps_its_turn and not any(task.under_way for task in tasks) and self.summed_up:
+
+        def followers(turn: Turn | None, counts: bool) -> list[bytes]:
+            return [new_row(each, now, places.get(each.task, -1), counts) for each in drawn[turn]]
+
+        if keeps_its_turn and self.summed_up and not any(task.under_way for task in tasks):
             rows = list(self.summed_up)
         else:
-            rows = [
-                self._row(each, places[each.task], changes.get(each))
-                if each.task in places
-                else row
-                for each, row in self.under_way.items()
-                if each.task not in dropped
-            ]
+            rows = []
+            changes = {order.subtask: order for order in orders if order.subtask is not None}
+            for each, row in self.under_way.items():
+                if each.task not in places:
+                    rows.append(row)
+                elif each.task not in dropped:
+                    rows.append(row_of(each, now, places[each.task], changes.get(each)))
+                if drawn and each.turn in drawn and not each.upload.over:
+                    rows += followers(each.turn, False)
         for order in orders:
-            task = order.task
-            if order.subtask is None and task not in dropped:
-                due = task.due - now
-                rows.append(self._new_row(order, places[task], due if due < horizon else horizon))
+            if order.subtask is None:
+                if order.task not in dropped:
+                    rows.append(new_row(order, now, places[order.task]))
+                if drawn and order.turn in drawn:
+                    rows += followers(order.turn, True)
         ends = [
             math.inf
             if task.cause or task in dropped or unsent[task] > ALL_SENT * task.bits
             else 0.0
             for task in tasks
         ]
-        found = np.array([ends, [task.spent for task in tasks], [now - t.arrival for t in tasks]])
+        spent, ages = [task.spent for task in tasks], [now - task.arrival for task in tasks]
+        found = np.array([ends, spent, [0.0] * len(tasks), ages])
         if rows:
-            outcomes(*self._arrays(rows), self.model, found)
-        return [task.number for task in tasks], found[0] + found[2], found[1]
+            outcomes(*self._arguments(rows, NO_EDGES, found))
+        found[0] += found[3]
+        return [task.number for task in tasks], found
+
+    def _drawn(
+        self, order: Order, unsent: dict[KnownTask, float], dropped: Collection[KnownTask]
+    ) -> Iterator[Order]:
+        """All that its turn may go on with. A task that may expire first takes none of its time."""
+        assert order.turn
+        is_new = self.seen.live.drawing.get(order.task.user) is not order
+        room = 1.001 * self.forecaster.most_bits(order, order.turn.seconds, self.seen)
+        if is_new and order.task.due == math.inf and order.task not in dropped:
+            room -= order.bits
+        for task in self.seen.live.queues().tasks(order.task.user):
+            if task.number >= order.turn.draws_below or room < 0.0:
+                return
+            left = unsent.get(task, task.unsent)
+            bits = order.turn.may_draw(task, left)
+            if bits and task not in dropped:
+                if is_new or task in unsent:
+                    unsent[task] = left - bits
+                room -= bits if task.due == math.inf else 0.0
+                yield replace(order, task=task, bits=bits)
 
     def of_places(self, orders: Sequence[Order], task: KnownTask, power: float) -> Floats:
         """(3, 1 + servers): a task's cost, latency and place, on its device and at each server.
@@ -215,10 +246,10 @@ class Forecast:
         """
         now, network = self.seen.time, self.forecaster.network
         rows = list(self.summed_up or self.under_way.values())
-        rows += [self._new_row(each, -1, min(each.task.due - now, self.horizon)) for each in orders]
-        rows.append(self._new_row(Order(task, 0, task.unsent, power), 0, math.inf))
+        rows += [new_row(each, now, -1) for each in orders]
+        rows.append(new_row(Order(task, 0, task.unsent, power), now, 0))
         capacity = capacity_left(network, network.capacity[: network.computers], self.seen.down)
-        found = prospects(*self._arrays(rows), self.model, capacity)
+        found = prospects(*self._arguments(rows, NO_EDGES, capacity))
         late = ~(found[1] <= task.due - now + 1e-9) | (found[1] == math.inf)
         found[1] += now - task.arrival
         if task.delay_weight:

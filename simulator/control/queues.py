@@ -87,6 +87,7 @@ class Queues:
         self.queues: dict[int, Queue] = {}
         self.others: dict[KnownSubtask, None] = {}  # uploaded, and in none of them
         self.known: set[KnownSubtask] = set()
+        self.unruly: list[KnownSubtask] = []  # of the others, those that may not keep in line
 
     def catch_up(self, seen: Observation) -> tuple[Sequence[KnownSubtask], dict[int, Queue]] | None:
         """The subtasks under way that are in no queue, and the queues by place.
@@ -98,13 +99,18 @@ class Queues:
                 break
             self.known.add(each)
             self.others[each] = None
+            if not self._keeps_in_line(each):
+                self.unruly.append(each)
         if len(self.known) > 2 * len(seen.uploaded):
             self.known.intersection_update(seen.uploaded)
         self.others = {each: None for each in self.others if each in seen.uploaded}
-        if not all(map(self._keeps_in_line, (*seen.uploads, *self.others))):
+        while self.unruly and self.unruly[-1] not in seen.uploaded:
+            self.unruly.pop()
+        if self.unruly or not all(map(self._keeps_in_line, seen.uploads)):
             return None
         joining: dict[int, list[KnownSubtask]] = {place: [] for place in self.queues}
-        there = [each for each in self.others if self._has_joined(each, seen.time)]
+        there = [each for each in self.others if each.computation.arrived <= seen.time]
+        there = [each for each in there if self.server_at(place_of(each)) is not None]
         for each in sorted(there, key=lambda e: (e.computation.arrived, e.computation.serial)):
             joining.setdefault(place_of(each), []).append(each)
             del self.others[each]
@@ -118,11 +124,8 @@ class Queues:
 
     def _keeps_in_line(self, subtask: KnownSubtask) -> bool:
         job = subtask.computation
-        return job.request is None and job is subtask.jobs[-1]
-
-    def _has_joined(self, subtask: KnownSubtask, now: float) -> bool:
-        has_arrived = subtask.computation.arrived <= now
-        return has_arrived and self.server_at(place_of(subtask)) is not None
+        is_plain = job.request is None and job.turn is None and not job.priority
+        return is_plain and job is subtask.jobs[-1]
 
 
 def place_of(subtask: KnownSubtask) -> int:

@@ -22,6 +22,14 @@ class TaskView:
     task_class: str = "default"
 
 
+class QueueView(NamedTuple):
+    """What one user has waiting. In an order, it stands for those bits, oldest first."""
+
+    user: int
+    bits: float
+    tasks: int
+
+
 class SubtaskView(NamedTuple):
     """Work under way. A value that was not ordered is None."""
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 LOCAL = -1  # in place of an AP: the user's own device
 CLOUD = -2  # in the tables, in place of a server's AP
 CAPACITY_ROUNDING = 1.0 + 3e-9  # what a server will take, since plans may round up by 1e-9
+ALL_SENT = 3e-9  # a task with no more than this share unsent has only rounding left
 
 
 class Cause(IntEnum):
@@ -42,6 +43,7 @@ class Cause(IntEnum):
     CLOUD_LINK = 18
     DOWNLINK = 19
     INTERFERENCE = 20
+    BATTERY = 21
 
 
 class Disciplines(NamedTuple):
@@ -71,18 +73,13 @@ def disciplines_of(family: str, settings: "Settings") -> Disciplines:
 
 @dataclass(slots=True, eq=False)
 class Plan:
-    """What a planner expects of a subtask, beside what it orders.
-
-    The upload is silent until `start`. If it is `timed`, it falls silent again at `upload_end`;
-    otherwise it goes on until its bits are through.
-    """
+    """What a planner expects of a subtask, beside what it orders."""
 
     start: float
     upload_time: float = 0.0
     gain: float = 0.0
     power_limit: float = math.inf  # its part of its user's cap, should it need more than planned
     margin: float = 0.0  # it is meant to finish this long before its deadline
-    timed: bool = False
     rank: int = 0  # of two new subtasks that are due together, the lower goes first
     rates: Sequence[float] | None = None  # by stage, for its wires. By default, all that they have
     interference: float = 0.0  # in W/Hz, on average over the upload
@@ -93,6 +90,27 @@ class Plan:
 
 
 NO_PLAN = Plan(0.0)  # of an order that starts when it can, and goes on until it is done
+
+
+@dataclass(slots=True, eq=False)
+class Turn:
+    """When work may use its radio or its device. Subtasks that share a turn go one after another.
+
+    When it closes, the bits that got through go on, and the rest wait again. Under a plan they stay
+    in their subtask instead, for the planner's next order.
+    """
+
+    opens: float = 0.0
+    seconds: float = math.inf  # for which it lasts, once its work has started
+    closes: float = math.inf
+    # It may go on with the bits that its user had waiting when it was ordered. They are those of
+    # the tasks numbered below this, less what has come back to them since.
+    draws_below: int = 0
+    came_back: "dict[KnownTask, float] | None" = None
+
+    def may_draw(self, task: "KnownTask", unsent: float) -> float:
+        bits = unsent - self.came_back.get(task, 0.0) if self.came_back else unsent
+        return bits if bits > ALL_SENT * task.bits else 0.0
 
 
 class KnownTask(Protocol):
@@ -131,6 +149,9 @@ class KnownJob(Protocol):
     end: float
     since: float  # the start of its open segment; infinite while it does not run
     over: bool
+    priority: float
+    turn: Turn | None
+    awaits: int  # how many subtasks must move on before it may start
 
     @property
     def request(self) -> float | None:
@@ -152,6 +173,8 @@ class KnownSubtask(Protocol):
     route: int
     bits: float
     plan: Plan
+    priority: float
+    turn: Turn | None  # one that no planner keeps
 
     @property
     def task(self) -> KnownTask: ...
@@ -170,6 +193,22 @@ class KnownSubtask(Protocol):
 
 class InOrder(Collection[KnownSubtask], Reversible[KnownSubtask], Protocol):
     """Subtasks, of which the latest can be read first."""
+
+
+class KnownQueues(Protocol):
+    """The tasks that wait, by user."""
+
+    def tasks(self, user: int) -> Sequence[KnownTask]:
+        """Oldest first."""
+
+    def bits(self, user: int) -> float: ...
+
+
+class KnownBatteries(Protocol):
+    def charges(self) -> Floats: ...
+
+    def usual_harvest(self) -> Floats:
+        """The joules that each may expect of an epoch."""
 
 
 class Ending(NamedTuple):
@@ -191,6 +230,15 @@ class Reuse(NamedTuple):
     interference: Callable[[], Floats]  # in W/Hz at each AP, now
 
 
+class Live(NamedTuple):
+    """The parts of an observation that the engine keeps up to date by itself."""
+
+    subtasks: Collection[KnownSubtask]  # all under way, in the order in which they were started
+    queues: Callable[[], KnownQueues]
+    drawing: Mapping[int, "Order"]  # by user: the order whose turn goes on with its queue
+    batteries: KnownBatteries | None  # the users'
+
+
 class Observation(NamedTuple):
     epoch: int
     time: float
@@ -205,8 +253,11 @@ class Observation(NamedTuple):
     links: Callable[[int], Floats]  # above 0 for each AP that a user has a link to, even a down one
     backlogs: Callable[[], list[float]]  # by server, in seconds. Only where nothing is planned
     ended: Sequence[Ending]  # since the last observation, if the controller asks for them
+    live: Live
     reuse: Reuse | None = None
-    spent: Mapping[int, float] = {}  # by user, since then: for a controller that always decides
+    # By user, since then, for a controller that always decides: joules, and bits computed.
+    spent: Mapping[int, float] = {}
+    done: Mapping[int, float] = {}
 
 
 @dataclass(slots=True)
@@ -226,6 +277,8 @@ class Order:
     plan: Plan = NO_PLAN
     subtask: KnownSubtask | None = None
     server: int | None = None  # the station that is to compute it, if not its AP's own
+    turn: Turn | None = None
+    priority: float = 0.0  # of the jobs that wait for one resource, the lowest goes first
 
 
 class Unit(IntEnum):

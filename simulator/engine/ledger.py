@@ -18,7 +18,7 @@ from simulator.world.network import Network
 from .clock import Clock
 from .energy import EnergyAccount
 from .interface import CLOUD, LOCAL, NO_PLAN, Cause, Ending
-from .rows import COLUMNS, COMPUTED, POWER, RATE, EpochRow
+from .rows import COLUMNS, COMPUTED, POWER, RATE, BatteryRow, EpochRow
 from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, UNFINISHED, Outcome, Status, Task
 
 Columns = dict[str, Any]  # NumPy arrays of one length
@@ -98,6 +98,11 @@ class Ledger:
     def note_epoch(self, row: EpochRow) -> None:
         self._values["epochs"] += row
 
+    def note_battery(self, row: BatteryRow) -> None:
+        self._values["batteries"] += row
+        if len(self._values["batteries"]) > CHUNK_VALUES:
+            self.flush()
+
     def flush(self) -> None:
         chunk: Chunk = {}
         for table, values in self._values.items():
@@ -155,8 +160,8 @@ class Ledger:
             own = self.account.parts(subtask)
             values["links"] += (  # a LinkRow
                 task.number, number, subtask.ap, server, subtask.bits, upload.start, upload.end,
-                job.start, job.end, subtask.returned, cpu, peak, subtask.outcome,
-                upload.billed + job.billed, *own,
+                job.start, job.end, subtask.returned, cpu, peak, job.priority,
+                subtask.outcome, upload.billed + job.billed, *own,
             )  # fmt: skip
             parts = own if parts is NO_ENERGY else tuple(map(add, parts, own))
             # With no plan, its order was to send for as long as it took.

@@ -7,9 +7,7 @@ from simulator.quantities import units
 from simulator.scenario.point import Point
 from simulator.world.network import NONE, SERVER, Network
 
-from .interface import CAPACITY_ROUNDING, LOCAL, Order
-
-ALL_SENT = 3e-9  # a task with no more than this share unsent has only rounding left
+from .interface import ALL_SENT, CAPACITY_ROUNDING, LOCAL, Order
 
 
 def cores_of(point: Point, network: Network) -> list[int]:

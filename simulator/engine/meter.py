@@ -8,6 +8,7 @@ class Meter:
 
     def __init__(self, function: Callable[[float], float]) -> None:
         self.function = function
+        self.report: Callable[[float], None] | None = None  # hears the cost for each second
         self.holders = 0
         self.level = 0.0
         self.since = 0.0
@@ -28,4 +29,6 @@ class Meter:
         if self.holders:
             self.reading += self.function(self.level) * (now - self.since)
         self.holders, self.level, self.since = self.holders + holders, self.level + amount, now
+        if self.report is not None and holders:
+            self.report(self.function(self.level) * self.level if self.holders else 0.0)
         return self.reading

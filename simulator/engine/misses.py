@@ -24,7 +24,8 @@ def longest_wait(subtask: Subtask, wire: Cause) -> Cause:
     is_local = subtask.ap == LOCAL
     ran, sent = job.time_run(), upload.time_run()
     waits = [
-        (upload.end - upload.arrived - sent, Cause.USER_QUEUE),
+        (upload.end - upload.arrived - sent - subtask.paused, Cause.USER_QUEUE),
+        (subtask.paused or math.nan, Cause.BATTERY),
         (sent, Cause.SLOW_UPLOAD if upload.gain else Cause.CHANNEL),
         (_time_taken(job) - job.latency - ran, Cause.DEVICE if is_local else Cause.SERVER_QUEUE),
         (ran, Cause.DEVICE if is_local else Cause.CPU),

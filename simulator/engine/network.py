@@ -1,9 +1,9 @@
 """The physical network: users generate tasks, subtasks pass through resources, APs go down."""
 
 import math
+from collections import defaultdict
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from heapq import heappop, heappush
 from itertools import count
 from typing import Any, cast
 
@@ -13,21 +13,18 @@ import simpy
 from simulator.errors import PolicyError
 from simulator.numerics.instants import grace, rounding_at
 from simulator.scenario.schema import Outage
-from simulator.world.channel import Channel
-from simulator.world.drop import Drop
-from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, Network, band_each
+from simulator.world.network import INWARD, NONE, OUTWARD, SERVER
 from simulator.world.traffic import Arrival
 
 from . import misses
-from .backlog import Backlog
-from .clock import CUT_OFF, OUTAGE, Clock
-from .disciplines import DISCIPLINES, EqualShares
+from .clock import CUT_OFF, OUTAGE
+from .hardware import Hardware
 from .interface import (
+    ALL_SENT,
     LOCAL,
     NO_PLAN,
     Cause,
     Decision,
-    Disciplines,
     Order,
     Plan,
     Refusal,
@@ -35,11 +32,11 @@ from .interface import (
     Unit,
 )
 from .ledger import Ledger
-from .limits import ALL_SENT, Limits
-from .resource import Dispatcher, Resource
+from .limits import Limits
+from .resource import Resource
 from .rows import RejectionRow
-from .sharing import ProcessorSharing
-from .uplink import Band, FixedRateBand, Radio
+from .turns import Turns
+from .waiting import Waiting
 from .work import (
     DONE,
     LOST,
@@ -61,90 +58,31 @@ Changed = list[tuple[Resource[Any], Job]]  # jobs that have given up what they h
 
 
 class PhysicalNetwork:
-    def __init__(
-        self,
-        clock: Clock,
-        drop: Drop,
-        network: Network,
-        channel: Channel,
-        ledger: Ledger,
-        disciplines: Disciplines,
-    ) -> None:
-        self.account = ledger.account
-        self.clock = clock
-        self.point = point = drop.point
+    def __init__(self, hardware: Hardware, ledger: Ledger) -> None:
+        self.hardware = hardware
         self.ledger = ledger
-        self.disciplines = disciplines
-        self.network = (
-            band_each(network, point.band_width) if point.settings.radio.reuse else network
-        )
-        self.is_wired = network.is_wired
+        self.point = point = hardware.point
+        self.network = hardware.network
+        self.dispatcher = hardware.dispatcher
+        self.clock = hardware.dispatcher.clock
+        self.resources = hardware.stations
+        self.band_at = hardware.band_at
+        self.batteries = hardware.radio.batteries
+        self.is_wired = self.network.is_wired
         self.limits = Limits(point, self.network)
-        self.dispatcher = Dispatcher(clock)
-        self.radio = Radio(self.dispatcher, self.account, channel, drop)
-        self.resources = self._stations()  # by the network's numbers; devices count down from −1
-        self.band_at = self._bands()  # by AP
 
         self.down: list[int] = []  # an AP appears once for each outage it is in
-        self.waiting: dict[Task, None] = {}  # an ordered set
-        self.deadlines: list[tuple[float, int, Task]] = []  # a heap; some no longer wait
+        self.waiting = Waiting(point.user_count)
+        self.turns = Turns(hardware, self.waiting, self._draw)
         self.news: dict[Task, None] = {}
         self.uploading: dict[Subtask, None] = {}
         self.uploaded: dict[Subtask, None] = {}  # or on a device
         self.processes: dict[Subtask, simpy.Process] = {}
         self.under_way = [0] * point.user_count  # subtasks, by user
+        self.done: dict[int, float] = defaultdict(float)  # bits computed, by user
         self.serials = count()
         self.ended = False  # whether some task has
         self.changed = False  # whether anything has happened that a plan could not foresee
-
-    def _stations(self) -> dict[int, Resource[Job]]:
-        network, disciplines, cores = self.network, self.disciplines, self.limits.cores
-        server_of = network.server_of
-        kappa = np.bincount(server_of, self.point.server_kappa) / np.bincount(server_of)
-        stations = {}
-        for number, capacity in enumerate(network.capacity[: len(network.host)].tolist()):
-            if number < network.servers:
-                station = self._station(
-                    capacity, disciplines.server, kappa.item(number), cores[number]
-                )
-            elif number == network.cloud:
-                station = self._station(capacity, disciplines.cloud, 0.0, cores[-1])
-            else:
-                station = self._station(capacity, disciplines.wire)
-            if number < network.computers and disciplines.band != "reserved":
-                station.backlog = Backlog()  # planners keep their own books
-            stations[number] = station
-        return stations
-
-    def _bands(self) -> list[Band]:
-        kind = FixedRateBand if self.disciplines.band == "fixed-rate" else Band
-        numbers = self.network.routes["band"][:, 0].tolist()
-        bands = {
-            number: kind(
-                self.dispatcher, self.account, self.network.capacity.item(number), self.radio
-            )
-            for number in set(numbers)
-        }
-        return [bands[number] for number in numbers]
-
-    def _station(
-        self, capacity: float, name: str, kappa: float = 0.0, cores: int = 1
-    ) -> Resource[Job]:
-        discipline = DISCIPLINES[name]
-        parts = self.dispatcher, self.account, capacity
-        if isinstance(discipline, EqualShares):  # whose jobs need not be followed one by one
-            return ProcessorSharing(*parts, discipline, kappa, cores)
-        return Resource(*parts, discipline, kappa, cores)
-
-    def _device_of(self, user: int) -> int:
-        """Only a user who computes gets one."""
-        if -1 - user not in self.resources:
-            cpu, kappa = self.point.devices[["cpu", "kappa"]][user].item()
-            discipline = DISCIPLINES[self.disciplines.device]
-            self.resources[-1 - user] = Resource(
-                self.dispatcher, self.account, cpu, discipline, kappa, on_battery=True
-            )
-        return -1 - user
 
     def generate(self, kind: int, arrivals: Iterator[Arrival]) -> Process:
         """One user's tasks of a class, or all of a trace's."""
@@ -163,13 +101,11 @@ class PhysicalNetwork:
                 margin=keys.deadline_margin,
                 delay_weight=keys.delay_weight,
                 result_bits=result,
-                unsent=bits,
+                unsent=0.0,
                 subtasks=[],
             )
             self.ledger.open(task, true_cycles)
-            self._let_wait(task)
-            self.news[task] = None
-            self.changed = True
+            self._let_wait(task, bits)
 
     def outage(self, outage: Outage) -> Process:
         yield self.clock.until(outage.start, OUTAGE)
@@ -184,6 +120,7 @@ class PhysicalNetwork:
         lost += [each for each in self.uploading if each.ap == outage.ap]
         lost += [each for each in self.uploaded if each.ap == outage.ap and each.route]
         for subtask in dict.fromkeys(lost):
+            subtask.task.met_outage = True
             self.processes[subtask].interrupt(LOST)
         if outage.end is not None:
             yield self.clock.until(outage.end, OUTAGE)
@@ -194,32 +131,24 @@ class PhysicalNetwork:
         """End the run. Whatever waits or is under way is unfinished, unless it is `overdue`."""
         yield self.clock.until(time, CUT_OFF)
         self.expire(overdue)
-        tasks = {**self.waiting, **{subtask.task: None for subtask in self.processes}}
+        tasks = {**self.waiting.tasks, **{subtask.task: None for subtask in self.processes}}
         for task in tasks:
             if not task.cause:
                 task.status = UNFINISHED
             self._stop(task)
 
-    def _let_wait(self, task: Task) -> None:
-        self.first_due()  # which clears out the heap
-        self.waiting[task] = None
-        if task.due < math.inf:
-            heappush(self.deadlines, (task.due, task.number, task))
-
-    def first_due(self) -> float:
-        """The earliest deadline of the tasks that wait."""
-        deadlines = self.deadlines
-        if not self.waiting:
-            deadlines.clear()
-        while deadlines and deadlines[0][2] not in self.waiting:
-            heappop(deadlines)
-        return deadlines[0][0] if deadlines else math.inf
+    def _let_wait(self, task: Task, bits: float) -> None:
+        self.waiting.add(task, bits)
+        if self.turns.drawing:
+            self.turns.note_return(task, bits)
+        self.news[task] = None
+        self.changed = True
 
     def expire(self, status: Status) -> None:
         """Give up the waiting tasks that are past due."""
         now = self.clock.now + rounding_at(self.clock.now)
-        while self.first_due() <= now:
-            task = self.deadlines[0][2]
+        while self.waiting.first_due() <= now:
+            task = self.waiting.deadlines[0][2]
             task.status = MISSED if task.subtasks else status
             self._refuse(Refusal(task, Shortfall(Cause.EXPIRED, 0.0, 0.0, Unit.S), True))
 
@@ -280,6 +209,7 @@ class PhysicalNetwork:
             subtask.planned_energy += subtask.planned_until(now)
             subtask.plan = upload.plan = replace(subtask.plan, start=now, upload_time=0.0)
             upload.power = upload.request = job.request = 0.0
+            upload.turn = None
             job.opens = now
 
     def _take_up(self, subtask: Subtask, order: Order) -> None:
@@ -292,6 +222,7 @@ class PhysicalNetwork:
         upload.request = order.bandwidth
         subtask.computation.request = order.cpu
         if plan is not NO_PLAN:
+            upload.turn = order.turn
             time = plan.start + plan.upload_time
             for job in subtask.jobs:
                 if plan.rates and job.stage != SERVER:
@@ -309,8 +240,9 @@ class PhysicalNetwork:
             task.cause = task.cause or Cause(task.refusal.cause)
             self._stop(task)
         elif refusal.final:
-            lost = any(subtask.outcome is LOST for subtask in task.subtasks)
-            task.cause = task.cause or (Cause.OUTAGE if lost else Cause(task.refusal.cause))
+            task.cause = task.cause or (
+                Cause.OUTAGE if task.met_outage else Cause(task.refusal.cause)
+            )
             self._abandon(task)
 
     def _stop(self, task: Task) -> None:
@@ -322,9 +254,8 @@ class PhysicalNetwork:
 
     def _abandon(self, task: Task) -> None:
         """Its unsent bits will never be sent."""
-        self.waiting.pop(task, None)
         task.abandoned += task.unsent
-        task.unsent = 0.0
+        self.waiting.take(task, task.unsent)
         if not task.under_way:
             self.ledger.close(task)
 
@@ -338,7 +269,7 @@ class PhysicalNetwork:
         serial = next(self.serials)
         if ap == LOCAL:
             server = LOCAL
-            station = self._device_of(task.user)
+            station = self.hardware.device_of(task.user)
         else:
             server = station = self.limits.own_server[ap] if order.server is None else order.server
             if ap in self.down or (self.down and self.network.host.item(server) in self.down):
@@ -359,15 +290,25 @@ class PhysicalNetwork:
         if ap == LOCAL:
             upload.start = upload.arrived = upload.end = now
             upload.over = True
+        if order.priority:
+            subtask.priority = order.priority
+            for each in upload, *subtask.jobs:
+                each.priority = order.priority
+        if order.turn is not None and order.plan is NO_PLAN:
+            self.turns.join(subtask, order.turn, order)
+        if self.batteries:
+            subtask.paused = -self.batteries[task.user].catch_up().time_empty
 
         task.subtasks.append(subtask)
         task.under_way += 1
         self.under_way[task.user] += 1
-        task.unsent -= bits
-        if task.unsent <= ALL_SENT * task.bits:
-            task.unsent = 0.0
-            self.waiting.pop(task, None)
+        self.waiting.take(task, bits)
         self.processes[subtask] = simpy.Process(self.clock, self._run(subtask))
+
+    def _draw(self, order: Order) -> None:
+        """A turn goes on with the next task of its queue."""
+        self._launch(order)
+        self.news[cast("Task", order.task)] = None
 
     def _add_wires(self, subtask: Subtask, plan: Plan) -> None:
         """Put a job before and after its computation for each other stage of its route."""
@@ -394,22 +335,30 @@ class PhysicalNetwork:
         """One subtask: up the uplink, and then through each resource of its route."""
         clock = self.clock
         resources = self.resources
+        computation = subtask.computation
         ahead = subtask.jobs[::-1]
-        cycles = resources[subtask.computation.station].booked[subtask.computation]
+        cycles = resources[computation.station].booked[computation]
+        job = first = subtask.first
+        is_plain = subtask.turn is None and not self.batteries
+        if subtask.ap != LOCAL:
+            ahead.append(first)
+        else:
+            self.uploaded[subtask] = None
         try:
             on_time = True
-            if subtask.ap != LOCAL:
-                try:
-                    on_time = yield self.band_at[subtask.ap].serve(subtask.upload)
-                finally:
-                    self._end_upload(subtask)
-            if on_time:
-                self.uploaded[subtask] = None
             while on_time and ahead:
                 job = ahead[-1]
-                resource = resources[job.station]
+                resource = self.hardware.of(job)
                 on_time = yield resource.serve(job)
+                if job is first and not is_plain:
+                    on_time = self._leave_user(subtask, on_time)
                 resource.release(ahead.pop())
+                if job is computation and on_time:
+                    self.done[job.task.user] += subtask.bits
+                elif job.stage == UPLOAD:
+                    self._end_upload(subtask)
+                    if on_time:
+                        self.uploaded[subtask] = None
                 if on_time and job.latency:
                     time = clock.now + job.latency
                     on_time = time <= job.due + grace(time)
@@ -418,16 +367,47 @@ class PhysicalNetwork:
                     yield clock.until(time if on_time else job.due)
             if on_time:
                 subtask.outcome = DONE
-                subtask.returned = clock.now
+                subtask.returned = clock.now if is_plain or job is not first else job.end
         except simpy.Interrupt as interruption:
+            if ahead and ahead[-1] is first and not is_plain:
+                self._leave_user(subtask, None)
             subtask.outcome = Outcome(interruption.args[0])
-        for job in ahead:
-            resources[job.station].release(job)
+        for job in reversed(ahead):
+            self.hardware.of(job).release(job)
+            if job.stage == UPLOAD:
+                self._end_upload(subtask)
         self._end(subtask, cycles)
+
+    def _leave_user(self, subtask: Subtask, is_through: bool | None) -> bool:
+        """Its first job has ended, or was interrupted. Returns whether the subtask goes on."""
+        job, turn, task = subtask.first, subtask.turn, subtask.task
+        if self.batteries:
+            subtask.paused += self.batteries[task.user].catch_up().time_empty
+        if subtask.ap == LOCAL:  # it may have come to its device later than it was ordered
+            subtask.upload.start = subtask.upload.end = job.arrived
+        if turn is None:
+            return bool(is_through)
+        self.turns.leave(subtask, turn)
+        if is_through is not False or not self.turns.has_closed(turn):
+            return bool(is_through)
+        resource = self.hardware.of(job)
+        resource.withdraw(job)
+        if not job.done:
+            subtask.outcome = LOST
+            if not job.segments:  # it never had its turn, and leaves no trace
+                task.subtasks.remove(subtask)
+            return False
+        share = min(job.done / resource.booked[job], 1.0)
+        rest = subtask.bits * (1.0 - share)
+        if task.unsent or rest > ALL_SENT * task.bits:
+            self._let_wait(task, rest)
+        self.turns.shrink(subtask, share)
+        if job.stage == UPLOAD:
+            job.end = self.clock.now
+        return True
 
     def _end_upload(self, subtask: Subtask) -> None:
         upload = subtask.upload
-        self.band_at[subtask.ap].release(upload)
         del self.uploading[subtask]
         if not upload.over or not upload.segments:
             upload.end = self.clock.now
@@ -444,8 +424,7 @@ class PhysicalNetwork:
             subtask.planned_energy += subtask.planned_until(until)
 
         if subtask.outcome is LOST:
-            task.unsent += subtask.bits
-            self._let_wait(task)
+            self._let_wait(task, subtask.bits)
         elif subtask.outcome is not DONE and not (task.cause or task.status):
             task.cause = self._why_late(subtask, cycles)
         if subtask.outcome is not DONE and task.unsent:
@@ -460,6 +439,8 @@ class PhysicalNetwork:
 
     def _why_late(self, subtask: Subtask, cycles: float) -> Cause:
         wire = Cause.CLOUD_LINK if subtask.server == self.network.cloud else Cause.BACKHAUL
+        if subtask.paused and not subtask.first.over:
+            return Cause.BATTERY
         if subtask.plan is NO_PLAN:
             return misses.longest_wait(subtask, wire)
         takes_turns = not self.resources[subtask.computation.station].discipline.reserves

@@ -12,14 +12,15 @@ from typing import Any, Generic
 
 from simulator.numerics.arrays import NEARLY
 from simulator.numerics.instants import grace, rounding_at
+from simulator.numerics.turns import turn_end, turn_slack
 
 from .backlog import Backlog
 from .clock import SHARING, Clock, Signal, Timer
 from .disciplines import Discipline
 from .energy import EnergyAccount
-from .interface import CAPACITY_ROUNDING, NO_PLAN
+from .interface import CAPACITY_ROUNDING, NO_PLAN, Turn
 from .meter import Meter
-from .requests import Age, WaitingList
+from .requests import Age, Line, WaitingList
 from .work import UPLOAD, J, Job
 
 Waiting = tuple[Age, Job, "Resource[Any]", "Resource[Any] | None"]  # who serves it; what it lacks
@@ -81,15 +82,16 @@ class Resource(Generic[J]):
         discipline: Discipline,
         kappa: float = 0.0,
         cores: int = 1,
-        on_battery: bool = False,
+        is_device: bool = False,
     ) -> None:
         """A unit of work at the total rate f costs kappa·f² joules."""
         self.dispatcher = dispatcher
         self.clock = dispatcher.clock
         self.capacity = capacity
+        self.supply = capacity  # 0 while it is switched off
         self.core = capacity / cores
         self.account = account
-        self.on_battery = on_battery
+        self.is_device = is_device
         self.limit = capacity * CAPACITY_ROUNDING
         self.discipline = discipline
         self.meter = Meter(lambda load: kappa * load * load) if kappa else None
@@ -103,7 +105,7 @@ class Resource(Generic[J]):
         self.reservations: dict[J, float] = {}
         self.reserved = 0.0
         # Those that the discipline serves. A plain dict would be slow to find the first of.
-        self.queue: OrderedDict[J, None] = OrderedDict()
+        self.queue: OrderedDict[J, None] | Line[J] = OrderedDict()
         self.shares: dict[J, float] = {}  # of those, the ones that run
 
     def book(self, job: J, true_work: float) -> None:
@@ -136,6 +138,20 @@ class Resource(Generic[J]):
             self.dispatcher.touched[self] = None
         else:
             self.admit(job)
+
+    def switch(self, on: bool) -> None:
+        """While it is off, it grants and shares nothing. Withdraw its reservations yourself."""
+        self.supply = self.capacity if on else 0.0
+        self.limit = self.capacity * CAPACITY_ROUNDING if on else -inf
+        self.dispatcher.touched[self] = None
+
+    def let_start(self, job: J) -> None:
+        """For one that has awaited other work, or the opening of its turn."""
+        if job.ended is not None:  # else it has yet to get here
+            self.withdraw(job)
+            if job.stage != UPLOAD:
+                job.arrived = self.clock.now
+            self.take_in(job)
 
     def release(self, job: J) -> None:
         """For a job that has ended, or will never come."""
@@ -173,6 +189,8 @@ class Resource(Generic[J]):
 
     def admit(self, job: J) -> None:
         """Give a job its reservation or its place in the queue, or let it wait."""
+        if (job.turn is not None or job.awaits) and not self.may_start(job):
+            return
         request = job.request
         if request is None or not self.discipline.reserves:
             self.enqueue(job)
@@ -180,6 +198,37 @@ class Resource(Generic[J]):
             self.wake(job, job.due)
         else:
             self._grant(job, self.rounded(request) if job.plan is NO_PLAN else request)
+
+    def may_start(self, job: J) -> bool:
+        """If not, it is woken when that may have changed."""
+        turn, now = job.turn, self.clock.now
+        if job.awaits or turn is None:
+            self.wake(job, job.due)
+            return False
+        soon = now + (1e-12 + 1e-15 * now)  # `rounding_at`, without the cost of a call
+        if soon < turn.opens:
+            self.wake(job, min(turn.opens, job.due))
+            return False
+        if job.plan is NO_PLAN and turn.closes < job.due:
+            job.due = turn.closes
+        if soon >= turn.closes:
+            self.wake(job, job.due)
+            return False
+        return True
+
+    def begin_turn(self, job: J, turn: Turn) -> None:
+        if turn.closes == inf and turn.seconds < inf:
+            turn.closes = turn_end(self.clock.now, turn.seconds, self.clock.epoch)
+            job.due = min(job.due, turn.closes)
+
+    def wake_late(self, job: J, finish: float, limit: float, slack: float) -> None:
+        """For a job that would finish after `limit`. No turn is overrun, even by rounding."""
+        if limit == job.due < job.task.due:
+            self.wake(job, limit, finish <= limit + turn_slack(limit))
+        elif finish <= limit + slack:
+            self.wake(job, finish, True)
+        else:
+            self.wake(job, limit)
 
     def _grant(self, job: J, request: float) -> None:
         now = self.clock.now
@@ -200,7 +249,11 @@ class Resource(Generic[J]):
         return left if is_near else request
 
     def age(self, job: J) -> Age:
-        return job.arrived, job.serial
+        return job.priority, job.arrived, job.tie, job.serial
+
+    def place_in_line(self, job: J) -> Age:
+        """Nothing overtakes a job that has started."""
+        return job.priority if math.isnan(job.start) else -inf, job.arrived, job.tie, job.serial
 
     def wait_for(self, scarce: "Resource[J]", job: J, need: float) -> None:
         """Under a plan, more than room may be lacking, so it is tried at every change."""
@@ -222,19 +275,21 @@ class Resource(Generic[J]):
             self.dispatcher.touched[self] = None
 
     def enqueue(self, job: J) -> None:
+        if job.priority and type(self.queue) is not Line:
+            self.queue = Line(self.place_in_line, self.queue)
         self.queue[job] = None
         self.dispatcher.touched[self] = None
         self.dispatcher.newcomers.append((self, job))
 
     @property
     def spare(self) -> float:
-        spare = self.capacity - self.reserved
+        spare = self.supply - self.reserved
         return spare if spare > 1e-9 * self.capacity else 0.0
 
     def reallocate(self) -> None:
         """Take the discipline's new shares, for all its jobs at once."""
         before = self.shares
-        spare = self.spare if self.reservations else self.capacity
+        spare = self.spare if self.reservations else self.supply
         shares = self.shares = self.discipline.shares(self.queue, spare, self.core)
         for job, share in before.items():
             if shares.get(job) != share and not job.over:
@@ -244,6 +299,8 @@ class Resource(Generic[J]):
         for job, share in shares.items():
             if job.since == inf and not job.over:
                 self.run(job, share)
+                if type(self.queue) is Line:
+                    self.queue[job] = None
 
     def run(self, job: J, share: float) -> None:
         """Open a segment, which lasts until the job ends or its share changes."""
@@ -253,15 +310,17 @@ class Resource(Generic[J]):
             self.backlog.run(job)
         if self.meter:
             job.reading = self.meter.join(share, now)
-            if self.on_battery:
+            if self.is_device:
                 self.account.running[job] = self.spending
         if not job.segments:
             job.start = now
+        if job.turn is not None:
+            self.begin_turn(job, job.turn)
         finish = now + (self.booked[job] - job.done) / share
-        if finish <= job.due or finish <= job.due + grace(job.due):
+        if finish <= job.due:
             self.wake(job, finish, True)
         else:
-            self.wake(job, job.due)
+            self.wake_late(job, finish, job.due, grace(job.due))
 
     def wake(self, job: J, time: float, finishes: bool = False) -> None:
         """Set the job's one timer."""
@@ -293,6 +352,9 @@ class Resource(Generic[J]):
                 self.clock.fire(job.ended, True)
         elif now + rounding_at(now) >= job.due:
             self.clock.fire(job.ended, False)
+        elif job.turn is not None and job.plan is NO_PLAN and job.since == inf:
+            self.let_start(job)
+            self.dispatcher.soon()
         else:
             self.withdraw(job)
             self.admit(job)

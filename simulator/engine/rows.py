@@ -47,6 +47,7 @@ class LinkRow(NamedTuple):
     returned_s: float
     cpu_hz: float
     peak_power_w: float
+    priority: float  # of its computation
     outcome: int
     energy_j: float  # of its user's battery: the sum of the next four
     radiated_j: float
@@ -116,11 +117,23 @@ class EpochRow(NamedTuple):
     bandwidth_hz: float = 0.0
 
 
+class BatteryRow(NamedTuple):
+    """One battery at the end of an epoch, with what it spent and harvested in it."""
+
+    time_s: float
+    user: int  # this or the next is −1
+    ap: int
+    charge_j: float
+    spent_j: float
+    harvest_j: float  # with any that did not fit
+
+
 class OrderRow(NamedTuple):
     """An order of a user's controller. What it left out is NaN."""
 
     time_s: float
-    task: int
+    task: int  # −1 for a queue
+    user: int
     order: str
     ap: float
     server: float
@@ -128,6 +141,9 @@ class OrderRow(NamedTuple):
     power_w: float
     bandwidth_hz: float
     cpu_hz: float
+    seconds: float
+    wait_s: float
+    priority: float
 
 
 class SeriesRow(NamedTuple):
@@ -147,6 +163,7 @@ COLUMNS: dict[str, dict[str, type]] = {
     "transfers": _OF_LINK | TransferRow.__annotations__,
     "rejections": RejectionRow.__annotations__,
     "epochs": EpochRow.__annotations__,
+    "batteries": BatteryRow.__annotations__,
 }
 
 # Segments are plain tuples, since there are so many.

@@ -9,15 +9,18 @@ from simpy.core import EmptySchedule
 from simulator.numerics.arrays import Floats, Ints
 from simulator.numerics.instants import rounding_at
 from simulator.world.drop import Drop
-from simulator.world.network import Network
+from simulator.world.network import Network, band_each
 from simulator.world.traffic import Traffic
 
 from .clock import ALLOCATION, Clock
 from .energy import EnergyAccount
-from .interface import Decision, Disciplines, Ending, Needs, Observation, Reuse
+from .hardware import Hardware
+from .interface import Decision, Disciplines, Ending, Live, Needs, Observation, Reuse
 from .ledger import Chunk, Ledger
 from .network import PhysicalNetwork
 from .work import MISSED, REJECTED
+
+READINGS = 100  # of the batteries, over the duration of a run with no epochs
 
 
 class Simulation:
@@ -48,16 +51,28 @@ class Simulation:
         self.channel = drop.channel()
         if controller.hears_endings or controller.always_decides:
             self.ledger.endings = []
-        self.network = network = PhysicalNetwork(
-            clock, drop, layout, self.channel, self.ledger, disciplines
+        if settings.radio.reuse:
+            layout = band_each(layout, point.band_width)
+        hardware = Hardware(clock, drop, layout, self.channel, self.ledger, disciplines)
+        self.network = network = PhysicalNetwork(hardware, self.ledger)
+        self.waiting = network.waiting.tasks
+        self.live = Live(
+            network.processes.keys(),
+            network.waiting.queues,
+            network.turns.drawing,
+            hardware.batteries,
         )
         self.reuse = None
         if drop.channels is not None:
             known = self.radio.csi == "current"
             cross_gains = partial(self.channel.gains, faded=known, beyond_coverage=True)
-            self.reuse = Reuse(drop.channels, cross_gains, network.radio.interference)
+            self.reuse = Reuse(drop.channels, cross_gains, hardware.radio.interference)
         self.always_decides = controller.always_decides
         self.duration = settings.duration
+        self.batteries = [each for each in (hardware.batteries,) if each]
+        for batteries in self.batteries:
+            period = settings.epoch or settings.duration / READINGS
+            clock.process(batteries.run(period, settings.stop, lambda: self.is_over))
         for kind in range(len(settings.tasks)):
             for arrivals in Traffic(point, drop.replication, kind).streams():
                 clock.process(network.generate(kind, arrivals))
@@ -71,7 +86,7 @@ class Simulation:
     def is_over(self) -> bool:
         """Whether the duration has passed, and every task has ended."""
         now = self.clock.now
-        is_idle = not (self.network.waiting or self.network.processes)
+        is_idle = not (self.waiting or self.network.processes)
         return is_idle and now + rounding_at(now) >= self.duration
 
     def observe(self) -> Observation | None:
@@ -80,20 +95,22 @@ class Simulation:
         try:
             time = self._next_epoch() if clock.epoch else self._next_event()
         except EmptySchedule:
-            self.ledger.flush()
+            self.finish()
             return None
         if time > clock.now or clock.is_crowded():
             allocation = clock.until(time, ALLOCATION)
             while allocation.callbacks is not None:
                 clock.step()
-        spent = {}
+        spent = done = {}
         if self.always_decides:
-            if network.waiting:
+            if self.waiting:
                 network.expire(MISSED)
             if not self.ledger.endings and self.is_over:
-                self.ledger.flush()
+                self.finish()
                 return None
             spent = self.ledger.account.take()
+            done = network.done.copy()
+            network.done.clear()
         if self.channel.next_change < math.inf:
             self.channel.advance(clock.now)
         news = list(network.news)
@@ -102,7 +119,7 @@ class Simulation:
         return Observation(
             self.epoch,
             clock.now,
-            network.waiting.keys(),
+            self.waiting.keys(),
             news,
             network.uploading.keys(),
             network.uploaded.keys(),
@@ -113,9 +130,17 @@ class Simulation:
             self.channel.links,
             network.backlogs,
             self.take_endings(),
+            self.live,
             self.reuse,
             spent,
+            done,
         )
+
+    def finish(self) -> None:
+        """Hand on the last rows."""
+        for batteries in self.batteries:
+            batteries.finish()
+        self.ledger.flush()
 
     def _next_epoch(self) -> float:
         """Run on to just before the next one that needs a decision, and return its time."""
@@ -127,7 +152,7 @@ class Simulation:
             return self.epoch * clock.epoch
         # The last epoch before the next turn. Until then, a decision that holds needs no other.
         last = math.floor(min(self.next_turn / clock.epoch, 2.0**60)) if self.holds else 0
-        while (not network.waiting and not sending) or (
+        while (not self.waiting and not sending) or (
             not network.changed and clock.peek() <= last * clock.epoch
         ):
             clock.step()
@@ -143,12 +168,12 @@ class Simulation:
         self.epoch += 1
         while True:
             if network.changed or (network.ended and not self.holds):
-                if network.waiting or sending or self.always_decides:
+                if self.waiting or sending or self.always_decides:
                     return clock.now
                 network.changed = network.ended = False
-            if network.waiting:
+            if self.waiting:
                 # A controller is not asked to give up its tasks, so they end at their deadlines.
-                turn = network.first_due() if self.always_decides else self.next_turn
+                turn = network.waiting.first_due() if self.always_decides else self.next_turn
                 if clock.peek() > turn:
                     return turn
             clock.step()

@@ -8,10 +8,12 @@ import numpy as np
 
 from simulator.numerics.arrays import Floats
 from simulator.numerics.instants import grace
+from simulator.numerics.turns import turn_slack
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
 
 from .airwaves import Airwaves
+from .batteries import Battery
 from .disciplines import EqualShares, FirstCome
 from .energy import EnergyAccount
 from .interface import NO_PLAN, Cause
@@ -39,6 +41,8 @@ class Radio:
 
         # At a fixed rate an upload takes its user's whole radio, whatever its power.
         cap = 1.0 if self.fixed_rate else settings.users.max_power
+        if not cap and settings.users.device.battery:  # so that there is one to switch off
+            cap = 1e300
         # By user: the resource that its watts are, if they are limited.
         self.transmitters: dict[int, Resource[Upload] | None] = defaultdict(
             lambda: Resource(dispatcher, account, cap, FirstCome()) if cap else None
@@ -47,6 +51,8 @@ class Radio:
         self.circuit_power = circuit_power if circuit_power.any() else None
         # By user: the time that each of its links has had the radio, in equal shares.
         self.circuits: dict[int, Meter] = defaultdict(lambda: Meter(lambda links: 1.0 / links))
+
+        self.batteries: list[Battery] = []  # by user, if they have any
 
         self.is_reused = drop.channels is not None
         clock, width = dispatcher.clock, point.band_width
@@ -80,7 +86,7 @@ class Band(Resource[Upload]):
         self.silent: dict[Upload, None] = {}  # those of them that are yet to be given it
 
     def age(self, job: Upload) -> Age:
-        return job.task.number, job.serial
+        return job.priority, job.task.number, job.tie, job.serial
 
     def take_back(self, job: Upload) -> None:
         Resource.take_back(self, job)
@@ -90,12 +96,13 @@ class Band(Resource[Upload]):
             transmitter.take_back(job)
 
     def admit(self, job: Upload) -> None:
-        job.review = job.due
+        if not self._may_send(job):
+            return
         hertz = job.request
         watts = job.power
         is_planned = job.plan is not NO_PLAN
         if watts and is_planned:
-            watts = self._controlled(job) if self._has_its_turn(job) else 0.0
+            watts = self._controlled(job)
         power = self.radio.transmitters[job.task.user]
         if not watts or hertz == 0.0:
             self.wake(job, job.review)
@@ -148,17 +155,12 @@ class Band(Resource[Upload]):
             job.review = min(job.review, channel.advance(self.clock.now))
         job.gain = channel.gain(job.task.user, job.station)
 
-    def _has_its_turn(self, job: Upload) -> bool:
-        """It is reviewed when its turn begins or ends."""
-        plan, now = job.plan, self.clock.now
-        soon = now + (1e-12 + 1e-15 * now)  # `rounding_at`, without the cost of a call
-        if soon < plan.start:
-            job.review = min(plan.start, job.due)
+    def _may_send(self, job: Upload) -> bool:
+        """It is reviewed when its turn closes."""
+        turn = job.turn
+        if (turn is not None or job.awaits) and not self.may_start(job):
             return False
-        if plan.timed:
-            if soon >= plan.upload_end:
-                return False
-            job.review = min(plan.upload_end, job.due)
+        job.review = job.due if turn is None or job.due < turn.closes else turn.closes
         return True
 
     def _controlled(self, job: Upload) -> float:
@@ -174,13 +176,20 @@ class Band(Resource[Upload]):
             self._measure(job)
         if radio.circuit_power is not None:
             job.reading = radio.circuits[job.task.user].join(1.0, now)
+        if radio.batteries:
+            watts = job.watts * (1.0 + self.account.loss[job.task.user])
+            radio.batteries[job.task.user].draw(job, watts)
+        if job.turn is not None and job.plan is NO_PLAN:
+            self.begin_turn(job, job.turn)
+            job.review = min(job.review, job.due)
         self.account.running[job] = self.spending
         self._send(job, share, now)
 
     def _send(self, job: Upload, share: float, now: float) -> None:
         radio = self.radio
-        # A turn's start was rounded too.
-        slack = 0.5 * grace(now) if job.plan.timed else 1e-12 + 1e-15 * now
+        slack = 1e-12 + 1e-15 * now
+        if job.turn is not None and job.turn.closes < inf:  # its start was rounded too
+            slack = turn_slack(now) if job.plan is NO_PLAN else 0.5 * grace(now)
         if radio.is_reused or job.request is None:
             gains = None
             if radio.is_reused:
@@ -190,16 +199,18 @@ class Band(Resource[Upload]):
             return
         job.rate = share * math.log1p(job.watts * job.gain / (share * radio.noise_density)) / LN2
         finish = now + (job.declared - job.done) / job.rate if job.rate else inf
-        if finish <= job.review + slack:
+        if finish <= job.review:
             self.wake(job, finish, True)
         else:
-            self.wake(job, job.review)
+            self.wake_late(job, finish, job.review, slack)
 
     def segment(self, job: Upload, now: float, work: float) -> tuple[float, ...]:
         """Charge for the open segment, and return the fields of its `TransmissionRow`."""
         radio = self.radio
         duration = now - job.since
         circuit = 0.0
+        if radio.batteries:
+            radio.batteries[job.task.user].draw(job, 0.0)
         if radio.circuit_power is not None:
             held = radio.circuits[job.task.user].leave(1.0, now) - job.reading
             circuit = radio.circuit_power.item(job.task.user) * held
@@ -238,20 +249,23 @@ class FixedRateBand(Band):
     """Each user sends one subtask at a time at the fixed rate, and takes no hertz from others."""
 
     def admit(self, job: Upload) -> None:
-        job.review = job.due
-        turn = self.radio.transmitters[job.task.user]
-        assert turn is not None
+        if not self._may_send(job):
+            return
+        transmitter = self.radio.transmitters[job.task.user]
+        assert transmitter is not None
         if not job.power:
             self.wake(job, job.due)
-        elif turn.reserved:
-            self._keep_waiting(turn, job, turn.capacity)
+        elif transmitter.reserved or not transmitter.supply:
+            self._keep_waiting(transmitter, job, transmitter.capacity)
         else:
             job.watts = job.power
-            turn.reserve(job, turn.capacity)
+            transmitter.reserve(job, transmitter.capacity)
             self.run(job, 0.0)
 
     def _send(self, job: Upload, share: float, now: float) -> None:
         job.rate = self.radio.fixed_rate or math.nan
         finish = now + (job.declared - job.done) / job.rate
-        on_time = finish <= job.due + grace(now)
-        self.wake(job, finish if on_time else job.due, on_time)
+        if finish <= job.due:
+            self.wake(job, finish, True)
+        else:
+            self.wake_late(job, finish, job.due, grace(now))

@@ -9,7 +9,8 @@ from enum import IntEnum
 from typing import Protocol, TypeVar
 
 from .clock import Signal, Timer
-from .interface import NO_PLAN, Cause, Plan
+from .interface import LOCAL, NO_PLAN, Cause, Plan, Turn
+from .requests import Age
 from .rows import RejectionRow
 
 UPLOAD = -1  # the stage before those of a route
@@ -25,7 +26,7 @@ class Status(IntEnum):
 class Outcome(IntEnum):
     DONE = 0
     STOPPED = 1  # at the deadline, by an order, or with the run
-    LOST = 2  # in an outage
+    LOST = 2  # in an outage, or in a turn that got no bit through
 
 
 # Looking a member up in its enum is slow, and these are needed for every task.
@@ -54,6 +55,7 @@ class Task:
     cause: Cause = Cause.NONE
     status: Status = ON_TIME  # unless it has a cause, from which the ledger then tells it
     spent: float = 0.0
+    met_outage: bool = False
     ended: bool = False
 
 
@@ -77,7 +79,7 @@ class Job:
     station: int
     stage: int
     declared: float
-    due: float
+    due: float  # its task's deadline, or the end of its turn
     serial: int  # of its subtask, which settles ties
     segments: list[tuple[float, ...]]
     latency: float = 0.0  # that follows it
@@ -87,7 +89,11 @@ class Job:
     plan: Plan = NO_PLAN
     opens: float = 0.0  # when the plan has it reach the resource
     rank: int = 0  # of two that are planned to finish together, the lower goes first
-    age: tuple[float, int] = (0.0, -1)  # by which it is found while it waits for room
+    priority: float = 0.0
+    turn: Turn | None = None
+    awaits: int = 0
+    tie: int = 0  # settles ties before the serial does
+    age: Age = (0.0, 0.0, 0, -1)  # by which it is found while it waits for room
 
     # What has happened.
     arrived: float = math.nan
@@ -151,9 +157,17 @@ class Subtask:
     computation: Job  # one of them
     route: int
     plan: Plan = NO_PLAN  # the one in force
+    priority: float = 0.0
+    turn: Turn | None = None
+    paused: float = 0.0  # seconds for which an empty battery held up its first job
     planned_energy: float = 0.0  # of its earlier plans, for as long as each was in force
     outcome: Outcome = STOPPED
     returned: float = math.nan  # when its result was back
+
+    @property
+    def first(self) -> Job:
+        """The job that its own user serves."""
+        return self.computation if self.ap == LOCAL else self.upload
 
     def bits_left(self, now: float) -> float:
         """Never quite 0, so that an upload under way can always be planned."""

@@ -16,6 +16,7 @@ COLUMNS = {
     "sites": ("x_m", "y_m"),
     "trace": ("time_s", "user", "size_bits", "cycles_per_bit", "deadline_s", "result_size_bits"),
     "movement": ("time_s", "user", "x_m", "y_m"),
+    "harvest": ("time_s", "power_w", "user"),
     "gains": (),
 }
 

@@ -54,7 +54,7 @@ class ControlEpisode(Episode):
             self.seen = observed(rules, stepper.question)
         # The last state only tells how the last tasks ended.
         if not stepper.question or stepper.run.simulation.is_over:
-            stepper.run.simulation.ledger.flush()
+            stepper.run.simulation.finish()
             self.finish()
         return rewards
 

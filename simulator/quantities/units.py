@@ -187,8 +187,11 @@ NOISE_DENSITY = Kind(
 ENERGY = Kind(
     "an energy",
     "0.01 mJ",
-    _table(("j joule joules", "1"), ("mj", "1e-3"), ("uj", "1e-6"), ("nj", "1e-9")),
+    _table(("j joule joules", "1"), ("mj", "1e-3"), ("uj", "1e-6"), ("nj", "1e-9"))
+    | _table(("kj", "1e3"), ("mwh", "3.6"), ("wh", "3600"), ("kwh", "3.6e6")),
     ("mJ", "J"),
+    cased={"MJ": Decimal(10**6)},
+    ambiguous={"mah": "it is a charge. Multiply it by the volts, and write mWh"},
     needs_unit=True,
 )
 POWER_RATIO = Kind("a power ratio", "6 dB", {}, decibels={"db": 0})

@@ -1,7 +1,7 @@
 """Builds the points of one scenario, reading each file once."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from warnings import warn
 import numpy as np
 
 from simulator.inputs.gains.links import SIDES, GainFile, Gains, read_gains
+from simulator.inputs.harvest import Curve, HarvestFile, read_harvest
 from simulator.inputs.movement.log import Log, read_log
 from simulator.inputs.outliers import far_from_aps
 from simulator.inputs.roster import Roster
@@ -30,10 +31,10 @@ from .epoch import (
     epoch_needed,
     with_default_epoch,
 )
-from .equipment import channels_of, devices_of, for_each
+from .equipment import batteries_of, channels_of, devices_of, for_each
 from .geography import DEFAULT_COUNTS, Geography, Mapper
 from .point import Point
-from .schema import CELLULAR, Area, FileKeys, Settings
+from .schema import CELLULAR, Area, Battery, FileKeys, Settings
 from .sources import Sources
 from .syntax.document import Document, KeyPath
 from .window import Window, check_speed, start_of, window_of
@@ -129,7 +130,13 @@ class PointBuilder:
                 name: each.count or len(each.positions or ()) for name, each in sections.items()
             }
             measured = self._read(table, ("radio", "path_loss"), read_gains, counts=stated)
-        clock = Clock(settings, files, log, measured)
+        harvests = {
+            place: (own, self._read(own, (*place, "harvest"), read_harvest, side=side))
+            for place, side, battery in _batteries_in(settings)
+            if (own := battery.harvest).file
+        }
+        timed = [(own, file.table.path, file.clock) for own, file in harvests.values()]
+        clock = Clock(settings, files, log, measured, timed)
         self.warnings |= dict.fromkeys(clock.warnings)
         start = clock.start_run(start_of(log, keys, document) if log and keys else None)
         for index, file in files.items():
@@ -176,6 +183,11 @@ class PointBuilder:
             )
             for name in ("capacity", "kappa", "idle_power")
         )
+        batteries = {}
+        for place, _, battery in _batteries_in(settings):
+            owners = rosters[str(place[0])]
+            curves = self._curves(harvests[place][1], owners, clock) if place in harvests else None
+            batteries[place[0]] = batteries_of(battery, place, len(owners.kept), curves, document)
         return Point(
             settings=settings,
             ap_positions=where.positions.get("access_points"),
@@ -192,6 +204,7 @@ class PointBuilder:
             input_digests=self._used,
             paths=where.paths,
             gains=gains,
+            batteries=batteries.get("users"),
             origins=where.origins(),
             names=_names(rosters, gains, traces),
             channels=channels_of(
@@ -290,6 +303,12 @@ class PointBuilder:
         )
         self.warnings |= dict.fromkeys(warnings)
         return trace
+
+    def _curves(self, file: HarvestFile, roster: Roster, clock: Clock) -> list[Curve]:
+        delay = clock.since_start(file.table.path)
+        curves, warnings = self._once((id(file), roster, delay), lambda: file.curves(roster, delay))
+        self.warnings |= dict.fromkeys(warnings)
+        return curves
 
     def _check_reach(self, settings: Settings, where: Geography, document: Document) -> None:
         aps, users = where.positions.get("access_points"), where.positions.get("users")
@@ -403,6 +422,12 @@ class Redraw:
                 f"suited the first draws. State the epoch, as in 'epoch: {TIME.show(needed)}'",
             )
         return point
+
+
+def _batteries_in(settings: Settings) -> Iterator[tuple[KeyPath, str, Battery]]:
+    """Each with its place in the scenario, and with what a file calls its owners."""
+    if battery := settings.users.device.battery:
+        yield ("users", "device", "battery"), "user", battery
 
 
 def _names(

@@ -1,7 +1,7 @@
 """One clock for all of a scenario's files that have timestamps."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -14,6 +14,7 @@ from simulator.inputs.trace import TraceFile
 
 from .schema import Settings, TimedFileKeys
 
+Timed = tuple[TimedFileKeys, Path, Times]
 DATED = 10**8  # a Unix time below this is a time of day, perhaps with a day's number
 
 
@@ -26,14 +27,16 @@ class Clock:
         traces: Mapping[int, TraceFile],
         log: Log | None,
         gains: GainFile | None,
+        others: Iterable[Timed] = (),
     ) -> None:
-        files: list[tuple[TimedFileKeys, Path, Times]] = [
+        files: list[Timed] = [
             (settings.tasks[index], each.table.path, each.clock) for index, each in traces.items()
         ]
         if log and settings.users.log:
             files.append((settings.users.log, log.path, Times(log.time, log.origin)))
         if gains and gains.clock:
             files.append((settings.radio.path_loss, gains.path, gains.clock))
+        files += others
         self.times = {
             path: times for keys, path, times in files if times.origin and keys.clock != "own"
         }

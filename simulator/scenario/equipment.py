@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from simulator.errors import quote
+from simulator.inputs.harvest import Curve
 from simulator.inputs.sites import Sites
 from simulator.numerics.arrays import DEVICE, Floats, Ints, Records
 from simulator.registry.policies import built_in
 
-from .schema import Settings
+from .point import GivenBatteries
+from .schema import Battery, Settings
 from .syntax.document import Document, KeyPath
 from .syntax.fields import Section
 
@@ -96,3 +98,14 @@ def devices_of(
                 "'users: {device: {cpu: 1 GHz}}'",
             )
     return devices
+
+
+def batteries_of(
+    keys: Battery, path: KeyPath, count: int, curves: list[Curve] | None, document: Document
+) -> GivenBatteries:
+    capacity = charge = for_each(keys, (*path, "capacity"), count, None, document, {})
+    if keys.charge is not None:
+        charge = for_each(keys, (*path, "charge"), count, None, document, {})
+    if (charge > capacity).any():
+        raise document.error((*path, "charge"), "it is more than the capacity. Lower it")
+    return GivenBatteries(capacity, charge, keys.harvest.power, curves)

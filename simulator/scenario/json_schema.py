@@ -29,6 +29,8 @@ def scenario_schema() -> dict[str, Any]:
         "MetricChoice": [_TEXT],
         "Column": [_TEXT, {"type": "integer"}, OFF],
         "Crop": [OFF],
+        "Battery": [OFF],
+        "Harvest": sections["Harvest"]["properties"]["power"]["anyOf"],
         "Backhaul": [OFF],
         "Cloud": [OFF],
         "PathLoss": [sections["PathLoss"]["properties"]["model"]],

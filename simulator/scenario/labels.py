@@ -44,6 +44,9 @@ _WORDS = {
     "downlink": "Downlink rate",
     "coverage": "Coverage radius",
     "warmup": "Warm-up",
+    "battery.capacity": "Battery capacity",
+    "charge": "Charge at the start",
+    "harvest.power": "Harvested power",
     "tasks.classes": "Task classes",
 }
 
@@ -67,6 +70,8 @@ def _label_of(settings: Settings, key: str) -> dict[str, str]:
     if parts[0] == "policies":  # an option is its author's own word
         option = key.split(".")[-1].strip().replace("_", " ")
         return {"words": option[:1].upper() + option[1:], "unit": ""}
+    if parts[-1] == "harvest":
+        return _label_of(settings, f"{key}.power")
     words = _WORDS.get(".".join(parts[-2:])) or _WORDS.get(parts[-1])
     words = words or parts[-1].replace("_", " ").capitalize()
     if parts[0] == "outages" and len(parts) > 2:

@@ -25,7 +25,7 @@ from .checks.planners import unhonoured
 from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
 from .epoch import note_on
 from .point import Point
-from .schema import Settings
+from .schema import Harvest, Settings
 from .syntax import ranges
 from .syntax.distribution import Distribution
 from .syntax.document import Document, KeyPath, dump_yaml, key_name, parse_yaml
@@ -310,6 +310,8 @@ def _column(key: str) -> str:
 
 def _cell(value: Any, written: Any) -> float | int | str:
     """A swept value for its column: a number in SI units, or else short text."""
+    if isinstance(value, Harvest) and not value.file:
+        value = value.power
     if isinstance(value, Distribution) and value.form == "constant":
         return "none" if value.values[0] == math.inf else value.values[0]
     if isinstance(value, str | int | float) and not isinstance(value, bool):

@@ -4,16 +4,27 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.inputs.gains.links import Gains
+from simulator.inputs.harvest import Curve
 from simulator.inputs.movement.paths import Paths
 from simulator.inputs.trace import Trace
 from simulator.numerics.arrays import Floats, Ints, Records
 
 from .schema import Settings
+from .syntax.distribution import Distribution
+
+
+class GivenBatteries(NamedTuple):
+    """By user, or by AP."""
+
+    capacity: Floats
+    charge: Floats
+    harvest: Distribution  # in watts,
+    curves: list[Curve] | None  # unless a table gives them
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,7 @@ class Point:
     # Of the users and the access_points, if their files name any. Empty for one with no name.
     names: dict[str, list[str]] = field(default_factory=dict)
     channels: Ints | None = None  # by AP, if they are given
+    batteries: GivenBatteries | None = None  # the users'
     # If a function draws some input: from a seed and a replication to the point with that draw.
     redraw: Callable[[int, int], "Point"] | None = None
 

@@ -12,7 +12,7 @@ from simulator.registry.catalogue import OBJECTIVES
 from simulator.registry.metrics import DIRECTIONS, metric_name
 from simulator.registry.policies import built_in, known_name, read_options
 
-from .syntax.distribution import Distribution
+from .syntax.distribution import FORMS, Distribution
 from .syntax.document import Quoted, key_name
 from .syntax.fields import (
     EFFICIENCY,
@@ -42,6 +42,7 @@ BIT_RATE = quantity(units.BIT_RATE, 1e-3, 1e18)
 CYCLES = quantity(units.CYCLES_PER_BIT, 1e-6, 1e12)
 KAPPA = quantity(units.KAPPA, 0, 1e-15)
 DRAIN = quantity(units.POWER, 0, 1e6).or_zero()
+STORED = quantity(units.ENERGY, 1e-15, 1e15)
 SHARING = one_of("first-come", "equal")
 CELLULAR = ("3gpp-umi", "3gpp-uma")
 
@@ -133,6 +134,37 @@ class Placed(FileKeys):
         return ["layout", "hotspot"] if given else super().idle_keys()
 
 
+class Harvest(TimedFileKeys):
+    power: Annotated[Distribution, DRAIN.or_random()] = key(
+        "0 W", "One value, or a distribution that is drawn for each battery and epoch."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_power(cls, data: Any) -> Any:
+        is_drawn = isinstance(data, dict) and not FORMS.keys().isdisjoint(map(key_name, data))
+        return {"power": data} if is_drawn or not isinstance(data, dict | None) else data
+
+    @property
+    def is_some(self) -> bool:
+        return bool(self.file or any(self.power.values))
+
+    def idle_keys(self) -> list[str]:
+        return ["power"] if self.file else list(TimedFileKeys.model_fields)
+
+
+class Battery(Section):
+    bare_key: ClassVar = "battery.capacity"
+
+    capacity: Annotated[float | tuple[float, ...], STORED.one_or_list()] = Field(
+        description="The most that it holds: one value, or one for each."
+    )
+    charge: Annotated[Any, quantity(units.ENERGY, 0, 1e15).or_zero("0 J").one_or_list()] | None = (
+        key(None, "At the start. By default it is full.")
+    )
+    harvest: Harvest = key({}, "A power, a distribution of powers, or a file of them.")
+
+
 class AccessPoints(Placed):
     bare_key: ClassVar = "access_points.count"
     layout: Annotated[str, one_of("grid", "hex", "uniform")] = key("grid", "How to place them.")
@@ -195,7 +227,7 @@ class Mobility(TimedFileKeys):
 
 
 class Device(Section):
-    """Each key takes one value for all users, or a list with one for each."""
+    """Each number is one value for all users, or a list with one for each."""
 
     cpu: Annotated[Any, CAPACITY.or_off().one_or_list()] = key(
         "none", "The most cycles per second that it can run."
@@ -209,6 +241,7 @@ class Device(Section):
     amplifier_efficiency: Annotated[float | tuple[float, ...], EFFICIENCY.one_or_list()] = key(
         1, "Radiated energy over what the amplifier draws, such as 0.4."
     )
+    battery: Annotated[Battery | None, Switchable] = key("none", "It pays for all of energy_j.")
 
 
 class Users(Placed):
@@ -559,6 +592,11 @@ class Settings(Section):
         endless = any(math.inf in each.deadline.values for each in self.tasks)
         return self.duration if endless else math.inf
 
+    @property
+    def harvests(self) -> bool:
+        battery = self.users.device.battery
+        return bool(battery and battery.harvest.is_some)
+
     def longest_deadline(self, probability: float = 0.999) -> float:
         """Of all but the rarest tasks. None lasts longer than a run that is cut off."""
         return min(max(each.deadline.quantile(probability) for each in self.tasks), self.stop)
@@ -579,6 +617,9 @@ class Settings(Section):
         unpaced = any(each.is_paced and not each.period for each in self.tasks)
         if self.epoch is None and self.slots == "whole":
             raise KeyProblem("slots", "a slot is an epoch. Give one, as in 'epoch: 0.1 s'")
+        if self.epoch is None and self.harvests:
+            cure = "Give one, as in 'epoch: 0.1 s'"
+            raise KeyProblem("epoch", f"a battery's harvest comes at the end of each epoch. {cure}")
         if self.hindsight and self.radio.uplink:
             why = "the bound rests on Shannon's rate, so it does not hold under radio.uplink"
             raise KeyProblem("hindsight", f"{why}. Remove one of them")

@@ -18,7 +18,7 @@ from .syntax.document import Document, KeyPath
 from .syntax.drawn import Drawn
 
 OWN_DRAWS = 1000  # beyond every purpose of the simulator's own draws
-PURPOSES = {"tasks": "trace", "radio": "gains"}
+PURPOSES = {"tasks": "trace", "radio": "gains", "mobility": "movement", "harvest": "harvest"}
 
 
 class Sources:
@@ -51,7 +51,7 @@ class Sources:
                     path = self.folder / os.path.expanduser(name.replace("\\", "/"))
                 self.files[name] = path
             return self.files[name], ""
-        purpose = "movement" if "mobility" in place else PURPOSES.get(str(place[0]), "sites")
+        purpose = PURPOSES.get(str(place[-1])) or PURPOSES.get(str(place[0]), "sites")
         if place[0] == "tasks" and len(settings.tasks) == 1:
             place = ("tasks",)
         key = (*place, "file" if isinstance(name, Given) else "function")

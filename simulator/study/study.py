@@ -239,6 +239,11 @@ def limits_of(point: Point) -> dict[str, Any]:
         "outages": [[outage.ap, outage.start, outage.end] for outage in settings.outages],
         "classes": point.class_names,
         "devices": {name: _one_or_all(point.devices[name]) for name in DEVICE.names or ()},
+        "batteries": {
+            side: {name: _one_or_all(getattr(given, name)) for name in ("capacity", "charge")}
+            for side, given in {"user": point.batteries}.items()
+            if given
+        },
         "server_kappa": _one_or_all(point.server_kappa),
         "idle_power_w": float(point.idle_power.sum()),
         "replications": settings.replications,

@@ -27,6 +27,7 @@ class Purpose(IntEnum):
     MOBILITY = 7
     POLICY = 8
     RESULTS = 9
+    HARVEST = 10
 
 
 def stream(seed: int, replication: int, purpose: Purpose) -> int:

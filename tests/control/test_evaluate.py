@@ -13,6 +13,13 @@ KNOWN = {name: own[0] for name, own in EXACT.items()} | {"guards": "none", "hind
 ROWS = [row | KNOWN for row in rows("queued")]
 
 
+def foreseeable(row, seed):
+    scenario = scenario_of(row, seed)
+    if row["battery"] == "harvesting":
+        scenario["users"]["device"]["battery"]["harvest"] = "15 mW"
+    return scenario
+
+
 def last_orders(scenario, seed):
     """Steps to the first decision with every task known, and gives no order after it."""
     quiet = mecsim.start(scenario)
@@ -33,7 +40,7 @@ def last_orders(scenario, seed):
     "seed", [*range(60), *(pytest.param(n, marks=pytest.mark.deep) for n in range(60, 600))]
 )
 def test_it_equals_what_then_happens(seed):
-    scenario = scenario_of(ROWS[seed % len(ROWS)], seed)
+    scenario = foreseeable(ROWS[seed % len(ROWS)], seed)
     if scenario["tasks"][0].get("deadline") != "none":
         scenario["tasks"][0]["deadline"] = {"uniform": [0.3, 3]}
     foreseen, tasks = last_orders(scenario, seed)
@@ -69,7 +76,7 @@ def test_a_placers_delay_is_the_same_forecast(seed):
             foreseen.update(number=task.number, delay=network.delay[ap], cost=network.cost[ap])
             return ap
 
-    scenario = scenario_of(ROWS[seed] | {"load": "busy", "delay": "free"}, seed)
+    scenario = foreseeable(ROWS[seed] | {"load": "busy", "delay": "free"}, seed)
     tasks = mecsim.simulate(
         mecsim.load_scenario(scenario, {"policies": "spy", "metrics": []})
     ).tasks

@@ -65,7 +65,7 @@ def counted(monkeypatch, owner, name):
     ("policy", "owner", "name"),
     [
         ("one-at-a-time", waiting, "view_of"),
-        ("fastest", forecast.Forecast, "_row"),
+        ("fastest", forecast, "row_of"),
         ("least-backlog", Resource, "admit"),
     ],
 )
@@ -111,7 +111,7 @@ def test_a_queue_that_is_summed_up_gives_the_same_forecast(kind, monkeypatch):
 
     mecsim.register_policy("spy", Spy)
     keys = {"duration": 15, "policies": "spy", "tasks.size": {"uniform": [1e6, 3e6]}} | QUEUES[kind]
-    taken = counted(monkeypatch, forecast.Forecast, "_taken_core")
+    taken = counted(monkeypatch, forecast, "taken_core")
     for short in (0, math.inf):
         monkeypatch.setattr(forecast, "SHORT_QUEUES", short)
         mecsim.simulate(mecsim.load_scenario(OVERLOAD, keys))

@@ -8,6 +8,7 @@ from mecsim import Change, Compute, Drop, Send
 class Erratic:
     def __init__(self, network, seed):
         self.network, self.random = network, np.random.default_rng(seed)
+        self.timed = [0, 0.2, 0.7][self.random.integers(3)]
 
     def some(self, limit):
         """None, all of it, or a part."""
@@ -23,6 +24,15 @@ class Erratic:
             "bandwidth": None if network.uplink else self.some(network.bandwidth),
         }
 
+    def timing(self):
+        random = self.random
+        drawn = {
+            "seconds": random.uniform(0.005, 0.2) if self.network.slots == "exact" else None,
+            "wait": random.uniform(0, 0.1),
+            "priority": random.integers(-1, 3),
+        }
+        return {name: value for name, value in drawn.items() if random.random() < self.timed}
+
     def send(self, task, state, bits, wired):
         network, random = self.network, self.random
         ap = (
@@ -34,7 +44,7 @@ class Erratic:
         cpu = self.some(network.capacity.min() / network.cores)
         if network.cloud_capacity and random.random() < 0.3:
             server, cpu = "cloud", self.some(1e9)
-        return Send(task, ap, bits=bits, cpu=cpu, server=server, **self.radio())
+        return Send(task, ap, bits=bits, cpu=cpu, server=server, **self.radio(), **self.timing())
 
     def orders(self, state, wired=False, leaves_some=True):
         network, random = self.network, self.random
@@ -42,7 +52,18 @@ class Erratic:
             if random.random() < 0.15:
                 cpu = [None, 0.0, 2e8, 3e8][random.integers(4)]
                 yield Change(subtask, cpu=cpu, **self.radio())
+        served = [queue for queue in state.queues if random.random() < self.timed / 2]
+        for queue in served:
+            device = network.device_cpu[queue.user]
+            for _ in range(random.integers(1, 3)):
+                bits = random.uniform(0, 1.2) * queue.bits if random.random() < 0.3 else None
+                if device and random.random() < 0.4:
+                    yield Compute(queue, bits, self.some(device), **self.timing())
+                else:
+                    yield self.send(queue, state, bits, wired)
         for task in state.waiting:
+            if state.queues[task.user] in served:
+                continue
             luck, device = random.random(), network.device_cpu[task.user]
             if luck < 0.1 and leaves_some:
                 continue
@@ -52,7 +73,7 @@ class Erratic:
             if luck > 0.95:
                 yield Drop(task)
             elif device and random.random() < 0.3:
-                yield Compute(task, cpu=self.some(device))
+                yield Compute(task, cpu=self.some(device), **self.timing())
             else:
                 yield self.send(task, state, None, wired)
         if state.running and random.random() < 0.05:

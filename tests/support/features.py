@@ -97,6 +97,15 @@ def _servers(key, value):
     return keys
 
 
+def _battery(watts):
+    def keys(scenario, rng):
+        capacity = 10 ** rng.uniform(-3, -1)
+        level = {"capacity": f"{capacity} J", "charge": f"{capacity * rng.choice([0, 0.5, 1])} J"}
+        return {"users.device.battery": level | {"harvest": {"uniform": ["0 W", f"{watts} W"]}}}
+
+    return keys
+
+
 # So few tasks come at once that every plan for them can be tried.
 TINY = {"users.count": 2, "access_points.count": 2, "access_points.capacity": [6e9, 4e9]}
 URGENT = {
@@ -176,6 +185,7 @@ QUEUEING = {
     "cores": {"one": {}, "three": _servers("cores", 3)},
     "sharing": {"first-come": {}, "equal": _servers("sharing", "equal")},
     "deadlines": {"some": {}, "none": {"tasks.0.deadline": "none"}},
+    "battery": {"none": {}, "draining": _battery(0), "harvesting": _battery(0.03)},
 }
 QUEUED = {
     "policy": ("own-controller", "own-placer", "fastest", "local", *CONTROLLERS),
@@ -192,6 +202,7 @@ EXCLUDED = [
     {"policy": "partial", "devices": "none"},
     {"policy": "cloud", "cloud": "none"},
     {"slots": "whole", "epoch": "none"},
+    {"battery": "harvesting", "epoch": "none"},
     {"uplink": "fixed", "hindsight": "on"},
 ]
 

@@ -139,6 +139,7 @@ def possible_causes(point, policy, queued):
         "cloud_link": sends and roams and settings.cloud and (to_cloud or not knows_all(point)),
         "downlink": sends and settings.radio.downlink,
         "interference": sends and reuse < len(point.capacity),
+        "battery": point.batteries,
         **dict.fromkeys(("user_queue", "slow_upload", "server_queue"), queued),
     }
     return {cause for cause, holds in possible.items() if holds}

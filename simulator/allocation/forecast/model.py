@@ -1,19 +1,17 @@
-"""The arrays of a forecast, and one step of its clock. Times count from now."""
+"""The arrays of a forecast. Inside its kernels, times count from now."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.numerics.arrays import Floats, Ints, Records
-from simulator.numerics.compiled import jitable
-from simulator.world.network import STAGES
 
 UPLOAD = -1  # the stage before those of a route
 SAME_INSTANT = 1e-12
 GRACE = 1e-9  # by which a job may pass its deadline
+ROUNDING = 1.0 + 3e-9  # of a capacity, as the engine allows
 
-# A row for each subtask, in the order in which they were started.
+# A row for each subtask, in the order in which they were started. It walks a stretch of a route.
 GIVEN = [
     ("number", np.int64),  # of its task
     ("asked", np.int64),  # its place in the answer, or −1
@@ -22,7 +20,7 @@ GIVEN = [
     ("server", np.int64),
     ("stage", np.int64),  # the first that is not behind it
     ("holds", np.int64),  # 1 if it has been admitted there
-    ("reaches", np.float64),  # when it gets there, or got there
+    ("time", np.float64),  # when it gets there, or got there. At last, when it ends
     ("due", np.float64),
     ("power", np.float64),
     ("bandwidth", np.float64),  # this and the next are NaN unless they are reserved
@@ -32,34 +30,68 @@ GIVEN = [
     ("cycles", np.float64),
     ("inward", np.float64),
     ("downlink", np.float64),
+    ("counted", np.float64),  # the bits that it adds to the answer, once they are computed
+]
+# Most rows leave these at 0.
+MORE = [
+    ("priority", np.float64),
+    ("hurries", np.int64),  # 1 if nothing may overtake it where it is
+    ("tie", np.int64),
+    ("skips", np.int64),  # so many of its route's last stages
+    ("turn", np.int64),  # above 0 if it has one. It follows the row before, if that has the same
+    ("seconds", np.float64),  # of its turn, and when that closes: infinite until it has begun
+    ("closes", np.float64),
+    ("whole", np.float64),  # the work of its first job, with what is done
 ]
 WORK = np.dtype(
     [
         *GIVEN,
-        ("station", np.int64, STAGES),
+        *MORE,
         ("last_needed", np.int64),  # the last stage at which it can affect the answer
-        ("uploaded", np.float64),  # when it leaves the radio; infinite if it never does
-        ("sending_j", np.float64),
-        ("computing_j", np.float64),
-        # Its job at the stage that is being worked out.
-        ("time", np.float64),  # when it gets there, and at the end when it gets to the next
+        ("awaits", np.int64),  # so many other rows
+        ("follower", np.int64),  # the row that starts when it leaves its user
+        ("is_cut", np.int64),
+        ("joules", np.float64),
+        ("computed", np.float64),  # of the bits that are counted
+        # Its job at the station where it is.
+        ("ahead", np.int64),  # its neighbours in the queue
+        ("behind", np.int64),
         ("left", np.float64),
-        ("admitted", np.int64),
-        ("gone", np.int64),
         ("rate", np.float64),
         ("watts", np.float64),
-        ("joules", np.float64),
         ("finish", np.float64),  # at the present rate
         ("leaves", np.float64),  # infinite until its work is done
     ]
 )
 STATION = np.dtype([("capacity", np.float64), ("core", np.float64), ("equal", np.int64)])
+QUEUE = np.dtype(
+    [
+        ("head", np.int64),
+        ("tail", np.int64),
+        ("idle", np.int64),  # the first row from which none need be looked at
+        ("special", np.int64),  # how many reserve a rate, or have a turn
+        ("is_needed", np.int64),
+        ("is_listed", np.int64),  # among the busy
+        ("is_stale", np.int64),  # whether its shares must be worked out again
+        ("since", np.float64),
+        ("next", np.float64),  # when a job there next finishes, leaves or is stopped
+    ]
+)
+BATTERY = np.dtype(
+    [
+        ("charge", np.float64),
+        ("capacity", np.float64),
+        ("harvest", np.float64),  # in an epoch
+        ("watts", np.float64),
+        ("is_empty", np.int64),
+    ]
+)
 
 
 class Model(NamedTuple):
     """What never changes in a run."""
 
-    stations: Records  # the network's, and then each user's device
+    stations: Records  # the network's, and then each user's device. The radio is one more
     routes: Records
     devices: Records
     channels: Ints  # by AP; empty unless the band is reused
@@ -67,77 +99,21 @@ class Model(NamedTuple):
     noise_density: float
     max_power: float
     uplink: float  # the fixed rate, or 0
+    epoch: float
     slot: float  # 0 unless slots are whole
 
 
-@jitable(inline=True)
-def open_job(row: Any, work: float, admitted: bool) -> None:
-    row.left = work
-    row.admitted = admitted
-    row.gone = False
-    row.rate = row.watts = row.joules = 0.0
-    row.leaves = math.inf
+class Walk(NamedTuple):
+    """One forecast, as it goes."""
 
-
-@jitable(inline=True)
-def is_present(row: Any, now: float) -> bool:
-    return not row.gone and row.time <= now + SAME_INSTANT
-
-
-@jitable
-def sort_by(order: Ints, keys: Floats) -> None:
-    """By insertion, since they are mostly in order already. Ties keep their order."""
-    for n in range(1, len(order)):
-        moving = order[n]
-        while n and keys[order[n - 1]] > keys[moving] + SAME_INSTANT:
-            order[n] = order[n - 1]
-            n -= 1
-        order[n] = moving
-
-
-@jitable
-def next_event(rows: Records, members: Ints, now: float) -> float:
-    """When a job next comes, finishes, leaves or reaches its deadline."""
-    then = math.inf
-    for n in members:
-        row = rows[n]
-        if row.gone:
-            continue
-        row.finish = now + row.left / row.rate if row.rate > 0.0 else math.inf
-        end = min(row.finish, row.leaves)
-        if not is_present(row, now):
-            end = row.time
-        elif end > row.due + GRACE:
-            end = row.due
-        then = min(then, end)
-    return max(then, now)
-
-
-@jitable
-def slot_end(time: float, slot: float) -> float:
-    """When a job that finishes then moves on."""
-    if not slot or time == math.inf:
-        return time
-    return math.ceil((time - SAME_INSTANT) / slot) * slot
-
-
-@jitable
-def advance(rows: Records, members: Ints, now: float, then: float, slot: float) -> None:
-    """A job that leaves gets that `time`. It is infinite if its deadline came first."""
-    for n in members:
-        row = rows[n]
-        if not is_present(row, now):
-            continue
-        if row.rate > 0.0:
-            row.left -= row.rate * (then - now)
-        if row.watts > 0.0:
-            row.joules += row.watts * (then - now)
-        if row.finish <= then + SAME_INSTANT and then < math.inf:
-            row.leaves = slot_end(then, slot)
-            row.rate = row.watts = 0.0
-        if row.leaves <= then + SAME_INSTANT:
-            row.gone = True
-            row.time = row.leaves
-        elif row.due <= then and min(row.finish, row.leaves) > row.due + GRACE:
-            row.gone = True
-            row.time = math.inf
+    rows: Records
+    gain: Floats  # this and the next are (rows, APs)
+    cross_gain: Floats
+    edges: Ints  # (2, edges), in order: a row, and one that starts once it has ended
+    batteries: Records  # by user; empty if they have none
+    queues: Records  # by station
+    busy: Ints  # the stations that have jobs, after their count
+    coming: Ints  # the rows on their way to a station, as a heap by `time`, after their count
+    unsettled: Ints  # one number: how many of the rows that are asked about have yet to end
+    bands: Floats  # room for the radio's sums
+    users: Floats

@@ -1,193 +1,189 @@
-"""When uploaded work would be back. No route has a loop, so a stage at a time will do."""
+"""The jobs at one station: they come, get their shares, advance and leave."""
 
 import math
 from typing import Any
 
-import numpy as np
-
-from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.numerics.compiled import jitable
-from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, STAGES
+from simulator.numerics.turns import turn_end, turn_slack
+from simulator.world.network import NONE, SERVER, STAGES
 
-from .model import GRACE, UPLOAD, Model, advance, is_present, next_event, open_job, sort_by
-from .radio import ROUNDING, rounded
+from . import radio
+from .lists import insert, unlink
+from .model import GRACE, ROUNDING, SAME_INSTANT, Model, Walk
+from .routes import end, hand_on, head_on, latency_after, station_of, work_at
 
-
-@jitable(inline=True)
-def _route_of(row: Any, model: Model) -> Any:
-    aps = len(model.routes)
-    to_cloud = row.server == aps
-    return model.routes[row.ap, -1 if to_cloud else int(row.server != row.ap)]
+SLIVER = 3e-9  # of its work. A turn that leaves no more than this has left only rounding
 
 
 @jitable(inline=True)
-def _work_at(row: Any, stage: int) -> float:
-    return (row.outward, row.cycles, row.inward, row.downlink)[stage]
+def reserves(row: Any) -> bool:
+    return row.stage == SERVER and not math.isnan(row.cpu)
 
 
 @jitable
-def set_stations(row: Any, model: Model) -> None:
-    for stage in range(STAGES):
-        row.station[stage] = NONE
-        if stage < row.stage:
-            continue
-        if stage == SERVER:
-            device = len(model.stations) - len(model.devices) + row.user
-            row.station[stage] = row.server if row.ap >= 0 else device
-        elif row.ap >= 0 and _work_at(row, stage) > 0.0:
-            row.station[stage] = _route_of(row, model).stations[stage]
+def arrive(walk: Walk, model: Model, n: int, now: float) -> None:
+    row = walk.rows[n]
+    if row.stage >= STAGES - row.skips:
+        end(walk, model, n, row.time, True)
+        return
+    if now > row.due + GRACE or (row.turn and row.closes <= now + SAME_INSTANT):
+        end(walk, model, n, now, False)
+        return
+    station = station_of(row, row.stage, model)
+    queue = walk.queues[station]
+    if not queue.is_listed:
+        queue.is_listed, queue.since = 1, now
+        walk.busy[0] += 1
+        walk.busy[walk.busy[0]] = station
+    elif not queue.is_stale:
+        catch_up(walk, model, station, now)
+    row.left = work_at(row, row.stage)
+    row.rate = row.watts = 0.0
+    row.finish = row.leaves = math.inf
+    queue.special += reserves(row) or row.turn > 0
+    queue.is_stale = 1
+    insert(walk.rows, queue, n)
 
 
 @jitable
-def _share_out(
-    rows: Records, jobs: Ints, station: Any, kappa: float, now: float, cpu: bool
-) -> None:
+def catch_up(walk: Walk, model: Model, station: int, now: float) -> None:
+    """Advance its jobs to now, and let go those that have finished or are stopped."""
+    queue = walk.queues[station]
+    seconds = now - queue.since
+    queue.since, queue.is_stale = now, 1
+    n, idle = queue.head, queue.idle
+    while n != idle:
+        row = walk.rows[n]
+        this, n = n, row.behind
+        row.left -= row.rate * seconds
+        row.joules += row.watts * seconds
+        if row.finish <= now + SAME_INSTANT:
+            row.leaves = now
+            if model.slot:  # however quick it was, it holds the slot that it started in
+                start = now - seconds + SAME_INSTANT
+                row.leaves = math.ceil(max(now - SAME_INSTANT, start) / model.slot) * model.slot
+            row.rate = row.watts = 0.0
+            row.finish = math.inf
+        if row.leaves <= now + SAME_INSTANT:
+            _leave(walk, model, queue, this, now, 1.0)
+        elif row.turn and row.closes <= now + SAME_INSTANT:
+            _leave(walk, model, queue, this, now, max(1.0 - row.left / row.whole, 0.0))
+        elif row.due <= now and min(row.finish, row.leaves) > row.due + GRACE:
+            _leave(walk, model, queue, this, now, 0.0)
+
+
+@jitable
+def _leave(walk: Walk, model: Model, queue: Any, n: int, now: float, share: float) -> None:
+    """With the share of its work that got through."""
+    row = walk.rows[n]
+    queue.special -= reserves(row) or row.turn > 0
+    unlink(walk.rows, queue, n)
+    if share < 1e-14:
+        end(walk, model, n, now, False)
+        return
+    hand_on(walk, model, n, now)
+    row.is_cut |= share < 1.0 - SLIVER
+    row.outward *= share
+    row.cycles *= share
+    row.inward *= share
+    row.downlink *= share
+    row.counted *= share
+    if row.stage == SERVER:
+        row.computed = row.counted
+    row.time = now + latency_after(row, row.stage, model)
+    row.stage += 1
+    row.holds = row.hurries = 0
+    head_on(walk, model, n)
+
+
+@jitable
+def share_out(walk: Walk, model: Model, station: int, now: float) -> None:
+    """Give its jobs their rates, and find its next event."""
+    queue = walk.queues[station]
+    queue.idle, queue.is_stale = NONE, 0
+    if station == len(model.stations):
+        radio.admit(walk, model)
+        radio.set_rates(walk, model)
+    elif queue.head != NONE:
+        _serve(walk, model, station, now)
+    queue.next = math.inf
+    n = queue.head
+    while n != queue.idle:
+        row = walk.rows[n]
+        n = row.behind
+        row.finish = now + max(row.left, 0.0) / row.rate if row.rate > 0.0 else math.inf
+        if row.turn:
+            if row.closes == math.inf and (row.rate > 0.0 or row.watts > 0.0):
+                row.closes = turn_end(now, row.seconds, model.epoch)
+            if row.finish <= row.closes + turn_slack(row.closes):
+                row.finish = min(row.finish, row.closes)
+            queue.next = min(queue.next, row.closes)
+        then = min(row.finish, row.leaves)
+        queue.next = min(queue.next, then if then <= row.due + GRACE else row.due)
+    queue.next = max(queue.next, now)
+
+
+@jitable
+def _serve(walk: Walk, model: Model, number: int, now: float) -> None:
     """Reservations first, the oldest that fit, and then the discipline on what is spare."""
-    reserved = load = 0.0
-    sharers = 0
-    for n in jobs:
-        if cpu and rows[n].admitted and not rows[n].gone:
-            reserved += rows[n].cpu
-    for n in jobs:
+    rows, queue, station = walk.rows, walk.queues[number], model.stations[number]
+    user = number - (len(model.stations) - len(model.devices))  # if it is a device
+    supply = 0.0 if user >= 0 and radio.is_empty(walk, user) else station.capacity
+    spare, sharers = supply, 0
+    if queue.special or station.equal:
+        spare, sharers = _reserve(walk, queue, station.capacity, supply)
+    load = 0.0
+    n = queue.head
+    while n != NONE:
         row = rows[n]
-        if not is_present(row, now):
-            continue
-        if not cpu or math.isnan(row.cpu):
-            sharers += 1
-        elif not row.admitted:
-            rate = rounded(row.cpu, reserved, station.capacity)
-            if 0.0 < rate <= station.capacity * ROUNDING - reserved:
-                row.admitted, row.cpu = True, rate
-                reserved += rate
-    spare = station.capacity - reserved
-    for n in jobs:
-        row = rows[n]
-        if not is_present(row, now):
-            continue
-        if cpu and not math.isnan(row.cpu):
-            share = row.cpu * row.admitted
+        this, n = n, row.behind
+        if reserves(row):
+            share = row.cpu * row.holds
         elif spare <= 1e-9 * station.core:
             share = 0.0
+            if not (queue.special or station.equal or row.holds):
+                queue.idle = this  # so a long queue costs no more than a short one
+                break
         elif station.equal:
             share = min(station.core, spare / sharers)
+        elif not row.holds and row.due + GRACE < now:  # it was not looked at while it waited
+            _leave(walk, model, queue, this, now, 0.0)
+            continue
         else:
             share = min(station.core, spare)
             spare -= station.core
+            row.holds = 1
+            if not row.hurries:
+                row.hurries = 1
+                unlink(rows, queue, this)
+                insert(rows, queue, this)
         row.rate = share if row.leaves == math.inf else 0.0
         load += row.rate
-    for n in jobs:
-        rows[n].watts = kappa * load * load * rows[n].rate
+    n = queue.head if user >= 0 else queue.idle
+    while n != queue.idle:
+        rows[n].watts = model.devices[user].kappa * load * load * rows[n].rate
+        n = rows[n].behind
 
 
 @jitable
-def _share_equally(rows: Records, jobs: Ints, station: Any, ends: Floats, dues: Floats) -> None:
-    """With no reservation and no slots, all advance alike, so one virtual time will do.
-
-    `ends` and `dues` are room for the virtual end and the deadline of each that is present.
-    """
-    now = work = 0.0
-    present = arrived = 0
-    while present or arrived < len(jobs):
-        first = urgent = 0
-        for k in range(present):
-            if ends[k] < ends[first]:
-                first = k
-            if dues[k] < dues[urgent]:
-                urgent = k
-        rate = min(station.core, station.capacity / max(present, 1))
-        finish = now + (ends[first] - work) / rate if present else math.inf
-        due = dues[urgent] if present else math.inf
-        comes = max(rows[jobs[arrived]].time, now) if arrived < len(jobs) else math.inf
-        if finish <= due + GRACE and finish <= comes:
-            leaving, then = first, finish
-        elif due <= comes:
-            leaving, then = urgent, max(due, now)
-        else:
-            leaving, then = NONE, comes
-        work += rate * (then - now)
-        now = then
-        if leaving == NONE:
-            row = rows[jobs[arrived]]
-            jobs[present], ends[present], dues[present] = jobs[arrived], work + row.cycles, row.due
-            present += 1
-            arrived += 1
-        else:
-            rows[jobs[leaving]].time = now if now == finish and leaving == first else math.inf
-            present -= 1
-            jobs[leaving], ends[leaving], dues[leaving] = (
-                jobs[present],
-                ends[present],
-                dues[present],
-            )
-
-
-@jitable
-def _serve(rows: Records, jobs: Ints, stage: int, model: Model) -> None:
-    """One station's jobs, in order of arrival, until those that matter have left."""
-    head = rows[jobs[0]]
-    station = model.stations[head.station[stage]]
-    kappa = model.devices[head.user].kappa if head.ap < 0 else 0.0
-    for n in jobs:
-        row = rows[n]
-        open_job(row, _work_at(row, stage), row.holds and row.stage == stage and row.cpu > 0.0)
-    now = 0.0
-    first = arrived = 0
-    while first < len(jobs) and now < math.inf:
-        while arrived < len(jobs) and is_present(rows[jobs[arrived]], now):
-            arrived += 1
-        _share_out(rows, jobs[first:arrived], station, kappa, now, stage == SERVER)
-        then = next_event(rows, jobs[first : arrived + 1], now)
-        advance(rows, jobs[first:arrived], now, then, model.slot)
-        now = then
-        while first < len(jobs) and rows[jobs[first]].gone:
-            first += 1
-    for n in jobs:
-        rows[n].computing_j += rows[n].joules
-
-
-@jitable(allocates=True)
-def pass_stations(rows: Records, model: Model) -> None:
-    """Take each row from `uploaded` to its end, which is its `time` if it is `asked` about.
-
-    Only the stations that can affect those rows are worked out.
-    """
-    needed = np.zeros(len(model.stations), np.bool_)
-    for row in rows:
-        row.time = row.uploaded
-        row.computing_j = 0.0
-        row.last_needed = STAGES if row.asked >= 0 else UPLOAD
-    for stage in range(STAGES - 1, -1, -1):
-        for row in rows:
-            if row.last_needed > stage and row.station[stage] != NONE:
-                needed[row.station[stage]] = True
-        for row in rows:
-            if row.station[stage] != NONE and needed[row.station[stage]]:
-                row.last_needed = max(row.last_needed, stage)
-
-    jobs = np.empty(len(rows), np.int64)
-    arrival = np.empty(len(rows))
-    dues = np.empty(len(rows))
-    for stage in range(STAGES):
-        for head in rows:
-            station = head.station[stage]
-            if station == NONE or not needed[station]:
-                continue
-            needed[station] = False
-            count = 0
-            is_plain = model.stations[station].equal != 0 and not model.slot
-            for n in range(len(rows)):
-                if rows[n].station[stage] == station and rows[n].time < math.inf:
-                    arrival[n] = rows[n].time
-                    jobs[count] = n
-                    count += 1
-                    is_plain &= math.isnan(rows[n].cpu)
-            sort_by(jobs[:count], arrival)
-            if is_plain:
-                _share_equally(rows, jobs[:count], model.stations[station], arrival, dues)
-            elif count:
-                _serve(rows, jobs[:count], stage, model)
-        for row in rows:
-            if stage in (OUTWARD, INWARD) and row.ap >= 0 and stage >= row.stage:
-                row.time += _route_of(row, model).latency / 2
-            if row.time > row.due + GRACE:
-                row.time = math.inf
+def _reserve(walk: Walk, queue: Any, capacity: float, supply: float) -> tuple[float, int]:
+    """Returns what is spare, and how many jobs are left to share it."""
+    reserved = 0.0
+    sharers = 0
+    for admitting in (False, True):
+        n = queue.head
+        while n != NONE:
+            row = walk.rows[n]
+            n = row.behind
+            if not reserves(row):
+                sharers += admitting
+            elif not admitting:
+                if not supply and row.leaves == math.inf:
+                    row.holds = 0
+                reserved += row.cpu * row.holds
+            elif not row.holds:
+                rate = radio.rounded(row.cpu, reserved, capacity)
+                if 0.0 < rate <= supply * ROUNDING - reserved:
+                    row.holds, row.cpu = 1, rate
+                    reserved += rate
+    return supply - reserved, sharers

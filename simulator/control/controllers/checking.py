@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from simulator.control.views import SubtaskView, TaskView
-from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Order
+from simulator.control.views import QueueView, SubtaskView, TaskView
+from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Order, Turn
 from simulator.errors import PolicyError, literal, place_in
 from simulator.numerics.arrays import NEARLY, Floats
 from simulator.world.network import NONE
 
+from .claims import Claims
 from .context import RunContext
 from .orders import AnyOrder, Change, Compute, Drop, Send
-from .values import amount, listed, no_order, number, whole
+from .values import amount, listed, no_order, not_negative, number, whole
 
 MOST_ORDERS = 100_000  # in one decision, beside two for each task and place
 ORDERS = (Send, Compute, Drop, Change)
@@ -54,6 +55,7 @@ class CheckedOrders:
         self.dropped: dict[KnownTask, None] = {}
         self.changes: dict[KnownSubtask, Order] = {}
         self.slivers: dict[KnownTask, float] = {}  # the bits of orders too small to carry out
+        self.claims = Claims(context, self.orders, self.unsent, self.dropped)
         self._backlogs: Floats | None = None
         self._counted = 0  # the orders in them
 
@@ -102,13 +104,16 @@ class CheckedOrders:
         return self.unsent.setdefault(task, task.unsent)
 
     def _start(self, order: Send | Compute) -> None:
+        if order.seconds is not None or isinstance(order.task, QueueView):
+            self._start_turn(order)
+            return
         task = self._task(order.task)
+        self.claims.close(task.user)
         left = self._left_of(task)
         bits = left if order.bits is None else number("bits", order.bits)
-        if isinstance(order, Send):
-            made = self._send(order, task, bits)
-        else:
-            made = Order(task, LOCAL, bits, cpu=self._cpu(order.cpu, task, LOCAL))
+        made = self._made(order, task, bits)
+        if order.wait is not None:
+            made.turn = self._turn(order)
         near = NEARLY * task.bits
         if abs(bits - left) <= near:
             made.bits = bits = left
@@ -118,10 +123,61 @@ class CheckedOrders:
         if bits == 0.0:
             return
         self.limits.check_new(made, left)
-        # Bits for an AP or a server that is down go on waiting.
-        if made.ap not in self.down and made.server not in self.down:
+        if self._is_up(made):
             self.unsent[task] = left - bits
             self.orders.append(made)
+
+    def _start_turn(self, order: Send | Compute) -> None:
+        turn = self._turn(order)
+        bits = math.inf if order.bits is None else not_negative("bits", order.bits)
+        is_queue = isinstance(order.task, QueueView)
+        if is_queue:
+            user = whole("user", order.task.user, len(self.context.users))
+            tasks = self.claims.queue(user)
+        else:
+            tasks = [self._task(order.task)]
+        if not tasks:
+            return
+        self.claims.close(tasks[0].user)
+        made = self._made(order, tasks[0], tasks[0].bits)
+        made.turn = turn
+        if not is_queue and (left := self._left_of(tasks[0])) < bits < math.inf:
+            made.bits = left if bits <= left + NEARLY * tasks[0].bits else bits
+            self.limits.check_new(made, left)
+        if turn.seconds < math.inf and (
+            0.0 in (turn.seconds, made.cpu if made.ap == LOCAL else made.power, made.bandwidth)
+        ):
+            return  # it could do nothing in its time
+        self.limits.check_new(made, math.inf)
+        if self._is_up(made):
+            self.claims.add(made, tasks, bits, is_queue)
+
+    def _is_up(self, order: Order) -> bool:
+        """Bits for an AP or a server that is down go on waiting."""
+        return order.ap not in self.down and order.server not in self.down
+
+    def _turn(self, order: Send | Compute) -> Turn:
+        settings = self.context.point.settings
+        assert self.context.seen
+        turn = Turn(self.context.seen.time)
+        if order.wait is not None:
+            turn.opens += not_negative("wait", order.wait, settings.epoch or 0.0)
+        if order.seconds is not None:
+            if settings.slots == "whole":
+                raise PolicyError("under 'slots: whole' a job keeps its slot. Leave seconds out")
+            turn.seconds = not_negative("seconds", order.seconds, settings.epoch or 1e-6)
+        return turn
+
+    def _made(self, order: Send | Compute, task: KnownTask, bits: float) -> Order:
+        if isinstance(order, Send):
+            made = self._send(order, task, bits)
+        else:
+            made = Order(task, LOCAL, bits, cpu=self._cpu(order.cpu, task, LOCAL))
+        if order.priority is not None:
+            made.priority = number("priority", order.priority)
+            if not math.isfinite(made.priority):
+                raise PolicyError(f"priority is {made.priority}, but must be a finite number")
+        return made
 
     def _send(self, order: Send, task: KnownTask, bits: float) -> Order:
         aps = len(self.limits.own_server)
@@ -182,6 +238,8 @@ class CheckedOrders:
         return amount("cpu", given, most)
 
     def _task(self, view: Any) -> KnownTask:
+        if isinstance(view, QueueView):
+            raise PolicyError("a queue cannot be dropped. Give a task from state.waiting")
         if not isinstance(view, TaskView):
             raise PolicyError(f"{literal(view)} is no task. Give one from state.waiting")
         if view.number not in self.context.tasks:

@@ -55,12 +55,12 @@ class RunContext:
         """The tasks that a decision names, and whether it takes any work out of its turn."""
         self._ordered = ordered
         if disturbs:
+            self.forecaster.resting.clear()
             self.forecaster.queues.forget()
 
     def subtasks(self) -> dict[int, KnownSubtask]:
         """Those under way, by number."""
         if self._subtasks is None:
             assert self.seen
-            under_way = *self.seen.uploads, *self.seen.uploaded
-            self._subtasks = {each.computation.serial: each for each in under_way}
+            self._subtasks = {each.computation.serial: each for each in self.seen.live.subtasks}
         return self._subtasks

@@ -21,7 +21,7 @@ from simulator.scenario.point import Point
 
 from .checking import check, most_orders
 from .context import RunContext
-from .orders import AnyOrder, Change, Compute, Send
+from .orders import AnyOrder, Change, Compute, Drop
 from .state import NetworkFacts, State
 from .values import EndlessError, NoOrderError, listed
 
@@ -95,13 +95,16 @@ class UserController(OrderService, Controller):
 
 def _row(order: AnyOrder, now: float) -> tuple[Any, ...]:
     """An `OrderRow`, with None for what was left out."""
-    if isinstance(order, Send):
-        server = CLOUD if isinstance(order.server, str) else order.server
-        values = order.ap, server, order.bits, order.power, order.bandwidth, order.cpu
-        return now, order.task.number, "Send", *values
     if isinstance(order, Change):
+        task = order.subtask.task
         values = order.subtask.ap, None, None, order.power, order.bandwidth, order.cpu
-        return now, order.subtask.task.number, "Change", *values
+        return now, task.number, task.user, "Change", *values, None, None, None
+    whose = now, getattr(order.task, "number", -1), order.task.user
+    if isinstance(order, Drop):
+        return *whose, "Drop", *[None] * 9
+    timing = order.seconds, order.wait, order.priority
     if isinstance(order, Compute):
-        return now, order.task.number, "Compute", None, None, order.bits, None, None, order.cpu
-    return now, order.task.number, "Drop", None, None, None, None, None, None
+        return *whose, "Compute", None, None, order.bits, None, None, order.cpu, *timing
+    server = CLOUD if isinstance(order.server, str) else order.server
+    rates = order.power, order.bandwidth, order.cpu
+    return *whose, "Send", order.ap, server, order.bits, *rates, *timing

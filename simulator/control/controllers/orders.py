@@ -3,7 +3,10 @@
 import sys
 from typing import Any
 
+from simulator.control.views import QueueView
 from simulator.errors import literal
+
+_TIMING = "seconds", "wait", "priority"
 
 
 class _Order:
@@ -13,10 +16,13 @@ class _Order:
 
     def __repr__(self) -> str:
         subject, *names = type(self).__slots__
-        number = getattr(getattr(self, subject), "number", "?")
+        given = getattr(self, subject)
+        named = f"{subject} {getattr(given, 'number', '?')}"
+        if isinstance(given, QueueView):
+            named = f"queue {given.user}"
         values = {name: getattr(self, name) for name in names}
         shown = [f"{name}={_shown(value)}" for name, value in values.items() if value is not None]
-        return f"{type(self).__name__}({', '.join([f'{subject} {number}', *shown])})"
+        return f"{type(self).__name__}({', '.join([named, *shown])})"
 
     def __getstate__(self) -> Any:
         """Code cannot be pickled, so a copy does not say where it was written."""
@@ -29,13 +35,16 @@ def _shown(value: Any) -> str:
 
 
 class Send(_Order):
-    """Upload bits of a task to `ap`, and compute them at `server`.
+    """Upload bits of a task, or of one of `state.queues`, to `ap`, and compute them at `server`.
 
     That is the AP's own by default, or another AP's number, or "cloud". By default all the unsent
     bits go, at the whole `max_power`, on the band and the server that nobody has reserved.
+
+    It starts no sooner than `wait` seconds from now. The upload lasts at most `seconds`, and the
+    bits that did not get through wait again. Of jobs that wait, the lowest `priority` goes first.
     """
 
-    __slots__ = ("task", "ap", "bits", "power", "bandwidth", "cpu", "server")
+    __slots__ = ("task", "ap", "bits", "power", "bandwidth", "cpu", "server", *_TIMING)
 
     def __init__(
         self,
@@ -46,6 +55,9 @@ class Send(_Order):
         bandwidth: float | None = None,
         cpu: float | None = None,
         server: Any = None,
+        seconds: float | None = None,
+        wait: float | None = None,
+        priority: float | None = None,
     ) -> None:
         self.task = task
         self.ap = ap
@@ -54,20 +66,38 @@ class Send(_Order):
         self.bandwidth = bandwidth
         self.cpu = cpu
         self.server = server
+        self.seconds = seconds
+        self.wait = wait
+        self.priority = priority
         caller = sys._getframe(1)
         self._code = caller.f_code
         self._line = caller.f_lineno
 
 
 class Compute(_Order):
-    """Compute bits of a task on its user's device: by default all the unsent, at full speed."""
+    """Compute bits of a task, or of one of `state.queues`, on its user's device.
 
-    __slots__ = ("task", "bits", "cpu")
+    By default all the unsent bits are computed, at full speed. With `seconds`, it takes only what
+    it can do in that time. `wait` and `priority` are as for `Send`.
+    """
 
-    def __init__(self, task: Any, bits: float | None = None, cpu: float | None = None) -> None:
+    __slots__ = ("task", "bits", "cpu", *_TIMING)
+
+    def __init__(
+        self,
+        task: Any,
+        bits: float | None = None,
+        cpu: float | None = None,
+        seconds: float | None = None,
+        wait: float | None = None,
+        priority: float | None = None,
+    ) -> None:
         self.task = task
         self.bits = bits
         self.cpu = cpu
+        self.seconds = seconds
+        self.wait = wait
+        self.priority = priority
         caller = sys._getframe(1)
         self._code = caller.f_code
         self._line = caller.f_lineno

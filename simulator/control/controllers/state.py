@@ -1,7 +1,7 @@
 """What a controller is shown. All of it is its own copy, so it cannot change the run."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.control.forecast import Forecast
 from simulator.control.search.search import Search
-from simulator.control.views import SubtaskView, TaskView, view_of
+from simulator.control.views import QueueView, SubtaskView, TaskView, view_of
 from simulator.engine.interface import LOCAL, Ending, KnownSubtask, KnownTask, Observation, Order
 from simulator.errors import PolicyError, literal
 from simulator.numerics.arrays import Floats, Ints
@@ -39,6 +39,8 @@ class NetworkFacts:
     uplink: float | None  # the fixed rate
     epoch: float | None
     duration: float
+    slots: str = "exact"
+    battery_capacity: Floats | None = None  # by user
 
     @classmethod
     def of(cls, point: Point) -> "NetworkFacts":
@@ -57,6 +59,8 @@ class NetworkFacts:
             uplink=settings.radio.uplink,
             epoch=settings.epoch,
             duration=settings.duration,
+            slots=settings.slots,
+            battery_capacity=point.batteries.capacity.copy() if point.batteries else None,
         )
 
 
@@ -66,6 +70,7 @@ class Evaluation(NamedTuple):
     latency: Floats  # infinite for a task that would not be on time
     energy: Floats  # with what it has spent so far
     tasks: list[int]
+    bits: Floats  # that these orders would get computed
 
     @property
     def on_time(self) -> int:
@@ -117,9 +122,30 @@ class State:
     @_OnDemand
     def spent(self) -> Floats:
         """By user: the true joules since the last decision."""
-        spent = np.zeros(self._context.point.user_count)
-        spent[list(self._seen.spent)] = list(self._seen.spent.values())
-        return spent
+        return self._by_user(self._seen.spent)
+
+    @_OnDemand
+    def done(self) -> Floats:
+        """By user: the bits whose computing ended since the last decision."""
+        return self._by_user(self._seen.done)
+
+    def _by_user(self, amounts: Mapping[int, float]) -> Floats:
+        values = np.zeros(self._context.point.user_count)
+        values[list(amounts)] = list(amounts.values())
+        return values
+
+    @_OnDemand
+    def queues(self) -> list[QueueView]:
+        """By user: the `bits` and the number of `tasks` that wait. An order can name one."""
+        queues = self._present().live.queues()
+        users = range(self._context.point.user_count)
+        return [QueueView(user, queues.bits(user), len(queues.tasks(user))) for user in users]
+
+    @_OnDemand
+    def battery(self) -> Floats:
+        """By user: the joules in its battery. They are infinite if it has none."""
+        batteries = self._present().live.batteries
+        return batteries.charges() if batteries else np.full(len(self._context.users), math.inf)
 
     @_OnDemand
     def gain(self) -> Floats:
@@ -148,7 +174,7 @@ class State:
     def running(self) -> list[SubtaskView]:
         """The subtasks under way, oldest first."""
         self._present()
-        return [self._view(each) for _, each in sorted(self._context.subtasks().items())]
+        return [self._view(each) for _, each in self._context.subtasks().items()]
 
     def _view(self, subtask: KnownSubtask) -> SubtaskView:
         upload, computation = subtask.upload, subtask.computation
@@ -183,10 +209,8 @@ class State:
         """
         self._present()
         checked = check(self._context, orders)
-        numbers, latency, energy = self._forecast.of_orders(
-            checked.orders, checked.unsent, checked.dropped
-        )
-        return Evaluation(latency, energy, numbers)
+        numbers, found = self._forecast.of_orders(checked.orders, checked.unsent, checked.dropped)
+        return Evaluation(found[0], found[1], numbers, found[2])
 
     def search(
         self,

@@ -64,6 +64,16 @@ def amount(name: str, given: Any, limit: float, least: float = 1.0) -> float:
     return 0.0 if -near <= value <= min(near, least) else value
 
 
+def not_negative(name: str, given: Any, usual: float = 0.0) -> float:
+    """A vanishing share of what is `usual` is 0."""
+    value = number(name, given)
+    if abs(value) <= NEARLY * usual:
+        return 0.0
+    if not 0.0 <= value < float("inf"):
+        raise PolicyError(f"{name} is {value:g}, but must be a finite number from 0")
+    return value
+
+
 def whole(name: str, value: Any, count: int) -> int:
     try:
         if 0 <= index(value) < count:

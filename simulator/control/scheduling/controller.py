@@ -26,6 +26,7 @@ from simulator.engine.interface import (
     Order,
     Plan,
     Refusal,
+    Turn,
 )
 from simulator.engine.rows import EpochRow
 from simulator.numerics.arrays import Records
@@ -266,10 +267,12 @@ class Scheduler(Controller):
                 left_out[task] = n
             elif ap != LOCAL:
                 gain = self.noise_density / noise
-                plan = Plan(now + start, duration, gain, self.cap, margin, timed, rank)
-                if cuts_off and cut_off < (self.epoch or math.inf):  # else a new plan comes first
-                    plan.upload_time, plan.timed = cut_off - start, True
-                orders.append(Order(task, ap, bits, power, band, cpu, plan, subtask, server))
+                plan = Plan(now + start, duration, gain, self.cap, margin, rank)
+                is_cut = cuts_off and cut_off < (self.epoch or math.inf)  # or a new plan is first
+                if is_cut:
+                    plan.upload_time = cut_off - start
+                turn = Turn(plan.start, closes=plan.upload_end if timed or is_cut else math.inf)
+                orders.append(Order(task, ap, bits, power, band, cpu, plan, subtask, server, turn))
             elif not subtask or (cpu and abs(cpu - subtask.computation.request) > 1e-12 * cpu):
                 orders.append(
                     Order(

@@ -20,6 +20,8 @@ def _keys_for_queues(settings: Settings) -> Iterator[tuple[Key, str]]:
             yield (name, "cores"), "several cores"
         if servers and servers.sharing == "equal":
             yield (name, "sharing"), "equal sharing"
+    if settings.users.device.battery:
+        yield ("users", "device", "battery"), "batteries"
     if settings.stop < math.inf:
         yield ("tasks", "deadline"), "tasks with no deadline"
 

@@ -53,6 +53,9 @@ def check_size(
         limits.LINKS,
         "Lower the rate or the deadline",
     )
+    if settings.users.device.battery and settings.epoch:
+        readings = users * span / settings.epoch
+        check("epoch", "readings of batteries", readings, limits.TASKS, "Lengthen it")
     check("radio.fading", "fading blocks", blocks, changes, "Lengthen the coherence")
     check("users.mobility", "mobility steps", steps, changes, "Lengthen the step, or the refresh")
     return tasks, at_once

@@ -61,11 +61,11 @@ class Reader:
             self.unit,
         )
 
-    def or_zero(self) -> "Reader":
+    def or_zero(self, zero: str = "0 W") -> "Reader":
         """A bare 0 needs no unit."""
         return Reader(
             lambda value: 0.0 if is_off(value) or str(value) in ("0", "0.0") else self.read(value),
-            lambda value: self.show(value) if value else "0 W",
+            lambda value: self.show(value) if value else zero,
             NUMBER_OR_TEXT,
             self.unit,
         )
@@ -270,7 +270,7 @@ class Section(BaseModel):
 
 _OPTIONAL = {"name", "label", "file", "positions", "columns", "encoding", "decimal", "time_format"}
 _OPTIONAL |= {"period", "rate", "count", "center", "radius", "unit", "sheet", "start", "values"}
-_OPTIONAL |= {"probability", "function"}
+_OPTIONAL |= {"probability", "function", "charge"}
 _HOMES = {
     "Settings": "at the top level",
     "Radio": "under 'radio'",
