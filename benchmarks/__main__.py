@@ -35,6 +35,7 @@ GROUPS = {
     "searches": searches.against_exhaustive,
     "search-time": searches.over_evaluate,
     "growth": growth.tenfold,
+    "queues": growth.slots_of_queues,
     "published": published.everything,
     "hindsight": live.hindsight,
     "files": files.sumo,

@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from simulator import Send, load_scenario, register_policy, simulate
+import numpy as np
+
+from simulator import Compute, Send, load_scenario, register_policy, simulate, start
 
 from .measure import Row, against_a_tenth, python, seconds
 
@@ -70,6 +72,33 @@ def _cost(keys: dict[str, Any]) -> tuple[float, float]:
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return time, peak / 1e6
+
+
+def _slot_seconds(waiting: int) -> float:
+    """Each slot serves two tasks, and as many arrive."""
+    slots = 500
+    times = [0.0] * waiting + [0.01 * (n // 2 + 1) for n in range(2 * slots)]
+    tasks = {"arrivals": "trace", "file": np.array([times, [0] * len(times)]).T}
+    keys = {"epoch": 0.01, "duration": 6, "users": {"count": 1, "device": {"cpu": 1e9}}}
+    keys |= {"radio": {"uplink": 1e6}, "tasks": tasks | {"size": 1e4, "deadline": "none"}}
+    with warnings.catch_warnings(action="ignore"):
+        run = start(keys)
+
+    def play() -> None:
+        for _ in range(slots):
+            assert run.state
+            (queue,) = run.state.queues
+            run.step([Compute(queue, cpu=1e9, seconds=0.01), Send(queue, 0, seconds=0.01)])
+
+    run.step([])  # so that the first reading of the queue is not timed
+    assert run.state and run.state.queues
+    return seconds(play, 1) / slots
+
+
+def slots_of_queues() -> Iterator[Row]:
+    few, many = (min(_slot_seconds(waiting) for _ in range(3)) for waiting in (100, 10_000))
+    work = "A slot with 10,000 tasks in the queue, against 100"
+    yield Row(work, f"{many / few:.2f} times ({many * 1e6:.0f} µs)", "2 times", many <= 2 * few)
 
 
 def tenfold() -> Iterator[Row]:

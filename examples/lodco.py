@@ -16,7 +16,6 @@ from scipy.optimize import brentq, minimize_scalar
 from mecsim import Compute, Drop, Send, register_metric, register_policy
 
 LEAST_J, MOST_J = 2e-5, 2e-3  # that a task may take from the battery
-MOST_HARVEST_J = 4.8e-5  # in a slot
 DROP_COST_S = 2e-3
 
 
@@ -30,17 +29,14 @@ def execution_cost(run: Any) -> tuple[float, int]:
 class Lodco:
     """Each task takes the option with the least v·delay + (theta − battery)·energy."""
 
-    def __init__(self, network: Any, seed: int, v: float = 1e-5, theta: float = 3e-3) -> None:
+    def __init__(self, network: Any, v: float = 1e-5, theta: float = 3e-3) -> None:
         self.network = network
         self.v = v
         self.theta = theta
-        self.random = np.random.default_rng(seed)
         self.battery = 0.0
-        self.harvest = 0.0  # of the last slot
 
     def decide(self, state: Any) -> Any:
-        self.battery += self.harvest - state.spent[0]
-        self.harvest = self.random.uniform(0, MOST_HARVEST_J) * (self.battery <= self.theta)
+        self.battery = state.battery[0]
         state.log(battery_j=self.battery)
         return [self.best(task, state.gain[0, 0]) for task in state.waiting]
 

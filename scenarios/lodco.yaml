@@ -12,7 +12,14 @@ access_points: {positions: [[0, 0]], capacity: 1e9 GHz}  # so fast that it takes
 users:
   positions: [[50, 0]]
   max_power: 1 W
-  device: {cpu: 1.5 GHz, kappa: 1e-28}
+  device:
+    cpu: 1.5 GHz
+    kappa: 1e-28
+    battery:
+      capacity: 3.05 mJ
+      charge: 0 J
+      harvest: {uniform: [0 W, 24 mW]}
+      harvest_below: 3 mJ  # LODCO's theta
 radio:
   bandwidth: 1 MHz
   noise_density: -160 dBm/Hz

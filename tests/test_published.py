@@ -29,7 +29,7 @@ def test_we_get_their_numbers(study):
 def test_lodco_decides_as_its_own_code_does(case):
     series = published.run("lodco", {"replications": 1, "duration": 0.1, "warmup": 0}).series
     assert set(series.name) == {"battery_j"}
-    agent = registered["lodco"](mecsim.start("lodco").network, seed=0)
+    agent = registered["lodco"](mecsim.start("lodco").network)
     agent.battery = case["battery_j"]
     order = agent.best(TaskView(0, 0, 0.0, 1000, 737.5, 2e-3), case["gain"])
     kind = {"local": mecsim.Compute, "edge": mecsim.Send, "drop": mecsim.Drop}[case["mode"]]

@@ -29,6 +29,7 @@ def makers(results: Tables) -> list[Maker]:
         lanes.timeline,
         logged.series,
         load.over_time,
+        load.charges,
         load.slack,
         load.resource_use,
     ]

@@ -155,6 +155,25 @@ def over_time(results: Tables) -> Chart | None:
     return Chart("over_time", "Load and compliance over time", caption + at_point(results), figure)
 
 
+def charges(results: Tables) -> Chart | None:
+    if not (by_policy := _first_point(results, "charges")):
+        return None
+    looks = styles(results)
+    sides = list(results.meta["points"][0]["batteries"])
+    figure, axes_list = panels(len(sides), height=1.7, sharex=True)
+    for axes, side in zip(axes_list, sides, strict=True):
+        for number, (policy, rows) in enumerate(by_policy.items()):
+            own = rows[rows["kind"] == side]
+            axes.plot(own["time_s"], own["mean"], **looks[policy], markevery=(2 * (number % 5), 10))
+        axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
+        label_axis(axes, "y", f"Charge of {'a user' if side == 'user' else 'an AP'}", "J")
+        shade_warmup(axes, results)
+    axes_list[-1].set_xlabel("Time (s)")
+    legend(figure, {policy: looks[policy] for policy in by_policy})
+    caption = "Means over all the batteries and drops. batteries.csv has each one's."
+    return Chart("batteries", "Batteries", caption + at_point(results), figure)
+
+
 def _draw_outages(axes: Any, outages: list[Any], run_end: float) -> None:
     """A row for each AP, so that outages that overlap stay apart."""
     aps = sorted({ap for ap, _, _ in outages})

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from analysis.store.run import PER_TASK, Unit, channels_in, chosen_runs, load_detailed, rows_of
+from analysis.store.run import OF_A_STORY, Unit, channels_in, chosen_runs, load_detailed, rows_of
 from analysis.store.tables import ResultError
 
 from .story import Narrator
@@ -15,7 +15,7 @@ def explain(folder: Path, task: int | None, policy: str | None, unit: Unit | Non
     failing = runs[runs["on_time"] < runs["tasks"]]
     run = failing.iloc[0] if len(failing) else runs.iloc[int(runs["energy_j"].argmax())]
     tables = {
-        name: rows_of(folder, results, name, (run.point, run.replication)) for name in PER_TASK
+        name: rows_of(folder, results, name, (run.point, run.replication)) for name in OF_A_STORY
     }
     tables = {name: rows[rows["policy"] == run.policy] for name, rows in tables.items()}
     tasks = tables["tasks"]

@@ -1,8 +1,10 @@
 """A task's story: what it was, a table of its stages, and why it ended as it did."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ from analysis.findings.wording import (
 )
 from analysis.statistics.overlaps import end_of_slot
 from analysis.store.files import BATTERY_PARTS, CLOUD, LOCAL, end_of_run
+from analysis.store.run import PER_TASK
 
 from .text_table import TextTable
 
@@ -32,6 +35,7 @@ NAME_LETTERS = 12  # in the table
 HEADER = ["Stage", "Where", "When (s)", "Waited", "Rate", "Cost"]
 _NO_AMOUNTS = ("declined", "backhaul", "cloud_link", "downlink", "interference")
 _ORDERED = {"bits": "bit", "power_w": "W", "bandwidth_hz": "Hz", "cpu_hz": "Hz"}
+_ORDERED |= {"seconds": "s", "wait_s": "s"}
 
 
 def _some(rows: list[Any], blank: Any) -> list[Any]:
@@ -69,6 +73,30 @@ def _decibels(ratios: list[float], sign: int = 1) -> str:
     return _span_of(f"{pick(levels):.1f}" for pick in (min, max)) + " dB" if levels else "no signal"
 
 
+class _ByUser:
+    """Rows that have a user and a time, and no task."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self.rows: dict[Any, list[Any]] = defaultdict(list)
+        for row in rows.itertuples():
+            self.rows[row.user].append(row)
+
+    def until(self, user: int, time: float) -> Any:
+        """The last by then, or None."""
+        rows = self.rows[user]
+        count = bisect_right(rows, time + 1e-9, key=attrgetter("time_s"))
+        return rows[count - 1] if count else None
+
+    def at(self, user: int, time: float) -> list[Any]:
+        """All that have the time of that last one."""
+        rows, last, key = self.rows[user], self.until(user, time), attrgetter("time_s")
+        if last is None:
+            return []
+        return rows[
+            bisect_left(rows, last.time_s, key=key) : bisect_right(rows, time + 1e-9, key=key)
+        ]
+
+
 class Narrator:
     """For the tasks of one run that have these `numbers`. `tables` has all that run's rows."""
 
@@ -84,11 +112,14 @@ class Narrator:
         self.run = run
         self.limits = meta["points"][run.point]
         self.channels = channels  # by AP
-        self.own: dict[str, dict[Any, list[Any]]] = {name: defaultdict(list) for name in tables}
-        for name, rows in tables.items():
+        self.own: dict[str, dict[Any, list[Any]]] = {n: defaultdict(list) for n in PER_TASK}
+        for name in PER_TASK:
+            rows = tables[name]
             for row in rows[rows["task"].between(numbers.start, numbers.stop - 1)].itertuples():
                 self.own[name][row.task].append(row)
-        tasks, links = tables["tasks"], tables["links"]
+        tasks, links, orders = tables["tasks"], tables["links"], tables["orders"]
+        self.of_queues = _ByUser(orders[orders["task"] < 0])
+        self.charges = _ByUser(tables["batteries"])
         self.usual = tasks.loc[tasks["status"] == "on_time", "energy_j"].median()
         self.user_of = tasks["user"].to_numpy()
         sent = tables["transmissions"][["task", "link", "start_s", "end_s"]]
@@ -171,6 +202,10 @@ class _Story:
         if narrator.usual > 0 and task.energy_j:
             cost += f": {digits(task.energy_j / narrator.usual)} times the median task on time"
         yield f"{cost}."
+        if first := narrator.charges.until(task.user, task.arrival_s):
+            readings = dict.fromkeys([first, narrator.charges.until(task.user, until)])
+            held = (f"{energy(each.charge_j)} at {each.time_s:.4f} s" for each in readings)
+            yield f"Its user's battery held {', and '.join(held)}."
 
     def stages(self) -> Iterator[str]:
         rows: list[list[str]] = []
@@ -258,10 +293,11 @@ class _Story:
         if link.outcome == "lost":
             last = np.nanmax([link.upload_end_s, link.compute_end_s]) - 1e-9
             outages = [(start, ap) for ap, start, _ in self.limits["outages"] if start >= last]
-            time, ap = min(
-                (each for each in outages if each[1] in (link.ap, link.server)),
-                default=(last, link.ap),
-            )
+            outages = [each for each in outages if each[1] in (link.ap, link.server)]
+            sent = [row for row in self.own["transmissions"] if row.link == link.link]
+            if not outages or (sent and not any(row.bits for row in sent)):
+                return last, ["stopped", "end of its turn"]
+            time, ap = min(outages)
             return time, ["outage", ap_called(self.limits, ap, NAME_LETTERS)]
         for order in self.own["orders"]:
             if order.order == "Drop":
@@ -301,8 +337,15 @@ class _Story:
 
     def orders(self) -> Iterator[str]:
         lines = []
-        for order in self.own["orders"]:
-            values = [f"ap={order.ap:.0f}"] if order.ap >= 0 else []
+        of_queues = [
+            order
+            for link in self.own["links"][:MOST_ROWS]
+            for order in self.narrator.of_queues.at(self.task.user, link.upload_start_s)
+        ]
+        orders = {order.Index: order for order in (*self.own["orders"], *of_queues)}
+        for _, order in sorted(orders.items()):
+            values = ["its user's queue"] if order.task < 0 else []
+            values += [f"ap={order.ap:.0f}"] if order.ap >= 0 else []
             if not math.isnan(order.server):
                 values.append(
                     "server=cloud" if order.server == CLOUD else f"server={order.server:.0f}"
@@ -310,5 +353,7 @@ class _Story:
             for name, unit in _ORDERED.items():
                 if (value := getattr(order, name)) >= 0:
                     values.append(f"{name.partition('_')[0]}={amount(value, unit)}")
+            if not math.isnan(order.priority):
+                values.append(f"priority={order.priority:g}")
             lines.append(f"Order at {order.time_s:.4f} s: {order.order}({', '.join(values)})")
         yield from _some(lines, "… orders.csv has the rest …")

@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 import math
+from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,15 @@ from analysis.statistics.estimates import ratio
 from analysis.statistics.spans import spans_of
 from analysis.statistics.summary import by_precedence
 from analysis.store.files import columns_of, end_of_run, replacing, replications_of, time_allowed
-from analysis.store.run import PER_TASK, Unit, channels_in, chosen_runs, load_detailed, rows_of
+from analysis.store.run import (
+    OF_A_STORY,
+    PER_TASK,
+    Unit,
+    channels_in,
+    chosen_runs,
+    load_detailed,
+    rows_of,
+)
 from analysis.store.tables import ResultError, Tables
 
 from . import plots
@@ -65,7 +74,7 @@ def view(
     unit = unit or first
     runs = chosen_runs(results, policies, unit).set_index("policy", drop=False)
     limits = meta["points"][unit[0]]
-    tables = {name: rows_of(folder, results, name, unit) for name in (*PER_TASK, "series")}
+    tables = {name: rows_of(folder, results, name, unit) for name in (*OF_A_STORY, "series")}
     places = rows_of(folder, results, "positions", unit)
     labels = [*dict.fromkeys(policies or by_precedence(meta["policies"]))]
     tasks = tables["tasks"][tables["tasks"]["policy"] == labels[0]]
@@ -84,7 +93,7 @@ def view(
     shown = []
     for place, label in enumerate(labels):
         own = {name: rows[rows["policy"] == label] for name, rows in tables.items()}
-        series = own.pop("series")
+        series = pd.concat([*_charges(own["batteries"]), own.pop("series")])
         series = series[series["step"].isna()]  # a curve over rounds has no place in time
         series = series[series["time_s"].between(*span) | (len(numbers) == runs["tasks"][label])]
         names = list(series["name"].unique())
@@ -129,6 +138,14 @@ def view(
         script=script,
     )
     return page, notices
+
+
+def _charges(batteries: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """As rows of `series`."""
+    for side, whose in ("user", "users'"), ("ap", "APs'"):
+        if len(rows := batteries[batteries[side] >= 0]):
+            mean = rows.groupby("time_s")["charge_j"].mean().rename("value").reset_index()
+            yield mean.assign(name=f"Mean charge of the {whose} batteries (J)", step=math.nan)
 
 
 def _opening(arrival: Any, taken: Any) -> tuple[float, float]:
@@ -180,7 +197,8 @@ def _policy(
     narrator = Narrator(results.meta, run, tables, channels, numbers)
     limits = meta["points"][run.point]
     shown = {
-        name: rows[rows["task"].between(numbers[0], numbers[-1])] for name, rows in tables.items()
+        name: tables[name][tables[name]["task"].between(numbers[0], numbers[-1])]
+        for name in PER_TASK
     }
     spans = spans_of({name: columns_of(rows) for name, rows in shown.items()}, end_of_run(limits))
     stories = json.dumps(["\n".join(narrator.story(number)) for number in numbers])

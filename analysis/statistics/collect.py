@@ -212,6 +212,10 @@ class _Totals:
         for name, curve in self.curves.items():
             points = logged.drawn(curve, drops)
             yield "curves", {"name": [name] * len(points["step"]), **points}
+        for side in limits["batteries"]:
+            filled = np.flatnonzero(readings := sums[f"{side}_readings"])
+            charge = sums[f"{side}_charge_j"][filled] / readings[filled]
+            yield "charges", {"kind": [side] * len(filled), "time_s": edges[filled], "mean": charge}
         causes = sorted(self.causes)
         yield (
             "causes",

@@ -104,6 +104,7 @@ class Tally:
         self._add_over_time(tasks, links, rows["transmissions"], rows["computations"])
         self._add_wires(links, rows["computations"], rows["transfers"])
         self._add_epochs(rows["epochs"])
+        self._add_charges(rows["batteries"])
         self._add_tasks(counted["tasks"], counted["links"], counted["transmissions"])
         self._add(warmup_tasks=len(tasks["task"]) - len(counted["tasks"]["task"]))
         if "series" in rows:
@@ -119,6 +120,14 @@ class Tally:
             allocated_j=epochs["planned_energy_j"].sum(),
             lower_bound_j=epochs["lower_bound_j"].sum(),
         )
+
+    def _add_charges(self, rows: Columns) -> None:
+        """A reading counts for the bin at whose start, or in which, it was taken."""
+        bins = self.edges.searchsorted(rows["time_s"] + 1e-9, "right") - 1
+        for side in self.limits["batteries"]:
+            own = (rows[side] >= 0) & (bins < len(self.edges) - 1)
+            for name, values in ("charge_j", rows["charge_j"][own]), ("readings", None):
+                self._add(**{f"{side}_{name}": np.bincount(bins[own], values, len(self.edges) - 1)})
 
     def _add_tasks(self, tasks: Columns, links: Columns, sent: Columns) -> None:
         on_time = tasks["status"] == "on_time"

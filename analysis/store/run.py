@@ -9,6 +9,7 @@ from .migrations import source_of, upgrade_rows
 from .tables import ResultError, Tables, load_summary, read_chunks
 
 PER_TASK = ("tasks", "links", "transmissions", "computations", "transfers", "rejections", "orders")
+OF_A_STORY = (*PER_TASK, "batteries")
 Unit = tuple[int, int]  # point, replication
 
 

@@ -148,6 +148,7 @@ class Forecast:
         batteries = np.zeros(len(given.capacity), BATTERY)
         batteries["capacity"], batteries["charge"] = given.capacity, known.charges()
         batteries["harvest"] = known.usual_harvest()
+        batteries["harvest_below"], batteries["at_start"] = given.harvest_below, batteries["charge"]
         batteries["is_empty"] = batteries["charge"] <= 0.0
         return batteries
 

@@ -99,9 +99,13 @@ class Batteries:
         levels = zip(given.capacity.tolist(), given.charge.tolist(), strict=True)
         self.each = [Battery(clock, capacity, charge) for capacity, charge in levels]
         self.harvest = Harvest(given, key)
+        self.harvest_below = given.harvest_below
         self.of_users = of_users
         self.note = note
         self.noted = -math.inf  # when they last had their rows
+
+    def charge(self, owner: int) -> float:
+        return self.each[owner].catch_up().charge
 
     def charges(self) -> Floats:
         return np.array([each.catch_up().charge for each in self.each])
@@ -119,10 +123,12 @@ class Batteries:
             if is_over():
                 return
             end = number * period
+            is_low = [each.charge <= self.harvest_below for each in self.each]
             yield self.clock.until(min(end, stop), OUTAGE)
             if end > stop + rounding_at(stop):
                 return
-            joules = self.harvest.joules(number - 1, period)
+            offered = self.harvest.joules(number - 1, period)
+            joules = [each if takes else 0.0 for each, takes in zip(offered, is_low, strict=True)]
 
     def finish(self) -> None:
         """Note what has been spent since the last period ended."""

@@ -205,6 +205,8 @@ class KnownQueues(Protocol):
 
 
 class KnownBatteries(Protocol):
+    def charge(self, owner: int) -> float: ...
+
     def charges(self) -> Floats: ...
 
     def usual_harvest(self) -> Floats:

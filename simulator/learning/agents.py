@@ -20,10 +20,11 @@ from .trained import Trained
 _TINY = 1e-30
 
 
-def observation_slices(aps: int, cloud: bool = False) -> dict[str, slice]:
+def observation_slices(aps: int, cloud: bool = False, battery: bool = False) -> dict[str, slice]:
     """Where each part of an observation lies, in a network of so many APs."""
     sizes = {"task": 4, "device": 2, "gain": aps, "backlog": aps, "cost": aps, "fits": aps}
     sizes |= {"cloud": 3} if cloud else {}
+    sizes |= {"battery": 1} if battery else {}
     ends = accumulate(sizes.values())
     return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
@@ -60,9 +61,16 @@ def observe(
     facts = task.bits, task.cycles_per_bit, task.time_left
     costs = network.prospects[0, : 1 + network.aps]
     seen, mask = _features(facts, network.gain, network.backlog, costs)
-    if not cloud:
-        return seen, mask
-    # What comes before stays as it is without a cloud, so that it means the same to every agent.
+    # What comes first stays as it is, so that it means the same to every agent.
+    if cloud:
+        seen, mask = _with_cloud(seen, mask, task, network)
+    if network.battery < math.inf:
+        seen = np.append(seen, np.float32(network.battery / network.battery_capacity))
+    return seen, mask
+
+
+def _with_cloud(seen: Any, mask: Any, task: TaskView, network: NetworkView) -> tuple[Any, Any]:
+    costs = network.prospects[0, : 1 + network.aps]
     least = max(costs.min(), _TINY)
     fits = network.cloud_cost < math.inf
     dearer = math.log10(max(network.cloud_cost, _TINY) / (least if least < math.inf else 1.0)) / 3
@@ -71,11 +79,11 @@ def observe(
     return np.append(seen, more.astype(np.float32)), np.append(mask, np.int8(fits))
 
 
-def placer_spaces(aps: int, cloud: bool) -> tuple[Any, Any]:
+def placer_spaces(aps: int, cloud: bool, battery: bool) -> tuple[Any, Any]:
     """Of the observations and the actions."""
     from gymnasium import spaces
 
-    size = max(each.stop for each in observation_slices(aps, cloud).values())
+    size = max(each.stop for each in observation_slices(aps, cloud, battery).values())
     return spaces.Box(-1.0, 1.0, (size,), np.float32), spaces.Discrete(aps + 2 + cloud)
 
 
@@ -89,7 +97,8 @@ class AgentPlacer:
         aps = network.aps
         if self.player is None:
             self.cloud = self.cloud or self._knew_the_cloud(aps)
-            self.player = player_of(self.trained, partial(placer_spaces, aps, self.cloud))
+            spaces = partial(placer_spaces, aps, self.cloud, network.battery < math.inf)
+            self.player = player_of(self.trained, spaces)
         seen, fits = observe(task, network, self.cloud)
         action = int(self.player(seen, math.nan, fits))
         return {aps: "local", aps + 1: None, aps + 2: "cloud"}.get(action, action)

@@ -35,7 +35,7 @@ class PlacerEpisode(Episode):
         self.draws = draws
         self.aps = len(point.capacity)
         self.has_cloud = point.settings.cloud is not None
-        slices = agents.observation_slices(self.aps, self.has_cloud)
+        slices = agents.observation_slices(self.aps, self.has_cloud, bool(point.batteries))
         self.seen = np.zeros(max(each.stop for each in slices.values()), np.float32)
         self.mask = np.ones(self.aps + 2 + self.has_cloud, np.int8)
         self.spans: list[Spans] = []  # of the tasks that ended of late, if it draws
@@ -128,8 +128,9 @@ class OffloadingEnv(gymnasium.Env[Any, Any]):
             raise ScenarioError(f"{'.'.join(refusal[0])}: {refusal[1]}")
         self.penalty = usual_penalty(self.point) if penalty is None else penalty
         self.has_cloud = settings.cloud is not None
-        self.slices = agents.observation_slices(self.aps, self.has_cloud)
-        self.observation_space, self.action_space = agents.placer_spaces(self.aps, self.has_cloud)
+        parts = self.aps, self.has_cloud, bool(self.point.batteries)
+        self.slices = agents.observation_slices(*parts)
+        self.observation_space, self.action_space = agents.placer_spaces(*parts)
         self.actions = self.aps + 2 + self.has_cloud
         self._drops = Drops(self.point)
         self._episode: PlacerEpisode | None = None

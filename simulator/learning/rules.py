@@ -33,7 +33,7 @@ class Rules:
         self.network = network
 
     def observe(self, state: State) -> Any:
-        """(users, 5 + 2·APs), from −1 to 1. docs/learning.md lists the columns."""
+        """A row for each user, from −1 to 1. docs/learning.md lists the columns."""
         own = np.zeros((self.network.users, 5))
         for task in reversed(state.waiting):
             facts = task.unsent / 1e6, task.cycles_per_bit / 1e3, max(task.time_left, 1e-9)
@@ -41,7 +41,10 @@ class Rules:
         own[:, 4] = 0.25 * state.under_way
         gain = np.log10(np.maximum(state.gain, 1e-30)) / 5 + 2
         backlog = np.broadcast_to(np.log10(np.maximum(state.backlog, 1e-3)) / 3, gain.shape)
-        return np.hstack([own, gain, backlog]).clip(-1.0, 1.0)
+        parts = [own, gain, backlog]
+        if self.network.battery_capacity is not None:
+            parts.append((state.battery / self.network.battery_capacity)[:, None])
+        return np.hstack(parts).clip(-1.0, 1.0)
 
     def orders(self, state: State, actions: Any) -> Iterator[Any]:
         """Each user's place, offloaded share, power and device speed serve all its waiting tasks.

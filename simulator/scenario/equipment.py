@@ -108,4 +108,6 @@ def batteries_of(
         charge = for_each(keys, (*path, "charge"), count, None, document, {})
     if (charge > capacity).any():
         raise document.error((*path, "charge"), "it is more than the capacity. Lower it")
-    return GivenBatteries(capacity, charge, keys.harvest.power, curves)
+    return GivenBatteries(
+        capacity, charge, keys.harvest.power, curves, keys.harvest_below or np.inf
+    )

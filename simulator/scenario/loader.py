@@ -25,7 +25,7 @@ from .checks.planners import unhonoured
 from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
 from .epoch import note_on
 from .point import Point
-from .schema import Harvest, Settings
+from .schema import Harvest, Settings, typed_option
 from .syntax import ranges
 from .syntax.distribution import Distribution
 from .syntax.document import Document, KeyPath, dump_yaml, key_name, parse_yaml
@@ -212,7 +212,12 @@ def read_scenario(
     # What was filled in can differ between points, so a sweep shows it as it was left.
     shown = built[0][0] if sweep else points[0].settings
     name = shown.name or stem
-    resolved = {"name": name} | shown.model_dump() | {"sweep": json.loads(json.dumps(sweep))}
+    # Printed as text, the number for a plug-in's option would be read back as text.
+    typed = {
+        key: typed_option(values) if key_name(key).startswith("policies.") else values
+        for key, values in sweep.items()
+    }
+    resolved = {"name": name} | shown.model_dump() | {"sweep": json.loads(json.dumps(typed))}
     if len(resolved["tasks"]) == 1:
         resolved["tasks"] = resolved["tasks"][0]
     notes = list(builder.notes)

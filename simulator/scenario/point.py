@@ -25,6 +25,7 @@ class GivenBatteries(NamedTuple):
     charge: Floats
     harvest: Distribution  # in watts,
     curves: list[Curve] | None  # unless a table gives them
+    harvest_below: float
 
 
 @dataclass(frozen=True)

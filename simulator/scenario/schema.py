@@ -163,6 +163,9 @@ class Battery(Section):
         key(None, "At the start. By default it is full.")
     )
     harvest: Harvest = key({}, "A power, a distribution of powers, or a file of them.")
+    harvest_below: Annotated[float | None, STORED.or_off()] = key(
+        "none", "An epoch that begins with more charge than this brings no harvest."
+    )
 
 
 class AccessPoints(Placed):
@@ -484,7 +487,7 @@ class PolicyChoice(Section):
         if built_in(name):
             options = {key_name(option): value for option, value in written.items()}
         else:
-            options = {option: _typed(value) for option, value in written.items()}
+            options = {option: typed_option(value) for option, value in written.items()}
         options = read_options(name, options, built_in(name))
         written.clear()
         written.update(options)
@@ -497,12 +500,12 @@ class PolicyChoice(Section):
         return self.model_extra
 
 
-def _typed(value: Any) -> Any:
+def typed_option(value: Any) -> Any:
     """A plug-in's option has no schema, so its type is taken from how it is written."""
     if is_list(value):
-        return [_typed(item) for item in value]
+        return [typed_option(item) for item in value]
     if isinstance(value, dict):
-        return {name: _typed(item) for name, item in value.items()}
+        return {name: typed_option(item) for name, item in value.items()}
     if not isinstance(value, str) or isinstance(value, Quoted):
         return str(value) if isinstance(value, str) else value
     if re.fullmatch(r"[+-]?[0-9]{1,30}", value):

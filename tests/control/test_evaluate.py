@@ -49,7 +49,9 @@ def test_it_equals_what_then_happens(seed):
         return
     named = tasks.iloc[foreseen.tasks]
     assert foreseen.latency.tolist() == approx(named.latency_s.fillna(np.inf).tolist(), rel=1e-9)
-    assert foreseen.energy.tolist() == approx(named.energy_j.tolist(), rel=1e-9, abs=1e-18)
+    # A battery runs out 1 ps late, so that work which takes exactly what is left can end.
+    least = 1e-11 if "battery" in scenario["users"].get("device", {}) else 1e-18
+    assert foreseen.energy.tolist() == approx(named.energy_j.tolist(), rel=1e-9, abs=least)
 
 
 def test_it_changes_nothing():

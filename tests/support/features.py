@@ -101,6 +101,7 @@ def _battery(watts):
     def keys(scenario, rng):
         capacity = 10 ** rng.uniform(-3, -1)
         level = {"capacity": f"{capacity} J", "charge": f"{capacity * rng.choice([0, 0.5, 1])} J"}
+        level["harvest_below"] = f"{capacity * rng.choice([0.3, 1])} J"
         return {"users.device.battery": level | {"harvest": {"uniform": ["0 W", f"{watts} W"]}}}
 
     return keys

@@ -82,7 +82,7 @@ def said(results):
 
 def load_examples():
     """Those that the bundled scenarios name."""
-    for name in ("lodco", "jtora", "qeco", "edgecloudsim"):
+    for name in ("lodco", "jtora", "qeco", "edgecloudsim", "queues"):
         load_plugin(ROOT / "examples" / f"{name}.py")
 
 

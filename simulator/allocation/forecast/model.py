@@ -82,6 +82,8 @@ BATTERY = np.dtype(
         ("charge", np.float64),
         ("capacity", np.float64),
         ("harvest", np.float64),  # in an epoch
+        ("harvest_below", np.float64),
+        ("at_start", np.float64),  # its charge when the epoch began
         ("watts", np.float64),
         ("is_empty", np.int64),
     ]

@@ -152,7 +152,9 @@ def _charge(walk: Walk, model: Model, now: float, seconds: float, has_harvest: b
         battery = walk.batteries[user]
         battery.charge = max(battery.charge - battery.watts * seconds, 0.0)
         if has_harvest:
-            battery.charge = min(battery.charge + battery.harvest, battery.capacity)
+            if battery.at_start <= battery.harvest_below:
+                battery.charge = min(battery.charge + battery.harvest, battery.capacity)
+            battery.at_start = battery.charge
         if (battery.charge <= 0.0) != (battery.is_empty != 0):
             battery.is_empty = battery.charge <= 0.0
             for station in (len(model.stations) - len(model.devices) + user, len(model.stations)):

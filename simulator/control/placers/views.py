@@ -25,6 +25,8 @@ class NetworkView:
     _outlook: Callable[[], Floats] = field(repr=False)
     has_cloud: bool = False
     _interference: Floats | None = field(default=None, repr=False)
+    battery: float = math.inf  # the joules of the task's user; infinite if it has no battery
+    battery_capacity: float = math.inf
 
     @cached_property
     def backlogs(self) -> Floats:
@@ -98,6 +100,9 @@ def ask(
     network = NetworkView(seen.time, len(gain), gain, distance, backlogs, outlook, has_cloud)
     if seen.reuse:
         network._interference = seen.reuse.interference()
+    if seen.live.batteries and point.batteries:
+        network.battery = seen.live.batteries.charge(task.user)
+        network.battery_capacity = point.batteries.capacity.item(task.user)
     place = yield view_of(task, seen.time, point.class_names), network
     network._outlook = network._backlogs = _too_late
     return place
