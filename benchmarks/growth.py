@@ -54,11 +54,27 @@ def _overload(policy: str) -> Callable[[int], dict[str, Any]]:
     return lambda size: OVERLOAD | {"duration": size, "policies": policy}
 
 
+def layers(steps: int) -> dict[str, Any]:
+    """One task, whose graph is ten steps wide. Each step needs two of the layer before."""
+    graph = {
+        n: {
+            "cycles": 1e7,
+            "input": 1e4 * (n < 10),
+            "output": 1e4,
+            "after": [n - 10, n - 11][: n // 10],
+        }
+        for n in range(steps)
+    }
+    tasks = {"period": 1e4, "deadline": 1e4, "graph": {"steps": graph}}
+    return {"policies": "heft", "users": {"count": 1}, "backhaul": {}, "tasks": tasks}
+
+
 CASES = {
     "1,000 uploads at once on a shared band": (batch, 100),
     "20,000 slots, with tasks left waiting": (_overload("one-at-a-time"), 100),
     "1,000 s of overload under `fastest`": (_overload("fastest"), 100),
     "The same, reading `backlog` and ordering `cpu`": (_overload("least-backlog"), 100),
+    "A graph of 10,000 steps under `heft`": (layers, 1000),
 }
 
 

@@ -68,6 +68,8 @@ class RunAccount:
         """Returns the tasks that count, which are those after the warm-up."""
         self.auditor.add_batteries(chunk["batteries"])
         matched = self.auditor.add(*(chunk[name] for name in _OF_WORK))
+        if matched and self.limits["graphs"]:
+            self.auditor.add_graphs(chunk)
         self.auditor.add_rejections(chunk["tasks"], chunk["rejections"])
         self.auditor.add_epochs(chunk["epochs"])
         counted = after_warmup(chunk, self.limits)

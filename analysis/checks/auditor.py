@@ -8,7 +8,7 @@ import numpy as np
 from analysis.statistics.overlaps import Peak, end_of_slot, grace
 from analysis.statistics.tally import STATUSES, spectrum
 from analysis.statistics.wires import is_wired
-from analysis.store.files import CLOUD, LOCAL, Columns, time_allowed
+from analysis.store.files import CLOUD, LOCAL, Columns, is_computed, time_allowed
 from analysis.store.verdict import Audit
 
 from .airwaves import AirwavesAudit
@@ -16,6 +16,7 @@ from .batteries import BatteryAudit
 from .disciplines import DisciplineAudit, uploads_held_to
 from .energy import EnergyAudit
 from .geometry import gain_at
+from .graphs import graph_checks
 from .resources import Resources
 from .segments import ROUNDING, Segments, close
 from .wires import WireAudit
@@ -26,6 +27,10 @@ _ENDS = ("upload_end_s", "compute_end_s", "returned_s")
 
 def _clock_error(time: Any) -> Any:
     return 5e-12 + 5e-15 * time
+
+
+def _was_uploaded(links: Columns) -> Any:
+    return ~np.isnan(links["compute_start_s"]) | (links["outcome"] == "done")
 
 
 class Auditor:
@@ -108,7 +113,12 @@ class Auditor:
                 for name in ("user", "arrival_s", "deadline_s", "true_cycles_per_bit")
             }
             links = {**links, **of_task}
-            links["result_bits"] = (tasks["result_bits"] / tasks["bits"])[owner] * links["bits"]
+            is_bits = links["part"] == "bits"
+            links["result_bits"] = links["bits"] * np.where(
+                is_bits, (tasks["result_bits"] / tasks["bits"])[owner], 1.0
+            )
+            links["computes"] = is_computed(links)
+            links["sends"] = (is_bits | (links["part"] == "up")) & (links["ap"] != LOCAL)
             with np.errstate(all="ignore"):
                 self._check_tasks(tasks, links, owner)
                 self._check_uploads(links, sent)
@@ -136,8 +146,8 @@ class Auditor:
 
     def _check_slots(self, links: Columns, sent: Segments, ran: Segments) -> None:
         for segments, column, moved_on in (
-            (sent, "upload_end_s", ~np.isnan(links["compute_start_s"]) & (links["ap"] != LOCAL)),
-            (ran, "compute_end_s", links["outcome"] == "done"),
+            (sent, "upload_end_s", _was_uploaded(links) & links["sends"] & (links["bits"] > 0)),
+            (ran, "compute_end_s", (links["outcome"] == "done") & links["computes"]),
         ):
             start = links[column.replace("end", "start")]
             end = end_of_slot(start, segments.highest(segments.end), self.limits["epoch_s"])
@@ -149,7 +159,8 @@ class Auditor:
             for check in self.wires.checks(links, moved, settled):
                 self._require(*check)
             return
-        back = (links["outcome"] != "done") | (links["returned_s"] == links["compute_end_s"])
+        end = np.where(links["computes"], links["compute_end_s"], links["upload_end_s"])
+        back = (links["outcome"] != "done") | (links["returned_s"] == end)
         self._require("route", back & (links["server"] == links["ap"]), links["task"])
         self._require("route", np.zeros(len(moved.task), bool), moved.task)
 
@@ -165,6 +176,10 @@ class Auditor:
             self._require(
                 "once", same & (rejections["needed"] >= rejections["available"]), rejections["task"]
             )
+
+    def add_graphs(self, rows: Mapping[str, Columns]) -> None:
+        for check in graph_checks(rows):
+            self._require(*check)
 
     def add_batteries(self, rows: Columns) -> None:
         if len(rows["time_s"]) and not self.batteries:
@@ -197,7 +212,8 @@ class Auditor:
             return np.bincount(owner, values, len(numbers))
 
         done, lost = links["outcome"] == "done", links["outcome"] == "lost"
-        kept = total(links["bits"] * ~lost)
+        bits = links["bits"] * links["computes"]
+        kept = total(bits * ~lost)
         # Format 1 did not record the unsent bits: there, only a rejection or a loss left any.
         unrecorded = np.maximum(tasks["bits"] - kept, 0) * (rejected | (missed & (total(lost) > 0)))
         unsent = np.where(np.isnan(tasks["unsent_bits"]), unrecorded, tasks["unsent_bits"])
@@ -212,7 +228,7 @@ class Auditor:
         latency, due = ended - tasks["arrival_s"], tasks["arrival_s"] + tasks["deadline_s"]
         error = _clock_error(due)
         in_time = latency <= tasks["deadline_s"] + grace(due) + error
-        finished = close(total(links["bits"] * done), tasks["bits"]) & (total(~done & ~lost) == 0)
+        finished = close(total(bits * done), tasks["bits"]) & (total(~done & ~lost) == 0)
         stated = tasks["wait_s"] + tasks["upload_s"] + tasks["queue_s"] + tasks["compute_s"]
         stated = stated + tasks["transfer_s"]
         adds_up = (np.abs(stated - latency) <= error) & (
@@ -232,9 +248,8 @@ class Auditor:
             "deadline", sent.lie_within(links, "upload_start_s", "upload_end_s"), sent.task
         )
         carried = sent.total(rows["bits"])
-        computed = ~np.isnan(links["compute_start_s"])
-        whole = close(carried, links["bits"]) | (~computed & (carried < links["bits"]))
-        self._require("bits", np.where(links["ap"] == LOCAL, carried == 0, whole), numbers)
+        whole = close(carried, links["bits"]) | (~_was_uploaded(links) & (carried < links["bits"]))
+        self._require("bits", np.where(links["sends"], whole, carried == 0), numbers)
         self._require("power", close(sent.highest(rows["power_w"]), links["peak_power_w"]), numbers)
 
         power = rows["power_w"]
@@ -265,7 +280,7 @@ class Auditor:
         numbers = links["task"]
         rate = ran.rows["cpu_hz"]
         start, end = links["compute_start_s"], links["compute_end_s"]
-        done = links["outcome"] == "done"
+        done = (links["outcome"] == "done") & links["computes"]
         started = ~np.isnan(start)
         held = bool(self.limits["whole_slots"])
         ends_there = (ran.highest(ran.end) == end) | held
@@ -284,7 +299,10 @@ class Auditor:
         cycles = ran.total(ran.rows["cycles"])
         whole = close(cycles, needed, ran.total(error))
         stopped_later = whole & (held or bool(self.wires))  # in its slot, or on its way back
-        self._require("cycles", np.where(done, whole, (cycles < needed) | stopped_later), numbers)
+        holds = np.where(done, whole, (cycles < needed) | stopped_later)
+        # A step's cycles are not in proportion to its bits. The audit of graphs has them.
+        holds = np.where(links["computes"], holds | (links["part"] == "step"), ~started)
+        self._require("cycles", holds, numbers)
 
     def _check_instants(
         self, links: Columns, sent: Segments, ran: Segments, settled: float

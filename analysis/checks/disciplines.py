@@ -187,6 +187,7 @@ class DisciplineAudit:
             yield "service", close(sent.rows["power_w"], self.limits["max_power_w"]), sent.task
             placed = links["arrival_s"] + wait_for_epoch(links["arrival_s"], self.limits["epoch_s"])
             placed[np.diff(links["task"], prepend=-1) == 0] = np.nan  # it was sent again
+            placed[links["part"] != "bits"] = np.nan  # it had to wait for its step
             yield from self.users.add(
                 settled,
                 np.where(np.diff(sent.link, prepend=-1) > 0, placed[sent.link], np.nan),

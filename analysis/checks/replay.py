@@ -14,7 +14,16 @@ from analysis.store.verdict import Audit
 from .account import RunAccount, pair_up
 
 ROWS = 10_000
-_PER_TASK = ("tasks", "links", "transmissions", "computations", "transfers", "rejections")
+_PER_TASK = (
+    "tasks",
+    "links",
+    "transmissions",
+    "computations",
+    "transfers",
+    "rejections",
+    "steps",
+    "edges",
+)
 _BY_TIME = ("epochs", "series", "batteries")
 _OF_POSITIONS = ("kind", "number", "x_m", "y_m", "channel", "name")
 Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name

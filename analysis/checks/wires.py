@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from analysis.statistics.overlaps import Peak, end_of_slot, grace
-from analysis.statistics.wires import STAGES, Wires
+from analysis.statistics.wires import STAGES, WALKED_BY, Wires
 from analysis.store.files import CLOUD, Columns
 
 from .segments import Checks, Segments, close
@@ -37,10 +37,11 @@ class WireAudit:
             to_cloud, *(_latency(limits[name]) for name in ("cloud", "backhaul"))
         )
         returns = bool(limits["downlink_bps"]) & (links["ap"] >= 0)
+        walks = {stage: np.isin(links["part"], parts) for stage, parts in WALKED_BY.items()}
         owed = (
-            links["bits"] * elsewhere,
-            links["result_bits"] * elsewhere,
-            links["result_bits"] * returns,
+            links["bits"] * elsewhere * walks["outward"],
+            links["result_bits"] * elsewhere * walks["inward"],
+            links["result_bits"] * returns * walks["downlink"],
         )
         done, time, links["reached_s"] = links["outcome"] == "done", links["upload_end_s"], {}  # type: ignore[index]
         slack = grace(np.nan_to_num(links["returned_s"]) + time) / 100
@@ -56,19 +57,21 @@ class WireAudit:
                 started = moved.highest(np.where(own, moved.start, -1.0), -1.0)
                 ended = end_of_slot(started, ended, limits["epoch_s"])
             time = np.where(whole, np.maximum(time, ended), np.nan) + latency * (
-                stage != "downlink"
+                walks[stage] & (stage != "downlink")
             )
             if stage == "outward":
                 links["reached_s"]["server"], start = time, links["compute_start_s"]
                 yield "route", np.isnan(start) | (start >= time - slack), numbers
-                time = links["compute_end_s"]
+                time = np.where(links["computes"], links["compute_end_s"], time)
         yield (
             "route",
             np.where(
-                done, np.abs(links["returned_s"] - time) <= slack, np.isnan(links["returned_s"])
+                np.isnan(links["returned_s"]), ~done, np.abs(links["returned_s"] - time) <= slack
             ),
             numbers,
         )
+        # Only a step can be lost once it is done.
+        yield "route", done | np.isnan(links["returned_s"]) | (links["part"] == "step"), numbers
         for ap, start, end in limits["outages"]:
             # Work that runs elsewhere needs its AP until its result is back.
             needs_ap = np.where(

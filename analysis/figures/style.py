@@ -72,6 +72,8 @@ _BUILT_IN = {
     "swarm": ("#762A83", (8, 1, 0), _DASH_DOT),
     "exhaustive": ("#4D4D4D", (5, 0, 36), _DOTTED),
     "anywhere": ("#BF812D", (5, 2, 0), _DOTTED),
+    "heft": ("#01665E", (7, 0, 0), "-"),
+    "best-cut": ("#C51B7D", (4, 1, 45), "-"),
 }
 _OWN_COLOURS = (
     "#E41A1C",

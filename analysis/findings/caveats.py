@@ -125,9 +125,12 @@ def _mostly_waiting(results: Tables) -> Iterator[str]:
     if shares.max() > LONG_EPOCH and "epoch" not in results.meta["swept_keys"]:
         worst = rows.iloc[int(shares.argmax())]
         where = at(results, worst["point"])
+        cure = "To decide as tasks arrive, set 'epoch: none'"
+        if results.meta["points"][worst["point"]]["batteries"]:  # a harvest needs epochs
+            cure = "To lose less, shorten the epoch"
         yield (
             f"Under {worst['policy']}{where and ' at '}{where}, {percent(shares.max())} of the "
-            "latency is the wait for the next epoch. To decide as tasks arrive, set 'epoch: none'."
+            f"latency is the wait for the next epoch. {cure}."
         )
 
 

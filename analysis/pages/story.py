@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from analysis.findings.wording import (
-    MISSING,
     PART_NAMES,
     amount,
     ap_called,
@@ -23,25 +22,15 @@ from analysis.findings.wording import (
     seconds,
     user_called,
 )
-from analysis.statistics.overlaps import end_of_slot
-from analysis.store.files import BATTERY_PARTS, CLOUD, LOCAL, end_of_run
+from analysis.store.files import BATTERY_PARTS, CLOUD
 from analysis.store.run import PER_TASK
 
-from .text_table import TextTable
+from .stages import MOST_ROWS, Stages, without_middle
 
-MOST_ROWS = 24
 MOST_INTERFERERS = 4
-NAME_LETTERS = 12  # in the table
-HEADER = ["Stage", "Where", "When (s)", "Waited", "Rate", "Cost"]
 _NO_AMOUNTS = ("declined", "backhaul", "cloud_link", "downlink", "interference")
 _ORDERED = {"bits": "bit", "power_w": "W", "bandwidth_hz": "Hz", "cpu_hz": "Hz"}
 _ORDERED |= {"seconds": "s", "wait_s": "s"}
-
-
-def _some(rows: list[Any], blank: Any) -> list[Any]:
-    """Without the middle, if there are too many: the end tells how it turned out."""
-    half = MOST_ROWS // 2
-    return rows if len(rows) <= MOST_ROWS + 1 else [*rows[:half], blank, *rows[-half:]]
 
 
 def _shortfall(needed: float, available: float, unit: str) -> str:
@@ -135,7 +124,8 @@ class Narrator:
         lines = [
             f"Task {number} under {run.policy}, in drop {run.replication}{where and ' at '}{where}"
         ]
-        for part in (story.summary(), story.stages(), story.radio(), story.orders()):
+        stages = Stages(self.limits, story.own).lines()
+        for part in (story.summary(), stages, story.radio(), story.orders()):
             if text := list(part):
                 lines += ["", *text]
         return lines
@@ -169,9 +159,12 @@ class _Story:
         narrator = self.narrator
         of_class = f", of the class {task.task_class}" if limits["classes"] != ["default"] else ""
         due = f"due at {self.due:.4f} s" if self.due < math.inf else "with no deadline"
+        size = f"{amount(task.bits, 'bit')} at {plain(task.cycles_per_bit)} cycles a bit"
+        if steps := self.own["steps"]:
+            size = f"{len(steps):,} step(s) of {task.bits * task.cycles_per_bit:.3g} cycles in all"
         yield (
             f"From {user_called(limits, task.user)} at {task.arrival_s:.4f} s{of_class}: "
-            f"{amount(task.bits, 'bit')} at {plain(task.cycles_per_bit)} cycles a bit, {due}."
+            f"{size}, {due}."
         )
         if task.status == "on_time":
             yield f"It was on time, after {seconds(task.latency_s)}."
@@ -187,7 +180,12 @@ class _Story:
                 lacked = _shortfall(row.needed, row.available, row.unit)
                 yield f"When it was first turned away, at {row.time_s:.4f} s, {lacked}."
         if task.true_cycles_per_bit > task.cycles_per_bit and self.own["computations"]:
-            yield f"It really needed {plain(task.true_cycles_per_bit)} cycles a bit."
+            needed = f"{plain(task.true_cycles_per_bit)} cycles a bit"
+            if steps:
+                needed = (
+                    f"{digits(task.true_cycles_per_bit / task.cycles_per_bit)} times those cycles"
+                )
+            yield f"It really needed {needed}."
         until = task.arrival_s + task.latency_s if task.status == "on_time" else self.due
         for ap, start, end in limits["outages"]:
             if start < until and (end is None or end > task.arrival_s):
@@ -207,108 +205,10 @@ class _Story:
             held = (f"{energy(each.charge_j)} at {each.time_s:.4f} s" for each in readings)
             yield f"Its user's battery held {', and '.join(held)}."
 
-    def stages(self) -> Iterator[str]:
-        rows: list[list[str]] = []
-        for link in self.own["links"]:
-            if len(self.own["links"]) > 1:
-                rows.append([f"Subtask {link.link}", amount(link.bits, "bit"), "", "", "", ""])
-            rows += self._walk(link)
-        if rows:
-            table = TextTable(HEADER, [("", _some(rows, ["…"] * len(HEADER)))], [], 2)
-            yield from (line for line, _ in table.lines())
-
-    def _way(self, link: Any) -> Iterator[tuple[str, str, list[Any], float, float]]:
-        """Each stage's name, place, segments and work, and the latency after it."""
-        limits, task = self.limits, self.task
-
-        def segments(table: str, stage: str = "") -> list[Any]:
-            rows = (row for row in self.own[table] if row.link == link.link)
-            return [row for row in rows if not stage or row.stage == stage]
-
-        cycles = link.bits * task.true_cycles_per_bit
-        if link.ap == LOCAL:
-            yield "compute", "its device", segments("computations"), cycles, 0.0
-            return
-        ap = ap_called(limits, link.ap, NAME_LETTERS)
-        server = (
-            "the cloud" if link.server == CLOUD else ap_called(limits, link.server, NAME_LETTERS)
-        )
-        wire = (
-            limits["cloud" if link.server == CLOUD else "backhaul"]
-            if link.server != link.ap
-            else None
-        )
-        result = link.bits * task.result_bits / task.bits
-        yield "upload", f"to {ap}", segments("transmissions"), link.bits, 0.0
-        if wire:
-            yield (
-                "wire",
-                f"to {server}",
-                segments("transfers", "outward"),
-                link.bits,
-                wire["latency"],
-            )
-        way_back = wire["latency"] if wire and not result else 0.0
-        yield "compute", server, segments("computations"), cycles, way_back
-        if wire and result:
-            yield "wire", f"to {ap}", segments("transfers", "inward"), result, wire["latency"]
-        if limits["downlink_bps"] and result:
-            yield "downlink", f"from {ap}", segments("transfers", "downlink"), result, 0.0
-
-    def _walk(self, link: Any) -> Iterator[list[str]]:
-        """A row for each stage that it reached. Pauses count as waiting."""
-        stopped, why = self._stop(link)
-        ready = self.task.arrival_s
-        for stage, place, segments, work, latency in self._way(link):
-            if ready >= stopped:
-                break
-            is_cpu = stage == "compute"
-            done = sum(row.cycles if is_cpu else row.bits for row in segments)
-            busy = sum(row.end_s - row.start_s for row in segments)
-            is_whole = bool(segments) and (link.outcome == "done" or done >= work * (1 - 1e-8))
-            end = segments[-1].end_s if is_whole else stopped
-            cost = {"upload": link.energy_j - link.local_j, "compute": link.local_j}.get(stage)
-            yield [
-                stage,
-                place,
-                f"{segments[0].start_s:.4f}–{segments[-1].end_s:.4f}"
-                if segments
-                else "never began",
-                seconds(round(max(end - ready - busy, 0.0), 9)),
-                amount(done / busy, "Hz" if is_cpu else "bit/s") if busy and done else MISSING,
-                energy(cost) if cost else MISSING,
-            ]
-            if not is_whole:
-                break
-            if self.limits["whole_slots"]:
-                end = end_of_slot(segments[0].start_s, end, self.limits["epoch_s"])
-            ready = end + latency
-        if why:
-            yield [*why, f"{stopped:.4f}", "", "", ""]
-
-    def _stop(self, link: Any) -> tuple[float, list[str]]:
-        """When a subtask was stopped, and the first two cells of the row that says so."""
-        if link.outcome == "done":
-            return math.inf, []
-        if link.outcome == "lost":
-            last = np.nanmax([link.upload_end_s, link.compute_end_s]) - 1e-9
-            outages = [(start, ap) for ap, start, _ in self.limits["outages"] if start >= last]
-            outages = [each for each in outages if each[1] in (link.ap, link.server)]
-            sent = [row for row in self.own["transmissions"] if row.link == link.link]
-            if not outages or (sent and not any(row.bits for row in sent)):
-                return last, ["stopped", "end of its turn"]
-            time, ap = min(outages)
-            return time, ["outage", ap_called(self.limits, ap, NAME_LETTERS)]
-        for order in self.own["orders"]:
-            if order.order == "Drop":
-                return order.time_s, ["stopped", "dropped"]
-        if self.task.status == "unfinished":
-            return end_of_run(self.limits), ["stopped", "end of the run"]
-        return self.due, ["stopped", "deadline"]
-
     def radio(self) -> Iterator[str]:
         limits, narrator = self.limits, self.narrator
-        for link in self.own["links"][: MOST_ROWS // 3]:
+        uploads = [link for link in self.own["links"] if link.peak_power_w > 0]
+        for link in uploads[: MOST_ROWS // 3]:
             sent = [row for row in self.own["transmissions"] if row.link == link.link]
             if not sent or limits["uplink_bps"]:
                 continue
@@ -342,9 +242,11 @@ class _Story:
             for link in self.own["links"][:MOST_ROWS]
             for order in self.narrator.of_queues.at(self.task.user, link.upload_start_s)
         ]
+        names = {step.step: step.name for step in self.own["steps"]}
         orders = {order.Index: order for order in (*self.own["orders"], *of_queues)}
         for _, order in sorted(orders.items()):
             values = ["its user's queue"] if order.task < 0 else []
+            values += [f"step {names[order.step]}"] if order.step >= 0 else []
             values += [f"ap={order.ap:.0f}"] if order.ap >= 0 else []
             if not math.isnan(order.server):
                 values.append(
@@ -356,4 +258,4 @@ class _Story:
             if not math.isnan(order.priority):
                 values.append(f"priority={order.priority:g}")
             lines.append(f"Order at {order.time_s:.4f} s: {order.order}({', '.join(values)})")
-        yield from _some(lines, "… orders.csv has the rest …")
+        yield from without_middle(lines, "… orders.csv has the rest …")

@@ -32,11 +32,12 @@ def of_energy(pair: Pair) -> dict[str, Any]:
     """Only work that both did counts: the complete drops, and then the tasks that both served."""
     common = is_complete(pair.runs) & is_complete(pair.baseline)
     mine, theirs = pair.runs["energy_j"][common], pair.baseline["energy_j"][common]
+    ratios = mine[theirs > 0] / theirs[theirs > 0]  # a graph with no input can cost nothing
     by_task = estimates.multiple(pair.both["energy_j"], pair.both["baseline_energy_j"])
     return {
         "common_drops": int(common.sum()),
-        **with_interval("median_ratio", estimates.median(mine / theirs, np.ones(len(mine)))),
-        **with_interval("mean_ratio", estimates.mean(mine / theirs, np.ones(len(mine)))),
+        **with_interval("median_ratio", estimates.median(ratios, np.ones(len(ratios)))),
+        **with_interval("mean_ratio", estimates.mean(ratios, np.ones(len(ratios)))),
         "total_ratio": ratio(float(mine.sum()), float(theirs.sum())),
         "paired_tasks": int(pair.both["paired_tasks"].sum()),
         **with_interval("paired_ratio", by_task),

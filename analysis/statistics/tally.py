@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.store.files import CLOUD, LOCAL, PARTS, Columns, end_of_run, time_allowed
+from analysis.store.files import CLOUD, LOCAL, PARTS, Columns, end_of_run, is_computed, time_allowed
 
 from . import latency
 from .estimates import ratio
@@ -136,7 +136,7 @@ class Tally:
         self._add_by_class(tasks, on_time)
         split = tasks["largest_share"][on_time & (tasks["largest_share"] < SPLIT_BELOW)]
         owner = tasks["task"].searchsorted(links["task"])
-        served = on_time[owner] & (links["outcome"] == "done")
+        served = on_time[owner] & (links["outcome"] == "done") & is_computed(links)
         wasted = (tasks["cause"] != "")[owner] | (links["outcome"] == "lost")
         self._add(
             **{name: tasks[name].sum() for name in PARTS},

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.store.files import Columns
+from analysis.store.files import Columns, is_computed
 
 from .logged import added_in_turn
 from .warmup import ROUNDING, is_counted, measured_seconds
@@ -34,9 +34,12 @@ class Throughput:
         owner = tasks["task"].searchsorted(links["task"])
         needed = links["bits"] * tasks["true_cycles_per_bit"][owner]
         counts = links["outcome"] == "done"
-        if not counts.all():  # one may be stopped after its computing, on its way back
+        is_bits = links["part"] == "bits"
+        if not (counts & is_bits).all():  # one may be stopped after its computing, on its way back
             cycles = np.bincount(links["link"].searchsorted(ran["link"]), ran["cycles"], len(owner))
-            counts |= (links["outcome"] == "stopped") & (cycles >= needed * (1 - 1e-12))
+            counts |= (links["outcome"] == "stopped") & (cycles >= needed * (1 - 1e-12)) & is_bits
+            counts &= is_computed(links)
+            needed = np.where(is_bits, needed, cycles)
         if not self.limits["stops"]:
             counts &= is_counted(tasks["arrival_s"][owner], self.limits)
             computer = self.computer_of({**links, "user": tasks["user"][owner]})

@@ -8,6 +8,11 @@ import numpy as np
 from analysis.store.files import CLOUD, Columns
 
 STAGES = ("outward", "inward", "downlink")
+WALKED_BY = {  # the `part` of the links that pass each
+    "outward": ("bits", "up", "across"),
+    "inward": ("bits", "back", "down"),
+    "downlink": ("bits", "down"),
+}
 
 
 def is_wired(limits: Mapping[str, Any]) -> bool:

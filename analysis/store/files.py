@@ -17,6 +17,8 @@ STREAMED_TABLES = (
     "transmissions",
     "computations",
     "transfers",
+    "steps",
+    "edges",
     "rejections",
     "epochs",
     "orders",
@@ -31,6 +33,7 @@ TEXT_COLUMNS = (
     "status",
     "cause",
     "outcome",
+    "part",
     "kind",
     "unit",
     "stage",
@@ -61,6 +64,11 @@ def end_of_run(limits: Mapping[str, Any]) -> float:
 
 def time_allowed(tasks: Columns, limits: Mapping[str, Any]) -> Any:
     return np.minimum(tasks["deadline_s"], end_of_run(limits) - tasks["arrival_s"])
+
+
+def is_computed(links: Columns) -> Any:
+    """Which rows are bits of a task or steps of its graph. The others move a graph's data."""
+    return (links["part"] == "bits") | (links["part"] == "step")
 
 
 def text_cell(text: str) -> str:

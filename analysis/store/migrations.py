@@ -25,11 +25,15 @@ _FORMAT_1_UNITS = {  # which that format did not record
     "m/s": "speed",
     "/s": "rate",
 }
-_BROUGHT_BY_FORMAT_5 = {"batteries": ("time_s", "user", "ap", "charge_j", "spent_j", "harvest_j")}
+_BROUGHT_BY_FORMAT_5 = {
+    "batteries": ("time_s", "user", "ap", "charge_j", "spent_j", "harvest_j"),
+    "steps": ("task", "step"),
+    "edges": ("task",),
+}
 _GAINED_IN_FORMAT_5: dict[str, dict[str, Any]] = {
     "series": {"step": math.nan},
-    "links": {"priority": 0.0},
-    "orders": dict.fromkeys(("user", "seconds", "wait_s", "priority"), math.nan),
+    "links": {"priority": 0.0, "part": "bits", "step": -1, "source": -1},
+    "orders": dict.fromkeys(("step", "user", "seconds", "wait_s", "priority"), math.nan),
 }
 _PLAIN_DEVICE = {"cpu": 0.0, "kappa": 0.0, "circuit_power": 0.0, "amplifier_efficiency": 1.0}
 
@@ -99,6 +103,7 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         limits.setdefault("warmup_s", 0.0)
         limits.setdefault("names", {})
         limits.setdefault("batteries", {})
+        limits.setdefault("graphs", False)
         if limits["cloud"]:
             limits["cloud"] = {"cores": 1, "wires": "shared"} | limits["cloud"]
         limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))

@@ -8,7 +8,17 @@ import pandas as pd
 from .migrations import source_of, upgrade_rows
 from .tables import ResultError, Tables, load_summary, read_chunks
 
-PER_TASK = ("tasks", "links", "transmissions", "computations", "transfers", "rejections", "orders")
+PER_TASK = (
+    "tasks",
+    "links",
+    "transmissions",
+    "computations",
+    "transfers",
+    "rejections",
+    "orders",
+    "steps",
+    "edges",
+)
 OF_A_STORY = (*PER_TASK, "batteries")
 Unit = tuple[int, int]  # point, replication
 

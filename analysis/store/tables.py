@@ -40,6 +40,8 @@ class Tables:
     transfers: pd.DataFrame = field(default_factory=pd.DataFrame)
     orders: pd.DataFrame = field(default_factory=pd.DataFrame)
     series: pd.DataFrame = field(default_factory=pd.DataFrame)
+    steps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    edges: pd.DataFrame = field(default_factory=pd.DataFrame)
     batteries: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property

@@ -16,6 +16,7 @@ CHECKS = {
     "cpu": "No server, core or device ever exceeded its capacity",
     "power": "No user ever exceeded its power cap",
     "route": "Each subtask passed the stages of its route in order, and no wire exceeded its rate",
+    "graph": "No step began before its data came, and each edge's bits moved or had no need to",
     "service": "What nobody reserved was shared by its discipline, and each queue served in order",
     "slots": "With whole slots, each job moved on at the end of the epoch in which it finished",
     "outage": "No AP worked during its outage",

@@ -11,6 +11,8 @@ import numpy as np
 
 from simulator.allocation.forecast.model import BATTERY, STATION, WORK, Model
 from simulator.allocation.forecast.questions import outcomes, prospects
+from simulator.allocation.scheduling.routes import ap_and_server, way_to
+from simulator.allocation.scheduling.subtasks import LOCAL, UNPLACED
 from simulator.engine.interface import (
     ALL_SENT,
     KnownJob,
@@ -25,6 +27,7 @@ from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.scenario.point import Point
 from simulator.world.network import Network
 
+from .forecast_graphs import GraphRows
 from .forecast_rows import new_row, row_of, taken_core
 from .queues import Queues, Server
 from .records import records
@@ -98,6 +101,7 @@ class Forecast:
     def __init__(self, forecaster: Forecaster, seen: Observation) -> None:
         self.forecaster = forecaster
         self.seen = seen
+        self.has_graphs = bool(forecaster.point.graphs)
         self.model = forecaster.model(seen.reuse.channels if seen.reuse else None)
 
     @cached_property
@@ -116,7 +120,7 @@ class Forecast:
                 rows[each] = kept[1]
                 continue
             rows[each] = row_of(each, now, -1, None)
-            if each.upload.over and each.turn is None:
+            if each.upload.over and each.turn is None and each.has_begun:
                 for job in each.jobs:
                     if job.arrived <= now and math.isnan(job.start):
                         resting[each] = job, rows[each]
@@ -126,7 +130,7 @@ class Forecast:
     def summed_up(self) -> list[bytes] | None:
         """Rows that stand for all the work under way, for new work that keeps its turn."""
         seen = self.seen
-        is_long = len(seen.uploaded) > SHORT_QUEUES and not seen.live.drawing
+        is_long = len(seen.uploaded) > SHORT_QUEUES and not (seen.live.drawing or self.has_graphs)
         found = self.forecaster.queues.catch_up(seen) if is_long else None
         if found is None:
             return None
@@ -189,12 +193,15 @@ class Forecast:
         def followers(turn: Turn | None, counts: bool) -> list[bytes]:
             return [new_row(each, now, places.get(each.task, -1), counts) for each in drawn[turn]]
 
+        numbers: dict[KnownSubtask, int] = {}  # their rows, in a graph
         if keeps_its_turn and self.summed_up and not any(task.under_way for task in tasks):
             rows = list(self.summed_up)
         else:
             rows = []
             changes = {order.subtask: order for order in orders if order.subtask is not None}
             for each, row in self.under_way.items():
+                if each.part and each.task not in dropped:
+                    numbers[each] = len(rows)
                 if each.task not in places:
                     rows.append(row)
                 elif each.task not in dropped:
@@ -202,11 +209,15 @@ class Forecast:
                 if drawn and each.turn in drawn and not each.upload.over:
                     rows += followers(each.turn, False)
         for order in orders:
-            if order.subtask is None:
+            if order.subtask is None and not order.steps:
                 if order.task not in dropped:
                     rows.append(new_row(order, now, places[order.task]))
                 if drawn and order.turn in drawn:
                     rows += followers(order.turn, True)
+        edges = NO_EDGES
+        if self.has_graphs:
+            placing = [each for each in orders if each.steps and each.task not in dropped]
+            edges = GraphRows(self.forecaster.network, now, rows, numbers).add(placing, places)
         ends = [
             math.inf
             if task.cause or task in dropped or unsent[task] > ALL_SENT * task.bits
@@ -216,7 +227,7 @@ class Forecast:
         spent, ages = [task.spent for task in tasks], [now - task.arrival for task in tasks]
         found = np.array([ends, spent, [0.0] * len(tasks), ages])
         if rows:
-            outcomes(*self._arguments(rows, NO_EDGES, found))
+            outcomes(*self._arguments(rows, edges, found))
         found[0] += found[3]
         return [task.number for task in tasks], found
 
@@ -226,7 +237,7 @@ class Forecast:
         """All that its turn may go on with. A task that may expire first takes none of its time."""
         assert order.turn
         is_new = self.seen.live.drawing.get(order.task.user) is not order
-        room = 1.001 * self.forecaster.most_bits(order, order.turn.seconds, self.seen)
+        room = self.forecaster.most_bits(order, order.turn.seconds, self.seen) * 1.0005
         if is_new and order.task.due == math.inf and order.task not in dropped:
             room -= order.bits
         for task in self.seen.live.queues().tasks(order.task.user):
@@ -246,14 +257,49 @@ class Forecast:
         The `orders` come before it. A place where it would be late costs infinity.
         """
         now, network = self.seen.time, self.forecaster.network
-        rows = list(self.summed_up or self.under_way.values())
-        rows += [new_row(each, now, -1) for each in orders]
-        rows.append(new_row(Order(task, 0, task.unsent, power), now, 0))
         capacity = capacity_left(network, network.capacity[: network.computers], self.seen.down)
-        found = prospects(*self._arguments(rows, NO_EDGES, capacity))
+        if task.steps:
+            found = self._of_graph(orders, task, power, capacity)
+        else:
+            rows = list(self.summed_up or self.under_way.values())
+            edges = NO_EDGES
+            if self.has_graphs:
+                numbers = {each: n for n, each in enumerate(self.under_way) if each.part}
+                placing = [each for each in orders if each.steps]
+                edges = GraphRows(network, now, rows, numbers).add(placing, {})
+            rows += [new_row(each, now, -1) for each in orders if not each.steps]
+            rows.append(new_row(Order(task, 0, task.unsent, power), now, 0))
+            found = prospects(*self._arguments(rows, edges, capacity))
         late = ~(found[1] <= task.due - now + 1e-9) | (found[1] == math.inf)
         found[1] += now - task.arrival
         if task.delay_weight:
             found[0] += task.delay_weight * found[1]
         found[0, late] = math.inf
+        return found
+
+    def _of_graph(
+        self, orders: Sequence[Order], task: KnownTask, power: float, capacity: Floats
+    ) -> Floats:
+        """As `prospects`, with all its steps that have no place. It is stopped at its deadline."""
+        assert task.steps
+        routes, now = self.model.routes, self.seen.time
+        steps = [n for n, subtask in enumerate(task.steps.subtasks) if not subtask]
+        gain = self.seen.gains(np.array([task.user]))[0]
+        ways = [(0, LOCAL)] if self.model.devices["cpu"][task.user] else []
+        for server, way in np.ndindex(len(capacity), 2):
+            if (place := way_to(server, way, gain, capacity, routes)) != UNPLACED:
+                ways.append((1 + server, place))
+        found = np.full((3, 1 + len(capacity)), math.inf)
+        found[2, 0] = LOCAL
+        for column, place in ways:
+            ap, server = ap_and_server(place, len(routes))
+            order = Order(task, ap, task.unsent, power, server=server, steps=steps)
+            unsent = {each.task: 0.0 for each in (*orders, order)}
+            numbers, outcome = self.of_orders([*orders, order], unsent, ())
+            latency, energy = outcome[:2, numbers.index(task.number)] - (
+                now - task.arrival,
+                task.spent,
+            )
+            if latency < found[1, column] - 1e-9:
+                found[:, column] = energy, latency, place
         return found

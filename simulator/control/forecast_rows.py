@@ -1,10 +1,11 @@
 """Subtasks and orders as the rows of a forecast."""
 
 import math
+from dataclasses import replace
 
-from simulator.allocation.forecast.model import GIVEN, MORE, UPLOAD, WORK
+from simulator.allocation.forecast.model import GIVEN, MORE, WORK
 from simulator.engine.interface import LOCAL, KnownSubtask, Order, Turn
-from simulator.world.network import SERVER, STAGES
+from simulator.world.network import SERVER, STAGES, STRETCHES, UPLOAD, Part
 
 from .records import packer
 
@@ -17,6 +18,47 @@ def _more(priority: float, turn: Turn | None, whole: float, hurries: bool) -> tu
     if turn is None:
         return priority, 0, 0, 0, 0, 0.0, 0.0, 0.0
     return priority, hurries, 0, 0, id(turn), turn.seconds, turn.closes, whole
+
+
+def _of_graph(priority: float, tie: int, part: Part) -> tuple[float, ...]:
+    return priority, 0, tie, STAGES - 1 - STRETCHES[part][1], 0, 0.0, 0.0, 0.0
+
+
+def graph_row(
+    order: Order,
+    asked: int,
+    way: tuple[Part, int, int],
+    work: float,
+    tie: int,
+    time: float,
+    counted: float,
+) -> bytes:
+    """A step with that many cycles, or data of that many bits, which has not begun."""
+    part, ap, server = way
+    task, stage = order.task, STRETCHES[part][0]
+    cpu = NAN if order.cpu is None or part is not Part.STEP else order.cpu
+    return _pack_more(
+        task.number, asked, task.user, ap, server, stage if work else max(stage, 0), 0, time,
+        task.due, order.power, NAN if order.bandwidth is None else order.bandwidth, cpu,
+        work, work, work, work, work, counted, *_of_graph(order.priority, tie, part),
+    )  # fmt: skip
+
+
+def _awaiting_row(subtask: KnownSubtask, now: float, asked: int, change: Order | None) -> bytes:
+    upload, job = subtask.upload, subtask.computation
+    order = change or Order(
+        subtask.task, subtask.ap, 0.0, upload.power, upload.request, job.request
+    )
+    is_step = subtask.part is Part.STEP
+    return graph_row(
+        replace(order, priority=subtask.priority),
+        asked,
+        (subtask.part, subtask.ap, subtask.server),
+        job.declared if is_step else subtask.bits,
+        job.tie,
+        max(now, subtask.ready),
+        subtask.bits if change and is_step else 0.0,
+    )
 
 
 def taken_core(place: int, until: float, aps: int) -> bytes:
@@ -33,20 +75,23 @@ def row_of(subtask: KnownSubtask, now: float, asked: int, change: Order | None) 
     upload, computation = subtask.upload, subtask.computation
     power, bandwidth, cpu = upload.power, upload.request, computation.request
     left = [0.0] * STAGES
-    ahead = [job for job in subtask.jobs if not job.over]
+    ahead = [job for job in subtask.jobs if not job.over or job.ended]  # it may hold a slot
     for job in ahead:
         left[job.stage] = job.left(now)
     job = upload if not (upload.over and ahead) else ahead[0]
+    if not subtask.has_begun:
+        return _awaiting_row(subtask, now, asked, change)
     if not upload.over:
         stage, holds, time = UPLOAD, upload.watts > 0.0, now
     elif ahead:
         stage = job.stage
-        holds = job.since < math.inf if job.request is not None else not math.isnan(job.start)
+        is_running = job.since < math.inf or job.over
+        holds = is_running if job.request is not None else not math.isnan(job.start)
         time = job.arrived
         if math.isnan(time):  # a wire's latency will outlast its deadline
             time = math.inf
-    else:  # only the way back is left
-        stage, holds, time = STAGES, False, subtask.jobs[-1].end + subtask.jobs[-1].latency
+    else:  # only a latency is left
+        stage, holds, time = STAGES, False, subtask.lands
     turn = None if job.over else job.turn
     if turn and (job.awaits or turn.opens > now):
         time = max(now, turn.opens)
@@ -61,6 +106,8 @@ def row_of(subtask: KnownSubtask, now: float, asked: int, change: Order | None) 
         power, NAN if bandwidth is None else bandwidth, NAN if cpu is None else cpu,
         upload.left(now), *left, subtask.bits if change else 0.0,
     )  # fmt: skip
+    if subtask.part:
+        return _pack_more(*values, *_of_graph(subtask.priority, job.tie, subtask.part))
     if turn or subtask.priority:
         hurries = job.priority == -math.inf or bool(job.awaits and turn and turn.closes < math.inf)
         return _pack_more(*values, *_more(subtask.priority, turn, job.declared, hurries))

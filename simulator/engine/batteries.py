@@ -73,6 +73,7 @@ class Battery:
             self.alarm = math.inf
             self.catch_up()
             if self.watts and self.charge <= self.watts * rounding_at(self.since):
+                self.spent += self.charge
                 self.charge = 0.0
                 self._turn(False)
             self._watch()

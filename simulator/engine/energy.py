@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from simulator.world.network import UPLOAD
+
 from .interface import LOCAL
-from .work import UPLOAD, Job, Subtask
+from .work import Job, Subtask
 
 # Tells the joules of a job's open segment so far: for its work, and for the radio's circuit.
 Spending = Callable[[Any], tuple[float, float]]

@@ -1,5 +1,6 @@
 """A run's resources: its servers, wires, bands and devices, and the batteries that feed them."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from simulator.world.channel import Channel
 from simulator.world.draws import Purpose, stream
 from simulator.world.drop import Drop
-from simulator.world.network import Network
+from simulator.world.network import UPLOAD, Network
 
 from .backlog import Backlog
 from .batteries import Batteries
@@ -20,7 +21,7 @@ from .limits import cores_of
 from .resource import Dispatcher, Resource
 from .sharing import ProcessorSharing
 from .uplink import Band, FixedRateBand, Radio
-from .work import UPLOAD, Job
+from .work import Job
 
 
 class Hardware:
@@ -41,6 +42,7 @@ class Hardware:
         self.radio = Radio(self.dispatcher, self.account, channel, drop)
         self.stations = self._stations()  # by the network's numbers; devices count down from −1
         self.band_at = self._bands()  # by AP
+        self.on_empty: Callable[[int], None] = lambda user: None
         self.batteries: Batteries | None = None
         if point.batteries is not None:
             key = stream(point.settings.seed, drop.replication, Purpose.HARVEST)
@@ -117,6 +119,8 @@ class Hardware:
             for job in () if on else [each for each in resource.reservations if not each.over]:
                 self.of(job).withdraw(job)
                 self.of(job).take_in(job)
+        if not on:
+            self.on_empty(user)
         self.dispatcher.soon()
 
 

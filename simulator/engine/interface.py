@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from simulator.inputs.graphs.graph import Graph
 from simulator.numerics.arrays import Floats, Ints
+from simulator.world.network import Part
 
 from .rows import EpochRow, RejectionRow
 
@@ -106,11 +108,12 @@ class Turn:
     # It may go on with the bits that its user had waiting when it was ordered. They are those of
     # the tasks numbered below this, less what has come back to them since.
     draws_below: int = 0
+    piece: float = math.inf  # the most that it takes at once, so that the rest stays in the queue
     came_back: "dict[KnownTask, float] | None" = None
 
     def may_draw(self, task: "KnownTask", unsent: float) -> float:
         bits = unsent - self.came_back.get(task, 0.0) if self.came_back else unsent
-        return bits if bits > ALL_SENT * task.bits else 0.0
+        return min(bits, self.piece) if bits > ALL_SENT * task.bits else 0.0
 
 
 class KnownTask(Protocol):
@@ -133,6 +136,9 @@ class KnownTask(Protocol):
     cause: Cause  # why it failed, once it has
     refusal: RejectionRow | None  # its first, which is the one that is recorded
 
+    @property
+    def steps(self) -> "KnownSteps | None": ...
+
 
 class KnownJob(Protocol):
     """What a controller may read of a subtask's work at one resource."""
@@ -150,8 +156,13 @@ class KnownJob(Protocol):
     since: float  # the start of its open segment; infinite while it does not run
     over: bool
     priority: float
+    tie: int
     turn: Turn | None
     awaits: int  # how many subtasks must move on before it may start
+
+    @property
+    def ended(self) -> object:
+        """None unless it is at its resource."""
 
     @property
     def request(self) -> float | None:
@@ -175,6 +186,17 @@ class KnownSubtask(Protocol):
     plan: Plan
     priority: float
     turn: Turn | None  # one that no planner keeps
+    part: Part
+    step: int
+    awaits: int  # so many other subtasks, and then until `ready`
+    ready: float
+    has_begun: bool
+    lands: float  # when the latency that it is in ends
+    returned: float  # NaN until it has ended
+
+    @property
+    def followers(self) -> "Sequence[KnownSubtask]":
+        """Those that await it."""
 
     @property
     def task(self) -> KnownTask: ...
@@ -191,6 +213,27 @@ class KnownSubtask(Protocol):
     def bits_left(self, now: float) -> float: ...
 
 
+class KnownSteps(Protocol):
+    """How far a task's graph has come."""
+
+    graph: Graph
+    places: list[int | str | None]  # as a graph's cycles name them
+    done: list[bool]
+    loose: set[tuple[int, int]]  # the sources and targets of data that nothing is yet to carry
+    changes: int  # a count, which tells whether anything has changed
+
+    @property
+    def orders(self) -> "Sequence[Order | None]":
+        """By step: the one that placed it."""
+
+    @property
+    def subtasks(self) -> Sequence[KnownSubtask | None]: ...
+
+    @property
+    def copies(self) -> Mapping[tuple[int, int], KnownSubtask]:
+        """By step and server: what brings its output there."""
+
+
 class InOrder(Collection[KnownSubtask], Reversible[KnownSubtask], Protocol):
     """Subtasks, of which the latest can be read first."""
 
@@ -201,7 +244,8 @@ class KnownQueues(Protocol):
     def tasks(self, user: int) -> Sequence[KnownTask]:
         """Oldest first."""
 
-    def bits(self, user: int) -> float: ...
+    def size(self, user: int) -> tuple[float, int]:
+        """In bits and in tasks. Once the run is cut off, it stays as it was left."""
 
 
 class KnownBatteries(Protocol):
@@ -281,6 +325,7 @@ class Order:
     server: int | None = None  # the station that is to compute it, if not its AP's own
     turn: Turn | None = None
     priority: float = 0.0  # of the jobs that wait for one resource, the lowest goes first
+    steps: Sequence[int] = ()  # of a graph: those that it places, in place of its bits
 
 
 class Unit(IntEnum):

@@ -13,13 +13,26 @@ import numpy as np
 
 from simulator.errors import RunError
 from simulator.numerics import memory
-from simulator.world.network import Network
+from simulator.world.network import NONE, Network, Part
 
 from .clock import Clock
 from .energy import EnergyAccount
 from .interface import CLOUD, LOCAL, NO_PLAN, Cause, Ending
 from .rows import COLUMNS, COMPUTED, POWER, RATE, BatteryRow, EpochRow
-from .work import DONE, LOST, MISSED, ON_TIME, REJECTED, UNFINISHED, Outcome, Status, Task
+from .work import (
+    DONE,
+    LOST,
+    MISSED,
+    ON_TIME,
+    REJECTED,
+    UNFINISHED,
+    Outcome,
+    Status,
+    Steps,
+    Subtask,
+    Task,
+    critical_path,
+)
 
 Columns = dict[str, Any]  # NumPy arrays of one length
 Chunk = dict[str, Columns]  # by table
@@ -55,12 +68,14 @@ class Ledger:
         self._open: deque[Task] = deque()
         self._longest = LONG_QUEUE
         self._link_numbers = count()
+        self._names: dict[str, int] = {}  # of the steps in this chunk
         self._values: dict[str, list[float]] = {table: [] for table in COLUMNS}
         self._words = {
             "task_class": np.array(class_names, object),
             "status": _words(Status),
             "cause": _words(Cause),
             "outcome": _words(Outcome),
+            "part": _words(Part),
             "stage": np.array(["outward", "", "inward", "downlink"], object),
             "unit": np.array(["Hz", "W", "bit", "s", "AP"], object),
         }
@@ -92,7 +107,10 @@ class Ledger:
         pending, values = self._open, self._values
         while pending and pending[0].ended:
             self._write(pending.popleft())
-            if len(values["tasks"]) + len(values["transmissions"]) > CHUNK_VALUES:
+            if (
+                len(values["tasks"]) + len(values["transmissions"]) + len(values["steps"])
+                > CHUNK_VALUES
+            ):
                 self.flush()
 
     def note_epoch(self, row: EpochRow) -> None:
@@ -105,6 +123,8 @@ class Ledger:
 
     def flush(self) -> None:
         chunk: Chunk = {}
+        self._words["name"] = np.array(list(self._names), object)
+        self._names = {}
         for table, values in self._values.items():
             types = COLUMNS[table]
             block = (
@@ -153,13 +173,13 @@ class Ledger:
                     for moved in wire.segments:
                         values["transfers"] += (*numbers, wire.stage, *moved[:COMPUTED])
 
-            server = subtask.ap
-            if subtask.route:
-                server = CLOUD if subtask.server == self.cloud else subtask.server
+            server = self._server_of(subtask) if subtask.route else subtask.ap
+            step = NONE if task.steps and subtask.step == task.steps.graph.result else subtask.step
             cpu = job.segments[-1][RATE] if job.segments else job.request or 0.0
             own = self.account.parts(subtask)
             values["links"] += (  # a LinkRow
-                task.number, number, subtask.ap, server, subtask.bits, upload.start, upload.end,
+                task.number, number, subtask.part, step, subtask.source,
+                subtask.ap, server, subtask.bits, upload.start, upload.end,
                 job.start, job.end, subtask.returned, cpu, peak, job.priority,
                 subtask.outcome, upload.billed + job.billed, *own,
             )  # fmt: skip
@@ -167,7 +187,8 @@ class Ledger:
             # With no plan, its order was to send for as long as it took.
             planned += upload.energy if subtask.plan is NO_PLAN else subtask.planned_energy
 
-        wait, upload_s, queue, compute, latency, transfer = _times(task)
+        times = self._write_graph(task, task.steps) if task.steps else _times(task)
+        wait, upload_s, queue, compute, latency, transfer = times
         aps, largest_share, servers = _split(task)
         values["tasks"] += (  # a TaskRow
             task.number, task.user, task.kind, task.arrival, task.deadline, task.bits,
@@ -178,6 +199,47 @@ class Ledger:
         if task.abandoned and task.refusal and task.status is not UNFINISHED:
             values["rejections"] += task.refusal
         task.subtasks.clear()  # breaks the cycle with the task, so both are freed at once
+
+    def _server_of(self, subtask: Subtask) -> int:
+        return CLOUD if subtask.server == self.cloud and subtask.ap != LOCAL else subtask.server
+
+    def _write_graph(self, task: Task, steps: Steps) -> tuple[float, ...]:
+        """Returns its times, as `_times` does."""
+        graph, values = steps.graph, self._values
+        path = []
+        if task.status is ON_TIME:
+            done = (each for each in reversed(task.subtasks) if each.outcome is DONE)
+            path = critical_path(max(done, key=lambda each: each.returned))
+        critical = set(path)
+        error = self.true_cycles[task] / task.cycles_per_bit
+        for n, (step, subtask) in enumerate(zip(graph.steps, steps.subtasks, strict=True)):
+            ran = math.nan, math.nan, math.nan, error * graph.cycles[n]
+            if subtask:
+                job = subtask.computation
+                ran = self._server_of(subtask), job.start, subtask.returned, error * job.declared
+            name = self._names.setdefault(step.name, len(self._names))
+            values["steps"] += task.number, n, name, *ran, step.pinned, subtask in critical
+        for n, edges in enumerate(graph.incoming):
+            for source, edge in edges.items():
+                values["edges"] += task.number, source, NONE if n == graph.result else n, *edge
+        return _times_along(task, path) if path else (math.nan,) * 6
+
+
+def _times_along(task: Task, path: list[Subtask]) -> tuple[float, ...]:
+    """Summed over a graph's critical path. All that was not work or a transfer was a queue."""
+    latency = path[0].returned - task.arrival
+    wait = path[-1].upload.start - task.arrival
+    upload = sum(each.upload.end - each.upload.start for each in path)
+    compute = sum(each.computation.time_run() for each in path)
+    transfer = sum(each.returned - each.upload.end for each in path if each.part is not Part.STEP)
+    return (
+        wait,
+        upload,
+        max(latency - wait - upload - compute - transfer, 0.0),
+        compute,
+        latency,
+        transfer,
+    )
 
 
 def _times(task: Task) -> tuple[float, ...]:
@@ -217,7 +279,7 @@ def _split(task: Task) -> tuple[int, float, int]:
         return is_sent, only.bits / task.bits if only.bits < task.bits else 1.0, is_sent
     shares: dict[tuple[int, int], float] = {}
     for subtask in task.subtasks:
-        if subtask.outcome is not LOST:
+        if subtask.outcome is not LOST and subtask.part <= Part.STEP:
             place = subtask.ap, subtask.server if subtask.route else subtask.ap
             shares[place] = shares.get(place, 0.0) + subtask.bits
     largest = min(max(shares.values()) / task.bits, 1.0) if shares else math.nan

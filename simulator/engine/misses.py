@@ -6,7 +6,7 @@ from collections import defaultdict
 from simulator.world.network import DOWNLINK, SERVER
 
 from .interface import LOCAL, Cause
-from .work import Job, Subtask
+from .work import Job, Subtask, critical_path
 
 
 def _time_taken(job: Job) -> float:
@@ -18,8 +18,21 @@ def _cause_at(job: Job, wire: Cause) -> Cause:
     return {SERVER: Cause.SERVER_BUSY, DOWNLINK: Cause.DOWNLINK}.get(job.stage, wire)
 
 
-def longest_wait(subtask: Subtask, wire: Cause) -> Cause:
-    """Where it spent most of its time, when nothing was planned. `wire` is its route's."""
+def longest_wait(subtask: Subtask, cloud: int) -> Cause:
+    """Where it spent most of its time, with all that it awaited, when nothing was planned."""
+    times: dict[Cause, float] = defaultdict(float)
+    for each in critical_path(subtask):
+        for time, cause in _waits(each, wire_of(each, cloud)):
+            if not math.isnan(time):
+                times[cause] += time
+    return max((time, cause) for cause, time in times.items())[1]
+
+
+def wire_of(subtask: Subtask, cloud: int) -> Cause:
+    return Cause.CLOUD_LINK if subtask.server == cloud else Cause.BACKHAUL
+
+
+def _waits(subtask: Subtask, wire: Cause) -> list[tuple[float, Cause]]:
     upload, job = subtask.upload, subtask.computation
     is_local = subtask.ap == LOCAL
     ran, sent = job.time_run(), upload.time_run()
@@ -30,12 +43,10 @@ def longest_wait(subtask: Subtask, wire: Cause) -> Cause:
         (_time_taken(job) - job.latency - ran, Cause.DEVICE if is_local else Cause.SERVER_QUEUE),
         (ran, Cause.DEVICE if is_local else Cause.CPU),
     ]
-    on_wires: dict[Cause, float] = defaultdict(float)
     for each in subtask.jobs:
         if each is not job and each.arrived < each.due:
-            on_wires[_cause_at(each, wire)] += _time_taken(each)
-    waits += [(time, cause) for cause, time in on_wires.items()]
-    return max(each for each in waits if not math.isnan(each[0]))[1]
+            waits.append((_time_taken(each), _cause_at(each, wire)))
+    return [*waits, (subtask.latency or math.nan, wire)]
 
 
 def furthest_past_plan(subtask: Subtask, wire: Cause, cycles: float, takes_turns: bool) -> Cause:

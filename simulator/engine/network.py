@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from itertools import count
 from typing import Any, cast
 
 import numpy as np
@@ -13,11 +12,12 @@ import simpy
 from simulator.errors import PolicyError
 from simulator.numerics.instants import grace, rounding_at
 from simulator.scenario.schema import Outage
-from simulator.world.network import INWARD, NONE, OUTWARD, SERVER
+from simulator.world.network import SERVER, UPLOAD, Part
 from simulator.world.traffic import Arrival
 
 from . import misses
-from .clock import CUT_OFF, OUTAGE
+from .clock import CUT_OFF, OUTAGE, Signal
+from .graphs import Graphs
 from .hardware import Hardware
 from .interface import (
     ALL_SENT,
@@ -26,7 +26,6 @@ from .interface import (
     Cause,
     Decision,
     Order,
-    Plan,
     Refusal,
     Shortfall,
     Unit,
@@ -35,6 +34,7 @@ from .ledger import Ledger
 from .limits import Limits
 from .resource import Resource
 from .rows import RejectionRow
+from .subtasks import Builder, set_priority
 from .turns import Turns
 from .waiting import Waiting
 from .work import (
@@ -43,14 +43,12 @@ from .work import (
     MISSED,
     STOPPED,
     UNFINISHED,
-    UPLOAD,
     J,
     Job,
     Outcome,
     Status,
     Subtask,
     Task,
-    Upload,
 )
 
 Process = Generator[Any, Any, None]
@@ -68,26 +66,27 @@ class PhysicalNetwork:
         self.resources = hardware.stations
         self.band_at = hardware.band_at
         self.batteries = hardware.radio.batteries
-        self.is_wired = self.network.is_wired
         self.limits = Limits(point, self.network)
 
         self.down: list[int] = []  # an AP appears once for each outage it is in
         self.waiting = Waiting(point.user_count)
         self.turns = Turns(hardware, self.waiting, self._draw)
+        self.builder = Builder(hardware, ledger)
+        self.graphs = Graphs(self.builder, self._start)
         self.news: dict[Task, None] = {}
         self.uploading: dict[Subtask, None] = {}
         self.uploaded: dict[Subtask, None] = {}  # or on a device
         self.processes: dict[Subtask, simpy.Process] = {}
+        self.stopping: set[Subtask] = set()
         self.under_way = [0] * point.user_count  # subtasks, by user
         self.done: dict[int, float] = defaultdict(float)  # bits computed, by user
-        self.serials = count()
         self.ended = False  # whether some task has
         self.changed = False  # whether anything has happened that a plan could not foresee
 
     def generate(self, kind: int, arrivals: Iterator[Arrival]) -> Process:
         """One user's tasks of a class, or all of a trace's."""
         keys = self.point.settings.tasks[kind]
-        for user, time, bits, cycles, deadline, true_cycles, result in arrivals:
+        for user, time, bits, cycles, deadline, true_cycles, result, graph in arrivals:
             yield self.clock.until(time)
             task = Task(
                 number=self.ledger.generated,
@@ -106,6 +105,8 @@ class PhysicalNetwork:
             )
             self.ledger.open(task, true_cycles)
             self._let_wait(task, bits)
+            if graph:
+                self.graphs.arrive(task, graph)
 
     def outage(self, outage: Outage) -> Process:
         yield self.clock.until(outage.start, OUTAGE)
@@ -119,18 +120,29 @@ class PhysicalNetwork:
         ]
         lost += [each for each in self.uploading if each.ap == outage.ap]
         lost += [each for each in self.uploaded if each.ap == outage.ap and each.route]
+        lost = [each for each in lost if each.part is Part.BITS]
+        for task in dict.fromkeys((*(each.task for each in self.processes), *self.waiting.tasks)):
+            if task.steps and not task.cause:
+                lost += self.graphs.lose(task, outage.ap, self._is_under_way)
         for subtask in dict.fromkeys(lost):
             subtask.task.met_outage = True
-            self.processes[subtask].interrupt(LOST)
+            if subtask in self.processes:
+                self.processes[subtask].interrupt(LOST)
+            else:  # a step that was done
+                self._let_wait(subtask.task, subtask.bits)
         if outage.end is not None:
             yield self.clock.until(outage.end, OUTAGE)
             self.down.remove(outage.ap)
             self.changed = True
 
+    def _is_under_way(self, subtask: Subtask) -> bool:
+        return subtask in self.processes and subtask.outcome is not LOST
+
     def cut_off(self, time: float, overdue: Status) -> Process:
         """End the run. Whatever waits or is under way is unfinished, unless it is `overdue`."""
         yield self.clock.until(time, CUT_OFF)
         self.expire(overdue)
+        self.waiting.cut_off()
         tasks = {**self.waiting.tasks, **{subtask.task: None for subtask in self.processes}}
         for task in tasks:
             if not task.cause:
@@ -168,6 +180,8 @@ class PhysicalNetwork:
                     self._launch(order)
                 else:
                     self._change(cast("Subtask", order.subtask), order, changed)
+            if self.graphs.placed:
+                self.graphs.connect()
             for refusal in decision.refusals:
                 self._refuse(refusal)
         finally:
@@ -243,14 +257,25 @@ class PhysicalNetwork:
             task.cause = task.cause or (
                 Cause.OUTAGE if task.met_outage else Cause(task.refusal.cause)
             )
+            self._stop_awaiting(task)
             self._abandon(task)
 
     def _stop(self, task: Task) -> None:
         for subtask in task.subtasks:
-            if subtask in self.processes:
-                self.processes[subtask].interrupt(STOPPED)
+            self._interrupt(subtask)
         self.ended = True
         self._abandon(task)
+
+    def _stop_awaiting(self, task: Task) -> None:
+        """It has failed. Its other subtasks end at its deadline."""
+        for subtask in task.subtasks if task.steps else ():
+            if not subtask.has_begun:
+                self._interrupt(subtask)
+
+    def _interrupt(self, subtask: Subtask) -> None:
+        if subtask in self.processes and subtask not in self.stopping:
+            self.stopping.add(subtask)
+            self.processes[subtask].interrupt(STOPPED)
 
     def _abandon(self, task: Task) -> None:
         """Its unsent bits will never be sent."""
@@ -263,46 +288,35 @@ class PhysicalNetwork:
         """A new subtask. It starts to move once the whole decision has been taken in."""
         task = cast("Task", order.task)
         self.limits.check_new(order, task.unsent)
-        ap = order.ap
-        bits = order.bits
-        now = self.clock.now
-        serial = next(self.serials)
-        if ap == LOCAL:
-            server = LOCAL
-            station = self.hardware.device_of(task.user)
-        else:
-            server = station = self.limits.own_server[ap] if order.server is None else order.server
+        ap = server = order.ap
+        if ap != LOCAL:
+            server = self.limits.own_server[ap] if order.server is None else order.server
             if ap in self.down or (self.down and self.network.host.item(server) in self.down):
                 return  # its bits go on waiting
-
-        upload = Upload(task, ap, UPLOAD, bits, task.due, serial, [])
-        job = Job(task, station, SERVER, bits * task.cycles_per_bit, task.due, serial, [])
-        subtask = Subtask(task, ap, server, bits, upload, [job], job, 0)
-        self.resources[station].book(job, bits * self.ledger.true_cycles[task])
-        if ap != LOCAL:
-            self.band_at[ap].book(upload, bits)
-            self.uploading[subtask] = None
-            if self.is_wired:
-                self._add_wires(subtask, order.plan)
+        if task.steps:
+            self.graphs.place(order, server)
+            return
+        subtask = self.builder.of_bits(task, order, server)
+        upload = subtask.upload
         self._take_up(subtask, order)
-        if order.plan is not NO_PLAN:
-            upload.start = order.plan.start
         if ap == LOCAL:
-            upload.start = upload.arrived = upload.end = now
+            upload.start = upload.arrived = upload.end = self.clock.now
             upload.over = True
+        elif order.plan is not NO_PLAN:
+            upload.start = order.plan.start
         if order.priority:
-            subtask.priority = order.priority
-            for each in upload, *subtask.jobs:
-                each.priority = order.priority
+            set_priority(subtask, order.priority)
         if order.turn is not None and order.plan is NO_PLAN:
             self.turns.join(subtask, order.turn, order)
-        if self.batteries:
-            subtask.paused = -self.batteries[task.user].catch_up().time_empty
+        self._start(subtask)
 
+    def _start(self, subtask: Subtask) -> None:
+        task = subtask.task
         task.subtasks.append(subtask)
         task.under_way += 1
         self.under_way[task.user] += 1
-        self.waiting.take(task, bits)
+        if subtask.part <= Part.STEP:
+            self.waiting.take(task, subtask.bits)
         self.processes[subtask] = simpy.Process(self.clock, self._run(subtask))
 
     def _draw(self, order: Order) -> None:
@@ -310,83 +324,88 @@ class PhysicalNetwork:
         self._launch(order)
         self.news[cast("Task", order.task)] = None
 
-    def _add_wires(self, subtask: Subtask, plan: Plan) -> None:
-        """Put a job before and after its computation for each other stage of its route."""
-        task, computation = subtask.task, subtask.computation
-        subtask.route = self.network.route_to(subtask.ap, subtask.server)
-        _, stations, latency, _ = self.network.routes[subtask.ap, subtask.route].item()
-        result = subtask.bits * task.result_bits / task.bits
-        jobs = subtask.jobs = []
-        for stage, station in enumerate(stations.tolist()):
-            bits = subtask.bits if stage == OUTWARD else result
-            if stage == SERVER:
-                jobs.append(computation)
-            elif station != NONE and bits:
-                jobs.append(Job(task, station, stage, bits, task.due, computation.serial, []))
-                self.resources[station].book(jobs[-1], bits)
-                if plan is not NO_PLAN:
-                    jobs[-1].request = self.resources[station].capacity
-            if stage in (OUTWARD, INWARD) and jobs:  # even an empty result takes the latency
-                jobs[-1].latency = latency / 2
-        for job in jobs:
-            job.rank = plan.rank
-
     def _run(self, subtask: Subtask) -> Process:
-        """One subtask: up the uplink, and then through each resource of its route."""
-        clock = self.clock
-        resources = self.resources
-        computation = subtask.computation
-        ahead = subtask.jobs[::-1]
-        cycles = resources[computation.station].booked[computation]
-        job = first = subtask.first
-        is_plain = subtask.turn is None and not self.batteries
-        if subtask.ap != LOCAL:
-            ahead.append(first)
-        else:
-            self.uploaded[subtask] = None
+        """One subtask: it awaits its data, and then goes through each resource of its stretch."""
+        clock, upload, computation = self.clock, subtask.upload, subtask.computation
+        ahead = subtask.jobs[::-1] if upload.over else [*subtask.jobs[::-1], upload]
+        cycles = self.resources[computation.station].booked.get(computation, 0.0)
+        own = None  # the job that its user serves, while that needs more than the usual
         try:
-            on_time = True
+            on_time = subtask.has_begun or (yield from self._await(subtask))
+            (self.uploaded if upload.over else self.uploading)[subtask] = None
+            if (subtask.turn or self.batteries) and subtask.first in ahead[-1:]:
+                own = subtask.first
+                if self.batteries:
+                    subtask.paused = -self.batteries[subtask.task.user].catch_up().time_empty
+            if on_time and subtask.latency:
+                on_time = yield from self._delay(subtask, subtask.latency, ahead)
             while on_time and ahead:
                 job = ahead[-1]
                 resource = self.hardware.of(job)
                 on_time = yield resource.serve(job)
-                if job is first and not is_plain:
-                    on_time = self._leave_user(subtask, on_time)
+                if job is own:
+                    own, on_time = None, self._leave_user(subtask, on_time)
+                if subtask.followers:  # they must be there before its resource is handed on
+                    clock.until(clock.now)
                 resource.release(ahead.pop())
-                if job is computation and on_time:
-                    self.done[job.task.user] += subtask.bits
-                elif job.stage == UPLOAD:
+                if job is upload:
                     self._end_upload(subtask)
                     if on_time:
                         self.uploaded[subtask] = None
+                elif job is computation and on_time:
+                    self.done[job.task.user] += subtask.bits
                 if on_time and job.latency:
-                    time = clock.now + job.latency
-                    on_time = time <= job.due + grace(time)
-                    if on_time and ahead:
-                        ahead[-1].arrived = time
-                    yield clock.until(time if on_time else job.due)
+                    on_time = yield from self._delay(subtask, job.latency, ahead)
             if on_time:
                 subtask.outcome = DONE
-                subtask.returned = clock.now if is_plain or job is not first else job.end
+                was_cut = subtask.turn and subtask.ap == LOCAL
+                subtask.returned = computation.end if was_cut else clock.now
         except simpy.Interrupt as interruption:
-            if ahead and ahead[-1] is first and not is_plain:
+            if own:
                 self._leave_user(subtask, None)
             subtask.outcome = Outcome(interruption.args[0])
+            if not subtask.has_begun:
+                upload.start = upload.arrived = upload.end = min(clock.now, upload.due)
         for job in reversed(ahead):
             self.hardware.of(job).release(job)
-            if job.stage == UPLOAD:
+            if job is upload and subtask.has_begun:
                 self._end_upload(subtask)
         self._end(subtask, cycles)
+
+    def _await(self, subtask: Subtask) -> Generator[Any, Any, bool]:
+        """Returns whether there is still time."""
+        clock, upload = self.clock, subtask.upload
+        if subtask.awaits:
+            subtask.gate = Signal()
+            subtask.gate.callbacks, subtask.gate._value = [], None
+            yield subtask.gate
+        if subtask.ready > clock.now:
+            yield clock.until(min(subtask.ready, upload.due))
+        subtask.has_begun = True
+        upload.arrived = clock.now
+        if upload.over:
+            upload.start = upload.end = clock.now
+        return subtask.ready <= upload.due
+
+    def _delay(
+        self, subtask: Subtask, latency: float, ahead: list[Job]
+    ) -> Generator[Any, Any, bool]:
+        time = subtask.lands = self.clock.now + latency
+        on_time = time <= subtask.task.due + grace(time)
+        if on_time and ahead:
+            ahead[-1].arrived = time
+        yield self.clock.until(time if on_time else subtask.task.due)
+        return on_time
 
     def _leave_user(self, subtask: Subtask, is_through: bool | None) -> bool:
         """Its first job has ended, or was interrupted. Returns whether the subtask goes on."""
         job, turn, task = subtask.first, subtask.turn, subtask.task
         if self.batteries:
             subtask.paused += self.batteries[task.user].catch_up().time_empty
-        if subtask.ap == LOCAL:  # it may have come to its device later than it was ordered
-            subtask.upload.start = subtask.upload.end = job.arrived
         if turn is None:
             return bool(is_through)
+        if subtask.ap == LOCAL:  # it may have come to its device later than it was ordered
+            subtask.upload.start = subtask.upload.end = job.arrived
         self.turns.leave(subtask, turn)
         if is_through is not False or not self.turns.has_closed(turn):
             return bool(is_through)
@@ -423,10 +442,16 @@ class PhysicalNetwork:
             until = self.clock.now if subtask.outcome is LOST else math.inf
             subtask.planned_energy += subtask.planned_until(until)
 
+        self.stopping.discard(subtask)
         if subtask.outcome is LOST:
-            self._let_wait(task, subtask.bits)
+            if subtask.part <= Part.STEP:
+                self._let_wait(task, subtask.bits)
         elif subtask.outcome is not DONE and not (task.cause or task.status):
             task.cause = self._why_late(subtask, cycles)
+            self._stop_awaiting(task)
+        elif subtask.outcome is DONE and task.steps:
+            self.graphs.finish(subtask)
+            self.changed |= subtask.part is Part.STEP
         if subtask.outcome is not DONE and task.unsent:
             self.news[task] = None
             self.changed = True
@@ -438,10 +463,10 @@ class PhysicalNetwork:
             self.ledger.close(task)
 
     def _why_late(self, subtask: Subtask, cycles: float) -> Cause:
-        wire = Cause.CLOUD_LINK if subtask.server == self.network.cloud else Cause.BACKHAUL
         if subtask.paused and not subtask.first.over:
             return Cause.BATTERY
         if subtask.plan is NO_PLAN:
-            return misses.longest_wait(subtask, wire)
+            return misses.longest_wait(subtask, self.network.cloud)
         takes_turns = not self.resources[subtask.computation.station].discipline.reserves
+        wire = misses.wire_of(subtask, self.network.cloud)
         return misses.furthest_past_plan(subtask, wire, cycles, takes_turns)

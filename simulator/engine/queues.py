@@ -15,6 +15,7 @@ class UserQueues:
         self.lines: list[list[Task]] = [[] for _ in range(users)]
         self.totals = [0] * users  # in grains, so that they gather no rounding
         self.counted: dict[Task, int] = {}
+        self.left: list[tuple[float, int]] = []  # when the run was cut off
         for task in waiting:
             self.update(task)
 
@@ -33,5 +34,8 @@ class UserQueues:
     def tasks(self, user: int) -> list[Task]:
         return self.lines[user]
 
-    def bits(self, user: int) -> float:
-        return self.totals[user] * GRAIN
+    def size(self, user: int) -> tuple[float, int]:
+        return self.left[user] if self.left else (self.totals[user] * GRAIN, len(self.lines[user]))
+
+    def cut_off(self) -> None:
+        self.left = list(map(self.size, range(len(self.lines))))

@@ -13,6 +13,7 @@ from typing import Any, Generic
 from simulator.numerics.arrays import NEARLY
 from simulator.numerics.instants import grace, rounding_at
 from simulator.numerics.turns import turn_end, turn_slack
+from simulator.world.network import UPLOAD
 
 from .backlog import Backlog
 from .clock import SHARING, Clock, Signal, Timer
@@ -21,7 +22,7 @@ from .energy import EnergyAccount
 from .interface import CAPACITY_ROUNDING, NO_PLAN, Turn
 from .meter import Meter
 from .requests import Age, Line, WaitingList
-from .work import UPLOAD, J, Job
+from .work import J, Job
 
 Waiting = tuple[Age, Job, "Resource[Any]", "Resource[Any] | None"]  # who serves it; what it lacks
 
@@ -145,6 +146,9 @@ class Resource(Generic[J]):
         self.limit = self.capacity * CAPACITY_ROUNDING if on else -inf
         self.dispatcher.touched[self] = None
 
+    def is_off(self, job: J) -> bool:
+        return not self.supply
+
     def let_start(self, job: J) -> None:
         """For one that has awaited other work, or the opening of its turn."""
         if job.ended is not None:  # else it has yet to get here
@@ -209,6 +213,8 @@ class Resource(Generic[J]):
         if soon < turn.opens:
             self.wake(job, min(turn.opens, job.due))
             return False
+        if turn.seconds < turn.closes == inf and self.is_off(job):
+            turn.closes = now  # a turn does not wait for a battery
         if job.plan is NO_PLAN and turn.closes < job.due:
             job.due = turn.closes
         if soon >= turn.closes:

@@ -37,6 +37,9 @@ class TaskRow(NamedTuple):
 class LinkRow(NamedTuple):
     task: int
     link: int
+    part: int
+    step: int  # that it computes, or that its data is for. −1 for a result, or with no graph
+    source: int  # of its data; −1 for an input
     ap: int
     server: int
     bits: float
@@ -93,6 +96,28 @@ class TransferRow(NamedTuple):
     bits: float
 
 
+class StepRow(NamedTuple):
+    """A step of a graph, as it last ran. What did not happen is NaN."""
+
+    task: int
+    step: int
+    name: int
+    server: float
+    start_s: float
+    end_s: float
+    cycles: float  # the true ones, at that place
+    pinned: bool
+    critical: bool  # whether the task's end waited for it
+
+
+class EdgeRow(NamedTuple):
+    task: int
+    source: int  # −1 for the target's input
+    target: int  # −1 for the source's result
+    bits: float
+    is_output: bool  # whether it is the source's output, which goes only once to each place
+
+
 class RejectionRow(NamedTuple):
     """The first refusal of a task that was given up with bits unsent."""
 
@@ -133,6 +158,7 @@ class OrderRow(NamedTuple):
 
     time_s: float
     task: int  # −1 for a queue
+    step: float  # if it names one
     user: int
     order: str
     ap: float
@@ -161,6 +187,8 @@ COLUMNS: dict[str, dict[str, type]] = {
     "transmissions": _OF_LINK | TransmissionRow.__annotations__,
     "computations": _OF_LINK | ComputationRow.__annotations__,
     "transfers": _OF_LINK | TransferRow.__annotations__,
+    "steps": StepRow.__annotations__,
+    "edges": EdgeRow.__annotations__,
     "rejections": RejectionRow.__annotations__,
     "epochs": EpochRow.__annotations__,
     "batteries": BatteryRow.__annotations__,

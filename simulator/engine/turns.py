@@ -23,6 +23,7 @@ class Turns:
         self.launch = launch
         self.lines: dict[Turn, deque[Subtask]] = {}
         self.drawing: dict[int, Order] = {}  # by user. A new one takes over the queue
+        hardware.on_empty = self._forfeit
 
     def join(self, subtask: Subtask, turn: Turn, order: Order) -> None:
         subtask.turn = subtask.first.turn = turn
@@ -48,6 +49,12 @@ class Turns:
             job.awaits -= 1
             self._keep_the_turn(line[0], turn)
             self.hardware.of(job).let_start(job)
+
+    def _forfeit(self, user: int) -> None:
+        """Its timed turns that wait for room ask again, and find its battery empty."""
+        for turn, line in self.lines.items():
+            if line[0].task.user == user and turn.seconds < turn.closes == math.inf:
+                self.hardware.of(line[0].first).let_start(line[0].first)
 
     def has_closed(self, turn: Turn) -> bool:
         return self.clock.now + rounding_at(self.clock.now) >= turn.closes

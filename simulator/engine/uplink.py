@@ -88,6 +88,10 @@ class Band(Resource[Upload]):
     def age(self, job: Upload) -> Age:
         return job.priority, job.task.number, job.tie, job.serial
 
+    def is_off(self, job: Upload) -> bool:
+        transmitter = self.radio.transmitters[job.task.user]
+        return transmitter is not None and not transmitter.supply
+
     def take_back(self, job: Upload) -> None:
         Resource.take_back(self, job)
         self.silent.pop(job, None)

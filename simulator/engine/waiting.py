@@ -20,6 +20,10 @@ class Waiting:
             self._queues = UserQueues(self.users, self.tasks)
         return self._queues
 
+    def cut_off(self) -> None:
+        if self._queues is not None:
+            self._queues.cut_off()
+
     def add(self, task: Task, bits: float) -> None:
         """These bits of it wait, or wait again."""
         task.unsent += bits

@@ -4,16 +4,18 @@ Controllers read these, so the true amount of work is not here. Each resource ke
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Protocol, TypeVar
 
+from simulator.inputs.graphs.graph import Graph
+from simulator.world.network import NONE, Part
+
 from .clock import Signal, Timer
-from .interface import LOCAL, NO_PLAN, Cause, Plan, Turn
+from .interface import LOCAL, NO_PLAN, Cause, Order, Plan, Turn
 from .requests import Age
 from .rows import RejectionRow
-
-UPLOAD = -1  # the stage before those of a route
 
 
 class Status(IntEnum):
@@ -56,6 +58,7 @@ class Task:
     status: Status = ON_TIME  # unless it has a cause, from which the ledger then tells it
     spent: float = 0.0
     met_outage: bool = False
+    steps: "Steps | None" = None
     ended: bool = False
 
 
@@ -146,7 +149,11 @@ class Upload(Job):
 
 @dataclass(slots=True, eq=False)
 class Subtask:
-    """A part of a task that is uploaded whole and then walks one route, or stays on the device."""
+    """A chain of jobs along a stretch of one route. It may await other subtasks.
+
+    Bits of a task go all the way. A graph's step is only computed, and its data is only moved. The
+    upload or the computation that it does without is over from the start.
+    """
 
     task: Task
     ap: int
@@ -154,7 +161,7 @@ class Subtask:
     bits: float
     upload: Upload
     jobs: list[Job]  # those after the upload, in the order walked
-    computation: Job  # one of them
+    computation: Job
     route: int
     plan: Plan = NO_PLAN  # the one in force
     priority: float = 0.0
@@ -163,10 +170,24 @@ class Subtask:
     planned_energy: float = 0.0  # of its earlier plans, for as long as each was in force
     outcome: Outcome = STOPPED
     returned: float = math.nan  # when its result was back
+    lands: float = math.nan
+
+    # In a graph.
+    part: Part = Part.BITS
+    step: int = NONE  # that it computes, or that its data is for
+    source: int = NONE  # of its data
+    latency: float = 0.0  # all that it takes, if it has no job
+    awaits: int = 0
+    ready: float = 0.0
+    has_begun: bool = True
+    gate: Signal | None = None  # that it waits for meanwhile
+    followers: Sequence["Subtask"] = ()
+    feeds: Sequence[tuple[int, int]] = ()  # the edges whose data has come once it has ended
+    opener: "Subtask | None" = None  # the last to end of those that it awaited
 
     @property
     def first(self) -> Job:
-        """The job that its own user serves."""
+        """The job that its own user serves, if it has one."""
         return self.computation if self.ap == LOCAL else self.upload
 
     def bits_left(self, now: float) -> float:
@@ -178,3 +199,27 @@ class Subtask:
         plan = self.plan
         sent = time - plan.start if time > plan.start else 0.0
         return self.upload.power * (sent if sent < plan.upload_time else plan.upload_time)
+
+
+class Steps:
+    """How far a task's graph has come. The lists are by step."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.orders: list[Order | None] = [None] * len(graph.steps)
+        self.subtasks: list[Subtask | None] = [None] * len(graph.steps)
+        self.places: list[int | str | None] = [None] * len(graph.steps)
+        self.done = [False] * len(graph.steps)
+        self.unmet = [set(edges) for edges in graph.incoming]  # the sources that each still lacks
+        self.loose = {(source, n) for n, edges in enumerate(graph.incoming) for source in edges}
+        self.copies: dict[tuple[int, int], Subtask] = {}
+        self.wiped: set[int] = set()  # done at an AP that has since been down
+        self.changes = 0
+
+
+def critical_path(last: Subtask) -> list[Subtask]:
+    """It, the subtask that it awaited longest, and so on back."""
+    path = [last]
+    while path[-1].opener:
+        path.append(path[-1].opener)
+    return path

@@ -12,11 +12,11 @@ import numpy as np
 from .formats.grid import Grid
 
 # The columns of a bare array, by what the table is for. Gains are a matrix.
-COLUMNS = {
+COLUMNS: dict[str, tuple[str, ...]] = {
     "sites": ("x_m", "y_m"),
     "trace": ("time_s", "user", "size_bits", "cycles_per_bit", "deadline_s", "result_size_bits"),
     "movement": ("time_s", "user", "x_m", "y_m"),
-    "harvest": ("time_s", "power_w", "user"),
+    "harvest": ("time_s", "user", "power_w"),
     "gains": (),
 }
 
@@ -58,6 +58,8 @@ def content_of(table: Any, purpose: str) -> bytes | Grid:
                 f"the array's shape is {table.shape}. Give it the columns {', '.join(names)}, in "
                 "this order, or give a DataFrame"
             )
+        if purpose == "harvest" and table.shape[1] == 2:  # the same for all
+            names = "time_s", "power_w"
         table = pd.DataFrame(table, columns=list(names[: table.shape[1]]))
         if "user" in table and table["user"].dtype.kind == "f" and not (table["user"] % 1).any():
             table["user"] = table["user"].astype(int)

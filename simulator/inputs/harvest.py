@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.errors import quote
 from simulator.numerics.arrays import Floats
 from simulator.numerics.instants import rounding_at
 from simulator.quantities import units
 
-from .keys import TimedKeys
+from .keys import TimedKeys, advice
 from .roster import Roster
 from .tables import headers
 from .tables.labels import numbers_in
@@ -19,7 +20,8 @@ from .tables.table import Source, Table, read_table
 from .tables.timestamps import Times, read_times, span_of
 
 _POWER = headers.Wanted(units.POWER, ("harvest", "power", "harvestedpower"))
-_OWNERS = {"user": headers.USER, "ap": headers.AP}
+_NODES = (*headers.MOVER.headers, "sensor", "sensorid")
+_OWNERS = {"user": replace(headers.USER, headers=_NODES), "ap": headers.AP}
 
 
 class Curve(NamedTuple):
@@ -52,7 +54,17 @@ class HarvestFile:
         times = self.clock.seconds + delay
         order = times.argsort(kind="stable")
         if self.side not in table.columns:
-            return [self._curve(times, order)] * len(roster.kept), []
+            cure = f"If the rows are for different {self.side}s, give them a column '{self.side}'"
+            for row in np.flatnonzero(np.diff(times) < 0)[:1]:
+                raise table.error(row + 1, f"the time goes back. {cure}. Otherwise sort them")
+            if unread := [
+                title for title in table.ignored if title and self.side not in table.mapped
+            ]:
+                table.warnings.append(
+                    f"{table.path}: every {self.side} gets the same harvest. If {quote(unread[0])} "
+                    f"says whose it is, write {advice(self.side, unread[0])}"
+                )
+            return [self._curve(times, order)] * len(roster.kept), table.warnings
         labels = table.columns[self.side].texts
         in_turn = [*dict.fromkeys(labels[row] for row in order)]
         are_names = all(re.search(r"[^\W\d_]", label) for label in in_turn)

@@ -7,6 +7,7 @@ from simulator.errors import ScenarioError
 
 SCENARIO_BYTES = 2 * 10**6
 DATA_BYTES = 200 * 10**6
+MODEL_BYTES = 2 * 10**9  # the most that ONNX allows
 YAML_DEPTH = 20
 YAML_VALUES = 200_000  # after aliases are expanded
 ACCESS_POINTS = 2_000
@@ -21,6 +22,9 @@ REPLICATIONS = 10**6  # over all sweep points
 SWEEP_POINTS = 10_000
 POLICIES = 50
 CLASSES = 100
+STEPS = 10_000  # of one graph
+EDGES = 100_000
+GRAPH_FILES = 10_000  # that one pattern matches
 JUMP = 60.0  # m/s; a faster leg is reported
 Quota = Callable[[int], None]  # hears of so many rows or users, and raises if that is too many
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.control.controllers.orders import Compute, Send
 from simulator.control.controllers.state import NetworkFacts, State
+from simulator.control.views import StepView, TaskView
 from simulator.errors import PolicyError, place_of
 from simulator.numerics.arrays import Floats
 
@@ -49,7 +50,7 @@ class Rules:
     def orders(self, state: State, actions: Any) -> Iterator[Any]:
         """Each user's place, offloaded share, power and device speed serve all its waiting tasks.
 
-        The places are the APs, and then any cloud.
+        The places are the APs, and then any cloud. Of a graph, the first steps stay on the device.
         """
         network = self.network
         places = network.aps + bool(network.cloud_capacity)
@@ -60,10 +61,17 @@ class Rules:
             ap = place if place < network.aps else state.gain[task.user].argmax()
             server = None if place < network.aps else "cloud"
             device = network.device_cpu[task.user]
+            radio: Any = {"power": max(power, LEAST) * most_power, "server": server}
+            cpu = max(speed, LEAST) * device
+            if task.steps:
+                kept = _first_steps(task, 1.0 - share) if device else []
+                yield from (Compute(step, cpu=cpu) for step in kept)
+                yield Send(task, ap, **radio)
+                continue
             sent = task.unsent * (share if device else 1.0)
-            yield Send(task, ap, bits=sent, power=max(power, LEAST) * most_power, server=server)
+            yield Send(task, ap, bits=sent, **radio)
             if device:
-                yield Compute(task, bits=task.unsent - sent, cpu=max(speed, LEAST) * device)
+                yield Compute(task, bits=task.unsent - sent, cpu=cpu)
 
     def reward(self, state: State) -> Floats:
         """By user: minus its joules, the weighted delay of its tasks that ended, and penalties."""
@@ -73,6 +81,13 @@ class Rules:
             if outcome.status != "on_time":
                 reward[task.user] -= self.penalty
         return reward
+
+
+def _first_steps(task: TaskView, share: float) -> list[StepView]:
+    """Of those with no place: as many as come nearest to that share of their cycles."""
+    steps = [step for step in task.steps if step.place is None]
+    cycles = np.cumsum([0.0, *(step.cycles for step in steps)])
+    return steps if share == 1.0 else steps[: np.abs(cycles - share * cycles[-1]).argmin()]
 
 
 def agent_name(user: int) -> str:

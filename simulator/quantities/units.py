@@ -111,6 +111,7 @@ def _listing(names: Iterable[str]) -> str:
 _BIT_OR_BYTE = "it may mean bits or bytes. Write {0}bit for bits or {0}B for bytes"
 _BINARY = {"ki": 1024, "mi": 1024**2, "gi": 1024**3}
 _WATTS = _table(("w watt watts", "1"), ("mw milliwatt milliwatts", "1e-3"), ("uw", "1e-6"))
+_WATTS |= _table(("kw", "1e3"))
 
 TIME = Kind(
     "a time",
@@ -214,6 +215,7 @@ RATE = Kind(
     | _table(("hz s^-1 persecond", "1")),
     ("/s",),
 )
+CYCLES = Kind("a number of cycles", "2e8", _multiples("cycle", "cycles"))
 CYCLES_PER_BIT = Kind(
     "a number of cycles per bit",
     "1000",

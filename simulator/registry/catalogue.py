@@ -146,4 +146,6 @@ BUILT_IN = {
     "swarm": BuiltIn(f"{_SEARCHERS}.Swarm", _SEARCH, "controller"),
     "exhaustive": BuiltIn(f"{_SEARCHERS}.Exhaustive", _SEARCH, "controller"),
     "anywhere": BuiltIn(f"{_SEARCHERS}.Anywhere", _SEED, "controller"),
+    "heft": BuiltIn("control.graphs.heft.Heft", {}, "controller"),
+    "best-cut": BuiltIn("control.graphs.best_cut.BestCut", {}, "controller"),
 }

@@ -33,6 +33,7 @@ from .epoch import (
 )
 from .equipment import batteries_of, channels_of, devices_of, for_each
 from .geography import DEFAULT_COUNTS, Geography, Mapper
+from .graphs import Graphs, Places, graphs_of, places_of
 from .point import Point
 from .schema import CELLULAR, Area, Battery, FileKeys, Settings
 from .sources import Sources
@@ -183,6 +184,12 @@ class PointBuilder:
             )
             for name in ("capacity", "kappa", "idle_power")
         )
+        devices = devices_of(settings, where.files.get("users"), document, self.warnings)
+        graphs = self._graphs(settings, places_of(settings, devices["cpu"]), traces, document)
+        tasks = [
+            graphs[n].sized(each) if n in graphs else each for n, each in enumerate(settings.tasks)
+        ]
+        settings = settings.model_copy(update={"tasks": tasks})
         batteries = {}
         for place, _, battery in _batteries_in(settings):
             owners = rosters[str(place[0])]
@@ -195,7 +202,8 @@ class PointBuilder:
             capacity=capacity,
             server_kappa=kappa,
             idle_power=idle_power,
-            devices=devices_of(settings, where.files.get("users"), document, self.warnings),
+            devices=devices,
+            graphs=graphs,
             traces=traces,
             expected_tasks=expected,
             tasks_at_once=at_once,
@@ -303,6 +311,26 @@ class PointBuilder:
         )
         self.warnings |= dict.fromkeys(warnings)
         return trace
+
+    def _graphs(
+        self, settings: Settings, places: Places, traces: Traces, document: Document
+    ) -> dict[int, Graphs]:
+        found = {}
+        for index, each in enumerate(settings.tasks):
+            if each.graph:
+                place: KeyPath = ("tasks", *([index] if settings.tasks[1:] else []), "graph")
+                graphs = graphs_of(
+                    each.graph, place, places, self.sources.folder, document, self._once
+                )
+                found[index] = graphs
+                name = each.graph.file or ".".join(map(str, place))
+                self.digests[name] = graphs.digest()
+                self._used.append(self.digests[name])
+                self.notes[f"{name}: {graphs.note()}"] = None
+                if index in traces and not np.isnan(traces[index].attributes[:, [0, 1, 3]]).all():
+                    text = "the trace has sizes or cycles, but so has the graph. Leave them unread"
+                    raise document.error(place, f"{text}, as in 'columns: {{size: none}}'")
+        return found
 
     def _curves(self, file: HarvestFile, roster: Roster, clock: Clock) -> list[Curve]:
         delay = clock.since_start(file.table.path)

@@ -40,7 +40,7 @@ def with_default_epoch(settings: Settings, draws: Sequence[Traces]) -> tuple[Set
     step = min(_tenth(shortest), LONGEST_SLOT if has_slots else PAPER_EPOCH)
     if all(each.is_paced for each in tasks):
         step = _in_step_with([each.period for each in tasks if each.period], step)
-    has_queues = settings.service == "first-come" or settings.stop < np.inf
+    has_queues = settings.service == "first-come" or settings.stop < np.inf or settings.has_graphs
     needs_epochs = any(steps_by_epochs(each.name) for each in settings.policies)
     needs_epochs |= has_slots or settings.harvests
     epoch = None if has_queues and not needs_epochs else step

@@ -30,6 +30,7 @@ def scenario_schema() -> dict[str, Any]:
         "Column": [_TEXT, {"type": "integer"}, OFF],
         "Crop": [OFF],
         "Battery": [OFF],
+        "GraphKeys": [OFF],
         "Harvest": sections["Harvest"]["properties"]["power"]["anyOf"],
         "Backhaul": [OFF],
         "Cloud": [OFF],

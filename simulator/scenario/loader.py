@@ -24,6 +24,7 @@ from .checks.metrics import unmeasurable
 from .checks.planners import unhonoured
 from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
 from .epoch import note_on
+from .graph_keys import as_written
 from .point import Point
 from .schema import Harvest, Settings, typed_option
 from .syntax import ranges
@@ -235,6 +236,11 @@ def _plain(value: Any, key: str = "") -> Any:
         return Given.of(value)
     if last == "function" and callable(value):
         return Drawn.of(value)
+    if hasattr(value, "is_directed"):
+        try:
+            value = {"steps": as_written(value)} if last != "steps" else as_written(value)
+        except ValueError as error:
+            raise ScenarioError(f"{key}: {error}") from None
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return {str(name): _plain(item, str(name)) for name, item in value.items()}

@@ -14,6 +14,7 @@ from simulator.inputs.movement.paths import Paths
 from simulator.inputs.trace import Trace
 from simulator.numerics.arrays import Floats, Ints, Records
 
+from .graphs import Graphs
 from .schema import Settings
 from .syntax.distribution import Distribution
 
@@ -51,6 +52,7 @@ class Point:
     # Of the users and the access_points, if their files name any. Empty for one with no name.
     names: dict[str, list[str]] = field(default_factory=dict)
     channels: Ints | None = None  # by AP, if they are given
+    graphs: dict[int, Graphs] = field(default_factory=dict)  # by task class
     batteries: GivenBatteries | None = None  # the users'
     # If a function draws some input: from a seed and a replication to the point with that draw.
     redraw: Callable[[int, int], "Point"] | None = None

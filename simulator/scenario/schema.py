@@ -12,6 +12,7 @@ from simulator.registry.catalogue import OBJECTIVES
 from simulator.registry.metrics import DIRECTIONS, metric_name
 from simulator.registry.policies import built_in, known_name, read_options
 
+from .graph_keys import GraphKeys
 from .syntax.distribution import FORMS, Distribution
 from .syntax.document import Quoted, key_name
 from .syntax.fields import (
@@ -21,11 +22,14 @@ from .syntax.fields import (
     PAIR,
     SWITCH,
     TEXT,
+    Column,
     KeyProblem,
     Reader,
     Section,
+    Switchable,
     is_list,
     is_off,
+    key,
     one_of,
     quantity,
     read_text,
@@ -48,14 +52,9 @@ CELLULAR = ("3gpp-umi", "3gpp-uma")
 
 Text = Annotated[str, TEXT]
 Pair = Annotated[tuple[float, float], PAIR]
-Switchable = BeforeValidator(lambda value: None if is_off(value) else value)
 Listable = BeforeValidator(
     lambda value: [] if is_off(value) else value if is_list(value) else [value]
 )
-
-
-def key(default: Any, description: str) -> Any:
-    return Field(default, description=description)
 
 
 class Area(Section):
@@ -63,12 +62,6 @@ class Area(Section):
     width: Annotated[float, DISTANCE] = key("200 m", "East to west.")
     height: Annotated[float, DISTANCE] = key("200 m", "South to north.")
     origin: Pair = key([0, 0], "The south-west corner.")
-
-
-class Column(Section):
-    shorthand: ClassVar = "name"
-    name: Text = Field(description="The column's header in the file, or its number.")
-    unit: Text | None = key(None, "The unit of its bare numbers; for users, index or name.")
 
 
 class FileKeys(Section):
@@ -142,6 +135,8 @@ class Harvest(TimedFileKeys):
     @model_validator(mode="before")
     @classmethod
     def _bare_power(cls, data: Any) -> Any:
+        if is_list(data) or (isinstance(data, str) and re.search(r"\.[A-Za-z]{3,}$", data)):
+            raise ValueError("for a table, or a power for each, write as in '{file: sun.csv}'")
         is_drawn = isinstance(data, dict) and not FORMS.keys().isdisjoint(map(key_name, data))
         return {"power": data} if is_drawn or not isinstance(data, dict | None) else data
 
@@ -427,6 +422,13 @@ class TaskClass(TimedFileKeys):
     delay_weight: Annotated[float, quantity(units.DELAY_WEIGHT, 0, 1e12).or_off(0.0)] = key(
         0, "What a second of latency is worth, such as 10 mJ/s."
     )
+    graph: Annotated[GraphKeys | None, Switchable] = key(
+        "none", "Steps that wait for each other's data, in place of a bag of bits."
+    )
+
+    def idle_keys(self) -> list[str]:
+        own = ["size", "result_size", "cycles_per_bit"] if self.graph else []
+        return super().idle_keys() + own
 
     @property
     def is_paced(self) -> bool:
@@ -596,6 +598,10 @@ class Settings(Section):
         return self.duration if endless else math.inf
 
     @property
+    def has_graphs(self) -> bool:
+        return any(each.graph for each in self.tasks)
+
+    @property
     def harvests(self) -> bool:
         battery = self.users.device.battery
         return bool(battery and battery.harvest.is_some)
@@ -623,6 +629,9 @@ class Settings(Section):
         if self.epoch is None and self.harvests:
             cure = "Give one, as in 'epoch: 0.1 s'"
             raise KeyProblem("epoch", f"a battery's harvest comes at the end of each epoch. {cure}")
+        if self.hindsight and self.has_graphs:
+            why = "the bound takes a task as bits that may be cut anywhere, so it fails for graphs"
+            raise KeyProblem("hindsight", f"{why}. Remove it")
         if self.hindsight and self.radio.uplink:
             why = "the bound rests on Shannon's rate, so it does not hold under radio.uplink"
             raise KeyProblem("hindsight", f"{why}. Remove one of them")

@@ -80,6 +80,9 @@ class Study:
     def has_users_code(self) -> bool:
         """A policy, a metric, or a function that draws an input."""
         draws = any(point.redraw for point in self.scenario.points)
+        draws |= any(
+            each.function for point in self.scenario.points for each in point.graphs.values()
+        )
         has_policies = not all(policy["built_in"] for policy in self.policy_list)
         return draws or has_policies or self.has_metric_functions
 
@@ -239,6 +242,7 @@ def limits_of(point: Point) -> dict[str, Any]:
         "outages": [[outage.ap, outage.start, outage.end] for outage in settings.outages],
         "classes": point.class_names,
         "devices": {name: _one_or_all(point.devices[name]) for name in DEVICE.names or ()},
+        "graphs": bool(point.graphs),
         "batteries": {
             side: {name: _one_or_all(getattr(given, name)) for name in ("capacity", "charge")}
             for side, given in {"user": point.batteries}.items()

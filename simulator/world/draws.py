@@ -28,6 +28,7 @@ class Purpose(IntEnum):
     POLICY = 8
     RESULTS = 9
     HARVEST = 10
+    GRAPHS = 11
 
 
 def stream(seed: int, replication: int, purpose: Purpose) -> int:

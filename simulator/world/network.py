@@ -1,6 +1,7 @@
 """The network as data: resources, and the routes through them."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 # A route's stages, in the order walked. They carry a task's bits, its cycles, and twice its result.
 OUTWARD, SERVER, INWARD, DOWNLINK = range(STAGES := 4)
+UPLOAD = -1  # the stage before those
 NONE = -1  # in place of a station that a route does without, or of a host
 
 ROUTE = np.dtype(
@@ -23,6 +25,29 @@ ROUTE = np.dtype(
         ("by_backhaul", np.int64),  # 1 if so
     ]
 )
+
+
+class Part(IntEnum):
+    """What a subtask is, which decides the stretch of its route that it walks."""
+
+    BITS = 0  # some bits of a task, which go all the way
+    STEP = 1  # of a graph. The rest are its data
+    UP = 2  # from the device to a server
+    ACROSS = 3  # from a server to another, or to the cloud
+    BACK = 4  # from the cloud to a server
+    DOWN = 5  # from a server to the device
+
+
+STRETCHES = (  # by part: its first and its last stage
+    (UPLOAD, DOWNLINK),
+    (SERVER, SERVER),
+    (UPLOAD, OUTWARD),
+    (OUTWARD, OUTWARD),
+    (INWARD, INWARD),
+    (INWARD, DOWNLINK),
+)
+Place = tuple[int, int]  # an AP, and a server
+DEVICE: Place = (NONE, NONE)
 
 
 class Network(NamedTuple):
@@ -51,6 +76,22 @@ class Network(NamedTuple):
         if server == self.cloud:
             return self.routes.shape[1] - 1
         return int(server != self.routes["stations"].item(ap, 0, SERVER))
+
+    def way_between(self, source: Place, target: Place) -> tuple[Part, int, int] | None:
+        """How a step's data goes, and on the route from which AP to which server."""
+        if source[1] == target[1]:
+            return None
+        if source == DEVICE:
+            return Part.UP, *target
+        if target == DEVICE:
+            return Part.DOWN, *source
+        if source[1] == self.cloud:
+            return Part.BACK, target[1], self.cloud
+        return Part.ACROSS, source[1], target[1]
+
+    def place_named(self, server: int) -> str | int:
+        """As a graph's cycles name it."""
+        return "device" if server == NONE else "cloud" if server == self.cloud else server
 
     @property
     def server_of(self) -> Ints:
@@ -145,3 +186,8 @@ VARIANTS: dict[str, Callable[[Network], Network]] = {
     "pooled": pooled,
     "band-each": band_each,
 }
+
+
+def tie_of(task: int, target: int, source: int) -> int:
+    """Settles which job of a graph goes first, where nothing else does."""
+    return 1 + ((task << 16 | target) << 16 | source + 1)

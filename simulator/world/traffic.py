@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import count, repeat
 
+from simulator.inputs.graphs.graph import Graph
 from simulator.inputs.movement.paths import SAME_TIME
 from simulator.inputs.trace import Trace
 from simulator.numerics.instants import rounding_at
@@ -13,8 +14,9 @@ from simulator.scenario.syntax.distribution import lognormal_factor
 
 from .draws import Purpose, stream, uniform
 
-# user, time, bits, declared cycles per bit, deadline, true cycles per bit, bits of the result
-Arrival = tuple[int, float, float, float, float, float, float]
+# user, time, bits, declared cycles per bit, deadline, true cycles per bit, bits of the result,
+# and any graph
+Arrival = tuple[int, float, float, float, float, float, float, Graph | None]
 # user, the task's number among that user's, time, and the attributes that a trace gives
 Row = tuple[int, int, float, tuple[float, ...]]
 Stays = list[tuple[float, float]]  # when a user is present
@@ -34,6 +36,8 @@ class Traffic:
         self.result_key = stream(settings.seed, replication, Purpose.RESULTS)
         self.attributes = self.kind.size, self.kind.cycles_per_bit, self.kind.deadline
         self.trace = point.traces.get(class_index)
+        self.graphs = point.graphs.get(class_index)
+        self.graph_key = stream(settings.seed, replication, Purpose.GRAPHS) if self.graphs else 0
         self.paths = point.paths
         self.users = point.user_count
 
@@ -75,7 +79,15 @@ class Traffic:
             result = given[3] if given[3] >= 0 else result_size.values[0]
             if result_size.form != "constant" and not given[3] >= 0:
                 result = result_size.quantile(uniform(self.result_key, user, number, lane))
-            yield user, time, bits, cycles, deadline, cycles * factor, result
+            graph = None
+            if self.graphs:
+                graph = self.graphs.pick(uniform(self.graph_key, user, number, self.class_index))
+                bits, cycles, result = (
+                    graph.bits,
+                    graph.total_cycles / graph.bits,
+                    graph.result_bits,
+                )
+            yield user, time, bits, cycles, deadline, cycles * factor, result, graph
 
     def _poisson(self, user: int, stays: Stays) -> Iterator[float]:
         """The process has no memory, so it can start afresh with each stay."""

@@ -126,3 +126,10 @@ def test_a_planner_is_refused_and_an_agent_sees_the_charge():
         environment = gymnasium.make(name, scenario=keys | {"policies": "nearest"})
         seen, _ = environment.reset(seed=0)
         assert seen in environment.observation_space and (seen[..., -1] == 0.5).all()
+
+
+def test_a_table_that_may_be_for_several_users_is_not_merged_in_silence():
+    with pytest.warns(UserWarning, match="If 'who' says whose"):
+        harvesting({"file": write("sun.csv", "time,who,power_mW\n0,a,1\n1,b,2")})
+    with pytest.raises(mecsim.ScenarioError, match="row 2: the time goes back"):
+        harvesting({"file": np.array([[0.02, 0.01], [0.01, 0.03]])})

@@ -134,7 +134,7 @@ def test_jobs_side_by_side_are_charged_at_their_summed_rate():
         (lambda queue: Send(queue, 0, wait=np.nan), "wait is nan"),
         (lambda queue: Compute(queue, priority=np.inf), "priority is inf"),
         (lambda queue: Compute(queue, cpu=2e9, seconds=0.1), "more than the device's"),
-        (mecsim.Drop, "a queue cannot be dropped"),
+        (mecsim.Drop, "only a whole task can be dropped"),
     ],
 )
 def test_a_wrong_value_is_named(order, said):
@@ -155,3 +155,36 @@ def test_drift_plus_penalty_trades_power_for_queue():
     saved, grown = -np.diff(summary.power), np.diff(summary.queue)
     # With four times the V, what is left to save is a fourth, and the queue grows four times more.
     assert 0 < saved[1] < saved[0] / 3 and 3 < grown[1] / grown[0] < 5
+
+
+def test_a_turn_that_runs_into_the_next_slot_leaves_the_rest_in_the_queue():
+    stepped = few("0,0", tasks=traced("0,0") | {"size": 1e7, "deadline": "none"})
+    stepped.step(Send(stepped.state.queues[0], 0, seconds=0.11))
+    assert stepped.state.queues[0].bits == approx(1e7 - 1.1e5, rel=1e-4)
+
+
+def test_the_last_call_sees_the_queue_as_the_run_left_it():
+    stepped = few("0,0", duration=0.2)
+    seen = []
+    while stepped.state:
+        seen.append(stepped.state.queues[0].bits)
+        stepped.step(Send(stepped.state.queues[0], 0, cpu=0, seconds=0.1))  # which is no order
+    assert seen == [1e4] * 3
+
+
+def test_a_turn_does_not_wait_for_an_empty_battery():
+    battery = {"capacity": "1 J", "charge": "1 mJ"}
+    stepped = few("0,0", users={"count": 1, "device": {"cpu": 1e9, "battery": battery}})
+    queue = stepped.state.queues[0]
+    # The first takes all the charge, in half of its time.
+    orders = [Send(queue, 0, bits=bits, seconds=0.01) for bits in (6e3, 2e3)]
+    orders.append(Compute(queue, cpu=1e8, seconds=0.01, wait=0.05))
+    assert stepped.state.evaluate(orders).bits.sum() == approx(5e3)
+    stepped.step(orders)
+    assert stepped.state.queues[0].bits == approx(5e3) and not stepped.state.running
+
+
+def test_a_search_among_turns_prefers_the_one_that_serves_more():
+    state = few("0,0").state
+    choices = [None, *(Send(state.queues[0], 0, seconds=each) for each in (0.002, 0.004))]
+    assert state.search([choices]) == choices[2:]

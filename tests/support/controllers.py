@@ -46,6 +46,20 @@ class Erratic:
             server, cpu = "cloud", self.some(1e9)
         return Send(task, ap, bits=bits, cpu=cpu, server=server, **self.radio(), **self.timing())
 
+    def place_steps(self, task, state):
+        """Most of them. With no backhaul, a task has one edge server."""
+        network, random = self.network, self.random
+        device = network.device_cpu[task.user]
+        for n in random.permutation(len(task.steps)):
+            if (step := task.steps[n]).place is None and random.random() < 0.93:
+                order = self.send(step, state, None, network.backhaul_rate)
+                if not network.backhaul_rate and order.server is None:
+                    order.ap = task.number % network.aps
+                if device and random.random() < 0.3:
+                    order = Compute(step, cpu=self.some(device), **self.timing())
+                order.seconds = None
+                yield order
+
     def orders(self, state, wired=False, leaves_some=True):
         network, random = self.network, self.random
         for subtask in state.running:
@@ -53,6 +67,7 @@ class Erratic:
                 cpu = [None, 0.0, 2e8, 3e8][random.integers(4)]
                 yield Change(subtask, cpu=cpu, **self.radio())
         served = [queue for queue in state.queues if random.random() < self.timed / 2]
+        served = [] if network.has_graphs else served
         for queue in served:
             device = network.device_cpu[queue.user]
             for _ in range(random.integers(1, 3)):
@@ -66,6 +81,9 @@ class Erratic:
                 continue
             luck, device = random.random(), network.device_cpu[task.user]
             if luck < 0.1 and leaves_some:
+                continue
+            if task.steps:
+                yield from self.place_steps(task, state) if luck < 0.97 else [Drop(task)]
                 continue
             if luck < 0.5:
                 part = task.unsent * random.uniform(0.05, 0.5)

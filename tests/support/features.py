@@ -4,7 +4,7 @@ A new feature is one more row. Each setting is a dictionary of dotted keys, or a
 makes one from the scenario so far and a random generator.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from allpairspy import AllPairs
@@ -97,6 +97,30 @@ def _servers(key, value):
     return keys
 
 
+def drawn_steps(rng, may_pin=False):
+    """Up to six, with every kind of edge."""
+    steps = {}
+    for n in range(rng.integers(1, 7)):
+        cycles = rng.choice([0, 1e8, 3e8]) * rng.uniform(0.5, 1.5) + 1e7 * (n == 0)
+        sizes = [None, None, 0, rng.uniform(1e4, 4e5)]
+        steps[f"s{n}"] = {
+            "cycles": {"default": cycles, 0: cycles / 2} if rng.random() < 0.2 else cycles,
+            "input": rng.uniform(1e5, 6e5) * (rng.random() < 0.9 / (1 + n)),
+            "output": rng.uniform(1e4, 2e5) * (rng.random() < 0.9),
+            "after": {f"s{m}": sizes[rng.integers(4)] for m in range(n) if rng.random() < 0.5},
+            "pinned": bool(may_pin and rng.random() < 0.15),
+        }
+    return steps
+
+
+def _graph(scenario, rng):
+    for key in ("size", "result_size"):
+        scenario.pop(f"tasks.0.{key}", None)
+    return {
+        "tasks.0.graph": {"function": partial(drawn_steps, may_pin="users.device.cpu" in scenario)}
+    }
+
+
 def _battery(watts):
     def keys(scenario, rng):
         capacity = 10 ** rng.uniform(-3, -1)
@@ -187,6 +211,7 @@ QUEUEING = {
     "sharing": {"first-come": {}, "equal": _servers("sharing", "equal")},
     "deadlines": {"some": {}, "none": {"tasks.0.deadline": "none"}},
     "battery": {"none": {}, "draining": _battery(0), "harvesting": _battery(0.03)},
+    "graph": {"none": {}, "drawn": _graph},
 }
 QUEUED = {
     "policy": ("own-controller", "own-placer", "fastest", "local", *CONTROLLERS),
@@ -203,6 +228,8 @@ EXCLUDED = [
     {"policy": "partial", "devices": "none"},
     {"policy": "cloud", "cloud": "none"},
     {"slots": "whole", "epoch": "none"},
+    {"graph": "drawn", "hindsight": "on"},
+    {"graph": "drawn", "policy": "exhaustive"},
     {"battery": "harvesting", "epoch": "none"},
     {"uplink": "fixed", "hindsight": "on"},
 ]

@@ -40,7 +40,10 @@ def arrivals(tasks, users=1, duration=5000):
     traffic = Traffic(
         point_of({"duration": duration, "users": {"count": users}, "tasks": tasks}), 0, 0
     )
-    return [np.array(list(traffic.of_user(user))).reshape(-1, 7)[:, 1:] for user in range(users)]
+    return [
+        np.array([each[1:7] for each in traffic.of_user(user)]).reshape(-1, 6)
+        for user in range(users)
+    ]
 
 
 def test_the_grid_is_the_papers():

@@ -5,9 +5,9 @@ from typing import Any
 
 from simulator.numerics.arrays import Ints, Records
 from simulator.numerics.compiled import jitable
-from simulator.world.network import NONE
+from simulator.world.network import NONE, UPLOAD
 
-from .model import SAME_INSTANT, UPLOAD
+from .model import SAME_INSTANT
 
 
 @jitable(inline=True)

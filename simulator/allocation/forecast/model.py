@@ -6,7 +6,6 @@ import numpy as np
 
 from simulator.numerics.arrays import Floats, Ints, Records
 
-UPLOAD = -1  # the stage before those of a route
 SAME_INSTANT = 1e-12
 GRACE = 1e-9  # by which a job may pass its deadline
 ROUNDING = 1.0 + 3e-9  # of a capacity, as the engine allows

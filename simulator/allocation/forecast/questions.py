@@ -8,9 +8,9 @@ from simulator.allocation.scheduling.routes import ap_and_server, way_to
 from simulator.allocation.scheduling.subtasks import LOCAL, UNPLACED
 from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.numerics.compiled import jitable, kernel
-from simulator.world.network import SERVER, STAGES
+from simulator.world.network import SERVER, STAGES, UPLOAD
 
-from .model import GRACE, UPLOAD, Model
+from .model import GRACE, Model
 from .walk import new_walk, run
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from simulator.numerics.compiled import jitable
-from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, STAGES
+from simulator.world.network import INWARD, NONE, OUTWARD, SERVER, STAGES, UPLOAD
 
 from .lists import push
-from .model import GRACE, UPLOAD, Model, Walk
+from .model import GRACE, Model, Walk
 
 
 @jitable(inline=True)

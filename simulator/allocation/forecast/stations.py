@@ -115,6 +115,8 @@ def share_out(walk: Walk, model: Model, station: int, now: float) -> None:
         if row.turn:
             if row.closes == math.inf and (row.rate > 0.0 or row.watts > 0.0):
                 row.closes = turn_end(now, row.seconds, model.epoch)
+            elif row.seconds < row.closes == math.inf and radio.is_empty(walk, row.user):
+                row.closes = now
             if row.finish <= row.closes + turn_slack(row.closes):
                 row.finish = min(row.finish, row.closes)
             queue.next = min(queue.next, row.closes)

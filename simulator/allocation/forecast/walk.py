@@ -6,10 +6,10 @@ import numpy as np
 
 from simulator.numerics.arrays import Floats, Ints, Records
 from simulator.numerics.compiled import jitable
-from simulator.world.network import NONE, STAGES
+from simulator.world.network import NONE, STAGES, UPLOAD
 
 from .lists import pop
-from .model import QUEUE, SAME_INSTANT, UPLOAD, Model, Walk
+from .model import QUEUE, SAME_INSTANT, Model, Walk
 from .radio import line_up
 from .routes import head_on, station_of
 from .stations import arrive, catch_up, reserves, share_out

@@ -28,7 +28,7 @@ def ap_and_server(place: int, aps: int) -> tuple[int, int]:
 
 @jitable(inline=True)
 def has_backhaul(routes: Records) -> bool:
-    return routes.shape[1] > 1 and routes[0, 1].by_backhaul == 1
+    return routes.shape[1] > 1 and routes[0, 1]["by_backhaul"] == 1
 
 
 @jitable

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from simulator.control.views import QueueView, SubtaskView, TaskView
+from simulator.control.views import QueueView, StepView, SubtaskView, TaskView
 from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Order, Turn
 from simulator.errors import PolicyError, literal, place_in
 from simulator.numerics.arrays import NEARLY, Floats
@@ -13,6 +13,7 @@ from simulator.world.network import NONE
 from .claims import Claims
 from .context import RunContext
 from .orders import AnyOrder, Change, Compute, Drop, Send
+from .placing import Placing
 from .values import amount, listed, no_order, not_negative, number, whole
 
 MOST_ORDERS = 100_000  # in one decision, beside two for each task and place
@@ -56,6 +57,8 @@ class CheckedOrders:
         self.changes: dict[KnownSubtask, Order] = {}
         self.slivers: dict[KnownTask, float] = {}  # the bits of orders too small to carry out
         self.claims = Claims(context, self.orders, self.unsent, self.dropped)
+        if context.has_graphs:
+            self.placing = Placing(context.network)
         self._backlogs: Floats | None = None
         self._counted = 0  # the orders in them
 
@@ -104,6 +107,8 @@ class CheckedOrders:
         return self.unsent.setdefault(task, task.unsent)
 
     def _start(self, order: Send | Compute) -> None:
+        if self.context.has_graphs and self._place_steps(order):
+            return
         if order.seconds is not None or isinstance(order.task, QueueView):
             self._start_turn(order)
             return
@@ -127,6 +132,31 @@ class CheckedOrders:
             self.unsent[task] = left - bits
             self.orders.append(made)
 
+    def _place_steps(self, order: Send | Compute) -> bool:
+        """False if it is for a task with no graph."""
+        given = order.task
+        if isinstance(given, QueueView):
+            raise PolicyError(
+                "a queue is served bit by bit, but graphs are not. Give a task or a step"
+            )
+        task = self._known(given.task) if isinstance(given, StepView) else self._task(given)
+        if task.steps is None:
+            return False
+        if order.bits is not None or order.seconds is not None:
+            raise PolicyError(
+                "a step is computed whole. Leave bits and seconds out, and split by task.steps"
+            )
+        left = self._left_of(task)
+        made = self._made(order, task, task.bits)
+        made.turn = None if order.wait is None else self._turn(order)
+        self.limits.check_new(made, math.inf)
+        if self._is_up(made) and self.placing.add(
+            made, given.number if isinstance(given, StepView) else None
+        ):
+            self.unsent[task] = left - made.bits
+            self.orders.append(made)
+        return True
+
     def _start_turn(self, order: Send | Compute) -> None:
         turn = self._turn(order)
         bits = math.inf if order.bits is None else not_negative("bits", order.bits)
@@ -145,7 +175,7 @@ class CheckedOrders:
             made.bits = left if bits <= left + NEARLY * tasks[0].bits else bits
             self.limits.check_new(made, left)
         if turn.seconds < math.inf and (
-            0.0 in (turn.seconds, made.cpu if made.ap == LOCAL else made.power, made.bandwidth)
+            0.0 in (turn.seconds, made.cpu, made.bandwidth) or (made.ap != LOCAL and not made.power)
         ):
             return  # it could do nothing in its time
         self.limits.check_new(made, math.inf)
@@ -238,13 +268,16 @@ class CheckedOrders:
         return amount("cpu", given, most)
 
     def _task(self, view: Any) -> KnownTask:
-        if isinstance(view, QueueView):
-            raise PolicyError("a queue cannot be dropped. Give a task from state.waiting")
+        if isinstance(view, QueueView | StepView):
+            raise PolicyError("only a whole task can be dropped. Give a task from state.waiting")
         if not isinstance(view, TaskView):
             raise PolicyError(f"{literal(view)} is no task. Give one from state.waiting")
-        if view.number not in self.context.tasks:
-            raise PolicyError(f"task {view.number} has ended")
-        return self.context.tasks[view.number]
+        return self.context.tasks.get(view.number) or self._known(view.number)
+
+    def _known(self, number: int) -> KnownTask:
+        if number not in self.context.tasks:
+            raise PolicyError(f"task {number} has ended")
+        return self.context.tasks[number]
 
     def _subtask(self, view: Any) -> KnownSubtask:
         if not isinstance(view, SubtaskView):

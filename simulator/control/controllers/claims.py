@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from simulator.engine.interface import ALL_SENT, LOCAL, KnownTask, Order
 from simulator.numerics.arrays import NEARLY
@@ -40,7 +41,10 @@ class Claims:
             self._fit(parts, turn.seconds)
         elif is_queue and turn.seconds < bits == math.inf:
             # Only the channel will tell how far it gets, so the engine draws the later tasks.
-            parts = [*filter(None, [next(self._parts(order, tasks, bits), None)])]
+            assert self.context.seen
+            most = self.context.forecaster.most_bits(order, turn.seconds, self.context.seen)
+            turn.piece = 1.001 * most or math.inf
+            parts = list(islice(self._parts(order, tasks, turn.piece), 1))
             if parts:
                 turn.draws_below = tasks[-1].number + 1
                 self.drawing[order.task.user] = parts[0]

@@ -24,6 +24,7 @@ class RunContext:
         self.forecaster = Forecaster(point, network)
         self.rates = network.capacity[: network.computers].tolist()
         self.users = np.arange(point.user_count)
+        self.has_graphs = bool(point.graphs)
         self.classes = point.class_names
         self.weighs_delay = any(each.delay_weight for each in point.settings.tasks)
         self.tasks: dict[int, KnownTask] = {}  # that have not ended, by number

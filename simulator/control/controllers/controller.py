@@ -5,6 +5,7 @@ from typing import Any
 
 from simulator.control.calls import failure, instance_of
 from simulator.control.questions import Service
+from simulator.control.views import StepView
 from simulator.engine.interface import (
     CLOUD,
     Cause,
@@ -86,7 +87,11 @@ class UserController(OrderService, Controller):
         except EndlessError as error:
             raise PolicyError(f"in decide{place_of(self.user.decide)}: {error}") from None
         except (Exception, SystemExit) as error:
-            raise failure("in decide", self.user.decide, error) from error
+            raised = failure("in decide", self.user.decide, error)
+            if "'NoneType'" in str(error) and self.context.point.settings.epoch is None:
+                cure = "For slots, give the scenario one, as in 'epoch: 20 ms'"
+                raised.args = (f"{raised}. Here network.epoch is None. {cure}",)
+            raise raised from error
         try:
             return self.decision_of(given)
         except NoOrderError as error:
@@ -98,8 +103,10 @@ def _row(order: AnyOrder, now: float) -> tuple[Any, ...]:
     if isinstance(order, Change):
         task = order.subtask.task
         values = order.subtask.ap, None, None, order.power, order.bandwidth, order.cpu
-        return now, task.number, task.user, "Change", *values, None, None, None
-    whose = now, getattr(order.task, "number", -1), order.task.user
+        return now, task.number, order.subtask.step, task.user, "Change", *values, None, None, None
+    whose: tuple[Any, ...] = now, getattr(order.task, "number", -1), None, order.task.user
+    if isinstance(order.task, StepView):
+        whose = now, order.task.task, order.task.number, order.task.user
     if isinstance(order, Drop):
         return *whose, "Drop", *[None] * 9
     timing = order.seconds, order.wait, order.priority

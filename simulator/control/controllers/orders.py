@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from simulator.control.views import QueueView
+from simulator.control.views import QueueView, StepView
 from simulator.errors import literal
 
 _TIMING = "seconds", "wait", "priority"
@@ -20,6 +20,8 @@ class _Order:
         named = f"{subject} {getattr(given, 'number', '?')}"
         if isinstance(given, QueueView):
             named = f"queue {given.user}"
+        elif isinstance(given, StepView):
+            named = f"step {literal(given.name)} of task {given.task}"
         values = {name: getattr(self, name) for name in names}
         shown = [f"{name}={_shown(value)}" for name, value in values.items() if value is not None]
         return f"{type(self).__name__}({', '.join([named, *shown])})"
@@ -39,6 +41,8 @@ class Send(_Order):
 
     That is the AP's own by default, or another AP's number, or "cloud". By default all the unsent
     bits go, at the whole `max_power`, on the band and the server that nobody has reserved.
+
+    Of a graph, it places one of `task.steps`, or with the task all that have no place.
 
     It starts no sooner than `wait` seconds from now. The upload lasts at most `seconds`, and the
     bits that did not get through wait again. Of jobs that wait, the lowest `priority` goes first.

@@ -14,6 +14,7 @@ from simulator.engine.interface import LOCAL, Ending, KnownSubtask, KnownTask, O
 from simulator.errors import PolicyError, literal
 from simulator.numerics.arrays import Floats, Ints
 from simulator.scenario.point import Point
+from simulator.world.network import Part
 
 from .checking import check
 from .context import RunContext
@@ -41,10 +42,18 @@ class NetworkFacts:
     duration: float
     slots: str = "exact"
     battery_capacity: Floats | None = None  # by user
+    has_graphs: bool = False
+    downlink: float | None = None  # each AP's rate, if results take any time
+    backhaul_rate: float = 0.0  # 0 if there is none
+    backhaul_latency: float = 0.0
+    cloud_rate: float = 0.0
+    cloud_latency: float = 0.0
+    cloud_cores: int = 1
 
     @classmethod
     def of(cls, point: Point) -> "NetworkFacts":
         settings = point.settings
+        backhaul, cloud = settings.backhaul, settings.cloud
         return cls(
             users=point.user_count,
             aps=len(point.capacity),
@@ -60,6 +69,13 @@ class NetworkFacts:
             epoch=settings.epoch,
             duration=settings.duration,
             slots=settings.slots,
+            has_graphs=bool(point.graphs),
+            downlink=settings.radio.downlink,
+            backhaul_rate=backhaul.rate if backhaul else 0.0,
+            backhaul_latency=backhaul.latency if backhaul else 0.0,
+            cloud_rate=cloud.rate if cloud else 0.0,
+            cloud_latency=cloud.latency if cloud else 0.0,
+            cloud_cores=cloud.cores if cloud else 1,
             battery_capacity=point.batteries.capacity.copy() if point.batteries else None,
         )
 
@@ -139,7 +155,7 @@ class State:
         """By user: the `bits` and the number of `tasks` that wait. An order can name one."""
         queues = self._present().live.queues()
         users = range(self._context.point.user_count)
-        return [QueueView(user, queues.bits(user), len(queues.tasks(user))) for user in users]
+        return [QueueView(user, *queues.size(user)) for user in users]
 
     @_OnDemand
     def battery(self) -> Floats:
@@ -181,18 +197,21 @@ class State:
         is_local = subtask.ap == LOCAL
         names: dict[int, Any] = {self._context.network.cloud: "cloud", LOCAL: "local"}
         stages = (STAGE_NAMES[job.stage] for job in subtask.jobs if not job.over)
+        last = "outward" if subtask.part in (Part.UP, Part.ACROSS) else "inward"
+        steps = subtask.task.steps
         return SubtaskView(
             number=computation.serial,
             task=view_of(subtask.task, self.time, self._context.classes),
             ap=None if is_local else subtask.ap,
             server=names.get(subtask.server, subtask.server),
-            stage=next(stages, "inward") if upload.over else "upload",
+            stage=next(stages, last) if upload.over else "upload",
             bits=subtask.bits,
             bits_left=0.0 if upload.over else upload.left(self.time),
             cycles_left=0.0 if computation.over else computation.left(self.time),
             power=upload.power,
             bandwidth=upload.request,
             cpu=computation.request,
+            step=subtask.step if steps and subtask.step != steps.graph.result else None,
         )
 
     @_OnDemand
@@ -232,10 +251,17 @@ class State:
         """
         self._present()
         search = Search(choices, self.evaluate, self._usual_cost if cost is None else cost)
+        if cost is None and search.is_timed:
+            search.cost = self._cost_of_turns
         orders = search.run(method, tries, self._context.random)
         for step, values in search.progress(str(log)) if log is not None else ():
             self.log(step, **values)
         return orders
+
+    def _cost_of_turns(self, plan: Evaluation) -> tuple[float, ...]:
+        """A turn seldom ends a task, and to send nothing must not be the cheapest."""
+        late, cost = self._usual_cost(plan)
+        return late, -round(sum(plan.bits.tolist())), cost
 
     def _usual_cost(self, plan: Evaluation) -> tuple[int, float]:
         """As in `cost_j`, a task that is late counts all the time that it was allowed."""

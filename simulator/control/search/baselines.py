@@ -14,17 +14,58 @@ from simulator import Compute, Send
 HANDSET_WATTS = 0.2  # for a scenario with no cap
 
 
-def places(network: Any, state: Any, task: Any) -> list[Any]:
-    """The APs that it can reach, strongest first; its device; and the cloud."""
-    gain = state.gain[task.user]
+def places(network: Any, state: Any, subject: Any, only_ap: int | None = None) -> list[Any]:
+    """For a task or a step: the APs that it can reach, strongest first; its device; the cloud."""
+    gain = state.gain[subject.user]
     aps = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain)].tolist()
-    power = network.max_power if network.max_power < math.inf else HANDSET_WATTS
-    orders: list[Any] = [Send(task, ap, power=power) for ap in aps]
-    if network.device_cpu[task.user]:
-        orders.append(Compute(task))
+    power = full_power(network)
+    orders: list[Any] = [Send(subject, ap, power=power) for ap in aps if only_ap in (None, ap)]
+    if network.device_cpu[subject.user]:
+        orders.append(Compute(subject))
     if network.cloud_capacity and aps:
-        orders.append(Send(task, aps[0], power=power, server="cloud"))
+        orders.append(Send(subject, aps[0], power=power, server="cloud"))
     return orders
+
+
+def full_power(network: Any) -> float:
+    return network.max_power if network.max_power < math.inf else HANDSET_WATTS
+
+
+def latency_after(state: Any, earlier: list[Any], task: Any, orders: list[Any]) -> float:
+    plan = state.evaluate([*earlier, *orders])
+    return float(plan.latency[plan.tasks.index(task.number)])
+
+
+def one_server(network: Any, state: Any, task: Any, earlier: list[Any]) -> int | None:
+    """With no backhaul, a graph can use only one AP's server. None if it can use them all.
+
+    It is the one that it has, or else the one where it would end first after the `earlier` orders.
+    The order that would send it there is added to them.
+    """
+    if network.backhaul_rate or not task.steps:
+        return None
+    for step in task.steps:
+        if isinstance(step.place, int):
+            return step.place
+
+    at_aps = [
+        each for each in places(network, state, task) if isinstance(each, Send) and not each.server
+    ]
+    if not at_aps:
+        return None
+    earlier.append(min(at_aps, key=lambda each: latency_after(state, earlier, task, [each])))
+    return int(earlier[-1].ap)
+
+
+def choices_of(network: Any, state: Any) -> list[list[Any]]:
+    """A list for each task that waits, or for each of its steps that has no place."""
+    choices = []
+    earlier: list[Any] = []
+    for task in state.waiting:
+        ap = one_server(network, state, task, earlier)
+        subjects = [step for step in task.steps if step.place is None] or [task]
+        choices += [places(network, state, each, ap) for each in subjects]
+    return list(filter(None, choices))
 
 
 def latency(plan: Any) -> tuple[int, float]:
@@ -51,8 +92,7 @@ class Searching:
         self.log: str | None = f"total_{objective}_{unit}"  # only the first search is logged
 
     def decide(self, state: Any) -> Any:
-        choices = [places(self.network, state, task) for task in state.waiting]
-        if choices := list(filter(None, choices)):
+        if choices := choices_of(self.network, state):
             log, self.log = self.log, None
             return state.search(choices, self.cost, self.method, self.tries, log)
         return None
@@ -88,8 +128,7 @@ class Anywhere:
         self.random = Random(seed)
 
     def decide(self, state: Any) -> Any:
-        choices = (places(self.network, state, task) for task in state.waiting)
-        return [self.random.choice(each) for each in choices if each]
+        return list(map(self.random.choice, choices_of(self.network, state)))
 
 
 class Local:

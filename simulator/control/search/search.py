@@ -33,6 +33,17 @@ class Search:
         self.evaluate = evaluate
         self.cost = cost
         self.sizes = [len(each) for each in self.entries]
+        self.is_timed = any(
+            getattr(order, "seconds", None)
+            for each in self.entries
+            for entry in each
+            for order in entry
+        )
+        # By list: the task whose step it places, if it does.
+        self.graphs = [
+            getattr(getattr(next(iter(each[0]), None), "task", None), "task", None)
+            for each in self.entries
+        ]
         self.usual_tries = min(ROUNDS * sum(self.sizes), MOST_USUAL_TRIES)
         self.space = Space(self.sizes, self._price, self.usual_tries)
 
@@ -81,6 +92,14 @@ class Search:
             )
 
     def _orders(self, plan: Plan) -> list[Any]:
+        """A graph has no latency until it is whole, so its later steps take their first entries."""
+        size = len(plan)
+        while (
+            0 < size < len(self.graphs) and self.graphs[size - 1] == self.graphs[size] is not None
+        ):
+            size += 1
+        if size > len(plan):
+            plan += (0,) * (size - len(plan))
         orders = []
         for entries, entry in zip(self.entries, plan, strict=False):
             orders += entries[entry]

@@ -22,6 +22,8 @@ def _keys_for_queues(settings: Settings) -> Iterator[tuple[Key, str]]:
             yield (name, "sharing"), "equal sharing"
     if settings.users.device.battery:
         yield ("users", "device", "battery"), "batteries"
+    if settings.has_graphs:
+        yield ("tasks", "graph"), "graphs of steps"
     if settings.stop < math.inf:
         yield ("tasks", "deadline"), "tasks with no deadline"
 

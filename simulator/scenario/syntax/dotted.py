@@ -12,6 +12,7 @@ _SOURCES = {
     "function": ("count", "layout", "positions", "file"),
     "positions": ("count", "layout", "file", "function"),
 }
+_OF_GRAPHS = {"steps", "file", "function"}
 _LISTS = {"tasks": {}, "policies": "iterative", "outages": {}}
 
 
@@ -67,6 +68,10 @@ def with_value(raw: Any, parts: list[str], value: Any, name: str = "") -> Any:
             for key, item in items.items()
             if key_name(key) not in _SOURCES.get(wanted, ())
         }
+    if name == "graph" and wanted in _OF_GRAPHS:  # and a new graph replaces the old
+        items = {
+            key: item for key, item in items.items() if key_name(key) not in _OF_GRAPHS - {wanted}
+        }
     if name == "sweep":  # its keys hold dots themselves
         parts, wanted = [".".join(parts)], key_name(".".join(parts))
     key = next((key for key in items if key_name(key) == wanted), parts[0])
@@ -80,7 +85,6 @@ def value_at(settings: Any, parts: list[str]) -> Any:
     if is_list(settings):
         chosen, rest = _selected(settings, [_names(item) for item in settings], parts)
         return value_at(settings[chosen[0]], rest)
-    values = (
-        {key_name(key): value for key, value in settings} if isinstance(settings, Section) else {}
-    )
+    pairs = dict(settings).items() if isinstance(settings, Section | dict) else ()
+    values = {key_name(key): value for key, value in pairs}
     return value_at(values.get(key_name(parts[0])), parts[1:])

@@ -4,9 +4,16 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, model_serializer, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_serializer,
+    model_validator,
+)
 from pydantic_core import core_schema
 
 from simulator.errors import BACKSLASH, quote, suggest
@@ -268,9 +275,24 @@ class Section(BaseModel):
         }
 
 
+Switchable = BeforeValidator(lambda value: None if is_off(value) else value)
+
+
+def key(default: Any, description: str) -> Any:
+    return Field(default, description=description)
+
+
+class Column(Section):
+    shorthand: ClassVar = "name"
+    name: Annotated[str, TEXT] = Field(description="Its header in the file, or its number.")
+    unit: Annotated[str, TEXT] | None = key(
+        None, "The unit of its bare numbers; for users, index or name."
+    )
+
+
 _OPTIONAL = {"name", "label", "file", "positions", "columns", "encoding", "decimal", "time_format"}
 _OPTIONAL |= {"period", "rate", "count", "center", "radius", "unit", "sheet", "start", "values"}
-_OPTIONAL |= {"probability", "function", "charge"}
+_OPTIONAL |= {"probability", "function", "charge", "graph", "steps", "attributes", "operations"}
 _HOMES = {
     "Settings": "at the top level",
     "Radio": "under 'radio'",

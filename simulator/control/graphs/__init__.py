@@ -1,0 +1,1 @@
+"""The policies that are made for graphs. They use only what a user's controller can."""

@@ -1,0 +1,1 @@
+"""Task graphs, and the files that hold them."""
