@@ -1,4 +1,4 @@
-"""Four published studies, beside what their own code gives. The tests run them in short."""
+"""Five published studies, beside what their own code gives. The tests run them in short."""
 
 import json
 import warnings
@@ -34,6 +34,33 @@ def lodco(changes: dict[str, Any] | None = None) -> Iterator[Row]:
     measured = f"{cost * 1e6:.0f} µs, at {summary.energy_j / summary.tasks * 1e6:.1f} µJ"
     wanted = f"{target * 1e6:.0f} ± {width * 1e6:.0f} µs"
     yield Row("LODCO: cost of a task", measured, wanted, abs(cost - target) <= width)
+
+
+def uav_ddpg() -> Iterator[Row]:
+    """Their replays, step by step."""
+    path = ROOT / "tests" / "data" / "published" / "uav_ddpg.json"
+    for name, rows in json.loads(path.read_bytes())["inputs"]["replay"].items():
+        x, y, bits, blocked, delay, battery = np.transpose(rows)
+        steps = np.arange(len(rows))
+        rule = {"chase-80": "chase", "drain": "dash"}.get(name, name)
+        policy = {"name": "uav", "rule": rule, "share": 0.8 if name == "chase-80" else 1.0}
+        trace = {"arrivals": "trace", "file": np.column_stack([20 * steps, steps, bits])}
+        changes = {
+            "replications": 1,
+            "users.positions": np.column_stack([x, y]),
+            "tasks": trace | {"deadline": 20},
+            "access_points.battery.capacity": "200 kJ" if name == "drain" else "500 kJ",
+            "policies": [policy | {"blocked": blocked.astype(int)}],
+        }
+        results = run("uav_ddpg", changes)
+        ours = results.tasks.latency_s - 1.0, results.batteries.charge_j[1 : 1 + len(rows)]
+        error = np.abs(np.divide(ours, (delay, battery)) - 1).max()
+        yield Row(
+            f"UAV-DDPG: delay and battery under {name}",
+            f"within {error:.0e}",
+            "1e-6",
+            error <= 1e-6,
+        )
 
 
 def jtora() -> Iterator[Row]:
@@ -92,5 +119,5 @@ def edgecloudsim(changes: dict[str, Any] | None = None) -> Iterator[Row]:
 
 
 def everything() -> Iterator[Row]:
-    for study in (lodco, jtora, qeco, edgecloudsim):
+    for study in (lodco, jtora, qeco, edgecloudsim, uav_ddpg):
         yield from study()

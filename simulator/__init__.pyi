@@ -7,6 +7,7 @@ from .allocation.problem import Problem as Problem
 from .control.controllers.orders import Change as Change
 from .control.controllers.orders import Compute as Compute
 from .control.controllers.orders import Drop as Drop
+from .control.controllers.orders import Move as Move
 from .control.controllers.orders import Send as Send
 from .errors import Infeasible as Infeasible
 from .errors import PolicyError as PolicyError

@@ -14,6 +14,7 @@ from tests.support.runs import ROOT
 SHORT = {
     "lodco": [],
     "jtora": [],
+    "uav_ddpg": [],
     "qeco": [{"replications": 6}],
     "edgecloudsim": [{"replications": 1, "sweep": {"users.count": [500]}}],
 }

@@ -66,6 +66,7 @@ class RunAccount:
 
     def add(self, chunk: Mapping[str, Columns]) -> Columns:
         """Returns the tasks that count, which are those after the warm-up."""
+        self.auditor.add_moves(chunk["moves"])
         self.auditor.add_batteries(chunk["batteries"])
         matched = self.auditor.add(*(chunk[name] for name in _OF_WORK))
         if matched and self.limits["graphs"]:
@@ -109,7 +110,7 @@ class RunAccount:
             "latencies": [each.tolist() for each in self.tally.latencies],
             "series": {name: each.tolist() for name, each in logged.over_time.items()},
             "curves": {name: each.tolist() for name, each in logged.by_step.items()},
-            "samples": dict(self.tally.snapshot),
+            "samples": self.tally.snapshot | self.tally.paths(),
         }
 
 

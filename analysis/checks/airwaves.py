@@ -22,6 +22,7 @@ class AirwavesAudit:
 
     def __init__(self, limits: Mapping[str, Any], aps: Any, users: Any, channels: Any) -> None:
         self.aps = aps
+        self.heights = np.broadcast_to(limits["heights_m"], len(aps))
         self.users = users
         self.channels = channels
         self.is_reused = bool(limits["reuse"])
@@ -69,7 +70,7 @@ class AirwavesAudit:
             heard = np.zeros(len(power))
             if self.is_reused:
                 distance = np.abs(self.users[rows["user"].astype(int)] - self.aps[ap])
-                heard = power * gain_at(distance, self.model) * ~here / self.width
+                heard = power * gain_at(distance, self.heights[ap], self.model) * ~here / self.width
             noise = self.noise_density + np.maximum(level(heard, last), 0.0)
             # A running sum forgets weak signals after a strong one, by this much of the noise.
             lost = 1e-15 * heard.sum() / self.noise_density

@@ -8,7 +8,15 @@ import numpy as np
 from analysis.statistics.overlaps import Peak, end_of_slot, grace
 from analysis.statistics.tally import STATUSES, spectrum
 from analysis.statistics.wires import is_wired
-from analysis.store.files import CLOUD, LOCAL, Columns, is_computed, time_allowed
+from analysis.store.files import (
+    CLOUD,
+    LOCAL,
+    Columns,
+    has_fixed_gains,
+    is_computed,
+    run_out,
+    time_allowed,
+)
 from analysis.store.verdict import Audit
 
 from .airwaves import AirwavesAudit
@@ -17,6 +25,7 @@ from .disciplines import DisciplineAudit, uploads_held_to
 from .energy import EnergyAudit
 from .geometry import gain_at
 from .graphs import graph_checks
+from .moves import MoveAudit
 from .resources import Resources
 from .segments import ROUNDING, Segments, close
 from .wires import WireAudit
@@ -57,7 +66,9 @@ class Auditor:
             self.queues = DisciplineAudit(limits, self.resources, policy["family"])
         self.wires = WireAudit(limits) if is_wired(limits) else None
         self.airwaves = None
-        is_replayed = limits["path_loss"] if limits["reuse"] else self.queues
+        self.moves = MoveAudit(limits, self.aps, self.users) if limits["moving_aps"] else None
+        self.run_out: dict[int, float] = {}  # by AP
+        is_replayed = has_fixed_gains(limits) if limits["reuse"] else self.queues
         if is_replayed and not limits["uplink_bps"]:
             channels = positions["channel"][positions["kind"] == "ap"]
             self.airwaves = AirwavesAudit(limits, self.aps, self.users, channels)
@@ -181,7 +192,16 @@ class Auditor:
         for check in graph_checks(rows):
             self._require(*check)
 
+    def add_moves(self, legs: Columns) -> None:
+        if self.moves:
+            self.moves.legs.append(legs)
+        elif len(legs["ap"]):
+            self.audit.add("flight", 1, "the rows of moves.csv")
+        for audit in self.batteries:
+            audit.add_moves(legs)
+
     def add_batteries(self, rows: Columns) -> None:
+        self.run_out = run_out(rows) | self.run_out
         if len(rows["time_s"]) and not self.batteries:
             self.audit.add("battery", 1, "the rows of batteries.csv")
         for audit in self.batteries:
@@ -271,9 +291,12 @@ class Auditor:
         self._require(
             "energy", close(power * sent.duration, rows["energy_j"], power * error), sent.task
         )
-        if self.limits["path_loss"]:
+        if self.moves:
+            self.moves.add(links, sent)
+        elif self.limits["path_loss"]:
+            height = np.broadcast_to(self.limits["heights_m"], len(self.aps))[links["ap"]]
             distance = np.abs(self.users[links["user"]] - self.aps[links["ap"]])
-            expected = gain_at(distance, self.limits["path_loss"])[sent.link]
+            expected = gain_at(distance, height, self.limits["path_loss"])[sent.link]
             self._require("gain", close(rows["gain"], expected), sent.task)
 
     def _check_computations(self, links: Columns, ran: Segments) -> None:
@@ -330,7 +353,10 @@ class Auditor:
     def _check_outages(self, links: Columns) -> None:
         host = self.resources.host[self.resources.station(links["server"])]
         host = np.where(links["ap"] == LOCAL, LOCAL, host)
-        for ap, start, end in self.limits["outages"]:
+        for ap, start, end in (
+            *self.limits["outages"],
+            *((*each, None) for each in self.run_out.items()),
+        ):
             busy_until = np.fmax(
                 np.where(links["ap"] == ap, links["upload_end_s"], 0.0),
                 np.where(host == ap, np.fmax(links["upload_end_s"], links["compute_end_s"]), 0.0),
@@ -350,6 +376,9 @@ class Auditor:
             None, (self.energy, self.queues, self.wires, self.airwaves, *self.batteries)
         ):
             for check in part.finish():  # type: ignore[attr-defined]
+                self._require(*check)
+        with np.errstate(all="ignore"):
+            for check in self.moves.finish(self.run_out) if self.moves else ():
                 self._require(*check)
         if self.tasks_seen != run["tasks"] + run["warmup_tasks"]:
             self.audit.add("once", 1, "the total of tasks")

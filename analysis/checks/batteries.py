@@ -6,22 +6,12 @@ from typing import Any
 import numpy as np
 
 from analysis.statistics.overlaps import Overlapping, Timeline, grace
-from analysis.store.files import LOCAL, Columns
+from analysis.store.files import Columns, flies, run_out
 
 from .resources import Resources
-from .segments import ROUNDING, Checks, Segments
+from .segments import ROUNDING, Checks, Places, Segments
 
-_LOADS = ("watts", "links", "share", "spent")  # what an interval may have
-
-
-class _Places:
-    """Names the row of a fault, without making a name for every row."""
-
-    def __init__(self, side: str, owner: Any, time: Any) -> None:
-        self.side, self.owner, self.time = side, owner, time
-
-    def __getitem__(self, row: int) -> str:
-        return f"{self.side} {self.owner[row]:.0f}, t = {self.time[row]:g} s"
+_LOADS = ("watts", "links", "share", "sharers", "spent", "error")  # what an interval may have
 
 
 class BatteryAudit:
@@ -29,17 +19,26 @@ class BatteryAudit:
 
     def __init__(self, limits: Mapping[str, Any], resources: Resources, side: str) -> None:
         self.side = side
-        owners = limits["users"]
+        self.limits = limits
+        self.resources = resources
+        owners = limits["users"] if side == "user" else len(limits["capacity_hz"])
         given = limits["batteries"][side]
         self.capacity = np.broadcast_to(given["capacity"], owners)
         self.charge = np.array(np.broadcast_to(given["charge"], owners))
         self.time = np.zeros(owners)  # this and the charge are those of each one's last row
-        self.efficiency, self.circuit = (
-            np.broadcast_to(limits["devices"][name], owners)
+        self.efficiency, circuit = (
+            np.broadcast_to(limits["devices"][name], limits["users"])
             for name in ("amplifier_efficiency", "circuit_power")
         )
-        self.rates = resources.rates[-owners:]
-        self.full_watts = resources.kappa[-owners:] * self.rates**3
+        self.circuit = circuit if side == "user" else np.zeros(owners)
+        self.first = len(resources.capacity) if side == "user" else 0  # its first computer
+        computers = slice(self.first, self.first + owners)
+        self.rates = resources.rates[computers]
+        self.full_watts = resources.kappa[computers] * self.rates**3
+        self.flown = np.full(
+            owners, 0.0 if side == "ap" and flies(limits) else np.inf
+        )  # until when legs are known
+        self.down: dict[int, float] = {}  # when each AP's battery ran out
         self.last_drawn = np.zeros(owners)
         self.stream = Overlapping()
 
@@ -49,7 +48,7 @@ class BatteryAudit:
         owner, time, charge, spent, harvest = (
             table[name][own] for name in (self.side, "time_s", "charge_j", "spent_j", "harvest_j")
         )
-        places = _Places(self.side, owner, time)
+        places = Places(self.side, owner, time)
         if not len(own) or owner[-1] >= len(self.time):
             yield "battery", owner < len(self.time), places
             return
@@ -65,19 +64,41 @@ class BatteryAudit:
         follows = np.abs(np.minimum(np.maximum(left, 0) + harvest, capacity) - charge) <= error
         in_range = (charge >= 0) & (charge <= capacity) & (harvest >= 0) & (time >= start)
         yield "battery", follows & in_range, places
+        if self.side == "ap":
+            self.down = run_out(table) | self.down
+            stops = np.full(len(self.time), self.limits["duration_s"])
+            np.minimum.at(stops, list(self.down), list(self.down.values()))
+            idle = np.broadcast_to(self.limits["idle_powers_w"], len(self.time))[owner]
+            spent = spent - idle * np.maximum(np.minimum(time, stops[owner]) - start, 0.0)
+            error = error + idle * grace(time)
         # Within its time the charge only fell, so `left` was the lowest.
-        self._add(-np.inf, owner, start, time, spent=spent, left=left + error)
+        self._add(-np.inf, owner, start, time, spent=spent, left=left, error=error)
+
+    def add_moves(self, legs: Columns) -> None:
+        if self.side == "ap" and flies(self.limits):
+            known = (legs["ap"] >= 0) & (legs["ap"] < len(self.time))
+            ap, start, end, watts = (
+                legs[name][known] for name in ("ap", "start_s", "end_s", "power_w")
+            )
+            np.maximum.at(self.flown, ap, end)
+            self._add(-np.inf, ap, start, end, watts=watts)
 
     def checks(self, links: Columns, sent: Segments, ran: Segments, settled: float) -> Checks:
         """`links` also has each link's `user`."""
-        settled = min(settled, self.time.min())
-        user = links["user"][sent.link]
-        watts = sent.rows["power_w"] / self.efficiency[user]
-        self._add(-np.inf, user, sent.start, sent.end, watts=watts, links=1.0)
-        own = links["ap"][ran.link] == LOCAL
-        user = links["user"][ran.link][own]
-        share = ran.rows["cpu_hz"][own] / self.rates[user]
-        return self._checks(*self._add(settled, user, ran.start[own], ran.end[own], share=share))
+        settled = min(settled, self.time.min(), self.flown.min())
+        if self.side == "user":
+            user = links["user"][sent.link]
+            watts = sent.rows["power_w"] / self.efficiency[user]
+            self._add(-np.inf, user, sent.start, sent.end, watts=watts, links=1.0)
+        owner = self.resources.computer(links)[ran.link] - self.first
+        own = (owner >= 0) & (owner < len(self.time))
+        share = ran.rows["cpu_hz"][own] / self.rates[owner[own]]
+        # Under equal shares a row has only a mean rate, but its count gives the server's total.
+        is_mean = (self.resources.discipline[owner[own] + self.first] == "equal") & ~ran.rows[
+            "reserved"
+        ][own]
+        loads = {"share": share * ~is_mean, "sharers": 1.0 * is_mean}
+        return self._checks(*self._add(settled, owner[own], ran.start[own], ran.end[own], **loads))
 
     def _add(self, settled: float, owner: Any, start: Any, end: Any, **loads: Any) -> Any:
         if "spent" not in loads:
@@ -93,15 +114,17 @@ class BatteryAudit:
         watts = line.total(rows["watts"]) + self.circuit[line.group] * (
             line.total(rows["links"]) > 0.5
         )
-        watts += self.full_watts[line.group] * line.total(rows["share"]) ** 3
+        shared = line.total(rows["sharers"]) * self.resources.core[self.first + line.group]
+        load = np.minimum(line.total(rows["share"]) + shared, 1.0 + ROUNDING)
+        watts += self.full_watts[line.group] * load**3
         drawn = line.integral(watts)
         # These are differences of running sums, over all the owners.
-        error = ROUNDING * drawn + watts.max(initial=0.0) * grace(rows["end"])
+        error = rows["error"] + 4 * ROUNDING * drawn + watts.max(initial=0.0) * grace(rows["end"])
         holds = (np.abs(rows["spent"] - drawn) <= error) & (rows["left"] >= -error)
-        places = _Places(self.side, rows["owner"], rows["end"])
+        places = Places(self.side, rows["owner"], rows["end"])
         yield "battery", holds | ~due | np.isnan(rows["left"]), places
 
     def finish(self) -> Checks:
         yield from self._checks(*self.stream.add(np.inf))
-        places = _Places(self.side, np.arange(len(self.time)), self.last_drawn)
+        places = Places(self.side, np.arange(len(self.time)), self.last_drawn)
         yield "battery", self.last_drawn <= self.time + grace(self.time), places

@@ -12,12 +12,19 @@ _URBAN = {
 }
 
 
-def gain_at(distance: Any, model: Mapping[str, Any]) -> Any:
+def gain_at(ground: Any, height: Any, model: Mapping[str, Any]) -> Any:
     """`model` is a point's `path_loss` in run.json."""
+    distance = np.hypot(ground, height)
     covered = distance <= (model.get("coverage") or np.inf) * (1 + 1e-12)
     if model["model"] in _URBAN:
         return covered * 10 ** (-_urban_loss(np.maximum(distance, 10.0), model) / 10)
     metres = np.maximum(distance, model["min_distance"])
+    if model["model"] == "air-to-ground":
+        degrees = np.angle(ground + 1j * height, deg=True)
+        blocked = model["a"] / (model["a"] + np.exp(model["b"] * (degrees - model["a"])))
+        excess = (1 - blocked) * model["los_loss"] + blocked * model["nlos_loss"]
+        wavelength = 299_792_458 / model["frequency"]
+        return covered * (wavelength / (4 * np.pi * metres)) ** 2 * 10 ** (-excess / 10)
     return covered * 10 ** (-model["intercept"] / 10) * metres ** (-model["slope"] / 10)
 
 

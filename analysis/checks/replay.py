@@ -24,7 +24,7 @@ _PER_TASK = (
     "steps",
     "edges",
 )
-_BY_TIME = ("epochs", "series", "batteries")
+_BY_TIME = ("epochs", "series", "batteries", "moves")
 _OF_POSITIONS = ("kind", "number", "x_m", "y_m", "channel", "name")
 Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name
 
@@ -113,6 +113,7 @@ class _Cursor:
         by = [
             name for name in ("number", "kind", "start_s", "link", "task", "run") if name in columns
         ]
+        by = ["run"] if "arrives" in columns else by  # legs are in the order in which they ended
         order = np.lexsort([columns[name] for name in by])
         return {name: column[order] for name, column in columns.items()}
 

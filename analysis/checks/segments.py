@@ -39,3 +39,13 @@ class Segments:
         holds &= (self.duration >= 0) & (self.task == links["task"][self.link])
         holds[1:] &= (self.link[1:] != self.link[:-1]) | (self.start[1:] >= self.end[:-1])
         return holds
+
+
+class Places:
+    """Names the row of a fault, without making a name for every row."""
+
+    def __init__(self, side: str, owner: Any, time: Any) -> None:
+        self.side, self.owner, self.time = side, owner, time
+
+    def __getitem__(self, row: int) -> str:
+        return f"{self.side} {self.owner[row]:.0f}, t = {self.time[row]:g} s"

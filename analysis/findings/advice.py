@@ -8,7 +8,7 @@ from analysis.statistics.metrics import P95_LATENCY
 from analysis.store.tables import Tables
 
 from .names import at, has_controllers, has_queues, listing, planners, reusing
-from .wording import ap_called, cause_in_words, excess, percent
+from .wording import ap_called, cause_in_words, digits, excess, percent
 
 DEFAULT_CAP = 0.2  # watts
 SAFE_ERRORS = 3.0  # standard deviations of a task's cycles
@@ -20,6 +20,7 @@ def advice(results: Tables) -> list[str]:
         return []
     return [
         *against_the_optimum(results),
+        *flight(results),
         *commonest_cause(results),
         *unguarded_channel(results),
         *unguarded_cycles(results),
@@ -31,6 +32,13 @@ def advice(results: Tables) -> list[str]:
 def _classes(results: Tables) -> list[dict[str, Any]]:
     classes = results.meta["scenario"]["tasks"]
     return classes if isinstance(classes, list) else [classes]
+
+
+def flight(results: Tables) -> Iterator[str]:
+    runs = results.runs
+    if "flight_j" in runs and (rows := runs[runs["flight_j"] > 0])["energy_j"].any():
+        times = digits(rows["flight_j"].sum() / rows["energy_j"].sum())
+        yield f"Flight took {times} times the energy that the users spent. It is no part of theirs."
 
 
 def commonest_cause(results: Tables) -> Iterator[str]:

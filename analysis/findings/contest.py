@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from analysis.statistics.metrics import COST, ENERGY, LATENCY, Metric, metrics_of
+from analysis.statistics.metrics import COST, ENERGY, FLIGHT, LATENCY, Metric, metrics_of
 from analysis.store.tables import Tables
 
 from . import wording
@@ -23,6 +23,8 @@ def further_metrics(results: Tables) -> list[Metric]:
     """Those that the scenario lists, but for its measure."""
     known = metrics_of(results.meta)
     listed = [known[each["name"]] for each in results.meta["scenario"].get("metrics", [])]
+    if FLIGHT.column in results.summary and FLIGHT not in listed:  # it dwarfs the users' energy
+        listed.append(FLIGHT)
     return [metric for metric in listed if metric != measure_of(results)]
 
 

@@ -39,8 +39,8 @@ class Metric:
 
     @property
     def bounds(self) -> tuple[str, str]:
-        """The columns of its interval. In ours, the unit stays last."""
-        has_unit = not self.source and self.column.endswith(("_j", "_s"))
+        """The columns of its interval. Unless the column is its name, the unit stays last."""
+        has_unit = self.name != self.column and self.column.endswith(("_j", "_s"))
         stem, unit = (self.column[:-2], self.column[-2:]) if has_unit else (self.column, "")
         return f"{stem}_low{unit}", f"{stem}_high{unit}"
 
@@ -205,6 +205,20 @@ THROUGHPUT = Metric(
     figure="throughput",
     caption="The bits whose computing ended, for each second.",
 )
+FLIGHT = Metric(
+    name="flight_j",
+    column="flight_j",
+    words="flight energy",
+    title="Flight energy",
+    unit="J",
+    better="lower",
+    needs="flight_j",
+    sums=_each_drop("flight_j"),
+    method=estimates.mean,
+    comparison=partial(_by_difference, "flight_j", _each_drop("flight_j")),
+    figure="flight_j",
+    caption="What all the APs spent on flying and hovering in one drop.",
+)
 SPLIT_SHARE = Metric(
     name="split-share",
     column="split_share",
@@ -263,7 +277,7 @@ BUILT_IN = {
     metric.name: metric
     for metric in (
         *(COMPLIANCE, FULL_SERVICE, ENERGY, MEDIAN_ENERGY, OVER_BOUND, MEDIAN_OVER_BOUND),
-        *(LATENCY, P95_LATENCY, COST, THROUGHPUT, SPLIT_SHARE, LARGEST_SHARE),
+        *(LATENCY, P95_LATENCY, COST, THROUGHPUT, FLIGHT, SPLIT_SHARE, LARGEST_SHARE),
     )
 }
 

@@ -7,11 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from analysis.store.files import CLOUD, LOCAL, PARTS, Columns, end_of_run, is_computed, time_allowed
+from analysis.store.files import (
+    CLOUD,
+    LOCAL,
+    PARTS,
+    Columns,
+    end_of_run,
+    flies,
+    is_computed,
+    run_out,
+    time_allowed,
+)
 
 from . import latency
 from .estimates import ratio
-from .logged import SERIES_BINS, Logged
+from .logged import SERIES_BINS, Logged, added_in_turn
 from .overlaps import grace, running_sums
 from .spans import spans_of
 from .warmup import is_counted, measured_seconds
@@ -24,6 +34,7 @@ SLACK_BINS = 50
 TIME_BINS = 50
 SINR_DB = np.arange(-60, 81)  # where each bin starts; the first and the last are open
 SNAPSHOT_TASKS, LANE_TASKS = 3000, 40
+MAPPED_LEGS = 2000
 LATENCY_PARTS = ("wait_s", "upload_s", "queue_s", "compute_s", "transfer_s")
 PLACES = ("device", "own edge", "other edge", "cloud")
 SPLITS = ("radio_split_tasks", "server_split_tasks")
@@ -91,6 +102,9 @@ class Tally:
         self.latencies = [latency.EMPTY] * len(limits["classes"])
         self.wires = Wires(limits) if is_wired(limits) else None
         self.logged = Logged(time_edges(limits, SERIES_BINS))
+        self.flight_j = 0.0
+        self.legs: list[Columns] | None = [] if snapshot else None
+        self.run_out: dict[int, float] = {}  # by AP
         self.wants_snapshot = snapshot
         self.snapshot: dict[str, dict[str, list[Any]]] = {}
 
@@ -105,6 +119,7 @@ class Tally:
         self._add_wires(links, rows["computations"], rows["transfers"])
         self._add_epochs(rows["epochs"])
         self._add_charges(rows["batteries"])
+        self._add_moves(rows["moves"])
         self._add_tasks(counted["tasks"], counted["links"], counted["transmissions"])
         self._add(warmup_tasks=len(tasks["task"]) - len(counted["tasks"]["task"]))
         if "series" in rows:
@@ -121,8 +136,47 @@ class Tally:
             lower_bound_j=epochs["lower_bound_j"].sum(),
         )
 
+    def _add_moves(self, legs: Columns) -> None:
+        if self.limits["moving_aps"]:
+            counted = legs["end_s"] - np.maximum(legs["start_s"], self.limits["warmup_s"])
+            self.flight_j = added_in_turn(self.flight_j, legs["power_w"] * np.maximum(counted, 0.0))
+            if self.legs is not None:
+                self.legs.append(legs)
+
+    def paths(self) -> dict[str, dict[str, list[Any]]]:
+        """For the map: the corners of each AP's path, as many as it can show."""
+        if not self.legs:
+            return {}
+        legs = {name: np.concatenate([each[name] for each in self.legs]) for name in self.legs[0]}
+        order = legs["ap"].argsort(kind="stable")
+        is_last = np.diff(legs["ap"][order], append=-1) != 0
+        is_kept = (np.diff(legs["ap"][order], prepend=-1) != 0) | (
+            np.arange(len(order)) % (len(order) // MAPPED_LEGS + 1) == 0
+        )
+        corners = [
+            [legs[name][order[rows]] for name in ("ap", time, f"{end}_x_m", f"{end}_y_m")]
+            for rows, time, end in ((is_kept, "start_s", "from"), (is_last, "end_s", "to"))
+        ]
+        ap, *rest = np.hstack(corners)
+        columns = dict(zip(("ap", "time_s", "x_m", "y_m"), (ap.astype(int), *rest), strict=True))
+        return {
+            "first_moves": {
+                name: each[ap.argsort(kind="stable")].tolist() for name, each in columns.items()
+            }
+        }
+
+    def _idle_j(self) -> float:
+        """A server whose battery has run out draws no more."""
+        limits = self.limits
+        joules = limits["idle_power_w"] * measured_seconds(limits)
+        for ap, time in self.run_out.items():
+            watts = np.broadcast_to(limits["idle_powers_w"], len(limits["capacity_hz"])).item(ap)
+            joules -= watts * max(limits["duration_s"] - max(time, limits["warmup_s"]), 0.0)
+        return float(joules)
+
     def _add_charges(self, rows: Columns) -> None:
         """A reading counts for the bin at whose start, or in which, it was taken."""
+        self.run_out = run_out(rows) | self.run_out
         bins = self.edges.searchsorted(rows["time_s"] + 1e-9, "right") - 1
         for side in self.limits["batteries"]:
             own = (rows[side] >= 0) & (bins < len(self.edges) - 1)
@@ -272,7 +326,6 @@ class Tally:
         """The measured columns of runs.csv."""
         total = {name: np.sum(amount).item() for name, amount in self.sums.items()}
         tasks = generated - total["warmup_tasks"]
-        seconds = measured_seconds(self.limits)
         copied = (
             "warmup_tasks",
             "planned_energy_j",
@@ -293,7 +346,8 @@ class Tally:
             "largest_share": ratio(total["split_shares"], total["split_tasks"]),
             "over_handset_tasks": total["over_handset_tasks"],
             **{name: float(total[name]) for name in (*PARTS, "served_bits", "local_bits")},
-            "server_j": total["server_j"] + self.limits["idle_power_w"] * seconds,
+            "server_j": total["server_j"] + self._idle_j(),
+            **({"flight_j": self.flight_j} if flies(self.limits) else {}),
             "mean_latency_s": ratio(total["latency_s"], total["on_time"]),
             "p95_latency_s": float(latency.quantiles(latency.merged(self.latencies), 0.95)),
             "cost_j": float(total["energy_j"] + total["delay_cost_j"]),

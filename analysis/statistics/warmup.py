@@ -28,7 +28,9 @@ def after_warmup(tables: Mapping[str, Columns], limits: Mapping[str, Any]) -> Ma
     kept = {}
     for name, table in tables.items():
         rows = table["task"] > last_early if "task" in table else True
-        if "task" not in table or name == "orders":  # an order may name a queue
+        if name == "moves":
+            rows = table["end_s"] > limits["warmup_s"]
+        elif "task" not in table or name == "orders":  # an order may name a queue
             is_late = is_counted(table["time_s"], limits)
             rows = np.where(table.get("task", -1) < 0, is_late, rows)
         kept[name] = {column: values[rows] for column, values in table.items()}

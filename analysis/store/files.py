@@ -24,6 +24,7 @@ STREAMED_TABLES = (
     "orders",
     "series",
     "batteries",
+    "moves",
     "positions",
 )
 TEXT_COLUMNS = (
@@ -64,6 +65,27 @@ def end_of_run(limits: Mapping[str, Any]) -> float:
 
 def time_allowed(tasks: Columns, limits: Mapping[str, Any]) -> Any:
     return np.minimum(tasks["deadline_s"], end_of_run(limits) - tasks["arrival_s"])
+
+
+def has_fixed_gains(limits: Mapping[str, Any]) -> bool:
+    """Whether they follow from the positions at the start."""
+    return bool(limits["path_loss"]) and not limits["moving_aps"]
+
+
+def flies(limits: Mapping[str, Any]) -> bool:
+    return "max_speed" in (limits["moving_aps"] or {})
+
+
+def run_out(batteries: Columns) -> dict[int, float]:
+    """By AP: when its battery was first empty, after which it is down."""
+    empty = (batteries["ap"] >= 0) & (batteries["charge_j"] == 0)
+    return dict(
+        zip(
+            batteries["ap"][empty][::-1].tolist(),
+            batteries["time_s"][empty][::-1].tolist(),
+            strict=True,
+        )
+    )
 
 
 def is_computed(links: Columns) -> Any:

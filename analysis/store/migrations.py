@@ -29,6 +29,7 @@ _BROUGHT_BY_FORMAT_5 = {
     "batteries": ("time_s", "user", "ap", "charge_j", "spent_j", "harvest_j"),
     "steps": ("task", "step"),
     "edges": ("task",),
+    "moves": ("ap", "start_s", "end_s"),
 }
 _GAINED_IN_FORMAT_5: dict[str, dict[str, Any]] = {
     "series": {"step": math.nan},
@@ -104,6 +105,8 @@ def upgrade_meta(meta: dict[str, Any]) -> dict[str, Any]:
         limits.setdefault("names", {})
         limits.setdefault("batteries", {})
         limits.setdefault("graphs", False)
+        limits.setdefault("heights_m", 0.0)
+        limits.setdefault("moving_aps", None)
         if limits["cloud"]:
             limits["cloud"] = {"cores": 1, "wires": "shared"} | limits["cloud"]
         limits.setdefault("delay_weights", [0.0] * len(limits["classes"]))

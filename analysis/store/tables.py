@@ -42,6 +42,7 @@ class Tables:
     series: pd.DataFrame = field(default_factory=pd.DataFrame)
     steps: pd.DataFrame = field(default_factory=pd.DataFrame)
     edges: pd.DataFrame = field(default_factory=pd.DataFrame)
+    moves: pd.DataFrame = field(default_factory=pd.DataFrame)
     batteries: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from .files import has_fixed_gains
+
 CHECKS = {
     "once": "Each task ended exactly once, and each failure has a cause",
     "bits": "Bits are conserved from task to subtask to transmission",
@@ -21,6 +23,7 @@ CHECKS = {
     "slots": "With whole slots, each job moved on at the end of the epoch in which it finished",
     "outage": "No AP worked during its outage",
     "energy": "Each part of the energy follows from its power and time, and the parts add up",
+    "flight": "Each AP's legs join up within the speed limit, and cost what their speed takes",
     "battery": "No battery left its range, and its charge follows from what it spent and harvested",
     "bound": "No energy is below its lower bound",
     "statistics": "Every replication is there, and each published number follows from its rows",
@@ -72,13 +75,17 @@ def not_replayed(meta: Mapping[str, Any]) -> str:
     """What even the rows of every task cannot show."""
     sentences = []
     if any(
-        limits["reuse"] and not (limits["path_loss"] or limits["uplink_bps"])
+        limits["reuse"] and not (has_fixed_gains(limits) or limits["uplink_bps"])
         for limits in meta["points"]
     ):
         sentences.append(
-            "The interference was not replayed, since the gains do not follow from the positions "
-            "alone."
+            "The interference was not replayed, since the gains do not follow from the starting "
+            "positions alone."
         )
+    if any(
+        (limits["moving_aps"] or {}).get("power", {}).get("function") for limits in meta["points"]
+    ):
+        sentences.append("The audit did not recompute the flight power that your function gave.")
     if names := [each["name"] for each in meta["metrics"] if each["source"] == "function"]:
         sentences.append(f"The audit did not recompute what your code gave for {', '.join(names)}.")
     return " ".join(sentences)

@@ -93,7 +93,7 @@ class Batteries:
         given: GivenBatteries,
         key: int,
         of_users: bool,
-        note: Callable[[BatteryRow], None],
+        note: Callable[[str, BatteryRow], None],
     ) -> None:
         """`key` is that of the harvest's draws."""
         self.clock = clock
@@ -137,9 +137,14 @@ class Batteries:
             self._settle([0.0] * len(self.each), 0.0)
 
     def _settle(self, joules: list[float], horizon: float) -> None:
-        now = self.noted = self.clock.now
+        self.noted = self.clock.now
         for number, (battery, harvest) in enumerate(zip(self.each, joules, strict=True)):
             battery.fill(harvest, horizon)
-            user, ap = (number, -1) if self.of_users else (-1, number)
-            self.note(BatteryRow(now, user, ap, battery.charge, battery.spent, harvest))
-            battery.spent = 0.0
+            self.note_one(number, harvest)
+
+    def note_one(self, number: int, harvest: float = 0.0) -> None:
+        battery = self.each[number]
+        user, ap = (number, -1) if self.of_users else (-1, number)
+        row = BatteryRow(self.clock.now, user, ap, battery.charge, battery.spent, harvest)
+        battery.spent = 0.0
+        self.note("batteries", row)

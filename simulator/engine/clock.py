@@ -7,12 +7,14 @@ from typing import Any
 
 import simpy
 from simpy.core import EmptySchedule
-from simpy.events import NORMAL
+from simpy.events import NORMAL, URGENT
 
 from simulator.numerics.instants import rounding_at
 
-# Within one instant: arrivals and completions, then outages, the end of the run, the sharing of
-# what they freed, the controller, and the rates of uploads that hear each other.
+# Within one instant: APs that arrive, tasks that arrive and work that ends, then outages, the end
+# of the run, the sharing of what they freed, the controller, and the rates of uploads that hear
+# each other.
+ARRIVAL: Any = URGENT
 WORK: Any = NORMAL
 OUTAGE, CUT_OFF, SHARING, ALLOCATION, RETUNING = range(NORMAL + 1, NORMAL + 6)
 

@@ -46,8 +46,15 @@ class Hardware:
         self.batteries: Batteries | None = None
         if point.batteries is not None:
             key = stream(point.settings.seed, drop.replication, Purpose.HARVEST)
-            self.batteries = Batteries(clock, point.batteries, key, True, ledger.note_battery)
+            self.batteries = Batteries(clock, point.batteries, key, True, ledger.note)
             self._connect(self.batteries)
+        self.ap_batteries: Batteries | None = None
+        if point.ap_batteries is not None:
+            key = stream(point.settings.seed, drop.replication, Purpose.AP_HARVEST)
+            self.ap_batteries = Batteries(clock, point.ap_batteries, key, False, ledger.note)
+            for ap, battery in enumerate(self.ap_batteries.each):
+                if meter := self.stations[ap].meter:
+                    meter.report = partial(battery.draw, "server")
 
     def of(self, job: Job) -> Resource[Any]:
         return self.band_at[job.station] if job.stage == UPLOAD else self.stations[job.station]

@@ -283,6 +283,8 @@ class Live(NamedTuple):
     queues: Callable[[], KnownQueues]
     drawing: Mapping[int, "Order"]  # by user: the order whose turn goes on with its queue
     batteries: KnownBatteries | None  # the users'
+    ap_batteries: KnownBatteries | None
+    positions: Callable[[], tuple[Floats, Floats]]  # of the APs with their heights, and the users
 
 
 class Observation(NamedTuple):
@@ -356,6 +358,16 @@ class Refusal(NamedTuple):
     stops: bool = False  # whether its subtasks under way are stopped too
 
 
+class Course(NamedTuple):
+    """An AP flies straight there, and then hovers."""
+
+    ap: int
+    x: float
+    y: float
+    height: float
+    speed: float  # with 0, it hovers where it is
+
+
 class Decision(NamedTuple):
     """Uploads that it does not mention keep their orders, and tasks go on waiting."""
 
@@ -365,6 +377,7 @@ class Decision(NamedTuple):
     row: EpochRow | None
     holds: bool = False  # whether it stands until there is news,
     next_turn: float = math.inf  # or at most until this time, when something more must be ordered
+    courses: Sequence[Course] = ()
 
 
 class Needs(Protocol):

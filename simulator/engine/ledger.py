@@ -18,7 +18,7 @@ from simulator.world.network import NONE, Network, Part
 from .clock import Clock
 from .energy import EnergyAccount
 from .interface import CLOUD, LOCAL, NO_PLAN, Cause, Ending
-from .rows import COLUMNS, COMPUTED, POWER, RATE, BatteryRow, EpochRow
+from .rows import COLUMNS, COMPUTED, POWER, RATE
 from .work import (
     DONE,
     LOST,
@@ -65,6 +65,7 @@ class Ledger:
         self.generated = 0
         self.true_cycles: dict[Task, float] = {}  # for each bit. No controller can see them
         self.endings: list[Ending] | None = None  # kept only for a controller that listens
+        self.on_idle: Callable[[], None] | None = None  # hears when no task is left
         self._open: deque[Task] = deque()
         self._longest = LONG_QUEUE
         self._link_numbers = count()
@@ -112,13 +113,17 @@ class Ledger:
                 > CHUNK_VALUES
             ):
                 self.flush()
+        if self.on_idle is not None and not pending:
+            self.on_idle()
 
-    def note_epoch(self, row: EpochRow) -> None:
-        self._values["epochs"] += row
+    @property
+    def is_idle(self) -> bool:
+        return not self._open
 
-    def note_battery(self, row: BatteryRow) -> None:
-        self._values["batteries"] += row
-        if len(self._values["batteries"]) > CHUNK_VALUES:
+    def note(self, table: str, row: tuple[Any, ...]) -> None:
+        """A row that belongs to no task."""
+        self._values[table] += row
+        if len(self._values[table]) > CHUNK_VALUES and table != "epochs":
             self.flush()
 
     def flush(self) -> None:

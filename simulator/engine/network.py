@@ -110,30 +110,33 @@ class PhysicalNetwork:
 
     def outage(self, outage: Outage) -> Process:
         yield self.clock.until(outage.start, OUTAGE)
-        self.down.append(outage.ap)
+        self.go_down(outage.ap)
+        if outage.end is not None:
+            yield self.clock.until(outage.end, OUTAGE)
+            self.down.remove(outage.ap)
+            self.changed = True
+
+    def go_down(self, ap: int) -> None:
+        self.down.append(ap)
         self.changed = True
         lost = [
             subtask
-            for station in np.flatnonzero(self.network.host == outage.ap).tolist()
+            for station in np.flatnonzero(self.network.host == ap).tolist()
             for subtask in self.processes
             if any(job in self.resources[station].booked for job in subtask.jobs)
         ]
-        lost += [each for each in self.uploading if each.ap == outage.ap]
-        lost += [each for each in self.uploaded if each.ap == outage.ap and each.route]
+        lost += [each for each in self.uploading if each.ap == ap]
+        lost += [each for each in self.uploaded if each.ap == ap and each.route]
         lost = [each for each in lost if each.part is Part.BITS]
         for task in dict.fromkeys((*(each.task for each in self.processes), *self.waiting.tasks)):
             if task.steps and not task.cause:
-                lost += self.graphs.lose(task, outage.ap, self._is_under_way)
+                lost += self.graphs.lose(task, ap, self._is_under_way)
         for subtask in dict.fromkeys(lost):
             subtask.task.met_outage = True
             if subtask in self.processes:
                 self.processes[subtask].interrupt(LOST)
             else:  # a step that was done
                 self._let_wait(subtask.task, subtask.bits)
-        if outage.end is not None:
-            yield self.clock.until(outage.end, OUTAGE)
-            self.down.remove(outage.ap)
-            self.changed = True
 
     def _is_under_way(self, subtask: Subtask) -> bool:
         return subtask in self.processes and subtask.outcome is not LOST

@@ -153,6 +153,24 @@ class BatteryRow(NamedTuple):
     harvest_j: float  # with any that did not fit
 
 
+class MoveRow(NamedTuple):
+    """A straight leg of an AP at one speed, which may be 0."""
+
+    ap: int
+    start_s: float
+    end_s: float
+    from_x_m: float
+    from_y_m: float
+    from_height_m: float
+    to_x_m: float
+    to_y_m: float
+    to_height_m: float
+    speed_m_s: float
+    power_w: float
+    flight_j: float
+    arrives: bool  # whether it stops at its end, so that its gains are renewed
+
+
 class OrderRow(NamedTuple):
     """An order of a user's controller. What it left out is NaN."""
 
@@ -191,6 +209,7 @@ COLUMNS: dict[str, dict[str, type]] = {
     "edges": EdgeRow.__annotations__,
     "rejections": RejectionRow.__annotations__,
     "epochs": EpochRow.__annotations__,
+    "moves": MoveRow.__annotations__,
     "batteries": BatteryRow.__annotations__,
 }
 

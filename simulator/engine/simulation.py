@@ -12,6 +12,7 @@ from simulator.world.drop import Drop
 from simulator.world.network import Network, band_each
 from simulator.world.traffic import Traffic
 
+from .aps import Flights, file_rows, watch_aps
 from .clock import ALLOCATION, Clock
 from .energy import EnergyAccount
 from .hardware import Hardware
@@ -61,6 +62,8 @@ class Simulation:
             network.waiting.queues,
             network.turns.drawing,
             hardware.batteries,
+            hardware.ap_batteries,
+            lambda: (self.channel.ap_positions(clock.now), self.channel.positions.copy()),
         )
         self.reuse = None
         if drop.channels is not None:
@@ -69,7 +72,13 @@ class Simulation:
             self.reuse = Reuse(drop.channels, cross_gains, hardware.radio.interference)
         self.always_decides = controller.always_decides
         self.duration = settings.duration
-        self.batteries = [each for each in (hardware.batteries,) if each]
+        flight = settings.access_points.flight
+        self.flights = Flights(network, self.channel, flight) if flight else None
+        if flight or hardware.ap_batteries:
+            clock.process(watch_aps(network, self.flights))
+        for row in file_rows(point.ap_paths, point.heights) if point.ap_paths else ():
+            self.ledger.note("moves", row)
+        self.batteries = [each for each in (hardware.batteries, hardware.ap_batteries) if each]
         for batteries in self.batteries:
             period = settings.epoch or settings.duration / READINGS
             clock.process(batteries.run(period, settings.stop, lambda: self.is_over))
@@ -138,6 +147,8 @@ class Simulation:
 
     def finish(self) -> None:
         """Hand on the last rows."""
+        if self.flights:
+            self.flights.land_all()
         for batteries in self.batteries:
             batteries.finish()
         self.ledger.flush()
@@ -188,10 +199,13 @@ class Simulation:
         """Raises PolicyError at the first order that could never be carried out."""
         self.holds = decision.holds
         self.next_turn = decision.next_turn
+        for course in decision.courses:
+            assert self.flights
+            self.flights.steer(course)
         if decision.orders or decision.refusals or decision.silenced:
             self.network.obey(decision)
         if decision.row:
-            self.ledger.note_epoch(decision.row)
+            self.ledger.note("epochs", decision.row)
 
     def _believed_gains(self, users: Ints) -> Floats:
         gains = self.channel.gains(users, self.radio.csi == "current")

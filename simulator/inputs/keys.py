@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 
 class Column(Protocol):
@@ -31,6 +31,7 @@ class MovementKeys(TimedKeys, Protocol):
     format: str | None
     presence: str | None
     interval: float | None
+    moves: ClassVar[str]  # "user" or "AP"
 
 
 class GainKeys(TimedKeys, Protocol):

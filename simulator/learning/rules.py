@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.control.controllers.orders import Compute, Send
+from simulator.control.controllers.orders import Compute, Move, Send
 from simulator.control.controllers.state import NetworkFacts, State
 from simulator.control.views import StepView, TaskView
 from simulator.errors import PolicyError, place_of
@@ -32,6 +32,8 @@ class Rules:
 
     def __init__(self, network: NetworkFacts) -> None:
         self.network = network
+        if network.max_speed and type(self).orders is Rules.orders:
+            self.action_size += 2
 
     def observe(self, state: State) -> Any:
         """A row for each user, from −1 to 1. docs/learning.md lists the columns."""
@@ -43,20 +45,44 @@ class Rules:
         gain = np.log10(np.maximum(state.gain, 1e-30)) / 5 + 2
         backlog = np.broadcast_to(np.log10(np.maximum(state.backlog, 1e-3)) / 3, gain.shape)
         parts = [own, gain, backlog]
+        if self.network.max_speed:
+            parts += self._places(state)
+        if self.network.ap_battery_capacity is not None:
+            parts.append(
+                np.broadcast_to(state.ap_battery / self.network.ap_battery_capacity, gain.shape)
+            )
         if self.network.battery_capacity is not None:
             parts.append((state.battery / self.network.battery_capacity)[:, None])
         return np.hstack(parts).clip(-1.0, 1.0)
+
+    def _places(self, state: State) -> list[Any]:
+        """Where each user is, and where each AP is from there, in sides of the area."""
+        corner, sides = np.reshape(self.network.area, (2, 2))
+        users = (state.user_positions - corner) / sides
+        aps = (state.ap_positions[:, :2] - corner) / sides
+        return [users, (aps - users[:, None]).reshape(len(users), -1)]
+
+    def _moves(self, actions: Any, places: int) -> Iterator[Move]:
+        """Each AP flies to the mean of the points that the users who chose it ask for."""
+        corner, sides = np.reshape(self.network.area, (2, 2))
+        actions = np.clip(np.asarray(actions, float), 0.0, 1.0)
+        chosen = np.minimum((actions[:, 0] * places).astype(int), places - 1)
+        for ap in np.unique(chosen[chosen < self.network.aps]).tolist():
+            yield Move(ap, *corner + sides * actions[chosen == ap, 4:6].mean(0))
 
     def orders(self, state: State, actions: Any) -> Iterator[Any]:
         """Each user's place, offloaded share, power and device speed serve all its waiting tasks.
 
         The places are the APs, and then any cloud. Of a graph, the first steps stay on the device.
+        If the APs fly, two more numbers are the x and y that the user asks its AP to fly to.
         """
         network = self.network
         places = network.aps + bool(network.cloud_capacity)
         most_power = network.max_power if network.max_power < math.inf else HANDSET_WATTS
+        if network.max_speed and np.shape(actions)[1] >= 6:
+            yield from self._moves(actions, places)
         for task in state.waiting:
-            where, share, power, speed = np.clip(actions[task.user], 0.0, 1.0).tolist()
+            where, share, power, speed = np.clip(actions[task.user][:4], 0.0, 1.0).tolist()
             place = min(int(where * places), places - 1)
             ap = place if place < network.aps else state.gain[task.user].argmax()
             server = None if place < network.aps else "cloud"

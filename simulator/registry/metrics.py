@@ -84,7 +84,7 @@ def why_not_own(name: str, other_columns: Collection[str] = ()) -> str | None:
             f"a metric cannot be named {quote(name)}. Use from 1 to {LONGEST} printable "
             "characters, with no space at either end"
         )
-    if canonical(name) in BUILT_IN:
+    if canonical(name) in map(canonical, BUILT_IN):
         return f"{quote(name)} is a built-in metric. Choose another name for yours"
     ours = next((each.name for each in BUILT_IN.values() if each.column == name), None)
     if column := clash_of(name, other_columns):

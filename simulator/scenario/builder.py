@@ -13,16 +13,18 @@ import numpy as np
 from simulator.inputs.gains.links import SIDES, GainFile, Gains, read_gains
 from simulator.inputs.harvest import Curve, HarvestFile, read_harvest
 from simulator.inputs.movement.log import Log, read_log
+from simulator.inputs.movement.paths import SAME_TIME, Paths
 from simulator.inputs.outliers import far_from_aps
 from simulator.inputs.roster import Roster
 from simulator.inputs.sites import read_sites
 from simulator.inputs.tables.table import NoRowsError
+from simulator.inputs.tables.timestamps import Times
 from simulator.inputs.trace import NO_TASKS, Trace, TraceFile, read_trace
 from simulator.numerics.arrays import Floats
 from simulator.quantities.units import TIME
 
 from .checks.size import check_size
-from .clock import Clock
+from .clock import Clock, Timed
 from .epoch import (
     DRAWS_SEEN,
     Traces,
@@ -32,13 +34,14 @@ from .epoch import (
     with_default_epoch,
 )
 from .equipment import batteries_of, channels_of, devices_of, for_each
-from .geography import DEFAULT_COUNTS, Geography, Mapper
+from .flight_power import digest_of_power
+from .geography import DEFAULT_COUNTS, Geography, Mapper, Moving
 from .graphs import Graphs, Places, graphs_of, places_of
 from .point import Point
-from .schema import CELLULAR, Area, Battery, FileKeys, Settings
+from .schema import CELLULAR, Area, Battery, FileKeys, Mobility, Outage, Settings
 from .sources import Sources
 from .syntax.document import Document, KeyPath
-from .window import Window, check_speed, start_of, window_of
+from .window import check_speed, key_of, start_of, window_of
 
 Loaded = TypeVar("Loaded")
 _HOW_TO_READ = (
@@ -136,7 +139,11 @@ class PointBuilder:
             for place, side, battery in _batteries_in(settings)
             if (own := battery.harvest).file
         }
-        timed = [(own, file.table.path, file.clock) for own, file in harvests.values()]
+        timed: list[Timed] = [(own, file.table.path, file.clock) for own, file in harvests.values()]
+        ap_keys, ap_log = settings.access_points.mobility, None
+        if ap_keys:
+            ap_log = self._read(ap_keys, key_of(ap_keys), read_log, cropped=bool(settings.crop))
+            timed.append((ap_keys, ap_log.path, Times(ap_log.time, ap_log.origin)))
         clock = Clock(settings, files, log, measured, timed)
         self.warnings |= dict.fromkeys(clock.warnings)
         start = clock.start_run(start_of(log, keys, document) if log and keys else None)
@@ -144,12 +151,21 @@ class PointBuilder:
             if delay := clock.since_start(file.table.path):
                 files[index] = self._once((id(file), delay), partial(file.later_by, delay))
         duration = self._duration(settings, list(files.values()), document)
-        moving = log and self._movement(settings, log, start, duration, [*files.values()], document)
-        where = self._geography(settings, moving or None, document)
+        moving: dict[str, Moving] = {}
+        run = settings, duration, [*files.values()], document
         if log and keys:
-            check_speed(log, keys, document)
+            moving["users"] = self._movement(keys, log, start, *run)
+        start = clock.settle(moving["users"].window.start if moving else 0.0)
+        if ap_log and ap_keys:
+            begins = start_of(ap_log, ap_keys, document)
+            begins = -clock.since_start(ap_log.path) or None if begins is None else begins
+            moving["access_points"] = self._movement(ap_keys, ap_log, begins, *run)
+        where = self._geography(settings, moving, document)
+        for logged, section in (log, keys), (ap_log, ap_keys):
+            if logged and section:
+                check_speed(logged, section, document)
         rosters = self._rosters(settings, where, document)
-        start = clock.settle(moving[1].start if moving else 0.0)
+        paths, ap_paths = where.paths.get("users"), where.paths.get("access_points")
         self.notes |= dict.fromkeys(clock.notes())
         gains = measured and self._gains(measured, rosters, start)
         usual = (
@@ -166,10 +182,15 @@ class PointBuilder:
         settings = _filled_in(
             settings, counts, self._area(settings, where.extent(), document), duration
         )
-        crowd = where.paths.crowd(duration) if where.paths else (counts["users"], counts["users"])
+        crowd = paths.crowd(duration) if paths else (counts["users"], counts["users"])
         expected, at_once = check_size(settings, traces, crowd, document)
         self._check_outages(settings, counts["access_points"], document)
         self._check_reach(settings, where, document)
+        if ap_paths:
+            outages = [*settings.outages, *_absences(ap_paths, duration)]
+            settings = settings.model_copy(update={"outages": outages})
+        if flight := settings.access_points.flight:
+            self._used.append(digest_of_power(flight, document))
         if settings.radio.reuse and gains and not (gains.first.all() and gains.gain.all()):
             text = "the table of gains lacks some links, and those count as no interference"
             self.warn(document, ("radio", "reuse"), f"{text}. Give every user's gain to every AP")
@@ -210,7 +231,17 @@ class PointBuilder:
             step=step,
             swept=swept,
             input_digests=self._used,
-            paths=where.paths,
+            paths=paths,
+            ap_paths=ap_paths,
+            heights=for_each(
+                settings.access_points,
+                ("access_points", "height"),
+                len(capacity),
+                None,
+                document,
+                {},
+            ),
+            ap_batteries=batteries.get("access_points"),
             gains=gains,
             batteries=batteries.get("users"),
             origins=where.origins(),
@@ -233,15 +264,14 @@ class PointBuilder:
 
     def _movement(
         self,
-        settings: Settings,
+        keys: Mobility,
         log: Log,
         start: float | None,
+        settings: Settings,
         duration: float,
         traces: list[TraceFile],
         document: Document,
-    ) -> tuple[Log, Window, float, float]:
-        keys = settings.users.log
-        assert keys
+    ) -> Moving:
         deadlines = [settings.longest_deadline(1 - 1e-9)]
         deadlines += [float(np.nan_to_num(trace.attributes[:, 2]).max()) for trace in traces]
         horizon = duration + max(deadlines)
@@ -251,13 +281,13 @@ class PointBuilder:
         )
         self.notes[window.note] = None
         for text in window.warnings:
-            self.warn(document, ("users", "mobility"), text)
-        return log, window, duration, horizon
+            self.warn(document, key_of(keys), text)
+        return Moving(log, window, duration, horizon)
 
     def _geography(
         self,
         settings: Settings,
-        moving: tuple[Log, Window, float, float] | None,
+        moving: dict[str, Moving],
         document: Document,
     ) -> Geography:
         sections = {name: getattr(settings, name) for name in DEFAULT_COUNTS}
@@ -274,7 +304,12 @@ class PointBuilder:
         }
         given = [(str(keys.positions), keys.count) for keys in sections.values()]
         where = self._once(
-            (*map(id, files.values()), *given, moving and id(moving[1]), str(settings.crop)),
+            (
+                *map(id, files.values()),
+                *given,
+                *(id(each.window) for each in moving.values()),
+                str(settings.crop),
+            ),
             Mapper(settings, files, moving, document).draw,
         )
         self.notes |= dict.fromkeys(where.notes)
@@ -307,7 +342,7 @@ class PointBuilder:
 
     def _trace(self, file: TraceFile, roster: Roster, where: Geography) -> Trace:
         trace, warnings = self._once(
-            (id(file), roster), lambda: file.for_users(roster, where.paths)
+            (id(file), roster), lambda: file.for_users(roster, where.paths.get("users"))
         )
         self.warnings |= dict.fromkeys(warnings)
         return trace
@@ -456,6 +491,19 @@ def _batteries_in(settings: Settings) -> Iterator[tuple[KeyPath, str, Battery]]:
     """Each with its place in the scenario, and with what a file calls its owners."""
     if battery := settings.users.device.battery:
         yield ("users", "device", "battery"), "user", battery
+    if battery := settings.access_points.battery:
+        yield ("access_points", "battery"), "ap", battery
+
+
+def _absences(paths: Paths, duration: float) -> Iterator[Outage]:
+    """An AP is down while its file lacks it. One that stays to the end serves the last tasks."""
+    for ap in range(paths.user[-1] + 1):
+        times = [0.0, *(time for stay in paths.stays_of(ap) for time in stay), math.inf]
+        for start, end in zip(times[::2], times[1::2], strict=True):
+            if start + SAME_TIME < min(end, duration):
+                yield Outage.model_construct(
+                    ap=ap, start=start, end=end if end < math.inf else None
+                )
 
 
 def _names(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -32,13 +32,13 @@ class Geography:
     positions: dict[str, Floats] = field(default_factory=dict)
     files: dict[str, Sites] = field(default_factory=dict)  # the rows that are kept
     rosters: dict[str, Roster] = field(default_factory=dict)
-    paths: Paths | None = None
+    paths: dict[str, Paths] = field(default_factory=dict)
     survey: Survey | None = None
     notes: list[str] = field(default_factory=list)
 
     def extent(self) -> list[Floats]:
         """Every place that is given."""
-        travelled = [self.paths.origin, self.paths.target] if self.paths else []
+        travelled = [end for each in self.paths.values() for end in (each.origin, each.target)]
         return [*self.positions.values(), *travelled]
 
     def origins(self) -> dict[str, list[str]]:
@@ -52,18 +52,23 @@ class Geography:
         }
 
 
-class Mapper:
-    """`moving` is a log, the part of it to use, the run's duration, and when its last task ends."""
+class Moving(NamedTuple):
+    log: Log
+    window: Window  # the part of it to use
+    duration: float
+    horizon: float  # when the run's last task ends
 
+
+class Mapper:
     def __init__(
         self,
         settings: Settings,
         files: dict[str, Sites],
-        moving: tuple[Log, Window, float, float] | None,
+        moving: dict[str, Moving],
         document: Document,
     ) -> None:
         self.settings = settings
-        placed: list[Sites | Log] = [*files.values(), *(moving or ())[:1]]
+        placed: list[Sites | Log] = [*files.values(), *(each.log for each in moving.values())]
         grids = [each.grid for each in placed]
         self.grid = grids[0] if grids else None
         crops_in_degrees = (
@@ -76,7 +81,7 @@ class Mapper:
             crops_in_degrees or any(each != self.grid for each in grids)
         ):
             files = {name: _off_its_grid(sites) for name, sites in files.items()}
-            moving = moving and (_off_its_grid(moving[0]), *moving[1:])
+            moving = {n: each._replace(log=_off_its_grid(each.log)) for n, each in moving.items()}
         self.files = files
         self.moving = moving
         self.document = document
@@ -89,12 +94,7 @@ class Mapper:
                 self.map.positions[name] = np.array(given)
                 self.map.rosters[name] = Roster.of(len(given))
         spots = {name: _spots(sites) for name, sites in self.files.items()}
-        if self.moving:
-            log, window, *_ = self.moving
-            fixes = np.union1d(window.legs, window.legs + 1)
-            spots["users"] = Spots(
-                log.path, log.coordinates[fixes], log.user[fixes], lambda row: log.place(fixes[row])
-            )
+        spots |= {name: _fixes(each.log, each.window) for name, each in self.moving.items()}
         if not spots:
             return self.map
         self.geographic = self._in_degrees()
@@ -103,16 +103,15 @@ class Mapper:
         self._survey({name: _only(each, kept[name]) for name, each in spots.items()})
         for name, sites in self.files.items():
             self._place_sites(name, sites, kept[name])
-        if self.moving:
-            self._place_movers(*self.moving)
+        for name, moving in self.moving.items():
+            self._place_movers(name, *moving)
         if self.geographic:
             self._start_from_the_corner()
         return self.map
 
     def _in_degrees(self) -> bool:
         forms = {sites.table.path: sites.geographic for sites in self.files.values()}
-        if self.moving:
-            forms[self.moving[0].path] = self.moving[0].geographic
+        forms |= {each.log.path: each.log.geographic for each in self.moving.values()}
         in_degrees = [path for path, geographic in forms.items() if geographic]
         if in_degrees and (self.map.positions or len(in_degrees) < len(forms)):
             raise ScenarioError(
@@ -167,7 +166,9 @@ class Mapper:
         self.map.positions[name] = self._flat(sites.coordinates[rows])
         self.map.rosters[name] = Roster(listed, rows, path, sites.names)
 
-    def _place_movers(self, log: Log, window: Window, duration: float, horizon: float) -> None:
+    def _place_movers(
+        self, name: str, log: Log, window: Window, duration: float, horizon: float
+    ) -> None:
         ends = window.legs, window.legs + 1
         times = [log.time[fixes] - window.start for fixes in ends]
         places = [self._flat(log.coordinates[fixes]) for fixes in ends]
@@ -176,26 +177,24 @@ class Mapper:
         if self.crop:
             paths = paths.within(self._flat(self.centre[None])[0], self.crop.radius)
         users = np.unique(paths.user[paths.start < duration])
+        who = "user(s)" if name == "users" else "AP(s)"
         self.map.notes.append(
-            f"{log.path}: {before:,} of its {len(log.names):,} user(s) appear in the run"
+            f"{log.path}: {before:,} of its {len(log.names):,} {who} appear in the run"
         )
-        self._note_crop("users", log.path, len(users), before)
-        self.map.rosters["users"] = roster = Roster(
-            len(log.names), users, log.path, [log.names], True
-        )
+        self._note_crop(name, log.path, len(users), before)
+        self.map.rosters[name] = roster = Roster(len(log.names), users, log.path, [log.names], True)
         paths = replace(paths, user=roster.renumbered(paths.user))
-        self.map.paths = paths.keeping(paths.user >= 0)
-        self.map.positions["users"] = self.map.paths.positions(0.0)
+        self.map.paths[name] = paths.keeping(paths.user >= 0)
+        self.map.positions[name] = self.map.paths[name].positions(0.0)
 
     def _start_from_the_corner(self) -> None:
         """Degrees become metres east and north of the south-west corner."""
         corner = np.vstack(self.map.extent()).min(0)
-        paths = self.map.paths
         self.map.positions = {name: each - corner for name, each in self.map.positions.items()}
-        if paths:
-            self.map.paths = replace(
-                paths, origin=paths.origin - corner, target=paths.target - corner
-            )
+        self.map.paths = {
+            name: replace(each, origin=each.origin - corner, target=each.target - corner)
+            for name, each in self.map.paths.items()
+        }
 
 
 def _off_its_grid(file: Placed) -> Placed:
@@ -208,6 +207,13 @@ def _off_its_grid(file: Placed) -> Placed:
 def _spots(sites: Sites) -> Spots:
     path, lines = sites.table.path, sites.table.lines
     return Spots(path, sites.coordinates, np.arange(len(lines)), lambda row: (path, lines[row]))
+
+
+def _fixes(log: Log, window: Window) -> Spots:
+    fixes = np.union1d(window.legs, window.legs + 1)
+    return Spots(
+        log.path, log.coordinates[fixes], log.user[fixes], lambda row: log.place(fixes[row])
+    )
 
 
 def _only(spots: Spots, rows: Ints) -> Spots:

@@ -30,6 +30,8 @@ _WORDS = {
     "intercept": "Path loss at 1 m",
     "width": "Width of the area",
     "height": "Height of the area",
+    "access_points.height": "Height of the APs",
+    "max_speed": "Top speed",
     "hotspot.share": "Share of users in the hotspot",
     "hotspot.radius": "Hotspot radius",
     "crop.radius": "Crop radius",

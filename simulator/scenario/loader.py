@@ -219,6 +219,7 @@ def read_scenario(
         for key, values in sweep.items()
     }
     resolved = {"name": name} | shown.model_dump() | {"sweep": json.loads(json.dumps(typed))}
+    resolved["outages"] = [each.model_dump() for each in built[0][0].outages]  # without absences
     if len(resolved["tasks"]) == 1:
         resolved["tasks"] = resolved["tasks"][0]
     notes = list(builder.notes)
@@ -236,6 +237,8 @@ def _plain(value: Any, key: str = "") -> Any:
         return Given.of(value)
     if last == "function" and callable(value):
         return Drawn.of(value)
+    if last == "power" and callable(value):
+        return {"function": Drawn.of(value)}
     if hasattr(value, "is_directed"):
         try:
             value = {"steps": as_written(value)} if last != "steps" else as_written(value)

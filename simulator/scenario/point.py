@@ -39,6 +39,7 @@ class Point:
     capacity: Floats
     server_kappa: Floats
     idle_power: Floats
+    heights: Floats  # by AP, at the start
     devices: Records  # by user
     traces: dict[int, Trace]  # by task class
     expected_tasks: float
@@ -47,6 +48,7 @@ class Point:
     swept: dict[str, float | int | str] = field(default_factory=dict)
     input_digests: list[str] = field(default_factory=list)  # of the files that it was made from
     paths: Paths | None = None  # from a movement file
+    ap_paths: Paths | None = None  # likewise
     gains: Gains | None = None  # from a table
     origins: dict[str, list[str]] = field(default_factory=dict)  # who the numbers are in the files
     # Of the users and the access_points, if their files name any. Empty for one with no name.
@@ -54,6 +56,7 @@ class Point:
     channels: Ints | None = None  # by AP, if they are given
     graphs: dict[int, Graphs] = field(default_factory=dict)  # by task class
     batteries: GivenBatteries | None = None  # the users'
+    ap_batteries: GivenBatteries | None = None
     # If a function draws some input: from a seed and a replication to the point with that draw.
     redraw: Callable[[int, int], "Point"] | None = None
 
@@ -80,7 +83,11 @@ class Point:
     def mean_gains_vary(self) -> bool:
         if self.gains:
             return bool(len(self.gains.time))
-        return bool(self.settings.users.mobility)
+        return bool(self.settings.users.mobility) or self.aps_move
+
+    @property
+    def aps_move(self) -> bool:
+        return bool(self.ap_paths or self.settings.access_points.flight)
 
     @property
     def gains_vary(self) -> bool:
@@ -98,7 +105,7 @@ class Point:
             swing = 12 * math.sqrt(2 * direct + 1) / (direct + 1)
         if not self.mean_gains_vary:
             return swing
-        if self.gains or not walk or walk.file:
+        if self.gains or self.aps_move or not walk or walk.file:
             return math.inf
         longest = settings.longest_deadline()
         if walk.speed * (settings.duration + longest) < walk.step:

@@ -12,6 +12,7 @@ from simulator.registry.catalogue import OBJECTIVES
 from simulator.registry.metrics import DIRECTIONS, metric_name
 from simulator.registry.policies import built_in, known_name, read_options
 
+from .flight_keys import Flight
 from .graph_keys import GraphKeys
 from .syntax.distribution import FORMS, Distribution
 from .syntax.document import Quoted, key_name
@@ -163,40 +164,8 @@ class Battery(Section):
     )
 
 
-class AccessPoints(Placed):
-    bare_key: ClassVar = "access_points.count"
-    layout: Annotated[str, one_of("grid", "hex", "uniform")] = key("grid", "How to place them.")
-    capacity: Annotated[float | tuple[float, ...], CAPACITY.one_or_list()] = key(
-        "25 GHz", "CPU cycles per second: one value, or one per AP."
-    )
-    cores: Annotated[int, whole(1, 10**6)] = key(
-        1, "Of each server. No job gets more than one core's part of the capacity."
-    )
-    sharing: Annotated[str, SHARING] = key(
-        "first-come", "How a server serves what is not reserved."
-    )
-    kappa: Annotated[float | tuple[float, ...], KAPPA.one_or_list()] = key(
-        0, "A cycle at the server's total rate f costs kappa·f² joules. No policy minimises this."
-    )
-    idle_power: Annotated[float | tuple[float, ...], DRAIN.one_or_list()] = key(
-        "0 W", "What a server draws throughout the duration."
-    )
-    channel: Annotated[Any, whole(0, limits.ACCESS_POINTS).or_off().one_or_list()] = key(
-        "none", "Under radio.reuse, each AP's channel, from 0. By default neighbours differ."
-    )
-
-
-class Hotspot(Section):
-    center: Pair | None = key(None, "Default: the position of AP 0.")
-    radius: Annotated[float | None, DISTANCE.or_off()] = key(
-        None, "Standard deviation on each axis. Default: a tenth of the area's shorter side."
-    )
-    share: Annotated[float, quantity(units.FRACTION, 0, 1)] = key(
-        0.8, "The chance that a user is in the hotspot. The rest are uniform."
-    )
-
-
 class Mobility(TimedFileKeys):
+    moves: ClassVar[str] = "user"
     shorthand: ClassVar = "model"
     model: Annotated[str, one_of("random-waypoint")] = key("random-waypoint", "No pauses.")
     speed: Annotated[float, quantity(units.SPEED, 0, 1e4)] = key("1.4 m/s", "Of every user.")
@@ -222,6 +191,81 @@ class Mobility(TimedFileKeys):
     def idle_keys(self) -> list[str]:
         of_a_file = ["start", "max_gap", "refresh", "format", "presence", "interval", "max_speed"]
         return ["model", "speed", "step"] if self.file else of_a_file
+
+
+class ApMobility(Mobility):
+    moves: ClassVar[str] = "AP"
+
+    @property
+    def mapping(self) -> dict[str, Column | None]:
+        return {"user" if name == "ap" else name: each for name, each in super().mapping.items()}
+
+    @model_validator(mode="after")
+    def _has_its_file(self) -> Self:
+        if not self.file:
+            raise KeyProblem(
+                "file", "APs follow a file of movement. Give one, or else use 'flight'"
+            )
+        return self
+
+
+class AccessPoints(Placed):
+    bare_key: ClassVar = "access_points.count"
+    layout: Annotated[str, one_of("grid", "hex", "uniform")] = key("grid", "How to place them.")
+    capacity: Annotated[float | tuple[float, ...], CAPACITY.one_or_list()] = key(
+        "25 GHz", "CPU cycles per second: one value, or one per AP."
+    )
+    cores: Annotated[int, whole(1, 10**6)] = key(
+        1, "Of each server. No job gets more than one core's part of the capacity."
+    )
+    sharing: Annotated[str, SHARING] = key(
+        "first-come", "How a server serves what is not reserved."
+    )
+    kappa: Annotated[float | tuple[float, ...], KAPPA.one_or_list()] = key(
+        0, "A cycle at the server's total rate f costs kappa·f² joules. No policy minimises this."
+    )
+    idle_power: Annotated[float | tuple[float, ...], DRAIN.one_or_list()] = key(
+        "0 W", "What a server draws throughout the duration."
+    )
+    channel: Annotated[Any, whole(0, limits.ACCESS_POINTS).or_off().one_or_list()] = key(
+        "none", "Under radio.reuse, each AP's channel, from 0. By default neighbours differ."
+    )
+    height: Annotated[float | tuple[float, ...], quantity(units.LENGTH, 0, 1e7).one_or_list()] = (
+        key("0 m", "Above the users: one value, or one per AP.")
+    )
+    mobility: Annotated[ApMobility | None, Switchable] = key("none", "A file that the APs follow.")
+    flight: Annotated[Flight | None, Switchable] = key("none", "A controller may move the APs.")
+    battery: Annotated[Battery | None, Switchable] = key(
+        "none", "It pays for the AP's flight and its server. At zero, the AP is down for good."
+    )
+
+    @property
+    def has_height(self) -> bool:
+        return any(self.height) if isinstance(self.height, tuple) else bool(self.height)
+
+    @model_validator(mode="after")
+    def _one_way_to_move(self) -> Self:
+        if self.mobility and self.flight:
+            raise KeyProblem("flight", "APs follow a file or fly by order, not both. Remove one")
+        if self.mobility and (self.file or self.positions):
+            source = "file" if self.file else "positions"
+            raise KeyProblem(
+                source, "the movement file already says which APs there are. Remove this"
+            )
+        return self
+
+    def idle_keys(self) -> list[str]:
+        return ["layout"] if self.mobility else super().idle_keys()
+
+
+class Hotspot(Section):
+    center: Pair | None = key(None, "Default: the position of AP 0.")
+    radius: Annotated[float | None, DISTANCE.or_off()] = key(
+        None, "Standard deviation on each axis. Default: a tenth of the area's shorter side."
+    )
+    share: Annotated[float, quantity(units.FRACTION, 0, 1)] = key(
+        0.8, "The chance that a user is in the hotspot. The rest are uniform."
+    )
 
 
 class Device(Section):
@@ -274,14 +318,17 @@ class Users(Placed):
 class PathLoss(TimedFileKeys):
     shorthand: ClassVar = "model"
     applies_when: ClassVar = {
-        **dict.fromkeys(("intercept", "slope", "min_distance"), ("model", ("log-distance",))),
-        **dict.fromkeys(("frequency", "los", "shadowing"), ("model", CELLULAR)),
+        **dict.fromkeys(("intercept", "slope"), ("model", ("log-distance",))),
+        "min_distance": ("model", ("log-distance", "air-to-ground")),
+        "frequency": ("model", (*CELLULAR, "air-to-ground")),
+        **dict.fromkeys(("los", "shadowing"), ("model", CELLULAR)),
+        **dict.fromkeys(("a", "b", "los_loss", "nlos_loss"), ("model", ("air-to-ground",))),
         **dict.fromkeys(
             ("file", "function", "values", "labels", "variable", "time_format"),
             ("model", ("table",)),
         ),
     }
-    model: Annotated[str, one_of("log-distance", *CELLULAR, "table")] = key(
+    model: Annotated[str, one_of("log-distance", *CELLULAR, "air-to-ground", "table")] = key(
         "log-distance", "A formula, or a table of measured gains."
     )
     intercept: Annotated[float, quantity(units.LEVEL, 0, 200)] = key("30.6 dB", "Loss at 1 m.")
@@ -292,6 +339,16 @@ class PathLoss(TimedFileKeys):
     )
     los: Annotated[str, one_of("random", "always", "never")] = key("random", "Line of sight.")
     shadowing: Annotated[bool, SWITCH] = key(True, "Whether the model's own shadowing is drawn.")
+    a: Annotated[float, quantity(units.FRACTION, 0, 90)] = key(
+        9.61, "The chance of sight at θ degrees is 1/(1 + a·exp(−b·(θ − a)))."
+    )
+    b: Annotated[float, quantity(units.FRACTION, 0, 5)] = key(0.16, "See a.")
+    los_loss: Annotated[float, quantity(units.LEVEL, 0, 100)] = key(
+        "1 dB", "Beyond free space, in sight."
+    )
+    nlos_loss: Annotated[float, quantity(units.LEVEL, 0, 100)] = key(
+        "20 dB", "The same, out of sight."
+    )
     values: Annotated[str | None, one_of("path-loss-db", "gain-db", "gain").or_off()] = key(
         None, "What a matrix holds. By default, the signs and sizes of its numbers tell."
     )
@@ -603,8 +660,8 @@ class Settings(Section):
 
     @property
     def harvests(self) -> bool:
-        battery = self.users.device.battery
-        return bool(battery and battery.harvest.is_some)
+        batteries = self.users.device.battery, self.access_points.battery
+        return any(each and each.harvest.is_some for each in batteries)
 
     def longest_deadline(self, probability: float = 0.999) -> float:
         """Of all but the rarest tasks. None lasts longer than a run that is cut off."""
@@ -615,6 +672,23 @@ class Settings(Section):
         if self.radio.path_loss.model == "table" and self.users.mobility and not self.users.log:
             raise KeyProblem(
                 "users", "random walks cannot change a table's gains. Remove 'mobility'"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _heights_need_a_formula_that_takes_them(self) -> Self:
+        model, aps = self.radio.path_loss.model, self.access_points
+        if model in (*CELLULAR, "table") and (aps.has_height or aps.flight):
+            key = "flight" if aps.flight else "height"
+            why = (
+                "a table gives the gains" if model == "table" else f"{model} fixes the APs' height"
+            )
+            cure = "Use the path loss air-to-ground or log-distance, or remove it"
+            raise KeyProblem("access_points", f"{why}, so '{key}' cannot count. {cure}")
+        if self.hindsight and aps.flight:
+            raise KeyProblem(
+                "hindsight",
+                "under flight the gains depend on the policy, so there is no bound. Remove it",
             )
         return self
 

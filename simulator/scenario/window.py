@@ -19,7 +19,9 @@ from .clock import DATED, shown
 from .schema import Mobility
 from .syntax.document import Document
 
-_KEY = ("users", "mobility")
+
+def key_of(keys: Mobility) -> tuple[str, str]:
+    return "users" if keys.moves == "user" else "access_points", "mobility"
 
 
 class Window(NamedTuple):
@@ -48,7 +50,9 @@ def window_of(
     gap = ends - begins > longest
     if gap.all():
         cure = "Raise 'max_gap'" if gap.any() else "A path needs two fixes or more"
-        raise document.error(_KEY, f"no user in {log.path.name} is ever present. {cure}")
+        raise document.error(
+            key_of(keys), f"no {keys.moves} in {log.path.name} is ever present. {cure}"
+        )
     start = given or 0.0
     warnings = []
 
@@ -60,13 +64,14 @@ def window_of(
         nearest = float(later.min() if len(later) else begins[~gap].min())
         empty = f"nobody in {log.path.name} is present from {_shown(log, start)} for {duration:g} s"
         if given is not None:
-            raise document.error((*_KEY, "start"), f"{empty}. Try 'start: {_shown(log, nearest)}'")
+            raise document.error(
+                (*key_of(keys), "start"), f"{empty}. Try 'start: {_shown(log, nearest)}'"
+            )
         start = nearest
         warnings.append(f"{empty}, so the run starts at {_shown(log, start)}. Or set 'start'")
     if (left := ends.max() - start) < duration - 1e-3:
-        warnings.append(
-            f"{log.path.name} ends {left:g} s into the run, and no task arrives after that"
-        )
+        then = "no task arrives" if keys.moves == "user" else "all the APs are down"
+        warnings.append(f"{log.path.name} ends {left:g} s into the run, and {then} after that")
 
     metres = plane.distances(log.coordinates[joined], log.coordinates[joined + 1], log.geographic)
     jump = ~gap & (metres > JUMP * (ends - begins) + 0.01)
@@ -81,7 +86,7 @@ def window_of(
     )
     if (gap & used).any():
         warnings.append(
-            f"users are absent in {(gap & used).sum():,} {gaps}. 'max_gap' sets this limit"
+            f"{keys.moves}s are absent in {(gap & used).sum():,} {gaps}. 'max_gap' sets this limit"
         )
     if (jump & used).any() and not log.waypoints:  # there, a jump is meant
         path, line = log.place(joined[jump & used][0] + 1)
@@ -100,7 +105,7 @@ def check_speed(log: Log, keys: Mobility, document: Document) -> None:
     usual = np.median(metres / (log.time[ends[1]] - log.time[ends[0]]))
     if usual > keys.max_speed and not log.waypoints:
         raise document.error(
-            _KEY,
+            key_of(keys),
             f"as {log.path.name} was read, its users usually move at {usual:,.0f} m/s. Check which "
             "column names them, and the units, as in 'columns: {user: HEADER, x: {name: x, unit: "
             "cm}}'. If they really are that fast, raise 'max_speed'",
@@ -122,7 +127,7 @@ def start_of(log: Log, keys: Mobility, document: Document) -> float | None:
     except ValueError as error:
         forms = "Give a time such as 10 min, or a timestamp such as 2008-02-02 14:00:00"
         why = f"{quote(keys.start)} cannot be read: {error}. {forms}"
-        raise document.error((*_KEY, "start"), why) from None
+        raise document.error((*key_of(keys), "start"), why) from None
     midnight = log.origin // 86400 * 86400 if 0 <= moment < 86400 else 0  # a time of the first day
     return float(moment + midnight - log.origin)
 

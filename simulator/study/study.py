@@ -83,6 +83,8 @@ class Study:
         draws |= any(
             each.function for point in self.scenario.points for each in point.graphs.values()
         )
+        flights = (point.settings.access_points.flight for point in self.scenario.points)
+        draws |= any(each and each.power.function for each in flights)
         has_policies = not all(policy["built_in"] for policy in self.policy_list)
         return draws or has_policies or self.has_metric_functions
 
@@ -245,9 +247,12 @@ def limits_of(point: Point) -> dict[str, Any]:
         "graphs": bool(point.graphs),
         "batteries": {
             side: {name: _one_or_all(getattr(given, name)) for name in ("capacity", "charge")}
-            for side, given in {"user": point.batteries}.items()
+            for side, given in {"user": point.batteries, "ap": point.ap_batteries}.items()
             if given
         },
+        "heights_m": _one_or_all(point.heights),
+        "moving_aps": _moving_aps(settings),
+        "idle_powers_w": _one_or_all(point.idle_power),
         "server_kappa": _one_or_all(point.server_kappa),
         "idle_power_w": float(point.idle_power.sum()),
         "replications": settings.replications,
@@ -259,6 +264,14 @@ def limits_of(point: Point) -> dict[str, Any]:
 
 def _one_or_all(values: Floats) -> float | list[float]:
     return values.item(0) if (values == values[0]).all() else values.tolist()
+
+
+def _moving_aps(settings: Settings) -> dict[str, Any] | None:
+    flight, mobility = settings.access_points.flight, settings.access_points.mobility
+    if not flight:
+        return {"refresh": mobility.refresh} if mobility else None
+    power = {name: value for name, value in flight.power if name not in flight.power.idle_keys()}
+    return dict(flight) | {"power": power}
 
 
 def _fixed_path_loss(settings: Settings) -> dict[str, Any] | None:

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from simulator.inputs.gains.links import Gains, set_gains
+from simulator.inputs.movement.paths import Paths
 from simulator.numerics.arrays import Floats, Ints
 from simulator.numerics.instants import interval_at, rounding_at
 from simulator.scenario.point import Point
 
 from .draws import Purpose, faded_gains, fading_gain, normal_table, stream
 from .mobility import Waypoints
-from .path_loss import SIGHT_DECORRELATION, URBAN, log_distance
+from .path_loss import SIGHT_DECORRELATION, URBAN, air_to_ground, log_distance
+
+AP_STEPS = 2**40  # where their draws begin, beyond those of the users' steps
 
 
 class _Drift:
@@ -38,7 +41,12 @@ class Channel:
         settings = point.settings
         key = partial(stream, settings.seed, replication)
         self.radio = radio = settings.radio
-        self.aps = aps
+        self.aps = np.column_stack([aps, point.heights])  # as the gains have them
+        self.ap_paths = point.ap_paths  # under flight, the engine keeps them
+        moving = settings.access_points.mobility or settings.access_points.flight
+        self.ap_pace = moving.refresh if moving else math.inf
+        self.ap_step = 0
+        self.flies = bool(settings.access_points.flight)
         self.positions = users
         self.urban = URBAN.get(radio.path_loss.model)
         shape = len(users), len(aps)
@@ -61,7 +69,9 @@ class Channel:
             self.pace = mobility.step / mobility.speed
             self.stride = mobility.step
             self.waypoints = Waypoints(users, settings.area, key(Purpose.MOBILITY))
-        self.varies = point.gains_vary and (bool(fading or self.table) or self.pace < math.inf)
+        self.varies = point.gains_vary and (
+            bool(fading or self.table or moving) or self.pace < math.inf
+        )
         self.block = self.step = 0
         self.next_change = 0.0
         self.mean: Floats
@@ -78,6 +88,8 @@ class Channel:
             if self.fading:
                 self.block = interval_at(now, self.fading.coherence)
                 self.next_change = (self.block + 1) * self.fading.coherence
+            if self.ap_paths:
+                self.next_change = min(self.next_change, self._move_aps(self.ap_paths, now))
             if self.pace < math.inf:
                 self._move_to(interval_at(now, self.pace))
                 self.next_change = min(self.next_change, (self.step + 1) * self.pace)
@@ -102,7 +114,42 @@ class Channel:
         return self.mean[user]
 
     def distances(self, user: int) -> Floats:
-        return np.hypot(*(self.aps - self.positions[user]).T)
+        return np.hypot(np.hypot(*(self.aps[:, :2] - self.positions[user]).T), self.aps[:, 2])
+
+    def ap_positions(self, now: float) -> Floats:
+        """(APs, 3). The gains follow them only at each renewal."""
+        places = self.aps.copy()
+        if self.ap_paths:
+            places[:, : self.ap_paths.origin.shape[1]] = self.ap_paths.positions(now)
+        return places
+
+    def renew(self, ap: int, place: Floats) -> None:
+        """A flying AP has arrived there."""
+        self.aps[ap] = place
+        self._model()
+
+    def _move_aps(self, paths: Paths, now: float) -> float:
+        """Take up their positions at the last refresh. Returns when they must next be taken up."""
+        step = interval_at(now, self.ap_pace)
+        if self.flies:
+            # An AP that set out after that refresh is still where it was last renewed.
+            late = paths.start <= step * self.ap_pace + rounding_at(now)
+            if step > self.ap_step and (places := paths.positions(step * self.ap_pace)[late]).size:
+                self.aps[late] = places
+                self._model()
+            self.ap_step = step
+            is_moving = (paths.end < math.inf).any()
+            return min((step + 1) * self.ap_pace, paths.end.min()) if is_moving else math.inf
+        if step > self.ap_step and not (self.shadow or self.sight):
+            self.ap_step = step - 1  # nothing depends on the steps between
+        while self.ap_step < step:
+            self.ap_step += 1
+            time = self.ap_step * self.ap_pace
+            if self.pace < math.inf:  # the draws must come in one order, whenever this is called
+                self._move_to(interval_at(time, self.pace))
+            before, self.aps = self.aps, self.ap_positions(time)
+            self._drift(AP_STEPS + self.ap_step, np.hypot(*(self.aps - before)[:, :2].T))
+        return (step + 1) * self.ap_pace
 
     def _follow(self, table: Gains, now: float) -> float:
         """Take up the table's changes so far. Returns the time of its next."""
@@ -127,22 +174,27 @@ class Channel:
         else:
             stride = self.stride
             self.positions = self.waypoints.after(self.step * self.stride)
+        self._drift(self.step, stride)
+
+    def _drift(self, step: int, stride: Any) -> None:
+        """The two ends of each link have moved so far."""
         if self.sight:
-            self.sight.walk(self.step, stride / SIGHT_DECORRELATION)
+            self.sight.walk(step, stride / SIGHT_DECORRELATION)
         if self.shadow:
             reach = (
                 np.where(self.in_sight, *self.urban.decorrelation)
                 if self.urban
                 else self.radio.decorrelation
             )
-            self.shadow.walk(self.step, stride / reach)
+            self.shadow.walk(step, stride / reach)
         if not self.table:
             self._model()
 
     def _model(self) -> None:
         """Set the gains without fading, from the positions."""
         model = self.radio.path_loss
-        distance = np.hypot(*(self.positions.T[:, :, None] - self.aps.T[:, None, :]))
+        ground = np.hypot(*(self.positions.T[:, :, None] - self.aps.T[:2, None, :]))
+        distance = np.hypot(ground, self.aps[:, 2]) if self.aps[:, 2].any() else ground
         self.in_sight: Any = model.los == "always"
         spread: Any = self.radio.shadowing
         if self.urban:
@@ -152,6 +204,8 @@ class Channel:
                 self.in_sight = ndtr(self.sight.values) <= self.urban.sight_probability(distance)
             loss = self.urban.loss(distance, model.frequency, self.in_sight)
             spread = np.where(self.in_sight, *self.urban.shadowing)
+        elif model.model == "air-to-ground":
+            loss = air_to_ground(model, ground, self.aps[:, 2])
         else:
             loss = log_distance(model, distance)
         if self.shadow:

@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     RESULTS = 9
     HARVEST = 10
     GRAPHS = 11
+    AP_HARVEST = 12
 
 
 def stream(seed: int, replication: int, purpose: Purpose) -> int:

@@ -1,4 +1,4 @@
-"""Path loss in dB: log-distance, and 3GPP TR 38.901 urban micro and macro."""
+"""Path loss in dB: log-distance, air-to-ground, and 3GPP TR 38.901 urban micro and macro."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,15 @@ SIGHT_DECORRELATION = 50.0  # metres walked over which line of sight is drawn an
 
 def log_distance(model: PathLoss, distance: Floats) -> Floats:
     return model.intercept + model.slope * np.log10(np.maximum(distance, model.min_distance))
+
+
+def air_to_ground(model: PathLoss, ground: Floats, height: Floats) -> Floats:
+    """Al-Hourani and others (2014): free space, plus the mean of two further losses in dB."""
+    distance = np.maximum(np.hypot(ground, height), model.min_distance)
+    elevation = np.degrees(np.arctan2(height, ground))
+    in_sight = 1.0 / (1.0 + model.a * np.exp(-model.b * (elevation - model.a)))
+    free_space = 20.0 * np.log10(4.0 * np.pi * distance * model.frequency / LIGHT_SPEED)
+    return free_space + model.nlos_loss + in_sight * (model.los_loss - model.nlos_loss)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,11 @@ from tests.support.controllers import Erratic
 from tests.support.features import EXACT, rows, scenario_of
 
 # With exact knowledge. The scenarios of the one table are run until their last tasks have come.
-KNOWN = {name: own[0] for name, own in EXACT.items()} | {"guards": "none", "hindsight": "off"}
+KNOWN = {name: own[0] for name, own in EXACT.items()} | {
+    "guards": "none",
+    "hindsight": "off",
+    "flight": "none",
+}
 ROWS = [row | KNOWN for row in rows("queued")]
 
 

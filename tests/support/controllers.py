@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mecsim import Change, Compute, Drop, Send
+from mecsim import Change, Compute, Drop, Move, Send
 
 
 class Erratic:
@@ -62,6 +62,11 @@ class Erratic:
 
     def orders(self, state, wired=False, leaves_some=True):
         network, random = self.network, self.random
+        for ap in range(network.aps) if network.max_speed else ():
+            if random.random() < 0.3:
+                near = np.clip(state.ap_positions[ap, :2] + random.normal(0, 4, 2), 0, 200)
+                speed = [None, 0, random.uniform(0, network.max_speed)][random.integers(3)]
+                yield Move(ap, *near, speed, [None, random.uniform(0, 9)][random.integers(2)])
         for subtask in state.running:
             if random.random() < 0.15:
                 cpu = [None, 0.0, 2e8, 3e8][random.integers(4)]

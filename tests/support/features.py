@@ -64,6 +64,27 @@ def _links_that_come_and_go(scenario, rng):
     return {"radio.path_loss": {"model": "table", "file": file}}
 
 
+def _buses(scenario, rng):
+    """Some come late, or leave early."""
+    rows = [
+        f"{time},{ap},{rng.uniform(0, 30) + 40 * ap},{rng.uniform(80, 110)}"
+        for ap in range(scenario["access_points.count"])
+        for time in (rng.choice([0, 0, 0.2]) * bool(ap), 0.45, rng.choice([0.7, 9, 9]) if ap else 9)
+    ]
+    del scenario["access_points.layout"]
+    return {
+        "access_points.mobility": {"file": write("buses.csv", "\n".join(["time,ap,x,y", *rows]))}
+    }
+
+
+def _flight(scenario, rng):
+    keys = {"access_points.flight": {"max_speed": 90, "refresh": rng.choice([0.03, 0.1])}}
+    if rng.random() < 0.5:
+        keys["access_points.battery"] = {"capacity": f"{rng.uniform(100, 3000)} J"}
+        keys["access_points.idle_power"] = "5 W"
+    return keys
+
+
 def _handsets(scenario, rng):
     users = scenario["users.count"]
     return {
@@ -183,6 +204,11 @@ FEATURES = {
         "unseen": {"radio.fading": {"model": "rician", "coherence": 0.013}, "radio.csi": "mean"},
     },
     "movement": {"still": {}, "driving": {"users.mobility": {"speed": "30 m/s"}}},
+    "aps": {
+        "ground": {},
+        "raised": {"access_points.height": 40, "radio.path_loss": "air-to-ground"},
+        "buses": _buses,
+    },
     "guards": {
         "none": {},
         "margins": {"radio.fade_margin": 5, "tasks.0.deadline_margin": 0.03},
@@ -211,6 +237,7 @@ QUEUEING = {
     "sharing": {"first-come": {}, "equal": _servers("sharing", "equal")},
     "deadlines": {"some": {}, "none": {"tasks.0.deadline": "none"}},
     "battery": {"none": {}, "draining": _battery(0), "harvesting": _battery(0.03)},
+    "flight": {"none": {}, "drones": _flight},
     "graph": {"none": {}, "drawn": _graph},
 }
 QUEUED = {
@@ -229,6 +256,11 @@ EXCLUDED = [
     {"policy": "cloud", "cloud": "none"},
     {"slots": "whole", "epoch": "none"},
     {"graph": "drawn", "hindsight": "on"},
+    *({"aps": "raised", "gains": gains} for gains in ("shadowed", "table")),
+    *({"flight": "drones", "gains": gains} for gains in ("shadowed", "table")),
+    {"aps": "buses", "gains": "table"},
+    {"flight": "drones", "aps": "buses"},
+    {"flight": "drones", "hindsight": "on"},
     {"graph": "drawn", "policy": "exhaustive"},
     {"battery": "harvesting", "epoch": "none"},
     {"uplink": "fixed", "hindsight": "on"},
@@ -239,6 +271,7 @@ EXACT = {
     "gains": ("plain", "shadowed", "covered"),
     "fading": ("none",),
     "movement": ("still",),
+    "aps": ("ground", "raised"),
     "cycles": ("known",),
     "outages": ("none",),
 }

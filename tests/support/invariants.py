@@ -128,7 +128,7 @@ def possible_causes(point, policy, queued):
         "power_cap": sends and capped and not queued,
         "band": sends and capped and not queued,
         "power_overflow": sends and not capped,
-        "outage": sends and settings.outages,
+        "outage": sends and (settings.outages or point.ap_batteries),
         "unreachable": sends and point.may_lack_links,
         "channel": sends and (point.gains_vary or (point.may_lack_links and not ours and queued)),
         "cycles": errs,

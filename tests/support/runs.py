@@ -82,7 +82,7 @@ def said(results):
 
 def load_examples():
     """Those that the bundled scenarios name."""
-    for name in ("lodco", "jtora", "qeco", "edgecloudsim", "queues"):
+    for name in ("lodco", "jtora", "qeco", "edgecloudsim", "queues", "drone", "uav_ddpg"):
         load_plugin(ROOT / "examples" / f"{name}.py")
 
 

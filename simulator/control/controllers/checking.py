@@ -5,19 +5,20 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from simulator.control.views import QueueView, StepView, SubtaskView, TaskView
-from simulator.engine.interface import LOCAL, KnownSubtask, KnownTask, Order, Turn
+from simulator.engine.interface import LOCAL, Course, KnownSubtask, KnownTask, Order, Turn
 from simulator.errors import PolicyError, literal, place_in
 from simulator.numerics.arrays import NEARLY, Floats
 from simulator.world.network import NONE
 
 from .claims import Claims
 from .context import RunContext
-from .orders import AnyOrder, Change, Compute, Drop, Send
+from .courses import course_of
+from .orders import AnyOrder, Change, Compute, Drop, Move, Send
 from .placing import Placing
 from .values import amount, listed, no_order, not_negative, number, whole
 
 MOST_ORDERS = 100_000  # in one decision, beside two for each task and place
-ORDERS = (Send, Compute, Drop, Change)
+ORDERS = (Send, Compute, Drop, Change, Move)
 
 
 def most_orders(context: RunContext) -> int:
@@ -55,6 +56,7 @@ class CheckedOrders:
         self.unsent: dict[KnownTask, float] = {}  # the bits that they leave of each task named
         self.dropped: dict[KnownTask, None] = {}
         self.changes: dict[KnownSubtask, Order] = {}
+        self.courses: dict[int, Course] = {}  # by AP
         self.slivers: dict[KnownTask, float] = {}  # the bits of orders too small to carry out
         self.claims = Claims(context, self.orders, self.unsent, self.dropped)
         if context.has_graphs:
@@ -68,6 +70,9 @@ class CheckedOrders:
                 self._change(order)
             elif isinstance(order, Drop):
                 self._drop(order)
+            elif isinstance(order, Move):
+                course = course_of(order, self.context)
+                self.courses[course.ap] = course
             else:
                 self._start(order)
         except PolicyError as error:

@@ -22,7 +22,7 @@ from simulator.scenario.point import Point
 
 from .checking import check, most_orders
 from .context import RunContext
-from .orders import AnyOrder, Change, Compute, Drop
+from .orders import AnyOrder, Change, Compute, Drop, Move
 from .state import NetworkFacts, State
 from .values import EndlessError, NoOrderError, listed
 
@@ -59,7 +59,7 @@ class OrderService(Service[State, Decision]):
         context.seen = None
         context.note(checked.unsent, disturbs=bool(checked.dropped or checked.changes))
         refusals = [Refusal(task, DECLINED, final=True, stops=True) for task in checked.dropped]
-        return Decision(checked.orders, (), refusals, None)
+        return Decision(checked.orders, (), refusals, None, courses=[*checked.courses.values()])
 
 
 class UserController(OrderService, Controller):
@@ -100,6 +100,8 @@ class UserController(OrderService, Controller):
 
 def _row(order: AnyOrder, now: float) -> tuple[Any, ...]:
     """An `OrderRow`, with None for what was left out."""
+    if isinstance(order, Move):  # the table `moves` has where it went
+        return now, -1, None, -1, "Move", order.ap, *[None] * 8
     if isinstance(order, Change):
         task = order.subtask.task
         values = order.subtask.ap, None, None, order.power, order.bandwidth, order.cpu

@@ -17,7 +17,7 @@ class _Order:
     def __repr__(self) -> str:
         subject, *names = type(self).__slots__
         given = getattr(self, subject)
-        named = f"{subject} {getattr(given, 'number', '?')}"
+        named = f"{subject} {getattr(given, 'number', literal(given) if subject == 'ap' else '?')}"
         if isinstance(given, QueueView):
             named = f"queue {given.user}"
         elif isinstance(given, StepView):
@@ -140,4 +140,25 @@ class Change(_Order):
         self._line = caller.f_lineno
 
 
-AnyOrder = Send | Compute | Drop | Change
+class Move(_Order):
+    """Fly an AP straight to (x, y), and then hover. A new order replaces the last.
+
+    By default it flies at `max_speed`, and keeps its height. A `speed` of 0 stops it.
+    """
+
+    __slots__ = ("ap", "x", "y", "speed", "height")
+
+    def __init__(
+        self, ap: Any, x: float, y: float, speed: float | None = None, height: float | None = None
+    ) -> None:
+        self.ap = ap
+        self.x = x
+        self.y = y
+        self.speed = speed
+        self.height = height
+        caller = sys._getframe(1)
+        self._code = caller.f_code
+        self._line = caller.f_lineno
+
+
+AnyOrder = Send | Compute | Drop | Change | Move

@@ -49,6 +49,9 @@ class NetworkFacts:
     cloud_rate: float = 0.0
     cloud_latency: float = 0.0
     cloud_cores: int = 1
+    area: tuple[float, ...] = ()  # the least x and y, the width and the height
+    max_speed: float = 0.0  # of an AP; 0 unless they fly
+    ap_battery_capacity: Floats | None = None
 
     @classmethod
     def of(cls, point: Point) -> "NetworkFacts":
@@ -69,6 +72,9 @@ class NetworkFacts:
             epoch=settings.epoch,
             duration=settings.duration,
             slots=settings.slots,
+            area=(*settings.area.origin, settings.area.width, settings.area.height),
+            max_speed=flight.max_speed if (flight := settings.access_points.flight) else 0.0,
+            ap_battery_capacity=point.ap_batteries.capacity.copy() if point.ap_batteries else None,
             has_graphs=bool(point.graphs),
             downlink=settings.radio.downlink,
             backhaul_rate=backhaul.rate if backhaul else 0.0,
@@ -164,6 +170,26 @@ class State:
         return batteries.charges() if batteries else np.full(len(self._context.users), math.inf)
 
     @_OnDemand
+    def ap_battery(self) -> Floats:
+        """By AP: the joules in its battery. They are infinite if it has none."""
+        batteries = self._present().live.ap_batteries
+        return (
+            batteries.charges()
+            if batteries
+            else np.full(len(self._context.point.capacity), math.inf)
+        )
+
+    @_OnDemand
+    def ap_positions(self) -> Floats:
+        """(APs, 3): x, y and height, in metres. They are NaN if a table gives only gains."""
+        return self._present().live.positions()[0]
+
+    @_OnDemand
+    def user_positions(self) -> Floats:
+        """(users, 2): x and y in metres, as the gains have them."""
+        return self._present().live.positions()[1]
+
+    @_OnDemand
     def gain(self) -> Floats:
         """(users, APs), as believed. It is 0 where the AP is down or out of reach."""
         return self._present().gains(self._context.users)
@@ -224,7 +250,7 @@ class State:
     def evaluate(self, orders: Iterable[Any]) -> Evaluation:
         """What these orders would lead to, if nothing else arrives and what is believed is true.
 
-        It changes nothing.
+        It changes nothing. The gains are taken to stay as they are, even if something moves.
         """
         self._present()
         checked = check(self._context, orders)

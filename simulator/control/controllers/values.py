@@ -36,7 +36,7 @@ def listed(given: Any, most: int) -> list[Any]:
 
 
 def no_order(value: Any) -> PolicyError:
-    cure = "Give Send, Compute, Drop or Change"
+    cure = "Give Send, Compute, Drop, Change or Move"
     if isinstance(value, list):
         cure = "To yield the orders in a list, write 'yield from'"
     return NoOrderError(f"{literal(value)} is no order. {cure}")

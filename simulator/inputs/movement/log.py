@@ -90,7 +90,7 @@ def read_log(path: Path, keys: MovementKeys, cropped: bool) -> Log:
         digests = [hashlib.sha256(repr((digests, by_file)).encode()).hexdigest()]
     stated = (time[rows] != FOR_EVER) | (not files[0].waypoints)
     reading = (
-        f"{path}: {len(names):,} user(s) with {np.count_nonzero(stated):,} fixes over "
+        f"{path}: {len(names):,} {keys.moves}(s) with {np.count_nonzero(stated):,} fixes over "
         f"{span_of(time[rows][stated])}, {positions.extent_of(coordinates, geographic)}, "
         + (f"in {len(files):,} files, " if len(files) > 1 else "")
         + f"read as {files[0].reading}"

@@ -1,4 +1,4 @@
-"""Where users are during one run, as straight legs. A user is present while on a leg."""
+"""Where users or APs are during one run, as straight legs. Each is present while on a leg."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,10 +15,10 @@ SAME_TIME = 1e-6  # seconds; files round their times more than this
 class Paths:
     """By user, then by time."""
 
-    user: Ints
+    user: Ints  # or AP
     start: Floats
     end: Floats
-    origin: Floats  # (legs, 2)
+    origin: Floats  # (legs, 2), or with heights (legs, 3)
     target: Floats
 
     def __deepcopy__(self, _: Any) -> "Paths":
@@ -32,9 +32,9 @@ class Paths:
         """What is left of each leg between its two times."""
         legs = self.keeping(end > start)
         start, end = start[end > start], end[end > start]
-        return Paths(legs.user, start, end, legs._along(start), legs._along(end))
+        return Paths(legs.user, start, end, legs.along(start), legs.along(end))
 
-    def _along(self, time: Any) -> Floats:
+    def along(self, time: Any) -> Floats:
         share = np.clip((time - self.start) / (self.end - self.start), 0.0, 1.0)
         return self.origin + share[:, None] * (self.target - self.origin)
 
@@ -64,7 +64,9 @@ class Paths:
 
     def positions(self, time: float) -> Floats:
         """An absent user stands where it was last seen, so that its tasks can still finish."""
-        return self.keeping(self._latest(np.arange(self.user[-1] + 1), time))._along(time)
+        if len(self.user) == self.user[-1] + 1:  # each has one leg, which may since have changed
+            return self.along(time)
+        return self.keeping(self._latest(np.arange(self.user[-1] + 1), time)).along(time)
 
     def present(self, users: Ints, times: Floats) -> Any:
         legs = self._latest(users, times + SAME_TIME)

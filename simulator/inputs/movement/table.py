@@ -39,8 +39,10 @@ def read_log_table(path: Path, text: Text | Grid, keys: MovementKeys, quota: lim
     if keys.interval:
         del wanted["time"], wanted["date"]
         required = list(positions.FORMS)
+    if keys.moves == "AP":
+        wanted["user"] = headers.MOVING_AP
     if is_pattern(keys):  # a file may be one moment, with each user once
-        wanted["user"] = replace(headers.MOVER, repeats=None)
+        wanted["user"] = replace(wanted["user"], repeats=None)
     try:
         table = read_table(path, keys, wanted, required, text, quota)
     except NoHeader as error:
@@ -57,6 +59,15 @@ def read_log_table(path: Path, text: Text | Grid, keys: MovementKeys, quota: lim
             "their column with 'columns: {user: HEADER}'. If all the rows are one user's, write "
             "'columns: {user: none}'",
         )
+    if keys.moves == "AP":
+        for title in (
+            each
+            for each in table.ignored
+            if headers.match(each, headers.HEIGHT, headers.Fit.QUALIFIED)
+        ):
+            table.warnings.append(
+                f"{path}: {quote(title)} is not read. APs stay at access_points.height"
+            )
     if keys.interval:
         table.columns["time"] = Cells("interval", "s", _at_intervals(table, keys.interval))
     return fixes_of(table, keys, text.kind)

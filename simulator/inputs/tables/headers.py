@@ -1,7 +1,7 @@
 """The headers that each quantity goes by, and how well a header fits. One list serves all files."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import combinations
 from typing import NamedTuple
@@ -74,6 +74,7 @@ MOVER = Wanted(
     (*USER.last_resort, "personid", "person", *OTHER_NAME.headers, *FEATURE_ID.headers),
     repeats=True,
 )
+MOVING_AP = replace(MOVER, headers=(*AP.headers, "bus", "busid", "uav", "drone", *MOVER.headers))
 INDEX = Wanted(None, ("", "unnamed:0"), needed=False)  # as pandas saves one
 CHANNEL = {
     "path_loss_db": Wanted(

@@ -36,6 +36,8 @@ def _why_not(choice: MetricChoice, point: Point, may_log: bool, taken: set[str])
             return f"{name} is built in, so it has its own unit and direction. Give just its name"
         if BUILT_IN[name].needs == "hindsight_j" and not point.settings.hindsight:
             return f"{name} needs the hindsight bound. Add 'hindsight: true'"
+        if name == "flight_j" and not point.settings.access_points.flight:
+            return f"{name} needs APs that fly. Add 'access_points: {{flight: {{}}}}'"
         return None
     if why := why_not_own(name, taken):
         return why

@@ -22,6 +22,10 @@ def _keys_for_queues(settings: Settings) -> Iterator[tuple[Key, str]]:
             yield (name, "sharing"), "equal sharing"
     if settings.users.device.battery:
         yield ("users", "device", "battery"), "batteries"
+    if settings.access_points.flight:
+        yield ("access_points", "flight"), "flight"
+    if settings.access_points.battery:
+        yield ("access_points", "battery"), "batteries"
     if settings.has_graphs:
         yield ("tasks", "graph"), "graphs of steps"
     if settings.stop < math.inf:

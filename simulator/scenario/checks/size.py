@@ -57,6 +57,14 @@ def check_size(
         readings = users * span / settings.epoch
         check("epoch", "readings of batteries", readings, limits.TASKS, "Lengthen it")
     check("radio.fading", "fading blocks", blocks, changes, "Lengthen the coherence")
+    if moved := settings.access_points.mobility or settings.access_points.flight:
+        check(
+            "access_points",
+            "renewals of gains",
+            span / moved.refresh,
+            changes,
+            "Lengthen the refresh",
+        )
     check("users.mobility", "mobility steps", steps, changes, "Lengthen the step, or the refresh")
     return tasks, at_once
 

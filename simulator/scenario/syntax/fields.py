@@ -292,7 +292,16 @@ class Column(Section):
 
 _OPTIONAL = {"name", "label", "file", "positions", "columns", "encoding", "decimal", "time_format"}
 _OPTIONAL |= {"period", "rate", "count", "center", "radius", "unit", "sheet", "start", "values"}
-_OPTIONAL |= {"probability", "function", "charge", "graph", "steps", "attributes", "operations"}
+_OPTIONAL |= {
+    "probability",
+    "function",
+    "charge",
+    "graph",
+    "steps",
+    "attributes",
+    "operations",
+    "constant",
+}
 _HOMES = {
     "Settings": "at the top level",
     "Radio": "under 'radio'",
