@@ -292,7 +292,12 @@ def swept_value(value: Any, unit: str) -> str:
     except ValueError:
         return str(value)
     if not unit:
-        return str(value).removesuffix(".0")
+        is_round = abs(number) >= 1e6 and float(f"{number:.4g}") == number
+        return (
+            f"{number:.4g}".replace("e+0", "e").replace("e+", "e")
+            if is_round
+            else str(value).removesuffix(".0")
+        )
     scale, unit = scale_for(number, unit)
     return f"{number / scale:.6g} {unit}"
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from simulator.errors import quote
+from simulator.inputs.graphs.attributes import OF_EDGES, OF_STEPS, picked
 from simulator.inputs.graphs.graph import Graph, Place, Step
 from simulator.quantities import units
 
@@ -87,11 +88,13 @@ def as_written(graph: Any) -> dict[str, Any]:
     """A NetworkX graph, as the key `steps` would have it. Other attributes are left out."""
     if not graph.is_directed() or graph.is_multigraph():
         raise ValueError("give a networkx.DiGraph")
-    steps = {
-        str(name): {each: value for each, value in own.items() if each in StepKeys.model_fields}
-        | {"after": {str(source): edge.get("bits") for source, edge in graph.pred[name].items()}}
-        for name, own in graph.nodes.items()
-    }
+    steps = {}
+    for name, own in graph.nodes.items():
+        after = {}
+        for source, edge in graph.pred[name].items():
+            whose = f"the edge from {quote(source)} to {quote(name)}"
+            after[str(source)] = picked(edge, OF_EDGES, whose).get("bits")
+        steps[str(name)] = picked(own, OF_STEPS, f"step {quote(name)}") | {"after": after}
     if len(steps) < len(graph):
         raise ValueError("two steps' names read alike as text. Rename one")
     return steps

@@ -76,6 +76,8 @@ def _label_of(settings: Settings, key: str) -> dict[str, str]:
         return _label_of(settings, f"{key}.power")
     words = _WORDS.get(".".join(parts[-2:])) or _WORDS.get(parts[-1])
     words = words or parts[-1].replace("_", " ").capitalize()
+    if parts[-3:-2] == ["steps"]:
+        words += f" of {key.split('.')[-2]}"
     if parts[0] == "outages" and len(parts) > 2:
         words += " of the outage"
     owner: Any = value_at(settings, key.split(".")[:-1])

@@ -132,3 +132,27 @@ def test_the_default_rules_cut_a_graph():
         spent.append(info["energy_j"] / info["tasks"])
     local, upload = 1e-28 * 2e9**2, 0.2 / 4e6  # for a cycle, and for a bit
     assert spent == approx([5.4e8 * local, 3e8 * local + 5e4 * upload, 1.2e6 * upload])
+
+
+@pytest.mark.parametrize("names_the_step", [True, False])
+def test_a_pinned_step_runs_at_the_rate_that_is_ordered(names_the_step):
+    steps = {"a": {"cycles": 1e8, "output": 1}, "b": {"cycles": 2e8, "after": "a", "pinned": True}}
+    stepped = lone_task(steps, np.random.default_rng(0))
+    (task,) = stepped.state.waiting
+    orders = [mecsim.Compute(each, cpu=1e8) for each in (task.steps if names_the_step else [task])]
+    with pytest.raises(mecsim.PolicyError, match="pinned.*priority"):
+        stepped.state.evaluate([mecsim.Compute(task.steps[1], priority=1)])
+    assert stepped.state.evaluate(orders).latency.item() == approx(3)
+    while stepped.state:
+        stepped.step(orders)
+        orders = []
+    assert stepped.results().tasks.latency_s.item() == approx(3)
+
+
+def test_heft_frees_the_device_of_a_task_that_was_late():
+    """Each task is planned for 1 s on the device, where it is stopped after 0.1 s."""
+    graph = {"steps": {"a": {"cycles": 1e9, "input": 1e12}}}
+    tasks = {"period": 0.2, "deadline": 0.1, "graph": graph}
+    users = {"count": 1, "device": {"cpu": 1e9}}
+    results = run({"policies": "heft", "duration": 1, "users": users, "tasks": tasks})
+    assert results.series.value.tolist() == approx([1] * 5)

@@ -179,5 +179,6 @@ def test_a_story_follows_the_whole_way(capsys):
     assert main(["--explain", "out"]) == 0
     said = capsys.readouterr().out
     assert re.search(
-        r"upload +to AP.*\nwire +to the cloud.*\ncompute +the cloud.*\nwire +to AP", said
+        r"upload +to AP.*\nwire +to the cloud.*\nlatency .*\ncompute +the cloud.*\nwire +to AP",
+        said,
     )

@@ -133,3 +133,21 @@ def test_a_table_that_may_be_for_several_users_is_not_merged_in_silence():
         harvesting({"file": write("sun.csv", "time,who,power_mW\n0,a,1\n1,b,2")})
     with pytest.raises(mecsim.ScenarioError, match="row 2: the time goes back"):
         harvesting({"file": np.array([[0.02, 0.01], [0.01, 0.03]])})
+
+
+def test_a_task_takes_a_wire_even_if_its_battery_may_never_let_it_end():
+    @mecsim.register_policy("far")
+    class Far:
+        def place(self, task, network):
+            return 1
+
+    keys = {
+        "policies": "far",
+        "backhaul": {},
+        "users.positions": [[0, 0]],
+        "access_points.positions": [[10, 0], [190, 0]],
+        "radio.coverage": 50,
+    }
+    results = one_upload({"capacity": "1 mJ"}, **keys)
+    assert (results.links.ap.item(), results.links.server.item()) == (0, 1)
+    assert results.tasks.cause.item() == "battery"

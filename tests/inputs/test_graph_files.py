@@ -101,11 +101,47 @@ def step(**keys):
         (DAGGEN, "g.dot: which attribute has the cycles.*size, alpha.*For daggen"),
         ("digraph { a [cycles=1]; a -> b }", "leads to 'b', which has no line"),
         ("digraph { a [cycles=1", "g.dot: this is not DOT"),
+        ("digraph { a [cycles=1, ouput=5] }", "'a' has 'ouput'. Did you mean 'output'"),
+        ("digraph { a [cycles=1, pinned] }", "'pinned' has no value"),
+        ("digraph { a [cycles=1, pinned=maybe] }", "'maybe' is neither true nor false"),
+        ("digraph { a [cycles=1]; b [cycles=1, after=a] }", "'b' has 'after'. Use an edge"),
+        (
+            "digraph { a [cycles=1, output=1]; b [cycles=1]; a -> b [size=9] }",
+            "from 'a' to 'b' has 'size'. Its data is read from 'bits'",
+        ),
     ],
 )
 def test_a_fault_is_named(graph, said):
     with pytest.raises(mecsim.ScenarioError, match=said):
         loaded({"file": write("g.dot", graph)} if isinstance(graph, str) else graph)
+
+
+def test_dot_is_read_as_people_type_it():
+    text = """digraph {
+        a [Cycles=2e8 input=1.5 Mbit, output = 600kbit, label="x=1e3 b", width=1.5 height=2];
+        b [cycles=3e+09 output=2.5E3 pinned=False]  // cycles=9e9 "
+        a:out -> b:in:w [bits=1e3, color=red]
+    }"""
+    first, second = graph_of({"file": write("g.dot", text)}).steps
+    assert first == ("a", 2e8, 1.5e6, 6e5, {}, False)
+    assert second == ("b", 3e9, 0, 2500, {"a": 1000}, False)
+
+
+def test_networkx_attributes_are_read_as_those_of_dot():
+    drawn = networkx.DiGraph()
+    drawn.add_node("a", Cycles=5, Output=7, color="red", pos=(0, 1))
+    assert graph_of(drawn).steps == [("a", 5, 0, 7, {}, False)]
+    drawn.add_node("b", cycles=5, inputs=3)
+    with pytest.raises(mecsim.ScenarioError, match="'b' has 'inputs'. Did you mean 'input'"):
+        loaded(drawn)
+
+
+def test_a_change_to_a_step_that_is_not_there_is_refused():
+    with pytest.raises(mecsim.ScenarioError, match="no step is called 'trak'.*'track'"):
+        mecsim.load_scenario(
+            {"policies": "heft", "tasks": {"graph": {"steps": {"track": step()}}}},
+            {"tasks.graph.steps.trak.cycles": 5},
+        )
 
 
 def test_a_workflow_has_its_files_as_data():
@@ -174,3 +210,13 @@ def test_an_operator_of_unknown_cost_is_named():
     assert graph_of(
         {"file": file, "operations": {"Sin": 10}, "cycles_per_operation": 0.5}
     ).cycles == [30]
+
+
+def test_an_input_that_two_layers_read_is_sent_once():
+    make = onnx.helper
+    x, y = (make.make_tensor_value_info(n, onnx.TensorProto.FLOAT, [1, 6]) for n in "xy")
+    nodes = [make.make_node("Relu", "x", "r"), make.make_node("Add", "xr", "y")]
+    model = make.make_model(make.make_graph(nodes, "g", [x], [y]))
+    graph = {"file": write("net.onnx", model.SerializeToString())}
+    results = run({"policies": "nearest", "service": "first-come", "tasks": {"graph": graph}})
+    assert results.transmissions.bits.sum() == approx(len(results.tasks) * 6 * 32)

@@ -220,9 +220,8 @@ def schema_keys():
 
 
 def test_every_key_is_documented():
-    docs = "".join(
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("scenarios.md", "input-files.md")
-    )
+    pages = "scenarios", "input-files", "graphs", "flight"
+    docs = "".join((ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in pages)
     assert [key for key in schema_keys() if f"{key}`" not in docs] == []
 
 

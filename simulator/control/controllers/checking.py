@@ -5,7 +5,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from simulator.control.views import QueueView, StepView, SubtaskView, TaskView
-from simulator.engine.interface import LOCAL, Course, KnownSubtask, KnownTask, Order, Turn
+from simulator.engine.interface import (
+    LOCAL,
+    Course,
+    KnownSteps,
+    KnownSubtask,
+    KnownTask,
+    Order,
+    Turn,
+)
 from simulator.errors import PolicyError, literal, place_in
 from simulator.numerics.arrays import NEARLY, Floats
 from simulator.world.network import NONE
@@ -155,12 +163,29 @@ class CheckedOrders:
         made = self._made(order, task, task.bits)
         made.turn = None if order.wait is None else self._turn(order)
         self.limits.check_new(made, math.inf)
-        if self._is_up(made) and self.placing.add(
-            made, given.number if isinstance(given, StepView) else None
-        ):
+        step = given.number if isinstance(given, StepView) else None
+        if self._is_up(made) and self.placing.add(made, step):
             self.unsent[task] = left - made.bits
             self.orders.append(made)
+        if isinstance(order, Compute):
+            self._pace_pinned(task.steps, step, order, made.cpu)
         return True
+
+    def _pace_pinned(
+        self, steps: KnownSteps, step: int | None, order: Compute, cpu: float | None
+    ) -> None:
+        """A pinned step has been under way since its task arrived, so only its rate can change."""
+        is_pinned = step is not None and steps.graph.steps[step].pinned
+        if is_pinned and (order.wait, order.priority) != (None, None):
+            raise PolicyError(
+                "that step is pinned, so it is queued already. Leave wait and priority out"
+            )
+        if cpu is None:
+            return
+        for n in range(len(steps.done)) if step is None else [step]:
+            subtask = steps.subtasks[n]
+            if subtask and steps.graph.steps[n].pinned and not steps.done[n]:
+                self._set(subtask, cpu=cpu)
 
     def _start_turn(self, order: Send | Compute) -> None:
         turn = self._turn(order)
@@ -236,13 +261,19 @@ class CheckedOrders:
     def _change(self, order: Change) -> None:
         subtask = self._subtask(order.subtask)
         self._left_of(subtask.task)
-        made = self.changes.get(subtask) or self._order_in_force(subtask)
+        values: dict[str, float | None] = {}
         if order.cpu is not None:
-            made.cpu = self._cpu(order.cpu, subtask.task, subtask.server)
+            values["cpu"] = self._cpu(order.cpu, subtask.task, subtask.server)
         if order.power is not None:
-            made.power = self._power(order.power)
+            values["power"] = self._power(order.power)
         if order.bandwidth is not None:
-            made.bandwidth = self._bandwidth(order.bandwidth)
+            values["bandwidth"] = self._bandwidth(order.bandwidth)
+        self._set(subtask, **values)
+
+    def _set(self, subtask: KnownSubtask, **values: float | None) -> None:
+        made = self.changes.get(subtask) or self._order_in_force(subtask)
+        for name, value in values.items():
+            setattr(made, name, value)
         self.limits.check_values(made, subtask.ap, subtask.server)
         if subtask not in self.changes:
             self.changes[subtask] = made

@@ -22,11 +22,14 @@ class Heft:
 
     def __init__(self, network: Any) -> None:
         self.network = network
-        self.device_free = [0.0] * network.users  # when each will be, as planned
+        # By user and task: when its last step on the device will end, as planned.
+        self.on_device: dict[int, dict[int, float]] = defaultdict(dict)
 
     def decide(self, state: Any) -> Iterator[Any]:
         cores: dict[Any, list[Booked]] = defaultdict(list)
         earlier: list[Any] = []
+        for task, _ in state.ended:
+            self.on_device[task.user].pop(task.number, None)
         for task in state.waiting:
             ap = one_server(self.network, state, task, earlier)
             if not (whole := places(self.network, state, task, ap)):
@@ -45,9 +48,8 @@ class Heft:
                     (order,) = (each for each in orders if place_of(each) == place)
                     order.priority = state.time + start
                     if place == "local":
-                        self.device_free[task.user] = max(
-                            self.device_free[task.user], state.time + end
-                        )
+                        ends = self.on_device[task.user]
+                        ends[task.number] = max(ends.get(task.number, 0.0), state.time + end)
                     yield order
 
     def plan(
@@ -84,7 +86,7 @@ class Heft:
 
     def _busy_until(self, state: Any, user: int, place: Place) -> float:
         if place == "local":
-            return max(self.device_free[user] - state.time, 0.0)
+            return max(state.time, *self.on_device[user].values(), 0.0) - state.time
         return float(state.cloud_backlog if place == "cloud" else state.backlog[place])
 
 

@@ -23,7 +23,7 @@ from simulator.numerics.instants import rounding_at
 from simulator.scenario.point import Point
 from simulator.world.network import NONE
 
-from .views import Question, Questions, ask, place_named
+from .views import Question, Questions, ask
 
 
 class PlacerOrders(Service[Question, int]):
@@ -50,7 +50,7 @@ class PlacerOrders(Service[Question, int]):
                 self.arrived = task.number + 1
                 server = yield from ask(context.point, seen, task, gain.copy(), backlogs, outlook)
             else:
-                server = int(outlook()[1].argmin()) + LOCAL
+                server = _fastest(outlook()[1], gain)
             expired = view.time_left <= rounding_at(seen.time)
             if not expired and (order := self._order(view, server, gain, outlook)):
                 checked.add(order)
@@ -79,8 +79,18 @@ class PlacerOrders(Service[Question, int]):
             ap = int(gain.argmax())
         elif self.context.network.any_server == NONE:
             ap = server
-        else:
-            ap, _ = ap_and_server(place_named(server, outlook().item(2, 1 + server), aps), aps)
+        elif (place := outlook().item(2, 1 + server)) < math.inf:
+            ap, _ = ap_and_server(int(place), aps)
+        else:  # no end is foreseen, as with an empty battery, but there may still be a way
+            assert self.context.seen
+            ap = server if gain[server] or server in self.context.seen.down else int(gain.argmax())
         if not gain.item(ap):
             return None
         return Send(task, ap, server="cloud" if server == aps else server)
+
+
+def _fastest(delays: Floats, gain: Floats) -> int:
+    """`delays` has the device first. If no end is foreseen anywhere, the strongest AP."""
+    if delays.min() == math.inf and gain.any():
+        return int(gain.argmax())
+    return int(delays.argmin()) + LOCAL

@@ -66,6 +66,12 @@ def model_steps(
             f"its output, as in 'operations: {{{unknown[0]}: 10}}'"
         )
     steps = []
+    for tensor in [name for name, maker in makers.items() if maker is None]:
+        if sum(tensor in node.input for _, node in layers) > 1:
+            # As a step's output, an input that several layers read goes only once to each place.
+            name = makers[tensor] = f"input {tensor}"
+            made[name] = {tensor}
+            steps.append(Step(name, 0.0, bits({tensor}), bits({tensor})))
     for name, node in layers:
         taken: dict[str | None, set[str]] = {}
         for tensor in filter(makers.__contains__, node.input):

@@ -41,7 +41,9 @@ def unhonoured(settings: Settings, name: str, families: Collection[str]) -> tupl
     if "controller" in families or ("placer" in families and settings.service == "first-come"):
         return None
     placers = ", ".join(each for each, policy in BUILT_IN.items() if policy.family == "placer")
-    cure = f"Use a controller, such as greedy, or 'service: first-come' with a placer: {placers}"
+    controllers = "heft, best-cut or greedy" if settings.has_graphs else "greedy"
+    cure = f"Use a controller, such as {controllers}, or "
+    cure += f"'service: first-come' with a placer: {placers}"
     if "placer" in families:
         cure = "Set 'service: first-come'"
     for key, words in _keys_for_queues(settings):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simulator.errors import quote
+from simulator.errors import quote, suggest
 
 from .document import key_name
 from .fields import Section, is_list, is_off
@@ -75,6 +75,9 @@ def with_value(raw: Any, parts: list[str], value: Any, name: str = "") -> Any:
     if name == "sweep":  # its keys hold dots themselves
         parts, wanted = [".".join(parts)], key_name(".".join(parts))
     key = next((key for key in items if key_name(key) == wanted), parts[0])
+    if name == "steps" and items and key not in items and parts[1:]:
+        hint = suggest(key, map(str, items)) if len(items) < 30 else "Check its spelling."
+        raise ValueError(f"no step is called {quote(key)}. {hint}")
     return items | {key: with_value(items.get(key), parts[1:], value, wanted)}
 
 
