@@ -186,3 +186,10 @@ def test_a_common_slip_gets_a_hint(setting, hint, capsys):
     for scenario in "small_cell", "paper_shares":
         main([scenario, "--check", "--set", setting])
         assert hint in capsys.readouterr().err
+
+
+def test_the_help_names_the_program_as_it_was_started(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["/somewhere/mecsim/__main__.py"])
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    assert capsys.readouterr().out.startswith("usage: python -m mecsim ")

@@ -184,9 +184,11 @@ class Auditor:
             same = (tasks["status"][given_up] != "rejected") | (
                 tasks["cause"][given_up] == rejections["cause"]
             )
-            self._require(
-                "once", same & (rejections["needed"] >= rejections["available"]), rejections["task"]
+            # A server may have had the cycles, and yet have left no time to send in.
+            lacked = (rejections["needed"] >= rejections["available"]) | (
+                rejections["unit"] == "Hz"
             )
+            self._require("once", same & lacked, rejections["task"])
 
     def add_graphs(self, rows: Mapping[str, Columns]) -> None:
         for check in graph_checks(rows):

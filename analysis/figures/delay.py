@@ -10,7 +10,7 @@ from analysis.statistics.metrics import LATENCY
 from analysis.statistics.tally import LATENCY_PARTS
 from analysis.store.tables import Tables
 
-from .style import HATCHES, Chart, at_point, legend, literals, panels, styles, up_to_all
+from .style import HATCHES, Chart, at_point, label_axis, legend, literals, panels, styles, up_to_all
 from .sweep import trade
 
 
@@ -34,7 +34,8 @@ def distribution(results: Tables) -> Chart | None:
         axes.set_xscale("log")
     else:
         axes.set_xlim(0, None)
-    axes.set(xlabel="Latency (s)", ylabel="Tasks done by then (%)", ylim=(0, 100))
+    label_axis(axes, "x", "Latency", "s")
+    axes.set(ylabel="Tasks done by then (%)", ylim=(0, 100))
     up_to_all(axes, "y", 100.0)
     legend(figure, {policy: looks[policy] for policy in rows.index})
     caption = "Of all the tasks, so each line ends at its policy's share on time."
@@ -57,7 +58,9 @@ def parts(results: Tables) -> Chart | None:
             entries[name.removesuffix("_s").capitalize()] = Patch(**look)
     axes.set_yticks(places, literals(rows.index, 18))
     axes.secondary_yaxis("right").set_ticks(places, list(map(percent, rows["compliance"])))
-    axes.set(xlabel="Mean latency (s)", ylim=(len(rows) - 0.5, -0.5))
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.locator_params("x", nbins=5)
+    label_axis(axes, "x", "Mean latency", "s")
     axes.grid(False, axis="y")
     legend(figure, entries)
     caption = "Over the tasks on time. On the right is their share of all tasks."

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from analysis.findings.names import baseline_of, network_variant
-from analysis.findings.wording import name_of, shortened
+from analysis.findings.wording import name_of, seconds, shortened
 from analysis.statistics.spans import Spans, spans_of
 from analysis.store.files import CLOUD, LOCAL, columns_of
 from analysis.store.migrations import snapshot_rows
@@ -23,6 +23,7 @@ from .style import Chart, at_point, legend, literals, panels
 COLOURS = np.array(["#0072B2", "#56B4E9", "#009E73", "#7A6FBE", "#44AA99", "#35507A"])  # by task
 FAILED, OUTAGE = "#D55E00", "#C8C8C8"
 FEW_APS = 16  # with more, only the lanes in use are drawn
+SPARSE, MOST_BUSY_TIMES = 0.25, 8  # a timeline that is busy for less of its time shows so many
 GAP = 0.25  # between lanes, in heights of the lowest
 FRAME = 6.4, 4.8  # inches, at 100 dots each
 # In the order of a task's way.
@@ -135,6 +136,31 @@ def _draw(axes: Any, lanes: Lanes, start: float, end: float) -> None:
     axes.grid(False)
 
 
+def _busy_times(spans: Spans) -> Any:
+    """The start and the end of each time in which some task was under way."""
+    bars = pd.DataFrame(spans).groupby("task").agg({"start_s": "min", "end_s": "max"})
+    start, end = bars.sort_values("start_s").to_numpy().T
+    end = np.maximum.accumulate(end)
+    gaps = np.flatnonzero(start[1:] > end[:-1])
+    return np.column_stack([start[[0, *(gaps + 1)]], end[[*gaps, -1]]])
+
+
+def _draw_side_by_side(axes: Any, lanes: Lanes, busy: Any) -> None:
+    """With only a small gap in place of each idle time."""
+    lengths = np.diff(busy)[:, 0]
+    ends = np.cumsum(lengths + 0.02 * lengths.sum())
+    drawn = np.column_stack([ends - lengths, ends])
+
+    def at(time: Any) -> Any:
+        return np.interp(time, busy.ravel(), drawn.ravel())
+
+    bars = lanes.bars.assign(start_s=at(lanes.bars["start_s"]), end_s=at(lanes.bars["end_s"]))
+    outages = [(at(start), at(end), *heights) for start, end, *heights in lanes.outages]
+    _draw(axes, lanes._replace(bars=bars, outages=outages), 0.0, ends[-1])  # type: ignore[arg-type]
+    axes.vlines(drawn[:, 0], 0, lanes.edges[-1], "0.5", linestyle="--", linewidth=0.5)
+    axes.set_xticks(drawn[:, 0], [f"{start:.4g}" for start in busy[:, 0]], rotation=90)
+
+
 def timeline(results: Tables) -> Chart | None:
     label = baseline_of(results)
     details = results.details
@@ -152,16 +178,26 @@ def timeline(results: Tables) -> Chart | None:
     if not len(spans["task"]):
         return None
     channels = details["first_positions"].filter(["channel"]).to_numpy().ravel()
+    busy = _busy_times(spans)
+    is_sparse = np.diff(busy).sum() < SPARSE * np.ptp(busy)
+    if is_sparse:
+        busy = busy[:MOST_BUSY_TIMES]
+        spans = {name: each[spans["start_s"] <= busy.max()] for name, each in spans.items()}
     lanes = lay_out(spans, results.meta["points"][0], network_variant(results, label), channels)
     figure, (axes,) = panels(height=0.5 + min(0.16 * lanes.edges[-1], 4.5))
-    _draw(axes, lanes, spans["start_s"].min(), spans["end_s"].max())
+    caption = f"The first {spans['task'].max() + 1} tasks of the first drop under {label}."
+    if is_sparse:
+        _draw_side_by_side(axes, lanes, busy)
+        left = seconds(np.diff(busy).sum())
+        caption += f" Idle time is cut out at each dashed line, which leaves {left}."
+    else:
+        _draw(axes, lanes, busy.min(), busy.max())
     entries = {"On time (by task)": Patch(facecolor=COLOURS[0])}
     if (lanes.bars["colour"] == FAILED).any():
         entries["Failed"] = Patch(facecolor=FAILED)
     if any(since < spans["end_s"].max() for since, *_ in lanes.outages):
         entries["Outage"] = Patch(facecolor=OUTAGE)
     legend(figure, entries)
-    caption = f"The first {spans['task'].max() + 1} tasks of the first drop under {label}."
     return Chart("timeline", "What each band and server did", caption + at_point(results), figure)
 
 

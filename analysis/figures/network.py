@@ -10,12 +10,15 @@ from matplotlib.collections import LineCollection
 from analysis.findings.names import reusing
 from analysis.findings.wording import name_of, point_name
 from analysis.statistics.tally import SPLIT_BELOW
+from analysis.store.files import flies
 from analysis.store.tables import Tables
 
 from .drop import first_work
+from .labels import annotate
 from .style import BLUE, RED, Chart, at_point, legend, literal, literals, panels, styles
 
 MOST_LABELS = 20  # of APs, and of users
+AP_PATH = "Path of an AP"
 CHANNELS = ("#E69F00", "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#D55E00", "white", "black")
 
 
@@ -34,7 +37,7 @@ class _Map:
         self.entries: dict[str, Any] = {}
         self.axes.set(xlabel="x (m)", ylabel="y (m)")
         self.axes.set_aspect("equal", "datalim")
-        self.axes.margins(0.06)
+        self.axes.margins(0.08)
         self.axes.grid(False)
         self.mark("User", users, 1.0, marker="o", color=BLUE, markeredgewidth=0)
         for channel in np.unique(channels):
@@ -44,13 +47,16 @@ class _Map:
             scale, edge = 1.2 + 1.2 / self.size + 0.6 * (channel >= 0), 0.4 * (channel >= 0)
             self.mark(name, aps[channels == channel], scale, markeredgewidth=edge, **look)
 
-    def label(self, limits: Mapping[str, Any], side: str, places: Any, colour: str) -> None:
-        if len(places) <= MOST_LABELS:
-            names = literals((name_of(limits, side, n) or n for n in range(len(places))), 16)
-            for name, place in zip(names, places, strict=True):
-                self.axes.annotate(
-                    name, place, (4, 3), textcoords="offset points", size=6, color=colour
-                )
+    def label(self, limits: Mapping[str, Any]) -> None:
+        sides = [("access_points", self.aps, "black"), ("users", self.users, BLUE)]
+        sides.sort(key=lambda side: len(side[1]) > MOST_LABELS)
+        names, colours = [], []
+        for side, places, colour in sides:
+            if len(places) <= MOST_LABELS:
+                names += literals((name_of(limits, side, n) or n for n in range(len(places))), 16)
+                colours += [colour] * len(places)
+        if names:
+            annotate(self.axes, np.vstack([places for _, places, _ in sides]), names, colours)
 
     def mark(self, name: str, points: Any, scale: float, **style: Any) -> None:
         if len(points):
@@ -67,6 +73,15 @@ class _Map:
             self.axes.add_collection(drawn)
             self.axes.autoscale_view()
             self.entries[name] = style
+
+    def flights(self, moves: pd.DataFrame, looks: Mapping[str, Any]) -> None:
+        """Each AP's path under each of these policies, with a mark where it ends."""
+        for name, look in looks.items():
+            own = moves if name == AP_PATH else moves[moves["policy"] == name]
+            paths = [rows[["x_m", "y_m"]].to_numpy() for _, rows in own.groupby("ap")]
+            self.lines(name, paths, 0.9, color=look["color"], linestyle=look["linestyle"])
+            self.mark(name, np.array([path[-1] for path in paths]), 1.2, **look | {"linestyle": ""})
+            self.entries[name] = look
 
     def links(self, tasks: pd.DataFrame, links: pd.DataFrame) -> None:
         split = (links["largest_share"] < SPLIT_BELOW).to_numpy()
@@ -91,19 +106,27 @@ def network_map(results: Tables) -> Chart | None:
     walked = results.details.get("first_paths", places[:0].assign(stay=0))
     stays = [stay[["x_m", "y_m"]].to_numpy() for _, stay in walked.groupby("stay")]
     channels = places.assign(channel=places.get("channel", -1))["channel"].to_numpy()[: len(aps)]
-    drawn = _Map(aps, users, stays, channels)
+    moves = results.details.get("first_moves", places[:0])
+    drawn = _Map(aps, users, [*stays, moves[["x_m", "y_m"]].to_numpy()], channels)
     title = "Users, APs and splits"
-    drawn.label(results.meta["points"][0], "access_points", aps, "black")
-    drawn.label(results.meta["points"][0], "users", users, BLUE)
     caption = "Positions at the start of the first drop."
     if stays:
         drawn.lines("Path", stays, 0.2 + drawn.size / 9, color=BLUE, alpha=0.5)
         title, caption = "Users, APs and paths", "Each user is marked where it first appears."
-    elif work := first_work(results):
+    if len(moves):
+        looks = styles(results)
+        if not flies(results.meta["points"][0]):  # a file moves them alike under every policy
+            moves = moves[moves["policy"] == moves["policy"].iloc[0]]
+            looks = {AP_PATH: {"color": "0.3", "marker": "s", "linestyle": "-"}}
+        drawn.flights(moves, looks)
+        title = "Users, APs and paths"
+        caption += " Each AP's path starts at its triangle, and has a mark where it ends."
+    elif not stays and (work := first_work(results)):
         policy, tasks, links = work
         drawn.links(tasks, links[links["ap"] >= 0])
         caption += f" Lines show where {policy} sent the first tasks; wider is a larger share."
     legend(drawn.figure, drawn.entries)
+    drawn.label(results.meta["points"][0])
     return Chart("map", title, caption + at_point(results), drawn.figure)
 
 

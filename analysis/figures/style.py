@@ -181,6 +181,8 @@ def styles(results: Tables) -> dict[str, dict[str, Any]]:
 def up_to_all(axes: Any, axis: str, whole: float) -> None:
     """A share's axis stays between none and all. Markers on its ends are drawn whole."""
     low, high = getattr(axes, f"get_{axis}lim")()
+    if not any(np.greater(getattr(line, f"get_{axis}data")(), 0).any() for line in axes.lines):
+        high = whole  # there is nothing to zoom in on
     getattr(axes, f"set_{axis}lim")(max(low, 0.0), min(high, whole))
     for line in axes.lines if axis == "y" else ():
         line.set(clip_on=False, in_layout=False, zorder=3)

@@ -15,6 +15,7 @@ from analysis.findings.wording import point_name, scale_for, swept_value
 from analysis.statistics.metrics import COMPLIANCE, ENERGY, SHARE, Metric
 from analysis.store.tables import Tables
 
+from .labels import annotate
 from .style import (
     BEYOND,
     BOUND,
@@ -39,20 +40,20 @@ def hollow(look: dict[str, Any]) -> dict[str, Any]:
 
 
 def _panels_by_other_keys(
-    results: Tables, table: pd.DataFrame, key: str
+    results: Tables, table: pd.DataFrame, key: str, metric: Metric
 ) -> tuple[Figure, Iterator[tuple[Any, pd.DataFrame]], str]:
     others = [name for name in results.meta["points"][0]["swept"] if name != key]
     groups = list(table.groupby(others, sort=False)) if others else [((), table)]
+    filled = [(values, rows) for values, rows in groups if rows[metric.column].notna().any()]
+    cut = " Panels that would be empty are left out." if len(filled) < len(groups) else ""
+    groups = filled
     figure, axes = panels(min(len(groups), MOST_PANELS))
     for panel, (values, _) in zip(axes, groups, strict=False):
         panel.set_title(
             literal(point_name(results.meta, dict(zip(others, values, strict=True)), True), 56)
         )
-    cut = (
-        f" The first {MOST_PANELS} of {len(groups)} combinations are drawn."
-        if len(groups) > MOST_PANELS
-        else ""
-    )
+    if len(groups) > MOST_PANELS:
+        cut += f" The first {MOST_PANELS} of {len(groups)} combinations are drawn."
     return figure, zip(axes, (rows for _, rows in groups), strict=False), cut
 
 
@@ -65,7 +66,7 @@ def against_key(
     if table is results.summary and "hindsight_j" not in table:
         results = by_contender(results)
         table = results.summary
-    figure, groups, cut = _panels_by_other_keys(results, table, key)
+    figure, groups, cut = _panels_by_other_keys(results, table, key, metric)
     entries: dict[str, Any] = {}
     for axes, rows in groups:
         x = pd.Series(_x_axis(axes, rows[key], **results.meta["swept_keys"][key]), rows.index)
@@ -205,8 +206,9 @@ def trade(results: Tables, ending: str, metric: Metric, name: str, title: str) -
     key = next((key for key in results.meta["points"][0]["swept"] if key.endswith(ending)), None)
     if key is None or not results.summary["on_time"].any():
         return None
-    figure, groups, cut = _panels_by_other_keys(results, results.summary, key)
+    figure, groups, cut = _panels_by_other_keys(results, results.summary, key, metric)
     unit, words = (results.meta["swept_keys"][key][each] for each in ("unit", "words"))
+    labelled = {}
     for axes, rows in groups:
         for number, (policy, style) in enumerate(styles(results).items()):
             line = rows[rows["policy"] == policy].sort_values(key)
@@ -217,9 +219,8 @@ def trade(results: Tables, ending: str, metric: Metric, name: str, title: str) -
             axes.plot(x, y, **style)
             if metric.is_flattered:
                 axes.plot(x[short], y[short], **hollow(style))
-            for value, *place in zip(line[key], x, y, strict=True):
-                if number == 0 and np.isfinite(place).all():
-                    _label_marker(axes, swept_value(value, unit), place, metric is COMPLIANCE)
+            if number == 0:
+                labelled[axes] = line.dropna(subset=[metric.column, ENERGY.column])
         axes.set(xmargin=0.12)
         if metric.unit != SHARE:
             axes.set(xscale="log", xlim=(axes.dataLim.minposx / 1.3, 2 * axes.dataLim.x1))
@@ -232,19 +233,12 @@ def trade(results: Tables, ending: str, metric: Metric, name: str, title: str) -
     served = set(results.summary["policy"][results.summary["on_time"] > 0])
     looks = {label: look for label, look in styles(results).items() if label in served}
     legend(figure, marked(results, looks))
+    for axes, line in labelled.items():
+        texts = literals(swept_value(value, unit) for value in line[key])
+        places = line[[metric.column, ENERGY.column]].to_numpy()
+        clear = {"facecolor": "white", "edgecolor": "none", "pad": 0.0}
+        annotate(axes, places, texts, ["black"] * len(texts), bbox=clear)
     caption = f"Each marker is one value of the {words.lower()}."
     if metric.is_flattered and (results.summary["compliance"] < 1).any():
         caption += " At a hollow one, some tasks were not on time."
     return Chart(name, title, f"{caption}{about_bars(figure)}{cut}", figure)
-
-
-def _label_marker(axes: Any, text: str, place: Any, on_the_left: bool) -> None:
-    axes.annotate(
-        literal(text),
-        place,
-        (-3 if on_the_left else 5, 5),
-        textcoords="offset points",
-        ha="right" if on_the_left else "left",
-        size=6.5,
-        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
-    )

@@ -59,9 +59,16 @@ def name_of(limits: Mapping[str, Any], side: str, number: int) -> str:
     return names[number] if names else ""
 
 
-def ap_called(limits: Mapping[str, Any], ap: int, longest: int = 1000) -> str:
-    (name,) = shortened([name_of(limits, "access_points", ap)], longest)
+def ap_called(limits: Mapping[str, Any], ap: int) -> str:
+    name = name_of(limits, "access_points", ap)
     return f"{name} (AP {ap})" if name else f"AP {ap}"
+
+
+def aps_called(limits: Mapping[str, Any], longest: int) -> list[str]:
+    """Every AP, for a narrow column."""
+    names = [name_of(limits, "access_points", ap) for ap in range(len(limits["capacity_hz"]))]
+    short = shortened(names, longest)
+    return [f"{short[ap]} (AP {ap})" if name else f"AP {ap}" for ap, name in enumerate(names)]
 
 
 def user_called(limits: Mapping[str, Any], user: int) -> str:
@@ -70,7 +77,10 @@ def user_called(limits: Mapping[str, Any], user: int) -> str:
 
 
 def shortened(texts: Sequence[str], longest: int) -> list[str]:
-    """Long texts lose their end, or else their middle, but those that differ go on differing."""
+    """Long texts lose their end, or else their middle, but those that differ go on differing.
+
+    If nothing else helps, each begins with its place in `texts`, from 0.
+    """
     distinct = list(dict.fromkeys(texts))
     half = longest // 2
 
@@ -91,7 +101,7 @@ def shortened(texts: Sequence[str], longest: int) -> list[str]:
         start = len(commonprefix(twins)) - 1 if len(twins) > 1 else 0
         short |= {text: cut(text, start) for text in twins}
     if len(set(short.values())) < len(distinct):
-        short = {text: f"{n + 1}: {short[text]}" for n, text in enumerate(distinct)}
+        return [f"{n}: {short[text]}" for n, text in enumerate(texts)]
     return [short[text] for text in texts]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from bokeh import models
 from bokeh.plotting import figure
 
+from analysis.figures.labels import offsets, sizes_of
 from analysis.figures.lanes import FAILED, OUTAGE, Lanes
 from analysis.figures.network import colour_of
 from analysis.figures.style import BLUE
@@ -17,6 +18,7 @@ CHOSEN = "#F0B400"
 LANE_PIXELS = 13  # for a lane's label
 HIGHEST = 6000  # pixels. With more lanes, some are named only when they are enlarged
 LABEL_PIXELS = 200  # left of the lanes and the series, so that their times line up
+MAP_PIXELS = 310
 MOST_LABELS = 40  # of APs, and of users
 MOST_VALUES = 20_000  # of a series
 
@@ -105,11 +107,12 @@ def _labels(limits: Mapping[str, Any], side: str, count: int) -> list[str]:
 
 
 def network_map(places: pd.DataFrame, paths: list[Any], limits: Mapping[str, Any]) -> Any:
+    """`paths` are those of the users and of the APs. The map holds them all."""
     aps, users = (places[places["kind"] == kind] for kind in ("ap", "user"))
-    points = np.hstack([places[["x_m", "y_m"]].to_numpy().T, *(stay[2:] for stay in paths)])
-    middle, reach = (points.min(1) + points.max(1)) / 2, 0.62 * np.ptp(points, axis=1).max() + 5
+    points = np.hstack([places[["x_m", "y_m"]].to_numpy().T, *(path[2:] for path in paths)])
+    middle, reach = (points.min(1) + points.max(1)) / 2, 0.58 * np.ptp(points, axis=1).max() + 5
     x, y = (models.Range1d(each - reach, each + reach) for each in middle)
-    square = {"frame_width": 310, "frame_height": 310, "x_range": x, "y_range": y}
+    square = {"frame_width": MAP_PIXELS, "frame_height": MAP_PIXELS, "x_range": x, "y_range": y}
     plot = _figure(name="map", tools="pan,wheel_zoom,reset", **square)
     plot.xgrid.visible = False
     plot.xaxis.axis_label = "x (m)"
@@ -117,35 +120,41 @@ def network_map(places: pd.DataFrame, paths: list[Any], limits: Mapping[str, Any
     links = _source("links", "x0", "y0", "x1", "y1", "colour", "width")
     plot.segment("x0", "y0", "x1", "y1", source=links, color="colour", line_width="width")
     size = float(np.clip(60 / np.sqrt(len(places)), 2.5, 8))
-    spots: Any = {"x": users["x_m"].to_numpy(), "y": users["y_m"].to_numpy()}
-    spots["label"] = _labels(limits, "users", len(users))
-    people = models.ColumnDataSource(spots, name="users")
+    masts, people = (
+        models.ColumnDataSource(
+            {"x": rows["x_m"].to_numpy(), "y": rows["y_m"].to_numpy()}
+            | {"label": _labels(limits, side, len(rows))},
+            name=name,
+        )
+        for rows, side, name in ((aps, "access_points", "aps"), (users, "users", "users"))
+    )
     dots = plot.scatter("x", "y", source=people, size=size, color=BLUE)
     plot.add_tools(models.HoverTool(renderers=[dots], tooltips="User @label", visible=False))
-    beside: Any = {"x_offset": 7, "y_offset": -3, "text_font_size": "11px"}
-    if len(users) <= MOST_LABELS:
-        plot.text("x", "y", "label", source=people, text_color=BLUE, **beside)
-    colours = [colour_of(channel) for channel in aps["channel"]]
-    masts: Any = {"x": aps["x_m"].to_numpy(), "y": aps["y_m"].to_numpy(), "colour": colours}
-    masts["label"] = [
-        name + (f", ch. {channel}" if channel >= 0 else "")
-        for name, channel in zip(
-            _labels(limits, "access_points", len(aps)), aps["channel"], strict=True
-        )
-    ]
-    source = models.ColumnDataSource(masts, name="aps")
+    masts.data["colour"] = [colour_of(channel) for channel in aps["channel"]]
+    masts.data["channel"] = [f", channel {n}" if n >= 0 else "" for n in aps["channel"]]
     look = {"marker": "triangle", "size": size + 6, "fill_color": "colour", "line_color": "black"}
-    drawn = plot.scatter("x", "y", source=source, **look)
-    plot.add_tools(models.HoverTool(renderers=[drawn], tooltips="AP @label", visible=False))
-    if len(aps) <= MOST_LABELS:
-        is_right = masts["x"] > middle[0]  # a long name must run inward
-        source.data["side"] = np.where(is_right, "right", "left").tolist()
-        source.data["offset"] = np.where(is_right, -7, 7)
-        inward = beside | {"x_offset": "offset", "text_align": "side"}
-        plot.text("x", "y", "label", source=source, **inward)
+    drawn = plot.scatter("x", "y", source=masts, **look)
+    plot.add_tools(models.HoverTool(renderers=[drawn], tooltips="AP @label@channel", visible=False))
+    _write_labels(plot, [(masts, "black"), (people, BLUE)], middle - reach, MAP_PIXELS / 2 / reach)
     plot.scatter(
         "x", "y", source=_source("down", "x", "y"), marker="x", size=22, color=FAILED, line_width=3
     )
     ring = {"size": size + 9, "fill_color": None, "line_color": CHOSEN, "line_width": 3}
     plot.scatter("x", "y", source=_source("chosen", "x", "y"), **ring)
     return plot
+
+
+def _write_labels(plot: Any, sides: list[tuple[Any, str]], corner: Any, scale: float) -> None:
+    """Those that have room. `scale` is in pixels for a metre."""
+    sides = sorted(sides, key=lambda side: len(side[0].data["label"]) > MOST_LABELS)
+    places = np.vstack([np.column_stack([each.data["x"], each.data["y"]]) for each, _ in sides])
+    sides = [side for side in sides if len(side[0].data["label"]) <= MOST_LABELS]
+    texts = [text for source, _ in sides for text in source.data["label"]]
+    found = offsets(scale * (places - corner), sizes_of(texts, 11), [MAP_PIXELS] * 2, gap=7.0)
+    for source, colour in sides:
+        labels = source.data["label"]
+        own, found = found[: len(labels)], found[len(labels) :]
+        source.data["text"] = np.where(np.isnan(own[:, 0]), "", labels).tolist()
+        source.data["right"], source.data["down"] = (np.nan_to_num(own) * (1, -1)).T
+        look = {"text_color": colour, "text_font_size": "11px", "anchor": "center"}
+        plot.text("x", "y", "text", x_offset="right", y_offset="down", source=source, **look)

@@ -32,6 +32,12 @@ from analysis.store.verdict import CHECKS, Audit
 
 from . import metric_tables, tables
 
+_HAS_VIEWER = 'open <a href="view.html">the viewer</a>'
+_NO_VIEWER = (
+    "run <code>mecsim --view</code> with this folder, and open the <code>view.html</code> that it "
+    "writes"
+)
+
 
 def write_report(folder: str | os.PathLike[str]) -> Audit:
     """Make a result folder's report.html and figures/ again. Its tables are audited afresh."""
@@ -53,7 +59,7 @@ def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., 
         alarms=alarms(results),
         headline=headline(results),
         winners=tables.winners_table(results),
-        has_viewer=(folder / "view.html").exists(),
+        to_viewer=_HAS_VIEWER if (folder / "view.html").exists() else _NO_VIEWER,
         asks_binary=bool(binary_pairs(results)),
         leading=leading,
         advice=advice(results),
@@ -78,6 +84,14 @@ def render(results: Tables, outcome: Audit, folder: Path, mapper: Callable[..., 
     )
     with replacing(folder / "report.html") as file:
         file.write(page.encode(errors="replace"))
+
+
+def link_to_viewer(folder: Path) -> None:
+    """In a report that was written before the viewer."""
+    report = folder / "report.html"
+    if report.is_file() and _NO_VIEWER.encode() in (page := report.read_bytes()):
+        with replacing(report) as file:
+            file.write(page.replace(_NO_VIEWER.encode(), _HAS_VIEWER.encode()))
 
 
 def _leading(results: Tables, figures: list[Any]) -> list[Any]:

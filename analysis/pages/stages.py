@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.findings.wording import MISSING, amount, ap_called, energy, seconds, shortened
+from analysis.findings.wording import MISSING, amount, energy, seconds, shortened
 from analysis.statistics.overlaps import end_of_slot
 from analysis.statistics.wires import WALKED_BY
 from analysis.store.files import CLOUD, LOCAL, end_of_run
@@ -16,7 +16,7 @@ from .text_table import TextTable
 
 MOST_ROWS = 24
 MOST_GRAPH_ROWS = 80
-NAME_LETTERS = 12
+AP_LETTERS, STEP_LETTERS = 16, 24
 HEADER = ["Stage", "Where", "When (s)", "Waited", "Rate", "Cost"]
 Row = list[str]
 
@@ -35,10 +35,13 @@ class _Stage(NamedTuple):
 
 
 class Stages:
-    """`own` has the task's rows, by table."""
+    """`own` has the task's rows, by table. `aps` has their short names."""
 
-    def __init__(self, limits: Mapping[str, Any], own: Mapping[str, list[Any]]) -> None:
+    def __init__(
+        self, limits: Mapping[str, Any], own: Mapping[str, list[Any]], aps: list[str]
+    ) -> None:
         self.limits = limits
+        self.aps = aps
         self.own = own
         (self.task,) = own["tasks"]
         self.segments: dict[tuple[int, str], list[Any]] = defaultdict(list)
@@ -69,7 +72,7 @@ class Stages:
     def _of_graph(self) -> Iterator[Row]:
         """Step by step, as they ended. Each follows the data that was sent for it."""
         steps = sorted(self.own["steps"], key=lambda step: step.step)
-        names = [*shortened([step.name for step in steps], 2 * NAME_LETTERS), "input"]
+        names = [*shortened([step.name for step in steps], STEP_LETTERS), "input"]
         links = defaultdict(list)
         for link in sorted(self.own["links"], key=lambda link: link.upload_end_s):
             links[link.step].append(link)
@@ -104,10 +107,8 @@ class Stages:
         if link.ap == LOCAL:
             yield stage("compute", "compute", "its device", cycles)
             return
-        ap = ap_called(limits, link.ap, NAME_LETTERS)
-        server = (
-            "the cloud" if link.server == CLOUD else ap_called(limits, link.server, NAME_LETTERS)
-        )
+        ap = self.aps[link.ap]
+        server = "the cloud" if link.server == CLOUD else self.aps[link.server]
         wire = link.server != link.ap and limits["cloud" if link.server == CLOUD else "backhaul"]
         result = link.bits * (task.result_bits / task.bits if is_bits else 1.0)
         if link.part in ("bits", "up") and link.bits:
@@ -138,14 +139,8 @@ class Stages:
                 if self.limits["whole_slots"]:
                     ready = end_of_slot(segments[0].start_s, end, self.limits["epoch_s"])
             if latency and ready < stopped:
-                yield [
-                    "latency",
-                    place,
-                    f"{ready:.4f}–{min(ready + latency, stopped):.4f}",
-                    "",
-                    "",
-                    "",
-                ]
+                when = f"{ready:.4f}–{min(ready + latency, stopped):.4f}"
+                yield ["latency", place, when, "", "", ""]
             ready += latency
         if why:
             yield [*why, f"{stopped:.4f}", "", "", ""]
@@ -162,7 +157,7 @@ class Stages:
             if not outages or (sent and not any(row.bits for row in sent)):
                 return last, ["stopped", "end of its turn"]
             time, ap = min(own or outages)
-            return time, ["outage", ap_called(self.limits, ap, NAME_LETTERS)]
+            return time, ["outage", self.aps[ap]]
         for order in self.own["orders"]:
             if order.order == "Drop":
                 return order.time_s, ["stopped", "dropped"]

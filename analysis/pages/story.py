@@ -14,18 +14,20 @@ from analysis.findings.wording import (
     PART_NAMES,
     amount,
     ap_called,
+    aps_called,
     cause_in_words,
     digits,
     energy,
+    percent,
     plain,
     point_name,
     seconds,
     user_called,
 )
-from analysis.store.files import BATTERY_PARTS, CLOUD
+from analysis.store.files import BATTERY_PARTS, CLOUD, LOCAL, columns_of, run_out
 from analysis.store.run import PER_TASK
 
-from .stages import MOST_ROWS, Stages, without_middle
+from .stages import AP_LETTERS, MOST_ROWS, Stages, without_middle
 
 MOST_INTERFERERS = 4
 _NO_AMOUNTS = ("declined", "backhaul", "cloud_link", "downlink", "interference")
@@ -33,7 +35,8 @@ _ORDERED = {"bits": "bit", "power_w": "W", "bandwidth_hz": "Hz", "cpu_hz": "Hz"}
 _ORDERED |= {"seconds": "s", "wait_s": "s"}
 
 
-def _shortfall(needed: float, available: float, unit: str) -> str:
+def _shortfall(limits: Mapping[str, Any], row: Any) -> str:
+    needed, available, unit = row.needed, row.available, row.unit
     if unit == "AP":
         return "it had no AP to send to"
     wanted, there = amount(needed, unit), amount(available, unit)
@@ -43,13 +46,21 @@ def _shortfall(needed: float, available: float, unit: str) -> str:
         return f"sending in time would have taken {wanted}, and the cap was {there}"
     if unit == "s":
         return f"its computing alone needed {wanted}, and it had no more time than that"
-    if not available:
-        return f"it needed {wanted}, and there was no room at all"
-    if wanted == there:
-        return f"it needed {wanted} if all else took no time, and there was too little beyond that"
     if unit == "bit":
         return f"there was room for {there} of its {wanted}"
-    return f"it needed {wanted}, and no place that it could use had more than {there} free"
+    whose = "The freest server that it could use"
+    if row.server == LOCAL:
+        whose = "Its device"
+    elif row.server == CLOUD:
+        whose += ", the cloud,"
+    elif row.server >= 0:
+        whose += f", at {ap_called(limits, int(row.server))},"
+    free = f"{there} free" if available else "nothing free"
+    if available == needed:  # earlier formats saved no more than was needed
+        free = "little more than that free"
+    elif available > needed and row.server != LOCAL:
+        free += f", which left only {percent(1 - needed / available)} of its time for sending"
+    return f"it needed {wanted}. {whose} had {free}"
 
 
 def _span_of(texts: Any) -> str:
@@ -99,7 +110,10 @@ class Narrator:
     ) -> None:
         self.meta = meta
         self.run = run
-        self.limits = meta["points"][run.point]
+        limits = meta["points"][run.point]
+        emptied = [[*each, None] for each in run_out(columns_of(tables["batteries"])).items()]
+        self.limits = limits | {"outages": [*limits["outages"], *emptied]}
+        self.aps = aps_called(limits, AP_LETTERS)
         self.channels = channels  # by AP
         self.own: dict[str, dict[Any, list[Any]]] = {n: defaultdict(list) for n in PER_TASK}
         for name in PER_TASK:
@@ -124,7 +138,7 @@ class Narrator:
         lines = [
             f"Task {number} under {run.policy}, in drop {run.replication}{where and ' at '}{where}"
         ]
-        stages = Stages(self.limits, story.own).lines()
+        stages = Stages(self.limits, story.own, self.aps).lines()
         for part in (story.summary(), stages, story.radio(), story.orders()):
             if text := list(part):
                 lines += ["", *text]
@@ -177,7 +191,7 @@ class _Story:
             yield f"It {ended}. Tasks with its cause, '{task.cause}', failed because {why}."
         for row in self.own["rejections"]:
             if row.cause not in _NO_AMOUNTS and row.needed:
-                lacked = _shortfall(row.needed, row.available, row.unit)
+                lacked = _shortfall(limits, row)
                 yield f"When it was first turned away, at {row.time_s:.4f} s, {lacked}."
         if task.true_cycles_per_bit > task.cycles_per_bit and self.own["computations"]:
             needed = f"{plain(task.true_cycles_per_bit)} cycles a bit"

@@ -16,6 +16,7 @@ from bokeh.models import Range1d
 from bokeh.resources import Resources
 
 from analysis.figures.lanes import FAILED, OUTAGE, Lanes, lay_out
+from analysis.figures.network import colour_of
 from analysis.findings.names import network_variant
 from analysis.findings.wording import percent, point_name
 from analysis.statistics.estimates import ratio
@@ -34,7 +35,7 @@ from analysis.store.run import (
 from analysis.store.tables import ResultError, Tables
 
 from . import plots
-from .report import template
+from .report import link_to_viewer, template
 from .story import Narrator
 
 MOST_TASKS = 10_000
@@ -57,6 +58,7 @@ def write_view(
     page, notices = view(load_detailed(folder), folder, unit, policies, window, command)
     with replacing(folder / "view.html") as file:
         file.write(page.encode(errors="replace"))
+    link_to_viewer(folder)
     return notices
 
 
@@ -74,7 +76,9 @@ def view(
     unit = unit or first
     runs = chosen_runs(results, policies, unit).set_index("policy", drop=False)
     limits = meta["points"][unit[0]]
-    tables = {name: rows_of(folder, results, name, unit) for name in (*OF_A_STORY, "series")}
+    tables = {
+        name: rows_of(folder, results, name, unit) for name in (*OF_A_STORY, "series", "moves")
+    }
     places = rows_of(folder, results, "positions", unit)
     labels = [*dict.fromkeys(policies or by_precedence(meta["policies"]))]
     tasks = tables["tasks"][tables["tasks"]["policy"] == labels[0]]
@@ -103,16 +107,17 @@ def view(
             )
         laid, details = _policy(results, runs.loc[label], own, channels_in(places), numbers)
         drawn[f"lanes {place}"] = plots.lanes(laid, times, place)
+        details["flights"] = _flights(own["moves"], span)
         shown.append(details | {"series": names[:MOST_SERIES], "more": names[MOST_SERIES:]})
     paths = _paths(results, unit == first, unit, notices)
     if places["x_m"].notna().all():
-        drawn["map"] = plots.network_map(places, paths, limits)
+        flights = [path for each in shown for path in each["flights"]]
+        drawn["map"] = plots.network_map(places, [*paths, *flights], limits)
     script, boxes = components(drawn)
     due = np.where(np.isfinite(tasks["deadline_s"]), arrival + tasks["deadline_s"], -1.0)
-    data = {
+    data: dict[str, Any] = {
         "first": numbers.start,
-        "tasks": np.column_stack([arrival, due, tasks["user"], arrival + taken]).tolist(),
-        "outages": limits["outages"],
+        "tasks": np.column_stack([arrival, due, tasks["user"]]).tolist(),
         "channels": channels_in(places).tolist() if not limits["uplink_bps"] else [],
         "paths": paths,
         "policies": shown,
@@ -133,7 +138,7 @@ def view(
         opens_at=_first_upload(tables["transmissions"], labels[0], start),
         boxes=boxes,
         colours={"failed": FAILED, "outage": OUTAGE, "chosen": plots.CHOSEN},
-        reuses=bool(limits["reuse"] and not limits["uplink_bps"]),
+        channels={n: colour_of(n) for n in sorted({*data["channels"]} - {-1})},
         library=Resources("inline", components=["bokeh"], log_level="warn").render_js(),
         script=script,
     )
@@ -193,9 +198,8 @@ def _policy(
     numbers: range,
 ) -> tuple[Lanes, dict[str, Any]]:
     """Its lanes, and what the page's script needs."""
-    meta = results.meta
     narrator = Narrator(results.meta, run, tables, channels, numbers)
-    limits = meta["points"][run.point]
+    limits = narrator.limits
     shown = {
         name: tables[name][tables[name]["task"].between(numbers[0], numbers[-1])]
         for name in PER_TASK
@@ -209,8 +213,23 @@ def _policy(
         "label": run.policy,
         "on_time": percent(ratio(on_time, len(tasks))),
         "failed": failed,
+        "taken": np.fmin(tasks["latency_s"], time_allowed(columns_of(tasks), limits)).tolist(),
+        "outages": limits["outages"],
         "stories": base64.b64encode(gzip.compress(stories.encode(), 5, mtime=0)).decode(),
     }
+
+
+def _flights(moves: pd.DataFrame, span: tuple[float, float]) -> list[Any]:
+    """For each AP that can move: its number, and its times and places."""
+    if moves.empty:
+        return []
+    paths = []
+    # One that has run out stays where its last leg ended.
+    kept = (moves["end_s"] >= span[0]) | ~moves.duplicated("ap", keep="last")
+    for ap, legs in moves[kept & (moves["start_s"] <= span[1])].groupby("ap"):
+        corners = legs[["start_s", "from_x_m", "from_y_m", "end_s", "to_x_m", "to_y_m"]]
+        paths.append([ap, *corners.to_numpy().reshape(-1, 3).T.tolist()])
+    return paths
 
 
 def _paths(results: Tables, is_first: bool, unit: Unit, notices: list[str]) -> list[Any]:

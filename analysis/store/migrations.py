@@ -33,6 +33,7 @@ _BROUGHT_BY_FORMAT_5 = {
 }
 _GAINED_IN_FORMAT_5: dict[str, dict[str, Any]] = {
     "series": {"step": math.nan},
+    "rejections": {"server": math.nan},
     "links": {"priority": 0.0, "part": "bits", "step": -1, "source": -1},
     "orders": dict.fromkeys(("step", "user", "seconds", "wait_s", "priority"), math.nan),
 }

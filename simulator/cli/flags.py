@@ -9,6 +9,8 @@ from pathlib import Path
 from simulator import __version__
 from simulator.quantities.units import TIME
 
+from .shell import command
+
 MOST_JOBS = 1024
 
 
@@ -37,6 +39,7 @@ def _window(text: str) -> tuple[float, float]:
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
+        prog=command([]).replace("%", "%%"),
         description="Simulate multi-cell mobile edge computing: deadlines, energy and optima.",
         epilog="Exit status: 0 finished; 1 --strict and some task was not on time; 2 bad input; "
         "3 a failed run or audit.",

@@ -6,15 +6,17 @@ import sys
 from collections.abc import Sequence
 
 
-def command(words: Sequence[object]) -> str:
-    """This program, as it was started, with other arguments."""
-    program = ["mecsim"]
+def _program() -> list[str]:
+    """This program, as it was started."""
     if sys.argv[0].endswith("run.py"):
-        program = ["python", sys.argv[0]]
-    elif sys.argv[0].endswith("__main__.py"):
-        program = ["python", "-m", "mecsim"]
+        return ["python", sys.argv[0]]
+    return ["python", "-m", "mecsim"] if sys.argv[0].endswith("__main__.py") else ["mecsim"]
+
+
+def command(words: Sequence[object]) -> str:
+    """This program with other arguments."""
     quoted = _for_windows if sys.platform == "win32" else shlex.quote
-    return " ".join(quoted(str(word)) for word in (*program, *words))
+    return " ".join(quoted(str(word)) for word in (*_program(), *words))
 
 
 def _for_windows(word: str) -> str:

@@ -14,7 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.allocation.kernels.link import MAX_POWER
-from simulator.engine.interface import LOCAL, Cause, KnownTask, Observation, Order, Shortfall, Unit
+from simulator.engine.interface import (
+    CLOUD,
+    LOCAL,
+    Cause,
+    KnownTask,
+    Observation,
+    Order,
+    Shortfall,
+    Unit,
+)
 from simulator.numerics.arrays import Floats
 from simulator.numerics.instants import rounding_at
 from simulator.scenario.point import Point
@@ -248,8 +257,9 @@ _RESOURCES = (
 
 def diagnose(task: KnownTask, choice: Choice, at: Situation) -> Shortfall:
     """The cause of a refusal, with what the task needed and what there was."""
-    if task.refusal:  # a task that waits needs ever more, so its first refusal explains
-        return Shortfall(Cause(task.refusal.cause), *task.refusal[-3:-1], Unit(task.refusal.unit))
+    if first := task.refusal:  # a task that waits needs ever more, so its first refusal explains
+        amounts = first.needed, first.available, Unit(first.unit)
+        return Shortfall(Cause(first.cause), *amounts, first.server)
     time = min(task.due - at.seen.time, LONGEST)
     cycles = task.unsent * task.cycles_per_bit
     ways = [] if choice.server == LOCAL else list(at.routes(choice))
@@ -312,8 +322,15 @@ def _why_no_route(task: KnownTask, choice: Choice, at: Situation) -> Cause:
 def _short_of_cycles(
     cause: Cause, cycles: float, time: float, stations: set[int], at: Situation
 ) -> Shortfall:
-    free = max(at.free_rate(station, time) for station in stations)
-    return Shortfall(cause, cycles / time, min(free, cycles / time), Unit.HZ)
+    station = max(sorted(stations), key=lambda each: at.free_rate(each, time))
+    server = float(station)
+    if station < 0:
+        server = LOCAL
+    elif station == at.network.cloud:
+        server = CLOUD
+    elif at.network.servers < len(at.network.routes):  # the pool is at no one AP
+        server = math.nan
+    return Shortfall(cause, cycles / time, at.free_rate(station, time), Unit.HZ, server)
 
 
 def _short_of_power(cause: Cause, route: _Route, time: float) -> Shortfall:

@@ -347,6 +347,7 @@ class Shortfall(NamedTuple):
     needed: float
     available: float
     unit: Unit
+    server: float = math.nan  # that had that many cycles free: its AP, CLOUD or LOCAL
 
 
 class Refusal(NamedTuple):

@@ -127,6 +127,7 @@ class RejectionRow(NamedTuple):
     needed: float
     available: float
     unit: int
+    server: float  # the freest, if it lacked cycles; else NaN
 
 
 class EpochRow(NamedTuple):

@@ -23,7 +23,7 @@ from simulator.world.drop import Drop
 from tests.support.closeness import approx
 from tests.support.controllers import Erratic
 from tests.support.random_scenarios import reusing_scenario, wired_scenario
-from tests.support.runs import ROOT, run, traced, write
+from tests.support.runs import ROOT, load_examples, run, traced, write
 
 NASTY = '</script><img src=x onerror="document.title=1">$$a$$'
 OUTAGE = {
@@ -175,6 +175,65 @@ def test_the_map_follows_the_slider(view):
         assert column(page, "users", "x") == approx(channel.positions[:, 0].tolist())
 
 
+def test_the_slider_flies_the_aps_of_the_upper_policy_until_they_run_out(view):
+    load_examples()
+    keys = {"replications": 1, "duration": 12, "access_points.battery.capacity": "1.7 kJ"}
+    results = run("drone", **keys)
+    page = view(results.save("out", report=False))
+    for policy, is_down in ("circle", False), ("hover", True), ("follow", True):
+        page.select_option("#upper", label=policy)
+        page.locator("#time").fill("11.1")
+        legs = results.moves.query("policy == @policy")
+        x = np.interp(11.1, legs.end_s, legs.to_x_m)
+        assert column(page, "aps", "x") == approx([x])
+        assert column(page, "down", "x") == approx([x] if is_down else [])
+
+
+def test_a_chosen_task_is_in_sight_under_the_policy_that_is_shown(view):
+    results = run("edge_cloud", replications=1, sweep={}, users__count=5)
+    page = view(results.save("out", report=False))
+    page.select_option("#upper", label="cloud")
+    page.fill("#task", "2")
+    page.press("#task", "Enter")
+    task = results.tasks.query("policy == 'cloud'").iloc[2]
+    start, end = page.evaluate(f"(r => [r.start, r.end])({_MODEL}('lanes 0').x_range)")
+    assert start < task.arrival_s and task.arrival_s + task.latency_s < end
+
+
+def test_two_stories_and_the_map_are_whole_and_no_table_wraps(view):
+    names = "".join(f"{'Long name ' * 4}{n},{50 * n},100\n" for n in range(4))
+    keys = {"access_points": {"file": write("s.csv", "name,x,y\n" + names), "capacity": 2e9}}
+    keys |= {"users": {"count": 1}, "duration": 0.5, "policies": ["optimal", "iterative"]}
+    page = view(run(keys).save("out", report=False))
+    page.set_viewport_size({"width": 1100, "height": 600})
+    page.fill("#task", "0")
+    page.press("#task", "Enter")
+    assert tells(page, 1, 0, "iterative")
+    hidden = "all => all.map(each => each.scrollHeight - each.clientHeight)"
+    assert not any(page.locator("aside, #stories, #stories pre").evaluate_all(hidden))
+    table = page.locator("#stories .table").first
+    assert table.bounding_box()["height"] < 17 * len(table.inner_text().split("\n")) + 20
+
+
+def test_no_label_of_the_map_covers_another_or_is_cut(view):
+    keys = {"replications": 1, "sweep": {}, "users.count": 10, "radio.reuse": 3}
+    page = view(run("reuse", policies="best-channel", **keys).save("out", report=False))
+    drawn = page.evaluate(f"""() => {{
+        const view = Bokeh.index.get_one({_MODEL}('map')), {{ x, y }} = view.frame.bbox;
+        const texts = [...view.renderer_views.values()].filter((r) => r.glyph?.labels);
+        return texts.flatMap((r) => [...r.glyph.labels].flatMap((label, n) => {{
+            if (!label?.text) return [];
+            const {{ width, height }} = label.size(), glyph = r.glyph;
+            const at = [glyph.sx[n] + glyph.x_offset.get(n), glyph.sy[n] + glyph.y_offset.get(n)];
+            return [[at[0] - x, at[1] - y, width, 0.8 * height]];
+        }}));
+    }}""")
+    middles, sizes = np.hsplit(np.array(drawn), 2)
+    apart = np.abs(middles - middles[:, None]) >= (sizes + sizes[:, None]) / 2
+    assert len(drawn) >= 27 and not np.triu(~apart.any(2), 1).any()
+    assert (np.abs(middles - 155) + sizes / 2 <= 155).all()
+
+
 @pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_released_folders_open_in_it(view, version):
     with zipfile.ZipFile(ROOT / "tests" / "data" / f"format-{version}.zip") as archive:
@@ -217,7 +276,9 @@ def test_names_channels_orders_and_series_are_shown(view):
     labels = [text for _, text in lane_labels(page)[1]]
     channel = results.positions.channel[0]
     assert {f"Uplink Library, ch. {channel}", "Server 图书馆", "Server $$x$$<b>"} <= set(labels)
-    assert column(page, "aps", "label")[0] == f"Library, ch. {channel}"
+    assert column(page, "aps", "label")[0] == "Library"
+    swatch = page.locator("aside .key", has_text=f"channel {channel}").locator(".swatch")
+    assert column(page, "aps", "colour")[0] in swatch.get_attribute("style")
     assert column(page, "users", "label") == list("01234567")
     assert page.inner_text("#panes h3") == "waiting"
     assert page.evaluate(f"{_MODEL}('series 0 0').x_range === {_MODEL}('lanes 0').x_range")
@@ -268,7 +329,6 @@ def test_the_report_leads_with_its_figure_and_its_links_work(view):
     results.save("out")
     assert "<a " not in Path("out/report.html").read_text("utf-8")
     page = view("out")
-    analysis.write_report("out")
     page.goto(Path("out/report.html").resolve().as_uri())
     first = page.locator("figure img").first
     assert "energy" in first.get_attribute("alt") and first.bounding_box()["y"] < 600

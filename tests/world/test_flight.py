@@ -174,3 +174,12 @@ def test_the_default_rules_see_positions_and_steer():
     assert seen[0, -4:].tolist() == approx([0.2, 0, -0.2, 0])
     seen, *_ = environment.step(np.array([[0, 1, 1, 1, 0.2, 0]]))
     assert seen[0, -2] == approx(-0.15)
+
+
+@pytest.mark.parametrize("flights", [["none", {}], [{}, "none"]])
+def test_a_sweep_may_fly_at_only_some_points(flights):
+    scenario = drone(sweep={"access_points.flight": flights}, policies="greedy")
+    folder = run(scenario).save("out")
+    flown = analysis.load(folder).summary.flight_j.fillna(0).tolist()
+    assert flown == approx([0 if each == "none" else 10 * HOVER_W for each in flights])
+    assert analysis.audit(folder).passed

@@ -35,23 +35,25 @@ function drawNear() {
 }
 
 // An absent user is not drawn, but its uploads go on from where it was last seen.
-function usersAt(time) {
-  data.starts ??= model("users").data;
-  const x = Array.from(data.starts.x), y = Array.from(data.starts.y), present = new Set();
-  for (const [user, times, xs, ys] of data.paths) {
+function placesAt(starts, paths, time) {
+  const x = Array.from(starts.x), y = Array.from(starts.y), present = new Set();
+  for (const [who, times, xs, ys] of paths) {
     if (time < times[0]) continue;
     const next = times.findIndex((each) => each > time), last = next < 0 ? times.length - 1 : next - 1;
     const share = next < 0 ? 0 : (time - times[last]) / (times[next] - times[last]);
-    x[user] = xs[last] + share * (xs.at(next) - xs[last]);
-    y[user] = ys[last] + share * (ys.at(next) - ys[last]);
-    if (time <= times.at(-1)) present.add(user);
+    x[who] = xs[last] + share * (xs.at(next) - xs[last]);
+    y[who] = ys[last] + share * (ys.at(next) - ys[last]);
+    if (time <= times.at(-1)) present.add(who);
   }
   return { x, y, present };
 }
 
 function drawMap(time) {
-  const { x, y, present } = usersAt(time), aps = model("aps").data, bars = model(`bars ${shown()[0]}`).data;
-  if (data.paths.length) model("users").data = { x: x.map((each, user) => (present.has(user) ? each : NaN)), y, label: data.starts.label };
+  const starts = (data.starts ??= { users: model("users").data, aps: model("aps").data });
+  const policy = data.policies[shown()[0]], bars = model(`bars ${shown()[0]}`).data;
+  const { x, y, present } = placesAt(starts.users, data.paths, time), aps = placesAt(starts.aps, policy.flights, time);
+  if (data.paths.length) model("users").data = { ...starts.users, x: x.map((each, user) => (present.has(user) ? each : NaN)), y };
+  if (policy.flights.length) model("aps").data = { ...starts.aps, x: aps.x, y: aps.y };
   const now = time + 1e-9; // past the rounding of an epoch's time
   const rows = rowsOf(bars, (row) => bars.sending[row] && bars.start_s[row] <= now && now < bars.end_s[row]);
   const own = rows.filter((row) => bars.task[row] === chosen).map((row) => bars.ap[row]);
@@ -64,7 +66,7 @@ function drawMap(time) {
     colour: rows.map((row) => (bars.task[row] === chosen ? "#F0B400" : interferes(bars.ap[row]) ? "black" : bars.colour[row])),
     width: rows.map((row) => (bars.task[row] === chosen ? 4 : interferes(bars.ap[row]) ? 2.5 : 1.5)),
   };
-  const down = data.outages.filter(([, start, end]) => start <= time && time < (end ?? Infinity));
+  const down = policy.outages.filter(([, start, end]) => start <= time && time < (end ?? Infinity));
   model("down").data = { x: down.map(([ap]) => aps.x[ap]), y: down.map(([ap]) => aps.y[ap]) };
   const user = chosen === null ? [] : [data.tasks[chosen - data.first][2]];
   model("chosen").data = { x: user.map((each) => x[each]), y: user.map((each) => y[each]) };
@@ -109,9 +111,10 @@ function choose(task, bringIntoView) {
   element("task").value = chosen ?? "";
   const upload = lightUp(shown()[0]), bars = model(`bars ${shown()[0]}`).data;
   if (chosen !== null) {
-    const [arrival, , , end] = data.tasks[chosen - data.first], span = end - arrival;
+    const [arrival] = data.tasks[chosen - data.first];
+    const span = Math.max(...shown().map((n) => data.policies[n].taken[chosen - data.first]));
     element("time").value = upload === undefined ? arrival : (bars.start_s[upload] + bars.end_s[upload]) / 2;
-    if (bringIntoView) model("lanes 0").x_range.setv({ start: arrival - span, end: end + span });
+    if (bringIntoView) model("lanes 0").x_range.setv({ start: arrival - span / 2, end: arrival + 1.5 * span });
   }
   showChosen();
 }
@@ -121,8 +124,20 @@ async function showChosen() {
   showTime();
   const stories = await Promise.all(shown().map((n) => storiesOf(data.policies[n])));
   document.querySelectorAll("#stories pre").forEach((box, place) => {
-    box.textContent = chosen === null ? "" : (stories[place]?.[chosen - data.first] ?? "");
+    const story = chosen === null ? "" : (stories[place]?.[chosen - data.first] ?? "");
+    box.replaceChildren(...story.split(/(?<=\n\n)/).filter(Boolean).map(partOfStory));
   });
+}
+
+// Sentences wrap, but the table of stages must not.
+function partOfStory(text) {
+  return text.startsWith("Stage ") ? Object.assign(document.createElement("span"), { className: "table", textContent: text }) : text;
+}
+
+// The stories and the map stay beside the lanes. If they are higher than the window, they scroll with the page first.
+function keepBeside() {
+  const aside = document.querySelector("aside");
+  aside.style.top = `${Math.min(0, innerHeight - aside.offsetHeight)}px`;
 }
 
 function showCommand() {
@@ -160,6 +175,8 @@ function start() {
   element("task").onchange = () => choose(element("task").valueAsNumber, true);
   element("next").onclick = () => choose(failures().find((task) => task > (chosen ?? -1)) ?? failures()[0], true);
   model("lanes 0").x_range.change.connect(drawNear);
+  new ResizeObserver(keepBeside).observe(document.querySelector("aside"));
+  addEventListener("resize", keepBeside);
   drawNear();
   showPolicies();
   document.body.dataset.ready = "yes";
