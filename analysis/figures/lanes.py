@@ -148,7 +148,7 @@ def _busy_times(spans: Spans) -> Any:
 def _draw_side_by_side(axes: Any, lanes: Lanes, busy: Any) -> None:
     """With only a small gap in place of each idle time."""
     lengths = np.diff(busy)[:, 0]
-    ends = np.cumsum(lengths + 0.02 * lengths.sum())
+    ends = np.cumsum(lengths + 0.06 * lengths.sum())
     drawn = np.column_stack([ends - lengths, ends])
 
     def at(time: Any) -> Any:

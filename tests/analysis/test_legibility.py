@@ -110,7 +110,7 @@ def test_a_timeline_cuts_out_idle_time():
     chart = lanes.timeline(results)
     (axes,) = chart.figure.axes
     widths = [np.ptp(path.vertices[:, 0]) for path in axes.collections[1].get_paths()]
-    assert sum(widths) > 0.7 * np.ptp(axes.get_xlim()) and "cut out" in chart.caption
+    assert sum(widths) > 0.6 * np.ptp(axes.get_xlim()) and "cut out" in chart.caption
     starts = [float(each.get_text()) for each in axes.get_xticklabels()]
     assert starts == approx(results.tasks.arrival_s[: len(starts)].tolist(), abs=0.01)
 
