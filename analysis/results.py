@@ -17,7 +17,19 @@ if TYPE_CHECKING:
 
 
 class Results(Tables):
-    """A study's tables, as docs/results.md describes them. One that was not recorded is empty."""
+    """What `simulate` and `load` return: a study's tables, as DataFrames. Print it for a summary.
+
+    summary      a row for each sweep point and policy, with each metric and its interval
+    runs         a row for each of those and each replication
+    comparisons  a row for each point and pair of policies
+    tasks, links, transmissions, computations, transfers, steps, edges, rejections, orders, series,
+    batteries, moves, epochs, positions
+                 each run in detail. They are empty under `record: summary`
+    details      the small tables behind the figures, by name
+    meta         the scenario with every value, the versions and the audit
+
+    docs/results.md explains the columns.
+    """
 
     # These import what they need when called, since Matplotlib is slow to load.
 
@@ -34,7 +46,10 @@ class Results(Tables):
     def save(
         self, folder: str | os.PathLike[str], report: bool = True, overwrite: bool = False
     ) -> Path:
-        """Write a result folder. It must be new or empty, or with `overwrite` hold only results."""
+        """Write a result folder, with a report unless `report` is false. Returns its path.
+
+        The folder must be new or empty. With `overwrite`, it may hold earlier results of mecsim.
+        """
         from .pages.exports import save
 
         return save(self, Path(folder), report, overwrite)
@@ -47,7 +62,10 @@ class Results(Tables):
         window: tuple[float, float] | None = None,
         height: int = 800,
     ) -> "InlineView":
-        """The viewer of one drop, which a notebook shows inline. `window` is in seconds."""
+        """The viewer of one replication at one sweep point, which a notebook shows inline.
+
+        `window` is the first and the last time to show, in seconds. `height` is in pixels.
+        """
         from .pages.viewer import InlineView, view
 
         if replication is None:
@@ -74,5 +92,8 @@ class Results(Tables):
 
 
 def load(folder: str | os.PathLike[str]) -> Results:
-    """Read a finished result folder, whole."""
+    """Read the result folder of a finished study into `Results`, which holds all its tables.
+
+    A folder of any earlier release opens too. Raises ResultError if it is no such folder.
+    """
     return Results(**vars(read_folder(Path(folder), skip=())))

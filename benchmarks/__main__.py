@@ -12,6 +12,7 @@ from . import (
     live,
     networks,
     published,
+    release,
     searches,
     solver,
     viewer,
@@ -47,7 +48,8 @@ GROUPS = {
     "viewer": viewer.panning,
     "jobs": commands.two_jobs,
     "start": commands.start_up,
-    "first-run": commands.first_run,
+    "release": release.same_work,
+    "release-commands": release.commands,
     "bundled": commands.bundled,
 }
 

@@ -1,16 +1,9 @@
 """Whole commands, from process start to exit."""
 
-import os
-import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterator
-from pathlib import Path
-from unittest import mock
 
-from .measure import ROOT, Row, against_a_tenth, python
-
-RELEASE = "bcd808e"
+from .measure import Row, against_a_tenth, python
 
 
 def run(scenario: str, *settings: str, flags: tuple[str, ...] = ()) -> tuple[float, float]:
@@ -83,22 +76,6 @@ def start_up() -> Iterator[Row]:
     for flag in ("--help", "--check"):
         time = min(python("run.py", "small_cell", flag)[0] for _ in range(3))
         yield Row(f"`{flag}`", f"{time:.2f} s", "1 s", time < 1)
-
-
-def first_run() -> Iterator[Row]:
-    """With an empty compile cache, beside a release from git."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "release.zip")
-        subprocess.run(["git", "archive", RELEASE, "-o", archive], cwd=ROOT, check=True)
-        shutil.unpack_archive(archive, folder)
-        times = []
-        for index, root in enumerate((ROOT, Path(folder))):
-            with mock.patch.dict(os.environ, MECSIM_CACHE_DIR=f"{folder}/cache-{index}"):
-                flags = "--quiet", "--out", f"{folder}/out-{index}"
-                times.append(python(str(root / "run.py"), "small_cell", *flags)[0])
-    ours, theirs = times
-    measured = f"{ours / theirs:.2f} times ({ours:.0f} s against {theirs:.0f} s)"
-    yield Row(f"The first run, against {RELEASE}", measured, "0.6 times", ours <= 0.6 * theirs)
 
 
 def bundled() -> Iterator[Row]:

@@ -1,6 +1,11 @@
 """mecsim: a discrete-event simulator of multi-cell mobile edge computing.
 
-It has the public names of the packages `simulator` and `analysis`. Each loads on first use.
+    results = mecsim.simulate(mecsim.load_scenario("small_cell"))
+    print(results)
+
+To bring your own algorithm, start at `register_policy`. To solve one batch, see `allocate`.
+
+These are the public names of the packages `simulator` and `analysis`. Each loads on first use.
 """
 
 from importlib import import_module

@@ -18,7 +18,10 @@ class ScenarioError(ValueError):
 
 
 class PolicyError(RuntimeError):
-    """A policy raised, or returned a plan that breaks a constraint."""
+    """A policy raised an error, or gave a plan or an order that could never be carried out.
+
+    The message names the policy, the limit that it broke, and the line of its code.
+    """
 
 
 class RunError(RuntimeError):
@@ -28,9 +31,10 @@ class RunError(RuntimeError):
 class Infeasible(Exception):  # noqa: N818
     """No plan serves every task.
 
-    `resource` is "cpu", "power" (it would overflow), "cap" (a user would pass max_power) or
-    "link" (a task reaches no AP). `split`,
-    if given, is the (K, M) split that failed; admission uses it to see where the overload is.
+    `resource` says what was short: "cpu", "cap" (a user would pass max_power), "power" (with no
+    cap, it would overflow) or "link" (a task reaches no AP). A policy may raise it, to be asked
+    again with fewer tasks. If it gives the (K, M) `split` that failed, admission looks there for
+    the overload.
     """
 
     def __init__(self, message: str = "no plan fits", resource: str = "cpu", split: Any = None):

@@ -1,5 +1,6 @@
 """The docs' examples run. A block that starts with a comment naming a file is saved as it."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -8,6 +9,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+import mecsim
 from simulator import load_scenario
 from simulator.cli import main
 from tests.support.runs import ROOT, write
@@ -58,3 +60,18 @@ def test_the_readme_shows_what_its_first_command_prints(capsys):
     ]
     assert main([str(ROOT / "scenarios" / "small_cell.yaml"), "--no-report"]) == 0
     assert shown.partition("; open")[0].split() == capsys.readouterr().out.split()
+
+
+@pytest.mark.parametrize("name", mecsim.__all__)
+def test_a_public_name_and_its_methods_explain_themselves(name):
+    public = getattr(mecsim, name)
+    members = vars(public).items() if inspect.isclass(public) else ()
+    methods = [each for key, each in members if key[0] != "_" and inspect.isfunction(each)]
+    assert all(len((each.__doc__ or "").split()) >= 8 for each in (public, *methods))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_that_a_page_names_exist(page):
+    folders = "simulator|analysis|tests|benchmarks|examples|scenarios"
+    for name in re.findall(rf"(?<![\w/])(?:{folders})/[\w/]+\.\w+", page.read_text("utf-8")):
+        assert (ROOT / name).exists()

@@ -31,7 +31,11 @@ _NO_ROWS = (
 
 
 def audit(source: Source) -> Audit:
-    """Audit Results, or a result folder of any size. The answer has `passed` and `failures`."""
+    """Check `Results`, or a result folder of any size, again from its rows alone.
+
+    The answer has `passed`, and `failures` by the name of each check. Its `rests_on` says what
+    could not be checked, and is empty if everything was. Print it for a sentence.
+    """
     return recheck(source)[0]
 
 

@@ -40,7 +40,10 @@ _NO_VIEWER = (
 
 
 def write_report(folder: str | os.PathLike[str]) -> Audit:
-    """Make a result folder's report.html and figures/ again. Its tables are audited afresh."""
+    """Make a result folder's report.html and figures/ again, with no new simulation.
+
+    Its tables are audited afresh, and the answer is as that of `audit`.
+    """
     outcome, results = recheck(folder)
     render(results, outcome, Path(folder))
     return outcome

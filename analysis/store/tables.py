@@ -18,7 +18,7 @@ _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (
 
 
 class ResultError(ValueError):
-    """A result folder cannot be read."""
+    """A result folder cannot be read, or lacks what was asked for. The message says what to do."""
 
 
 @dataclass(repr=False)

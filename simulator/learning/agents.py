@@ -21,7 +21,11 @@ _TINY = 1e-30
 
 
 def observation_slices(aps: int, cloud: bool = False, battery: bool = False) -> dict[str, slice]:
-    """Where each part of an observation lies, in a network of so many APs."""
+    """Where each part of an observation of `mecsim:Offloading-v1` lies, with so many APs.
+
+    For example, `seen[observation_slices(4)["gain"]]` has the four gains. Say whether the scenario
+    has a `cloud`, and whether its users have a `battery`. docs/learning.md explains each part.
+    """
     sizes = {"task": 4, "device": 2, "gain": aps, "backlog": aps, "cost": aps, "fits": aps}
     sizes |= {"cloud": 3} if cloud else {}
     sizes |= {"battery": 1} if battery else {}

@@ -16,7 +16,10 @@ def register_input(name: str) -> Callable[[Function], Function]: ...
 @overload
 def register_input(name: str, function: Function) -> Function: ...
 def register_input(name: str, function: Callable[..., Any] | None = None) -> Callable[..., Any]:
-    """Name a function from a NumPy Generator to a table, for a scenario's key `function`.
+    """Name a function, so that a scenario file can use it under the key `function`.
+
+    It gets a NumPy Generator, and returns a table of positions, tasks, movement, gains or harvest,
+    or else a graph. A function for `flight.power` gets a speed instead, and returns watts.
 
     Also works as a decorator.
     """

@@ -24,8 +24,13 @@ def register_policy(name: str) -> Callable[[PolicyFunction], PolicyFunction]: ..
 @overload
 def register_policy(name: str, function: PolicyFunction) -> PolicyFunction: ...
 def register_policy(name: str, function: Callable[..., Any] | None = None) -> Callable[..., Any]:
-    """Make a policy of a class with `decide(state)` or `place(task, network)`, or of a function
-    of a Problem.
+    """Give your algorithm a name, which a scenario can then list under `policies`.
+
+    It is one of these:
+
+    - A controller: a class whose `decide(state)` gives orders, such as `Send`.
+    - A placer: a class whose `place(task, network)` returns an AP's number, "local" or "cloud".
+    - A function from a `Problem` to an `Allocation`.
 
     Also works as a decorator. It takes the place of any built-in policy of that name.
     """

@@ -1,4 +1,13 @@
-"""The epoch of a scenario that states none. No task should lose much time waiting for it."""
+"""The epoch of a scenario that states none. No task should lose much time waiting for it.
+
+docs/scenarios.md has the three usual cases, and these are the rare ones.
+
+- If all tasks have periods, a tenth of the deadline is shortened so that they all arrive on epochs.
+- Of deadlines that are exponential, normal or log-normal, the 5th percentile is the shortest.
+- A trace that a function draws is judged by its first draw, or by ten if it has deadlines. If a
+  later draw needs a shorter epoch, the run stops and asks for one.
+- Whatever needs an epoch gets 50 ms if there is no deadline. Whole slots get at most 50 ms.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

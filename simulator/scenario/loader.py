@@ -100,8 +100,9 @@ def _differences(value: Any, usual: Any) -> Any:
 def load_scenario(
     source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario from a file, a bundled name or a dict. `overrides` has dotted keys.
+    """Read a scenario from a file, a bundled name or a dict.
 
+    `overrides` changes keys by their dotted names, as in `{"tasks.deadline": "0.3 s"}`.
     Raises ScenarioError on bad input, and warns about input that is legal but doubtful.
     """
     scenario = read_scenario(source, overrides or {})

@@ -37,7 +37,13 @@ def one_point(scenario: Any, overrides: Mapping[str, Any] | None, point: int) ->
 def start(scenario: Any, replication: int = 0, point: int = 0, label: str = "controller") -> "Run":
     """Begin one replication of a scenario, with you as its controller.
 
-    `scenario` is what `load_scenario` takes or gives. Of a sweep, `point` is run.
+    `scenario` is what `load_scenario` takes or gives. Of a sweep, `point` is run. `label` is your
+    policy's name in the results.
+
+        run = start("small_cell")
+        while run.state is not None:
+            run.step([Send(task, 0) for task in run.state.waiting])
+        print(run.results())
     """
     if not isinstance(replication, Integral) or not 0 <= replication < limits.REPLICATIONS:
         raise ValueError(f"replication must be a whole number from 0, not {replication!r}")
@@ -73,6 +79,7 @@ class Run:
 
     @property
     def state(self) -> State | None:
+        """The network at the present decision, or None once the run is over."""
         return self._stepper.question
 
     def step(self, orders: Any = None) -> None:

@@ -220,7 +220,7 @@ def schema_keys():
 
 
 def test_every_key_is_documented():
-    pages = "scenarios", "input-files", "graphs", "flight"
+    pages = "scenarios", "input-files", "graphs", "flight", "queues", "model"
     docs = "".join((ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in pages)
     assert [key for key in schema_keys() if f"{key}`" not in docs] == []
 

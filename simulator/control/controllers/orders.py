@@ -42,6 +42,8 @@ class Send(_Order):
     That is the AP's own by default, or another AP's number, or "cloud". By default all the unsent
     bits go, at the whole `max_power`, on the band and the server that nobody has reserved.
 
+    `power` is in watts, `bandwidth` in hertz and `cpu` in cycles per second.
+
     Of a graph, it places one of `task.steps`, or with the task all that have no place.
 
     It starts no sooner than `wait` seconds from now. The upload lasts at most `seconds`, and the
@@ -108,7 +110,10 @@ class Compute(_Order):
 
 
 class Drop(_Order):
-    """Give a task up, with whatever of it is under way. Its cause is `declined`."""
+    """Give up a task from `state.waiting`, or the `task` of a subtask in `state.running`.
+
+    Whatever of it is under way stops. It counts as failed, with the cause `declined`.
+    """
 
     __slots__ = ("task",)
 
@@ -120,7 +125,10 @@ class Drop(_Order):
 
 
 class Change(_Order):
-    """New values for a subtask in `state.running`. Zero pauses it, and what is left out stays."""
+    """Set new values for a subtask in `state.running`. A value that is left out stays as it is.
+
+    `power` is in watts, `bandwidth` in hertz and `cpu` in cycles per second. Zero pauses the work.
+    """
 
     __slots__ = ("subtask", "power", "bandwidth", "cpu")
 
@@ -143,6 +151,7 @@ class Change(_Order):
 class Move(_Order):
     """Fly an AP straight to (x, y), and then hover. A new order replaces the last.
 
+    Lengths are in metres, and `speed` is in m/s. The scenario must have `access_points.flight`.
     By default it flies at `max_speed`, and keeps its height. A `speed` of 0 stops it.
     """
 

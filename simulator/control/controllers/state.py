@@ -115,7 +115,10 @@ class _OnDemand:
 
 
 class State:
-    """The network at one decision."""
+    """The network at one decision. It can be read only until that decision's orders are given.
+
+    `time` is in seconds. `waiting` has the tasks with bits that have no order, oldest first.
+    """
 
     def __init__(self, context: RunContext, seen: Observation) -> None:
         self._context = context
@@ -205,6 +208,7 @@ class State:
 
     @_OnDemand
     def cloud_backlog(self) -> float:
+        """The same for the cloud. It is 0 if there is none."""
         return self._backlogs.item(-1) if self._context.point.settings.cloud else 0.0
 
     @_OnDemand
@@ -250,7 +254,8 @@ class State:
     def evaluate(self, orders: Iterable[Any]) -> Evaluation:
         """What these orders would lead to, if nothing else arrives and what is believed is true.
 
-        It changes nothing. The gains are taken to stay as they are, even if something moves.
+        It changes nothing. The gains are taken to stay as they are, even if something moves,
+        and the APs' batteries to last.
         """
         self._present()
         checked = check(self._context, orders)

@@ -15,7 +15,9 @@ fit whole are cut. They go side by side, unless circuits or delay put a price on
 turns are tried, at powers that would do if every gain fell by a margin: 3 dB for movement, and
 two standard deviations of the fading, which is 8.7 dB for Rayleigh. Where that margin costs energy,
 the cheaper of the two layouts is kept. A turn runs over until its bits are through, and the next
-one waits. Where links can fail, it is cut off once it has used half of the later turns' spare time.
+one waits. Where links can fail, it is cut off once it has used half of the later turns' spare time,
+and its planned energy counts until then. Adaptive power allows no cut-off, so there turns are taken
+only if the epoch is shorter than every deadline.
 
 A long computation lands early by the urgent work that may overtake it, as overtaking.py explains.
 

@@ -1,4 +1,8 @@
-"""A table's time column: seconds, or timestamps counted from the earliest."""
+"""A table's time column: seconds, or timestamps counted from the earliest.
+
+Bare times of over a day draw a warning, since they may be milliseconds. In a CSV file or a
+workbook, bare times that could all be a spreadsheet's dates need their unit: `s` or `day`.
+"""
 
 import re
 from collections.abc import Callable
