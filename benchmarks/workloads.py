@@ -56,7 +56,7 @@ def _evaluations() -> Work:
 
 
 _FADING = {"fading": {"coherence": 0.5}}
-_WIRES = {"backhaul": {}, "cloud": {}}
+_WIRES: dict[str, Any] = {"backhaul": {}, "cloud": {}}
 _ONE_POINT = {"sweep": {}, "replications": 2}
 WORKLOADS: dict[str, Callable[[], Work]] = {
     "`small_cell`": lambda: _study("small_cell", {"replications": 20}),
@@ -75,7 +75,6 @@ WORKLOADS: dict[str, Callable[[], Work]] = {
     "`fastest`, with wires": lambda: _study(CAMPUS, QUEUES | _WIRES | {"policies": "fastest"}),
     "A controller, 30% load": lambda: _study(_live("whole", 0.3, 200)),
     "A controller, no epochs": lambda: _study(CAMPUS, QUEUES | {"policies": "whole"}),
-    "`annealing`": lambda: _study({"duration": 2, "epoch": 0.5, "policies": "annealing"}),
     "`evaluate`": _evaluations,
     "A Gymnasium episode": _episode,
 }

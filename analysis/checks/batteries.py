@@ -11,7 +11,8 @@ from analysis.store.files import Columns, flies, run_out
 from .resources import Resources
 from .segments import ROUNDING, Checks, Places, Segments
 
-_LOADS = ("watts", "links", "share", "sharers", "spent", "error")  # what an interval may have
+# What an interval may have. A job that has finished may hold a share, and spend nothing.
+_LOADS = ("watts", "links", "share", "sharers", "held", "holders", "spent", "error")
 
 
 class BatteryAudit:
@@ -72,7 +73,7 @@ class BatteryAudit:
             spent = spent - idle * np.maximum(np.minimum(time, stops[owner]) - start, 0.0)
             error = error + idle * grace(time)
         # Within its time the charge only fell, so `left` was the lowest.
-        self._add(-np.inf, owner, start, time, spent=spent, left=left, error=error)
+        self._add(-np.inf, owner, start, time, is_drawn=False, spent=spent, left=left, error=error)
 
     def add_moves(self, legs: Columns) -> None:
         if self.side == "ap" and flies(self.limits):
@@ -98,10 +99,17 @@ class BatteryAudit:
             "reserved"
         ][own]
         loads = {"share": share * ~is_mean, "sharers": 1.0 * is_mean}
+        if self.limits["whole_slots"]:
+            is_last = (np.diff(ran.link, append=-1) != 0)[own]
+            released = np.where(is_last, links["compute_end_s"][ran.link][own], ran.end[own])
+            held = {"held": loads["share"], "holders": loads["sharers"]}
+            self._add(-np.inf, owner[own], ran.end[own], released, is_drawn=False, **held)
         return self._checks(*self._add(settled, owner[own], ran.start[own], ran.end[own], **loads))
 
-    def _add(self, settled: float, owner: Any, start: Any, end: Any, **loads: Any) -> Any:
-        if "spent" not in loads:
+    def _add(
+        self, settled: float, owner: Any, start: Any, end: Any, is_drawn: bool = True, **loads: Any
+    ) -> Any:
+        if is_drawn:
             np.maximum.at(self.last_drawn, owner, end)
         columns = {name: np.zeros(len(owner)) for name in _LOADS} | {"left": np.nan} | loads
         columns = {name: np.broadcast_to(each, len(owner)) for name, each in columns.items()}
@@ -114,8 +122,12 @@ class BatteryAudit:
         watts = line.total(rows["watts"]) + self.circuit[line.group] * (
             line.total(rows["links"]) > 0.5
         )
-        shared = line.total(rows["sharers"]) * self.resources.core[self.first + line.group]
-        load = np.minimum(line.total(rows["share"]) + shared, 1.0 + ROUNDING)
+        share, sharers, held, holders = (
+            line.total(rows[name]) for name in ("share", "sharers", "held", "holders")
+        )
+        each = np.maximum(1.0 - share - held, 0.0) / np.maximum(sharers + holders, 1.0)
+        shared = sharers * np.minimum(each, self.resources.core[self.first + line.group])
+        load = np.minimum(share + shared, 1.0 + ROUNDING)
         watts += self.full_watts[line.group] * load**3
         drawn = line.integral(watts)
         # These are differences of running sums, over all the owners.

@@ -33,7 +33,7 @@ class MoveAudit:
     def add(self, links: Columns, sent: Segments) -> None:
         """`links` also has each link's `user`."""
         self.last_end = np.nanmax(links["returned_s"], initial=self.last_end)
-        if self.limits["path_loss"]:
+        if self.limits["path_loss"] and not self.limits["uplink_bps"]:  # or no gain counts
             ends = links["ap"][sent.link], links["user"][sent.link]
             self.sent.append(np.array([*ends, sent.start, sent.end, sent.rows["gain"], sent.task]))
 

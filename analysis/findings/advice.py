@@ -24,6 +24,7 @@ def advice(results: Tables) -> list[str]:
         *against_the_optimum(results),
         *other_aim(results),
         *flight(results),
+        *empty_aps(results),
         *commonest_cause(results),
         *unguarded_channel(results),
         *unguarded_cycles(results),
@@ -60,6 +61,15 @@ def flight(results: Tables) -> Iterator[str]:
     if "flight_j" in runs and (rows := runs[runs["flight_j"] > 0])["energy_j"].any():
         times = digits(rows["flight_j"].sum() / rows["energy_j"].sum())
         yield f"Flight took {times} times the energy that the users spent. It is no part of theirs."
+
+
+def empty_aps(results: Tables) -> Iterator[str]:
+    runs = results.runs
+    if "aps_run_out" in runs and len(rows := runs[runs["aps_run_out"] > 0]):
+        yield (
+            f"An AP's battery ran out in {len(rows):,} of the {len(runs):,} runs, under "
+            f"{some(list(rows['policy'].unique()))}. That AP was down from then on."
+        )
 
 
 def commonest_cause(results: Tables) -> Iterator[str]:

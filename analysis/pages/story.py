@@ -111,7 +111,8 @@ class Narrator:
         self.meta = meta
         self.run = run
         limits = meta["points"][run.point]
-        emptied = [[*each, None] for each in run_out(columns_of(tables["batteries"])).items()]
+        self.run_out = run_out(columns_of(tables["batteries"]))
+        emptied = [[*each, None] for each in self.run_out.items()]
         self.limits = limits | {"outages": [*limits["outages"], *emptied]}
         self.aps = aps_called(limits, AP_LETTERS)
         self.channels = channels  # by AP
@@ -204,6 +205,8 @@ class _Story:
         for ap, start, end in limits["outages"]:
             if start < until and (end is None or end > task.arrival_s):
                 back = f" to {end:g} s." if end else " on."
+                if narrator.run_out.get(ap) == start:
+                    back = " on, since its battery was empty."
                 yield f"{ap_called(limits, ap)} was down from {start:g} s{back}"
         parts = [
             f"{name.lower()} {energy(getattr(task, part))}"

@@ -216,6 +216,7 @@ FLIGHT = Metric(
     sums=_each_drop("flight_j"),
     method=estimates.mean,
     comparison=partial(_by_difference, "flight_j", _each_drop("flight_j")),
+    is_flattered=True,  # the APs fly until the last task has ended
     figure="flight_j",
     caption="What all the APs spent on flying and hovering in one drop.",
 )

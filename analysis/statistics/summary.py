@@ -12,7 +12,7 @@ from .tally import SPLITS, STATUSES
 TOTALS = (  # the columns of the runs that the summary adds up
     *("tasks", *STATUSES, "warmup_tasks"),
     *("energy_j", "planned_energy_j", "wasted_energy_j", *PARTS, "cost_j", "hindsight_j"),
-    *("served_bits", "local_bits", "split_tasks", *SPLITS, "over_handset_tasks"),
+    *("served_bits", "local_bits", "split_tasks", *SPLITS, "over_handset_tasks", "aps_run_out"),
     *("allocations", "unconverged", "allocated_j", "lower_bound_j"),
 )
 _RATIOS = ("median", "mean", "paired", "latency", "cost")

@@ -176,10 +176,13 @@ class Tally:
 
     def _add_charges(self, rows: Columns) -> None:
         """A reading counts for the bin at whose start, or in which, it was taken."""
+        is_regular = np.ones(len(rows["ap"]), bool)
+        for ap in run_out(rows).keys() - self.run_out.keys():  # that moment has a row of its own
+            is_regular[((rows["ap"] == ap) & (rows["charge_j"] == 0)).argmax()] = False
         self.run_out = run_out(rows) | self.run_out
         bins = self.edges.searchsorted(rows["time_s"] + 1e-9, "right") - 1
         for side in self.limits["batteries"]:
-            own = (rows[side] >= 0) & (bins < len(self.edges) - 1)
+            own = (rows[side] >= 0) & is_regular & (bins < len(self.edges) - 1)
             for name, values in ("charge_j", rows["charge_j"][own]), ("readings", None):
                 self._add(**{f"{side}_{name}": np.bincount(bins[own], values, len(self.edges) - 1)})
 
@@ -348,6 +351,7 @@ class Tally:
             **{name: float(total[name]) for name in (*PARTS, "served_bits", "local_bits")},
             "server_j": total["server_j"] + self._idle_j(),
             **({"flight_j": self.flight_j} if flies(self.limits) else {}),
+            **({"aps_run_out": len(self.run_out)} if "ap" in self.limits["batteries"] else {}),
             "mean_latency_s": ratio(total["latency_s"], total["on_time"]),
             "p95_latency_s": float(latency.quantiles(latency.merged(self.latencies), 0.95)),
             "cost_j": float(total["energy_j"] + total["delay_cost_j"]),

@@ -74,6 +74,7 @@ class Simulation:
         self.duration = settings.duration
         flight = settings.access_points.flight
         self.flights = Flights(network, self.channel, flight) if flight else None
+        network.changed = bool(flight)  # so that it can set off before the first task
         if flight or hardware.ap_batteries:
             clock.process(watch_aps(network, self.flights))
         for row in file_rows(point.ap_paths, point.heights) if point.ap_paths else ():

@@ -420,6 +420,12 @@ class PointBuilder:
             self.warn(
                 document, ("radio", "path_loss"), "it holds to 5 km; longer links are extrapolated"
             )
+        if (
+            settings.radio.path_loss.model == "air-to-ground"
+            and not settings.access_points.has_height
+        ):
+            text = "on the ground, hardly any link is in sight. Give access_points.height"
+            self.warn(document, ("radio", "path_loss"), text)
         return area
 
     def _check_outages(self, settings: Settings, aps: int, document: Document) -> None:

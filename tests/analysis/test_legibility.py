@@ -69,7 +69,7 @@ def test_a_story_names_the_server_that_was_short(capacity, said):
 def test_a_story_says_when_an_ap_ran_out():
     keys = {"access_points": {"count": 1, "idle_power": "10 W", "battery": {"capacity": "0.5 J"}}}
     told = story(run(keys, duration=0.5, service="first-come", policies="nearest"), 7)
-    assert "AP 0 was down from 0.05 s on" in told and re.search("outage +AP 0 +0.0500", told)
+    assert "AP 0 was down from 0.05 s on, since" in told and re.search("outage +AP 0 +0.0500", told)
 
 
 @pytest.mark.parametrize("seed", range(10))

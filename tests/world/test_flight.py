@@ -10,7 +10,7 @@ import analysis
 import mecsim
 from mecsim import Move, Send
 from tests.support.closeness import approx
-from tests.support.runs import run, traced, write
+from tests.support.runs import run, said, traced, write
 
 HOVER_W = 79.86 + 88.63
 
@@ -32,7 +32,7 @@ def played(scenario, plan):
     """`plan` has the moves, by time. Every task is sent at once."""
     stepped, seen = mecsim.start(scenario), {}
     while state := stepped.state:
-        seen[state.time] = *state.ap_positions[0], state.gain.item(), state.ap_battery.item()
+        seen[state.time] = *state.ap_positions[0], state.gain.item(0), state.ap_battery.item()
         stepped.step([*plan.get(state.time, []), *(Send(task, 0) for task in state.waiting)])
     return stepped.results(), seen
 
@@ -113,7 +113,7 @@ def test_the_audit_sees_a_speed_over_the_limit():
 
 
 @pytest.mark.parametrize(
-    ("aps", "order", "said"),
+    ("aps", "order", "message"),
     [
         ({}, Move(0, 5, 5, speed=21), r"Move\(ap 0.*more than max_speed, 20 m/s"),
         ({}, Move(0, 201, 5), "x is 201 m, which is outside the area: 0 to 200 m"),
@@ -121,13 +121,13 @@ def test_the_audit_sees_a_speed_over_the_limit():
         ({"flight": "none"}, Move(0, 5, 5), "cannot fly"),
     ],
 )
-def test_a_move_that_cannot_be_is_refused(aps, order, said):
-    with pytest.raises(mecsim.PolicyError, match=said):
+def test_a_move_that_cannot_be_is_refused(aps, order, message):
+    with pytest.raises(mecsim.PolicyError, match=message):
         mecsim.start(drone(aps=aps)).step(order)
 
 
 @pytest.mark.parametrize(
-    ("keys", "said"),
+    ("keys", "message"),
     [
         (
             {"access_points": {"height": 30}, "radio": {"path_loss": "3gpp-umi"}},
@@ -137,8 +137,8 @@ def test_a_move_that_cannot_be_is_refused(aps, order, said):
         ({"access_points": {"flight": {}}, "policies": "optimal"}, "know nothing of flight"),
     ],
 )
-def test_a_key_that_cannot_count_is_refused(keys, said):
-    with pytest.raises(mecsim.ScenarioError, match=said):
+def test_a_key_that_cannot_count_is_refused(keys, message):
+    with pytest.raises(mecsim.ScenarioError, match=message):
         mecsim.load_scenario(keys)
 
 
@@ -183,3 +183,48 @@ def test_a_sweep_may_fly_at_only_some_points(flights):
     flown = analysis.load(folder).summary.flight_j.fillna(0).tolist()
     assert flown == approx([0 if each == "none" else 10 * HOVER_W for each in flights])
     assert analysis.audit(folder).passed
+
+
+def test_a_fixed_uplink_rate_passes_the_audit_in_flight():
+    scenario = drone(radio={"uplink": 1e6})
+    results, _ = played(scenario, {0: [Move(0, 90, 0)]})
+    assert results.tasks.upload_s.item() == approx(1.5)
+
+
+def test_a_job_that_only_holds_its_slot_draws_nothing_from_the_battery():
+    aps = {"flight": "none", "sharing": "equal", "kappa": 1e-30, "battery": {"capacity": "5 kJ"}}
+    scenario = drone(aps=aps, slots="whole", radio={"uplink": 1e9}, users={"count": 2})
+    scenario["tasks"] |= traced("0,0,1e6", "0,1,3e6", header="time,user,size")
+    results, _ = played(scenario, {})
+    # Each has half the server. Once the small one is done, the other still has only half.
+    joules = 1e-30 * (2e9 * 25e9**2 + 2e9 * 12.5e9**2)
+    assert 5000 - results.batteries.charge_j.iloc[-1] == approx(joules)
+
+
+def test_an_ap_that_runs_out_is_reported_and_makes_no_dip_in_the_mean_charge():
+    aps = {"count": 2, "flight": {}, "battery": {"capacity": ["1 kJ", "5 kJ"]}}
+    results = run({"access_points": aps, "service": "first-come", "policies": "nearest"}, epoch=0.2)
+    charges = results.details["charges"]
+    left = (np.maximum(joules - HOVER_W * charges.time_s, 0) for joules in (1000, 5000))
+    assert charges["mean"].tolist() == approx((sum(left) / 2).tolist())
+    assert results.runs.aps_run_out.item() == 1 and "battery ran out" in said(results)
+
+
+def test_with_no_epochs_a_drone_can_set_off_before_the_first_task():
+    results, _ = played(drone("5,0", epoch="none"), {0: [Move(0, 40, 0)]})
+    assert results.moves.end_s[0] == 2
+
+
+def test_flight_that_is_short_because_tasks_were_dropped_does_not_lead():
+    @mecsim.register_policy("lazy")
+    class Lazy:
+        def decide(self, state):
+            return map(mecsim.Drop, state.waiting)
+
+    results = run(drone("9.99,0"), policies=["lazy", "greedy"], measure="flight_j", epoch="none")
+    assert results.summary.flight_j.idxmin() == 0 and "under lazy. That" not in said(results)
+
+
+def test_air_to_ground_on_the_ground_draws_a_warning():
+    with pytest.warns(UserWarning, match="access_points.height"):
+        mecsim.load_scenario({"radio": {"path_loss": "air-to-ground"}})
