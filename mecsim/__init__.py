@@ -34,7 +34,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name in simulator.__all__:
-        return getattr(simulator, name)
+        return globals().setdefault(name, getattr(simulator, name))  # `mecsim.Send` is read often
     require_own_analysis()
     return getattr(import_module("analysis"), name)
 

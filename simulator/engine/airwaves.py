@@ -90,6 +90,8 @@ class Airwaves:
         self.members: list[tuple[Upload, float, Wake]] = []
         self.rows: dict[Job, int] = {}
         self.since = 0.0
+        # Otherwise its one band shares out after every change, so that is the time to set rates.
+        self.retunes_itself = aps is not None or clock.whole_slots
         self.retuning = False
         self.timer: Timer | None = None
 
@@ -101,8 +103,10 @@ class Airwaves:
         if row == len(self.links):
             self.links = np.tile(self.links, 2)
             self.cross_gain = np.tile(self.cross_gain, (2, 1))
-        left = job.declared - job.done
-        self.links[row] = band, job.watts, job.gain, job.request or 0.0, 0.0, 0.0, left, 0.0, 0.0
+        alone = self.since - job.since  # the seconds for which it has sent already
+        carried = job.rate * alone
+        progress = job.share * alone, job.declared - job.done - carried, carried
+        self.links[row] = band, job.watts, job.gain, job.request or 0.0, 0.0, *progress, 0.0
         if gains is not None:
             self.cross_gain[row] = gains[self.aps] / self.width
             self.cross_gain[row, band] = 0.0  # links to one AP have separate parts of its channel
@@ -114,6 +118,8 @@ class Airwaves:
         """From now on, each upload on that AP's band has this much, unless it reserved its own."""
         self._note_change()
         self.shares[self.bands.get(ap, 0)] = hertz
+        if not self.retunes_itself:
+            self._retune(None)
 
     def carried(self, job: Job) -> float:
         """The bits that it has sent since it joined."""
@@ -156,11 +162,12 @@ class Airwaves:
     def _note_change(self) -> None:
         """The rates are set once, after all the changes of an instant."""
         self._catch_up()
-        if not self.retuning:
+        self.timer = None
+        if self.retunes_itself and not self.retuning:
             self.retuning = True
             self.clock.call_at(self.since, self._retune, None, RETUNING)
 
-    def _retune(self, _: Timer) -> None:
+    def _retune(self, _: Timer | None) -> None:
         self.retuning = False
         self.timer = None
         if count := len(self.members):
@@ -172,7 +179,10 @@ class Airwaves:
         if timer is self.timer:
             self._note_change()
             count, slack = len(self.members), 2 * rounding_at(self.since)
-            row = -1
-            while (row := _next_through(self.links, row + 1, count, slack)) < count:
+            row = _next_through(self.links, 0, count, slack)
+            if row == count and not self.retunes_itself:
+                self._retune(None)
+            while row < count:
                 job, _, wake = self.members[row]
                 wake(job, self.since, True)
+                row = _next_through(self.links, row + 1, count, slack)

@@ -32,8 +32,9 @@ class EnergyAccount:
         for job, spending in self.running.items():
             energy, circuit = spending(job)
             self._bill(job, job.energy + energy, job.circuit + circuit)
-        spent = self.spent
-        self.spent = defaultdict(float)
+        if not self.spent:
+            return {}
+        spent, self.spent = self.spent, defaultdict(float)
         return spent
 
     def _bill(self, job: Job, energy: float, circuit: float) -> None:

@@ -11,7 +11,6 @@ from simulator.world.draws import Purpose, stream
 from simulator.world.drop import Drop
 from simulator.world.network import UPLOAD, Network
 
-from .backlog import Backlog
 from .batteries import Batteries
 from .clock import Clock
 from .disciplines import DISCIPLINES, EqualShares
@@ -84,8 +83,6 @@ class Hardware:
                 station = self._station(capacity, disciplines.cloud, 0.0, cores[-1])
             else:
                 station = self._station(capacity, disciplines.wire)
-            if number < network.computers and disciplines.band != "reserved":
-                station.backlog = Backlog()  # planners keep their own books
             stations[number] = station
         return stations
 

@@ -51,6 +51,7 @@ from .work import (
     Task,
 )
 
+STEP = Part.STEP  # looking it up in its enum is slow
 Process = Generator[Any, Any, None]
 Changed = list[tuple[Resource[Any], Job]]  # jobs that have given up what they held, and where
 
@@ -86,6 +87,7 @@ class PhysicalNetwork:
     def generate(self, kind: int, arrivals: Iterator[Arrival]) -> Process:
         """One user's tasks of a class, or all of a trace's."""
         keys = self.point.settings.tasks[kind]
+        margin, delay_weight = keys.deadline_margin, keys.delay_weight
         for user, time, bits, cycles, deadline, true_cycles, result, graph in arrivals:
             yield self.clock.until(time)
             task = Task(
@@ -97,8 +99,8 @@ class PhysicalNetwork:
                 cycles_per_bit=cycles,
                 deadline=deadline,
                 due=time + deadline,
-                margin=keys.deadline_margin,
-                delay_weight=keys.delay_weight,
+                margin=margin,
+                delay_weight=delay_weight,
                 result_bits=result,
                 unsent=0.0,
                 subtasks=[],
@@ -318,7 +320,7 @@ class PhysicalNetwork:
         task.subtasks.append(subtask)
         task.under_way += 1
         self.under_way[task.user] += 1
-        if subtask.part <= Part.STEP:
+        if subtask.part <= STEP:
             self.waiting.take(task, subtask.bits)
         self.processes[subtask] = simpy.Process(self.clock, self._run(subtask))
 
@@ -344,7 +346,9 @@ class PhysicalNetwork:
                 on_time = yield from self._delay(subtask, subtask.latency, ahead)
             while on_time and ahead:
                 job = ahead[-1]
-                resource = self.hardware.of(job)
+                resource: Resource[Any] = (self.band_at if job is upload else self.resources)[
+                    job.station
+                ]
                 on_time = yield resource.serve(job)
                 if job is own:
                     own, on_time = None, self._leave_user(subtask, on_time)
@@ -447,14 +451,14 @@ class PhysicalNetwork:
 
         self.stopping.discard(subtask)
         if subtask.outcome is LOST:
-            if subtask.part <= Part.STEP:
+            if subtask.part <= STEP:
                 self._let_wait(task, subtask.bits)
         elif subtask.outcome is not DONE and not (task.cause or task.status):
             task.cause = self._why_late(subtask, cycles)
             self._stop_awaiting(task)
         elif subtask.outcome is DONE and task.steps:
             self.graphs.finish(subtask)
-            self.changed |= subtask.part is Part.STEP
+            self.changed |= subtask.part is STEP
         if subtask.outcome is not DONE and task.unsent:
             self.news[task] = None
             self.changed = True

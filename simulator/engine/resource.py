@@ -100,7 +100,7 @@ class Resource(Generic[J]):
         self.on_timer = (self._on_timer,)
 
         self.booked: dict[J, float] = {}  # the true work of all on their way or present
-        self.backlog: Backlog | None = None  # kept only where it may be asked for
+        self.backlog: Backlog | None = None  # kept only once it has been asked for
         self.waiting: dict[J, Waiting] = {}  # to be tried at the next dispatch
         self.blocked: WaitingList[Waiting] = WaitingList()  # to be tried once there is room
         self.reservations: dict[J, float] = {}
@@ -116,8 +116,16 @@ class Resource(Generic[J]):
 
     def work_left(self) -> float:
         """Of what the booked jobs declared."""
-        assert self.backlog
-        return self.backlog.left(self.clock.now)
+        return (self.backlog or self._start_backlog()).left(self.clock.now)
+
+    def _start_backlog(self) -> Backlog:
+        backlog = self.backlog = Backlog()
+        for job in self.booked:
+            if job.since < inf:
+                backlog.run(job)
+            elif not job.over:
+                backlog.rest(job)
+        return backlog
 
     def serve(self, job: J) -> Signal:
         """The event's value is True when the job is done, or False at its deadline.

@@ -67,7 +67,10 @@ class ProcessorSharing(Resource[Job]):
         self.dispatcher.touched[self] = None
 
     def work_left(self) -> float:
-        assert self.backlog
+        if self.backlog is None:
+            self.backlog = self._start_backlog()
+            for job, work in self.joined.items():
+                self.backlog.pool(job, work)
         self._catch_up()
         return self.backlog.left(self.since, self.work)
 

@@ -1,6 +1,7 @@
 """One drop, an epoch at a time: `observe`, `carry_out`, and again, until every task has ended."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
@@ -119,8 +120,8 @@ class Simulation:
                 self.finish()
                 return None
             spent = self.ledger.account.take()
-            done = network.done.copy()
-            network.done.clear()
+            if network.done:
+                done, network.done = network.done, defaultdict(float)
         if self.channel.next_change < math.inf:
             self.channel.advance(clock.now)
         news = list(network.news)

@@ -21,7 +21,8 @@ class Builder:
     def of_bits(self, task: Task, order: Order, server: int) -> Subtask:
         bits = order.bits
         subtask = self._bare(task, order.ap, server, bits, bits * task.cycles_per_bit)
-        self._book_computation(subtask, bits * self.true_cycles[task])
+        job = subtask.computation
+        self.hardware.stations[job.station].book(job, bits * self.true_cycles[task])
         if order.ap != LOCAL:
             self.hardware.band_at[order.ap].book(subtask.upload, bits)
             if self.is_wired:
@@ -34,7 +35,10 @@ class Builder:
         subtask.part = Part.STEP
         subtask.upload.over = True
         subtask.route = 0 if ap == LOCAL else self.network.route_to(ap, server)
-        self._book_computation(subtask, cycles * (self.true_cycles[task] / task.cycles_per_bit))
+        error = self.true_cycles[task] / task.cycles_per_bit
+        self.hardware.stations[subtask.computation.station].book(
+            subtask.computation, cycles * error
+        )
         return subtask
 
     def of_data(self, task: Task, part: Part, ap: int, server: int, bits: float) -> Subtask:
@@ -53,9 +57,6 @@ class Builder:
         upload = Upload(task, ap, UPLOAD, bits, task.due, serial, [])
         job = Job(task, station, SERVER, cycles, task.due, serial, [])
         return Subtask(task, ap, server, bits, upload, [job], job, 0)
-
-    def _book_computation(self, subtask: Subtask, true_cycles: float) -> None:
-        self.hardware.stations[subtask.computation.station].book(subtask.computation, true_cycles)
 
     def _add_wires(self, subtask: Subtask, result: float, plan: Plan) -> None:
         """`result` is the bits that the stages after the server carry."""

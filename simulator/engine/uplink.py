@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from simulator.numerics.arrays import Floats
-from simulator.numerics.instants import grace
+from simulator.numerics.instants import grace, rounding_at
 from simulator.numerics.turns import turn_slack
 from simulator.world.channel import Channel
 from simulator.world.drop import Drop
@@ -84,6 +84,7 @@ class Band(Resource[Upload]):
         self.gains_vary = radio.channel.varies
         self.share = 0.0  # the hertz of each upload in its queue
         self.silent: dict[Upload, None] = {}  # those of them that are yet to be given it
+        self.lone: Upload | None = None  # one that has had the band to itself, and so needs no pool
 
     def age(self, job: Upload) -> Age:
         return job.priority, job.task.number, job.tie, job.serial
@@ -96,6 +97,8 @@ class Band(Resource[Upload]):
         Resource.take_back(self, job)
         self.silent.pop(job, None)
         job.watts = 0.0
+        if job is self.lone:
+            self.lone = None
         if transmitter := self.radio.transmitters[job.task.user]:
             transmitter.take_back(job)
 
@@ -134,9 +137,10 @@ class Band(Resource[Upload]):
     def reallocate(self) -> None:
         """An upload keeps its segment while its share changes, unless none is left."""
         before, self.share = self.share, self.spare / len(self.queue)
-        ap = next(iter(self.queue)).station
-        self.radio.airwaves_at[ap].share_out(ap, self.share)
         if self.share:
+            lone, self.lone = self.lone, None
+            if lone is not None and lone.since < inf:
+                self._join_pool(lone)
             for job in self.silent:
                 self.run(job, self.share)
             self.silent.clear()
@@ -146,6 +150,9 @@ class Band(Resource[Upload]):
                     self._close_segment(job, False)
                     self.wake(job, job.due)
                     self.silent[job] = None
+        if self.lone is None:
+            ap = next(iter(self.queue)).station
+            self.radio.airwaves_at[ap].share_out(ap, self.share)
 
     def _keep_waiting(self, scarce: Resource[Upload], job: Upload, need: float) -> None:
         self.wait_for(scarce, job, need)
@@ -189,24 +196,26 @@ class Band(Resource[Upload]):
         self.account.running[job] = self.spending
         self._send(job, share, now)
 
+    def _join_pool(self, job: Upload) -> None:
+        radio, gains = self.radio, None
+        if radio.is_reused:
+            gains = radio.channel.gains(np.array([job.task.user]), True, True)[0]
+        radio.airwaves_at[job.station].join(job, gains, _slack(job, self.clock.now), self.wake)
+        self.wake(job, job.review)
+
     def _send(self, job: Upload, share: float, now: float) -> None:
         radio = self.radio
-        slack = 1e-12 + 1e-15 * now
-        if job.turn is not None and job.turn.closes < inf:  # its start was rounded too
-            slack = turn_slack(now) if job.plan is NO_PLAN else 0.5 * grace(now)
-        if radio.is_reused or job.request is None:
-            gains = None
-            if radio.is_reused:
-                gains = radio.channel.gains(np.array([job.task.user]), True, True)[0]
-            radio.airwaves_at[job.station].join(job, gains, slack, self.wake)
-            self.wake(job, job.review)
+        if radio.is_reused or (job.request is None and len(self.queue) > 1):
+            self._join_pool(job)
             return
+        if job.request is None:
+            self.lone = job
         job.rate = share * math.log1p(job.watts * job.gain / (share * radio.noise_density)) / LN2
         finish = now + (job.declared - job.done) / job.rate if job.rate else inf
         if finish <= job.review:
             self.wake(job, finish, True)
         else:
-            self.wake_late(job, finish, job.review, slack)
+            self.wake_late(job, finish, job.review, _slack(job, now))
 
     def segment(self, job: Upload, now: float, work: float) -> tuple[float, ...]:
         """Charge for the open segment, and return the fields of its `TransmissionRow`."""
@@ -247,6 +256,13 @@ class Band(Resource[Upload]):
             expected = job.share * (self.radio.noise_density + job.plan.interference)
             if sinr * expected < job.watts * job.gain * (1.0 - 1e-9):
                 job.slowed_by = Cause.INTERFERENCE
+
+
+def _slack(job: Upload, now: float) -> float:
+    """An upload that would need only so much longer is through."""
+    if job.turn is not None and job.turn.closes < inf:  # its start was rounded too
+        return turn_slack(now) if job.plan is NO_PLAN else 0.5 * grace(now)
+    return rounding_at(now)
 
 
 class FixedRateBand(Band):

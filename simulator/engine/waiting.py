@@ -28,7 +28,10 @@ class Waiting:
         """These bits of it wait, or wait again."""
         task.unsent += bits
         if task not in self.tasks:
-            self.first_due()  # which clears out the heap
+            if self.tasks:
+                self.first_due()  # which clears out the heap
+            else:
+                self.deadlines.clear()
             self.tasks[task] = None
             if task.due < math.inf:
                 heappush(self.deadlines, (task.due, task.number, task))

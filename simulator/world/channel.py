@@ -114,7 +114,10 @@ class Channel:
         return self.mean[user]
 
     def distances(self, user: int) -> Floats:
-        return np.hypot(np.hypot(*(self.aps[:, :2] - self.positions[user]).T), self.aps[:, 2])
+        x, y = self.positions[user].tolist()
+        aps = self.aps
+        ground = np.hypot(aps[:, 0] - x, aps[:, 1] - y)
+        return np.hypot(ground, aps[:, 2], ground)
 
     def ap_positions(self, now: float) -> Floats:
         """(APs, 3). The gains follow them only at each renewal."""

@@ -26,7 +26,7 @@ def _goes_before(rows: Records, n: int, other: int) -> bool:
     return one.tie < two.tie if one.tie != two.tie else n < other
 
 
-@jitable
+@jitable(inline=True)
 def insert(rows: Records, queue: Any, n: int) -> None:
     """Most jobs belong at the back, and one that hurries near the front."""
     ahead, behind = queue.tail, NONE
@@ -42,7 +42,7 @@ def insert(rows: Records, queue: Any, n: int) -> None:
     _join(rows, queue, n, behind)
 
 
-@jitable
+@jitable(inline=True)
 def unlink(rows: Records, queue: Any, n: int) -> None:
     _join(rows, queue, rows[n].ahead, rows[n].behind)
 
@@ -59,7 +59,7 @@ def _join(rows: Records, queue: Any, ahead: int, behind: int) -> None:
         rows[behind].ahead = ahead
 
 
-@jitable
+@jitable(inline=True)
 def push(rows: Records, heap: Ints, n: int) -> None:
     heap[0] += 1
     place = heap[0]
@@ -69,7 +69,7 @@ def push(rows: Records, heap: Ints, n: int) -> None:
     heap[place] = n
 
 
-@jitable
+@jitable(inline=True)
 def pop(rows: Records, heap: Ints) -> int:
     first, last = heap[1], heap[heap[0]]
     heap[0] -= 1

@@ -32,7 +32,7 @@ def is_empty(walk: Walk, user: int) -> bool:
     return len(walk.batteries) > 0 and walk.batteries[user].is_empty != 0
 
 
-@jitable
+@jitable(inline=True)
 def admit(walk: Walk, model: Model) -> None:
     """Add up what is held, and then let in the oldest that fit."""
     rows, bands, users = walk.rows, walk.bands, walk.users
@@ -89,7 +89,7 @@ def _rate(hertz: float, signal: float, ap: int, model: Model, bands: Floats) -> 
     return hertz * math.log1p(signal / (hertz * noise)) / LN2
 
 
-@jitable
+@jitable(inline=True)
 def set_rates(walk: Walk, model: Model) -> None:
     """First who sends, on how many hertz, which `rate` holds meanwhile. Then how fast."""
     rows, bands, users = walk.rows, walk.bands, walk.users
@@ -118,7 +118,7 @@ def set_rates(walk: Walk, model: Model) -> None:
         n = row.behind
 
 
-@jitable
+@jitable(inline=True)
 def line_up(walk: Walk, model: Model) -> None:
     """Uploads that each need their user's whole radio go one after another.
 

@@ -23,7 +23,7 @@ def work_at(row: Any, stage: int) -> float:
     return (row.bits, row.outward, row.cycles, row.inward, row.downlink)[stage - UPLOAD]
 
 
-@jitable
+@jitable(inline=True)
 def station_of(row: Any, stage: int, model: Model) -> int:
     """NONE if it has nothing to do at that stage."""
     if stage == SERVER:
@@ -39,7 +39,7 @@ def latency_after(row: Any, stage: int, model: Model) -> float:
     return _route_of(row, model).latency / 2 if is_wire else 0.0
 
 
-@jitable
+@jitable(inline=True)
 def head_on(walk: Walk, model: Model, n: int) -> None:
     """To the first station from its `stage` on, or to its end."""
     row = walk.rows[n]
@@ -50,7 +50,7 @@ def head_on(walk: Walk, model: Model, n: int) -> None:
         push(walk.rows, walk.coming, n)
 
 
-@jitable
+@jitable(inline=True)
 def hand_on(walk: Walk, model: Model, n: int, now: float) -> None:
     """It leaves its user's radio or device, and the next in line may have that."""
     row = walk.rows[n]

@@ -20,7 +20,7 @@ def reserves(row: Any) -> bool:
     return row.stage == SERVER and not math.isnan(row.cpu)
 
 
-@jitable
+@jitable(inline=True)
 def arrive(walk: Walk, model: Model, n: int, now: float) -> None:
     row = walk.rows[n]
     if row.stage >= STAGES - row.skips:
@@ -72,7 +72,7 @@ def catch_up(walk: Walk, model: Model, station: int, now: float) -> None:
             _leave(walk, model, queue, this, now, 0.0)
 
 
-@jitable
+@jitable(inline=True)
 def _leave(walk: Walk, model: Model, queue: Any, n: int, now: float, share: float) -> None:
     """With the share of its work that got through."""
     row = walk.rows[n]
@@ -96,7 +96,7 @@ def _leave(walk: Walk, model: Model, queue: Any, n: int, now: float, share: floa
     head_on(walk, model, n)
 
 
-@jitable
+@jitable(inline=True)
 def share_out(walk: Walk, model: Model, station: int, now: float) -> None:
     """Give its jobs their rates, and find its next event."""
     queue = walk.queues[station]
@@ -125,7 +125,7 @@ def share_out(walk: Walk, model: Model, station: int, now: float) -> None:
     queue.next = max(queue.next, now)
 
 
-@jitable
+@jitable(inline=True)
 def _serve(walk: Walk, model: Model, number: int, now: float) -> None:
     """Reservations first, the oldest that fit, and then the discipline on what is spare."""
     rows, queue, station = walk.rows, walk.queues[number], model.stations[number]
@@ -167,7 +167,7 @@ def _serve(walk: Walk, model: Model, number: int, now: float) -> None:
         n = rows[n].behind
 
 
-@jitable
+@jitable(inline=True)
 def _reserve(walk: Walk, queue: Any, capacity: float, supply: float) -> tuple[float, int]:
     """Returns what is spare, and how many jobs are left to share it."""
     reserved = 0.0

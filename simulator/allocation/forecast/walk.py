@@ -76,7 +76,7 @@ def run(walk: Walk, model: Model, horizon: float) -> None:
             epochs += has_harvest
 
 
-@jitable
+@jitable(inline=True)
 def _begin(walk: Walk, model: Model) -> None:
     rows = walk.rows
     for queue in walk.queues:
@@ -100,7 +100,7 @@ def _begin(walk: Walk, model: Model) -> None:
             head_on(walk, model, n)
 
 
-@jitable
+@jitable(inline=True)
 def _find_needed(walk: Walk, model: Model) -> None:
     """Only the stations that can affect the answer are worked out. No route has a loop.
 

@@ -1,7 +1,7 @@
 """From a controller's orders to the engine's. One that could never be carried out is refused."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from simulator.control.views import QueueView, StepView, SubtaskView, TaskView
@@ -15,7 +15,7 @@ from simulator.engine.interface import (
     Turn,
 )
 from simulator.errors import PolicyError, literal, place_in
-from simulator.numerics.arrays import NEARLY, Floats
+from simulator.numerics.arrays import NEARLY
 from simulator.world.network import NONE
 
 from .claims import Claims
@@ -26,7 +26,8 @@ from .placing import Placing
 from .values import amount, listed, no_order, not_negative, number, whole
 
 MOST_ORDERS = 100_000  # in one decision, beside two for each task and place
-ORDERS = (Send, Compute, Drop, Change, Move)
+STARTS = (Send, Compute)
+ORDERS = (*STARTS, Drop, Change, Move)
 
 
 def most_orders(context: RunContext) -> int:
@@ -40,14 +41,15 @@ def check(context: RunContext, given: Any) -> "CheckedOrders":
         return checked
     if isinstance(given, ORDERS):
         given = (given,)
-    elif not isinstance(given, list | tuple):
+    elif not isinstance(given, (list, tuple)):  # noqa: UP038
         given = listed(given, most_orders(context))
     for order in given:
         if isinstance(order, ORDERS):
             checked.add(order)
         elif order is not None:
             raise no_order(order)
-    checked.send_slivers_along()
+    if checked.slivers:
+        checked.send_slivers_along()
     return checked
 
 
@@ -58,6 +60,7 @@ class CheckedOrders:
         assert context.seen
         self.context = context
         self.limits = context.limits
+        self.aps = len(self.limits.own_server)
         self.down: Sequence[int] = context.seen.down
         self.given: list[AnyOrder] = []
         self.orders: list[Order] = []  # for the engine
@@ -66,23 +69,21 @@ class CheckedOrders:
         self.changes: dict[KnownSubtask, Order] = {}
         self.courses: dict[int, Course] = {}  # by AP
         self.slivers: dict[KnownTask, float] = {}  # the bits of orders too small to carry out
-        self.claims = Claims(context, self.orders, self.unsent, self.dropped)
+        self.claims: Claims | None = None  # once an order is timed, or names a queue
         if context.has_graphs:
             self.placing = Placing(context.network)
-        self._backlogs: Floats | None = None
-        self._counted = 0  # the orders in them
 
     def add(self, order: AnyOrder) -> None:
         try:
-            if isinstance(order, Change):
+            if isinstance(order, STARTS):
+                self._start(order)
+            elif isinstance(order, Change):
                 self._change(order)
             elif isinstance(order, Drop):
                 self._drop(order)
-            elif isinstance(order, Move):
+            else:
                 course = course_of(order, self.context)
                 self.courses[course.ap] = course
-            else:
-                self._start(order)
         except PolicyError as error:
             where = place_in(order._code, order._line) if order._code else ""
             raise PolicyError(f"{order}{where}: {error}") from None
@@ -90,24 +91,13 @@ class CheckedOrders:
 
     def send_slivers_along(self) -> None:
         """If they were all that was left of a task, its last subtask takes them."""
-        for order in reversed(self.orders) if self.slivers else ():
+        for order in reversed(self.orders):
             task = order.task
             if order.subtask is None and task in self.slivers:
                 if 0.0 < self.unsent[task] <= self.slivers[task] + NEARLY * task.bits:
                     order.bits += self.unsent[task]
                     self.unsent[task] = 0.0
                 del self.slivers[task]
-
-    def backlogs_after(self, before: Callable[[], Floats]) -> Floats:
-        """By server, with the new subtasks so far. They are added up only when asked for."""
-        if self._backlogs is None:
-            self._backlogs = before().copy()
-        for order in self.orders[self._counted :]:
-            if order.server is not None:
-                cycles = order.bits * order.task.cycles_per_bit
-                self._backlogs[order.server] += cycles / self.context.rates[order.server]
-        self._counted = len(self.orders)
-        return self._backlogs.copy()
 
     def _drop(self, order: Drop) -> None:
         task = self._task(order.task)
@@ -126,7 +116,8 @@ class CheckedOrders:
             self._start_turn(order)
             return
         task = self._task(order.task)
-        self.claims.close(task.user)
+        if self.claims:
+            self.claims.close(task.user)
         left = self._left_of(task)
         bits = left if order.bits is None else number("bits", order.bits)
         made = self._made(order, task, bits)
@@ -141,7 +132,7 @@ class CheckedOrders:
         if bits == 0.0:
             return
         self.limits.check_new(made, left)
-        if self._is_up(made):
+        if not self.down or self._is_up(made):
             self.unsent[task] = left - bits
             self.orders.append(made)
 
@@ -189,6 +180,7 @@ class CheckedOrders:
 
     def _start_turn(self, order: Send | Compute) -> None:
         turn = self._turn(order)
+        self.claims = self.claims or Claims(self.context, self.orders, self.unsent, self.dropped)
         bits = math.inf if order.bits is None else not_negative("bits", order.bits)
         is_queue = isinstance(order.task, QueueView)
         if is_queue:
@@ -230,38 +222,36 @@ class CheckedOrders:
 
     def _made(self, order: Send | Compute, task: KnownTask, bits: float) -> Order:
         if isinstance(order, Send):
-            made = self._send(order, task, bits)
+            made = Order(task, whole("ap", order.ap, self.aps), bits, self.limits.power)
+            if order.server is not None:
+                made.server = self._server(order.server)
+            if order.power is not None:
+                made.power = self._power(order.power)
+            elif made.power == math.inf:
+                raise PolicyError("it has no power to send at. Give power=, or set users.max_power")
+            if order.bandwidth is not None:
+                made.bandwidth = self._bandwidth(order.bandwidth)
         else:
-            made = Order(task, LOCAL, bits, cpu=self._cpu(order.cpu, task, LOCAL))
+            made = Order(task, LOCAL, bits)
+        if order.cpu is not None:
+            made.cpu = self._cpu(order.cpu, task, made.ap if made.server is None else made.server)
         if order.priority is not None:
             made.priority = number("priority", order.priority)
             if not math.isfinite(made.priority):
                 raise PolicyError(f"priority is {made.priority}, but must be a finite number")
         return made
 
-    def _send(self, order: Send, task: KnownTask, bits: float) -> Order:
-        aps = len(self.limits.own_server)
-        ap = whole("ap", order.ap, aps)
-        server = order.server
-        if isinstance(server, str) and server == "cloud":
-            if self.context.network.cloud == NONE:
-                raise PolicyError("the scenario has no cloud. Add the key 'cloud'")
-            server = self.context.network.cloud
-        elif server is not None:
-            server = whole("server", server, aps)
-        power = self.limits.power
-        if order.power is not None:
-            power = self._power(order.power)
-        elif power == math.inf:
-            raise PolicyError("it has no power to send at. Give power=, or set users.max_power")
-        bandwidth = self._bandwidth(order.bandwidth)
-        cpu = self._cpu(order.cpu, task, ap if server is None else server)
-        return Order(task, ap, bits, power, bandwidth, cpu, server=server)
+    def _server(self, given: Any) -> int:
+        if not (isinstance(given, str) and given == "cloud"):
+            return whole("server", given, self.aps)
+        if self.context.network.cloud == NONE:
+            raise PolicyError("the scenario has no cloud. Add the key 'cloud'")
+        return self.context.network.cloud
 
     def _change(self, order: Change) -> None:
         subtask = self._subtask(order.subtask)
         self._left_of(subtask.task)
-        values: dict[str, float | None] = {}
+        values: dict[str, float] = {}
         if order.cpu is not None:
             values["cpu"] = self._cpu(order.cpu, subtask.task, subtask.server)
         if order.power is not None:
@@ -270,7 +260,7 @@ class CheckedOrders:
             values["bandwidth"] = self._bandwidth(order.bandwidth)
         self._set(subtask, **values)
 
-    def _set(self, subtask: KnownSubtask, **values: float | None) -> None:
+    def _set(self, subtask: KnownSubtask, **values: float) -> None:
         made = self.changes.get(subtask) or self._order_in_force(subtask)
         for name, value in values.items():
             setattr(made, name, value)
@@ -294,21 +284,19 @@ class CheckedOrders:
         """A near user needs picowatts, so no power is too small to mean something."""
         return amount("power", given, self.limits.power, least=0.0)
 
-    def _bandwidth(self, given: Any) -> float | None:
-        return None if given is None else amount("bandwidth", given, self.context.point.band_width)
+    def _bandwidth(self, given: Any) -> float:
+        return amount("bandwidth", given, self.context.point.band_width)
 
-    def _cpu(self, given: Any, task: KnownTask, server: int) -> float | None:
-        if given is None:
-            return None
+    def _cpu(self, given: Any, task: KnownTask, server: int) -> float:
         most = self.limits.devices.item(task.user) if server == LOCAL else self.limits.cpu[server]
         return amount("cpu", given, most)
 
     def _task(self, view: Any) -> KnownTask:
+        if isinstance(view, TaskView):
+            return self.context.tasks.get(view.number) or self._known(view.number)
         if isinstance(view, QueueView | StepView):
             raise PolicyError("only a whole task can be dropped. Give a task from state.waiting")
-        if not isinstance(view, TaskView):
-            raise PolicyError(f"{literal(view)} is no task. Give one from state.waiting")
-        return self.context.tasks.get(view.number) or self._known(view.number)
+        raise PolicyError(f"{literal(view)} is no task. Give one from state.waiting")
 
     def _known(self, number: int) -> KnownTask:
         if number not in self.context.tasks:

@@ -12,7 +12,7 @@ from simulator.engine.limits import Limits
 from simulator.scenario.point import Point
 from simulator.world.network import network_at
 
-from .waiting import WaitingTasks
+from .waiting import FEW, WaitingTasks
 
 
 class RunContext:
@@ -28,7 +28,7 @@ class RunContext:
         self.classes = point.class_names
         self.weighs_delay = any(each.delay_weight for each in point.settings.tasks)
         self.tasks: dict[int, KnownTask] = {}  # that have not ended, by number
-        self.waiting = WaitingTasks(self.classes)
+        self.waiting: WaitingTasks | None = None  # kept only while they are many
         self._ordered: Iterable[KnownTask] = ()
         self.seen: Observation | None = None  # the one that awaits its orders
         self.rows: dict[str, list[Any]] = {"orders": [], "series": []}
@@ -43,13 +43,18 @@ class RunContext:
             if task.number in tasks:  # it has lost work, or failed
                 self.forecaster.queues.forget()
             tasks[task.number] = task
-        # A run may be cut off before a placer has seen its last tasks.
-        ended = [(tasks.pop(each.number), each) for each in seen.ended if each.number in tasks]
-        touched = [*self._ordered, *seen.news, *(task for task, _ in ended)]
+        # A task may arrive and end unseen, as when the run is cut off.
+        ended = []
+        for each in seen.ended:
+            if each.number in tasks:
+                ended.append((tasks.pop(each.number), each))
+        if len(seen.waiting) <= FEW:
+            self.waiting = None
+        elif self.waiting is None:
+            self.waiting = WaitingTasks(self.classes, seen)
+        else:
+            self.waiting.catch_up(seen, [*self._ordered, *seen.news, *(task for task, _ in ended)])
         self._ordered = ()
-        self.waiting.catch_up(seen, touched)
-        if len(self.waiting.numbers) > len(seen.waiting):  # given up, with some work still to stop
-            self.waiting.catch_up(seen, [task for task, _ in self.waiting.entries.values()])
         return ended
 
     def note(self, ordered: Iterable[KnownTask], disturbs: bool) -> None:

@@ -22,7 +22,7 @@ from simulator.scenario.point import Point
 
 from .checking import check, most_orders
 from .context import RunContext
-from .orders import AnyOrder, Change, Compute, Drop, Move
+from .orders import AnyOrder, Change, Drop, Move, Send
 from .state import NetworkFacts, State
 from .values import EndlessError, NoOrderError, listed
 
@@ -55,9 +55,13 @@ class OrderService(Service[State, Decision]):
             context.seen = None
             return NOTHING
         checked = check(context, given)
-        context.rows["orders"] += [_row(order, seen.time) for order in checked.given]
+        rows = context.rows["orders"]
+        for order in checked.given:
+            rows.append(_row(order, seen.time))
         context.seen = None
-        context.note(checked.unsent, disturbs=bool(checked.dropped or checked.changes))
+        context.note(checked.unsent, bool(checked.dropped or checked.changes))
+        if not (checked.dropped or checked.courses):
+            return Decision(checked.orders, (), (), None)
         refusals = [Refusal(task, DECLINED, final=True, stops=True) for task in checked.dropped]
         return Decision(checked.orders, (), refusals, None, courses=[*checked.courses.values()])
 
@@ -106,14 +110,18 @@ def _row(order: AnyOrder, now: float) -> tuple[Any, ...]:
         task = order.subtask.task
         values = order.subtask.ap, None, None, order.power, order.bandwidth, order.cpu
         return now, task.number, order.subtask.step, task.user, "Change", *values, None, None, None
-    whose: tuple[Any, ...] = now, getattr(order.task, "number", -1), None, order.task.user
-    if isinstance(order.task, StepView):
-        whose = now, order.task.task, order.task.number, order.task.user
+    given = order.task
+    number, step = getattr(given, "number", -1), None
+    if isinstance(given, StepView):
+        number, step = given.task, given.number
+    if isinstance(order, Send):
+        server = CLOUD if isinstance(order.server, str) else order.server
+        return (
+            now, number, step, given.user, "Send", order.ap, server, order.bits,
+            order.power, order.bandwidth, order.cpu, order.seconds, order.wait, order.priority,
+        )  # fmt: skip
+    whose = now, number, step, given.user
     if isinstance(order, Drop):
         return *whose, "Drop", *[None] * 9
     timing = order.seconds, order.wait, order.priority
-    if isinstance(order, Compute):
-        return *whose, "Compute", None, None, order.bits, None, None, order.cpu, *timing
-    server = CLOUD if isinstance(order.server, str) else order.server
-    rates = order.power, order.bandwidth, order.cpu
-    return *whose, "Send", order.ap, server, order.bits, *rates, *timing
+    return *whose, "Compute", None, None, order.bits, None, None, order.cpu, *timing

@@ -10,7 +10,7 @@ import numpy as np
 from simulator.control.forecast import Forecast
 from simulator.control.search.search import Search
 from simulator.control.views import QueueView, SubtaskView, TaskView, view_of
-from simulator.engine.interface import LOCAL, Ending, KnownSubtask, KnownTask, Observation, Order
+from simulator.engine.interface import LOCAL, Ending, KnownSubtask, Observation
 from simulator.errors import PolicyError, literal
 from simulator.numerics.arrays import Floats, Ints
 from simulator.scenario.point import Point
@@ -19,6 +19,7 @@ from simulator.world.network import Part
 from .checking import check
 from .context import RunContext
 from .values import number
+from .waiting import few_views
 
 STAGE_NAMES = ("outward", "compute", "inward", "downlink")
 
@@ -125,7 +126,8 @@ class State:
         self._seen = seen
         self._ended = context.advance(seen)
         self.time = seen.time
-        self.waiting = context.waiting.views(seen.time)
+        many = context.waiting
+        self.waiting = many.views(seen.time) if many else few_views(seen, context.classes)
 
     def __repr__(self) -> str:
         return f"<State at {self.time:g} s, with {len(self.waiting)} task(s) waiting>"
@@ -247,9 +249,6 @@ class State:
     @_OnDemand
     def _forecast(self) -> Forecast:
         return Forecast(self._context.forecaster, self._seen)
-
-    def _prospects(self, orders: list[Order], task: KnownTask) -> Floats:
-        return self._forecast.of_places(orders, task, self._context.limits.power)
 
     def evaluate(self, orders: Iterable[Any]) -> Evaluation:
         """What these orders would lead to, if nothing else arrives and what is believed is true.

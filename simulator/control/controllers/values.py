@@ -43,6 +43,8 @@ def no_order(value: Any) -> PolicyError:
 
 
 def number(name: str, value: Any) -> float:
+    if type(value) is float:
+        return value
     try:
         if not isinstance(value, str | bytes | bool | complex) and not getattr(value, "ndim", 0):
             return float(value)
@@ -76,8 +78,8 @@ def not_negative(name: str, given: Any, usual: float = 0.0) -> float:
 
 def whole(name: str, value: Any, count: int) -> int:
     try:
-        if 0 <= index(value) < count:
-            return index(value)
+        if 0 <= (chosen := index(value)) < count:
+            return chosen
     except TypeError:
         pass
     cloud = ', or "cloud"' if name == "server" else ""

@@ -5,11 +5,13 @@ from collections import UserList
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
+from operator import attrgetter
 from typing import Any
 
 from simulator.control.views import TaskView, view_of
 from simulator.engine.interface import KnownTask, Observation
 
+_NUMBER = attrgetter("number")
 FEW = 16  # tasks, for which a plain list is quicker
 Entry = tuple[KnownTask, float]  # with its unsent bits
 
@@ -25,10 +27,10 @@ class Changes:
 class WaitingTasks:
     """Those of the latest observation."""
 
-    def __init__(self, classes: list[str]) -> None:
+    def __init__(self, classes: list[str], seen: Observation) -> None:
         self.classes = classes
-        self.numbers: list[int] = []  # in order
-        self.entries: dict[int, Entry] = {}
+        self.entries: dict[int, Entry] = {task.number: (task, task.unsent) for task in seen.waiting}
+        self.numbers = sorted(self.entries)
         self.changes = Changes()  # to come
 
     def catch_up(self, seen: Observation, touched: Iterable[KnownTask]) -> None:
@@ -45,6 +47,8 @@ class WaitingTasks:
                 del entries[number], numbers[bisect_left(numbers, number)]
             changes.before.setdefault(number, was)
         changes.later = self.changes = Changes()
+        if len(numbers) > len(seen.waiting):  # given up, with some work still to stop
+            self.catch_up(seen, [task for task, _ in entries.values()])
 
     def as_before(self, changes: Changes) -> list[Entry]:
         entries: dict[int, Entry | None] = {}
@@ -54,10 +58,14 @@ class WaitingTasks:
         return [entry for _, entry in sorted((self.entries | entries).items()) if entry]
 
     def views(self, now: float) -> list[TaskView]:
-        if len(self.numbers) <= FEW:
-            entries = map(self.entries.__getitem__, self.numbers)
-            return [view_of(task, now, self.classes, unsent) for task, unsent in entries]
         return _LongList(self, now)  # type: ignore[return-value]
+
+
+def few_views(seen: Observation, classes: list[str]) -> list[TaskView]:
+    views = []
+    for task in seen.waiting if len(seen.waiting) < 2 else sorted(seen.waiting, key=_NUMBER):
+        views.append(view_of(task, seen.time, classes))
+    return views
 
 
 class _LongList(UserList[TaskView]):

@@ -51,7 +51,8 @@ class PlacerController(Controller):
         self.open: dict[int, TaskView] = {}
 
     def decide(self, seen: Observation) -> Decision:
-        self.finish(seen.ended)
+        if seen.ended:
+            self.finish(seen.ended)
         questions = self.service.questions(seen)
         try:
             question = next(questions)
@@ -74,6 +75,8 @@ class PlacerController(Controller):
         aps = network.aps
         with self.stopwatch:
             answer = call(f"on task {task.number}", self.placer.place, task, network)
+        if type(answer) is int and 0 <= answer < aps:
+            return answer
         if isinstance(answer, np.ndarray) and answer.shape == ():
             answer = answer.item()
         if answer is None or (isinstance(answer, str) and answer == "local"):
