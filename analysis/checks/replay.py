@@ -9,21 +9,13 @@ import pandas as pd
 from analysis.statistics.collect import Record
 from analysis.statistics.metrics import own_columns, own_metrics
 from analysis.store.files import STREAMED_TABLES, TEXT_COLUMNS, columns_of, replications_of
+from analysis.store.run import PER_TASK
 from analysis.store.verdict import Audit
 
 from .account import RunAccount, pair_up
 
 ROWS = 10_000
-_PER_TASK = (
-    "tasks",
-    "links",
-    "transmissions",
-    "computations",
-    "transfers",
-    "rejections",
-    "steps",
-    "edges",
-)
+_PER_TASK = [name for name in PER_TASK if name != "orders"]  # which are not audited
 _BY_TIME = ("epochs", "series", "batteries", "moves")
 _OF_POSITIONS = ("kind", "number", "x_m", "y_m", "channel", "name")
 Chunks = Callable[[str], Iterable[pd.DataFrame]]  # a table's rows, by its name

@@ -9,8 +9,8 @@ import numpy as np
 
 from simulator.inputs.movement.paths import Paths
 from simulator.numerics.arrays import Floats
-from simulator.scenario.flight_keys import Flight
 from simulator.scenario.flight_power import watts_at
+from simulator.scenario.keys.flight import Flight
 from simulator.world.channel import Channel
 
 from .clock import ARRIVAL, CUT_OFF, OUTAGE, Timer

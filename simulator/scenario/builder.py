@@ -13,16 +13,14 @@ import numpy as np
 from simulator.inputs.gains.links import SIDES, GainFile, Gains, read_gains
 from simulator.inputs.harvest import Curve, HarvestFile, read_harvest
 from simulator.inputs.movement.log import Log, read_log
-from simulator.inputs.movement.paths import SAME_TIME, Paths
-from simulator.inputs.outliers import far_from_aps
 from simulator.inputs.roster import Roster
 from simulator.inputs.sites import read_sites
 from simulator.inputs.tables.table import NoRowsError
 from simulator.inputs.tables.timestamps import Times
 from simulator.inputs.trace import NO_TASKS, Trace, TraceFile, read_trace
-from simulator.numerics.arrays import Floats
 from simulator.quantities.units import TIME
 
+from .area import check_reach, fitted_area
 from .checks.size import check_size
 from .clock import Clock, Timed
 from .epoch import (
@@ -37,8 +35,11 @@ from .equipment import batteries_of, channels_of, devices_of, for_each
 from .flight_power import digest_of_power
 from .geography import DEFAULT_COUNTS, Geography, Mapper, Moving
 from .graphs import Graphs, Places, graphs_of, places_of
+from .keys.common import Area, FileKeys
+from .keys.equipment import Battery, Mobility
+from .outages import absences, check_outages
 from .point import Point
-from .schema import CELLULAR, Area, Battery, FileKeys, Mobility, Outage, Settings
+from .schema import Settings
 from .sources import Sources
 from .syntax.document import Document, KeyPath
 from .window import check_speed, key_of, start_of, window_of
@@ -179,15 +180,16 @@ class PointBuilder:
         step = settings.epoch
         if "epoch" not in settings.model_fields_set:
             settings, step = with_default_epoch(settings, [traces, *later_draws])
+        doubt = partial(self.warn, document)
         settings = _filled_in(
-            settings, counts, self._area(settings, where.extent(), document), duration
+            settings, counts, fitted_area(settings, where.extent(), doubt), duration
         )
         crowd = paths.crowd(duration) if paths else (counts["users"], counts["users"])
         expected, at_once = check_size(settings, traces, crowd, document)
-        self._check_outages(settings, counts["access_points"], document)
-        self._check_reach(settings, where, document)
+        check_outages(settings, counts["access_points"], document, doubt)
+        check_reach(settings, where, doubt)
         if ap_paths:
-            outages = [*settings.outages, *_absences(ap_paths, duration)]
+            outages = [*settings.outages, *absences(ap_paths, duration)]
             settings = settings.model_copy(update={"outages": outages})
         if flight := settings.access_points.flight:
             self._used.append(digest_of_power(flight, document))
@@ -373,70 +375,6 @@ class PointBuilder:
         self.warnings |= dict.fromkeys(warnings)
         return curves
 
-    def _check_reach(self, settings: Settings, where: Geography, document: Document) -> None:
-        aps, users = where.positions.get("access_points"), where.positions.get("users")
-        if aps is None or where.survey is None or settings.radio.path_loss.model == "table":
-            return
-        area = settings.area
-        if users is None:
-            if settings.users.layout != "uniform":
-                return
-            grid = np.mgrid[0.025:1:0.05, 0.025:1:0.05].reshape(2, -1).T
-            users = np.array(area.origin) + grid * [area.width, area.height]
-        if text := far_from_aps(aps, users):
-            strays = "access_points" in where.files and where.survey.has_strays("access_points")
-            cure = "Check that the sites and the users are for the same place"
-            if strays and (advice := where.survey.advice()):
-                size = f"{area.width / 1e3:,.0f} × {area.height / 1e3:,.0f} km"
-                cure = f"A few stray sites stretch the area to {size}. {advice}"
-            self.warn(document, ("access_points",), f"{text}. {cure}")
-
-    def _area(self, settings: Settings, given: list[Floats], document: Document) -> Area:
-        area = settings.area
-        if given:
-            low = np.min([points.min(0) for points in given], axis=0)
-            high = np.max([points.max(0) for points in given], axis=0)
-            origin, size = np.array(area.origin), np.array([area.width, area.height])
-            fits = (low >= origin).all() and (high <= origin + size + 1e-6).all()
-            if not area.model_fields_set and not fits:
-                origin = low - np.maximum(size - high + low, 0) / 2
-                size = np.maximum(high - low, size)
-                box = {
-                    "origin": tuple(origin.tolist()),
-                    "width": size.item(0),
-                    "height": size.item(1),
-                }
-                area = area.model_copy(update=box)
-            elif not fits:
-                self.warn(
-                    document,
-                    ("area",),
-                    "some given positions lie outside it. Remove it to fit them",
-                )
-        if (
-            settings.radio.path_loss.model in CELLULAR
-            and math.hypot(area.width, area.height) > 5000
-        ):
-            self.warn(
-                document, ("radio", "path_loss"), "it holds to 5 km; longer links are extrapolated"
-            )
-        if (
-            settings.radio.path_loss.model == "air-to-ground"
-            and not settings.access_points.has_height
-        ):
-            text = "on the ground, hardly any link is in sight. Give access_points.height"
-            self.warn(document, ("radio", "path_loss"), text)
-        return area
-
-    def _check_outages(self, settings: Settings, aps: int, document: Document) -> None:
-        for index, outage in enumerate(settings.outages):
-            if outage.ap >= aps:
-                text = f"there is no AP {outage.ap}. They are numbered 0 to {aps - 1}"
-                raise document.error(("outages", index, "ap"), text)
-            if outage.start >= settings.duration:
-                text = f"{TIME.show(outage.start)} is after the last task arrives"
-                self.warn(document, ("outages", index, "start"), text)
-
 
 class Redraw:
     """A point again, with what its functions draw for another seed or replication."""
@@ -499,17 +437,6 @@ def _batteries_in(settings: Settings) -> Iterator[tuple[KeyPath, str, Battery]]:
         yield ("users", "device", "battery"), "user", battery
     if battery := settings.access_points.battery:
         yield ("access_points", "battery"), "ap", battery
-
-
-def _absences(paths: Paths, duration: float) -> Iterator[Outage]:
-    """An AP is down while its file lacks it. One that stays to the end serves the last tasks."""
-    for ap in range(paths.user[-1] + 1):
-        times = [0.0, *(time for stay in paths.stays_of(ap) for time in stay), math.inf]
-        for start, end in zip(times[::2], times[1::2], strict=True):
-            if start + SAME_TIME < min(end, duration):
-                yield Outage.model_construct(
-                    ap=ap, start=start, end=end if end < math.inf else None
-                )
 
 
 def _names(

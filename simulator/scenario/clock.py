@@ -12,7 +12,8 @@ from simulator.inputs.movement.log import Log
 from simulator.inputs.tables.timestamps import DAY, Times
 from simulator.inputs.trace import TraceFile
 
-from .schema import Settings, TimedFileKeys
+from .keys.common import TimedFileKeys
+from .schema import Settings
 
 Timed = tuple[TimedFileKeys, Path, Times]
 DATED = 10**8  # a Unix time below this is a time of day, perhaps with a day's number

@@ -20,7 +20,9 @@ from simulator.numerics.arrays import Floats
 from simulator.quantities.units import TIME
 from simulator.registry.policies import steps_by_epochs
 
-from .schema import TIME_STEP, Settings, TaskClass
+from .keys.common import TIME_STEP
+from .keys.tasks import TaskClass
+from .schema import Settings
 
 PAPER_EPOCH = 0.5  # also the period of periodic tasks, and the longest epoch that is chosen
 EPOCHS_IN_A_DEADLINE = 10

@@ -11,8 +11,9 @@ from simulator.inputs.sites import Sites
 from simulator.numerics.arrays import DEVICE, Floats, Ints, Records
 from simulator.registry.policies import built_in
 
+from .keys.equipment import Battery
 from .point import GivenBatteries
-from .schema import Battery, Settings
+from .schema import Settings
 from .syntax.document import Document, KeyPath
 from .syntax.fields import Section
 

@@ -5,7 +5,7 @@ import math
 
 from simulator.errors import ScenarioError, describe, literal, quote
 
-from .flight_keys import Flight, FlightPower
+from .keys.flight import Flight, FlightPower
 from .syntax.document import Document
 from .syntax.drawn import Drawn
 

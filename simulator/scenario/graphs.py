@@ -18,8 +18,9 @@ from simulator.inputs.graphs.onnx_model import model_steps
 from simulator.inputs.graphs.wfformat import workflow_steps
 from simulator.inputs.text import decoded, read_bytes
 
-from .graph_keys import GraphKeys, drawn_graph
-from .schema import Settings, TaskClass
+from .keys.graph import GraphKeys, drawn_graph
+from .keys.tasks import TaskClass
+from .schema import Settings
 from .syntax.distribution import Distribution
 from .syntax.document import Document, KeyPath, key_name
 from .syntax.drawn import Drawn

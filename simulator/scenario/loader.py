@@ -24,9 +24,10 @@ from .checks.metrics import unmeasurable
 from .checks.planners import unhonoured
 from .checks.plausibility import bare_number_doubts, idle_keys, unheeded_keys
 from .epoch import note_on
-from .graph_keys import as_written
+from .keys.equipment import Harvest
+from .keys.graph import as_written
 from .point import Point
-from .schema import Harvest, Settings, typed_option
+from .schema import Settings, typed_option
 from .syntax import ranges
 from .syntax.distribution import Distribution
 from .syntax.document import Document, KeyPath, dump_yaml, key_name, parse_yaml

@@ -16,7 +16,7 @@ from simulator.numerics.arrays import Ints
 from simulator.quantities import units
 
 from .clock import DATED, shown
-from .schema import Mobility
+from .keys.equipment import Mobility
 from .syntax.document import Document
 
 

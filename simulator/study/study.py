@@ -18,10 +18,11 @@ from simulator.engine.interface import disciplines_of
 from simulator.numerics.arrays import DEVICE, Floats
 from simulator.registry.catalogue import FAMILIES
 from simulator.scenario.checks.planners import has_rules_for_queues
+from simulator.scenario.keys.common import CELLULAR, TimedFileKeys
 from simulator.scenario.labels import labels_of
 from simulator.scenario.loader import Scenario, require_honoured
 from simulator.scenario.point import Point
-from simulator.scenario.schema import CELLULAR, PolicyChoice, Settings, TimedFileKeys
+from simulator.scenario.schema import PolicyChoice, Settings
 
 from .plugins import Plugin, UsersCode
 

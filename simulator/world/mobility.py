@@ -4,7 +4,7 @@ import numpy as np
 
 from simulator.inputs.movement.paths import Paths
 from simulator.numerics.arrays import Floats
-from simulator.scenario.schema import Area
+from simulator.scenario.keys.common import Area
 
 from .draws import uniform
 from .placement import in_area

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.numerics.arrays import Floats
-from simulator.scenario.schema import PathLoss
+from simulator.scenario.keys.links import PathLoss
 
 LIGHT_SPEED = 299_792_458.0
 USER_HEIGHT = 1.5

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from simulator.numerics.arrays import Floats
+from simulator.scenario.keys.common import Area
 from simulator.scenario.point import Point
-from simulator.scenario.schema import Area
 from simulator.scenario.syntax.distribution import normal_between
 
 from .draws import Purpose, stream, uniform_table

@@ -5,6 +5,7 @@ Scalars stay text until the schema says what they are, since YAML's own guesses 
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,7 @@ from simulator.errors import BACKSLASH, ScenarioError, quote
 from simulator.inputs import limits
 
 KeyPath = tuple[str | int, ...]
+Doubt = Callable[[KeyPath, str], None]  # warns about a key
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _HARMLESS_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)")
 

@@ -9,9 +9,8 @@ from simulator.errors import quote
 from simulator.inputs.graphs.attributes import OF_EDGES, OF_STEPS, picked
 from simulator.inputs.graphs.graph import Graph, Place, Step
 from simulator.quantities import units
-
-from .syntax.document import key_name
-from .syntax.fields import (
+from simulator.scenario.syntax.document import key_name
+from simulator.scenario.syntax.fields import (
     FUNCTION,
     NUMBER_OR_TEXT,
     SWITCH,

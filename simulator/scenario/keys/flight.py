@@ -6,9 +6,8 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import model_validator
 
 from simulator.quantities import units
-
-from .syntax.document import key_name
-from .syntax.fields import FUNCTION, KeyProblem, Section, key, one_of, quantity
+from simulator.scenario.syntax.document import key_name
+from simulator.scenario.syntax.fields import FUNCTION, KeyProblem, Section, key, one_of, quantity
 
 WATTS = quantity(units.POWER, 0, 1e9).or_zero()
 SPEED = quantity(units.SPEED, 1e-3, 1e4)
