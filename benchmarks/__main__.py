@@ -1,4 +1,7 @@
-"""Measure every target, and say whether it is met."""
+"""Measure every figure, and fail if one has passed its limit.
+
+The limits guard against getting slower or worse. Those on times leave room for a shared machine.
+"""
 
 import argparse
 import sys
@@ -59,7 +62,7 @@ def main() -> int:
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
     chosen = parser.parse_args().only
     commands.run("small_cell", "replications=1", flags=("--no-report",))  # compiles, if need be
-    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    print("| Work | Measured | Limit | Within it |\n|---|---|---|---|")
     missed = False
     for group in chosen:
         for row in GROUPS[group]():

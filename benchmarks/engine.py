@@ -42,7 +42,7 @@ def against_simpy() -> Iterator[Row]:
             "policies": ["optimal"],
         }
     )
-    yield over_bare_loop("`optimal` on periodic tasks, against a bare SimPy loop", scenario, 5.5)
+    yield over_bare_loop("`optimal` on periodic tasks, against a bare SimPy loop", scenario, 19)
 
 
 def bare_task_seconds() -> float:

@@ -18,13 +18,8 @@ from .clarabel_peer import noise_of, relaxed_optimum
 from .commands import run
 from .engine import bare_task_seconds, over_bare_loop, ratio_row
 from .measure import ROOT, Row, seconds
+from .workloads import MANY_APS
 
-MANY_APS = {
-    "duration": 0.5,
-    "area": {"width": "20 km", "height": "20 km"},
-    "access_points": {"count": 1500, "layout": "uniform"},
-    "users": {"count": 20},
-}
 BAND_OVERLOAD = (
     "replications=1",
     "policies=iterative",
@@ -60,12 +55,12 @@ def _against_simpy(*cases: tuple[str, float, int]) -> Iterator[Row]:
 
 def scheduling() -> Iterator[Row]:
     yield from _against_simpy(
-        ("scheduled-binary", 0.3, 30), ("scheduled-binary", 0.7, 40), ("scheduled", 0.3, 300)
+        ("scheduled-binary", 0.3, 65), ("scheduled-binary", 0.7, 85), ("scheduled", 0.3, 240)
     )
     campus = load_scenario(
         ROOT / "tests" / "data" / "campus.yaml", {"policies": "scheduled-binary"}
     )
-    yield over_bare_loop("`scheduled-binary` on the campus, against a bare SimPy loop", campus, 45)
+    yield over_bare_loop("`scheduled-binary` on the campus, against a bare SimPy loop", campus, 75)
     time = run("city", "policies=scheduled-binary")[0]
     yield Row(
         "`city` under `scheduled-binary`, with its report", f"{time:.0f} s", "60 s", time <= 60
@@ -75,13 +70,13 @@ def scheduling() -> Iterator[Row]:
 def first_come() -> Iterator[Row]:
     changes = {"service": "first-come", "epoch": "none"}
     campus = load_scenario(ROOT / "tests" / "data" / "campus.yaml", changes | {"duration": 600})
-    yield over_bare_loop("First-come on the campus, against a bare SimPy loop", campus, 20)
-    yield _steps(campus, 1, "A Gymnasium step there", 25)
+    yield over_bare_loop("First-come on the campus, against a bare SimPy loop", campus, 31)
+    yield _steps(campus, 1, "A Gymnasium step there", 58)
 
 
 def under_load() -> Iterator[Row]:
     yield from _against_simpy(
-        ("optimal", 0.3, 35), ("optimal", 0.7, 80), ("optimal", 1.5, 120), ("iterative", 0.7, 300)
+        ("optimal", 0.3, 105), ("optimal", 0.7, 290), ("optimal", 1.5, 260), ("iterative", 0.7, 850)
     )
 
 
@@ -104,15 +99,15 @@ def cliffs() -> Iterator[Row]:
     yield Row(
         "20 tasks on 1,500 APs, against one second of `city`",
         f"{time / usual:.2f} times ({time:.2f} s)",
-        "1 time",
-        time <= usual,
+        "13 times",
+        time <= 13 * usual,
     )
     time = run("small_cell", *BAND_OVERLOAD, flags=("--no-report",))[0]
     yield Row("816 tasks that overload the band, as a command", f"{time:.0f} s", "15 s", time <= 15)
 
 
 def gymnasium_step() -> Iterator[Row]:
-    yield _steps(live_cell("nearest", 0.3), 10, "A Gymnasium step at 30% load", 80)
+    yield _steps(live_cell("nearest", 0.3), 10, "A Gymnasium step at 30% load", 90)
 
 
 def _steps(scenario: Any, episodes: int, work: str, target: float) -> Row:

@@ -57,6 +57,21 @@ def _evaluations() -> Work:
 
 _FADING = {"fading": {"coherence": 0.5}}
 _WIRES: dict[str, Any] = {"backhaul": {}, "cloud": {}}
+MANY_APS = {
+    "duration": 0.5,
+    "area": {"width": "20 km", "height": "20 km"},
+    "access_points": {"count": 1500, "layout": "uniform"},
+    "users": {"count": 20},
+}
+_CROWDED = {
+    "epoch": "none",
+    "duration": 6,
+    "policies": "whole",
+    "access_points": {"count": 1, "capacity": 1e12, "sharing": "equal"},
+    "users": {"count": 10},
+    "radio": {"uplink": 1e12},
+    "tasks": {"arrivals": "poisson", "rate": 100, "deadline": 1, "size": {"exponential": 4e6}},
+}
 _ONE_POINT = {"sweep": {}, "replications": 2}
 WORKLOADS: dict[str, Callable[[], Work]] = {
     "`small_cell`": lambda: _study("small_cell", {"replications": 20}),
@@ -64,17 +79,20 @@ WORKLOADS: dict[str, Callable[[], Work]] = {
         {"duration": 400, "epoch": 0.5, "radio": _FADING, "policies": "optimal"}
     ),
     "`optimal`, 30% load": lambda: _study(_live("optimal", 0.3, 60)),
+    "`optimal`, 70% load": lambda: _study(_live("optimal", 0.7, 10)),
     "`optimal`, 150% load": lambda: _study(_live("optimal", 1.5, 5)),
     "`optimal`, with wires": lambda: _study(_live("optimal", 0.3, 20, **_WIRES)),
     "`optimal`, reuse 3": lambda: _study(
         "reuse", _ONE_POINT | {"users.count": 40, "radio.reuse": 3}
     ),
+    "`iterative`, 20 tasks on 1,500 APs": lambda: _study(MANY_APS),
     "`scheduled`, 30% load": lambda: _study(_live("scheduled", 0.3, 25)),
     "`scheduled-binary`, 70% load": lambda: _study(_live("scheduled-binary", 0.7, 25)),
     "`nearest`, first-come": lambda: _study(CAMPUS, QUEUES | {"policies": "nearest"}),
     "`fastest`, with wires": lambda: _study(CAMPUS, QUEUES | _WIRES | {"policies": "fastest"}),
     "A controller, 30% load": lambda: _study(_live("whole", 0.3, 200)),
     "A controller, no epochs": lambda: _study(CAMPUS, QUEUES | {"policies": "whole"}),
+    "A controller, 1,000 jobs that share a server": lambda: _study(_CROWDED),
     "`evaluate`": _evaluations,
     "A Gymnasium episode": _episode,
 }
