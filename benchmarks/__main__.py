@@ -51,21 +51,21 @@ GROUPS = {
     "viewer": viewer.panning,
     "jobs": commands.two_jobs,
     "start": commands.start_up,
-    "release": release.same_work,
-    "release-commands": release.commands,
     "bundled": commands.bundled,
 }
+# These need the history in git, and are run before a release.
+ON_REQUEST = {"release": release.same_work, "release-commands": release.commands}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
+    parser.add_argument("--only", nargs="+", choices=GROUPS | ON_REQUEST, default=list(GROUPS))
     chosen = parser.parse_args().only
     commands.run("small_cell", "replications=1", flags=("--no-report",))  # compiles, if need be
     print("| Work | Measured | Limit | Within it |\n|---|---|---|---|")
     missed = False
     for group in chosen:
-        for row in GROUPS[group]():
+        for row in (GROUPS | ON_REQUEST)[group]():
             print(
                 f"| {row.work} | {row.measured} | {row.target} | {'yes' if row.met else 'NO'} |",
                 flush=True,

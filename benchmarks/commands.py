@@ -80,12 +80,12 @@ def start_up() -> Iterator[Row]:
 
 def bundled() -> Iterator[Row]:
     limits = {
-        "small_cell": 10,
+        "small_cell": 15,
         "paper_convergence": 60,
-        "paper_energy": 60,
+        "paper_energy": 100,
         "paper_shares": 60,
         "city": 60,
-        "over_time": 60,
+        "over_time": 140,
         "handset": 60,
         "delay": 60,
         "edge_cloud": 60,

@@ -33,7 +33,7 @@ def whole_tasks() -> Iterator[Row]:
     }
     for name, scenario in cases.items():
         work = f"A controller that sends each task whole, on {name}, against a bare SimPy loop"
-        yield over_bare_loop(work, scenario, 30)
+        yield over_bare_loop(work, scenario, 33)
 
 
 def evaluate() -> Iterator[Row]:

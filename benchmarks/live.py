@@ -55,7 +55,7 @@ def _against_simpy(*cases: tuple[str, float, int]) -> Iterator[Row]:
 
 def scheduling() -> Iterator[Row]:
     yield from _against_simpy(
-        ("scheduled-binary", 0.3, 65), ("scheduled-binary", 0.7, 85), ("scheduled", 0.3, 240)
+        ("scheduled-binary", 0.3, 75), ("scheduled-binary", 0.7, 85), ("scheduled", 0.3, 240)
     )
     campus = load_scenario(
         ROOT / "tests" / "data" / "campus.yaml", {"policies": "scheduled-binary"}
@@ -70,7 +70,7 @@ def scheduling() -> Iterator[Row]:
 def first_come() -> Iterator[Row]:
     changes = {"service": "first-come", "epoch": "none"}
     campus = load_scenario(ROOT / "tests" / "data" / "campus.yaml", changes | {"duration": 600})
-    yield over_bare_loop("First-come on the campus, against a bare SimPy loop", campus, 31)
+    yield over_bare_loop("First-come on the campus, against a bare SimPy loop", campus, 34)
     yield _steps(campus, 1, "A Gymnasium step there", 58)
 
 

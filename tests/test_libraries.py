@@ -35,7 +35,7 @@ def test_simpy_still_takes_events_at_absolute_times_and_priorities():
     for name, event in {"last": clock.until(0.3, ALLOCATION), "first": clock.until(0.3)}.items():
         event.callbacks.append(lambda _, name=name: seen.append((name, clock.now)))
     clock.run()
-    assert seen == [("first", 0.3), ("last", 0.3)], "SimPy's queue changed: see Clock.trigger_at"
+    assert seen == [("first", 0.3), ("last", 0.3)], "SimPy's queue changed: see Clock.enqueue"
 
 
 def test_numba_still_compiles_through_our_lock_and_into_our_folder(monkeypatch, tmp_path):

@@ -1,6 +1,6 @@
 """The SimPy environment, with absolute times and a fixed order within an instant."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from heapq import heappop, heappush
 from math import ceil, inf
 from typing import Any
@@ -35,6 +35,19 @@ class Signal:
     _ok = True
     _value: object
     callbacks: list[Callable[["Signal"], None]] | None  # None once it has happened
+
+
+class Process(simpy.Process):
+    """One that is quicker to start, since there is one for every subtask."""
+
+    def __init__(self, clock: "Clock", generator: Generator[Any, Any, None]) -> None:
+        self.env = clock
+        self.callbacks = []
+        self._generator = generator
+        start = Signal()
+        start._value, start.callbacks = None, [self._resume]  # type: ignore[list-item]
+        self._target = start  # type: ignore[assignment]
+        heappush(clock._queue, (clock.now, URGENT, next(clock._eid), start))  # type: ignore[misc]
 
 
 class Clock(simpy.Environment):

@@ -287,11 +287,12 @@ class Live(NamedTuple):
     positions: Callable[[], tuple[Floats, Floats]]  # of the APs with their heights, and the users
 
 
-class Observation(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Observation:
     epoch: int
     time: float
     waiting: Collection[KnownTask]  # those with unsent bits, longest waiting first
-    news: Sequence[KnownTask]  # of those, the ones that have since arrived, lost work or failed
+    news: Collection[KnownTask]  # of those, the ones that have since arrived, lost work or failed
     uploads: Collection[KnownSubtask]
     uploaded: InOrder  # queued or running, in the order of their coming
     under_way: Sequence[int]  # how many subtasks each user has
@@ -302,10 +303,10 @@ class Observation(NamedTuple):
     backlogs: Callable[[], list[float]]  # by server, in seconds. Only where nothing is planned
     ended: Sequence[Ending]  # since the last observation, if the controller asks for them
     live: Live
-    reuse: Reuse | None = None
+    reuse: Reuse | None
     # By user, since then, for a controller that always decides: joules, and bits computed.
-    spent: Mapping[int, float] = {}
-    done: Mapping[int, float] = {}
+    spent: Mapping[int, float]
+    done: Mapping[int, float]
 
 
 @dataclass(slots=True)

@@ -46,6 +46,9 @@ def _words(codes: type[IntEnum]) -> Any:
     return np.array(["" if code.name == "NONE" else code.name.lower() for code in codes], object)
 
 
+_STATUSES, _CAUSES = _words(Status).tolist(), _words(Cause).tolist()
+
+
 class Ledger:
     def __init__(
         self,
@@ -153,9 +156,8 @@ class Ledger:
             latency = math.nan
             taken = min(task.deadline, self.stop - task.arrival)
         cost = task.spent + task.delay_weight * taken
-        status = self._words["status"][task.status]
         return Ending(
-            task.number, status, self._words["cause"][task.cause], latency, task.spent, cost
+            task.number, _STATUSES[task.status], _CAUSES[task.cause], latency, task.spent, cost
         )
 
     def _write(self, task: Task) -> None:

@@ -16,7 +16,7 @@ from simulator.world.network import SERVER, UPLOAD, Part
 from simulator.world.traffic import Arrival
 
 from . import misses
-from .clock import CUT_OFF, OUTAGE, Signal
+from .clock import CUT_OFF, OUTAGE, Process, Signal
 from .graphs import Graphs
 from .hardware import Hardware
 from .interface import (
@@ -52,7 +52,7 @@ from .work import (
 )
 
 STEP = Part.STEP  # looking it up in its enum is slow
-Process = Generator[Any, Any, None]
+Events = Generator[Any, Any, None]
 Changed = list[tuple[Resource[Any], Job]]  # jobs that have given up what they held, and where
 
 
@@ -77,14 +77,14 @@ class PhysicalNetwork:
         self.news: dict[Task, None] = {}
         self.uploading: dict[Subtask, None] = {}
         self.uploaded: dict[Subtask, None] = {}  # or on a device
-        self.processes: dict[Subtask, simpy.Process] = {}
+        self.processes: dict[Subtask, Process] = {}
         self.stopping: set[Subtask] = set()
         self.under_way = [0] * point.user_count  # subtasks, by user
         self.done: dict[int, float] = defaultdict(float)  # bits computed, by user
         self.ended = False  # whether some task has
         self.changed = False  # whether anything has happened that a plan could not foresee
 
-    def generate(self, kind: int, arrivals: Iterator[Arrival]) -> Process:
+    def generate(self, kind: int, arrivals: Iterator[Arrival]) -> Events:
         """One user's tasks of a class, or all of a trace's."""
         keys = self.point.settings.tasks[kind]
         margin, delay_weight = keys.deadline_margin, keys.delay_weight
@@ -110,7 +110,7 @@ class PhysicalNetwork:
             if graph:
                 self.graphs.arrive(task, graph)
 
-    def outage(self, outage: Outage) -> Process:
+    def outage(self, outage: Outage) -> Events:
         yield self.clock.until(outage.start, OUTAGE)
         self.go_down(outage.ap)
         if outage.end is not None:
@@ -143,7 +143,7 @@ class PhysicalNetwork:
     def _is_under_way(self, subtask: Subtask) -> bool:
         return subtask in self.processes and subtask.outcome is not LOST
 
-    def cut_off(self, time: float, overdue: Status) -> Process:
+    def cut_off(self, time: float, overdue: Status) -> Events:
         """End the run. Whatever waits or is under way is unfinished, unless it is `overdue`."""
         yield self.clock.until(time, CUT_OFF)
         self.expire(overdue)
@@ -322,14 +322,14 @@ class PhysicalNetwork:
         self.under_way[task.user] += 1
         if subtask.part <= STEP:
             self.waiting.take(task, subtask.bits)
-        self.processes[subtask] = simpy.Process(self.clock, self._run(subtask))
+        self.processes[subtask] = Process(self.clock, self._run(subtask))
 
     def _draw(self, order: Order) -> None:
         """A turn goes on with the next task of its queue."""
         self._launch(order)
         self.news[cast("Task", order.task)] = None
 
-    def _run(self, subtask: Subtask) -> Process:
+    def _run(self, subtask: Subtask) -> Events:
         """One subtask: it awaits its data, and then goes through each resource of its stretch."""
         clock, upload, computation = self.clock, subtask.upload, subtask.computation
         ahead = subtask.jobs[::-1] if upload.over else [*subtask.jobs[::-1], upload]

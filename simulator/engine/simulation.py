@@ -124,16 +124,15 @@ class Simulation:
                 done, network.done = network.done, defaultdict(float)
         if self.channel.next_change < math.inf:
             self.channel.advance(clock.now)
-        news = list(network.news)
-        network.news.clear()
+        news, network.news = network.news, {}
         network.changed = network.ended = False
         return Observation(
             self.epoch,
             clock.now,
-            self.waiting.keys(),
+            self.waiting,
             news,
-            network.uploading.keys(),
-            network.uploaded.keys(),
+            network.uploading,
+            network.uploaded,
             network.under_way,
             network.down,
             self._believed_gains,

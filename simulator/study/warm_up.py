@@ -104,4 +104,6 @@ def _rehearse(study: Study) -> None:
     if _cap_may_bind(study):
         scenario["users"]["max_power"] = "0.3 mW"
         scenario["epoch"] = 0.25
+    elif settings.service == "planned":  # any cap makes `iterative` wait for the optimum's kernel
+        scenario["users"]["max_power"] = "none"
     run_replication(Study.of(read_scenario(scenario, {})), (0, 0), lambda *_: None, lambda _: None)

@@ -1,6 +1,7 @@
 """The built-in policies that plan over time. Each makes the controller for one replication."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,11 @@ class LocalScheduler(Scheduler):
 
     def decide(self, seen: Observation) -> Decision:
         return super().decide(
-            seen._replace(
-                down=(), reuse=None, gains=lambda users: np.zeros((len(users), self.timetable.aps))
+            replace(
+                seen,
+                down=(),
+                reuse=None,
+                gains=lambda users: np.zeros((len(users), self.timetable.aps)),
             )
         )
 
