@@ -6,7 +6,8 @@ from collections import defaultdict
 from simulator.world.network import DOWNLINK, SERVER
 
 from .interface import LOCAL, Cause
-from .work import Job, Subtask, critical_path
+from .rows import POWER
+from .work import Job, Subtask, Upload, critical_path
 
 
 def _time_taken(job: Job) -> float:
@@ -49,11 +50,20 @@ def _waits(subtask: Subtask, wire: Cause) -> list[tuple[float, Cause]]:
     return [*waits, (subtask.latency or math.nan, wire)]
 
 
+def _slowed_by(upload: Upload) -> Cause:
+    """A policy that ordered all that the cap left is not to blame for too little power."""
+    watts = upload.segments[-1][POWER] if upload.segments else 0.0
+    if upload.slowed_by is Cause.UNDERPOWERED and watts >= upload.plan.power_limit * (1.0 - 1e-9):
+        return Cause.POWER_CAP
+    return upload.slowed_by
+
+
 def furthest_past_plan(subtask: Subtask, wire: Cause, cycles: float, takes_turns: bool) -> Cause:
     """Of the upload, a queue and the computation. `cycles` are the true ones."""
     upload, job = subtask.upload, subtask.computation
+    slowed_by = _slowed_by(upload)
     if not upload.over:
-        return upload.slowed_by
+        return slowed_by
     late = upload.end - subtask.plan.upload_end
     overrun = (cycles - job.declared) / job.request if job.request else 0.0
     waits = []
@@ -62,8 +72,8 @@ def furthest_past_plan(subtask: Subtask, wire: Cause, cycles: float, takes_turns
             planned = each.latency + each.time_run() + max(each.opens - each.arrived, 0.0)
             waits.append((_time_taken(each) - planned, _cause_at(each, wire)))
     if not takes_turns:
-        return max((late, upload.slowed_by), (overrun, Cause.CYCLES), *waits)[1]
+        return max((late, slowed_by), (overrun, Cause.CYCLES), *waits)[1]
     # It was meant to queue, for whatever time its plan left over.
     if overrun > 0.0 and job.done >= job.declared * (1 - 1e-9):
         return Cause.CYCLES
-    return upload.slowed_by if late > 1e-9 or not waits else max(waits)[1]
+    return slowed_by if late > 1e-9 or not waits else max(waits)[1]

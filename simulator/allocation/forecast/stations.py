@@ -68,7 +68,7 @@ def catch_up(walk: Walk, model: Model, station: int, now: float) -> None:
             _leave(walk, model, queue, this, now, 1.0)
         elif row.turn and row.closes <= now + SAME_INSTANT:
             _leave(walk, model, queue, this, now, max(1.0 - row.left / row.whole, 0.0))
-        elif row.due <= now and min(row.finish, row.leaves) > row.due + GRACE:
+        elif row.due <= now + SAME_INSTANT and min(row.finish, row.leaves) > row.due + GRACE:
             _leave(walk, model, queue, this, now, 0.0)
 
 

@@ -41,7 +41,7 @@ def check(context: RunContext, given: Any) -> "CheckedOrders":
         return checked
     if isinstance(given, ORDERS):
         given = (given,)
-    elif not isinstance(given, (list, tuple)):  # noqa: UP038
+    elif not isinstance(given, (list, tuple)):
         given = listed(given, most_orders(context))
     for order in given:
         if isinstance(order, ORDERS):
