@@ -28,7 +28,9 @@ def isolated(tmp_path, monkeypatch):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--deep", action="store_true", help="also run the many further seeds")
+    parser.addoption(
+        "--deep", action="store_true", help="also run the slow tests, and many further seeds"
+    )
 
 
 def pytest_collection_modifyitems(config, items):

@@ -27,6 +27,7 @@ def test_a_row(number):
     check_cures(scenario, check_run(scenario), most=1)
 
 
+@pytest.mark.deep
 def test_the_rows_meet_every_kind_of_trouble():
     unmet = {"cpu", "power_cap", "band", "expired", "outage", "channel", "cycles", "interference"}
     for number, row in enumerate(ROWS):

@@ -146,6 +146,7 @@ results""",
 ]
 
 
+@pytest.mark.deep
 def test_in_a_real_kernel(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

@@ -20,7 +20,10 @@ SHORT = {
 }
 
 
-@pytest.mark.parametrize("study", SHORT)
+@pytest.mark.parametrize(
+    "study",
+    ["lodco", "jtora", "uav_ddpg", "qeco", pytest.param("edgecloudsim", marks=pytest.mark.deep)],
+)
 def test_we_get_their_numbers(study):
     rows = list(getattr(published, study)(*SHORT[study]))
     assert rows and all(row.met for row in rows), rows

@@ -10,7 +10,7 @@ from tests.support.closeness import approx
 from tests.support.problems import assert_sound, wide_problem
 
 
-@pytest.mark.parametrize("start", ["equal", "best"])
+@pytest.mark.parametrize("start", [pytest.param("equal", marks=pytest.mark.deep), "best"])
 def test_the_papers_bisections_give_the_same_iterates(start):
     problem = cell(2, deadline=0.4)
     problem = replace(

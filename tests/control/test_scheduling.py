@@ -141,6 +141,7 @@ def test_compliance_under_load(load, least):
     assert (summary.compliance >= least).all() and not summary.missed.any()
 
 
+@pytest.mark.deep
 def test_thirty_drops_are_near_the_bound():
     runs = run(LIVE, replications=30, tasks=poisson(0.3), hindsight=True, policies="scheduled").runs
     multiples = runs.energy_j / runs.hindsight_j

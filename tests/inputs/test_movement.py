@@ -299,6 +299,7 @@ def test_a_bad_movement_file_is_explained(text, keys, message):
         paths_of(text, **keys)
 
 
+@pytest.mark.deep
 def test_files_travel_to_workers_and_count_in_a_folders_identity():
     write(
         "s.yaml", json.dumps({"replications": 2, "duration": 2, "users": {"mobility": geolife()}})

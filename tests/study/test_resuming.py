@@ -44,7 +44,9 @@ def held_run():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
-@pytest.mark.parametrize("blow", ["interrupt", "kill", "kill a worker"])
+@pytest.mark.parametrize(
+    "blow", ["interrupt", pytest.param("kill", marks=pytest.mark.deep), "kill a worker"]
+)
 def test_a_stopped_run_resumes_to_the_same_bytes(blow, reference, held_run, capsys):
     workers = psutil.Process(held_run.pid).children()
     if blow == "kill a worker":

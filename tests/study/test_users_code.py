@@ -47,7 +47,15 @@ def stop_before_the_tables(arguments, monkeypatch):
         assert main(arguments) == 3
 
 
-@pytest.mark.parametrize("more", [[], ["--out", "results/s"], ["--extend"], ["--jobs", "2"]])
+@pytest.mark.parametrize(
+    "more",
+    [
+        [],
+        ["--out", "results/s"],
+        ["--extend"],
+        pytest.param(["--jobs", "2"], marks=pytest.mark.deep),
+    ],
+)
 def test_a_finished_study_runs_again(more, monkeypatch):
     command = flags('float(os.environ["SHARE"])')
     monkeypatch.setenv("SHARE", "1")
