@@ -77,7 +77,7 @@ class _Map:
     def flights(self, moves: pd.DataFrame, looks: Mapping[str, Any]) -> None:
         """Each AP's path under each of these policies, with a mark where it ends."""
         for name, look in looks.items():
-            own = moves if name == AP_PATH else moves[moves["policy"] == name]
+            own = moves[moves["policy"] == name]
             paths = [rows[["x_m", "y_m"]].to_numpy() for _, rows in own.groupby("ap")]
             self.lines(name, paths, 0.9, color=look["color"], linestyle=look["linestyle"])
             self.mark(name, np.array([path[-1] for path in paths]), 1.2, **look | {"linestyle": ""})
@@ -116,7 +116,7 @@ def network_map(results: Tables) -> Chart | None:
     if len(moves):
         looks = styles(results)
         if not flies(results.meta["points"][0]):  # a file moves them alike under every policy
-            moves = moves[moves["policy"] == moves["policy"].iloc[0]]
+            moves = moves[moves["policy"] == moves["policy"].iloc[0]].assign(policy=AP_PATH)
             looks = {AP_PATH: {"color": "0.3", "marker": "s", "linestyle": "-"}}
         drawn.flights(moves, looks)
         title = "Users, APs and paths"

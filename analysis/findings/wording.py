@@ -113,6 +113,10 @@ def scale_for(value: float, unit: str) -> tuple[float, str]:
     return 10.0**power, _PREFIXES[power] + unit
 
 
+def _short_exponent(text: str) -> str:
+    return text.replace("e+0", "e").replace("e+", "e")
+
+
 def digits(value: float) -> str:
     """Three significant figures."""
     if math.isnan(value):
@@ -120,7 +124,7 @@ def digits(value: float) -> str:
     return (
         f"{value:,.0f}"
         if 99.95 <= value < 1e5
-        else f"{value:#.3g}".replace("e+0", "e").replace("e+", "e")
+        else _short_exponent(f"{value:#.3g}")
         if value
         else "0"
     )
@@ -303,11 +307,7 @@ def swept_value(value: Any, unit: str) -> str:
         return str(value)
     if not unit:
         is_round = abs(number) >= 1e6 and float(f"{number:.4g}") == number
-        return (
-            f"{number:.4g}".replace("e+0", "e").replace("e+", "e")
-            if is_round
-            else str(value).removesuffix(".0")
-        )
+        return _short_exponent(f"{number:.4g}") if is_round else str(value).removesuffix(".0")
     scale, unit = scale_for(number, unit)
     return f"{number / scale:.6g} {unit}"
 

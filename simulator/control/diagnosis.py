@@ -322,7 +322,8 @@ def _why_no_route(task: KnownTask, choice: Choice, at: Situation) -> Cause:
 def _short_of_cycles(
     cause: Cause, cycles: float, time: float, stations: set[int], at: Situation
 ) -> Shortfall:
-    station = max(sorted(stations), key=lambda each: at.free_rate(each, time))
+    free = {each: at.free_rate(each, time) for each in sorted(stations)}
+    station = max(free, key=free.__getitem__)
     server = float(station)
     if station < 0:
         server = LOCAL
@@ -330,7 +331,7 @@ def _short_of_cycles(
         server = CLOUD
     elif at.network.servers < len(at.network.routes):  # the pool is at no one AP
         server = math.nan
-    return Shortfall(cause, cycles / time, at.free_rate(station, time), Unit.HZ, server)
+    return Shortfall(cause, cycles / time, free[station], Unit.HZ, server)
 
 
 def _short_of_power(cause: Cause, route: _Route, time: float) -> Shortfall:

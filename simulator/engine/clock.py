@@ -51,7 +51,7 @@ class Process(simpy.Process):
 
 
 class Clock(simpy.Environment):
-    """The one place that uses SimPy's private parts.
+    """With `Process`, the one place that uses SimPy's private parts.
 
     Its public calls take a delay, and now + (time − now) need not equal time.
     """

@@ -40,7 +40,9 @@ def test_a_table_of_gains_names_them_too():
 @given(st.lists(st.text("ab", max_size=4).map(lambda middle: "x" * 20 + middle + "y" * 20)))
 def test_labels_that_differ_are_never_cut_alike(texts):
     short = shortened(texts, 16)
-    assert len(set(short)) >= len(set(texts)) and all(len(each) <= 20 for each in short)
+    assert len(set(zip(short, texts, strict=True))) == len(set(short))  # a label has one text
+    assert len(set(shortened(sorted(set(texts)), 16))) == len(set(texts))
+    assert all(len(each) <= 20 for each in short)
 
 
 def test_a_font_is_found_for_cjk_names():

@@ -86,7 +86,7 @@ class Heft:
 
     def _busy_until(self, state: Any, user: int, place: Place) -> float:
         if place == "local":
-            return max(state.time, *self.on_device[user].values(), 0.0) - state.time
+            return max([state.time, *self.on_device[user].values()]) - state.time
         return float(state.cloud_backlog if place == "cloud" else state.backlog[place])
 
 
