@@ -4,15 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from analysis.statistics.metrics import LATENCY, P95_LATENCY
+from analysis.statistics.metrics import P95_LATENCY
 from analysis.store.tables import Tables
 
-from .contest import measure_of
-from .names import at, has_controllers, has_queues, listing, planners, reusing, some, weighs_delay
+from .names import at, has_controllers, has_queues, listing, planners, reusing, some
 from .wording import ap_called, cause_in_words, digits, excess, percent
 
 DEFAULT_CAP = 0.2  # watts
-SEARCHES = ("greedy", "best-response", "annealing", "genetic", "swarm", "exhaustive")
 SAFE_ERRORS = 3.0  # standard deviations of a task's cycles
 SAFE_LOAD = 0.7  # of the servers, in the time that a margin leaves
 
@@ -22,7 +20,6 @@ def advice(results: Tables) -> list[str]:
         return []
     return [
         *against_the_optimum(results),
-        *other_aim(results),
         *flight(results),
         *empty_aps(results),
         *commonest_cause(results),
@@ -36,24 +33,6 @@ def advice(results: Tables) -> list[str]:
 def _classes(results: Tables) -> list[dict[str, Any]]:
     classes = results.meta["scenario"]["tasks"]
     return classes if isinstance(classes, list) else [classes]
-
-
-def other_aim(results: Tables) -> Iterator[str]:
-    """With no weight on delay, the cost that a search makes least by default is energy."""
-    if measure_of(results) != LATENCY or weighs_delay(results):
-        return
-    written = results.meta["scenario"]["policies"]
-    searches = [
-        each["label"]
-        for each, keys in zip(results.meta["policies"], written, strict=False)
-        if each["built_in"] and each["name"] in SEARCHES
-        if not (isinstance(keys, dict) and "objective" in keys)
-    ]
-    if searches:
-        yield (
-            f"{some(searches)} sought the least energy, but the policies are ranked by latency. "
-            "For a fair race, set 'measure: latency'."
-        )
 
 
 def flight(results: Tables) -> Iterator[str]:

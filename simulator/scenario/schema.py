@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 from simulator.inputs import limits
 from simulator.registry.catalogue import OBJECTIVES
 from simulator.registry.metrics import DIRECTIONS, metric_name
-from simulator.registry.policies import built_in, known_name, read_options
+from simulator.registry.policies import built_in, known_name, possible_families, read_options
 
 from .keys.common import (
     CELLULAR,
@@ -238,11 +238,21 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _searches_aim_at_the_measure(self) -> Self:
+        aim = "latency" if self._ranks_by_latency() else self.measure
         for each in self.policies:
             ours = built_in(each.name)
-            if ours and "objective" in ours.options and self.measure in OBJECTIVES:
-                each.options.setdefault("objective", self.measure)
+            if ours and "objective" in ours.options and aim in OBJECTIVES:
+                each.options.setdefault("objective", aim)
         return self
+
+    def _ranks_by_latency(self) -> bool:
+        """As `measure_of` will find from the results."""
+        if self.measure or any(each.delay_weight for each in self.tasks):
+            return self.measure == "p95-latency"
+        names = [each.name for each in self.policies]
+        has_placer = any("placer" in possible_families(name) for name in names)
+        has_fastest = "fastest" in names and bool(built_in("fastest"))
+        return self.stop < math.inf or has_fastest or (self.service == "first-come" and has_placer)
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:

@@ -69,9 +69,3 @@ def test_a_rate_without_poisson_arrivals_leads_to_a_clean_run():
     (warning,) = read_scenario(scenario, {}).warnings
     changes = dict([re.search(r"set (tasks.arrivals)=(\w+)", warning).groups()])
     assert not read_scenario(scenario, changes).warnings
-
-
-def test_a_search_that_sought_something_else_is_pointed_out():
-    keys = {"policies": ["fastest", "greedy"], "service": "first-come", "duration": 0.1}
-    assert "greedy sought the least energy" in said(run(keys))
-    assert "sought" not in said(run(keys, measure="latency"))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mecsim
+from analysis.findings.contest import measure_of
 from benchmarks.searches import METHODS, RANDOM_METHODS, drawn_batch, outcomes
 from mecsim import Compute, PolicyError, Send
 from simulator.control.search.baselines import energy
@@ -181,3 +182,20 @@ def test_ordering_nothing_does_not_beat_serving_a_task(method):
     choices = [[None, Compute(task)] for task in state.waiting]
     served = np.isfinite(state.evaluate([each[1] for each in choices]).latency).sum()
     assert len(state.search(choices, method=method)) == served == 3
+
+
+@pytest.mark.parametrize(
+    ("rival", "keys"),
+    [
+        ("nearest", {}),
+        ("nearest", {"service": "first-come"}),
+        ("fastest", {}),
+        ("anywhere", {"tasks.deadline": "none"}),
+        ("fastest", {"tasks.delay_weight": 1}),
+        ("fastest", {"measure": "energy"}),
+    ],
+)
+def test_a_search_seeks_what_the_study_is_ranked_by(rival, keys):
+    results = run({"policies": [rival, "greedy"], "duration": 0.5}, **keys)
+    is_latency = measure_of(results).name == "latency"
+    assert ("total_latency_s" in set(results.series.name)) == is_latency
